@@ -4,6 +4,7 @@
 `csv_text` serve the rest of the package and are not public.
 """
 
+from neo_ai2.io import _former_names
 from neo_ai2.io._formats import READABLE as READABLE
 from neo_ai2.io._formats import WRITABLE as WRITABLE
 from neo_ai2.io._read import read
@@ -12,3 +13,5 @@ from neo_ai2.io._safe import csv_text as csv_text
 from neo_ai2.io._save import load, save
 
 __all__ = ["load", "read", "save"]
+
+_former_names.register()

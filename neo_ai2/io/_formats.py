@@ -1,7 +1,7 @@
 """The table of extensions.
 
-Each format is a module with `read(request) -> Recording`, `write(results, path)`, or both. It is
-imported on first use, so that no format pays for another's libraries.
+A format has a module with `read(request) -> Recording`, one with `write(results, path)`, or both.
+Each is imported on first use, so that no format pays for another's libraries.
 """
 
 import importlib
@@ -14,44 +14,44 @@ class Format:
     """`extra` is the extra of neo_ai2 that installs what the format needs."""
 
     name: str
-    module: str
-    reads: bool = True
-    writes: bool = False
+    reader: str = ""
+    writer: str = ""
     extra: str = ""
 
-    def implementation(self) -> ModuleType:
-        return importlib.import_module(f"neo_ai2.io.{self.module}")
+
+def implementation(module: str) -> ModuleType:
+    return importlib.import_module(f"neo_ai2.io.{module}")
 
 
-TEXT = Format("a text table", "_text")
-HEKA = Format("HEKA PatchMaster", "_heka", extra="heka")
+TEXT = Format("a text table", "readers.table")
+HEKA = Format("HEKA PatchMaster", "readers.heka", extra="heka")
 # For the extensions that neo knows and this table does not.
-OTHER = Format("a recording", "_neo")
+OTHER = Format("a recording", "readers.through_neo")
 
 FORMATS = {
-    ".abf": Format("ABF", "_abf"),
+    ".abf": Format("ABF", "readers.abf"),
     ".asc": TEXT,
-    ".atf": Format("ATF", "_atf", writes=True),
-    ".axgd": Format("AxoGraph", "_neo"),
-    ".axgx": Format("AxoGraph", "_neo"),
-    ".csv": Format("a text table", "_csv", writes=True),
+    ".atf": Format("ATF", "readers.atf", "writers.atf"),
+    ".axgd": Format("AxoGraph", "readers.through_neo"),
+    ".axgx": Format("AxoGraph", "readers.through_neo"),
+    ".csv": Format("a text table", "readers.table", "writers.csv"),
     ".dat": TEXT,
-    ".dwt": Format("QuB dwell times", "_dwt", reads=False, writes=True),
-    ".edr": Format("WinEDR", "_neo"),
-    ".ibw": Format("Igor Pro", "_igor", extra="igor"),
-    ".mat": Format("MATLAB", "_mat"),
-    ".nix": Format("NIX", "_nix", writes=True),
-    ".npy": Format("NumPy", "_npy"),
-    ".nwb": Format("NWB", "_nwb", extra="nwb"),
-    ".pxp": Format("Igor Pro", "_igor", extra="igor"),
-    ".scn": Format("DCProgs intervals", "_scn", reads=False, writes=True),
-    ".smr": Format("Spike2", "_neo"),
+    ".dwt": Format("QuB dwell times", writer="writers.dwt"),
+    ".edr": Format("WinEDR", "readers.through_neo"),
+    ".ibw": Format("Igor Pro", "readers.igor", extra="igor"),
+    ".mat": Format("MATLAB", "readers.mat"),
+    ".nix": Format("NIX", "readers.nix", "writers.nix"),
+    ".npy": Format("NumPy", "readers.npy"),
+    ".nwb": Format("NWB", "readers.nwb", extra="nwb"),
+    ".pxp": Format("Igor Pro", "readers.igor", extra="igor"),
+    ".scn": Format("DCProgs intervals", writer="writers.scn"),
+    ".smr": Format("Spike2", "readers.through_neo"),
     ".tsv": TEXT,
     ".txt": TEXT,
-    ".wcp": Format("WinWCP", "_neo"),
+    ".wcp": Format("WinWCP", "readers.through_neo"),
 }
-READABLE = frozenset(extension for extension, form in FORMATS.items() if form.reads)
-WRITABLE = frozenset(extension for extension, form in FORMATS.items() if form.writes)
+READABLE = frozenset(extension for extension, form in FORMATS.items() if form.reader)
+WRITABLE = frozenset(extension for extension, form in FORMATS.items() if form.writer)
 
 # How binary files start that are found under the extensions of text, ".dat" above all.
 SIGNATURES = {b"ABF ": FORMATS[".abf"], b"DAT1": HEKA, b"DAT2": HEKA, b"DATA": HEKA}

@@ -14,6 +14,7 @@ import quantities as pq
 from neo.io.proxyobjects import AnalogSignalProxy, BaseProxy
 from numpy.typing import NDArray
 
+from neo_ai2._source import LazyColumn
 from neo_ai2.io._recording import Samples
 
 # Bytes read at a time, so that one channel of many does not cost the memory of them all.
@@ -75,6 +76,43 @@ class HDF5Column:
             if self.dataset not in file:
                 raise OSError(f"{self.path} was replaced since it was opened; read it again")
             return np.asarray(file[self.dataset][part, *self.index])
+
+
+@dataclass(frozen=True)
+class ScaledColumn:
+    """Stored numbers, times `gain` and plus `shift`."""
+
+    stored: Samples
+    gain: float
+    shift: float
+
+    def __len__(self) -> int:
+        return len(self.stored)
+
+    def __getitem__(self, part: slice) -> NDArray[Any]:
+        return self.stored[part].astype(np.float64) * self.gain + self.shift
+
+
+@dataclass(frozen=True)
+class ProxyColumn:
+    """One column of a lazy signal that one of neo's readers made."""
+
+    proxy: AnalogSignalProxy
+    column: int
+
+    def __len__(self) -> int:
+        return int(self.proxy.shape[0])
+
+    def __getitem__(self, part: slice) -> NDArray[Any]:
+        try:
+            return LazyColumn(self.proxy, self.column)[part]
+        finally:
+            # neo keeps the file open once for each sweep, until the system refuses to open more.
+            handles = vars(self.proxy._rawio).pop("_memmap_analogsignal_buffers", {})
+            for file in (
+                f for block in handles.values() for s in block.values() for f in s.values()
+            ):
+                file.close()
 
 
 class SignalProxy(AnalogSignalProxy):  # type: ignore[misc]

@@ -14,7 +14,7 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._warnings import warn
-from neo_ai2.io._formats import FORMATS, OTHER, READABLE, SIGNATURES, TEXT, Format
+from neo_ai2.io._formats import FORMATS, OTHER, READABLE, SIGNATURES, TEXT, Format, implementation
 from neo_ai2.io._lazy import SignalProxy
 from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
 from neo_ai2.io._units import factor, unit_named
@@ -86,7 +86,7 @@ def read(
     request = Request(existing(path), rate, lazy, columns)
     form = _format_of(request.path)
     with explained(path, form):
-        recording: Recording = form.implementation().read(request)
+        recording: Recording = implementation(form.reader).read(request)
         if not any(len(channel.samples) for sweep in recording.sweeps for channel in sweep):
             raise Unreadable("it holds no samples; check that it is a recording")
         doubts = list(recording.doubts)
@@ -139,7 +139,7 @@ def _format_of(path: Path) -> Format:
     if path.is_dir():
         return OTHER
     form = FORMATS.get(path.suffix.lower(), OTHER)
-    if not form.reads:
+    if not form.reader:
         raise ValueError(
             f"{path}: it holds {form.name}, not a recording; read one of "
             f"{', '.join(sorted(READABLE))}"

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from neo_ai2._result import Idealization
-from neo_ai2.io._formats import FORMATS, WRITABLE
+from neo_ai2.io._formats import FORMATS, WRITABLE, implementation
 from neo_ai2.io._read import as_path, existing, explained
 from neo_ai2.io._safe import atomic_write
 
@@ -54,7 +54,7 @@ def save(
         if os.path.exists(origin) and target.exists() and target.samefile(origin):
             raise ValueError(f"{path} is the recording itself; save under another name")
     with atomic_write(target, overwrite=overwrite) as temporary:
-        FORMATS[target.suffix.lower()].implementation().write(results, temporary)
+        implementation(FORMATS[target.suffix.lower()].writer).write(results, temporary)
 
 
 def load(path: str | os.PathLike[str]) -> list[Idealization]:
@@ -83,7 +83,7 @@ def load(path: str | os.PathLike[str]) -> list[Idealization]:
             "neo_ai2.read"
         )
     with explained(path, form):
-        results: list[Idealization] = form.implementation().load(found)
+        results: list[Idealization] = implementation(form.writer).load(found)
     return results
 
 

@@ -132,7 +132,7 @@ def test_nwb_sweeps_are_scaled_and_parted_from_their_stimuli(tmp_path):
 )
 def test_a_missing_extra_is_named(tmp_path, monkeypatch, name, package, extra):
     monkeypatch.setitem(sys.modules, package, None)
-    monkeypatch.delitem(sys.modules, f"neo_ai2.io._{extra}", raising=False)
+    monkeypatch.delitem(sys.modules, f"neo_ai2.io.readers.{extra}", raising=False)
     (tmp_path / name).write_bytes(b"DAT2" + bytes(100))
     with pytest.raises(ImportError, match=rf"{name}.*pip install 'neo_ai2\[{extra}\]'"):
         neo_ai2.read(tmp_path / name)

@@ -5,18 +5,14 @@ scaled by anything but a power of ten, so this one goes to pynwb directly.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import neo
-import numpy as np
 import pynwb
-from numpy.typing import NDArray
 
-from neo_ai2.io._clock import interval_of
-from neo_ai2.io._lazy import HDF5Column
-from neo_ai2.io._recording import Channel, Recording, Request, Samples
+from neo_ai2.io._lazy import HDF5Column, ScaledColumn
+from neo_ai2.io._recording import Channel, Recording, Request
+from neo_ai2.io.text.clock import interval_of
 
 
 def read(request: Request) -> Recording:
@@ -47,7 +43,7 @@ def _channels(path: Path, series: pynwb.TimeSeries) -> list[Channel]:
     name = series.electrode.name if hasattr(series, "electrode") else series.name
     return [
         Channel(
-            _Scaled(
+            ScaledColumn(
                 HDF5Column(path, data.name, len(data), (i,) * (data.ndim - 1)),
                 float(series.conversion * (1 if gains is None else gains[i])),
                 float(series.offset),
@@ -59,16 +55,3 @@ def _channels(path: Path, series: pynwb.TimeSeries) -> list[Channel]:
         )
         for i in range(width)
     ]
-
-
-@dataclass(frozen=True)
-class _Scaled:
-    stored: Samples
-    gain: float
-    shift: float
-
-    def __len__(self) -> int:
-        return len(self.stored)
-
-    def __getitem__(self, part: slice) -> NDArray[Any]:
-        return self.stored[part].astype(np.float64) * self.gain + self.shift

@@ -1,4 +1,4 @@
-"""NIX files as neo lays them out: recordings to read, and results to save and load.
+"""NIX files as neo lays them out: results to save and load.
 
 A saved result is a Segment with the recording and the Epochs, for neo and its users. `load` needs
 only the recording and a data array beside the Segment, which neo ignores.
@@ -12,67 +12,22 @@ import neo
 import nixio
 import numpy as np
 import quantities as pq
-from neo.io.nixio import NixIO, create_quantity
+from neo.io.nixio import NixIO
 
 from neo_ai2._numerics.trace import PIECE
 from neo_ai2._result import Idealization
 from neo_ai2._source import LazyColumn
 from neo_ai2._sweeps import sweep_names
-from neo_ai2.io._archive import pack, unpack
-from neo_ai2.io._lazy import HDF5Column, SignalProxy
-from neo_ai2.io._neo import from_blocks
-from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
+from neo_ai2.io._lazy import SignalProxy
+from neo_ai2.io._recording import Channel, Unreadable
+from neo_ai2.io.readers.nix import sweeps_of
+from neo_ai2.io.writers.archive import pack, unpack
 
 # Raise this when a reader of the earlier version would restore a result wrongly.
 FORMAT_VERSION = 1
 VERSION_KEY = "neo_ai2_format"
 # `load` leaves a longer recording on disk; this many samples take 80 to 160 MB.
 LARGEST_LOADED = 20_000_000
-
-
-def read(request: Request) -> Recording:
-    if not request.lazy:
-        with NixIO(str(request.path), mode="ro") as io:
-            return from_blocks(io.read_all_blocks())
-    with nixio.File.open(str(request.path), nixio.FileMode.ReadOnly) as file:
-        return Recording(
-            [
-                channels
-                for block in file.blocks
-                for channels in _sweeps(request.path, block)
-                if channels
-            ]
-        )
-
-
-def _sweeps(path: Path, block: nixio.Block) -> list[list[Channel]]:
-    return [
-        [
-            _channel(path, block, array)
-            for array in group.data_arrays
-            if array.type == "neo.analogsignal"
-        ]
-        for group in block.groups
-        if group.type == "neo.segment"
-    ]
-
-
-def _channel(path: Path, block: nixio.Block, array: nixio.DataArray) -> Channel:
-    """One column of a signal, left on disk. neo's own NIX reader always loads it."""
-    attributes = NixIO._nix_attr_to_neo(array)
-    (axis,) = array.dimensions
-    names = np.atleast_1d(attributes.pop("array_annotations", {}).get("channel_names", []))
-    name, column = attributes.pop("name") or "", int(array.name.rpartition(".")[2])
-    t_start = attributes.pop("t_start", create_quantity(axis.offset or 0.0, axis.unit))
-    del attributes["nix_name"]
-    return Channel(
-        HDF5Column(path, f"data/{block.name}/data_arrays/{array.name}/data", len(array)),
-        str(names[column]) if len(names) else name,
-        create_quantity(1.0, array.unit or ""),
-        float((1 / create_quantity(axis.sampling_interval, axis.unit)).rescale(pq.Hz)),
-        float(t_start.rescale(pq.s)),
-        attributes,
-    )
 
 
 class _Writer(NixIO):  # type: ignore[misc]
@@ -145,7 +100,7 @@ def load(path: Path) -> list[Idealization]:
             )
         return [
             unpack(block.data_arrays[f"result.{i}"][:], _samples(channels[0]) if channels else None)
-            for i, channels in enumerate(_sweeps(path, block))
+            for i, channels in enumerate(sweeps_of(path, block))
         ]
 
 

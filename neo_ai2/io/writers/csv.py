@@ -1,4 +1,4 @@
-"""CSV: recordings are read like any text table, and results are written one row for each dwell."""
+"""CSV, with one row for each dwell."""
 
 import csv
 from itertools import repeat
@@ -10,7 +10,6 @@ from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._result import Idealization
 from neo_ai2._sweeps import sweep_names
 from neo_ai2.io._safe import csv_text
-from neo_ai2.io._text import read as read
 from neo_ai2.io._units import common_unit
 
 

@@ -8,9 +8,9 @@ import quantities as pq
 from igor2 import binarywave, packed
 
 from neo_ai2._source import MIN_SAMPLES
-from neo_ai2.io._columns import arrange, split_matrix
 from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
 from neo_ai2.io._units import factor, unit_named
+from neo_ai2.io.text.columns import arrange, split_matrix
 
 
 def read(request: Request) -> Recording:

@@ -11,10 +11,10 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
-from neo_ai2.io._clock import interval_of, looks_like_time
 from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
-from neo_ai2.io._titles import TIME
 from neo_ai2.io._units import factor, unit_named
+from neo_ai2.io.text.clock import interval_of, looks_like_time
+from neo_ai2.io.text.titles import TIME
 
 _INDEX = re.compile(r"|#|n|no\.?|index|idx|row|(sample|point)s?|unnamed.*|column 1", re.I)
 _SWEEP = re.compile(r"(?<![a-z])(sweep|trace|episode|trial|frame|record|run)[\s_#-]*\d+", re.I)

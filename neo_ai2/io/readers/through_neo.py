@@ -1,6 +1,5 @@
 """The formats that neo reads: WinEDR, WinWCP, AxoGraph, Spike2 and the rest."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +7,10 @@ import neo
 import quantities as pq
 from neo.io.basefromrawio import BaseFromRaw
 from neo.io.proxyobjects import AnalogSignalProxy
-from numpy.typing import NDArray
 
-from neo_ai2._source import LazyColumn, channel_names
+from neo_ai2._source import channel_names
 from neo_ai2.io._formats import READABLE
+from neo_ai2.io._lazy import ProxyColumn
 from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
 
 # For the extensions that several of neo's readers claim.
@@ -107,7 +106,7 @@ def _channels(signal: neo.AnalogSignal | AnalogSignalProxy) -> list[Channel]:
     lazy, names = isinstance(signal, AnalogSignalProxy), channel_names(signal)
     return [
         Channel(
-            _ProxyColumn(signal, i) if lazy else signal.magnitude[:, i],
+            ProxyColumn(signal, i) if lazy else signal.magnitude[:, i],
             name,
             signal.units,
             float(signal.sampling_rate.rescale(pq.Hz)),
@@ -117,23 +116,3 @@ def _channels(signal: neo.AnalogSignal | AnalogSignalProxy) -> list[Channel]:
         )
         for i, name in enumerate(names)
     ]
-
-
-@dataclass(frozen=True)
-class _ProxyColumn:
-    proxy: AnalogSignalProxy
-    column: int
-
-    def __len__(self) -> int:
-        return int(self.proxy.shape[0])
-
-    def __getitem__(self, part: slice) -> NDArray[Any]:
-        try:
-            return LazyColumn(self.proxy, self.column)[part]
-        finally:
-            # neo keeps the file open once for each sweep, until the system refuses to open more.
-            handles = vars(self.proxy._rawio).pop("_memmap_analogsignal_buffers", {})
-            for file in (
-                f for block in handles.values() for s in block.values() for f in s.values()
-            ):
-                file.close()

@@ -82,13 +82,13 @@ def test_load_restores_every_field_of_every_result(tmp_path):
 
 
 def test_a_file_of_format_version_1_still_loads():
-    (found,) = neo_ai2.load(Path(__file__).parent / "data" / "format_1.nix")
+    (found,) = neo_ai2.load(Path(__file__).parents[1] / "data" / "format_1.nix")
     assert_restored(found, elaborate())
 
 
 def test_a_long_recording_is_written_in_pieces_and_left_on_disk(tmp_path, monkeypatch):
-    monkeypatch.setattr("neo_ai2.io._nix.PIECE", 3)
-    monkeypatch.setattr("neo_ai2.io._nix.LARGEST_LOADED", 50)
+    monkeypatch.setattr("neo_ai2.io.writers.nix.PIECE", 3)
+    monkeypatch.setattr("neo_ai2.io.writers.nix.LARGEST_LOADED", 50)
     neo_ai2.save(plain(), tmp_path / "a.nix")
     (lazy,) = neo_ai2.load(tmp_path / "a.nix")
     assert not isinstance(lazy._source.samples, np.ndarray)

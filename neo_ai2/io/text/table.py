@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2.io._dialect import SEPARATORS, SWAP_MARKS, Dialect, cells_of, dialect_of
 from neo_ai2.io._recording import Unreadable
-from neo_ai2.io._titles import split_title
+from neo_ai2.io.text.dialect import SEPARATORS, SWAP_MARKS, Dialect, cells_of, dialect_of
+from neo_ai2.io.text.titles import split_title
 
 # The dialect is judged on this many rows from the middle, away from headers and footers.
 SAMPLE = 200

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from neo_ai2.io._columns import arrange, split_matrix
 from neo_ai2.io._lazy import BinaryColumn
 from neo_ai2.io._recording import Channel, Recording, Request
-from neo_ai2.io._titles import split_title
+from neo_ai2.io.text.columns import arrange, split_matrix
+from neo_ai2.io.text.titles import split_title
 
 
 def read(request: Request) -> Recording:

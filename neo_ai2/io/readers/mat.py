@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neo_ai2._source import MIN_SAMPLES
-from neo_ai2.io._columns import arrange, split_matrix
-from neo_ai2.io._neo import from_blocks
 from neo_ai2.io._recording import Recording, Request
-from neo_ai2.io._titles import split_title
+from neo_ai2.io.readers.through_neo import from_blocks
+from neo_ai2.io.text.columns import arrange, split_matrix
+from neo_ai2.io.text.titles import split_title
 
 _RATE = re.compile(r"(.*\.)?(fs|sr|(sampl(e|ing)_?)(rate|freq(uency)?))(_?hz)?", re.I)
 

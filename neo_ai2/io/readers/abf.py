@@ -7,9 +7,9 @@ import neo
 import numpy as np
 import quantities as pq
 
-from neo_ai2.io._abf_header import BLOCK, EPISODIC, Fields, Header, read_header
 from neo_ai2.io._lazy import BinaryColumn
 from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
+from neo_ai2.io.readers.abf_header import BLOCK, EPISODIC, Fields, Header, read_header
 
 # The values of nOperationMode for sweeps of one length.
 FIXED_LENGTH = (2, 4, EPISODIC)

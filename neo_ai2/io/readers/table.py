@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from neo_ai2._source import MIN_SAMPLES
-from neo_ai2.io._columns import arrange, column_name, split_matrix
-from neo_ai2.io._lines import read_lines
 from neo_ai2.io._recording import Channel, Recording, Request
-from neo_ai2.io._table import Table, parse
-from neo_ai2.io._titles import names_and_units
+from neo_ai2.io.text.columns import arrange, column_name, split_matrix
+from neo_ai2.io.text.lines import read_lines
+from neo_ai2.io.text.table import Table, parse
+from neo_ai2.io.text.titles import names_and_units
 
 
 def read(request: Request) -> Recording:
