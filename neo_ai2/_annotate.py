@@ -11,7 +11,7 @@ from neo_ai2._numerics.hmm import MAX_LEVELS
 from neo_ai2._pipeline import idealize_together
 from neo_ai2._result import VIEW, Idealization
 from neo_ai2._source import Source, channel_names, choose_channel, dimensions_of, source_of
-from neo_ai2._sweeps import doubts_by_sweep
+from neo_ai2._sweeps import findings_by_sweep
 from neo_ai2._warnings import warn
 
 ATTACHED = {
@@ -53,7 +53,7 @@ def annotate(
     Warns
     -----
     AI2Warning
-        Once for each doubt, with the sweeps that it concerns.
+        Once for each finding that is more than a note, with the sweeps that it concerns.
     """
     if not isinstance(data, neo.Block | neo.Segment):
         raise TypeError(
@@ -67,8 +67,9 @@ def annotate(
     results = idealize_sweeps(sources, **options)
     for segment, result in zip(segments, results, strict=True):
         _attach(segment, result)
-    for doubt in doubts_by_sweep(results):
-        warn(doubt)
+    for finding in findings_by_sweep(results):
+        if finding.severity != "note":
+            warn(finding.message)
     return results
 
 

@@ -9,11 +9,14 @@ import neo
 import numpy as np
 import quantities as pq
 
+from neo_ai2._core.findings import Finding
 from neo_ai2._methods import METHODS, method_named
 from neo_ai2._methods.fit import Fit, Options
+from neo_ai2._numerics.arrays import Ints
 from neo_ai2._numerics.curve import Curve
 from neo_ai2._numerics.hmm import MAX_LEVELS
 from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._numerics.stretches import union
 from neo_ai2._numerics.trace import Trace
 from neo_ai2._result import Idealization
 from neo_ai2._source import MIN_SAMPLES, Source, dimensions_of, gaps_of, source_of
@@ -75,7 +78,7 @@ def idealize(
     Warns
     -----
     AI2Warning
-        For each doubt about the data or the result. `result.quality.warnings` keeps them.
+        For each finding that is more than a note. `result.quality` keeps them, and the verdict.
 
     Examples
     --------
@@ -112,7 +115,7 @@ def idealize_together(
     progress: bool | None = None,
     **settings: Any,
 ) -> list[Idealization]:
-    """Idealize sweeps that share a sampling rate and a unit. Doubts are recorded, not raised."""
+    """Idealize sweeps that share a sampling rate and a unit. No finding is raised here."""
     options = check_options(method, detrend, polarity, n_levels, settings)
     if progress is None:
         progress = sum(source.n for source in sources) > LONG_RECORDING
@@ -124,9 +127,9 @@ def idealize_together(
     shared = {"detrend": detrend, "polarity": polarity, "n_levels": options.n_levels or "auto"}
     recorded = shared | {name: _plain(value) for name, value in settings.items()}
     results = []
-    for source, trace, (trivial, doubts) in zip(sources, traces, surveys, strict=True):
+    for source, trace, (trivial, findings) in zip(sources, traces, surveys, strict=True):
         fit = trivial or next(fits)
-        fit = replace(fit, doubts=(*_unit_doubts(source), *doubts, *fit.doubts))
+        fit = replace(fit, findings=(*_unit_findings(source), *findings, *fit.findings))
         gaps = {"exclude": (source.t_start + trace.gaps / source.rate).tolist()}
         results.append(Idealization(fit, source, method, recorded | gaps))
     return results
@@ -165,45 +168,59 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, pq.Quantity) else np.asarray(value).tolist()
 
 
-def _unit_doubts(source: Source) -> list[str]:
+def _unit_findings(source: Source) -> list[Finding]:
     if dimensions_of(source.units) != dimensions_of(pq.V):
         return []
-    return [
+    message = (
         f"the signal is a voltage ({source.units.dimensionality}), not a current; unless it is an "
         "amplifier's unscaled output, choose the current's channel"
-    ]
+    )
+    return [Finding("not_a_current", "check", message)]
 
 
-def _survey(trace: Trace, several: bool) -> tuple[Fit | None, list[str]]:
-    """The fit of a trace that leaves a method nothing to do, else None; and doubts about it."""
-    low, high, usable, changing, frozen = np.inf, -np.inf, 0, 0, []
-    for _, samples in trace.pieces():
+def _survey(trace: Trace, several: bool) -> tuple[Fit | None, list[Finding]]:
+    """The fit of a trace that leaves a method nothing to do, else None; and its findings."""
+    low, high, usable, changing = np.inf, -np.inf, 0, 0
+    frozen: dict[int, float] = {}
+    for start, samples in trace.pieces():
         usable += len(samples) - int(np.count_nonzero(np.isnan(samples)))
         low, high = np.fmin.reduce(samples, initial=low), np.fmax.reduce(samples, initial=high)
         moves = samples[1:] != samples[:-1]
         blocks = moves[: len(moves) // FROZEN * FROZEN].reshape(-1, FROZEN)
-        frozen += samples[FROZEN * np.flatnonzero(~blocks.any(axis=1))].tolist()
+        still = FROZEN * np.flatnonzero(~blocks.any(axis=1))
+        frozen.update(zip((start + still).tolist(), samples[still].tolist(), strict=True))
         changing += int(np.count_nonzero(moves & ~np.isnan(samples[1:])))
-    doubts = []
-    held = FROZEN * sum(low < value < high for value in frozen)
+    findings = []
+    held = [start for start, value in frozen.items() if low < value < high]
     if held and changing > (usable - FROZEN * len(frozen)) / 2:
-        doubts.append(
-            f"about {held} samples of this noisy signal are exactly constant, as when a recording "
-            "drops out; they were analysed as they are, so leave them out with exclude="
-        )
+        findings.append(_dropout(np.array(held), trace.n))
     if broken := trace.n - usable - int(np.sum(trace.gaps[:, 1] - trace.gaps[:, 0])):
-        doubts.append(f"{broken} samples are NaN or infinite, and were excluded")
+        message = f"{broken} samples are NaN or infinite, and were excluded"
+        findings.append(Finding("not_finite", "check", message))
     if usable >= MIN_SAMPLES and low < high:
-        return None, doubts
+        return None, findings
     if usable >= MIN_SAMPLES:
-        doubts.append("the signal is constant, so it has no openings; check the channel")
+        message = "the signal is constant, so it has no openings; check the channel"
+        findings.append(Finding("constant_signal", "unreliable", message))
         runs = Runs.joined(
             Runs.of(-np.isnan(samples).astype(np.int8), start) for start, samples in trace.pieces()
         )
-        return Fit(runs, np.zeros(1), Curve.constant(low), np.zeros(1), np.nan), doubts
+        return Fit(runs, np.zeros(1), Curve.constant(low), np.zeros(1), np.nan), findings
     problem = f"only {usable} samples are finite and not excluded"
     if not several:
         raise ValueError(f"{problem}; at least {MIN_SAMPLES} are needed, so exclude less")
     runs = Runs(np.array([0, trace.n]), np.full(1, EXCLUDED, np.int8))
     fit = Fit(runs, np.zeros(1), Curve.constant(np.nan), np.full(1, np.nan), np.nan)
-    return fit, [f"{problem}, so the whole sweep was excluded"]
+    return fit, [Finding("no_samples", "unreliable", f"{problem}, so the whole sweep was excluded")]
+
+
+def _dropout(blocks: Ints, n: int) -> Finding:
+    """The finding about the constant blocks that begin at these samples, placed at the longest."""
+    # A dropout reaches into the blocks on its two sides.
+    stretches = union(np.clip(np.c_[blocks - FROZEN, blocks + 2 * FROZEN], 0, n))
+    start, stop = stretches[np.diff(stretches).argmax()].tolist()
+    message = (
+        f"about {FROZEN * len(blocks)} samples of this noisy signal are exactly constant, as when "
+        "a recording drops out; they were analysed as they are, so leave them out with exclude="
+    )
+    return Finding("dropout", "check", message, "exclude=", start, stop)

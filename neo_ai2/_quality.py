@@ -1,10 +1,12 @@
 """How far to trust a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import quantities as pq
 
+from neo_ai2._core.findings import Finding, from_warnings, verdict_of
 from neo_ai2._methods.fit import Fit
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._source import Source
@@ -16,6 +18,10 @@ class Quality:
 
     Attributes
     ----------
+    verdict : {"good", "check", "unreliable"}
+        Publish after a glance; one named thing needs a look; do not use the numbers.
+    findings : tuple of Finding
+        The reasons, each with a `code`, `severity`, `message`, `remedy`, `start` and `stop`.
     snr : float
         The smallest step between levels over `noise`; NaN with a single level.
     noise : Quantity
@@ -29,7 +35,7 @@ class Quality:
     excluded : float
         The fraction of the record that was left out.
     warnings : tuple of str
-        Every warning raised.
+        Every warning raised: the messages of the findings that are more than a note.
     """
 
     snr: float
@@ -40,6 +46,20 @@ class Quality:
     resolution: pq.Quantity
     excluded: float
     warnings: tuple[str, ...]
+    findings: tuple[Finding, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.findings:
+            object.__setattr__(self, "findings", from_warnings(self.warnings))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()  # version 0.1 pickled no findings
+
+    @property
+    def verdict(self) -> str:
+        """The severity of the worst finding; "good" if there are only notes."""
+        return verdict_of(self.findings)
 
 
 def quality_of(fit: Fit, source: Source) -> Quality:
@@ -54,5 +74,13 @@ def quality_of(fit: Fit, source: Source) -> Quality:
         hum_frequency=(fit.hum.frequency * source.rate if fit.hum else np.nan) * pq.Hz,
         resolution=fit.resolution / source.rate * pq.s,
         excluded=float(fit.runs.lengths[fit.runs.states == EXCLUDED].sum() / source.n),
-        warnings=fit.doubts,
+        warnings=tuple(x.message for x in fit.findings if x.severity != "note"),
+        findings=tuple(_in_seconds(finding, source) for finding in fit.findings),
     )
+
+
+def _in_seconds(finding: Finding, source: Source) -> Finding:
+    if finding.start is None:
+        return finding
+    start, stop = ((source.t_start + i / source.rate) * pq.s for i in (finding.start, finding.stop))
+    return replace(finding, start=start, stop=stop)

@@ -184,7 +184,7 @@ class Idealization:
         return self._train("closed_dwells", 0)
 
     def summary(self) -> str:
-        """The main figures and every warning, as text."""
+        """The verdict, the findings and the main figures, as text."""
         from neo_ai2._summary import summary_text
 
         return summary_text(self)

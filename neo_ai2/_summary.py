@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import quantities as pq
 
+from neo_ai2._core.findings import described, worst_first
 from neo_ai2._result import Idealization
 from neo_ai2.dwells._bursts import bursts_of, critical_time_of
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples
@@ -106,12 +107,17 @@ def _burst_means(result: Idealization, closed_fit: ExponentialFit | str) -> Burs
 def summary_row(result: Idealization) -> dict[str, Value]:
     """Plain values under the same keys for every result; None where there is no figure.
 
-    Amplitudes are in `units`. Lists are joined by "; ", and sentences by " | ". `warnings` are the
-    idealization's; `notes` say why figures are missing, and which to doubt.
+    Amplitudes are in `units`. Lists are joined by "; ", and sentences by " | ". `findings` has the
+    codes of the `warnings`; `notes` has the other findings, and says why figures are missing and
+    which to doubt.
     """
     source, quality, analysis = result._source, result.quality, analysis_of(result)
     kinetics, bursts, occupancy = analysis.kinetics, analysis.bursts, analysis.occupancy
+    warned = [x.code for x in worst_first(quality.findings) if x.severity != "note"]
+    notes = [x.message for x in quality.findings if x.severity == "note"]
     row = {
+        "verdict": quality.verdict,
+        "findings": "; ".join(dict.fromkeys(warned)),
         "n_openings": _n_openings(result),
         "p_open": result.p_open,
         "mean_open_time_ms": _ms(result.mean_open_time),
@@ -153,13 +159,18 @@ def summary_row(result: Idealization) -> dict[str, Value]:
         "resolution_ms": _ms(quality.resolution),
         "kappa": result.kappa,
         "warnings": " | ".join(quality.warnings),
-        "notes": " | ".join(analysis.doubts + analysis.reasons),
+        "notes": " | ".join(notes + analysis.doubts + analysis.reasons),
     }
     return {key: _plain(value) for key, value in row.items()}
 
 
 def summary_text(result: Idealization) -> str:
-    items = summary_items(result)
+    items = [("verdict", result.quality.verdict)]
+    items += [
+        ("note" if finding.severity == "note" else "warning", described(finding))
+        for finding in worst_first(result.quality.findings)
+    ]
+    items += summary_items(result)
     width = max(len(name) for name, _ in items) + 2
     return "\n".join(
         name.ljust(width) + text.replace("\n", "\n" + " " * width) for name, text in items
@@ -167,7 +178,7 @@ def summary_text(result: Idealization) -> str:
 
 
 def summary_items(result: Idealization) -> list[tuple[str, str]]:
-    """The name and the text, of one line or several, of each entry."""
+    """The name and the text, of one line or several, of each entry after the findings."""
     source, analysis = result._source, analysis_of(result)
     unit = f" {source.units.dimensionality}" if source.units.dimensionality else ""
     kappa = "" if result.kappa is None else f", kappa {result.kappa:.3g}"
@@ -194,7 +205,6 @@ def summary_items(result: Idealization) -> list[tuple[str, str]]:
             ("bursts", analysis.bursts),
         ]
     rows += [("note", doubt) for doubt in analysis.doubts]
-    rows += [("warning", doubt) for doubt in result.quality.warnings]
     return [(name, str(text)) for name, text in rows]
 
 

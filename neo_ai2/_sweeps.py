@@ -1,7 +1,9 @@
 """How the sweeps of one recording are named in figures and messages."""
 
 from collections import defaultdict
+from dataclasses import replace
 
+from neo_ai2._core.findings import Finding, described, worst_first
 from neo_ai2._result import Idealization
 
 
@@ -11,15 +13,22 @@ def sweep_names(results: list[Idealization]) -> list[str]:
     return names if len(set(names)) == len(names) else [str(i) for i in range(len(names))]
 
 
-def doubts_by_sweep(results: list[Idealization]) -> list[str]:
-    """Each doubt once, with the sweeps that it concerns unless those are all."""
-    concerned = defaultdict(list)
+def findings_by_sweep(results: list[Idealization]) -> list[Finding]:
+    """Each finding once, worst first. Its message names its sweeps, unless those are all."""
+    concerned: dict[str, list[tuple[str, Finding]]] = defaultdict(list)
     for name, result in zip(sweep_names(results), results, strict=True):
-        for doubt in dict.fromkeys(result.quality.warnings):
-            concerned[doubt].append(name)
-    return [
-        doubt
-        if len(sweeps) == len(results)
-        else f"sweep{'s' * (len(sweeps) > 1)} {', '.join(sweeps)}: {doubt}"
-        for doubt, sweeps in concerned.items()
-    ]
+        for finding in result.quality.findings:
+            concerned[finding.message].append((name, finding))
+    merged = []
+    for message, cases in concerned.items():
+        sweeps = list(dict.fromkeys(name for name, _ in cases))
+        if len(sweeps) < len(results):
+            message = f"sweep{'s' * (len(sweeps) > 1)} {', '.join(sweeps)}: {message}"
+        finding = replace(worst_first(x for _, x in cases)[0], message=message)
+        merged.append(finding if len(cases) == 1 else replace(finding, start=None, stop=None))
+    return worst_first(merged)
+
+
+def warnings_by_sweep(results: list[Idealization]) -> list[str]:
+    """The findings that are more than a note, each with its place and remedy."""
+    return [described(x) for x in findings_by_sweep(results) if x.severity != "note"]

@@ -50,7 +50,7 @@ def test_every_method_and_format_is_offered():
 def test_idealize_picks_the_current_and_writes_everything():
     done = command("idealize patch.csv -o out")
     assert done.exit_code == 0
-    assert "patch.csv: 20 openings, open probability 0.25" in done.stdout
+    assert "patch.csv: [good] 20 openings, open probability 0.25" in done.stdout
     (row,) = table(SUMMARY)
     assert (row["file"], row["channel"], row["n_openings"]) == ("patch.csv", "Im", "20")
     assert Path("out/patch_overview.png").read_bytes().startswith(b"\x89PNG")

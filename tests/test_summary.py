@@ -11,6 +11,7 @@ from dwell_support import BURSTING, CLOSE, LEAVE, OPEN, gated, perfect, stays
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from neo_ai2._core.findings import Finding
 from neo_ai2._summary import summary_row
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -35,7 +36,7 @@ def test_the_text_shows_levels_counts_and_warnings():
     result = stays(
         [30, 10, 30, 20, 10], levels=[0, -2.5], annotations={"command_voltage": -0.06 * pq.V}
     )
-    result._fit = replace(result._fit, doubts=("mind the drift",))
+    result._fit = replace(result._fit, findings=(Finding("drift", "check", "mind the drift"),))
     lines = {" ".join(line.split()) for line in result.summary().splitlines()}
     assert lines >= {
         "recording 0.01 s at 10 kHz, -60 mV",

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from neo_ai2._cli.common import METHODS, complain, in_option_terms, reading_options, say
+from neo_ai2._core.findings import worst_verdict
 
 if TYPE_CHECKING:
     from neo_ai2.batch import Outcome
@@ -159,4 +160,5 @@ def _headline(outcome: "Outcome") -> str:
     parts = [f"{openings} opening{'s' * (openings != 1)}", f"open probability {span}"]
     if len(rows) > 1:
         parts.insert(0, f"{len(rows)} sweeps")
-    return ", ".join(parts) + " (from an earlier run)" * outcome.reused
+    verdict = worst_verdict(row["verdict"] for row in rows)
+    return f"[{verdict}] " + ", ".join(parts) + " (from an earlier run)" * outcome.reused

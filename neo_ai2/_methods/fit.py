@@ -1,7 +1,9 @@
 """What every method is asked, and what it answers: plain numbers, with time in samples."""
 
 from dataclasses import dataclass
+from typing import Any
 
+from neo_ai2._core.findings import Finding, from_warnings
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.curve import Curve
 from neo_ai2._numerics.hum import Hum
@@ -53,7 +55,7 @@ class Fit:
 
     `levels` are signed and start with 0. `noise` is the standard deviation of the corrected trace
     at each level. `resolution` is the length of the shortest event that is reliably detected, NaN
-    with a single level. `doubts` become warnings.
+    with a single level. The places of the `findings` are in samples.
     """
 
     runs: Runs
@@ -61,9 +63,14 @@ class Fit:
     baseline: Curve
     noise: Floats
     resolution: float
-    doubts: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     hum: Hum | None = None
     kappa: float | None = None
     sweep: KappaSweep | None = None
     gating: Gating | None = None
     open_probability: Floats | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "doubts" in state:  # pickled by version 0.1
+            state["findings"] = from_warnings(state.pop("doubts"))
+        vars(self).update(state)

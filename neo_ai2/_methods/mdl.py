@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from neo_ai2._arguments import whole
+from neo_ai2._core.findings import Finding
 from neo_ai2._methods.fit import Fit, Options
-from neo_ai2._methods.published import Split, fit_each
+from neo_ai2._methods.published import USE_REFINED, Split, fit_each
 from neo_ai2._numerics.grouping import clustered_levels, peak_levels, quantiles
 from neo_ai2._numerics.histogram import Span
 from neo_ai2._numerics.runs import EXCLUDED, Runs
@@ -35,27 +36,30 @@ def _split(trace: Trace, span: Span, min_length: int, n_levels: int | None) -> S
     means, lengths = segments.means[usable], np.diff(segments.edges)[usable]
     noise = float(quantiles(segments.sds[usable], lengths, np.array([0.5]))[0])
     levels = peak_levels(means, lengths, noise, min_length)[:n_levels]
-    doubts = []
+    findings = []
     if n_levels and len(levels) < n_levels:
-        doubts.append(
+        message = (
             f"the segments show {len(levels)} of the {n_levels} levels asked for, so the others "
             "may be noise; check the trace, or leave n_levels out"
         )
+        findings.append(Finding("level_count", "check", message, "n_levels='auto'"))
         levels = clustered_levels(means, lengths, n_levels)
     elif len(levels) == 1:
-        doubts.append(
+        message = (
             "the segments show one level, which was taken as closed; the channel may as well be "
             "always open, or hidden by noise or drift, which method='refined' handles"
         )
+        findings.append(Finding("no_activity", "check", message, USE_REFINED))
     levels = np.sort(levels)
     states = np.searchsorted((levels[1:] + levels[:-1]) / 2, segments.means)
     runs = Runs.merged(segments.edges, np.where(usable, states, EXCLUDED))
     step = np.diff(levels).min(initial=np.inf)
     spread = np.sqrt(np.average((means - levels[states[usable]]) ** 2, weights=lengths))
     if len(usable) > OVERCUT * len(runs.states) and step / 2 < SAFE_DISTANCE * spread:
-        doubts.append(
+        message = (
             "MDL assumes white noise, and has cut this recording's noise into segments, some of "
             "which become false events; raise min_length, or use method='refined'"
         )
+        findings.append(Finding("coloured_noise", "unreliable", message, USE_REFINED))
     detectable = DETECTION_COST * np.log(min(lengths.sum(), WINDOW)) * (noise / step) ** 2
-    return Split(runs, levels, float(max(min_length, detectable)), tuple(doubts))
+    return Split(runs, levels, float(max(min_length, detectable)), tuple(findings))

@@ -9,8 +9,9 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._arguments import magnitudes, whole
+from neo_ai2._core.findings import Finding
 from neo_ai2._methods.fit import Fit, KappaSweep, Options
-from neo_ai2._methods.published import Split, above, fit_each, overlap_doubts, require_two_levels
+from neo_ai2._methods.published import Split, above, fit_each, overlap_findings, require_two_levels
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.histogram import Span
 from neo_ai2._numerics.kalman import filtered, steady_state_gain
@@ -52,7 +53,7 @@ def _split(trace: Trace, span: Span, kappas: Floats) -> Split:
         means=mixture.means,
         # After n samples the filter has covered 1 - (1 - gain)^n of a step.
         resolution=max(float(np.log1p(-mixture.reach(threshold)) / np.log1p(-gain)), 1.0),
-        doubts=overlap_doubts(mixture),
+        findings=overlap_findings(mixture),
         kappa=sweep.kappa,
         sweep=KappaSweep(sweep.kappas, sweep.s1, sweep.s2),
     )
@@ -62,5 +63,5 @@ def _split(trace: Trace, span: Span, kappas: Floats) -> Split:
         limit = "smallest tried, and noise still reaches the threshold; add smaller"
     else:
         return split
-    doubt = f"the chosen κ ({sweep.kappa:.3g}) is the {limit} values with kappas="
-    return replace(split, doubts=(*split.doubts, doubt))
+    message = f"the chosen κ ({sweep.kappa:.3g}) is the {limit} values with kappas="
+    return replace(split, findings=(*split.findings, Finding("kappa_at_limit", "check", message)))

@@ -1,10 +1,11 @@
-"""What the published methods share: the baseline before them, and levels and doubts after them."""
+"""What the published methods share: the baseline before them, and levels and findings after."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from neo_ai2._core.findings import Finding
 from neo_ai2._methods.fit import Fit, KappaSweep, Options
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curve import Curve
@@ -24,6 +25,7 @@ MAX_BRIEF = 0.2
 STRAY_LENGTH, STRAY_DISTANCE, MAX_STRAY = 8, 0.3, 0.03
 # A level this many times noisier than another, and by that fraction of a step, is hardly one level.
 MAX_NOISE_RATIO = 2
+USE_REFINED = "method='refined'"
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Split:
     runs: Runs
     means: Floats
     resolution: float
-    doubts: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     kappa: float | None = None
     sweep: KappaSweep | None = None
 
@@ -64,13 +66,14 @@ def above(pieces: Iterable[Floats], threshold: float) -> Runs:
     return Runs.joined(parts)
 
 
-def overlap_doubts(mixture: Mixture) -> tuple[str, ...]:
+def overlap_findings(mixture: Mixture) -> tuple[Finding, ...]:
     if mixture.s1 <= MAX_S1:
         return ()
-    return (
+    message = (
         f"the two levels are poorly separated (S1 is {mixture.s1:.2g}), and this method reports "
-        "openings even in pure noise; check the trace, or use method='refined'",
+        "openings even in pure noise; check the trace, or use method='refined'"
     )
+    return (Finding("levels_overlap", "unreliable", message, USE_REFINED),)
 
 
 def fit_each(
@@ -159,11 +162,11 @@ def _named(level: Trace, split: Split, drift: Curve, sign: int, polarity: str) -
     order = np.arange(count)[::sign]
     ends = order[[0, -1]]
     (lowest, highest), shares = sign * (split.means[ends] + offset), time[ends] / time.sum()
-    direction, doubts = opening_direction(lowest, highest, shares[0], shares[1], polarity)
+    direction, findings = opening_direction(lowest, highest, shares[0], shares[1], polarity)
     order = order[::direction]
     bias, noise, stray = _residuals(level, split)
     if count > 1:
-        doubts += _fit_doubts(split, np.hypot(bias, noise), stray)
+        findings += _fit_findings(split, np.hypot(bias, noise), stray)
     # Filtered edges pull a mixture's means together, so the levels are measured clear of them.
     means = split.means + bias if np.all(np.diff(split.means + bias) > 0) else split.means
     closed = means[order[0]]
@@ -173,7 +176,7 @@ def _named(level: Trace, split: Split, drift: Curve, sign: int, polarity: str) -
         baseline=Curve(drift.knots, sign * (drift.values + closed)),
         noise=noise[order],
         resolution=split.resolution if count > 1 else np.nan,
-        doubts=(*split.doubts, *(doubts if count > 1 else ())),
+        findings=(*split.findings, *(findings if count > 1 else ())),
         kappa=split.kappa,
         sweep=split.sweep,
     )
@@ -214,22 +217,25 @@ def _residuals(level: Trace, split: Split) -> tuple[Floats, Floats, float]:
     return bias, np.where(visited, noise, noise.max()), strays / max(blocks, 1)
 
 
-def _fit_doubts(split: Split, noise: Floats, stray: float) -> list[str]:
-    doubts = []
+def _fit_findings(split: Split, noise: Floats, stray: float) -> list[Finding]:
+    findings = []
     if split.brief > MAX_BRIEF:
-        doubts.append(
+        message = (
             f"{split.brief:.0%} of the stays at one level are shorter than the resolution, so many "
             "events are false or missed; do not rely on the dwell times, or use method='refined'"
         )
+        findings.append(Finding("brief_events", "check", message, USE_REFINED))
     if stray > MAX_STRAY:
-        doubts.append(
+        message = (
             f"the current lies away from the levels found for {stray:.0%} of the time; the "
             "recording may have more levels, hum or a wandering baseline, which method='refined' "
             "handles"
         )
+        findings.append(Finding("poor_fit", "check", message, USE_REFINED))
     if noise.max() > max(MAX_NOISE_RATIO * noise.min(), STRAY_DISTANCE * np.ptp(split.means)):
-        doubts.append(
+        message = (
             "the current scatters widely about one level, which may consist of bursts of missed "
             "events or of artefacts; check the trace, and use method='refined' or exclude="
         )
-    return doubts
+        findings.append(Finding("noisy_level", "check", message, USE_REFINED))
+    return findings

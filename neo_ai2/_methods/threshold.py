@@ -9,7 +9,7 @@ import quantities as pq
 
 from neo_ai2._arguments import positive
 from neo_ai2._methods.fit import Fit, Options
-from neo_ai2._methods.published import Split, above, fit_each, overlap_doubts, require_two_levels
+from neo_ai2._methods.published import Split, above, fit_each, overlap_findings, require_two_levels
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.bessel import bessel_weights, convolved
 from neo_ai2._numerics.histogram import Span, histogram
@@ -46,7 +46,7 @@ def _split(trace: Trace, span: Span, cutoff: float) -> Split:
     # A Gaussian filter of deviation s lets an event of length L reach 2 Φ(L / 2s) - 1 of its step.
     length = 2 * GAUSSIAN_WIDTH / cutoff * NormalDist().inv_cdf((1 + mixture.reach(threshold)) / 2)
     runs = above(_low_passed(trace, cutoff), threshold)
-    return Split(runs, mixture.means, max(length, 1.0), overlap_doubts(mixture))
+    return Split(runs, mixture.means, max(length, 1.0), overlap_findings(mixture))
 
 
 def _low_passed(trace: Trace, cutoff: float) -> Iterator[Floats]:

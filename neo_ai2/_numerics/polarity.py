@@ -1,12 +1,14 @@
 """Which outermost level is the closed one."""
 
+from neo_ai2._core.findings import Finding
+
 # Beyond this ratio of their distances from zero, an amplifier offset could swap the two.
 CLOSE_CALL = 0.5
 
 
 def opening_direction(
     lowest: float, highest: float, share_lowest: float, share_highest: float, polarity: str
-) -> tuple[int, list[str]]:
+) -> tuple[int, list[Finding]]:
     """The sign of an opening, and any doubt about it.
 
     `lowest` and `highest` are the outermost levels as recorded, with the baseline in them; the
@@ -25,5 +27,6 @@ def opening_direction(
             f"{lowest:.3g} and {highest:.3g}, and the one nearer zero was taken as closed, so "
             f"openings are {taken}; if that is wrong, pass polarity='{other}'"
         )
-        return (1 if upward else -1), [doubt]
+        remedy = f"polarity='{other}'"
+        return (1 if upward else -1), [Finding("direction", "check", doubt, remedy)]
     return (1 if upward else -1), []

@@ -157,7 +157,7 @@ class Folder:
         ]
         summary, text = (
             self.path / SUMMARY,
-            _as_csv(rows, ["file", "sweep", "n_openings", "p_open"]),
+            _as_csv(rows, ["file", "sweep", "verdict", "n_openings", "p_open"]),
         )
         # A line that would be lost belongs to an outdated result, or is the user's own edit.
         if summary.exists() and set(summary.read_bytes().splitlines()[1:]) - set(text.splitlines()):

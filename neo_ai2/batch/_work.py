@@ -16,7 +16,7 @@ from neo_ai2._annotate import current_of, idealize_sweeps
 from neo_ai2._result import Idealization
 from neo_ai2._source import MIN_SAMPLES, LazyColumn, Source
 from neo_ai2._summary import summary_row
-from neo_ai2._sweeps import doubts_by_sweep
+from neo_ai2._sweeps import warnings_by_sweep
 from neo_ai2._warnings import AI2Warning
 from neo_ai2.batch._folder import FIGURE, REPORT, Folder, Record, Row, is_result
 from neo_ai2.batch._settings import Settings
@@ -135,7 +135,7 @@ def _process(task: Task) -> Record:
                 write(results, path, doubts)
     numbers = settings.sweeps or range(len(results))
     rows = [_row(task, i, result, doubts) for i, result in zip(numbers, results, strict=True)]
-    record = replace(record, rows=rows, warnings=doubts + doubts_by_sweep(results))
+    record = replace(record, rows=rows, warnings=doubts + warnings_by_sweep(results))
     folder.note(name, record)
     return record
 

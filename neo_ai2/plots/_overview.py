@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import quantities as pq
 
+from neo_ai2._core.findings import worst_verdict
 from neo_ai2._result import Idealization
-from neo_ai2._sweeps import doubts_by_sweep, sweep_names
+from neo_ai2._sweeps import sweep_names, warnings_by_sweep
 from neo_ai2.dwells._arguments import Results
 from neo_ai2.dwells._pooling import command_voltage
 from neo_ai2.dwells._text import figure as rounded
@@ -79,7 +80,8 @@ def overview(results: Results, *, figure: "Figure | None" = None) -> "Figure":
         left, right = fourth.subplots(1, 2, width_ratios=[2, 1])
         stability(results, ax=left)
         kappa_sweep(busiest, ax=right)
-    figure.suptitle(literal(f"{title_of(results)}\n{_headline(results)}"))
+    verdict = worst_verdict(result.quality.verdict for result in results)
+    figure.suptitle(literal(f"{title_of(results)}\n{_headline(results)}, verdict: {verdict}"))
     _footnote(figure, results)
     return figure
 
@@ -135,7 +137,7 @@ def _headline(results: list[Idealization]) -> str:
 
 def _footnote(figure: "Figure", results: list[Idealization]) -> None:
     """A figure travels without its summary, so it carries the warnings too."""
-    doubts = doubts_by_sweep(results)
+    doubts = warnings_by_sweep(results)
     lines = [textwrap.shorten(f"Warning: {doubt}", 170, placeholder=" …") for doubt in doubts]
     if len(lines) > 4:
         lines[3:] = [f"and {len(lines) - 3} more warnings"]

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from neo_ai2._arguments import whole
+from neo_ai2._core.findings import described, verdict_of
 from neo_ai2._result import Idealization
 from neo_ai2._summary import summary_items, summary_row
-from neo_ai2._sweeps import doubts_by_sweep, sweep_names
+from neo_ai2._sweeps import findings_by_sweep, sweep_names
 from neo_ai2.dwells._arguments import Results
 from neo_ai2.dwells._kinetics import Kinetics, kinetics_of
 from neo_ai2.dwells._text import figure as rounded
@@ -30,6 +31,7 @@ from neo_ai2.plots._traces import sweeps
 MAX_SAMPLES = 5_000_000
 STACKED_SWEEPS = 20
 COLUMNS = {
+    "verdict": "Verdict",
     "t_start_s": "Start (s)",
     "command_voltage_mv": "Voltage (mV)",
     "n_openings": "Openings",
@@ -63,7 +65,7 @@ def report(
     warnings: Iterable[str] = (),
     overwrite: bool = False,
 ) -> None:
-    """Write an HTML page with the summary, warnings, figures and a trace that zooms to one event.
+    """Write an HTML page with the verdict, summary, figures and a trace that zooms to one event.
 
     The page works offline.
 
@@ -104,12 +106,15 @@ def _page(results: list[Idealization], max_samples: int, warnings: Iterable[str]
     )
     # Bokeh defines each model where it first occurs, so the keys must keep their order.
     environment.policies["json.dumps_kwargs"] = {"sort_keys": False}
+    findings = findings_by_sweep(results)
     total = sum(result._source.n for result in results)
     shares = [max(result._source.n * max_samples // total, 2) for result in results]
     return environment.from_string((files / "report.html").read_text("utf-8")).render(
         title=title_of(results),
         first=results[0],
-        warnings=[*warnings, *doubts_by_sweep(results)],
+        verdict=verdict_of(findings),
+        warnings=list(warnings),
+        findings=[(finding.severity, described(finding)) for finding in findings],
         names=sweep_names(results),
         summaries=[summary_items(result) for result in results],
         table=_table(results) if len(results) > 1 else {},

@@ -16,6 +16,7 @@ from support import as_signal, result_of
 
 import neo_ai2
 from neo_ai2 import AI2Warning, Idealization
+from neo_ai2._core.findings import Finding
 from neo_ai2._methods.fit import Gating, KappaSweep
 from neo_ai2._numerics.curve import Curve
 from neo_ai2._numerics.hum import Hum
@@ -39,7 +40,10 @@ def elaborate():
     fit = replace(
         result._fit,
         baseline=Curve(np.array([0.0, 109.0]), np.array([0.1, 0.3])),
-        doubts=("a doubt about κ", "another"),
+        findings=(
+            Finding("spike", "note", "about κ", "exclude=", np.int64(50), 80.5),
+            Finding("direction", "check", "another"),
+        ),
         hum=Hum(0.005, np.array([1, 3]), np.array([0.0]), np.array([[0.1 + 0.2j, 0.05j]])),
         kappa=0.01,
         sweep=KappaSweep(np.array([0.01, 0.1]), np.array([0.3, np.nan]), np.array([0.2, np.inf])),
@@ -83,7 +87,11 @@ def test_load_restores_every_field_of_every_result(tmp_path):
 
 def test_a_file_of_format_version_1_still_loads():
     (found,) = neo_ai2.load(Path(__file__).parents[1] / "data" / "format_1.nix")
-    assert_restored(found, elaborate())
+    expected = elaborate()
+    findings = tuple(Finding("stored_warning", "check", x) for x in ("a doubt about κ", "another"))
+    expected._fit = replace(expected._fit, findings=findings)
+    assert_restored(found, expected)
+    assert found.quality.warnings == ("a doubt about κ", "another")
 
 
 def test_a_long_recording_is_written_in_pieces_and_left_on_disk(tmp_path, monkeypatch):
@@ -145,8 +153,8 @@ def test_load_refuses_what_it_cannot_restore(tmp_path):
     path = tmp_path / "a.nix"
     neo_ai2.save(plain(), path)
     with nixio.File.open(str(path)) as file:
-        file.blocks[0].metadata["neo_ai2_format"] = 2
-    with pytest.raises(ValueError, match=r"a\.nix.*version 2.*upgrade"):
+        file.blocks[0].metadata["neo_ai2_format"] = 3
+    with pytest.raises(ValueError, match=r"a\.nix.*version 3.*upgrade"):
         neo_ai2.load(path)
     path.write_bytes(path.read_bytes()[:5000])
     with pytest.raises(ValueError, match=r"a\.nix.*truncated"):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from neo_ai2._core.findings import Finding
 from neo_ai2._methods.fit import Fit, Gating, KappaSweep, Options
 from neo_ai2._methods.refined.background import Background
 from neo_ai2._methods.refined.doubts import shared_doubts, sweep_doubts
@@ -19,13 +20,13 @@ from neo_ai2._numerics.runs import EXCLUDED, Runs
 def fits_of(learnt: Learnt, options: Options, posterior: bool) -> list[Fit]:
     model, evidence = learnt.trial.model, learnt.trial.evidence
     record, chain = model.background.record, model.chain
-    order, doubts = _closed_first(learnt, options.polarity)
+    order, findings = _closed_first(learnt, options.polarity)
     kept, name_of = _named(learnt, order, options.n_levels)
     closed = chain.levels[order[0]]
     levels = (chain.levels[kept] - closed) * record.scale + 0.0
     # Stacked channels open one at a time, so they really pass through each level.
     runs = evidence.runs if model.stacked else _without_flanks(evidence.runs, record.rise)
-    doubts += shared_doubts(learnt, order, len(kept))
+    doubts = shared_doubts(learnt, order, len(kept))
     fits = []
     sweeps = [_at_recorded_rate(model, runs, sweep) for sweep in range(len(record.traces))]
     sweeps = [found.relabelled(name_of[found.states]) for found in sweeps]
@@ -47,7 +48,7 @@ def fits_of(learnt: Learnt, options: Options, posterior: bool) -> list[Fit]:
                 baseline=baseline_of(model.background, sweep, closed),
                 noise=learnt.trial.support.noise[kept] * abs(record.scale),
                 resolution=model.resolution * record.step if len(kept) > 1 else np.nan,
-                doubts=(*doubts, *own),
+                findings=(*findings, *(Finding("doubt", "check", x) for x in (*doubts, *own))),
                 hum=_hum_of(model.background, sweep),
                 kappa=learnt.sweep.kappa,
                 sweep=KappaSweep(learnt.sweep.kappas, learnt.sweep.s1, learnt.sweep.s2),
@@ -58,7 +59,7 @@ def fits_of(learnt: Learnt, options: Options, posterior: bool) -> list[Fit]:
     return fits
 
 
-def _closed_first(learnt: Learnt, polarity: str) -> tuple[Ints, list[str]]:
+def _closed_first(learnt: Learnt, polarity: str) -> tuple[Ints, list[Finding]]:
     """The chain's levels by distance from closed, and any doubt about the direction."""
     background, levels = learnt.trial.model.background, learnt.trial.model.chain.levels
     record, time = background.record, learnt.trial.evidence.moments[:, 0]

@@ -1,19 +1,20 @@
 """A result without its samples, as the bytes of a NumPy `.npz` archive. Nothing is pickled.
 
 Each field of the fit is an array under its dotted name ("runs.edges"), and absent if it is None.
-"about" is JSON: the source, the method, its settings and the package's version.
+"about" is JSON: the source, the findings, the method, its settings and the package's version.
 """
 
 import io
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import asdict, fields, is_dataclass, replace
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
+from neo_ai2._core.findings import Finding, from_warnings
 from neo_ai2._methods.fit import Fit
 from neo_ai2._result import Idealization
 from neo_ai2._source import Source
@@ -25,6 +26,7 @@ def pack(result: Idealization) -> NDArray[np.uint8]:
     }
     about = {
         "source": source,
+        "findings": [asdict(finding) for finding in result._fit.findings],
         "method": result.method,
         "settings": result.settings,
         "version": result.version,
@@ -38,7 +40,11 @@ def pack(result: Idealization) -> NDArray[np.uint8]:
 def unpack(stored: NDArray[np.uint8], samples: Any) -> Idealization:
     with np.load(io.BytesIO(stored.tobytes()), allow_pickle=False) as arrays:
         about = json.loads(arrays["about"].item(), object_hook=_from_json)
-        fit = _rebuild(Fit, arrays, "")
+        if "findings" in about:
+            findings = tuple(Finding(**finding) for finding in about["findings"])
+        else:  # format 1
+            findings = from_warnings(arrays["doubts"].tolist())
+        fit = replace(_rebuild(Fit, arrays, ""), findings=findings)
     source = Source(**about["source"], samples=samples)
     return Idealization(fit, source, about["method"], about["settings"], about["version"])
 
@@ -48,7 +54,7 @@ def _flatten(record: Any, prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
         value = getattr(record, field.name)
         if is_dataclass(value):
             yield from _flatten(value, f"{prefix}{field.name}.")
-        elif value is not None:
+        elif value is not None and field.name != "findings":
             yield prefix + field.name, np.asarray(value)
 
 

@@ -24,7 +24,7 @@ from neo_ai2.io.readers.nix import sweeps_of
 from neo_ai2.io.writers.archive import pack, unpack
 
 # Raise this when a reader of the earlier version would restore a result wrongly.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION_KEY = "neo_ai2_format"
 # `load` leaves a longer recording on disk; this many samples take 80 to 160 MB.
 LARGEST_LOADED = 20_000_000

@@ -1,0 +1,1 @@
+"""The plain records that all layers above share."""
