@@ -3,8 +3,9 @@
 import importlib as _importlib
 import typing as _typing
 
+from neo_ai2 import _former_names
+from neo_ai2._core.warning import AI2Warning
 from neo_ai2._version import __version__
-from neo_ai2._warnings import AI2Warning
 
 __all__ = [
     "AI2Warning",
@@ -24,23 +25,25 @@ __all__ = [
     "simulate",
 ]
 
+_former_names.register()
+
 if _typing.TYPE_CHECKING:
     from neo_ai2 import batch, dwells, metrics, plots, simulate
-    from neo_ai2._annotate import annotate
-    from neo_ai2._pipeline import idealize
-    from neo_ai2._quality import Quality
-    from neo_ai2._result import Idealization
+    from neo_ai2._core.quality import Quality
+    from neo_ai2._plugin.annotate import annotate
+    from neo_ai2._plugin.idealization import Idealization
+    from neo_ai2._plugin.idealize import idealize
     from neo_ai2.dwells import estimate_kinetics
     from neo_ai2.io import load, read, save
 else:
     # Each name is imported on first use, so that `neo-ai2 --help` need not wait for neo.
     _MODULES = ("batch", "dwells", "io", "metrics", "plots", "simulate")
     _HOMES = {
-        "Idealization": "_result",
-        "Quality": "_quality",
-        "annotate": "_annotate",
+        "Idealization": "_plugin.idealization",
+        "Quality": "_core.quality",
+        "annotate": "_plugin.annotate",
         "estimate_kinetics": "dwells",
-        "idealize": "_pipeline",
+        "idealize": "_plugin.idealize",
         "load": "io",
         "read": "io",
         "save": "io",

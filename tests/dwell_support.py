@@ -6,10 +6,10 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2 import Idealization, simulate
-from neo_ai2._methods.fit import Fit, Gating
-from neo_ai2._numerics.curve import Curve
+from neo_ai2._core.fit import Fit, Gating
+from neo_ai2._core.source import Source
+from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import Runs
-from neo_ai2._source import Source
 
 # Long closed <-> brief closed <-> open, in transitions per second.
 ENTER, LEAVE, OPEN, CLOSE = 10.0, 300.0, 1200.0, 250.0

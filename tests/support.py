@@ -8,10 +8,10 @@ import pytest
 import quantities as pq
 
 from neo_ai2 import Idealization
-from neo_ai2._methods.fit import Fit
-from neo_ai2._numerics.curve import Curve
+from neo_ai2._core.fit import Fit
+from neo_ai2._core.source import source_of
+from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import Runs
-from neo_ai2._source import source_of
 
 RECORDINGS = Path(__file__).resolve().parents[2] / "shared" / "recordings"
 needs_recordings = pytest.mark.skipif(not RECORDINGS.is_dir(), reason="no third-party recordings")

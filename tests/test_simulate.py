@@ -7,7 +7,7 @@ from scipy import signal, stats
 from support import as_signal
 
 from neo_ai2 import simulate
-from neo_ai2._numerics.bessel import bessel_weights
+from neo_ai2._numerics.filters.bessel import bessel_weights
 from neo_ai2._numerics.runs import Runs
 
 

@@ -7,7 +7,7 @@ for each trace. The traces of one call are sweeps with one sampling rate and uni
 import importlib
 from collections.abc import Callable
 
-from neo_ai2._methods.fit import Fit
+from neo_ai2._core.fit import Fit
 
 METHODS = ("refined", "paper", "threshold", "mdl")
 

@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from neo_ai2._arguments import whole
+from neo_ai2._core.arguments import whole
 from neo_ai2._core.findings import Finding
-from neo_ai2._methods.fit import Fit, Options
-from neo_ai2._methods.published import USE_REFINED, Split, fit_each
-from neo_ai2._numerics.grouping import clustered_levels, peak_levels, quantiles
-from neo_ai2._numerics.histogram import Span
+from neo_ai2._core.fit import Fit, Options
+from neo_ai2._core.trace import Trace
+from neo_ai2._methods.detrend_and_split import USE_REFINED, Split, fit_each
+from neo_ai2._numerics.chains.segmentation import WINDOW, segment
+from neo_ai2._numerics.mixtures.histogram import Span
+from neo_ai2._numerics.mixtures.segment_levels import clustered_levels, peak_levels, quantiles
 from neo_ai2._numerics.runs import EXCLUDED, Runs
-from neo_ai2._numerics.segmentation import WINDOW, segment
-from neo_ai2._numerics.trace import Trace
 
 # An event of length L saves L snr² / 2 nats, and its two breakpoints cost about 2.5 ln N.
 DETECTION_COST = 5

@@ -8,15 +8,21 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
-from neo_ai2._arguments import magnitudes, whole
+from neo_ai2._core.arguments import magnitudes, whole
 from neo_ai2._core.findings import Finding
-from neo_ai2._methods.fit import Fit, KappaSweep, Options
-from neo_ai2._methods.published import Split, above, fit_each, overlap_findings, require_two_levels
+from neo_ai2._core.fit import Fit, KappaSweep, Options
+from neo_ai2._core.trace import Trace
+from neo_ai2._methods.detrend_and_split import (
+    Split,
+    above,
+    fit_each,
+    overlap_findings,
+    require_two_levels,
+)
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.histogram import Span
-from neo_ai2._numerics.kalman import filtered, steady_state_gain
-from neo_ai2._numerics.sweep import sweep_kappas
-from neo_ai2._numerics.trace import Trace
+from neo_ai2._numerics.filters.kalman import filtered, steady_state_gain
+from neo_ai2._numerics.filters.kappa_sweep import sweep_kappas
+from neo_ai2._numerics.mixtures.histogram import Span
 
 # The paper's range, ten to a decade.
 KAPPAS = tuple(np.logspace(-1, -4, 31))

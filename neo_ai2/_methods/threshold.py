@@ -7,14 +7,20 @@ from statistics import NormalDist
 import numpy as np
 import quantities as pq
 
-from neo_ai2._arguments import positive
-from neo_ai2._methods.fit import Fit, Options
-from neo_ai2._methods.published import Split, above, fit_each, overlap_findings, require_two_levels
+from neo_ai2._core.arguments import positive
+from neo_ai2._core.fit import Fit, Options
+from neo_ai2._core.trace import PIECE, Trace
+from neo_ai2._methods.detrend_and_split import (
+    Split,
+    above,
+    fit_each,
+    overlap_findings,
+    require_two_levels,
+)
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.bessel import bessel_weights, convolved
-from neo_ai2._numerics.histogram import Span, histogram
-from neo_ai2._numerics.mixture import fit_mixture
-from neo_ai2._numerics.trace import PIECE, Trace
+from neo_ai2._numerics.filters.bessel import bessel_weights, convolved
+from neo_ai2._numerics.mixtures.histogram import Span, histogram
+from neo_ai2._numerics.mixtures.two_gaussians import fit_mixture
 
 POLES = 8
 # In cycles per sample: 1 kHz at the paper's 25 kHz, the middle of its cutoffs.

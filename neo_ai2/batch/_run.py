@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Generator, Iterable
 from typing import Any
 
-from neo_ai2._arguments import whole
-from neo_ai2._warnings import warn
+from neo_ai2._core.arguments import whole
+from neo_ai2._core.warning import warn
 from neo_ai2.batch._folder import FIGURE, FORMATS, REPORT, Folder
 from neo_ai2.batch._inputs import PathLike, recordings_in
 from neo_ai2.batch._pools import connected, on_dask, on_joblib

@@ -12,14 +12,14 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from neo_ai2._annotate import current_of, idealize_sweeps
-from neo_ai2._result import Idealization
-from neo_ai2._source import MIN_SAMPLES, LazyColumn, Source
-from neo_ai2._summary import summary_row
-from neo_ai2._sweeps import warnings_by_sweep
-from neo_ai2._warnings import AI2Warning
+from neo_ai2._core.source import MIN_SAMPLES, LazyColumn, Source
+from neo_ai2._core.sweeps import warnings_by_sweep
+from neo_ai2._core.warning import AI2Warning
+from neo_ai2._plugin.annotate import current_of, idealize_sweeps
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.batch._folder import FIGURE, REPORT, Folder, Record, Row, is_result
 from neo_ai2.batch._settings import Settings
+from neo_ai2.dwells._summary import summary_row
 from neo_ai2.io import READABLE, atomic_write, read, save
 
 # Up to this many samples (64 MB as float32) are read once and held; more are read in pieces.

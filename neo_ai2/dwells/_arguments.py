@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
-from neo_ai2._arguments import number
-from neo_ai2._result import Idealization
+from neo_ai2._core.arguments import number
+from neo_ai2._plugin.idealization import Idealization
 
 Results = Idealization | Iterable[Idealization]
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
+from neo_ai2._core.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2._result import Idealization
-from neo_ai2._warnings import warn
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results, as_list, measured
 from neo_ai2.dwells._pooling import command_voltage, is_stacked
 from neo_ai2.dwells._text import estimate

@@ -7,7 +7,7 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._numerics.runs import EXCLUDED, Runs
-from neo_ai2._result import Idealization
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results, as_list, duration
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import quantities as pq
 
-from neo_ai2._arguments import whole
+from neo_ai2._core.arguments import whole
+from neo_ai2._core.warning import warn
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.geometric import Mixture, Tally, mixtures
-from neo_ai2._result import Idealization
-from neo_ai2._warnings import warn
+from neo_ai2._numerics.mixtures.exponentials import Mixture, Tally, mixtures
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._dead_time import in_samples, resolution_of
 from neo_ai2.dwells._lengths import MIN_DWELLS, Lengths, lengths_of, require_enough

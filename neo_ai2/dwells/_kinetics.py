@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import quantities as pq
 
+from neo_ai2._core.warning import warn
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._result import Idealization
-from neo_ai2._warnings import warn
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results, as_list
-from neo_ai2.dwells._batches import Timeline, relative_variance
-from neo_ai2.dwells._from_counts import from_counts
-from neo_ai2.dwells._from_dead_time import from_dead_time
 from neo_ai2.dwells._lengths import require_enough
+from neo_ai2.dwells._missed_events.batches import Timeline, relative_variance
+from neo_ai2.dwells._missed_events.from_counts import from_counts
+from neo_ai2.dwells._missed_events.from_dead_time import from_dead_time
 from neo_ai2.dwells._occupancy import occupancy_of
 from neo_ai2.dwells._text import figure, milliseconds
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import quantities as pq
 
-from neo_ai2._arguments import whole
+from neo_ai2._core.arguments import whole
 from neo_ai2._numerics.arrays import Bools, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
-from neo_ai2._result import Idealization
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
 from neo_ai2.dwells._pooling import top_level

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from neo_ai2._arguments import whole
+from neo_ai2._core.arguments import whole
+from neo_ai2._core.warning import warn
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._result import Idealization
-from neo_ai2._warnings import warn
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results, as_list
-from neo_ai2.dwells._batches import Timeline, relative_variance
 from neo_ai2.dwells._lengths import MIN_DWELLS
+from neo_ai2.dwells._missed_events.batches import Timeline, relative_variance
 from neo_ai2.dwells._pooling import is_stacked, pooling_doubts, top_level
 
 # More channels than this make a macroscopic current.

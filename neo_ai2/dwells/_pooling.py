@@ -3,7 +3,7 @@
 import numpy as np
 import quantities as pq
 
-from neo_ai2._result import Idealization
+from neo_ai2._plugin.idealization import Idealization
 
 # The steps of stacked channels, as estimated, differ by less than this share. A sublevel at 40 %
 # of the full amplitude gives 0.4.

@@ -14,7 +14,7 @@ import quantities as pq
 from neo.io.proxyobjects import AnalogSignalProxy, BaseProxy
 from numpy.typing import NDArray
 
-from neo_ai2._source import LazyColumn
+from neo_ai2._core.source import LazyColumn
 from neo_ai2.io._recording import Samples
 
 # Bytes read at a time, so that one channel of many does not cost the memory of them all.

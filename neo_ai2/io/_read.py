@@ -13,7 +13,7 @@ import neo
 import numpy as np
 import quantities as pq
 
-from neo_ai2._warnings import warn
+from neo_ai2._core.warning import warn
 from neo_ai2.io._formats import FORMATS, OTHER, READABLE, SIGNATURES, TEXT, Format, implementation
 from neo_ai2.io._lazy import SignalProxy
 from neo_ai2.io._recording import Channel, Recording, Request, Unreadable

@@ -4,10 +4,10 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from neo_ai2._result import Idealization
+from neo_ai2._core.safe_writing import atomic_write
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.io._formats import FORMATS, WRITABLE, implementation
 from neo_ai2.io._read import as_path, existing, explained
-from neo_ai2.io._safe import atomic_write
 
 
 def save(

@@ -8,7 +8,7 @@ from neo_ai2.plots._amplitudes import amplitude_histogram
 from neo_ai2.plots._diagnostics import kappa_sweep, stability
 from neo_ai2.plots._dwells import dwell_histogram
 from neo_ai2.plots._overview import overview
-from neo_ai2.plots._report import report
+from neo_ai2.plots._pages.report import report
 from neo_ai2.plots._traces import sweeps, trace
 
 __all__ = [

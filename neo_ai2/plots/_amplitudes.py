@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from neo_ai2._core.trace import PIECE
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2._numerics.trace import PIECE
-from neo_ai2._result import Idealization
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results
 from neo_ai2.plots._checks import in_one_unit
 from neo_ai2.plots._style import FILL, FIT, axes, legend, say, signal_label

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from neo_ai2._result import Idealization
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results, as_list
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from neo_ai2._core.trace import PIECE
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.trace import PIECE
 
 Reader = Callable[[int, int], Floats]
 

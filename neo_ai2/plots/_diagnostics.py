@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import quantities as pq
 
-from neo_ai2._result import Idealization
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells import p_open_over_time
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._pooling import is_stacked

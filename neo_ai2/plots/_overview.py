@@ -8,8 +8,8 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.findings import worst_verdict
-from neo_ai2._result import Idealization
-from neo_ai2._sweeps import sweep_names, warnings_by_sweep
+from neo_ai2._core.sweeps import sweep_names, warnings_by_sweep
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results
 from neo_ai2.dwells._pooling import command_voltage
 from neo_ai2.dwells._text import figure as rounded

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import quantities as pq
 
-from neo_ai2._result import Idealization
+from neo_ai2._plugin.idealization import Idealization
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import quantities as pq
 
+from neo_ai2._core.sweeps import sweep_names
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2._result import Idealization
-from neo_ai2._sweeps import sweep_names
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results, measured
 from neo_ai2.plots._checks import check_single, in_one_unit
 from neo_ai2.plots._decimate import Reader, bin_width, decimate

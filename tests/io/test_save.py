@@ -17,9 +17,9 @@ from support import as_signal, result_of
 import neo_ai2
 from neo_ai2 import AI2Warning, Idealization
 from neo_ai2._core.findings import Finding
-from neo_ai2._methods.fit import Gating, KappaSweep
-from neo_ai2._numerics.curve import Curve
-from neo_ai2._numerics.hum import Hum
+from neo_ai2._core.fit import Gating, KappaSweep
+from neo_ai2._numerics.curves.curve import Curve
+from neo_ai2._numerics.curves.hum import Hum
 from neo_ai2.io import WRITABLE, atomic_write, csv_text
 
 LEVELS = [0, 1, 2, 0, -1, 0, 1, 0]

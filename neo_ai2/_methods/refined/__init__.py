@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from neo_ai2._methods.fit import Fit, Options
+from neo_ai2._core.fit import Fit, Options
+from neo_ai2._core.trace import Trace
 from neo_ai2._methods.refined.conditions import conditions
 from neo_ai2._methods.refined.course import first_course
 from neo_ai2._methods.refined.episodes import is_episodic
 from neo_ai2._methods.refined.finish import baseline_of, fits_of
 from neo_ai2._methods.refined.record import Record
 from neo_ai2._methods.refined.search import learn
-from neo_ai2._numerics.curve import Curve
-from neo_ai2._numerics.trace import Trace
+from neo_ai2._numerics.curves.curve import Curve
 
 
 def fit(traces: Sequence[Trace], options: Options, *, posterior: bool = False) -> list[Fit]:

@@ -11,7 +11,7 @@ from neo_ai2._methods.refined.background import Background
 from neo_ai2._methods.refined.model import MAX_NOISE_RATIO, MAX_SNR
 from neo_ai2._methods.refined.trial import Trial
 from neo_ai2._numerics.arrays import Floats, Ints
-from neo_ai2._numerics.grouping import quantiles
+from neo_ai2._numerics.mixtures.segment_levels import quantiles
 from neo_ai2._numerics.stretches import high_stretches, union
 
 # Gaussian noise goes this far once in 1e11 samples.

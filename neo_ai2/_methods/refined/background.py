@@ -6,8 +6,8 @@ import numpy as np
 
 from neo_ai2._methods.refined.record import Record
 from neo_ai2._numerics.arrays import Complexes, Floats, Ints
-from neo_ai2._numerics.baseline import block_sums, fit_curves, subtract_line
-from neo_ai2._numerics.hum import Hum, demodulate, find_mains, smooth_amplitudes
+from neo_ai2._numerics.curves.baseline import block_sums, fit_curves, subtract_line
+from neo_ai2._numerics.curves.hum import Hum, demodulate, find_mains, smooth_amplitudes
 from neo_ai2._numerics.stretches import blank, union
 
 # The amplitude and phase of hum are taken as steady for this long, in seconds.

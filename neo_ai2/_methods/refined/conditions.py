@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from neo_ai2._core.trace import Trace
 from neo_ai2._methods.refined.background import Background
 from neo_ai2._methods.refined.record import PIECE, Record
 from neo_ai2._methods.refined.survey import Scales, edges, like_steps
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.noise import window_means
-from neo_ai2._numerics.trace import Trace
 
 # Amplitudes within this share of each other are as good as equal.
 SAME_AMPLITUDE = 0.015

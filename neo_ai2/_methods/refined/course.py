@@ -20,8 +20,8 @@ from neo_ai2._methods.refined.survey import (
 )
 from neo_ai2._methods.refined.tracker import Tracker
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.baseline import CELLS_PER_STEP, MAX_CELLS
-from neo_ai2._numerics.levels import Histogram
+from neo_ai2._numerics.curves.baseline import CELLS_PER_STEP, MAX_CELLS
+from neo_ai2._numerics.mixtures.plateau_levels import Histogram
 from neo_ai2._numerics.noise import core_sd, window_means
 
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from neo_ai2._core.findings import Finding
-from neo_ai2._methods.fit import Fit, Gating, KappaSweep, Options
+from neo_ai2._core.fit import Fit, Gating, KappaSweep, Options
+from neo_ai2._methods.polarity import opening_direction
 from neo_ai2._methods.refined.background import Background
 from neo_ai2._methods.refined.doubts import shared_doubts, sweep_doubts
 from neo_ai2._methods.refined.model import Model
 from neo_ai2._methods.refined.search import Learnt
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
-from neo_ai2._numerics.curve import Curve
-from neo_ai2._numerics.hum import Hum
-from neo_ai2._numerics.polarity import opening_direction
+from neo_ai2._numerics.curves.curve import Curve
+from neo_ai2._numerics.curves.hum import Hum
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from neo_ai2._methods.refined.model import Model
 from neo_ai2._numerics.arrays import Floats, Ints
-from neo_ai2._numerics.geometric import Tally, mixtures
-from neo_ai2._numerics.hmm import Chain
+from neo_ai2._numerics.chains.hmm import Chain
+from neo_ai2._numerics.mixtures.exponentials import Tally, mixtures
 from neo_ai2._numerics.runs import Runs
 
 MAX_COMPONENTS = 4

@@ -9,9 +9,9 @@ import numpy as np
 from neo_ai2._methods.refined.background import Background, Residual
 from neo_ai2._methods.refined.record import Record
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.curve import Curve
-from neo_ai2._numerics.hmm import Chain
-from neo_ai2._numerics.hum import MAINS_HZ, Hum
+from neo_ai2._numerics.chains.hmm import Chain
+from neo_ai2._numerics.curves.curve import Curve
+from neo_ai2._numerics.curves.hum import MAINS_HZ, Hum
 from neo_ai2._numerics.noise import core_sd, hann, window_means
 from neo_ai2._numerics.runs import Runs
 

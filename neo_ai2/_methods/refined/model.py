@@ -13,8 +13,8 @@ import numpy as np
 from neo_ai2._methods.refined.background import Background, Residual
 from neo_ai2._methods.refined.record import PIECE
 from neo_ai2._numerics.arrays import Bools, Floats
-from neo_ai2._numerics.hmm import Chain, Posterior, posterior
-from neo_ai2._numerics.response import (
+from neo_ai2._numerics.chains.hmm import Chain, Posterior, posterior
+from neo_ai2._numerics.filters.amplifier import (
     centred,
     equalize,
     equalize_ends,

@@ -10,14 +10,14 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from neo_ai2._core.trace import Trace
 from neo_ai2._numerics.arrays import Floats, Ints
-from neo_ai2._numerics.curve import Curve
-from neo_ai2._numerics.decay import find_decays
+from neo_ai2._numerics.curves.curve import Curve
+from neo_ai2._numerics.curves.decay import find_decays
+from neo_ai2._numerics.filters.amplifier import rise_time
 from neo_ai2._numerics.noise import core_sd, window_means
-from neo_ai2._numerics.response import rise_time
 from neo_ai2._numerics.stretches import blank
 from neo_ai2._numerics.threads import ordered_map
-from neo_ai2._numerics.trace import Trace
 
 R = TypeVar("R")
 S = TypeVar("S", bound=np.generic)

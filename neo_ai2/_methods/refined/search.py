@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from neo_ai2._methods.fit import Options
+from neo_ai2._core.fit import Options
 from neo_ai2._methods.refined.background import Background
 from neo_ai2._methods.refined.course import first_course
 from neo_ai2._methods.refined.episodes import with_blank_sweeps
@@ -28,8 +28,8 @@ from neo_ai2._methods.refined.starts import (
 from neo_ai2._methods.refined.survey import Scales, find_levels, plateau_histograms
 from neo_ai2._methods.refined.trial import ROUNDS, Trial
 from neo_ai2._methods.refined.unrest import misleading_bursts
-from neo_ai2._numerics.hum import MAINS_HZ, MIN_CYCLES
-from neo_ai2._numerics.sweep import Sweep
+from neo_ai2._numerics.curves.hum import MAINS_HZ, MIN_CYCLES
+from neo_ai2._numerics.filters.kappa_sweep import Sweep
 
 # In a longer record than this, hum stands out from any gating.
 SHORT_CYCLES = 200

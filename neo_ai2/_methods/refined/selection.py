@@ -13,7 +13,7 @@ from neo_ai2._methods.refined.support import (
 )
 from neo_ai2._methods.refined.survey import Scales
 from neo_ai2._methods.refined.trial import ROUNDS, TRIAL_ROUNDS, Trial
-from neo_ai2._numerics.hmm import MAX_LEVELS, Chain
+from neo_ai2._numerics.chains.hmm import MAX_LEVELS, Chain
 from neo_ai2._numerics.noise import window_means
 from neo_ai2._numerics.runs import Runs
 

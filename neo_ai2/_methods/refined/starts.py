@@ -9,10 +9,10 @@ from neo_ai2._methods.refined.support import gain_over_noise, is_obvious
 from neo_ai2._methods.refined.survey import Scales, comb_levels, find_excursion
 from neo_ai2._methods.refined.trial import TRIAL_ROUNDS, Trial
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.hmm import MAX_LEVELS, Chain
-from neo_ai2._numerics.kalman import steady_state_gain
-from neo_ai2._numerics.levels import Histogram
-from neo_ai2._numerics.sweep import Sweep, sweep_kappas
+from neo_ai2._numerics.chains.hmm import MAX_LEVELS, Chain
+from neo_ai2._numerics.filters.kalman import steady_state_gain
+from neo_ai2._numerics.filters.kappa_sweep import Sweep, sweep_kappas
+from neo_ai2._numerics.mixtures.plateau_levels import Histogram
 
 # The paper's range. The sweep only starts the fit, so a coarse grid will do.
 KAPPAS = np.logspace(-1, -4, 7)

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from neo_ai2._methods.refined.model import Evidence, Model
 from neo_ai2._methods.refined.record import PIECE
 from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.filters.amplifier import log_gain
 from neo_ai2._numerics.noise import gaussian_log_likelihood
-from neo_ai2._numerics.response import log_gain
 from neo_ai2._numerics.runs import EXCLUDED
 
 # Cutting mere wander in two gives levels that are about four times their scatter apart.

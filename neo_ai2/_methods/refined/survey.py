@@ -7,7 +7,7 @@ import numpy as np
 
 from neo_ai2._methods.refined.background import Background
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.levels import Histogram, plateaus
+from neo_ai2._numerics.mixtures.plateau_levels import Histogram, plateaus
 from neo_ai2._numerics.noise import core_sd, window_means
 
 MAX_WIDTH = 2048

@@ -7,7 +7,7 @@ import numpy as np
 from neo_ai2._methods.refined.background import Background
 from neo_ai2._methods.refined.survey import Scales
 from neo_ai2._numerics.arrays import Bools, Floats
-from neo_ai2._numerics.baseline import follow
+from neo_ai2._numerics.curves.baseline import follow
 from neo_ai2._numerics.noise import core_sd, window_means
 
 # The baseline moves by a whole step only if that explains this many samples.

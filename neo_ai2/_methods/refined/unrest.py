@@ -7,7 +7,7 @@ from neo_ai2._methods.refined.model import MAX_SNR
 from neo_ai2._methods.refined.record import Record
 from neo_ai2._methods.refined.trial import Trial
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
-from neo_ai2._numerics.baseline import block_sums
+from neo_ai2._numerics.curves.baseline import block_sums
 from neo_ai2._numerics.stretches import high_stretches
 
 # A smaller share of the record does no harm outside itself.

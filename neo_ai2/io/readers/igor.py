@@ -7,7 +7,7 @@ import numpy as np
 import quantities as pq
 from igor2 import binarywave, packed
 
-from neo_ai2._source import MIN_SAMPLES
+from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
 from neo_ai2.io._units import factor, unit_named
 from neo_ai2.io.text.columns import arrange, split_matrix

@@ -9,7 +9,7 @@ import neo
 import numpy as np
 from numpy.typing import NDArray
 
-from neo_ai2._source import MIN_SAMPLES
+from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2.io._recording import Recording, Request
 from neo_ai2.io.readers.through_neo import from_blocks
 from neo_ai2.io.text.columns import arrange, split_matrix

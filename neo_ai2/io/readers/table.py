@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from neo_ai2._source import MIN_SAMPLES
+from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2.io._recording import Channel, Recording, Request
 from neo_ai2.io.text.columns import arrange, column_name, split_matrix
 from neo_ai2.io.text.lines import read_lines

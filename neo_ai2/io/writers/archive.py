@@ -15,9 +15,9 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from neo_ai2._core.findings import Finding, from_warnings
-from neo_ai2._methods.fit import Fit
-from neo_ai2._result import Idealization
-from neo_ai2._source import Source
+from neo_ai2._core.fit import Fit
+from neo_ai2._core.source import Source
+from neo_ai2._plugin.idealization import Idealization
 
 
 def pack(result: Idealization) -> NDArray[np.uint8]:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from neo_ai2._core.trace import PIECE
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2._numerics.trace import PIECE
-from neo_ai2._result import Idealization
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.io._units import common_unit
 
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from neo_ai2._core.safe_writing import csv_text
+from neo_ai2._core.sweeps import sweep_names
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2._result import Idealization
-from neo_ai2._sweeps import sweep_names
-from neo_ai2.io._safe import csv_text
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.io._units import common_unit
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2._result import Idealization
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.io._units import factor
 
 

@@ -14,10 +14,10 @@ import numpy as np
 import quantities as pq
 from neo.io.nixio import NixIO
 
-from neo_ai2._numerics.trace import PIECE
-from neo_ai2._result import Idealization
-from neo_ai2._source import LazyColumn
-from neo_ai2._sweeps import sweep_names
+from neo_ai2._core.source import LazyColumn
+from neo_ai2._core.sweeps import sweep_names
+from neo_ai2._core.trace import PIECE
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.io._lazy import SignalProxy
 from neo_ai2.io._recording import Channel, Unreadable
 from neo_ai2.io.readers.nix import sweeps_of

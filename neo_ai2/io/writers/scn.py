@@ -6,9 +6,9 @@ import numpy as np
 import quantities as pq
 from dcio.formats import scn
 
+from neo_ai2._core.warning import warn
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2._result import Idealization
-from neo_ai2._warnings import warn
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.io._units import common_unit, factor
 
 LARGEST_AMPLITUDE = np.iinfo(np.int16).max

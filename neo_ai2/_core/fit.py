@@ -1,0 +1,76 @@
+"""What every method is asked, and what it answers: plain numbers, with time in samples."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from neo_ai2._core.findings import Finding, from_warnings
+from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.curves.curve import Curve
+from neo_ai2._numerics.curves.hum import Hum
+from neo_ai2._numerics.runs import Runs
+
+
+@dataclass(frozen=True)
+class Options:
+    """The checked arguments that all methods share. `n_levels` is None for "auto"."""
+
+    detrend: str | None = "auto"
+    polarity: str = "auto"
+    n_levels: int | None = None
+    progress: bool = False
+
+
+@dataclass(frozen=True)
+class KappaSweep:
+    """The separation of the two GMM components at each κ tried.
+
+    `s1` is their summed width over their distance; `s2` is the density at the threshold over that
+    at the smaller peak. Lower is better for both.
+    """
+
+    kappa: Floats
+    s1: Floats
+    s2: Floats
+
+
+@dataclass(frozen=True)
+class Gating:
+    """The hidden Markov chain that the likelihood stage learnt.
+
+    The chain moves once every `step` samples. Hidden state `i` conducts at level `level_of[i]`.
+    `counts[i, j]` is the expected number of moves from `i` to `j` in this sweep, those too brief
+    to see included. `noise` is, for each level, the standard deviation per move of the white
+    noise that would hide events as well as the recording's noise does.
+    """
+
+    step: int
+    level_of: Ints
+    counts: Floats
+    noise: Floats
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One idealized sweep, in the signal's own unit.
+
+    `levels` are signed and start with 0. `noise` is the standard deviation of the corrected trace
+    at each level. `resolution` is the length of the shortest event that is reliably detected, NaN
+    with a single level. The places of the `findings` are in samples.
+    """
+
+    runs: Runs
+    levels: Floats
+    baseline: Curve
+    noise: Floats
+    resolution: float
+    findings: tuple[Finding, ...] = ()
+    hum: Hum | None = None
+    kappa: float | None = None
+    sweep: KappaSweep | None = None
+    gating: Gating | None = None
+    open_probability: Floats | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "doubts" in state:  # pickled by version 0.1
+            state["findings"] = from_warnings(state.pop("doubts"))
+        vars(self).update(state)

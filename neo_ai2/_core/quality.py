@@ -1,0 +1,86 @@
+"""How far to trust a result."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import quantities as pq
+
+from neo_ai2._core.findings import Finding, from_warnings, verdict_of
+from neo_ai2._core.fit import Fit
+from neo_ai2._core.source import Source
+from neo_ai2._numerics.runs import EXCLUDED
+
+
+@dataclass(frozen=True)
+class Quality:
+    """How far to trust an idealization.
+
+    Attributes
+    ----------
+    verdict : {"good", "check", "unreliable"}
+        Publish after a glance; one named thing needs a look; do not use the numbers.
+    findings : tuple of Finding
+        The reasons, each with a `code`, `severity`, `message`, `remedy`, `start` and `stop`.
+    snr : float
+        The smallest step between levels over `noise`; NaN with a single level.
+    noise : Quantity
+        The standard deviation at the closed level, after baseline and hum are taken out.
+    drift : Quantity
+        The range of the baseline.
+    hum, hum_frequency : Quantity
+        The root mean square and the frequency of the hum taken out; 0 and NaN without any.
+    resolution : Quantity
+        The shortest event that is reliably detected; NaN with a single level.
+    excluded : float
+        The fraction of the record that was left out.
+    warnings : tuple of str
+        Every warning raised: the messages of the findings that are more than a note.
+    """
+
+    snr: float
+    noise: pq.Quantity
+    drift: pq.Quantity
+    hum: pq.Quantity
+    hum_frequency: pq.Quantity
+    resolution: pq.Quantity
+    excluded: float
+    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.findings:
+            object.__setattr__(self, "findings", from_warnings(self.warnings))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()  # version 0.1 pickled no findings
+
+    @property
+    def verdict(self) -> str:
+        """The severity of the worst finding; "good" if there are only notes."""
+        return verdict_of(self.findings)
+
+
+def quality_of(fit: Fit, source: Source) -> Quality:
+    step = np.abs(np.diff(fit.levels)).min() if len(fit.levels) > 1 else np.nan
+    with np.errstate(divide="ignore"):
+        snr = float(step / fit.noise[0])
+    return Quality(
+        snr=snr,
+        noise=fit.noise[0] * source.units,
+        drift=np.ptp(fit.baseline.values) * source.units,
+        hum=(fit.hum.rms if fit.hum else 0.0) * source.units,
+        hum_frequency=(fit.hum.frequency * source.rate if fit.hum else np.nan) * pq.Hz,
+        resolution=fit.resolution / source.rate * pq.s,
+        excluded=float(fit.runs.lengths[fit.runs.states == EXCLUDED].sum() / source.n),
+        warnings=tuple(x.message for x in fit.findings if x.severity != "note"),
+        findings=tuple(_in_seconds(finding, source) for finding in fit.findings),
+    )
+
+
+def _in_seconds(finding: Finding, source: Source) -> Finding:
+    if finding.start is None:
+        return finding
+    start, stop = ((source.t_start + i / source.rate) * pq.s for i in (finding.start, finding.stop))
+    return replace(finding, start=start, stop=stop)

@@ -1,0 +1,32 @@
+"""The modules in which the pickles of earlier releases look for their classes."""
+
+import importlib
+import sys
+from types import ModuleType
+from typing import Any
+
+# Former module: present module, and the classes that moved.
+MOVED = {
+    "_methods.fit": ("_core.fit", "Fit", "Gating", "KappaSweep"),
+    "_numerics.curve": ("_numerics.curves.curve", "Curve"),
+    "_numerics.hum": ("_numerics.curves.hum", "Hum"),
+    "_quality": ("_core.quality", "Quality"),
+    "_result": ("_plugin.idealization", "Idealization"),
+    "_source": ("_core.source", "LazyColumn", "Source"),
+    "_warnings": ("_core.warning", "AI2Warning"),
+}
+
+
+class _FormerModule(ModuleType):
+    """Imports the present module only when one of the classes is asked for."""
+
+    def __getattr__(self, name: str) -> Any:
+        present, *classes = MOVED[self.__name__.removeprefix("neo_ai2.")]
+        if name not in classes:
+            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"neo_ai2.{present}"), name)
+
+
+def register() -> None:
+    for former in MOVED:
+        sys.modules.setdefault(f"neo_ai2.{former}", _FormerModule(f"neo_ai2.{former}"))

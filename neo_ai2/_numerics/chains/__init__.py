@@ -1,0 +1,1 @@
+"""From samples to a sequence of states or segments."""

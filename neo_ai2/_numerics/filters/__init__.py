@@ -1,0 +1,1 @@
+"""Filters: the amplifier's, the Bessel low-pass, and the Kalman filter with its κ sweep."""

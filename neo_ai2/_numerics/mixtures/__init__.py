@@ -1,0 +1,1 @@
+"""Distributions of amplitudes and of dwell times, and their components."""

@@ -1,0 +1,1 @@
+"""The neo face: `idealize`, `annotate` and `Idealization`."""

@@ -1,0 +1,135 @@
+"""Idealize every sweep of a recording, and attach the results to it."""
+
+from collections import defaultdict
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+
+from neo_ai2._core.source import Source, channel_names, choose_channel, dimensions_of, source_of
+from neo_ai2._core.sweeps import findings_by_sweep
+from neo_ai2._core.warning import warn
+from neo_ai2._numerics.chains.hmm import MAX_LEVELS
+from neo_ai2._plugin.idealization import VIEW, Idealization
+from neo_ai2._plugin.idealize import idealize_together
+
+ATTACHED = {
+    "epochs": ("open_epochs", "closed_epochs", "level_epochs"),
+    "events": ("transitions",),
+    "spiketrains": ("open_dwells", "closed_dwells"),
+}
+
+
+def annotate(
+    data: neo.Block | neo.Segment, *, channel: int | str | None = None, **options: Any
+) -> list[Idealization]:
+    """Idealize the current of every segment, and attach the Epochs, Events and SpikeTrains.
+
+    With the default method, the sweeps of one condition share their levels and noise, and the
+    transient that they have in common is removed. Sweeps with different `command_voltage`
+    annotations, or with different amplitudes, are fitted apart. A second call replaces the objects
+    of the first and leaves all others.
+
+    Parameters
+    ----------
+    data : neo.Block or neo.Segment
+    channel : int or str, optional
+        The channel's name, or its index among all columns of a segment's signals. Needed unless
+        exactly one channel can be a current.
+    **options
+        As for `idealize`.
+
+    Returns
+    -------
+    list of Idealization
+        One for each segment, in order.
+
+    Raises
+    ------
+    TypeError, ValueError
+        As for `idealize`. Nothing is attached or removed then.
+
+    Warns
+    -----
+    AI2Warning
+        Once for each finding that is more than a note, with the sweeps that it concerns.
+    """
+    if not isinstance(data, neo.Block | neo.Segment):
+        raise TypeError(
+            f"annotate takes a neo.Block or neo.Segment, not {type(data).__name__}; "
+            "call idealize for a single signal"
+        )
+    segments = list(data.segments) if isinstance(data, neo.Block) else [data]
+    if not segments:
+        raise ValueError("the block has no segments; check that the recording was read")
+    sources = [current_of(segment, channel, f"segment {i}") for i, segment in enumerate(segments)]
+    results = idealize_sweeps(sources, **options)
+    for segment, result in zip(segments, results, strict=True):
+        _attach(segment, result)
+    for finding in findings_by_sweep(results):
+        if finding.severity != "note":
+            warn(finding.message)
+    return results
+
+
+def idealize_sweeps(sources: list[Source], **options: Any) -> list[Idealization]:
+    """Idealize together the sweeps that are not known to differ in their condition."""
+    conditions = defaultdict(list)
+    for i, source in enumerate(sources):
+        voltage = str(source.annotations.get("command_voltage"))
+        conditions[source.rate, str(source.units), voltage].append(i)
+    results: dict[int, Idealization] = {}
+    for members in conditions.values():
+        found = idealize_together([sources[i] for i in members], **options)
+        results.update(zip(members, found, strict=True))
+    return [results[i] for i in range(len(sources))]
+
+
+def current_of(segment: neo.Segment, channel: int | str | None, owner: str) -> Source:
+    """The chosen channel of a segment, or else the only one that can be a current."""
+    columns = [
+        (signal, column, name)
+        for signal in segment.analogsignals
+        if VIEW not in signal.annotations
+        for column, name in enumerate(channel_names(signal))
+    ]
+    if not columns:
+        raise ValueError(f"{owner} has no AnalogSignal; pass segments that hold a current")
+    if channel is None:
+        currents = [i for i, (signal, _, _) in enumerate(columns) if _measures(signal, pq.A, pq.S)]
+        unknown = [
+            i for i, (signal, _, _) in enumerate(columns) if _measures(signal, pq.dimensionless)
+        ]
+        fitting = currents or unknown
+        if len(fitting) > 1:
+            fitting = [i for i in fitting if not _holds_labels(*columns[i][:2])]
+            if len(fitting) == 1:
+                warn(
+                    f"channel {columns[fitting[0]][2] or fitting[0]!r} was taken as the current, "
+                    "as the others hold only a few whole numbers; channel= overrides that"
+                )
+        if len(fitting) == 1:
+            channel = fitting[0]
+    signal, column, _ = columns[choose_channel([name for *_, name in columns], channel, owner)]
+    return source_of(signal, column)
+
+
+def _holds_labels(signal: neo.AnalogSignal, column: int) -> bool:
+    """Whether a column starts like a saved idealization: level numbers that mostly stay put."""
+    _, samples = next(source_of(signal, column).trace().pieces())
+    values = np.unique(samples)
+    whole = 1 < len(values) <= MAX_LEVELS and np.array_equal(values, np.round(values))
+    return bool(whole and values[0] >= 0 and np.mean(np.diff(samples) == 0) > 0.4)
+
+
+def _measures(signal: neo.AnalogSignal, *units: pq.Quantity) -> bool:
+    return dimensions_of(signal.units) in map(dimensions_of, units)
+
+
+def _attach(segment: neo.Segment, result: Idealization) -> None:
+    for container, views in ATTACHED.items():
+        others = [x for x in getattr(segment, container) if x.annotations.get(VIEW) not in views]
+        setattr(segment, container, others)
+        for view in views:
+            getattr(segment, container).append(getattr(result, view))

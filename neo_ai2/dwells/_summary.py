@@ -1,0 +1,274 @@
+"""A result's main figures, as text and as one row of a table.
+
+Neither raises or warns. A figure that cannot be had is replaced by the reason.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import quantities as pq
+
+from neo_ai2._core.findings import described, worst_first
+from neo_ai2._plugin.idealization import Idealization
+from neo_ai2.dwells._bursts import bursts_of, critical_time_of
+from neo_ai2.dwells._dead_time import dead_time_of, in_samples
+from neo_ai2.dwells._exponentials import ExponentialFit, exponentials_of
+from neo_ai2.dwells._kinetics import Kinetics, kinetics_of
+from neo_ai2.dwells._lengths import require_enough
+from neo_ai2.dwells._occupancy import Occupancy, occupancy_of
+from neo_ai2.dwells._pooling import command_voltage
+from neo_ai2.dwells._text import figure, milliseconds
+
+T = TypeVar("T")
+Value = str | int | float | bool | None
+
+
+@dataclass(frozen=True)
+class BurstMeans:
+    """Of the uncensored bursts, with times in seconds."""
+
+    critical_time: float
+    n: int
+    length: float
+    openings: float
+    p_open: float
+    warnings: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return (
+            f"{self.n}, at a critical time of {milliseconds(self.critical_time)}\n"
+            f"mean length {milliseconds(self.length)}, {figure(self.openings)} openings, "
+            f"open probability {figure(self.p_open)}"
+        )
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Each part of the dwell-time analysis, or the reason why there is none."""
+
+    occupancy: Occupancy | str
+    kinetics: Kinetics | str
+    open_fit: ExponentialFit | str
+    closed_fit: ExponentialFit | str
+    bursts: BurstMeans | str
+
+    @property
+    def doubts(self) -> list[str]:
+        parts = (part for part in vars(self).values() if not isinstance(part, str))
+        return list(dict.fromkeys(doubt for part in parts for doubt in part.warnings))
+
+    @property
+    def reasons(self) -> list[str]:
+        return list(dict.fromkeys(part for part in vars(self).values() if isinstance(part, str)))
+
+
+# The text, the row and the report all want the same analysis.
+_analyses: "WeakKeyDictionary[Idealization, Analysis]" = WeakKeyDictionary()
+
+
+def analysis_of(result: Idealization) -> Analysis:
+    if result not in _analyses:
+        closed_fit = _attempt(exponentials_of, [result], "closed")
+        _analyses[result] = Analysis(
+            _attempt(occupancy_of, [result]),
+            _attempt(kinetics_of, [result]),
+            _attempt(exponentials_of, [result], "open"),
+            closed_fit,
+            _attempt(_burst_means, result, closed_fit),
+        )
+    return _analyses[result]
+
+
+def _attempt(analyse: Callable[..., T], *arguments: Any) -> T | str:
+    try:
+        return analyse(*arguments)
+    except ValueError as error:
+        return str(error).partition("; ")[0]  # the cause, without the remedy
+
+
+def _burst_means(result: Idealization, closed_fit: ExponentialFit | str) -> BurstMeans | str:
+    if isinstance(closed_fit, str):
+        return closed_fit
+    critical, doubts = critical_time_of(closed_fit)
+    bursts = bursts_of([result], critical)
+    columns = bursts.array_annotations
+    whole = ~columns["censored"]
+    require_enough(int(whole.sum()), "complete bursts", "average")
+    lengths = bursts.durations.magnitude[whole]
+    p_open = np.average(columns["p_open"][whole], weights=lengths)
+    openings = columns["n_openings"][whole].mean()
+    return BurstMeans(critical, len(lengths), lengths.mean(), openings, p_open, tuple(doubts))
+
+
+def summary_row(result: Idealization) -> dict[str, Value]:
+    """Plain values under the same keys for every result; None where there is no figure.
+
+    Amplitudes are in `units`. Lists are joined by "; ", and sentences by " | ". `findings` has the
+    codes of the `warnings`; `notes` has the other findings, and says why figures are missing and
+    which to doubt.
+    """
+    source, quality, analysis = result._source, result.quality, analysis_of(result)
+    kinetics, bursts, occupancy = analysis.kinetics, analysis.bursts, analysis.occupancy
+    warned = [x.code for x in worst_first(quality.findings) if x.severity != "note"]
+    notes = [x.message for x in quality.findings if x.severity == "note"]
+    row = {
+        "verdict": quality.verdict,
+        "findings": "; ".join(dict.fromkeys(warned)),
+        "n_openings": _n_openings(result),
+        "p_open": result.p_open,
+        "mean_open_time_ms": _ms(result.mean_open_time),
+        "mean_closed_time_ms": _ms(result.mean_closed_time),
+        "n_levels": len(result._fit.levels),
+        "levels": _joined(result._fit.levels),
+        "units": str(source.units.dimensionality),
+        "occupancies": _joined(_part(occupancy, "fractions", [])),
+        "n_channels": _part(occupancy, "n_channels") if len(result._fit.levels) > 1 else None,
+        "npo": _part(occupancy, "npo"),
+        "independent": _part(occupancy, "independent"),
+    }
+    for state in ("open", "closed"):
+        low, high = _ms(_part(kinetics, f"mean_{state}_time_ci", [np.nan, np.nan]))
+        row[f"corrected_{state}_time_ms"] = _ms(_part(kinetics, f"mean_{state}_time", np.nan))
+        row |= {f"corrected_{state}_time_low_ms": low, f"corrected_{state}_time_high_ms": high}
+    row["dead_time_ms"] = _ms(_dead_time(result))
+    for state, fit in (("open", analysis.open_fit), ("closed", analysis.closed_fit)):
+        row[f"{state}_taus_ms"] = _joined(_ms(_part(fit, "time_constants", [])))
+        row[f"{state}_tau_errors_ms"] = _joined(_ms(_part(fit, "time_constant_errors", [])))
+        row[f"{state}_areas"] = _joined(_part(fit, "areas", []))
+    row |= {
+        "critical_time_ms": _ms(_part(bursts, "critical_time", np.nan)),
+        "n_bursts": _part(bursts, "n"),
+        "mean_burst_length_ms": _ms(_part(bursts, "length", np.nan)),
+        "openings_per_burst": _part(bursts, "openings"),
+        "p_open_in_bursts": _part(bursts, "p_open"),
+        "method": result.method,
+        "t_start_s": source.t_start,
+        "duration_s": source.n / source.rate,
+        "sampling_rate_hz": source.rate,
+        "command_voltage_mv": command_voltage(result),
+        "excluded_fraction": quality.excluded,
+        "snr": quality.snr,
+        "noise": float(quality.noise),
+        "drift": float(quality.drift),
+        "hum": float(quality.hum),
+        "hum_frequency_hz": float(quality.hum_frequency),
+        "resolution_ms": _ms(quality.resolution),
+        "kappa": result.kappa,
+        "warnings": " | ".join(quality.warnings),
+        "notes": " | ".join(notes + analysis.doubts + analysis.reasons),
+    }
+    return {key: _plain(value) for key, value in row.items()}
+
+
+def summary_text(result: Idealization) -> str:
+    items = [("verdict", result.quality.verdict)]
+    items += [
+        ("note" if finding.severity == "note" else "warning", described(finding))
+        for finding in worst_first(result.quality.findings)
+    ]
+    items += summary_items(result)
+    width = max(len(name) for name, _ in items) + 2
+    return "\n".join(
+        name.ljust(width) + text.replace("\n", "\n" + " " * width) for name, text in items
+    )
+
+
+def summary_items(result: Idealization) -> list[tuple[str, str]]:
+    """The name and the text, of one line or several, of each entry after the findings."""
+    source, analysis = result._source, analysis_of(result)
+    unit = f" {source.units.dimensionality}" if source.units.dimensionality else ""
+    kappa = "" if result.kappa is None else f", kappa {result.kappa:.3g}"
+    rows = [
+        ("recording", _recording(result)),
+        ("method", result.method + kappa),
+        ("levels", ", ".join(figure(level + 0.0) for level in result._fit.levels) + unit),
+        ("openings", _n_openings(result)),
+        ("open probability", figure(result.p_open, 4) if math.isfinite(result.p_open) else "none"),
+    ]
+    if len(result._fit.levels) > 2 and isinstance(analysis.occupancy, Occupancy):
+        rows.append(("occupancy", _occupancy(analysis.occupancy)))
+    rows += [
+        ("mean open time", _mean(result.mean_open_time)),
+        ("mean closed time", _mean(result.mean_closed_time)),
+        ("quality", _quality(result, unit)),
+    ]
+    if _n_openings(result):
+        rows += [
+            ("corrected kinetics", analysis.kinetics),
+            ("dead time", f"{milliseconds(_dead_time(result))}; what follows is not corrected"),
+            ("open times", analysis.open_fit),
+            ("closed times", analysis.closed_fit),
+            ("bursts", analysis.bursts),
+        ]
+    rows += [("note", doubt) for doubt in analysis.doubts]
+    return [(name, str(text)) for name, text in rows]
+
+
+def _recording(result: Idealization) -> str:
+    source, voltage = result._source, command_voltage(result)
+    parts = [
+        source.name,
+        f"{figure(source.n / source.rate, 4)} s at {source.rate / 1e3:.5g} kHz",
+        f"{voltage:.4g} mV" if voltage is not None else "",
+        f"{figure(100 * share, 2)} % excluded" if (share := result.quality.excluded) else "",
+    ]
+    return ", ".join(filter(None, parts))
+
+
+def _occupancy(occupancy: Occupancy) -> str:
+    shares = ", ".join(map(figure, occupancy.fractions))
+    if occupancy.n_channels == 1:
+        return shares
+    verdict = {True: "binomial", False: "not binomial", None: "too few events for a binomial check"}
+    return (
+        f"{shares}\nNPo {figure(occupancy.npo)}: {occupancy.n_channels} channels at "
+        f"{figure(occupancy.p_open)} each, {verdict[occupancy.independent]}"
+    )
+
+
+def _mean(time: pq.Quantity) -> str:
+    seconds = float(time)
+    return f"{milliseconds(seconds)} as detected" if seconds > 0 else "no uncensored dwell"
+
+
+def _quality(result: Idealization, unit: str) -> str:
+    quality = result.quality
+    parts = {
+        "SNR {}": quality.snr,
+        "noise {}" + unit: float(quality.noise),
+        "drift {}" + unit: float(quality.drift),
+        f"hum {{}}{unit} at {float(quality.hum_frequency):.1f} Hz": float(quality.hum) or np.nan,
+        "resolution {} ms": 1e3 * float(quality.resolution),
+    }
+    known = [form.format(figure(x)) for form, x in parts.items() if not math.isnan(x)]
+    return ", ".join(known) or "nothing was analysed"
+
+
+def _n_openings(result: Idealization) -> int:
+    return int(np.count_nonzero(result._dwells.states == 1))
+
+
+def _dead_time(result: Idealization) -> float:
+    seconds, rate = dead_time_of([result], None), result._source.rate
+    return in_samples(seconds, rate) / rate if len(result._fit.levels) > 1 else np.nan
+
+
+def _part(part: object, name: str, otherwise: Any = None) -> Any:
+    return otherwise if isinstance(part, str) else getattr(part, name)
+
+
+def _ms(seconds: Any) -> Any:
+    return 1e3 * np.asarray(seconds)
+
+
+def _joined(values: Iterable[float]) -> str | None:
+    return "; ".join(f"{value + 0.0:.5g}" for value in values) or None
+
+
+def _plain(value: Any) -> Value:
+    plain: Value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(plain, float) and not math.isfinite(plain) else plain

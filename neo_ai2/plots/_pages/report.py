@@ -1,0 +1,193 @@
+"""One HTML page for a recording, which needs no network and no other file."""
+
+import base64
+import io
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from neo_ai2._core.arguments import whole
+from neo_ai2._core.findings import described, verdict_of
+from neo_ai2._core.safe_writing import atomic_write
+from neo_ai2._core.sweeps import findings_by_sweep, sweep_names
+from neo_ai2._plugin.idealization import Idealization
+from neo_ai2.dwells._arguments import Results
+from neo_ai2.dwells._kinetics import Kinetics, kinetics_of
+from neo_ai2.dwells._summary import summary_items, summary_row
+from neo_ai2.dwells._text import figure as rounded
+from neo_ai2.plots._amplitudes import amplitude_histogram
+from neo_ai2.plots._checks import in_one_unit
+from neo_ai2.plots._diagnostics import kappa_sweep, stability
+from neo_ai2.plots._dwells import dwell_histogram, quiet_fit
+from neo_ai2.plots._overview import by_voltage, spread, title_of
+from neo_ai2.plots._pages import viewer
+from neo_ai2.plots._traces import sweeps
+
+# A page of about 28 MB, which a browser opens in a few seconds.
+MAX_SAMPLES = 5_000_000
+STACKED_SWEEPS = 20
+COLUMNS = {
+    "verdict": "Verdict",
+    "t_start_s": "Start (s)",
+    "command_voltage_mv": "Voltage (mV)",
+    "n_openings": "Openings",
+    "p_open": "Open probability",
+    "mean_open_time_ms": "Mean open (ms)",
+    "mean_closed_time_ms": "Mean closed (ms)",
+    "levels": "Levels",
+    "snr": "SNR",
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    png: str
+    caption: str
+    doubts: tuple[str, ...]
+    wide: bool
+
+
+@dataclass(frozen=True)
+class Section:
+    pictures: list[Picture]
+    kinetics: Kinetics | None = None
+
+
+def report(
+    results: Results,
+    path: str | os.PathLike[str],
+    *,
+    max_samples: int = MAX_SAMPLES,
+    warnings: Iterable[str] = (),
+    overwrite: bool = False,
+) -> None:
+    """Write an HTML page with the verdict, summary, figures and a trace that zooms to one event.
+
+    The page works offline.
+
+    Parameters
+    ----------
+    results : Idealization or several
+        The sweeps of one recording.
+    path : str or path-like
+        It ends in `.html`.
+    max_samples : int, default 5,000,000
+        Up to this many in all sweeps together, the page holds every sample. Above, it holds this
+        many values, the least and the greatest sample of each bin, and still every transition.
+    warnings : iterable of str, optional
+        To show beside the results' own; those from reading the file, for instance.
+    overwrite : bool, default False
+        Whether to replace an existing file.
+
+    Raises
+    ------
+    FileExistsError
+        If the file exists and `overwrite` is False.
+    """
+    results = in_one_unit(results)
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"cannot write a report to {path}; end the name with .html")
+    max_samples = whole("max_samples", max_samples, 1000)
+    with atomic_write(Path(path).expanduser(), overwrite=overwrite) as temporary:
+        page = _page(results, max_samples, [warnings] if isinstance(warnings, str) else warnings)
+        temporary.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _page(results: list[Idealization], max_samples: int, warnings: Iterable[str]) -> str:
+    import jinja2
+
+    files = resources.files(__package__)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    # Bokeh defines each model where it first occurs, so the keys must keep their order.
+    environment.policies["json.dumps_kwargs"] = {"sort_keys": False}
+    findings = findings_by_sweep(results)
+    total = sum(result._source.n for result in results)
+    shares = [max(result._source.n * max_samples // total, 2) for result in results]
+    return environment.from_string((files / "report.html").read_text("utf-8")).render(
+        title=title_of(results),
+        first=results[0],
+        verdict=verdict_of(findings),
+        warnings=list(warnings),
+        findings=[(finding.severity, described(finding)) for finding in findings],
+        names=sweep_names(results),
+        summaries=[summary_items(result) for result in results],
+        table=_table(results) if len(results) > 1 else {},
+        sections=_sections(results),
+        total=total,
+        max_samples=max_samples,
+        plots=viewer.empty_plots(results[0]),
+        sweeps=map(viewer.sweep_data, results, shares),
+        library=viewer.library(),
+        script=(files / "viewer.js").read_text("utf-8"),
+    )
+
+
+def _table(results: list[Idealization]) -> dict[str, list[str]]:
+    rows = [summary_row(result) for result in results]
+    columns = {title: [_cell(key, row[key]) for row in rows] for key, title in COLUMNS.items()}
+    return {title: cells for title, cells in columns.items() if any(cells)}
+
+
+def _cell(key: str, value: Any) -> str:
+    if isinstance(value, float):
+        return rounded(value, 8 if key == "t_start_s" else 3)
+    return "" if value is None else str(value)
+
+
+def _sections(results: list[Idealization]) -> dict[str, Section]:
+    groups = by_voltage(results)
+    sections = {name: Section(_histograms(x), _pooled_kinetics(x)) for name, x in groups.items()}
+    first = Section([]) if len(groups) > 1 else sections.popitem()[1]
+    general = first.pictures
+    general.append(_picture(partial(stability, results), "The activity over time."))
+    if swept := [i for i, result in enumerate(results) if result.sweep is not None]:
+        of_sweep = f" Sweep {sweep_names(results)[swept[0]]}." if len(results) > 1 else ""
+        caption = f"How well each Kalman filter separates two levels; lower is better.{of_sweep}"
+        general.append(_picture(partial(kappa_sweep, results[swept[0]]), caption))
+    if len(results) > 1:
+        shown = spread(results, STACKED_SWEEPS)
+        caption = f"{len(shown)} of the {len(results)} sweeps, less baseline and hum."
+        general.append(_picture(partial(sweeps, shown), caption, size=(11, 1.2 + 0.5 * len(shown))))
+    return {"Figures": first} | sections
+
+
+def _pooled_kinetics(results: list[Idealization]) -> Kinetics | None:
+    """Short sweeps seldom have enough events each, but together they may."""
+    try:
+        return kinetics_of(results) if len(results) > 1 else None
+    except ValueError:
+        return None
+
+
+def _histograms(results: list[Idealization]) -> list[Picture]:
+    pooled = f" {len(results)} sweeps, pooled." if len(results) > 1 else ""
+    caption = f"All samples, with the levels and the noise that were found.{pooled}"
+    pictures = [_picture(partial(amplitude_histogram, results), caption)]
+    if any((result._dwells.states == 1).any() for result in results):
+        for state in ("open", "closed"):
+            fit = quiet_fit(results, state)
+            draw = partial(dwell_histogram, results, state, fit=fit or False)
+            about = "with the fitted exponentials" if fit else "too few for a fit"
+            caption = f"Complete {state} times above the dead time, {about}.{pooled}"
+            pictures.append(_picture(draw, caption, fit.warnings if fit and pooled else ()))
+    return pictures
+
+
+def _picture(
+    draw: Callable[..., Any],
+    caption: str,
+    doubts: tuple[str, ...] = (),
+    size: tuple[float, float] | None = None,
+) -> Picture:
+    from matplotlib.figure import Figure
+
+    figure, png = Figure(size or (4.2, 3.1), layout="constrained"), io.BytesIO()
+    draw(ax=figure.subplots())
+    figure.savefig(png, format="png", dpi=170)
+    return Picture(base64.b64encode(png.getvalue()).decode(), caption, doubts, size is not None)

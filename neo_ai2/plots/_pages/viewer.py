@@ -1,0 +1,115 @@
+"""The report's zoomable trace: Bokeh's plots, and the data that viewer.js draws in them."""
+
+import base64
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2._plugin.idealization import Idealization
+from neo_ai2.plots._decimate import bin_width, decimate
+from neo_ai2.plots._style import BASELINE, DATA, FIT, LEFT_OUT, signal_label
+
+# Samples are stored in 16 bits when that rounds them by less than this share of their noise.
+ROUNDING = 0.02
+INT16_MAX = 32767
+
+
+def library() -> str:
+    """BokehJS, as the installed package ships it."""
+    from bokeh.resources import Resources
+
+    return "\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw)
+
+
+def empty_plots(result: Idealization) -> Any:
+    """The detail plot above a navigator, as JSON for `Bokeh.embed.embed_item`."""
+    from bokeh import models
+    from bokeh.embed import json_item
+    from bokeh.layouts import column
+    from bokeh.plotting import figure
+
+    def source(name: str, *columns: str) -> Any:
+        return models.ColumnDataSource({column: [] for column in columns}, name=name)
+
+    def plot(name: str, height: int, **more: Any) -> Any:
+        made: Any = figure(
+            name=name,
+            height=height,
+            sizing_mode="stretch_width",
+            x_range=models.Range1d(),
+            y_range=models.Range1d(),
+            min_border_left=75,
+            min_border_right=20,
+            **more,
+        )
+        made.grid.grid_line_alpha = 0.4
+        made.axis.axis_label_text_font_style = "normal"
+        made.xaxis.formatter.use_scientific = False
+        return made
+
+    detail = plot(
+        "detail",
+        400,
+        tools="xpan,xbox_zoom,xwheel_zoom,save",
+        active_drag="xpan",
+        active_scroll="xwheel_zoom",
+        toolbar_location="above",
+        y_axis_label=signal_label(result),
+    )
+    detail.toolbar.logo = None
+    detail.select_one(models.WheelZoomTool).update(maintain_focus=False, speed=1 / 250)
+    detail.vstrip("x0", "x1", source=source("excluded", "x0", "x1"), color=LEFT_OUT, alpha=0.4)
+    for name, colour, width in (
+        ("samples", DATA, 1),
+        ("baseline", BASELINE, 1),
+        ("idealization", FIT, 1.5),
+    ):
+        detail.line("x", "y", source=source(name, "x", "y"), color=colour, line_width=width)
+
+    whole = plot("whole", 120, tools="", toolbar_location=None, x_axis_label="Time (s)")
+    whole.yaxis.visible = whole.ygrid.visible = False
+    whole.line("x", "y", source=source("outline", "x", "y"), color=DATA)
+    window: Any = models.RangeTool(x_range=detail.x_range, start_gesture="pan")
+    window.overlay.name = "window"
+    window.overlay.update(fill_color=BASELINE, fill_alpha=0.15, line_color=BASELINE, line_dash=[])
+    whole.add_tools(window)
+    return json_item(column(detail, whole, sizing_mode="stretch_width"))
+
+
+def sweep_data(result: Idealization, points: int) -> dict[str, Any]:
+    """One sweep, with `points` values at most for each view of its samples."""
+    source, fit = result._source, result._fit
+    readers = {}
+    if source.samples is not None:
+        readers = {"recorded": source.trace().read, "corrected": result._corrected}
+    return {
+        "n": source.n,
+        "rate": source.rate,
+        "start": source.t_start,
+        "levels": fit.levels.tolist(),
+        "edges": _packed(fit.runs.edges, "<u4"),
+        "states": _packed(fit.runs.states, "i1"),
+        "knots": _packed(fit.baseline.knots, "<f8"),
+        "baseline": _packed(fit.baseline.values, "<f8"),
+        "bin": bin_width(source.n, points),
+        "samples": {
+            name: _packed_samples(decimate(read, 0, source.n, points)[1], fit.noise[0])
+            for name, read in readers.items()
+        },
+    }
+
+
+def _packed(values: NDArray[Any], dtype: str) -> str:
+    return base64.b64encode(values.astype(dtype).tobytes()).decode()
+
+
+def _packed_samples(values: Floats, noise: float) -> dict[str, Any]:
+    finite = values[np.isfinite(values)]
+    low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
+    middle, step = (low + high) / 2, (high - low) / (2 * INT16_MAX) or 1.0
+    if step / 2 < ROUNDING * noise:
+        codes = np.nan_to_num(np.rint((values - middle) / step), nan=-INT16_MAX - 1)
+        return {"bits": 16, "offset": middle, "step": step, "codes": _packed(codes, "<i2")}
+    return {"bits": 32, "offset": 0, "step": 1, "codes": _packed(values, "<f4")}

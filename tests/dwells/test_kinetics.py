@@ -1,0 +1,227 @@
+import runpy
+import warnings
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pytest
+import quantities as pq
+from dwell_support import BURSTING, CLOSE, ENTER, LEAVE, OPEN, gated, perfect, seconds, stays
+
+import neo_ai2
+from neo_ai2 import AI2Warning, dwells, estimate_kinetics, simulate
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::neo_ai2.AI2Warning")
+
+
+def holds(interval, value):
+    low, high = seconds(interval)
+    return low < value < high
+
+
+def log_error(interval):
+    return np.ptp(np.log(seconds(interval))) / (2 * 1.96)
+
+
+def without_model(result):
+    runs = result._fit.runs
+    return stays(runs.lengths, runs.states, result._fit.levels, result._source.rate)
+
+
+def test_rates_are_those_of_continuous_time():
+    result = gated(1500, 3000, duration=15)
+    found = estimate_kinetics(result)
+    assert seconds(result.mean_open_time) > 1.2 / 3000
+    assert float(found.opening_rate.rescale(pq.Hz)) == pytest.approx(1500, rel=0.025)
+    assert float(found.closing_rate.rescale(pq.Hz)) == pytest.approx(3000, rel=0.025)
+    assert found.closing_rate_ci[0] < found.closing_rate < found.closing_rate_ci[1]
+    assert found.missed == pytest.approx(1 + np.expm1(-0.45) / 0.45, abs=0.01)
+
+
+def test_without_noise_the_error_is_one_over_the_root_of_the_count():
+    found = estimate_kinetics(gated(20, 50, duration=30))
+    assert log_error(found.mean_open_time_ci) == pytest.approx(found.n_openings**-0.5, rel=0.2)
+
+
+def test_bursts_widen_the_interval_of_the_closed_time():
+    found = estimate_kinetics(gated(**BURSTING, duration=30))
+    assert holds(found.mean_closed_time_ci, (1 + LEAVE / ENTER) / OPEN)
+    assert log_error(found.mean_closed_time_ci) > 2 * log_error(found.mean_open_time_ci)
+
+
+def test_stacked_channels_give_the_rates_of_one():
+    found = estimate_kinetics(gated(200, 500, n_channels=4, duration=20))
+    assert found.n_channels == 4
+    assert seconds(found.mean_open_time) == pytest.approx(1 / 500, rel=0.03)
+    assert seconds(found.mean_closed_time) == pytest.approx(1 / 200, rel=0.03)
+
+
+def test_a_channel_that_was_never_seen_open_with_another_can_be_counted():
+    result = gated(20, 500, duration=5)
+    one, three = (estimate_kinetics(result, n_channels=n) for n in (1, 3))
+    assert three.mean_open_time == one.mean_open_time
+    cycle = seconds(one.mean_open_time + one.mean_closed_time)
+    assert seconds(three.mean_open_time + three.mean_closed_time) == pytest.approx(3 * cycle)
+
+
+def test_sublevels_count_as_open():
+    scheme = {"rates": [[0, 50, 50], [100, 0, 200], [100, 200, 0]], "duration": 20}
+    with pytest.warns(AI2Warning, match="sublevels"):
+        found = estimate_kinetics(gated(**scheme, conductances=[0, 0.3, 1]))
+    assert holds(found.mean_open_time_ci, 0.01)
+    halfway = gated(**scheme, conductances=[0, 0.5, 1])
+    with pytest.warns(AI2Warning) as raised:
+        estimate_kinetics(halfway)
+    assert any("skip a level" in str(warning.message) for warning in raised)
+    assert estimate_kinetics(halfway, n_channels=1).mean_open_time == found.mean_open_time
+
+
+def test_short_sweeps_pool_without_bias():
+    sweeps = [
+        gated(100, 100, duration=0.02, seed=i, sampling_rate=1e4 * (1 + i % 2)) for i in range(600)
+    ]
+    found = estimate_kinetics(sweeps)
+    assert holds(found.mean_open_time_ci, 0.01)
+    assert log_error(found.mean_open_time_ci) == pytest.approx(600**-0.5, rel=0.25)
+
+
+def test_blank_sweeps_add_closed_time():
+    result, blank = gated(100, 100, duration=2), stays([30_000], levels=[0], resolution=np.nan)
+    alone, both = estimate_kinetics(result), estimate_kinetics([result, blank])
+    added = seconds(both.mean_closed_time - alone.mean_closed_time)
+    assert added == pytest.approx(3 / alone.n_openings, rel=0.02)
+
+
+def test_an_imposed_dead_time_leaves_the_estimate():
+    result = gated(500, 500, duration=2)
+    imposed = dwells.impose_dead_time(result, 0.3 * pq.ms)
+    assert estimate_kinetics(imposed).mean_open_time == estimate_kinetics(result).mean_open_time
+
+
+def test_the_dead_time_correction_recovers_two_states():
+    result = without_model(gated(400, 1000, duration=30, sampling_rate=5e4))
+    (result,) = dwells.impose_dead_time(result, 0.3 * pq.ms)
+    found = estimate_kinetics(result)
+    assert seconds(result.mean_open_time) > 1.4e-3
+    assert seconds(found.mean_open_time) == pytest.approx(1 / 1000, rel=0.04)
+    assert seconds(found.mean_closed_time) == pytest.approx(1 / 400, rel=0.04)
+
+
+@pytest.mark.parametrize("method", ["paper", "threshold"])
+def test_the_other_methods_are_corrected(method):
+    patch = simulate.recording(300, 1000, duration=4, snr=5, cutoff=2000)
+    with warnings.catch_warnings(action="ignore", category=AI2Warning):  # κ is at the grid's edge
+        result = neo_ai2.idealize(patch.signal, method=method, detrend=None)
+    assert holds(estimate_kinetics(result).mean_open_time_ci, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: gated(1, 1, duration=10), "too few openings .* at least 20"),
+        (lambda: stays([999], levels=[0]), "too few openings to estimate kinetics: 0"),
+        (lambda: stays([999], [-1]), "every sample is excluded"),
+        (lambda: perfect(np.arange(999) % 2), "nearly every sample"),
+        (lambda: without_model(gated(**BURSTING)), "several components.*method='refined'"),
+        (lambda: without_model(gated(50, 50, n_channels=2)), "several channels"),
+        (
+            lambda: dwells.impose_dead_time(without_model(gated(1000, 1000)), 0.6 * pq.ms),
+            "too many events are missed",
+        ),
+    ],
+)
+def test_no_number_where_none_can_be_had(make, message):
+    with pytest.raises(ValueError, match=message):
+        estimate_kinetics(make())
+
+
+def test_figures_that_rest_on_the_model_are_flagged():
+    with pytest.warns(AI2Warning, match="or one sample"):
+        estimate_kinetics(gated(200, 9000, duration=2))
+    with pytest.warns(AI2Warning, match="not detected"):
+        estimate_kinetics(dwells.impose_dead_time(gated(200, 1000, duration=5), 1.5 * pq.ms))
+
+
+def estimated(**options):
+    """The default method's kinetics for a simulated recording through a 2 kHz filter."""
+    patch = simulate.recording(**{"cutoff": 2000, "duration": 6} | options)
+    with warnings.catch_warnings(action="ignore", category=AI2Warning):
+        result = neo_ai2.idealize(patch.signal)
+        return result, estimate_kinetics(result)
+
+
+def test_events_lost_in_filtered_noise_are_made_up_for():
+    result, found = estimated(opening_rate=300, closing_rate=1000, snr=1.82)
+    assert seconds(result.mean_open_time) > 1.35e-3
+    assert seconds(found.mean_open_time) == pytest.approx(1e-3, rel=0.12)
+    assert holds(found.mean_open_time_ci, 1e-3)
+    assert log_error(found.mean_open_time_ci) > 1.5 * found.n_openings**-0.5
+    assert found.warnings == ()
+
+
+def test_missed_gaps_within_bursts_are_made_up_for():
+    result, found = estimated(**BURSTING, snr=3, duration=12)
+    assert seconds(result.mean_open_time) > 1.3 / CLOSE
+    assert holds(found.mean_open_time_ci, 1 / CLOSE)
+    assert found.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("opening", "options"),
+    [(9000, {"snr": 3, "duration": 8}), (18_000, {"snr": 8}), (3000, {"snr": 5, "n_channels": 3})],
+)
+def test_hard_bursts_are_right_or_flagged(opening, options):
+    rates = [[0, 30, 0], [opening / 8, 0, opening], [0, 400, 0]]
+    _, found = estimated(rates=rates, conductances=[0, 0, 1], **options)
+    assert found.warnings or holds(found.mean_open_time_ci, 1 / 400)
+
+
+def test_regular_dwells_are_not_trusted_to_hide_events():
+    rng = np.random.default_rng(0)
+    result = perfect(np.repeat(np.arange(2000) % 2, 1 + rng.poisson(30, 2000)))
+    result._fit.gating.counts[[0, 1], [1, 0]] *= 1.2  # as a model of exponential dwells expects
+    with pytest.warns(AI2Warning, match="more regular"):
+        assert holds(estimate_kinetics(result).mean_open_time_ci, 31e-4)
+
+
+def test_the_information_is_the_curvature_of_the_likelihood():
+    """With a level that noise hides, against hmmlearn's likelihood of a long simulation."""
+    from hmmlearn.hmm import GaussianHMM
+
+    rng, n, chance = np.random.default_rng(0), 100_000, 0.04
+    states = np.cumsum(rng.random(n) < chance) % 2
+    samples = rng.normal(states, 1.0)[:, None]
+
+    def log_likelihood(theta):
+        model, (p, q) = GaussianHMM(2, implementation="scaling"), np.exp(theta[:2])
+        model.startprob_, model.transmat_ = [0.5, 0.5], [[1 - p, p], [q, 1 - q]]
+        model.means_, model.covars_ = theta[2:4, None], np.exp(2 * theta[4:, None])
+        return model.score(samples)
+
+    truth, steps = np.r_[np.log([chance] * 2), 0, 1, 0, 0], 0.01 * np.eye(6)
+    centre, single = log_likelihood(truth), [log_likelihood(truth + step) for step in steps]
+    pairs = np.array([[log_likelihood(truth + a + b) for a in steps] for b in steps])
+    curvature = -(pairs - np.add.outer(single, single) + centre) / 0.01**2
+    expected = np.sqrt(np.linalg.inv(curvature)[1, 1])
+    found = estimate_kinetics(perfect(states, (0, 1), noise=1.0))
+    above = np.log(seconds(found.mean_open_time_ci)[1] / seconds(found.mean_open_time)) / 1.96
+    assert expected > 1.3 / np.sqrt(found.n_openings)
+    assert above == pytest.approx(expected, rel=0.12)
+
+
+def run_example(name, *arguments):
+    script = Path(__file__).parents[2] / "examples" / name
+    with mock.patch("sys.argv", [name, *arguments]):
+        runpy.run_path(str(script), run_name="__main__")
+
+
+def test_the_coverage_benchmark_runs(capsys):
+    run_example("kinetics_coverage.py", "--simulations", "3", "--only", "100/100, white")
+    assert float(capsys.readouterr().out.split()[-5]) == pytest.approx(1, abs=0.25)
+
+
+def test_the_example_goes_from_a_recording_to_a_figure(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    run_example("dwell_time_figure.py")
+    assert (tmp_path / "dwell_times.png").read_bytes().startswith(b"\x89PNG")
+    assert "openings per burst" in capsys.readouterr().out
