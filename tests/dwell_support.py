@@ -7,6 +7,7 @@ import quantities as pq
 
 from neo_ai2 import Idealization, simulate
 from neo_ai2._core.fit import Fit, Gating
+from neo_ai2._core.result import record_of
 from neo_ai2._core.source import Source
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import Runs
@@ -37,7 +38,9 @@ def perfect(states, levels=(0.0, 2.0), rate=1e4, noise=0.05, **options):
     seen = (before >= 0) & (after >= 0)
     counts = np.bincount(before[seen] * k + after[seen], minlength=k * k).reshape(k, k)
     gating = Gating(1, np.arange(k), counts.astype(float), np.full(k, noise))
-    return Idealization(replace(result._fit, gating=gating), result._source, "refined", {})
+    return Idealization(
+        replace(record_of(result).fit, gating=gating), record_of(result).source, "refined", {}
+    )
 
 
 def gated(*rates, sampling_rate=1e4, **options):

@@ -1,5 +1,6 @@
 """Helpers that several test modules share."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import neo
@@ -8,8 +9,9 @@ import pytest
 import quantities as pq
 
 from neo_ai2 import Idealization
+from neo_ai2._convert.from_neo import source_of
 from neo_ai2._core.fit import Fit
-from neo_ai2._core.source import source_of
+from neo_ai2._core.result import record_of, with_face
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import Runs
 
@@ -28,3 +30,13 @@ def result_of(states, levels=(0.0, 2.0), rate=1e4, resolution=1.0, noise=0.2, **
     source = source_of(as_signal(current, rate, **attributes), None)
     fit = Fit(Runs.of(states), levels, Curve.constant(0), np.full(len(levels), noise), resolution)
     return Idealization(fit, source, "refined", {})
+
+
+def with_fit(result, **changes):
+    record = record_of(result)
+    return with_face(Idealization, replace(record, fit=replace(record.fit, **changes)))
+
+
+def with_samples(result, samples):
+    record = record_of(result)
+    return with_face(Idealization, replace(record, source=replace(record.source, samples=samples)))

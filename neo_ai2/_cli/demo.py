@@ -19,6 +19,7 @@ def demo(out: str, method: str, seed: int) -> None:
     import numpy as np
 
     from neo_ai2 import idealize, metrics, simulate
+    from neo_ai2._core.result import record_of
     from neo_ai2.batch._folder import FIGURE, REPORT
     from neo_ai2.batch._work import collecting, write
 
@@ -50,7 +51,7 @@ def demo(out: str, method: str, seed: int) -> None:
     try:
         Path(out).mkdir(parents=True, exist_ok=True)
         for path in next(pair for pair in pairs if not any(path.exists() for path in pair)):
-            write([result], path, [])
+            write([record_of(result)], path, [])
             say(f"Wrote {path}")
     except OSError as error:
         raise click.ClickException(f"{error}; choose another folder with --out") from None

@@ -1,9 +1,8 @@
-"""One channel of a neo signal, checked and stripped of its units."""
+"""Where a result came from: one channel of one sweep, with its units kept apart."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
-import neo
 import numpy as np
 import quantities as pq
 from neo.io.proxyobjects import AnalogSignalProxy
@@ -11,12 +10,9 @@ from numpy.typing import NDArray
 
 from neo_ai2._core.trace import Trace
 from neo_ai2._numerics.arrays import Ints
-from neo_ai2._numerics.stretches import union
 
 # Fewer samples cannot show two levels and their noise.
 MIN_SAMPLES = 50
-# Eleven hours at 50 kHz. The baseline has a bounded number of knots, which get too sparse beyond.
-MAX_SAMPLES = 2_000_000_000
 
 # Simplifying a unit takes a millisecond, which adds up over many sweeps.
 _dimensions: dict[str, str] = {}
@@ -81,113 +77,3 @@ def dimensions_of(units: pq.Quantity) -> str:
     if key not in _dimensions:
         _dimensions[key] = str(pq.Quantity(1.0, units.dimensionality).simplified.dimensionality)
     return _dimensions[key]
-
-
-def channel_names(signal: neo.AnalogSignal) -> list[str]:
-    """A name for each column; empty where there is none."""
-    names = signal.array_annotations.get("channel_names")
-    if names is not None:
-        return [str(name) for name in names]
-    return [str(signal.name or "")] if signal.shape[1] == 1 else [""] * signal.shape[1]
-
-
-def choose_channel(names: list[str], channel: int | str | None, owner: str) -> int:
-    """The index of `channel` among `names`."""
-    listed = ", ".join(repr(name) if name else str(i) for i, name in enumerate(names))
-    choices = f"{owner} has {len(names)} channel{'s' * (len(names) != 1)} ({listed})"
-    if channel is None:
-        if len(names) == 1:
-            return 0
-        raise ValueError(f"{choices}; choose one with channel=")
-    if isinstance(channel, str):
-        if names.count(channel) == 1:
-            return names.index(channel)
-        if channel in names:
-            raise ValueError(f"{choices}, several named {channel!r}; choose one by its index")
-    elif isinstance(channel, bool) or not isinstance(channel, int | np.integer):
-        raise TypeError(f"channel must be an index or a name, not {type(channel).__name__}")
-    elif -len(names) <= channel < len(names):
-        return int(channel) % len(names)
-    raise ValueError(f"there is no channel {channel!r}: {choices}; choose one of these")
-
-
-def source_of(signal: Any, channel: int | str | None) -> Source:
-    _check_type(signal)
-    n = signal.shape[0]
-    if n < MIN_SAMPLES or not signal.shape[1]:
-        size = f"too short ({n} samples)" if n and signal.shape[1] else "empty"
-        raise ValueError(f"signal is {size}; pass at least {MIN_SAMPLES} samples")
-    if n > MAX_SAMPLES:
-        raise ValueError(
-            f"signal has {n:,} samples, above the limit of {MAX_SAMPLES:,}; idealize it in parts"
-        )
-    try:
-        rate = float(signal.sampling_rate.rescale(pq.Hz))
-    except ValueError:
-        rate = np.nan
-    if not 0 < rate < np.inf:
-        raise ValueError(
-            f"the sampling rate is {signal.sampling_rate}; give the signal a positive one in Hz"
-        )
-    names = channel_names(signal)
-    column = choose_channel(names, channel, "signal")
-    lazy = isinstance(signal, AnalogSignalProxy)
-    return Source(
-        n=n,
-        rate=rate,
-        t_start=float(signal.t_start.astype(np.float64).rescale(pq.s)),
-        units=pq.Quantity(1.0, signal.units.dimensionality),
-        name=names[column] or str(signal.name or ""),
-        channel=column,
-        file_origin=str(signal.file_origin or ""),
-        annotations={k: v for k, v in signal.annotations.items() if _is_plain(k, v)},
-        samples=LazyColumn(signal, column) if lazy else signal.magnitude[:, column],
-    )
-
-
-def _is_plain(name: str, value: Any) -> bool:
-    scalar = isinstance(value, pq.Quantity) and value.ndim == 0
-    # Of two objects with one nix_name, NixIO reads back only one.
-    return name != "nix_name" and (scalar or isinstance(value, str | int | float))
-
-
-def _check_type(signal: Any) -> None:
-    if isinstance(signal, neo.IrregularlySampledSignal):
-        raise TypeError(
-            "signal is irregularly sampled; resample it to an AnalogSignal with a constant rate"
-        )
-    if isinstance(signal, neo.Block | neo.Segment):
-        raise TypeError(
-            f"signal is a {type(signal).__name__}; pass one of its analogsignals, or call "
-            "neo_ai2.annotate on it"
-        )
-    if not isinstance(signal, neo.AnalogSignal | AnalogSignalProxy):
-        raise TypeError(
-            f"signal must be a neo.AnalogSignal, not {type(signal).__name__}; wrap an array as "
-            "neo.AnalogSignal(values, units='pA', sampling_rate=10 * pq.kHz)"
-        )
-    if np.dtype(signal.dtype).kind not in "fiub":
-        raise TypeError(f"signal holds {signal.dtype} values; pass real numbers")
-
-
-def gaps_of(source: Source, exclude: Any) -> Ints:
-    """Sorted, disjoint rows of (start, stop): the samples that lie within the Epoch `exclude`."""
-    if exclude is None:
-        return np.empty((0, 2), np.int64)
-    if not isinstance(exclude, neo.Epoch):
-        raise TypeError(
-            f"exclude must be a neo.Epoch, not {type(exclude).__name__}; for instance "
-            "neo.Epoch(times=[1.0] * pq.s, durations=[0.2] * pq.s)"
-        )
-    onsets, durations = (
-        np.ravel(x.astype(np.float64).rescale(pq.s).magnitude)
-        for x in (exclude.times, exclude.durations)
-    )
-    if len(onsets) != len(durations) or not (np.isfinite(onsets).all() and (durations >= 0).all()):
-        raise ValueError("exclude needs a finite time and a duration of 0 or more for each stretch")
-    # A time within a thousandth of a sample of a sample's own is taken to mean that sample.
-    starts, stops = (
-        np.ceil(np.clip((t - source.t_start) * source.rate - 1e-3, 0, source.n)).astype(np.int64)
-        for t in (onsets, onsets + durations)
-    )
-    return union(np.c_[starts, stops][starts < stops])

@@ -4,16 +4,16 @@ from collections import defaultdict
 from dataclasses import replace
 
 from neo_ai2._core.findings import Finding, described, worst_first
-from neo_ai2._plugin.idealization import Idealization
+from neo_ai2._core.result import Result
 
 
-def sweep_names(results: list[Idealization]) -> list[str]:
+def sweep_names(results: list[Result]) -> list[str]:
     """The number of each sweep in its file; or in the list, where those would repeat."""
-    names = [str(result._source.annotations.get("sweep", i)) for i, result in enumerate(results)]
+    names = [str(result.source.annotations.get("sweep", i)) for i, result in enumerate(results)]
     return names if len(set(names)) == len(names) else [str(i) for i in range(len(names))]
 
 
-def findings_by_sweep(results: list[Idealization]) -> list[Finding]:
+def findings_by_sweep(results: list[Result]) -> list[Finding]:
     """Each finding once, worst first. Its message names its sweeps, unless those are all."""
     concerned: dict[str, list[tuple[str, Finding]]] = defaultdict(list)
     for name, result in zip(sweep_names(results), results, strict=True):
@@ -29,6 +29,6 @@ def findings_by_sweep(results: list[Idealization]) -> list[Finding]:
     return worst_first(merged)
 
 
-def warnings_by_sweep(results: list[Idealization]) -> list[str]:
+def warnings_by_sweep(results: list[Result]) -> list[str]:
     """The findings that are more than a note, each with its place and remedy."""
     return [described(x) for x in findings_by_sweep(results) if x.severity != "note"]

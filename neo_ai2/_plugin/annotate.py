@@ -7,11 +7,14 @@ import neo
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.source import Source, channel_names, choose_channel, dimensions_of, source_of
+from neo_ai2._convert.from_neo import channel_names, choose_channel, source_of
+from neo_ai2._convert.to_neo import VIEW
+from neo_ai2._core.result import Result, with_face
+from neo_ai2._core.source import Source, dimensions_of
 from neo_ai2._core.sweeps import findings_by_sweep
 from neo_ai2._core.warning import warn
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS
-from neo_ai2._plugin.idealization import VIEW, Idealization
+from neo_ai2._plugin.idealization import Idealization
 from neo_ai2._plugin.idealize import idealize_together
 
 ATTACHED = {
@@ -64,22 +67,23 @@ def annotate(
     if not segments:
         raise ValueError("the block has no segments; check that the recording was read")
     sources = [current_of(segment, channel, f"segment {i}") for i, segment in enumerate(segments)]
-    results = idealize_sweeps(sources, **options)
+    records = idealize_sweeps(sources, **options)
+    results = [with_face(Idealization, record) for record in records]
     for segment, result in zip(segments, results, strict=True):
         _attach(segment, result)
-    for finding in findings_by_sweep(results):
+    for finding in findings_by_sweep(records):
         if finding.severity != "note":
             warn(finding.message)
     return results
 
 
-def idealize_sweeps(sources: list[Source], **options: Any) -> list[Idealization]:
+def idealize_sweeps(sources: list[Source], **options: Any) -> list[Result]:
     """Idealize together the sweeps that are not known to differ in their condition."""
     conditions = defaultdict(list)
     for i, source in enumerate(sources):
         voltage = str(source.annotations.get("command_voltage"))
         conditions[source.rate, str(source.units), voltage].append(i)
-    results: dict[int, Idealization] = {}
+    results: dict[int, Result] = {}
     for members in conditions.values():
         found = idealize_together([sources[i] for i in members], **options)
         results.update(zip(members, found, strict=True))

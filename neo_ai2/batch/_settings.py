@@ -8,8 +8,9 @@ import neo
 import numpy as np
 import quantities as pq
 
+from neo_ai2._convert.from_neo import gaps_of
 from neo_ai2._core.arguments import number, whole
-from neo_ai2._core.source import Source, gaps_of
+from neo_ai2._core.source import Source
 from neo_ai2._plugin.idealize import check_options
 from neo_ai2._version import __version__
 from neo_ai2.io._read import _checked_rate, _checked_unit

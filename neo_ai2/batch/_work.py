@@ -12,11 +12,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from neo_ai2._core.result import Result
 from neo_ai2._core.source import MIN_SAMPLES, LazyColumn, Source
 from neo_ai2._core.sweeps import warnings_by_sweep
 from neo_ai2._core.warning import AI2Warning
 from neo_ai2._plugin.annotate import current_of, idealize_sweeps
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.batch._folder import FIGURE, REPORT, Folder, Record, Row, is_result
 from neo_ai2.batch._settings import Settings
 from neo_ai2.dwells._summary import summary_row
@@ -183,7 +183,7 @@ def _part(source: Source, start: float, stop: float | None) -> Source:
     return replace(source, n=len(kept), t_start=t_start, samples=samples)
 
 
-def write(results: list[Idealization], path: Path, doubts: list[str]) -> None:
+def write(results: list[Result], path: Path, doubts: list[str]) -> None:
     if not path.name.endswith((FIGURE, REPORT)):
         save(results, path)
         return
@@ -199,6 +199,6 @@ def write(results: list[Idealization], path: Path, doubts: list[str]) -> None:
             overview(results, figure=Figure(page_size(results))).savefig(temporary, dpi=150)
 
 
-def _row(task: Task, sweep: int, result: Idealization, doubts: list[str]) -> Row:
-    row = {"file": task.file, "sweep": sweep, "channel": result._source.name, **summary_row(result)}
+def _row(task: Task, sweep: int, result: Result, doubts: list[str]) -> Row:
+    row = {"file": task.file, "sweep": sweep, "channel": result.source.name, **summary_row(result)}
     return row | {"warnings": " | ".join([*doubts, *result.quality.warnings]), "outputs": task.name}

@@ -7,19 +7,24 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.arguments import number
-from neo_ai2._plugin.idealization import Idealization
+from neo_ai2._core.result import Result, ResultFace, record_of
 
-Results = Idealization | Iterable[Idealization]
+Results = ResultFace | Result | Iterable[ResultFace | Result]
 
 
-def as_list(results: Results) -> list[Idealization]:
+def as_list(results: Results) -> list[Result]:
+    """The plain records of one result or several."""
+    return [record_of(result) for result in listed(results)]
+
+
+def listed(results: Results) -> list[Any]:
     # A signal or a path can be iterated too, and the message should name it, not its items.
     several = isinstance(results, Iterable) and not isinstance(results, np.ndarray | str)
     found: list[Any] = list(results) if several else [results]  # type: ignore[arg-type]
     if not found:
         raise ValueError("there are no results; pass one Idealization or several")
     for result in found:
-        if not isinstance(result, Idealization):
+        if not isinstance(result, ResultFace | Result):
             raise TypeError(
                 f"expected an Idealization or several, not {type(result).__name__}; "
                 "call neo_ai2.idealize or neo_ai2.annotate first"

@@ -4,11 +4,12 @@ import neo
 import numpy as np
 import quantities as pq
 
+from neo_ai2._convert.to_neo import about
 from neo_ai2._core.arguments import whole
+from neo_ai2._core.result import Result
 from neo_ai2._core.warning import warn
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results, as_list, duration
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
 from neo_ai2.dwells._exponentials import ExponentialFit, exponentials_of
@@ -153,15 +154,15 @@ def find_bursts(
 
 
 def bursts_of(
-    results: list[Idealization], critical: float, dead_time: pq.Quantity | None = None
+    results: list[Result], critical: float, dead_time: pq.Quantity | None = None
 ) -> neo.Epoch:
     dead = dead_time_of(results, dead_time)
     tables = []
     for sweep, result in enumerate(results):
-        rate = result._source.rate
-        runs = resolved(result._fit.runs, in_samples(dead, rate)).open_or_closed()
+        rate = result.source.rate
+        runs = resolved(result.fit.runs, in_samples(dead, rate)).open_or_closed()
         start, length, *columns = _bursts(runs, in_samples(critical, rate))
-        tables.append([result._times(start), length / rate, *columns, np.full(len(start), sweep)])
+        tables.append([result.times(start), length / rate, *columns, np.full(len(start), sweep)])
     start, length, *columns = map(np.concatenate, zip(*tables, strict=True))
     names = ("n_openings", "p_open", "censored", "sweep")
     return neo.Epoch(
@@ -172,7 +173,7 @@ def bursts_of(
         array_annotations=dict(zip(names, columns, strict=True)),
         critical_time=critical * pq.s,
         dead_time=dead * pq.s,
-        **results[0]._about("bursts"),
+        **about(results[0], "bursts"),
     )
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
+from neo_ai2._core.result import Result
 from neo_ai2._core.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results, as_list, measured
 from neo_ai2.dwells._pooling import command_voltage, is_stacked
 from neo_ai2.dwells._text import estimate
@@ -123,7 +123,7 @@ def conductance(
     )
 
 
-def _millivolts(results: list[Idealization], voltages: Any) -> Floats:
+def _millivolts(results: list[Result], voltages: Any) -> Floats:
     if voltages is None:
         annotated = [command_voltage(result) for result in results]
         if None in annotated:
@@ -141,27 +141,25 @@ def _millivolts(results: list[Idealization], voltages: Any) -> Floats:
     return np.round(values, 4)
 
 
-def _points(results: list[Idealization], voltages: Floats) -> tuple[Floats, Floats]:
+def _points(results: list[Result], voltages: Floats) -> tuple[Floats, Floats]:
     currents, weights = np.transpose([_unitary_current(result) for result in results])
     distinct, group = np.unique(voltages[weights > 0], return_inverse=True)
     currents, weights = currents[weights > 0], weights[weights > 0]
     return distinct, np.bincount(group, currents * weights) / np.bincount(group, weights)
 
 
-def _unitary_current(result: Idealization) -> tuple[float, float]:
+def _unitary_current(result: Result) -> tuple[float, float]:
     """In pA, and the open time behind it."""
     try:
         levels = result.levels.rescale(pq.pA).magnitude
     except ValueError:
         raise ValueError(
-            f"a signal is in {result._source.units.dimensionality}, not a current; give it its "
+            f"a signal is in {result.source.units.dimensionality}, not a current; give it its "
             "unit before idealizing, for instance with read(path, units='pA')"
         ) from None
-    runs = result._fit.runs
+    runs = result.fit.runs
     kept = runs.states != EXCLUDED
-    times = (
-        np.bincount(runs.states[kept], runs.lengths[kept], len(levels))[1:] / result._source.rate
-    )
+    times = np.bincount(runs.states[kept], runs.lengths[kept], len(levels))[1:] / result.source.rate
     if not times.any():
         return 0.0, 0.0
     if is_stacked([result]):

@@ -1,17 +1,20 @@
 """A fixed time resolution, by the rule of Colquhoun and Sigworth."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import quantities as pq
 
+from neo_ai2._core.result import Face, Result, record_of, with_face
 from neo_ai2._numerics.runs import EXCLUDED, Runs
-from neo_ai2._plugin.idealization import Idealization
-from neo_ai2.dwells._arguments import Results, as_list, duration
+from neo_ai2.dwells._arguments import as_list, duration, listed
 
 
-def impose_dead_time(results: Results, dead_time: pq.Quantity | None = None) -> list[Idealization]:
+def impose_dead_time(
+    results: Face | Iterable[Face], dead_time: pq.Quantity | None = None
+) -> list[Face]:
     """Remove every stay shorter than the dead time, by adding it to the resolved stay before it.
 
     Brief stays that open a sweep, or follow an excluded stretch, join the resolved stay after
@@ -30,30 +33,31 @@ def impose_dead_time(results: Results, dead_time: pq.Quantity | None = None) -> 
     list of Idealization
         One for each result, with the dead time in seconds as `settings["dead_time"]`.
     """
-    results = as_list(results)
-    seconds = dead_time_of(results, dead_time)
+    faces = listed(results)
+    seconds = dead_time_of(as_list(faces), dead_time)
     imposed = []
-    for result in results:
-        fit, source = result._fit, result._source
+    for face in faces:
+        result = record_of(face)
+        fit, source = result.fit, result.source
         dead = in_samples(seconds, source.rate)
         resolution = float(np.maximum(fit.resolution, dead))
         fit = replace(fit, runs=resolved(fit.runs, dead), resolution=resolution)
         settings = result.settings | {"dead_time": dead / source.rate}
-        imposed.append(Idealization(fit, source, result.method, settings, result.version))
+        imposed.append(with_face(type(face), replace(result, fit=fit, settings=settings)))
     return imposed
 
 
-def dead_time_of(results: list[Idealization], given: pq.Quantity | None) -> float:
+def dead_time_of(results: list[Result], given: pq.Quantity | None) -> float:
     """The dead time in seconds. One that was imposed earlier cannot be undone."""
     least = None if given is None else duration("dead_time", given)
     times = [r.settings.get("dead_time", resolution_of(r) if least is None else 0) for r in results]
     return float(max(least or 0.0, *times))
 
 
-def resolution_of(result: Idealization) -> float:
+def resolution_of(result: Result) -> float:
     """In seconds; 0 for a sweep with no activity, which must not limit the others."""
-    samples = result._fit.resolution
-    return samples / result._source.rate if math.isfinite(samples) else 0.0
+    samples = result.fit.resolution
+    return samples / result.source.rate if math.isfinite(samples) else 0.0
 
 
 def in_samples(seconds: float, rate: float) -> int:

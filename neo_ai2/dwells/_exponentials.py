@@ -7,10 +7,10 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.arguments import whole
+from neo_ai2._core.result import Result
 from neo_ai2._core.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.mixtures.exponentials import Mixture, Tally, mixtures
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._dead_time import in_samples, resolution_of
 from neo_ai2.dwells._lengths import MIN_DWELLS, Lengths, lengths_of, require_enough
@@ -113,7 +113,7 @@ def fit_exponentials(
 
 
 def exponentials_of(
-    results: list[Idealization],
+    results: list[Result],
     state: str | int,
     dead_time: pq.Quantity | None = None,
     n_components: int | None = None,
@@ -189,7 +189,7 @@ def _errors_and_areas(mixture: Mixture, tally: Tally, dead: int) -> tuple[Floats
     return errors, areas, np.linalg.norm(jacobian @ root, axis=1)
 
 
-def _dead_time_doubts(results: list[Idealization], dwells: Lengths) -> list[str]:
+def _dead_time_doubts(results: list[Result], dwells: Lengths) -> list[str]:
     resolution = max(map(resolution_of, results))
     if dwells.dead >= in_samples(resolution, dwells.rate):
         return []

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import quantities as pq
 
+from neo_ai2._core.result import Result
 from neo_ai2._core.warning import warn
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._lengths import require_enough
 from neo_ai2.dwells._missed_events.batches import Timeline, relative_variance
@@ -129,13 +129,13 @@ def estimate_kinetics(results: Results, *, n_channels: int | None = None) -> Kin
     return kinetics
 
 
-def kinetics_of(results: list[Idealization], n_channels: int | None = None) -> Kinetics:
+def kinetics_of(results: list[Result], n_channels: int | None = None) -> Kinetics:
     """`estimate_kinetics`, with its doubts recorded and not raised."""
     occupancy, line = occupancy_of(results, n_channels), Timeline.of(results)
     n = occupancy.n_channels
     seen = int(line.openings(n).sum())
     require_enough(seen, "openings", "estimate kinetics")
-    if all(r._fit.gating is not None or len(r._fit.levels) == 1 for r in results):
+    if all(r.fit.gating is not None or len(r.fit.levels) == 1 for r in results):
         correction = from_counts(results, n, seen)
     else:
         correction = from_dead_time(results, n, seen)

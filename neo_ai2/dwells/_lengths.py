@@ -6,9 +6,9 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.arguments import whole
+from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Bools, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
 from neo_ai2.dwells._pooling import top_level
@@ -62,9 +62,7 @@ def dwell_times(
     return dwells.complete / dwells.rate * pq.s
 
 
-def lengths_of(
-    results: list[Idealization], state: str | int, dead_time: pq.Quantity | None
-) -> Lengths:
+def lengths_of(results: list[Result], state: str | int, dead_time: pq.Quantity | None) -> Lengths:
     """Sweeps with different sampling rates are all read at the lowest, so that they pool."""
     if not isinstance(state, str):
         name, wanted = f"level {state}", whole("state", state, 0, top_level(results))
@@ -72,13 +70,13 @@ def lengths_of(
         name, wanted = state, int(state == "open")
     else:
         raise ValueError(f"unknown state {state!r}; choose 'open', 'closed' or a level's number")
-    rate = min(result._source.rate for result in results)
+    rate = min(result.source.rate for result in results)
     dead = in_samples(dead_time_of(results, dead_time), rate)
     lengths, room = [], []
     for result in results:
-        runs = result._fit.runs
-        if result._source.rate != rate:
-            runs = Runs.merged(np.rint(runs.edges * (rate / result._source.rate)), runs.states)
+        runs = result.fit.runs
+        if result.source.rate != rate:
+            runs = Runs.merged(np.rint(runs.edges * (rate / result.source.rate)), runs.states)
         runs = resolved(runs, dead)
         runs = runs.open_or_closed() if state == "open" else runs
         excluded = runs.states == EXCLUDED

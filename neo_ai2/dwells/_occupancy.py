@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from neo_ai2._core.arguments import whole
+from neo_ai2._core.result import Result
 from neo_ai2._core.warning import warn
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._lengths import MIN_DWELLS
 from neo_ai2.dwells._missed_events.batches import Timeline, relative_variance
@@ -88,7 +88,7 @@ def occupancy(results: Results, *, n_channels: int | None = None) -> Occupancy:
     return found
 
 
-def occupancy_of(results: list[Idealization], n_channels: int | None = None) -> Occupancy:
+def occupancy_of(results: list[Result], n_channels: int | None = None) -> Occupancy:
     """`occupancy`, with its doubts recorded and not raised."""
     n, line = _channels(results, n_channels), Timeline.of(results)
     if not len(line.levels):
@@ -102,7 +102,7 @@ def occupancy_of(results: list[Idealization], n_channels: int | None = None) -> 
     return found if n == 1 or line.openings(n).sum() < MIN_DWELLS else _checked(found, line)
 
 
-def _channels(results: list[Idealization], given: int | None) -> int:
+def _channels(results: list[Result], given: int | None) -> int:
     top = top_level(results)
     if given is None:
         return top if is_stacked(results) else 1
@@ -115,7 +115,7 @@ def _channels(results: list[Idealization], given: int | None) -> int:
     return n
 
 
-def _level_doubts(results: list[Idealization], n: int, given: bool) -> list[str]:
+def _level_doubts(results: list[Result], n: int, given: bool) -> list[str]:
     if top_level(results) < 2 or is_stacked(results) or (n == 1 and given):
         return []
     if n > 1:

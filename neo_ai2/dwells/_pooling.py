@@ -3,16 +3,16 @@
 import numpy as np
 import quantities as pq
 
-from neo_ai2._plugin.idealization import Idealization
+from neo_ai2._core.result import Result
 
 # The steps of stacked channels, as estimated, differ by less than this share. A sublevel at 40 %
 # of the full amplitude gives 0.4.
 STEP_TOLERANCE = 0.3
 
 
-def unit_factor(result: Idealization, like: Idealization) -> float:
+def unit_factor(result: Result, like: Result) -> float:
     """What takes an amplitude of `result` to the unit of `like`."""
-    own, wanted = result._source.units, like._source.units
+    own, wanted = result.source.units, like.source.units
     if own.dimensionality == wanted.dimensionality:
         return 1.0
     try:
@@ -24,17 +24,17 @@ def unit_factor(result: Idealization, like: Idealization) -> float:
         ) from None
 
 
-def top_level(results: list[Idealization]) -> int:
-    return max(len(result._fit.levels) for result in results) - 1
+def top_level(results: list[Result]) -> int:
+    return max(len(result.fit.levels) for result in results) - 1
 
 
-def is_stacked(results: list[Idealization]) -> bool:
+def is_stacked(results: list[Result]) -> bool:
     """Whether there are several open levels, evenly spaced like those of identical channels."""
-    steps = [np.abs(np.diff(r._fit.levels)) for r in results if len(r._fit.levels) > 2]
+    steps = [np.abs(np.diff(r.fit.levels)) for r in results if len(r.fit.levels) > 2]
     return bool(steps) and all(np.ptp(step) < STEP_TOLERANCE * step.mean() for step in steps)
 
 
-def stacking_doubts(results: list[Idealization], what: str) -> list[str]:
+def stacking_doubts(results: list[Result], what: str) -> list[str]:
     if not is_stacked(results):
         return []
     return [
@@ -43,15 +43,15 @@ def stacking_doubts(results: list[Idealization], what: str) -> list[str]:
     ]
 
 
-def command_voltage(result: Idealization) -> float | None:
+def command_voltage(result: Result) -> float | None:
     """In mV; None unless the signal was annotated with one that has a unit of voltage."""
     try:
-        return float(result._source.annotations["command_voltage"].rescale(pq.mV))
+        return float(result.source.annotations["command_voltage"].rescale(pq.mV))
     except (KeyError, AttributeError, ValueError):
         return None
 
 
-def pooling_doubts(results: list[Idealization]) -> list[str]:
+def pooling_doubts(results: list[Result]) -> list[str]:
     voltages = {round(v, 1) for v in map(command_voltage, results) if v is not None}
     if len(voltages) < 2:
         return []

@@ -13,7 +13,7 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.findings import described, worst_first
-from neo_ai2._plugin.idealization import Idealization
+from neo_ai2._core.result import Result
 from neo_ai2.dwells._bursts import bursts_of, critical_time_of
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples
 from neo_ai2.dwells._exponentials import ExponentialFit, exponentials_of
@@ -67,10 +67,10 @@ class Analysis:
 
 
 # The text, the row and the report all want the same analysis.
-_analyses: "WeakKeyDictionary[Idealization, Analysis]" = WeakKeyDictionary()
+_analyses: "WeakKeyDictionary[Result, Analysis]" = WeakKeyDictionary()
 
 
-def analysis_of(result: Idealization) -> Analysis:
+def analysis_of(result: Result) -> Analysis:
     if result not in _analyses:
         closed_fit = _attempt(exponentials_of, [result], "closed")
         _analyses[result] = Analysis(
@@ -90,7 +90,7 @@ def _attempt(analyse: Callable[..., T], *arguments: Any) -> T | str:
         return str(error).partition("; ")[0]  # the cause, without the remedy
 
 
-def _burst_means(result: Idealization, closed_fit: ExponentialFit | str) -> BurstMeans | str:
+def _burst_means(result: Result, closed_fit: ExponentialFit | str) -> BurstMeans | str:
     if isinstance(closed_fit, str):
         return closed_fit
     critical, doubts = critical_time_of(closed_fit)
@@ -104,29 +104,29 @@ def _burst_means(result: Idealization, closed_fit: ExponentialFit | str) -> Burs
     return BurstMeans(critical, len(lengths), lengths.mean(), openings, p_open, tuple(doubts))
 
 
-def summary_row(result: Idealization) -> dict[str, Value]:
+def summary_row(result: Result) -> dict[str, Value]:
     """Plain values under the same keys for every result; None where there is no figure.
 
     Amplitudes are in `units`. Lists are joined by "; ", and sentences by " | ". `findings` has the
     codes of the `warnings`; `notes` has the other findings, and says why figures are missing and
     which to doubt.
     """
-    source, quality, analysis = result._source, result.quality, analysis_of(result)
+    source, quality, analysis = result.source, result.quality, analysis_of(result)
     kinetics, bursts, occupancy = analysis.kinetics, analysis.bursts, analysis.occupancy
     warned = [x.code for x in worst_first(quality.findings) if x.severity != "note"]
     notes = [x.message for x in quality.findings if x.severity == "note"]
     row = {
         "verdict": quality.verdict,
         "findings": "; ".join(dict.fromkeys(warned)),
-        "n_openings": _n_openings(result),
+        "n_openings": result.n_openings,
         "p_open": result.p_open,
-        "mean_open_time_ms": _ms(result.mean_open_time),
-        "mean_closed_time_ms": _ms(result.mean_closed_time),
-        "n_levels": len(result._fit.levels),
-        "levels": _joined(result._fit.levels),
+        "mean_open_time_ms": _ms(result.mean_dwell(1)),
+        "mean_closed_time_ms": _ms(result.mean_dwell(0)),
+        "n_levels": len(result.fit.levels),
+        "levels": _joined(result.fit.levels),
         "units": str(source.units.dimensionality),
         "occupancies": _joined(_part(occupancy, "fractions", [])),
-        "n_channels": _part(occupancy, "n_channels") if len(result._fit.levels) > 1 else None,
+        "n_channels": _part(occupancy, "n_channels") if len(result.fit.levels) > 1 else None,
         "npo": _part(occupancy, "npo"),
         "independent": _part(occupancy, "independent"),
     }
@@ -157,14 +157,14 @@ def summary_row(result: Idealization) -> dict[str, Value]:
         "hum": float(quality.hum),
         "hum_frequency_hz": float(quality.hum_frequency),
         "resolution_ms": _ms(quality.resolution),
-        "kappa": result.kappa,
+        "kappa": result.fit.kappa,
         "warnings": " | ".join(quality.warnings),
         "notes": " | ".join(notes + analysis.doubts + analysis.reasons),
     }
     return {key: _plain(value) for key, value in row.items()}
 
 
-def summary_text(result: Idealization) -> str:
+def summary_text(result: Result) -> str:
     items = [("verdict", result.quality.verdict)]
     items += [
         ("note" if finding.severity == "note" else "warning", described(finding))
@@ -177,26 +177,26 @@ def summary_text(result: Idealization) -> str:
     )
 
 
-def summary_items(result: Idealization) -> list[tuple[str, str]]:
+def summary_items(result: Result) -> list[tuple[str, str]]:
     """The name and the text, of one line or several, of each entry after the findings."""
-    source, analysis = result._source, analysis_of(result)
+    source, analysis = result.source, analysis_of(result)
     unit = f" {source.units.dimensionality}" if source.units.dimensionality else ""
-    kappa = "" if result.kappa is None else f", kappa {result.kappa:.3g}"
+    kappa = "" if result.fit.kappa is None else f", kappa {result.fit.kappa:.3g}"
     rows = [
         ("recording", _recording(result)),
         ("method", result.method + kappa),
-        ("levels", ", ".join(figure(level + 0.0) for level in result._fit.levels) + unit),
-        ("openings", _n_openings(result)),
+        ("levels", ", ".join(figure(level + 0.0) for level in result.fit.levels) + unit),
+        ("openings", result.n_openings),
         ("open probability", figure(result.p_open, 4) if math.isfinite(result.p_open) else "none"),
     ]
-    if len(result._fit.levels) > 2 and isinstance(analysis.occupancy, Occupancy):
+    if len(result.fit.levels) > 2 and isinstance(analysis.occupancy, Occupancy):
         rows.append(("occupancy", _occupancy(analysis.occupancy)))
     rows += [
-        ("mean open time", _mean(result.mean_open_time)),
-        ("mean closed time", _mean(result.mean_closed_time)),
+        ("mean open time", _mean(result.mean_dwell(1))),
+        ("mean closed time", _mean(result.mean_dwell(0))),
         ("quality", _quality(result, unit)),
     ]
-    if _n_openings(result):
+    if result.n_openings:
         rows += [
             ("corrected kinetics", analysis.kinetics),
             ("dead time", f"{milliseconds(_dead_time(result))}; what follows is not corrected"),
@@ -208,8 +208,8 @@ def summary_items(result: Idealization) -> list[tuple[str, str]]:
     return [(name, str(text)) for name, text in rows]
 
 
-def _recording(result: Idealization) -> str:
-    source, voltage = result._source, command_voltage(result)
+def _recording(result: Result) -> str:
+    source, voltage = result.source, command_voltage(result)
     parts = [
         source.name,
         f"{figure(source.n / source.rate, 4)} s at {source.rate / 1e3:.5g} kHz",
@@ -235,7 +235,7 @@ def _mean(time: pq.Quantity) -> str:
     return f"{milliseconds(seconds)} as detected" if seconds > 0 else "no uncensored dwell"
 
 
-def _quality(result: Idealization, unit: str) -> str:
+def _quality(result: Result, unit: str) -> str:
     quality = result.quality
     parts = {
         "SNR {}": quality.snr,
@@ -248,13 +248,9 @@ def _quality(result: Idealization, unit: str) -> str:
     return ", ".join(known) or "nothing was analysed"
 
 
-def _n_openings(result: Idealization) -> int:
-    return int(np.count_nonzero(result._dwells.states == 1))
-
-
-def _dead_time(result: Idealization) -> float:
-    seconds, rate = dead_time_of([result], None), result._source.rate
-    return in_samples(seconds, rate) / rate if len(result._fit.levels) > 1 else np.nan
+def _dead_time(result: Result) -> float:
+    seconds, rate = dead_time_of([result], None), result.source.rate
+    return in_samples(seconds, rate) / rate if len(result.fit.levels) > 1 else np.nan
 
 
 def _part(part: object, name: str, otherwise: Any = None) -> Any:

@@ -6,10 +6,11 @@ import neo
 import numpy as np
 import quantities as pq
 
+from neo_ai2._convert.to_neo import about
+from neo_ai2._core.result import Result
 from neo_ai2._core.warning import warn
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results, as_list, duration
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
 from neo_ai2.dwells._pooling import pooling_doubts, unit_factor
@@ -91,16 +92,16 @@ def first_latency(
     return FirstLatency(latencies * pq.s, blank, censored, times * pq.s, cumulative)
 
 
-def _first_opening(result: Idealization, start: float, dead: float) -> tuple[float, bool, bool]:
+def _first_opening(result: Result, start: float, dead: float) -> tuple[float, bool, bool]:
     """The latency, whether anything was analysed, and whether the latency is censored."""
-    n, rate = result._source.n, result._source.rate
+    n, rate = result.source.n, result.source.rate
     first = round(start * rate)
     if first >= n:
         raise ValueError(
             f"start is {start:g} s, but a sweep lasts {n / rate:g} s; count it from the beginning "
             "of the sweep, without t_start"
         )
-    runs = resolved(result._fit.runs, in_samples(dead, rate)).window(first, n)
+    runs = resolved(result.fit.runs, in_samples(dead, rate)).window(first, n)
     excluded, openings = runs.states == EXCLUDED, np.flatnonzero(runs.states > 0)
     if not len(openings):
         return np.nan, not excluded.all(), excluded.any() and not excluded.all()
@@ -127,17 +128,17 @@ def ensemble_average(results: Results, of: str = "idealized") -> neo.AnalogSigna
     results = as_list(results)
     if of not in AVERAGES:
         raise ValueError(f"cannot average {of!r}; choose one of {', '.join(map(repr, AVERAGES))}")
-    first = results[0]._source
+    first = results[0].source
     # Rates read from rounded time stamps differ a little from sweep to sweep.
-    if any(abs(r._source.rate / first.rate - 1) * r._source.n > 0.5 for r in results):
+    if any(abs(r.source.rate / first.rate - 1) * r.source.n > 0.5 for r in results):
         raise ValueError("the sweeps differ in sampling rate; average those of each rate apart")
-    total, count = np.zeros((2, max(result._source.n for result in results)))
+    total, count = np.zeros((2, max(result.source.n for result in results)))
     for result in results:
-        n, states = result._source.n, result._fit.runs.expand()
+        n, states = result.source.n, result.fit.runs.expand()
         if of == "p_open":
             values: Floats = (states > 0).astype(np.float64)
         else:
-            current = result._steps(0, n) if of == "idealized" else result._corrected(0, n)
+            current = result.steps(0, n) if of == "idealized" else result.corrected(0, n)
             values = current * unit_factor(result, results[0])
         total[:n] += np.where(states == EXCLUDED, 0, values)
         count[:n] += states != EXCLUDED
@@ -148,7 +149,7 @@ def ensemble_average(results: Results, of: str = "idealized") -> neo.AnalogSigna
         units=pq.dimensionless if of == "p_open" else first.units,
         sampling_rate=first.rate * pq.Hz,
         n_sweeps=len(results),
-        **results[0]._about("ensemble_average"),
+        **about(results[0], "ensemble_average"),
     )
 
 
@@ -173,13 +174,13 @@ def p_open_over_time(
         At the windows' centres; NaN where a whole window is excluded.
     """
     results = as_list(results)
-    recorded = sum(result._source.n / result._source.rate for result in results)
+    recorded = sum(result.source.n / result.source.rate for result in results)
     width = recorded / DEFAULT_WINDOWS if window is None else duration("window", window)
     if not width:
         raise ValueError("window is 0; pass a positive time")
     times, values, end = [], [], -np.inf
     for result in results:
-        source, runs = result._source, result._fit.runs
+        source, runs = result.source, result.fit.runs
         edges = np.r_[
             np.arange(0, source.n, min(in_samples(width, source.rate), source.n)), source.n
         ]
@@ -194,7 +195,7 @@ def p_open_over_time(
         np.concatenate(values),
         units=pq.dimensionless,
         window=width * pq.s,
-        **results[0]._about("npo_over_time" if npo else "p_open_over_time"),
+        **about(results[0], "npo_over_time" if npo else "p_open_over_time"),
     )
 
 

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
+from neo_ai2._core.result import Result, record_of, with_face
 from neo_ai2._core.safe_writing import atomic_write
 from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.io._formats import FORMATS, WRITABLE, implementation
@@ -11,7 +12,7 @@ from neo_ai2.io._read import as_path, existing, explained
 
 
 def save(
-    result_or_results: Idealization | Iterable[Idealization],
+    result_or_results: Idealization | Iterable[Idealization | Result],
     path: str | os.PathLike[str],
     *,
     overwrite: bool = False,
@@ -50,7 +51,7 @@ def save(
         raise ValueError(
             f"cannot save as {path}; end the name with one of {', '.join(sorted(WRITABLE))}"
         )
-    for origin in {result._source.file_origin for result in results}:
+    for origin in {result.source.file_origin for result in results}:
         if os.path.exists(origin) and target.exists() and target.samefile(origin):
             raise ValueError(f"{path} is the recording itself; save under another name")
     with atomic_write(target, overwrite=overwrite) as temporary:
@@ -83,17 +84,17 @@ def load(path: str | os.PathLike[str]) -> list[Idealization]:
             "neo_ai2.read"
         )
     with explained(path, form):
-        results: list[Idealization] = implementation(form.writer).load(found)
-    return results
+        results: list[Result] = implementation(form.writer).load(found)
+    return [with_face(Idealization, result) for result in results]
 
 
-def _checked(given: Any) -> list[Idealization]:
+def _checked(given: Any) -> list[Result]:
     results = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    if not all(isinstance(result, Idealization) for result in results):
+    if not all(isinstance(result, Idealization | Result) for result in results):
         raise TypeError(
             f"save takes what idealize or annotate returns and then a path, not this "
             f"{type(given).__name__}; write a Block with neo.NixIO"
         )
     if not results:
         raise ValueError("there are no results to save; pass at least one")
-    return results
+    return [record_of(result) for result in results]

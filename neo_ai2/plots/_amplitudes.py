@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from neo_ai2._core.result import Result
 from neo_ai2._core.trace import PIECE
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results
 from neo_ai2.plots._checks import in_one_unit
 from neo_ai2.plots._style import FILL, FIT, axes, legend, say, signal_label
@@ -47,12 +47,12 @@ def amplitude_histogram(
     results = in_one_unit(results)
     ax = axes(ax)
     ax.set(xlabel=signal_label(results[0], " from the baseline"), ylabel="Samples per bin")
-    if any(result._source.samples is None for result in results):
+    if any(result.source.samples is None for result in results):
         say(ax, "the result holds no copy\nof the recording")
         return ax
-    occupancy = np.zeros((len(results), max(len(result._fit.levels) for result in results)))
+    occupancy = np.zeros((len(results), max(len(result.fit.levels) for result in results)))
     for row, result in zip(occupancy, results, strict=True):
-        runs = result._fit.runs
+        runs = result.fit.runs
         kept = runs.states != EXCLUDED
         np.add.at(row, runs.states[kept], runs.lengths[kept])
     if not occupancy.any():
@@ -67,7 +67,7 @@ def amplitude_histogram(
     x = np.linspace(*limits, 800)
     curves = np.zeros((occupancy.shape[1], len(x)))
     for row, result in zip(occupancy, results, strict=True):
-        for i, (level, sd) in enumerate(zip(result._fit.levels, result._fit.noise, strict=True)):
+        for i, (level, sd) in enumerate(zip(result.fit.levels, result.fit.noise, strict=True)):
             if sd > 0:
                 density = np.exp(-0.5 * ((x - level) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
                 curves[i] += row[i] * (edges[1] - edges[0]) * density
@@ -84,16 +84,16 @@ def amplitude_histogram(
     return ax
 
 
-def _analysed(results: list[Idealization]) -> Iterator[Floats]:
+def _analysed(results: list[Result]) -> Iterator[Floats]:
     """The corrected samples that are not excluded, in pieces."""
     for result in results:
-        for start in range(0, result._source.n, PIECE):
-            stop = min(start + PIECE, result._source.n)
-            samples = result._corrected(start, stop)
-            yield samples[np.isfinite(samples + result._steps(start, stop))]
+        for start in range(0, result.source.n, PIECE):
+            stop = min(start + PIECE, result.source.n)
+            samples = result.corrected(start, stop)
+            yield samples[np.isfinite(samples + result.steps(start, stop))]
 
 
-def _edges(results: list[Idealization], n: int) -> Floats:
+def _edges(results: list[Result], n: int) -> Floats:
     """Equal bins over the levels and the samples, short of outliers that would squeeze them."""
     extents = np.array([extent(result) for result in results])
     low, high = extents[:, 0].min(), extents[:, 1].max()
@@ -101,11 +101,11 @@ def _edges(results: list[Idealization], n: int) -> Floats:
     span = high - low
     low, high = max(seen[:, 0].min(), low - span), min(seen[:, 1].max(), high + span)
     # More bins with more samples, and enough to resolve the narrowest peak.
-    noise = min((sd for result in results for sd in result._fit.noise if sd > 0), default=np.inf)
+    noise = min((sd for result in results for sd in result.fit.noise if sd > 0), default=np.inf)
     width = (high - low) / np.clip(max(3 * n ** (1 / 3), 2 * (high - low) / noise), 30, 300)
 
     # Unless each bin holds as many of the digitizer's values as the next, the histogram is a comb.
-    source = results[0]._source
+    source = results[0].source
     recorded = source.trace().read(0, min(source.n, PIECE))
     gaps = np.diff(np.unique(recorded[np.isfinite(recorded)]))
     step = float(np.median(gaps)) if len(gaps) > 10 else 0.0

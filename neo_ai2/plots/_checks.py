@@ -2,22 +2,23 @@
 
 from typing import Any
 
-from neo_ai2._plugin.idealization import Idealization
+from neo_ai2._core.result import Result, ResultFace, record_of
 from neo_ai2.dwells._arguments import Results, as_list
 
 
-def check_single(result: Any) -> None:
-    if not isinstance(result, Idealization):
+def single(result: Any) -> Result:
+    if not isinstance(result, ResultFace | Result):
         raise TypeError(
             f"expected one Idealization, not {type(result).__name__}; pass the result of idealize, "
             "or one of those of annotate"
         )
+    return record_of(result)
 
 
-def in_one_unit(results: Results) -> list[Idealization]:
+def in_one_unit(results: Results) -> list[Result]:
     """One result or several as a list, checked to fit on one axis."""
     listed = as_list(results)
-    if len(units := {str(result._source.units.dimensionality) for result in listed}) > 1:
+    if len(units := {str(result.source.units.dimensionality) for result in listed}) > 1:
         raise ValueError(
             f"the results have different units ({', '.join(sorted(units))}); draw them apart"
         )

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import quantities as pq
 
-from neo_ai2._plugin.idealization import Idealization
+from neo_ai2._core.result import Result, ResultFace
 from neo_ai2.dwells import p_open_over_time
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._pooling import is_stacked
-from neo_ai2.plots._checks import check_single
+from neo_ai2.plots._checks import single
 from neo_ai2.plots._style import BASELINE, DATA, FIT, axes, legend, say
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 SMALLEST_SCORE = 1e-12
 
 
-def kappa_sweep(result: Idealization, *, ax: "Axes | None" = None) -> "Axes":
+def kappa_sweep(result: ResultFace | Result, *, ax: "Axes | None" = None) -> "Axes":
     """Draw the separation scores S1 and S2 against κ, and mark the chosen κ. Lower is better.
 
     Parameters
@@ -32,10 +32,10 @@ def kappa_sweep(result: Idealization, *, ax: "Axes | None" = None) -> "Axes":
     -------
     matplotlib.axes.Axes
     """
-    check_single(result)
+    result = single(result)
     ax = axes(ax)
     ax.set_xlabel("κ")
-    if (sweep := result.sweep) is None or not np.isfinite(sweep.s1).any():
+    if (sweep := result.fit.sweep) is None or not np.isfinite(sweep.s1).any():
         say(ax, "this result has no κ sweep")
         return ax
     ax.set_xscale("log")
@@ -49,9 +49,9 @@ def kappa_sweep(result: Idealization, *, ax: "Axes | None" = None) -> "Axes":
         finite = scores[np.isfinite(scores) & (scores > 0)]
         if len(finite) and finite.max() > 30 * finite.min():
             side.set_yscale("log")
-    if result.kappa is not None:
-        label = f"chosen: κ = {result.kappa:.2g}"
-        legend(ax, [ax.axvline(result.kappa, color=DATA, linewidth=0.8, ls="--", label=label)])
+    if result.fit.kappa is not None:
+        label = f"chosen: κ = {result.fit.kappa:.2g}"
+        legend(ax, [ax.axvline(result.fit.kappa, color=DATA, linewidth=0.8, ls="--", label=label)])
     return ax
 
 

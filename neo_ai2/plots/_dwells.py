@@ -6,8 +6,8 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2 import dwells
+from neo_ai2._core.result import Result
 from neo_ai2._core.warning import warn
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._exponentials import exponentials_of
 from neo_ai2.dwells._summary import analysis_of
@@ -85,7 +85,7 @@ def dwell_histogram(
 
 
 def quiet_fit(
-    results: list[Idealization], state: str | int, dead_time: pq.Quantity | None = None
+    results: list[Result], state: str | int, dead_time: pq.Quantity | None = None
 ) -> dwells.ExponentialFit | None:
     """The default fit, without warnings; None if the dwells are too few."""
     if len(results) == 1 and dead_time is None and state in ("open", "closed"):

@@ -8,8 +8,8 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.findings import worst_verdict
+from neo_ai2._core.result import Result
 from neo_ai2._core.sweeps import sweep_names, warnings_by_sweep
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results
 from neo_ai2.dwells._pooling import command_voltage
 from neo_ai2.dwells._text import figure as rounded
@@ -53,7 +53,7 @@ def overview(results: Results, *, figure: "Figure | None" = None) -> "Figure":
     heights = [1 if single else 2, 1, 1.15, 0.85]
     top, second, third, fourth = figure.subfigures(4, 1, height_ratios=heights)  # type: ignore[misc]
 
-    busiest = max(results, key=lambda result: len(result._fit.runs.states))
+    busiest = max(results, key=lambda result: len(result.fit.runs.states))
     start, stop = _detail(busiest)
     if single:
         whole = trace(busiest, ax=top.subplots())
@@ -74,7 +74,7 @@ def overview(results: Results, *, figure: "Figure | None" = None) -> "Figure":
     amplitude_histogram(alike, ax=amplitudes)
     for ax, state in zip(histograms, ("open", "closed"), strict=True):
         dwell_histogram(alike, state, fit=quiet_fit(alike, state) or False, ax=ax)
-    if busiest.sweep is None:
+    if busiest.fit.sweep is None:
         stability(results, ax=fourth.subplots())
     else:
         left, right = fourth.subplots(1, 2, width_ratios=[2, 1])
@@ -86,24 +86,24 @@ def overview(results: Results, *, figure: "Figure | None" = None) -> "Figure":
     return figure
 
 
-def page_size(results: list[Idealization]) -> tuple[float, float]:
+def page_size(results: list[Result]) -> tuple[float, float]:
     """In inches."""
     return 12, 10 if len(results) == 1 else 13
 
 
-def title_of(results: list[Idealization]) -> str:
-    source = results[0]._source
+def title_of(results: list[Result]) -> str:
+    source = results[0].source
     return ", ".join(filter(None, [Path(source.file_origin).name, source.name])) or "Idealization"
 
 
-def spread(results: list[Idealization], most: int) -> list[Idealization]:
+def spread(results: list[Result], most: int) -> list[Result]:
     """Evenly spaced sweeps, no more than can be told apart in one stack."""
     return results[:: -(-len(results) // most)]
 
 
-def by_voltage(results: list[Idealization]) -> dict[str, list[Idealization]]:
+def by_voltage(results: list[Result]) -> dict[str, list[Result]]:
     """The sweeps that may be pooled, under a name for each group."""
-    groups: dict[str, list[Idealization]] = {}
+    groups: dict[str, list[Result]] = {}
     for result in results:
         voltage = command_voltage(result)
         name = "Sweeps of unknown voltage" if voltage is None else f"Sweeps at {voltage:.4g} mV"
@@ -111,31 +111,31 @@ def by_voltage(results: list[Idealization]) -> dict[str, list[Idealization]]:
     return groups
 
 
-def _detail(result: Idealization) -> tuple[float, float]:
+def _detail(result: Result) -> tuple[float, float]:
     """A stretch around the middle opening, short enough to show single events."""
-    dwells, n = result._dwells, result._source.n
+    dwells, n = result.dwells, result.source.n
     opened = np.flatnonzero(dwells.states == 1)
     middle, width = n // 2, n // 20
     if len(opened):
-        chosen, edges = opened[len(opened) // 2], result._fit.runs.edges
+        chosen, edges = opened[len(opened) // 2], result.fit.runs.edges
         middle = int(dwells.edges[chosen])
         busy = DETAIL_TRANSITIONS * np.mean(np.diff(edges))
         width = int(min(busy, DETAIL_OPENINGS * np.median(dwells.lengths[opened]), n // 4))
     width = min(max(width, 200), n)
     first = np.clip(middle - width // 2, 0, n - width)
-    start, stop = result._times(np.array([first, first + width]))
+    start, stop = result.times(np.array([first, first + width]))
     return start, stop
 
 
-def _headline(results: list[Idealization]) -> str:
-    openings = sum(int(np.sum(result._dwells.states == 1)) for result in results)
+def _headline(results: list[Result]) -> str:
+    openings = sum(result.n_openings for result in results)
     parts = [f"{openings} opening{'s' * (openings != 1)}", f"method {results[0].method!r}"]
     if len(results) > 1:
         return f"{len(results)} sweeps, " + ", ".join(parts)
     return ", ".join([f"open probability {rounded(results[0].p_open)}", *parts])
 
 
-def _footnote(figure: "Figure", results: list[Idealization]) -> None:
+def _footnote(figure: "Figure", results: list[Result]) -> None:
     """A figure travels without its summary, so it carries the warnings too."""
     doubts = warnings_by_sweep(results)
     lines = [textwrap.shorten(f"Warning: {doubt}", 170, placeholder=" …") for doubt in doubts]

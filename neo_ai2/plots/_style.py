@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import quantities as pq
 
-from neo_ai2._plugin.idealization import Idealization
+from neo_ai2._core.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -54,9 +54,9 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def signal_label(result: Idealization, more: str = "") -> str:
+def signal_label(result: Result, more: str = "") -> str:
     """The quantity that was recorded, and its unit."""
-    units = result._source.units
+    units = result.source.units
     symbol = units.dimensionality.unicode
     for name, kind in (("Current", pq.A), ("Conductance", pq.S), ("Voltage", pq.V)):
         if units.simplified.dimensionality == kind.simplified.dimensionality:

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import quantities as pq
 
+from neo_ai2._core.result import Result, ResultFace
 from neo_ai2._core.sweeps import sweep_names
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results, measured
-from neo_ai2.plots._checks import check_single, in_one_unit
+from neo_ai2.plots._checks import in_one_unit, single
 from neo_ai2.plots._decimate import Reader, bin_width, decimate
 from neo_ai2.plots._style import BASELINE, DATA, FIT, LEFT_OUT, axes, legend, signal_label
 
@@ -25,7 +25,7 @@ BRIEF = 0.05
 
 
 def trace(
-    result: Idealization,
+    result: ResultFace | Result,
     *,
     start: pq.Quantity | None = None,
     stop: pq.Quantity | None = None,
@@ -55,9 +55,9 @@ def trace(
     ValueError
         If the sweep has nothing between `start` and `stop`.
     """
-    check_single(result)
-    source, baseline = result._source, result._fit.baseline
-    whole = result._times(np.array([0, source.n]))
+    result = single(result)
+    source, baseline = result.source, result.fit.baseline
+    whole = result.times(np.array([0, source.n]))
     begin = whole[0] if start is None else measured("start", start, pq.s)
     end = whole[1] if stop is None else measured("stop", stop, pq.s)
     if not max(begin, whole[0]) < min(end, whole[1]):
@@ -68,12 +68,12 @@ def trace(
     ax = axes(ax, (9, 3))
     lines = _Lines(ax, result, source.t_start, (begin, end))
     if source.samples is not None:
-        read = result._corrected if corrected else source.trace().read
+        read = result.corrected if corrected else source.trace().read
         lines.add(read, color=DATA, label="corrected" if corrected else "recording")
     if corrected:
-        lines.add_steps(result._steps, label="idealization")
+        lines.add_steps(result.steps, label="idealization")
     else:
-        lines.add_steps(lambda i, j: baseline.render(i, j) + result._steps(i, j), "idealization")
+        lines.add_steps(lambda i, j: baseline.render(i, j) + result.steps(i, j), "idealization")
         lines.add(baseline.render, color=BASELINE, linewidth=0.8, label="baseline")
     _shade_excluded(ax, result, lines.window)
     if np.ptp(heights := lines.heights()) > 0:
@@ -106,12 +106,12 @@ def sweeps(results: Results, *, ax: "Axes | None" = None) -> "Axes":
     low, high = extents[:, 0].min(), extents[:, 1].max()
     spacing = 1.1 * (high - low)
     offsets = -spacing * np.arange(len(results))
-    duration = max(result._source.n / result._source.rate for result in results)
+    duration = max(result.source.n / result.source.rate for result in results)
     for result, offset in zip(results, offsets, strict=True):
         lines = _Lines(ax, result, 0.0, (0, duration), offset)
-        if result._source.samples is not None:
-            lines.add(result._corrected, color=DATA)
-        lines.add_steps(result._steps)
+        if result.source.samples is not None:
+            lines.add(result.corrected, color=DATA)
+        lines.add_steps(result.steps)
         lines.follow_zoom()
     # More labels than this would overlap.
     every = -(-len(results) // 25)
@@ -123,24 +123,24 @@ def sweeps(results: Results, *, ax: "Axes | None" = None) -> "Axes":
     height = float(np.asarray(MaxNLocator(2, steps=[1, 2, 5, 10]).tick_values(0, spacing))[1])
     edge, foot = ax.get_yaxis_transform(), offsets[-1] + low
     ax.plot([1.02, 1.02], [foot, foot + height], "k", transform=edge, clip_on=False)
-    unit = results[0]._source.units.dimensionality.unicode.replace("dimensionless", "")
+    unit = results[0].source.units.dimensionality.unicode.replace("dimensionless", "")
     ax.text(1.03, foot + height / 2, f"{height:g} {unit}", transform=edge, va="center")
     return ax
 
 
-def extent(result: Idealization) -> tuple[float, float]:
+def extent(result: Result) -> tuple[float, float]:
     """The range of the levels and their noise."""
-    levels, noise = result._fit.levels, np.nan_to_num(result._fit.noise)
+    levels, noise = result.fit.levels, np.nan_to_num(result.fit.noise)
     low, high = float(np.min(levels - 4 * noise)), float(np.max(levels + 4 * noise))
     return (low, high) if low < high else (-0.5, 0.5)
 
 
-def _bulk(result: Idealization) -> tuple[float, float]:
+def _bulk(result: Result) -> tuple[float, float]:
     """That, widened to hold the corrected samples but for brief artefacts."""
     low, high = extent(result)
-    if result._source.samples is None:
+    if result.source.samples is None:
         return low, high
-    _, values = decimate(result._corrected, 0, result._source.n, POINTS)
+    _, values = decimate(result.corrected, 0, result.source.n, POINTS)
     bottom, top = np.nanquantile(np.r_[values, 0], [BRIEF, 1 - BRIEF])
     return min(low, bottom), max(high, top)
 
@@ -151,13 +151,13 @@ class _Lines:
     def __init__(
         self,
         ax: "Axes",
-        result: Idealization,
+        result: Result,
         origin: float,
         limits: tuple[float, float],
         offset: float = 0.0,
     ) -> None:
-        self.ax, self.source, self.origin, self.offset = ax, result._source, origin, offset
-        self.runs, self.window = result._fit.runs, self._samples_within(limits)
+        self.ax, self.source, self.origin, self.offset = ax, result.source, origin, offset
+        self.runs, self.window = result.fit.runs, self._samples_within(limits)
         self.readers: dict[Line2D, Reader] = {}
 
     def add(self, read: Reader, **style: Any) -> None:
@@ -199,13 +199,13 @@ class _Lines:
         return self.origin + positions / self.source.rate, values + self.offset
 
 
-def _shade_excluded(ax: "Axes", result: Idealization, window: tuple[int, int]) -> None:
+def _shade_excluded(ax: "Axes", result: Result, window: tuple[int, int]) -> None:
     from matplotlib.collections import PolyCollection
 
-    runs = result._fit.runs
+    runs = result.fit.runs
     left_out = runs.states == EXCLUDED
     if left_out.any():
-        spans = np.c_[result._times(runs.edges[:-1]), runs.lengths / result._source.rate][left_out]
+        spans = np.c_[result.times(runs.edges[:-1]), runs.lengths / result.source.rate][left_out]
         boxes = [[(t, 0), (t, 1), (t + d, 1), (t + d, 0)] for t, d in spans]
         shade = PolyCollection(boxes, transform=ax.get_xaxis_transform(), color=LEFT_OUT)
         in_view = EXCLUDED in runs.window(*window).states

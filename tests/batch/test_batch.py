@@ -10,6 +10,7 @@ from batch_support import FAST, current, openings, snapshot, table, write_record
 
 import neo_ai2
 from neo_ai2 import batch
+from neo_ai2._core.result import record_of
 
 
 @pytest.fixture(autouse=True)
@@ -174,7 +175,7 @@ def test_a_part_keeps_its_times_and_sweep_numbers(monkeypatch, largest_loaded):
     (outcome,) = run("episodes.npy", formats="nix", **options)
     (row,), (result,) = outcome.rows, neo_ai2.load(outcome.outputs[0])
     assert (row["sweep"], row["n_openings"], row["duration_s"]) == (2, 10, 0.4)
-    assert np.array_equal(result._source.samples, samples[2000:6000, 2])
+    assert np.array_equal(record_of(result).source.samples, samples[2000:6000, 2])
     sweep_start = (
         neo_ai2.read("episodes.npy", sampling_rate=1e4, columns="sweeps").segments[2].t_start
     )

@@ -1,15 +1,15 @@
 import pickle
-from dataclasses import replace
 from pathlib import Path
 
 import neo
 import numpy as np
 import pytest
 import quantities as pq
-from support import as_signal, result_of
+from support import as_signal, result_of, with_fit
 
 from neo_ai2 import AI2Warning, Quality, idealize, simulate
 from neo_ai2._core.findings import Finding
+from neo_ai2._core.result import record_of
 from neo_ai2.dwells._summary import summary_row
 
 NOTE = Finding("spike", "note", "a spike was excluded", start=100, stop=150)
@@ -19,8 +19,7 @@ BAD = Finding("poor_fit", "unreliable", "nothing fits", "breaks=", 200)
 
 def found(*findings):
     result = result_of(np.repeat([0, 1, 0], 100), t_start=2 * pq.s)
-    result._fit = replace(result._fit, findings=findings)
-    return result
+    return with_fit(result, findings=findings)
 
 
 @pytest.mark.parametrize(
@@ -35,7 +34,7 @@ def found(*findings):
 def test_the_worst_finding_is_the_verdict(findings, verdict, warnings):
     result = found(*findings)
     assert (result.quality.verdict, result.quality.warnings) == (verdict, warnings)
-    assert summary_row(result)["verdict"] == verdict
+    assert summary_row(record_of(result))["verdict"] == verdict
 
 
 def test_places_are_absolute_times():

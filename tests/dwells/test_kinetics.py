@@ -10,6 +10,7 @@ from dwell_support import BURSTING, CLOSE, ENTER, LEAVE, OPEN, gated, perfect, s
 
 import neo_ai2
 from neo_ai2 import AI2Warning, dwells, estimate_kinetics, simulate
+from neo_ai2._core.result import record_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::neo_ai2.AI2Warning")
 
@@ -24,8 +25,10 @@ def log_error(interval):
 
 
 def without_model(result):
-    runs = result._fit.runs
-    return stays(runs.lengths, runs.states, result._fit.levels, result._source.rate)
+    runs = record_of(result).fit.runs
+    return stays(
+        runs.lengths, runs.states, record_of(result).fit.levels, record_of(result).source.rate
+    )
 
 
 def test_rates_are_those_of_continuous_time():
@@ -179,7 +182,9 @@ def test_hard_bursts_are_right_or_flagged(opening, options):
 def test_regular_dwells_are_not_trusted_to_hide_events():
     rng = np.random.default_rng(0)
     result = perfect(np.repeat(np.arange(2000) % 2, 1 + rng.poisson(30, 2000)))
-    result._fit.gating.counts[[0, 1], [1, 0]] *= 1.2  # as a model of exponential dwells expects
+    record_of(result).fit.gating.counts[[0, 1], [1, 0]] *= (
+        1.2  # as a model of exponential dwells expects
+    )
     with pytest.warns(AI2Warning, match="more regular"):
         assert holds(estimate_kinetics(result).mean_open_time_ci, 31e-4)
 

@@ -1,7 +1,6 @@
 import json
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +9,10 @@ import quantities as pq
 from dwell_support import BURSTING, CLOSE, LEAVE, OPEN, gated, perfect, stays
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import with_fit
 
 from neo_ai2._core.findings import Finding
+from neo_ai2._core.result import record_of
 from neo_ai2.dwells._summary import summary_row
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -23,7 +24,7 @@ def bursting():
 
 
 def test_the_row_holds_the_figures_of_the_scheme(bursting):
-    row = summary_row(bursting)
+    row = summary_row(record_of(bursting))
     assert (row["n_openings"], row["p_open"]) == (len(bursting.open_epochs), bursting.p_open)
     assert row["corrected_open_time_low_ms"] < 1e3 / CLOSE < row["corrected_open_time_high_ms"]
     assert float(row["open_taus_ms"]) == pytest.approx(1e3 / CLOSE, rel=0.1)
@@ -36,7 +37,7 @@ def test_the_text_shows_levels_counts_and_warnings():
     result = stays(
         [30, 10, 30, 20, 10], levels=[0, -2.5], annotations={"command_voltage": -0.06 * pq.V}
     )
-    result._fit = replace(result._fit, findings=(Finding("drift", "check", "mind the drift"),))
+    result = with_fit(result, findings=(Finding("drift", "check", "mind the drift"),))
     lines = {" ".join(line.split()) for line in result.summary().splitlines()}
     assert lines >= {
         "recording 0.01 s at 10 kHz, -60 mV",
@@ -50,7 +51,10 @@ def test_the_text_shows_levels_counts_and_warnings():
 
 def test_a_missing_figure_gives_its_reason():
     result = stays([30, 10, 30])
-    row, reason = summary_row(result), "too few openings to estimate kinetics: 1, where at least 20"
+    row, reason = (
+        summary_row(record_of(result)),
+        "too few openings to estimate kinetics: 1, where at least 20",
+    )
     assert (
         row["corrected_open_time_ms"] is row["open_taus_ms"] is row["mean_closed_time_ms"] is None
     )
@@ -78,8 +82,8 @@ def test_any_record_gives_the_same_plain_keys_and_no_warning(
 ):
     lengths, states = zip(*record * repeats, strict=True)
     result = perfect(np.repeat(states, lengths), levels, noise=noise)
-    row = summary_row(result)
-    assert list(row) == list(summary_row(bursting))
+    row = summary_row(record_of(result))
+    assert list(row) == list(summary_row(record_of(bursting)))
     assert json.loads(json.dumps(row, allow_nan=False)) == row
     assert "nan" not in result.summary()
 

@@ -12,12 +12,13 @@ import pyabf
 import pytest
 import quantities as pq
 from dcio.formats import scn
-from support import as_signal, result_of
+from support import as_signal, result_of, with_fit, with_samples
 
 import neo_ai2
 from neo_ai2 import AI2Warning, Idealization
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Gating, KappaSweep
+from neo_ai2._core.result import record_of
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.curves.hum import Hum
 from neo_ai2.io import WRITABLE, atomic_write, csv_text
@@ -38,7 +39,7 @@ def elaborate():
         name="Iµ", file_origin="patch.abf", command_voltage=-80 * pq.mV, sweep=7, note=""
     )
     fit = replace(
-        result._fit,
+        record_of(result).fit,
         baseline=Curve(np.array([0.0, 109.0]), np.array([0.1, 0.3])),
         findings=(
             Finding("spike", "note", "about κ", "exclude=", np.int64(50), 80.5),
@@ -51,7 +52,7 @@ def elaborate():
         open_probability=np.linspace(0, 1, len(STATES), dtype=np.float32),
     )
     settings = {"detrend": None, "exclude": [[2.005, 2.008]], "kappas": [0.01, 0.1]}
-    return Idealization(fit, result._source, "paper", settings, "0.0.7")
+    return Idealization(fit, record_of(result).source, "paper", settings, "0.0.7")
 
 
 def assert_same(found, expected):
@@ -67,13 +68,11 @@ def assert_same(found, expected):
 
 
 def assert_restored(found, expected):
-    for part in "_fit", "_source", "method", "settings", "version":
-        assert_same(getattr(found, part), getattr(expected, part))
+    assert_same(record_of(found), record_of(expected))
 
 
 def test_load_restores_every_field_of_every_result(tmp_path):
-    without_samples = plain()
-    without_samples._source = replace(without_samples._source, samples=None)
+    without_samples = with_samples(plain(), None)
     units = pq.dimensionless, pq.pS, pq.CompoundUnit("0.1*pA")
     results = [elaborate(), *map(result_of, FEW_OPENINGS), without_samples]
     results += [plain(units=unit, rate=1e6 / 15, **{"I/V": True}) for unit in units]
@@ -89,7 +88,7 @@ def test_a_file_of_format_version_1_still_loads():
     (found,) = neo_ai2.load(Path(__file__).parents[1] / "data" / "format_1.nix")
     expected = elaborate()
     findings = tuple(Finding("stored_warning", "check", x) for x in ("a doubt about κ", "another"))
-    expected._fit = replace(expected._fit, findings=findings)
+    expected = with_fit(expected, findings=findings)
     assert_restored(found, expected)
     assert found.quality.warnings == ("a doubt about κ", "another")
 
@@ -99,7 +98,7 @@ def test_a_long_recording_is_written_in_pieces_and_left_on_disk(tmp_path, monkey
     monkeypatch.setattr("neo_ai2.io.writers.nix.LARGEST_LOADED", 50)
     neo_ai2.save(plain(), tmp_path / "a.nix")
     (lazy,) = neo_ai2.load(tmp_path / "a.nix")
-    assert not isinstance(lazy._source.samples, np.ndarray)
+    assert not isinstance(record_of(lazy).source.samples, np.ndarray)
     neo_ai2.save(lazy, tmp_path / "b.nix")
     np.testing.assert_array_equal(neo_ai2.load(tmp_path / "b.nix")[0].corrected, plain().corrected)
     neo_ai2.save(plain(noise=1), tmp_path / "a.nix", overwrite=True)

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 import quantities as pq
 from matplotlib.figure import Figure
-from support import as_signal, result_of
+from support import as_signal, result_of, with_samples
 
 import neo_ai2
 from neo_ai2 import plots, simulate
+from neo_ai2._core.result import record_of
 from neo_ai2._core.trace import PIECE
 from neo_ai2._numerics.curves.curve import Curve
 
@@ -33,11 +34,6 @@ def line(ax, label):
     return found.get_xdata(), found.get_ydata()
 
 
-def with_samples(result, samples):
-    source = replace(result._source, samples=samples)
-    return neo_ai2.Idealization(result._fit, source, result.method, result.settings)
-
-
 def texts(figure):
     return "\n".join(text.get_text() for text in figure.findobj(matplotlib.text.Text))
 
@@ -57,15 +53,17 @@ def test_zooming_in_draws_every_sample(ax, gating):
     t, y = line(ax, "recording")
     indices = np.rint(t * 1e4).astype(int)
     assert set(range(120_000, 121_000)) <= set(indices)
-    assert np.array_equal(y, gating._source.samples[indices])
+    assert np.array_equal(y, record_of(gating).source.samples[indices])
     assert np.array_equal(line(ax, "idealization")[1], 2.0 * gating.states[indices])
 
 
 @pytest.mark.parametrize(("corrected", "closed"), [(False, 7), (True, 0)])
 def test_the_idealization_lies_on_the_baseline(ax, corrected, closed):
     result = result_of(np.repeat([0, 1, 0], 100))
-    fit = replace(result._fit, baseline=Curve.constant(7))
-    plots.trace(neo_ai2.Idealization(fit, result._source, "", {}), corrected=corrected, ax=ax)
+    fit = replace(record_of(result).fit, baseline=Curve.constant(7))
+    plots.trace(
+        neo_ai2.Idealization(fit, record_of(result).source, "", {}), corrected=corrected, ax=ax
+    )
     assert set(line(ax, "idealization")[1]) == {closed, closed + 2}
 
 
@@ -91,7 +89,9 @@ def test_excluded_stretches_are_shaded_and_left_out_of_the_histogram(ax):
 
 def test_an_excluded_spike_does_not_set_the_scale(ax):
     result = result_of(np.repeat([0, -1, 1], [10_000, 5, 10_000]))
-    spiked = with_samples(result, np.where(result.states < 0, 500, result._source.samples))
+    spiked = with_samples(
+        result, np.where(result.states < 0, 500, record_of(result).source.samples)
+    )
     assert plots.trace(spiked, ax=ax).get_ylim() == pytest.approx((-1, 3), abs=0.3)
 
 
@@ -103,7 +103,7 @@ def test_the_amplitude_fit_follows_gaussian_samples(ax, gating):
 
 def test_a_coarse_digitizer_leaves_no_comb(ax):
     result = result_of(np.zeros(200_000), levels=[0], noise=1)
-    digitized = with_samples(result, np.round(result._source.samples / 0.07) * 0.07)
+    digitized = with_samples(result, np.round(record_of(result).source.samples / 0.07) * 0.07)
     counts, edges, _ = plots.amplitude_histogram(digitized, ax=ax).patches[0].get_data()
     central = counts[np.abs(edges[:-1]) < 1]
     assert np.abs(np.diff(np.log(central))).max() < 0.15
@@ -150,10 +150,10 @@ def test_figures_read_the_recording_in_pieces(gating):
 
         def __getitem__(self, part):
             self.longest = max(self.longest, part.stop - part.start)
-            return gating._source.samples[part]
+            return record_of(gating).source.samples[part]
 
     plots.overview(with_samples(gating, samples := Watched()), figure=Figure())
-    assert 0 < samples.longest <= PIECE < gating._source.n
+    assert 0 < samples.longest <= PIECE < record_of(gating).source.n
 
 
 AWKWARD = {

@@ -7,6 +7,7 @@ import quantities as pq
 from support import result_of
 
 from neo_ai2 import plots
+from neo_ai2._core.result import record_of
 
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
@@ -78,7 +79,7 @@ def test_the_trace_zooms_to_the_samples_of_one_event(open_report):
     t, y = drawn(page, "samples")
     indices = np.rint((t - 10) * 1e4).astype(int)
     assert set(range(19_950, 20_050)) <= set(indices)
-    assert y == pytest.approx(result._source.samples[indices], abs=1e-3)
+    assert y == pytest.approx(record_of(result).source.samples[indices], abs=1e-3)
     t, y = drawn(page, "idealization")
     assert (t[y == 2].min(), t[y == 2].max()) == pytest.approx((12, 12.0003), abs=1e-9)
     assert "Opening 1 of 2: 0.3 ms at 12.0000 s" in page.inner_text("#status")

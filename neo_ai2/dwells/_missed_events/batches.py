@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2._plugin.idealization import Idealization
 
 # Enough to know a standard error within 13 %, and few enough that each outlasts slow gating.
 BATCHES = 30
@@ -24,14 +24,14 @@ class Timeline:
     durations: Floats
 
     @classmethod
-    def of(cls, results: list[Idealization]) -> "Timeline":
+    def of(cls, results: list[Result]) -> "Timeline":
         parts = []
         for result in results:
-            runs = result._fit.runs
+            runs = result.fit.runs
             levels = runs.states.astype(np.int64)
             before, kept = np.r_[EXCLUDED, levels[:-1]], levels != EXCLUDED
             before = np.where(before == EXCLUDED, levels, before)
-            parts.append((levels[kept], before[kept], runs.lengths[kept] / result._source.rate))
+            parts.append((levels[kept], before[kept], runs.lengths[kept] / result.source.rate))
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     @property

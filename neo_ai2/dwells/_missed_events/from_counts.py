@@ -4,8 +4,8 @@ import contextlib
 
 import numpy as np
 
+from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._exponentials import exponentials_of, share_resolved
 from neo_ai2.dwells._lengths import MIN_DWELLS, lengths_of, require_enough
 from neo_ai2.dwells._missed_events.batches import Timeline
@@ -33,7 +33,7 @@ HIDDEN_LENGTH = 0.25
 SIGNIFICANT_ERRORS = 2.6
 
 
-def from_counts(results: list[Idealization], n_channels: int, seen: int) -> Correction:
+def from_counts(results: list[Result], n_channels: int, seen: int) -> Correction:
     """`seen` is the number of openings in the idealizations."""
     models = models_of(results, n_channels)
     # Sampling a process in continuous time gives no negative eigenvalue, but for chance.
@@ -44,7 +44,7 @@ def from_counts(results: list[Idealization], n_channels: int, seen: int) -> Corr
     departures = np.array([model.chain.departures(model.chain.jumps) for model in models])
     closings, openings = departures.sum(axis=0)
     require_enough(int(closings), "closings", "estimate kinetics", MIN_DWELLS // 2)
-    blank = sum(Timeline.of([result]).total for result in results if not result._fit.gating)
+    blank = sum(Timeline.of([result]).total for result in results if not result.fit.gating)
     times = sum(model.chain.times * model.period for model in models)
     missed = max(0.0, 1 - seen / openings)
     blind = sum(_briefer_than(model, BLIND_TIME * model.smear) for model in models) / openings
@@ -141,7 +141,7 @@ def _skipping_doubts(models: list[Model], transitions: float) -> list[str]:
     ]
 
 
-def _regularity_doubts(results: list[Idealization], missed: float) -> list[str]:
+def _regularity_doubts(results: list[Result], missed: float) -> list[str]:
     """No mixture of exponentials has a standard deviation below its mean."""
     if missed < TOLERABLE_SHARE / 4:
         return []
@@ -161,11 +161,11 @@ def _regularity_doubts(results: list[Idealization], missed: float) -> list[str]:
     return []
 
 
-def _component_doubts(results: list[Idealization], missed: float) -> list[str]:
+def _component_doubts(results: list[Result], missed: float) -> list[str]:
     """With more than two levels the model has one state for each, which overlooks flicker."""
     if top_level(results) < 2:
         return []
-    rate, lacking = min(result._source.rate for result in results), [0.0]
+    rate, lacking = min(result.source.rate for result in results), [0.0]
     for level in np.argsort(np.bincount(Timeline.of(results).levels))[-2:]:
         with contextlib.suppress(ValueError):  # too few stays to tell
             fit = exponentials_of(results, level)

@@ -5,7 +5,7 @@ With a dead time ξ, true means μ (this state) and ν (the other) appear as (μ
 
 import numpy as np
 
-from neo_ai2._plugin.idealization import Idealization
+from neo_ai2._core.result import Result
 from neo_ai2.dwells._exponentials import exponentials_of
 from neo_ai2.dwells._missed_events.batches import Timeline
 from neo_ai2.dwells._missed_events.correction import Correction
@@ -19,7 +19,7 @@ LARGEST_CORRECTION = 2.0
 ITERATIONS = 100
 
 
-def from_dead_time(results: list[Idealization], n_channels: int, seen: int) -> Correction:
+def from_dead_time(results: list[Result], n_channels: int, seen: int) -> Correction:
     """`seen` is the number of openings in the idealizations."""
     if n_channels > 1:
         raise _refusal("there are several channels")
@@ -27,7 +27,7 @@ def from_dead_time(results: list[Idealization], n_channels: int, seen: int) -> C
     if any(len(fit.areas) > 1 for fit in fits):
         raise _refusal("the dwell times have several components")
     # Dwells are rounded to whole samples, so the true cut lies half a sample below the shortest.
-    dead = float(fits[0].dead_time) - 0.5 / min(result._source.rate for result in results)
+    dead = float(fits[0].dead_time) - 0.5 / min(result.source.rate for result in results)
     apparent = means = dead + np.array([fit.time_constants.item() for fit in fits])
     for _ in range(ITERATIONS):
         other = means[::-1]

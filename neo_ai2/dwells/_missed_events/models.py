@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from neo_ai2._core.fit import Fit, Gating
-from neo_ai2._plugin.idealization import Idealization
+from neo_ai2._core.result import Result
 from neo_ai2.dwells._missed_events.chain import CountedChain
 
 
@@ -24,12 +24,12 @@ class Model:
     smear: float
 
 
-def models_of(results: list[Idealization], n_channels: int) -> list[Model]:
+def models_of(results: list[Result], n_channels: int) -> list[Model]:
     """Blank sweeps have no model, and are left out."""
     kinds: dict[tuple[float, ...], list[tuple[Fit, Gating]]] = defaultdict(list)
     for result in results:
-        if gating := result._fit.gating:
-            kinds[result._source.rate, gating.step, *gating.level_of].append((result._fit, gating))
+        if gating := result.fit.gating:
+            kinds[result.source.rate, gating.step, *gating.level_of].append((result.fit, gating))
     return [_summed(members, kind[0], n_channels) for kind, members in kinds.items()]
 
 

@@ -8,7 +8,7 @@ import quantities as pq
 from neo.io.basefromrawio import BaseFromRaw
 from neo.io.proxyobjects import AnalogSignalProxy
 
-from neo_ai2._core.source import channel_names
+from neo_ai2._convert.from_neo import channel_names
 from neo_ai2.io._formats import READABLE
 from neo_ai2.io._lazy import ProxyColumn
 from neo_ai2.io._recording import Channel, Recording, Request, Unreadable

@@ -16,28 +16,26 @@ from numpy.typing import NDArray
 
 from neo_ai2._core.findings import Finding, from_warnings
 from neo_ai2._core.fit import Fit
+from neo_ai2._core.result import Result
 from neo_ai2._core.source import Source
-from neo_ai2._plugin.idealization import Idealization
 
 
-def pack(result: Idealization) -> NDArray[np.uint8]:
-    source = {
-        f.name: getattr(result._source, f.name) for f in fields(Source) if f.name != "samples"
-    }
+def pack(result: Result) -> NDArray[np.uint8]:
+    source = {f.name: getattr(result.source, f.name) for f in fields(Source) if f.name != "samples"}
     about = {
         "source": source,
-        "findings": [asdict(finding) for finding in result._fit.findings],
+        "findings": [asdict(finding) for finding in result.fit.findings],
         "method": result.method,
         "settings": result.settings,
         "version": result.version,
     }
-    arrays: dict[str, Any] = dict(_flatten(result._fit, ""))
+    arrays: dict[str, Any] = dict(_flatten(result.fit, ""))
     buffer = io.BytesIO()
     np.savez(buffer, about=json.dumps(about, default=_to_json).encode(), **arrays)
     return np.frombuffer(buffer.getbuffer(), np.uint8)
 
 
-def unpack(stored: NDArray[np.uint8], samples: Any) -> Idealization:
+def unpack(stored: NDArray[np.uint8], samples: Any) -> Result:
     with np.load(io.BytesIO(stored.tobytes()), allow_pickle=False) as arrays:
         about = json.loads(arrays["about"].item(), object_hook=_from_json)
         if "findings" in about:
@@ -46,7 +44,7 @@ def unpack(stored: NDArray[np.uint8], samples: Any) -> Idealization:
             findings = from_warnings(arrays["doubts"].tolist())
         fit = replace(_rebuild(Fit, arrays, ""), findings=findings)
     source = Source(**about["source"], samples=samples)
-    return Idealization(fit, source, about["method"], about["settings"], about["version"])
+    return Result(fit, source, about["method"], about["settings"], about["version"])
 
 
 def _flatten(record: Any, prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from neo_ai2._core.result import Result
 from neo_ai2._core.trace import PIECE
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.io._units import common_unit
 
 
-def write(results: list[Idealization], path: Path) -> None:
-    sources = [result._source for result in results]
+def write(results: list[Result], path: Path) -> None:
+    sources = [result.source for result in results]
     n, rate = sources[0].n, sources[0].rate
     if any((source.n, source.rate) != (n, rate) for source in sources):
         raise ValueError(
@@ -22,7 +22,7 @@ def write(results: list[Idealization], path: Path) -> None:
     unit, factors = common_unit([source.units for source in sources])
     signals = {"corrected": unit, "idealized": unit}
     # The format has no missing value, so a third signal marks the samples that were left out.
-    if any((result._fit.runs.states == EXCLUDED).any() for result in results):
+    if any((result.fit.runs.states == EXCLUDED).any() for result in results):
         signals["excluded"] = "flag"
     titles = [f"Trace #{i + 1} ({u})" for i in range(len(results)) for u in signals.values()]
     records = [
@@ -42,8 +42,8 @@ def write(results: list[Idealization], path: Path) -> None:
             stop = min(start + step, n)
             columns: list[Any] = [np.arange(start, stop) / rate]
             for result, scale in zip(results, factors, strict=True):
-                steps = result._steps(start, stop) * scale
-                traces = result._corrected(start, stop) * scale, steps, np.isnan(steps)
+                steps = result.steps(start, stop) * scale
+                traces = result.corrected(start, stop) * scale, steps, np.isnan(steps)
                 columns += traces[: len(signals)]
             values = np.nan_to_num(np.column_stack(columns))
             file.write(row * len(values) % tuple(values.ravel().tolist()))

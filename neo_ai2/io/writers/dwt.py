@@ -5,15 +5,15 @@ from pathlib import Path
 import numpy as np
 import quantities as pq
 
+from neo_ai2._core.result import Result
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.io._units import factor
 
 
-def write(results: list[Idealization], path: Path) -> None:
+def write(results: list[Result], path: Path) -> None:
     segments: list[str] = []
     for result in results:
-        fit, source = result._fit, result._source
+        fit, source = result.fit, result.source
         period = 1000 / source.rate
         classes = np.c_[fit.levels, fit.noise] * (factor(source.units, pq.pA) or 1.0)
         model = " ".join(f"{value:.8g}" for value in np.nan_to_num(classes).ravel())

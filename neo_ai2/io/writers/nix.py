@@ -4,7 +4,6 @@ A saved result is a Segment with the recording and the Epochs, for neo and its u
 only the recording and a data array beside the Segment, which neo ignores.
 """
 
-import copy
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +13,11 @@ import numpy as np
 import quantities as pq
 from neo.io.nixio import NixIO
 
+from neo_ai2._convert import to_neo
+from neo_ai2._core.result import Result
 from neo_ai2._core.source import LazyColumn
 from neo_ai2._core.sweeps import sweep_names
 from neo_ai2._core.trace import PIECE
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.io._lazy import SignalProxy
 from neo_ai2.io._recording import Channel, Unreadable
 from neo_ai2.io.readers.nix import sweeps_of
@@ -41,7 +41,7 @@ class _Writer(NixIO):  # type: ignore[misc]
         return stored
 
 
-def write(results: list[Idealization], path: Path) -> None:
+def write(results: list[Result], path: Path) -> None:
     block = neo.Block(name="neo_ai2 results", **{VERSION_KEY: FORMAT_VERSION})
     block.segments = list(map(_segment, results, sweep_names(results)))
     with _Writer(str(path), mode="ow") as io:
@@ -49,22 +49,21 @@ def write(results: list[Idealization], path: Path) -> None:
         (stored,) = io.nix_file.blocks
         for i, (result, segment) in enumerate(zip(results, block.segments, strict=True)):
             stored.create_data_array(f"result.{i}", "neo_ai2.result", data=pack(result))
-            if (samples := result._source.samples) is not None:
+            if (samples := result.source.samples) is not None:
                 array = stored.data_arrays[f"{segment.analogsignals[0].annotations['nix_name']}.0"]
-                for start in range(PIECE, result._source.n, 16 * PIECE):
+                for start in range(PIECE, result.source.n, 16 * PIECE):
                     array.append(samples[start : start + 16 * PIECE])
 
 
-def _segment(result: Idealization, sweep: str) -> neo.Segment:
+def _segment(result: Result, sweep: str) -> neo.Segment:
     """The result's Epochs, and the first piece of its recording."""
-    # A copy has views of its own. Writing marks them, and the user's may belong to a Segment.
-    result, source = copy.copy(result), result._source
+    source = result.source
     segment = neo.Segment(name=f"sweep {sweep}")
-    segment.epochs = [result.open_epochs, result.closed_epochs]
+    segment.epochs = [to_neo.dwell_epochs(result, label) for label in ("open", "closed")]
     if len(result.levels) > 2:
-        segment.epochs.append(result.level_epochs)
-    if len(result.excluded_epochs):
-        segment.epochs.append(result.excluded_epochs)
+        segment.epochs.append(to_neo.level_epochs(result))
+    if len(excluded := to_neo.excluded_epochs(result)):
+        segment.epochs.append(excluded)
     if source.samples is not None:
         signal = neo.AnalogSignal(
             source.samples[:PIECE],
@@ -83,7 +82,7 @@ def _segment(result: Idealization, sweep: str) -> neo.Segment:
     return segment
 
 
-def load(path: Path) -> list[Idealization]:
+def load(path: Path) -> list[Result]:
     with nixio.File.open(str(path), nixio.FileMode.ReadOnly) as file:
         blocks = [
             block for block in file.blocks if block.metadata and VERSION_KEY in block.metadata

@@ -6,24 +6,24 @@ import numpy as np
 import quantities as pq
 from dcio.formats import scn
 
+from neo_ai2._core.result import Result
 from neo_ai2._core.warning import warn
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.io._units import common_unit, factor
 
 LARGEST_AMPLITUDE = np.iinfo(np.int16).max
 
 
-def write(results: list[Idealization], path: Path) -> None:
-    first = results[0]._source
-    unit, factors = common_unit([result._source.units for result in results])
+def write(results: list[Result], path: Path) -> None:
+    first = results[0].source
+    unit, factors = common_unit([result.source.units for result in results])
     if (to_pa := factor(first.units, pq.pA)) is None:
         warn(f"an .scn file holds amplitudes in pA, but these are {unit}; they are not converted")
     durations, amplitudes, unusable = [], [], []
     for result, scale in zip(results, factors, strict=True):
-        runs = result._fit.runs
-        durations.append(runs.lengths / result._source.rate)
-        amplitudes.append(np.r_[result._fit.levels, 0][runs.states] * scale * (to_pa or 1.0))
+        runs = result.fit.runs
+        durations.append(runs.lengths / result.source.rate)
+        amplitudes.append(np.r_[result.fit.levels, 0][runs.states] * scale * (to_pa or 1.0))
         unusable.append(runs.censored | (runs.states == EXCLUDED))
     amplitude = np.concatenate(amplitudes)
     # dcio rounds what it is given to integers, and a rounded 0.4 pA would be a shut interval.
@@ -40,8 +40,8 @@ def write(results: list[Idealization], path: Path) -> None:
     )
 
 
-def _shared(results: list[Idealization], annotation: str, unit: pq.Quantity) -> float | None:
+def _shared(results: list[Result], annotation: str, unit: pq.Quantity) -> float | None:
     """The annotation's value, if all results agree on it."""
-    given = (result._source.annotations.get(annotation) for result in results)
+    given = (result.source.annotations.get(annotation) for result in results)
     values = {factor(value, unit) if isinstance(value, pq.Quantity) else None for value in given}
     return values.pop() if len(values) == 1 else None

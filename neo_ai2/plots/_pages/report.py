@@ -12,9 +12,9 @@ from typing import Any
 
 from neo_ai2._core.arguments import whole
 from neo_ai2._core.findings import described, verdict_of
+from neo_ai2._core.result import Result
 from neo_ai2._core.safe_writing import atomic_write
 from neo_ai2._core.sweeps import findings_by_sweep, sweep_names
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.dwells._arguments import Results
 from neo_ai2.dwells._kinetics import Kinetics, kinetics_of
 from neo_ai2.dwells._summary import summary_items, summary_row
@@ -97,7 +97,7 @@ def report(
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _page(results: list[Idealization], max_samples: int, warnings: Iterable[str]) -> str:
+def _page(results: list[Result], max_samples: int, warnings: Iterable[str]) -> str:
     import jinja2
 
     files = resources.files(__package__)
@@ -107,8 +107,8 @@ def _page(results: list[Idealization], max_samples: int, warnings: Iterable[str]
     # Bokeh defines each model where it first occurs, so the keys must keep their order.
     environment.policies["json.dumps_kwargs"] = {"sort_keys": False}
     findings = findings_by_sweep(results)
-    total = sum(result._source.n for result in results)
-    shares = [max(result._source.n * max_samples // total, 2) for result in results]
+    total = sum(result.source.n for result in results)
+    shares = [max(result.source.n * max_samples // total, 2) for result in results]
     return environment.from_string((files / "report.html").read_text("utf-8")).render(
         title=title_of(results),
         first=results[0],
@@ -128,7 +128,7 @@ def _page(results: list[Idealization], max_samples: int, warnings: Iterable[str]
     )
 
 
-def _table(results: list[Idealization]) -> dict[str, list[str]]:
+def _table(results: list[Result]) -> dict[str, list[str]]:
     rows = [summary_row(result) for result in results]
     columns = {title: [_cell(key, row[key]) for row in rows] for key, title in COLUMNS.items()}
     return {title: cells for title, cells in columns.items() if any(cells)}
@@ -140,13 +140,13 @@ def _cell(key: str, value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _sections(results: list[Idealization]) -> dict[str, Section]:
+def _sections(results: list[Result]) -> dict[str, Section]:
     groups = by_voltage(results)
     sections = {name: Section(_histograms(x), _pooled_kinetics(x)) for name, x in groups.items()}
     first = Section([]) if len(groups) > 1 else sections.popitem()[1]
     general = first.pictures
     general.append(_picture(partial(stability, results), "The activity over time."))
-    if swept := [i for i, result in enumerate(results) if result.sweep is not None]:
+    if swept := [i for i, result in enumerate(results) if result.fit.sweep is not None]:
         of_sweep = f" Sweep {sweep_names(results)[swept[0]]}." if len(results) > 1 else ""
         caption = f"How well each Kalman filter separates two levels; lower is better.{of_sweep}"
         general.append(_picture(partial(kappa_sweep, results[swept[0]]), caption))
@@ -157,7 +157,7 @@ def _sections(results: list[Idealization]) -> dict[str, Section]:
     return {"Figures": first} | sections
 
 
-def _pooled_kinetics(results: list[Idealization]) -> Kinetics | None:
+def _pooled_kinetics(results: list[Result]) -> Kinetics | None:
     """Short sweeps seldom have enough events each, but together they may."""
     try:
         return kinetics_of(results) if len(results) > 1 else None
@@ -165,11 +165,11 @@ def _pooled_kinetics(results: list[Idealization]) -> Kinetics | None:
         return None
 
 
-def _histograms(results: list[Idealization]) -> list[Picture]:
+def _histograms(results: list[Result]) -> list[Picture]:
     pooled = f" {len(results)} sweeps, pooled." if len(results) > 1 else ""
     caption = f"All samples, with the levels and the noise that were found.{pooled}"
     pictures = [_picture(partial(amplitude_histogram, results), caption)]
-    if any((result._dwells.states == 1).any() for result in results):
+    if any(result.n_openings for result in results):
         for state in ("open", "closed"):
             fit = quiet_fit(results, state)
             draw = partial(dwell_histogram, results, state, fit=fit or False)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._plugin.idealization import Idealization
 from neo_ai2.plots._decimate import bin_width, decimate
 from neo_ai2.plots._style import BASELINE, DATA, FIT, LEFT_OUT, signal_label
 
@@ -23,7 +23,7 @@ def library() -> str:
     return "\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw)
 
 
-def empty_plots(result: Idealization) -> Any:
+def empty_plots(result: Result) -> Any:
     """The detail plot above a navigator, as JSON for `Bokeh.embed.embed_item`."""
     from bokeh import models
     from bokeh.embed import json_item
@@ -78,12 +78,12 @@ def empty_plots(result: Idealization) -> Any:
     return json_item(column(detail, whole, sizing_mode="stretch_width"))
 
 
-def sweep_data(result: Idealization, points: int) -> dict[str, Any]:
+def sweep_data(result: Result, points: int) -> dict[str, Any]:
     """One sweep, with `points` values at most for each view of its samples."""
-    source, fit = result._source, result._fit
+    source, fit = result.source, result.fit
     readers = {}
     if source.samples is not None:
-        readers = {"recorded": source.trace().read, "corrected": result._corrected}
+        readers = {"recorded": source.trace().read, "corrected": result.corrected}
     return {
         "n": source.n,
         "rate": source.rate,

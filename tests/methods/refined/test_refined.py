@@ -7,6 +7,7 @@ from refined_support import BURSTS, SUBLEVEL, f1, patch, values_of, warned
 from support import as_signal
 
 from neo_ai2 import AI2Warning, idealize, metrics
+from neo_ai2._core.result import record_of
 
 CASES = {
     "white noise, SNR 1": {"cutoff": None, "snr": 1, "opening_rate": 10, "closing_rate": 20},
@@ -90,7 +91,7 @@ def test_bursts_get_a_hidden_state_and_no_sublevel():
     recording = patch(**BURSTS, duration=10)
     result = idealize(recording.signal)
     assert len(result.levels) == 2
-    assert sorted(result._fit.gating.level_of) == [0, 0, 1]
+    assert sorted(record_of(result).fit.gating.level_of) == [0, 0, 1]
     assert f1(result, recording.states) > 0.8
 
 

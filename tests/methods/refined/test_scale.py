@@ -10,7 +10,7 @@ import quantities as pq
 from support import as_signal
 
 from neo_ai2 import idealize, read, simulate
-from neo_ai2._core.source import MAX_SAMPLES
+from neo_ai2._convert.from_neo import MAX_SAMPLES
 from neo_ai2._methods.refined import record
 
 

@@ -1,0 +1,1 @@
+"""Between neo objects and the plain records."""

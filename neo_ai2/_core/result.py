@@ -1,0 +1,101 @@
+"""One idealized sweep as a plain record, on which statistics, figures and files work."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import quantities as pq
+
+from neo_ai2._core.fit import Fit
+from neo_ai2._core.quality import Quality, quality_of
+from neo_ai2._core.source import Source
+from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._version import __version__
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A fit, the recording that it describes, and how it was made."""
+
+    fit: Fit
+    source: Source
+    method: str
+    settings: dict[str, Any] = field(default_factory=dict)
+    version: str = __version__
+
+    @cached_property
+    def dwells(self) -> Runs:
+        """The runs, with all open levels as state 1."""
+        return self.fit.runs.open_or_closed()
+
+    @cached_property
+    def quality(self) -> Quality:
+        return quality_of(self.fit, self.source)
+
+    @property
+    def levels(self) -> pq.Quantity:
+        return self.fit.levels * self.source.units
+
+    @property
+    def n_openings(self) -> int:
+        return int(np.count_nonzero(self.dwells.states == 1))
+
+    @property
+    def p_open(self) -> float:
+        lengths, states = self.dwells.lengths, self.dwells.states
+        analysed = lengths[states != EXCLUDED].sum()
+        return float(lengths[states == 1].sum() / analysed) if analysed else np.nan
+
+    def mean_dwell(self, state: int) -> pq.Quantity:
+        """Of the uncensored closed (0) or open (1) times."""
+        lengths = self.dwells.lengths[(self.dwells.states == state) & ~self.dwells.censored]
+        return (lengths.mean() / self.source.rate if len(lengths) else np.nan) * pq.s
+
+    def times(self, indices: Ints) -> Floats:
+        """The absolute time of these samples, in seconds."""
+        return self.source.t_start + indices / self.source.rate
+
+    def steps(self, start: int, stop: int) -> Floats:
+        """The level of these samples; NaN where excluded."""
+        runs = self.fit.runs.window(start, stop)
+        return np.repeat(np.r_[self.fit.levels, np.nan][runs.states], runs.lengths)
+
+    def corrected(self, start: int, stop: int) -> Floats:
+        """These samples, less baseline and hum."""
+        samples = self.source.trace().read(start, stop) - self.fit.baseline.render(start, stop)
+        return samples - self.fit.hum.render(start, stop) if self.fit.hum else samples
+
+
+class ResultFace:
+    """The base of `Idealization`, by which the layers below it accept one and reach its record."""
+
+    def __init__(
+        self,
+        fit: Fit,
+        source: Source,
+        method: str,
+        settings: dict[str, Any],
+        version: str = __version__,
+    ) -> None:
+        self._record = Result(fit, source, method, settings, version)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Without the views: one that is attached to a Segment would take the Segment along.
+        return type(self), _parts(self._record)
+
+
+Face = TypeVar("Face", bound=ResultFace)
+
+
+def record_of(result: Result | ResultFace) -> Result:
+    return result._record if isinstance(result, ResultFace) else result
+
+
+def with_face(kind: type[Face], record: Result) -> Face:
+    return kind(*_parts(record))
+
+
+def _parts(record: Result) -> tuple[Fit, Source, str, dict[str, Any], str]:
+    return record.fit, record.source, record.method, record.settings, record.version
