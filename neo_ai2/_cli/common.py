@@ -12,8 +12,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Named again here, because the table of methods would make the help wait for numpy.
 METHODS = ("refined", "paper", "threshold", "mdl")
 KEYWORD = re.compile(
-    r"\b(channel|columns|cutoff|detrend|exclude|jobs|kappas|method|min_length|n_levels|overwrite"
-    r"|polarity|sampling_rate|scheduler|seed|start|stop|sweeps|units)=(?:['\"](\w+)['\"]|(\w*))"
+    r"\b(baseline|breaks|channel|closed|columns|cutoff|detrend|exclude|jobs|kappas|levels|method"
+    r"|min_length|n_levels|overwrite|polarity|sampling_rate|scheduler|seed|start|stop|sweeps|units)"
+    r"=(?:['\"](\w+)['\"]|(\w*))"
 )
 
 

@@ -1,5 +1,6 @@
 """`neo-ai2 idealize`."""
 
+import contextlib
 import math
 import re
 from pathlib import Path
@@ -56,6 +57,23 @@ def _numbers(text: str) -> list[float]:
     metavar="FROM TO",
     help="Leave out these seconds, as the report's time axis counts them. Repeatable.",
 )
+@click.option(
+    "--closed",
+    type=(float, float),
+    multiple=True,
+    metavar="FROM TO",
+    help="Nothing is open in these seconds. Repeatable.",
+)
+@click.option(
+    "--breaks",
+    type=_numbers,
+    metavar="LIST",
+    help="Seconds at which baseline, noise and amplitudes may change at once.",
+)
+@click.option(
+    "--baseline", metavar="X", help="The closed current: 0.2pA, or 0.2 in the recording's unit."
+)
+@click.option("--levels", metavar="LIST", help="The signed amplitudes, from 0: 0,-2,-4pA.")
 @click.option("--method", type=click.Choice(METHODS), default="refined", show_default=True)
 @click.option(
     "--detrend", type=click.Choice(["auto", "linear", "none"]), default="auto", help="The baseline."
@@ -138,18 +156,33 @@ def idealize(paths: tuple[str, ...], out: str, no_report: bool, quiet: bool, **g
 
 def _options(given: dict[str, Any]) -> dict[str, Any]:
     """The keywords of `batch.run`."""
-    import neo
-    import quantities as pq
+    from neo_ai2._convert.to_neo import epoch_of
 
     options = {name: value for name, value in given.items() if value is not None}
     if options["detrend"] == "none":
         options["detrend"] = None
-    if stretches := options.pop("exclude"):
-        if not all(begin < end for begin, end in stretches):
-            raise ValueError("--exclude takes an earlier time and then a later one")
-        times, durations = zip(*((begin, end - begin) for begin, end in stretches), strict=True)
-        options["exclude"] = neo.Epoch(times * pq.s, durations=durations * pq.s)
+    for name in ("exclude", "closed"):
+        if stretches := options.pop(name):
+            if not all(begin < end for begin, end in stretches):
+                raise ValueError(f"--{name} takes an earlier time and then a later one")
+            options[name] = epoch_of(stretches)
+    for name in options.keys() & {"baseline", "levels"}:
+        options[name] = _currents(name, options[name])
     return options
+
+
+def _currents(option: str, text: str) -> Any:
+    """One number or several, as a Quantity if a unit follows them."""
+    import numpy as np
+
+    from neo_ai2.io._units import unit_named
+
+    name = re.split(r"[\d.]", text)[-1].strip()
+    unit = unit_named(name) if name else 1
+    with contextlib.suppress(ValueError):
+        if unit is not None:
+            return np.squeeze(_numbers(text.strip().removesuffix(name))) * unit
+    raise ValueError(f"--{option} takes numbers and perhaps one unit after them, not {text!r}")
 
 
 def _headline(outcome: "Outcome") -> str:

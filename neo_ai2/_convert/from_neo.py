@@ -8,7 +8,7 @@ import quantities as pq
 from neo.io.proxyobjects import AnalogSignalProxy
 
 from neo_ai2._core.source import MIN_SAMPLES, LazyColumn, Source
-from neo_ai2._numerics.arrays import Ints
+from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.stretches import union
 
 # Eleven hours at 50 kHz. The baseline has a bounded number of knots, which get too sparse beyond.
@@ -102,24 +102,32 @@ def _check_type(signal: Any) -> None:
         raise TypeError(f"signal holds {signal.dtype} values; pass real numbers")
 
 
-def gaps_of(source: Source, exclude: Any) -> Ints:
-    """Sorted, disjoint rows of (start, stop): the samples that lie within the Epoch `exclude`."""
-    if exclude is None:
-        return np.empty((0, 2), np.int64)
-    if not isinstance(exclude, neo.Epoch):
+def stretches_of(name: str, epoch: Any) -> Floats:
+    """The Epoch given as the argument `name`, as rows of (start, stop) in seconds."""
+    if epoch is None:
+        return np.empty((0, 2))
+    if not isinstance(epoch, neo.Epoch):
         raise TypeError(
-            f"exclude must be a neo.Epoch, not {type(exclude).__name__}; for instance "
+            f"{name} must be a neo.Epoch, not {type(epoch).__name__}; for instance "
             "neo.Epoch(times=[1.0] * pq.s, durations=[0.2] * pq.s)"
         )
     onsets, durations = (
         np.ravel(x.astype(np.float64).rescale(pq.s).magnitude)
-        for x in (exclude.times, exclude.durations)
+        for x in (epoch.times, epoch.durations)
     )
     if len(onsets) != len(durations) or not (np.isfinite(onsets).all() and (durations >= 0).all()):
-        raise ValueError("exclude needs a finite time and a duration of 0 or more for each stretch")
+        raise ValueError(f"{name} needs a finite time and a duration of 0 or more for each stretch")
+    return np.column_stack([onsets, onsets + durations])
+
+
+def positions(source: Source, times: Floats) -> Ints:
+    """The first sample at or after each time, from 0 to the number of samples."""
     # A time within a thousandth of a sample of a sample's own is taken to mean that sample.
-    starts, stops = (
-        np.ceil(np.clip((t - source.t_start) * source.rate - 1e-3, 0, source.n)).astype(np.int64)
-        for t in (onsets, onsets + durations)
-    )
-    return union(np.c_[starts, stops][starts < stops])
+    samples = np.clip((times - source.t_start) * source.rate - 1e-3, 0, source.n)
+    return np.asarray(np.ceil(samples), np.int64)
+
+
+def samples_within(source: Source, stretches: Floats) -> Ints:
+    """Rows of (start, stop) in seconds as sorted, disjoint rows in samples."""
+    rows = positions(source, stretches)
+    return union(rows[rows[:, 0] < rows[:, 1]])

@@ -31,6 +31,12 @@ def about(result: Result, view: str) -> dict[str, Any]:
     }
 
 
+def epoch_of(stretches: Any) -> neo.Epoch:
+    """A bare Epoch, from rows of (start, stop) in seconds."""
+    starts, stops = np.reshape(stretches, (-1, 2)).astype(np.float64).T
+    return neo.Epoch(starts * pq.s, durations=(stops - starts) * pq.s)
+
+
 def signal(result: Result, view: str, values: Floats, units: Any = None) -> neo.AnalogSignal:
     return neo.AnalogSignal(
         values,

@@ -12,12 +12,18 @@ from neo_ai2._numerics.runs import Runs
 
 @dataclass(frozen=True)
 class Options:
-    """The checked arguments that all methods share. `n_levels` is None for "auto"."""
+    """The checked arguments that all methods share. `n_levels` is None for "auto".
+
+    `baseline` and `levels` are the user's, in the signal's unit. The levels start with 0 and lead
+    away from it, and `polarity` is then their direction.
+    """
 
     detrend: str | None = "auto"
     polarity: str = "auto"
     n_levels: int | None = None
     progress: bool = False
+    baseline: float | None = None
+    levels: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True)

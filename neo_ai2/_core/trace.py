@@ -19,13 +19,17 @@ class Trace:
     """One channel of one sweep.
 
     `fetch(start, stop)` gives the stored samples. `gaps` has one sorted, disjoint row of
-    (start, stop) for each stretch to leave out.
+    (start, stop) for each stretch to leave out, and `closed` likewise for each in which the user
+    knows that nothing is open. `breaks` are the increasing samples, above 0 and below `n`, from
+    which on the user allows another baseline, noise and amplitudes.
     """
 
     n: int
     rate: float
     fetch: Callable[[int, int], NDArray[Any]]
     gaps: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    closed: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    breaks: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     @classmethod
     def of(cls, samples: NDArray[Any], rate: float) -> "Trace":

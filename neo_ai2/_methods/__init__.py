@@ -10,6 +10,8 @@ from collections.abc import Callable
 from neo_ai2._core.fit import Fit
 
 METHODS = ("refined", "paper", "threshold", "mdl")
+# Those that can use closed=, baseline=, levels= and breaks=.
+HINTED_METHODS = ("refined",)
 
 
 def method_named(name: str) -> Callable[..., list[Fit]]:

@@ -14,6 +14,7 @@ from neo_ai2._core.source import Source, dimensions_of
 from neo_ai2._core.sweeps import findings_by_sweep
 from neo_ai2._core.warning import warn
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS
+from neo_ai2._plugin.hints import with_stray_hints_noted
 from neo_ai2._plugin.idealization import Idealization
 from neo_ai2._plugin.idealize import idealize_together
 
@@ -87,7 +88,8 @@ def idealize_sweeps(sources: list[Source], **options: Any) -> list[Result]:
     for members in conditions.values():
         found = idealize_together([sources[i] for i in members], **options)
         results.update(zip(members, found, strict=True))
-    return [results[i] for i in range(len(sources))]
+    in_order = [results[i] for i in range(len(sources))]
+    return with_stray_hints_noted(in_order, options.get("closed"), options.get("breaks"))
 
 
 def current_of(segment: neo.Segment, channel: int | str | None, owner: str) -> Source:

@@ -9,13 +9,14 @@ import neo
 import numpy as np
 import quantities as pq
 
-from neo_ai2._convert.from_neo import gaps_of, source_of
+from neo_ai2._convert.from_neo import samples_within, source_of, stretches_of
 from neo_ai2._core.fit import Options
 from neo_ai2._core.result import Result, with_face
 from neo_ai2._core.source import Source
 from neo_ai2._core.warning import warn
 from neo_ai2._methods import METHODS, method_named
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS
+from neo_ai2._plugin.hints import check_hints, with_stray_hints_noted
 from neo_ai2._plugin.idealization import Idealization
 from neo_ai2._plugin.screening import screen, unit_findings
 
@@ -32,6 +33,10 @@ def idealize(
     polarity: str = "auto",
     n_levels: int | str = "auto",
     exclude: neo.Epoch | None = None,
+    closed: neo.Epoch | None = None,
+    baseline: pq.Quantity | None = None,
+    levels: pq.Quantity | None = None,
+    breaks: pq.Quantity | None = None,
     progress: bool | None = None,
     **settings: Any,
 ) -> Idealization:
@@ -53,6 +58,15 @@ def idealize(
         The number of levels, closed included.
     exclude : neo.Epoch, optional
         Stretches to leave out, in absolute time.
+    closed : neo.Epoch, optional
+        Stretches in which nothing is open. They settle the direction, and pin the baseline.
+    baseline : Quantity, optional
+        The closed current, for a record that never closes.
+    levels : Quantity, optional
+        The signed amplitudes, from 0. They are kept, even one that is never visited.
+    breaks : Quantity, optional
+        Absolute times at which baseline, noise and amplitudes may change at once. Only the default
+        method takes these four hints. Plain numbers are in seconds, or in the signal's unit.
     progress : bool, optional
         Whether to show a progress bar on stderr. By default, only for a very long recording.
     **settings
@@ -84,16 +98,21 @@ def idealize(
     >>> len(result.open_epochs), round(result.p_open, 2)
     (20, 0.25)
     """
-    (result,) = idealize_together(
+    results = idealize_together(
         [source_of(signal, channel)],
         method=method,
         detrend=detrend,
         polarity=polarity,
         n_levels=n_levels,
         exclude=exclude,
+        closed=closed,
+        baseline=baseline,
+        levels=levels,
+        breaks=breaks,
         progress=progress,
         **settings,
     )
+    (result,) = with_stray_hints_noted(results, closed, breaks)
     for doubt in result.quality.warnings:
         warn(doubt)
     return with_face(Idealization, result)
@@ -107,14 +126,21 @@ def idealize_together(
     polarity: str = "auto",
     n_levels: int | str = "auto",
     exclude: neo.Epoch | None = None,
+    closed: neo.Epoch | None = None,
+    baseline: pq.Quantity | None = None,
+    levels: pq.Quantity | None = None,
+    breaks: pq.Quantity | None = None,
     progress: bool | None = None,
     **settings: Any,
 ) -> list[Result]:
     """Idealize sweeps that share a sampling rate and a unit. No finding is raised here."""
     options = check_options(method, detrend, polarity, n_levels, settings)
+    hints = check_hints(method, options, closed, baseline, levels, breaks)
+    options = hints.options(options, sources[0].units)
     if progress is None:
         progress = sum(source.n for source in sources) > LONG_RECORDING
-    traces = [source.trace(gaps_of(source, exclude)) for source in sources]
+    left_out = stretches_of("exclude", exclude)
+    traces = [hints.trace(x.trace(samples_within(x, left_out)), x) for x in sources]
     screened = [screen(trace, several=len(traces) > 1) for trace in traces]
     varying = [trace for trace, (fit, _) in zip(traces, screened, strict=True) if fit is None]
     run = method_named(method)
@@ -126,7 +152,8 @@ def idealize_together(
         fit = trivial or next(fits)
         fit = replace(fit, findings=(*unit_findings(source), *findings, *fit.findings))
         gaps = {"exclude": (source.t_start + trace.gaps / source.rate).tolist()}
-        results.append(Result(fit, source, method, recorded | gaps))
+        known = hints.recorded(options, trace, source)
+        results.append(Result(fit, source, method, recorded | gaps | known))
     return results
 
 
@@ -141,7 +168,7 @@ def check_options(
         if name not in known:
             raise TypeError(
                 f"unknown option {name!r}; method {method!r} takes channel, detrend, polarity, "
-                f"n_levels, exclude, progress, {', '.join(known)}"
+                f"n_levels, exclude, closed, baseline, levels, breaks, progress, {', '.join(known)}"
             )
     if isinstance(n_levels, str) and n_levels == "auto":
         return Options(detrend, polarity)

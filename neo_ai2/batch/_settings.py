@@ -8,9 +8,9 @@ import neo
 import numpy as np
 import quantities as pq
 
-from neo_ai2._convert.from_neo import gaps_of
+from neo_ai2._convert.from_neo import stretches_of
 from neo_ai2._core.arguments import number, whole
-from neo_ai2._core.source import Source
+from neo_ai2._plugin.hints import HINTS, check_hints
 from neo_ai2._plugin.idealize import check_options
 from neo_ai2._version import __version__
 from neo_ai2.io._read import _checked_rate, _checked_unit
@@ -43,16 +43,9 @@ def settings_of(
     sweeps: Any = None,
     start: Any = None,
     stop: Any = None,
-    exclude: neo.Epoch | None = None,
     **options: Any,
 ) -> Settings:
-    options = DEFAULTS | options
-    own = {name: value for name, value in options.items() if name not in DEFAULTS}
-    check_options(**{name: options[name] for name in DEFAULTS}, settings=own)
-    if exclude is not None:
-        gaps_of(Source(1, 1.0, 0.0, pq.pA), exclude)  # for its checks
-        # A bare copy, as an Epoch would take its whole Segment along to the workers.
-        options["exclude"] = neo.Epoch(exclude.times, durations=exclude.durations)
+    options = checked_options(options)
     if sweeps is not None:
         sweeps = sorted({whole("each sweep", i, 0) for i in np.atleast_1d(sweeps).tolist()})
         if not sweeps:
@@ -64,6 +57,23 @@ def settings_of(
     _checked_unit(units)
     reading = {"sampling_rate": _checked_rate(sampling_rate), "units": units, "columns": columns}
     return Settings(reading, channel, sweeps, start, stop, options)
+
+
+def checked_options(given: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of `idealize`, with the defaults and without the hints that are None."""
+    optional = ("exclude", *HINTS)
+    options = DEFAULTS | {k: v for k, v in given.items() if v is not None or k not in optional}
+    own = {name: value for name, value in options.items() if name not in (*DEFAULTS, *optional)}
+    shared = check_options(**{name: options[name] for name in DEFAULTS}, settings=own)
+    check_hints(options["method"], shared, **{name: options.get(name) for name in HINTS})
+    stretches_of("exclude", options.get("exclude"))  # for its checks
+    # Bare copies, as a neo object would take its whole Segment along to the workers.
+    for name, value in options.items():
+        if isinstance(value, neo.Epoch):
+            options[name] = neo.Epoch(value.times, durations=value.durations)
+        elif isinstance(value, neo.Event):
+            options[name] = value.times
+    return options
 
 
 def _plain(value: Any) -> Any:
