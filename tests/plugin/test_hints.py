@@ -36,7 +36,7 @@ def signal(t_start=2):
 
 
 def test_hints_reach_the_method_in_samples_and_in_the_signals_unit(asked):
-    hints = {"baseline": 0.001 * pq.nA, "levels": [-4000, 0, -2000] * pq.fA}
+    hints = {"baseline": 0.001 * pq.nA, "levels": [-0.004, 0, -0.002] * pq.nA}
     result = neo_ai2.idealize(signal(), closed=CLOSED, breaks=[2.3, 2.2, 2.3] * pq.s, **hints)
     (((trace,), options),) = asked
     assert (trace.closed.tolist(), trace.breaks.tolist()) == ([[1000, 1500]], [2000, 3000])
