@@ -76,7 +76,12 @@ def test_options_reach_the_method(options, openings, p_open):
     (row,) = table(SUMMARY)
     assert int(row["n_openings"]) == openings
     assert float(row["p_open"]) == pytest.approx(p_open, abs=0.02)
-    assert sorted(os.listdir("out")) == [".neo_ai2", "patch_idealized.dwt", "summary.csv"]
+    assert sorted(os.listdir("out")) == [
+        ".neo_ai2",
+        "index.html",
+        "patch_idealized.dwt",
+        "summary.csv",
+    ]
 
 
 def test_bad_files_are_named_and_the_others_finished():

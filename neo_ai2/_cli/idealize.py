@@ -3,6 +3,7 @@
 import contextlib
 import math
 import re
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -113,14 +114,15 @@ def _numbers(text: str) -> list[float]:
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 def idealize(paths: tuple[str, ...], out: str, no_report: bool, quiet: bool, **given: Any) -> None:
-    """Idealize recordings, and write each one's results, figure and report, and summary.csv.
+    """Idealize recordings, and write each one's results, report, summary.csv and index.html.
 
     Folders are searched at every depth. A bad file is named, the others are finished, and the exit
     status is 1. Run the command again to resume: finished files are skipped unless they or the
     options have changed, in which case their old results go to DIR/previous_results.
+    Corrections made with `neo-ai2 review DIR` are always applied.
     """
     from neo_ai2 import batch
-    from neo_ai2.batch._folder import FAILED, SUMMARY, Folder
+    from neo_ai2.batch._folder import FAILED, INDEX, SUMMARY, Folder
 
     def tell(outcome: "Outcome") -> None:
         if outcome.error:
@@ -149,6 +151,7 @@ def idealize(paths: tuple[str, ...], out: str, no_report: bool, quiet: bool, **g
         say(f"Outdated results were moved to {attic}", err=True)
     if not quiet:
         say(f"{len(outcomes) - failed} of {len(outcomes)} done: {Path(out, SUMMARY)}")
+        say(f"Look through them in {Path(out, INDEX)}, or with: neo-ai2 review {shlex.quote(out)}")
     if failed:
         say(f"{failed} failed: {Path(out, FAILED)}", err=True, colour="red")
         raise SystemExit(1)

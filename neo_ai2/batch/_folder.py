@@ -1,8 +1,6 @@
 """The output folder: what its files are called, what is finished, and what may be replaced."""
 
 import contextlib
-import csv
-import io
 import itertools
 import json
 import os
@@ -11,7 +9,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from neo_ai2.io import atomic_write, csv_text
+from neo_ai2._core.safe_writing import atomic_write
+from neo_ai2.plots._pages.index import SIGNATURE
 
 # A recording's outputs are its name with these endings.
 FORMATS = {
@@ -22,8 +21,10 @@ FORMATS = {
     "atf": "_idealized.atf",
 }
 FIGURE, REPORT = "_overview.png", "_report.html"
-ENDINGS = (*FORMATS.values(), FIGURE, REPORT)
-SUMMARY, FAILED = "summary.csv", "failed.csv"
+# The user's own work, which a run reads and never writes.
+CORRECTIONS = "_corrections.json"
+ENDINGS = (*FORMATS.values(), FIGURE, REPORT, CORRECTIONS)
+SUMMARY, FAILED, INDEX = "summary.csv", "failed.csv", "index.html"
 PREVIOUS, RECORDS = "previous_results", ".neo_ai2"
 # File systems allow 255 bytes, and the ending needs some.
 LONGEST_NAME = 200
@@ -37,6 +38,8 @@ class Record:
 
     `places` are the recording's absolute path and that from the output folder, so that it is
     known again after either folder has moved, or both together. `rows` is empty until all is done.
+    `settings` are the run's, `corrections` is the `effect` of the review that was applied, and
+    `seconds` is how long the fit took.
     """
 
     places: list[str]
@@ -44,6 +47,11 @@ class Record:
     endings: list[str]
     rows: list[Row] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    settings: str = ""
+    corrections: str = ""
+    digest: str = ""
+    seconds: float = 0.0
+    thumbnails: list[dict[str, str]] = field(default_factory=list)
 
 
 def is_result(path: Path) -> bool:
@@ -51,6 +59,9 @@ def is_result(path: Path) -> bool:
     records = path.parent / RECORDS
     if name := _output_of(path):
         return (records / f"{name}.json").exists()
+    if path.name == INDEX and records.is_dir() and path.is_file():
+        with path.open("rb") as file:
+            return SIGNATURE.encode() in file.read(1000)
     return path.name in (SUMMARY, FAILED, PREVIOUS) and records.is_dir()
 
 
@@ -70,7 +81,7 @@ class Folder:
     def create(self, inputs: list[Path]) -> None:
         if self.path.is_file():
             raise NotADirectoryError(f"{self.path} is a file; name a folder for the results")
-        for table in (self.path / SUMMARY, self.path / FAILED):
+        for table in (self.path / SUMMARY, self.path / FAILED, self.path / INDEX):
             if table.exists() and not is_result(table):
                 if table in inputs:
                     raise ValueError(f"{table} is a recording; choose another output folder")
@@ -139,34 +150,13 @@ class Folder:
         kept = record.endings if record else []
         if record and record.fingerprint != fingerprint:
             for ending in kept:
-                self._retire(self.output(name, ending))
+                self.retire(self.output(name, ending))
             kept = []
         for ending in endings if self.overwrite else ():
             self.output(name, ending).unlink(missing_ok=True)
         claimed = Record(self.places(recording), fingerprint, sorted({*kept, *endings}))
         self.note(name, claimed)
         return claimed
-
-    def write_tables(self, failures: dict[str, Row]) -> None:
-        """Summarize all finished recordings in the folder, but for the names that just failed."""
-        rows = [
-            row
-            for name, record in self.records().items()
-            if name not in failures and not self._was_deleted(name, record)
-            for row in record.rows
-        ]
-        summary, text = (
-            self.path / SUMMARY,
-            _as_csv(rows, ["file", "sweep", "verdict", "n_openings", "p_open"]),
-        )
-        # A line that would be lost belongs to an outdated result, or is the user's own edit.
-        if summary.exists() and set(summary.read_bytes().splitlines()[1:]) - set(text.splitlines()):
-            self._retire(summary)
-        _write(summary, text)
-        if failures:
-            _write(self.path / FAILED, _as_csv(list(failures.values()), []))
-        else:
-            (self.path / FAILED).unlink(missing_ok=True)
 
     def remove_partial_files(self, older_than: float) -> None:
         """Those that a killed process was writing."""
@@ -175,11 +165,11 @@ class Folder:
                 if path.stat().st_mtime < older_than:
                     path.unlink()
 
-    def _was_deleted(self, name: str, record: Record) -> bool:
+    def was_deleted(self, name: str, record: Record) -> bool:
         """Emptying the folder by hand tends to leave the hidden records behind."""
         return bool(record.endings) and not any(self.holds(name, [x]) for x in record.endings)
 
-    def _retire(self, path: Path) -> None:
+    def retire(self, path: Path) -> None:
         if self.overwrite:
             path.unlink(missing_ok=True)
         elif path.exists():
@@ -201,18 +191,3 @@ def _possible_names(path: Path) -> list[str]:
     names += ["_".join((*folders[i:], path.stem)) for i in reversed(range(len(folders)))]
     fitting = (os.fsencode(name)[:LONGEST_NAME].decode(errors="ignore") for name in names)
     return [name.lstrip(".") or "recording" for name in fitting]
-
-
-def _as_csv(rows: list[Row], columns_without_rows: list[str]) -> bytes:
-    columns = list(dict.fromkeys(key for row in rows for key in row)) or columns_without_rows
-    writer = csv.DictWriter(text := io.StringIO(), columns)
-    writer.writeheader()
-    for row in rows:
-        writer.writerow({key: csv_text(x) if isinstance(x, str) else x for key, x in row.items()})
-    return text.getvalue().encode(errors="backslashreplace")
-
-
-def _write(path: Path, content: bytes) -> None:
-    if not path.exists() or path.read_bytes() != content:
-        with atomic_write(path, overwrite=True) as temporary:
-            temporary.write_bytes(content)

@@ -11,6 +11,7 @@ from neo_ai2.batch._folder import FIGURE, FORMATS, REPORT, Folder
 from neo_ai2.batch._inputs import PathLike, recordings_in
 from neo_ai2.batch._pools import connected, on_dask, on_joblib
 from neo_ai2.batch._settings import settings_of
+from neo_ai2.batch._tables import LastRun, write_tables
 from neo_ai2.batch._work import Outcome, Task, process
 from neo_ai2.io._read import as_path
 
@@ -33,10 +34,11 @@ def run(
     on_done: Callable[[Outcome], None] | None = None,
     **options: Any,
 ) -> list[Outcome]:
-    """Idealize many recordings, and write their results and `summary.csv` to a folder.
+    """Idealize many recordings, and write their results, `summary.csv` and `index.html`.
 
     A bad file, or a worker's death, costs only that file. A second run leaves finished files alone
     unless they or the options have changed; the outdated results then go to `previous_results`.
+    Corrections that `neo-ai2 review` left in the folder are applied, also with `overwrite`.
 
     Parameters
     ----------
@@ -134,7 +136,8 @@ def _do(tasks: list[Task], jobs: int, client: Any) -> Generator[tuple[Task, Outc
 
 def _finish(folder: Folder, outcomes: dict[str, Outcome], began: float) -> None:
     failed = {name: outcome for name, outcome in sorted(outcomes.items()) if outcome.error}
-    folder.write_tables({name: {"file": x.file, "error": x.error} for name, x in failed.items()})
+    failures = {name: {"file": x.file, "error": x.error} for name, x in failed.items()}
+    write_tables(folder, LastRun(failures))
     folder.remove_partial_files(older_than=began)
 
 

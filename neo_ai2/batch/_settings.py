@@ -9,11 +9,13 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._convert.from_neo import stretches_of
+from neo_ai2._convert.to_neo import epoch_of
 from neo_ai2._core.arguments import number, whole
 from neo_ai2._plugin.hints import HINTS, check_hints
 from neo_ai2._plugin.idealize import check_options
 from neo_ai2._version import __version__
 from neo_ai2.io._read import _checked_rate, _checked_unit
+from neo_ai2.io.writers.archive import from_json, to_json
 
 DEFAULTS = {"method": "refined", "detrend": "auto", "polarity": "auto", "n_levels": "auto"}
 
@@ -32,6 +34,12 @@ class Settings:
     def as_text(self) -> str:
         """Equal for settings that give equal results."""
         return json.dumps(vars(self) | {"version": __version__}, sort_keys=True, default=_plain)
+
+    @classmethod
+    def from_text(cls, text: str) -> "Settings":
+        stored = json.loads(text, object_hook=_restored)
+        del stored["version"]
+        return cls(**stored)
 
 
 def settings_of(
@@ -78,7 +86,9 @@ def checked_options(given: dict[str, Any]) -> dict[str, Any]:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, neo.Epoch):
-        return [value.times, value.durations]
-    if isinstance(value, pq.Quantity):
-        return [value.magnitude.tolist(), str(value.dimensionality)]
-    return np.asarray(value).tolist()
+        return {"stretches": stretches_of("an Epoch", value).tolist()}
+    return to_json(np.asanyarray(value))
+
+
+def _restored(stored: dict[str, Any]) -> Any:
+    return epoch_of(stored["stretches"]) if stored.keys() == {"stretches"} else from_json(stored)

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import threading
+import time
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,15 +13,18 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from neo_ai2._core.findings import Finding
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import MIN_SAMPLES, LazyColumn, Source
 from neo_ai2._core.sweeps import warnings_by_sweep
 from neo_ai2._core.warning import AI2Warning
 from neo_ai2._plugin.annotate import current_of, idealize_sweeps
-from neo_ai2.batch._folder import FIGURE, REPORT, Folder, Record, Row, is_result
+from neo_ai2.batch._corrections import Review, corrected, digest, identity, read_review
+from neo_ai2.batch._folder import CORRECTIONS, FIGURE, REPORT, Folder, Record, Row, is_result
 from neo_ai2.batch._settings import Settings
 from neo_ai2.dwells._summary import summary_row
 from neo_ai2.io import READABLE, atomic_write, read, save
+from neo_ai2.plots._pages.thumbnail import thumbnails
 
 # Up to this many samples (64 MB as float32) are read once and held; more are read in pieces.
 LARGEST_LOADED = 2**24
@@ -64,9 +68,30 @@ class Task:
     settings: Settings
     progress: bool | None
 
-    def fingerprint(self) -> str:
+    def review(self) -> Review:
+        return read_review(self.folder.output(self.name, CORRECTIONS))
+
+    def fingerprint(self, review: Review) -> str:
         status = self.path.stat()
-        return f"{status.st_size} {status.st_mtime_ns} {self.settings.as_text()}"
+        return f"{status.st_size} {status.st_mtime_ns} {self.settings.as_text()}{review.effect}"
+
+    def idealized(self, sources: list[Source], review: Review) -> list[Result]:
+        """With the run's options and the user's corrections."""
+        if not review.corrections:
+            return idealize_sweeps(sources, progress=self.progress, **self.settings.options)
+        try:
+            options = corrected(self.settings.options, review.corrections)
+        except ValueError as error:
+            raise ValueError(f"with {self.name}{CORRECTIONS}, {error}") from None
+        findings = _changed_since(review, self.path, sources[0])
+        return [
+            replace(
+                result,
+                fit=replace(result.fit, findings=(*findings, *result.fit.findings)),
+                settings=result.settings | {"corrections": review.corrections},
+            )
+            for result in idealize_sweeps(sources, progress=self.progress, **options)
+        ]
 
     def earlier_outcome(self) -> Outcome | None:
         """That of a run which finished this very task."""
@@ -75,8 +100,9 @@ class Task:
             return None
         complete = set(self.endings) <= set(record.endings)
         complete = complete and self.folder.holds(self.name, self.endings)
-        if complete and record.fingerprint == self.fingerprint():
-            return replace(self.succeeded(record), reused=True)
+        with contextlib.suppress(ValueError, OSError):  # doing the task will report it
+            if complete and record.fingerprint == self.fingerprint(self.review()):
+                return replace(self.succeeded(record), reused=True)
         return None
 
     def succeeded(self, record: Record) -> Outcome:
@@ -85,6 +111,19 @@ class Task:
 
     def failed(self, error: str) -> Outcome:
         return Outcome(self.file, [], [], [], error)
+
+
+def _changed_since(review: Review, path: Path, source: Source) -> list[Finding]:
+    now = identity(path, source)
+    changed = [key for key, value in review.made_for.items() if now.get(key) != value]
+    if not changed:
+        return []
+    what = ", ".join("content" if key == "sha256" else key for key in changed)
+    message = (
+        f"the recording has changed ({what}) since its corrections were made; they were applied "
+        "all the same, so look at it again with neo-ai2 review"
+    )
+    return [Finding("recording_changed", "check", message)]
 
 
 def process(task: Task) -> Outcome:
@@ -121,12 +160,15 @@ def _process(task: Task) -> Record:
     if task.path.parent == folder.path and is_result(task.path):
         raise ValueError("it is one of the results in the output folder; leave it out")
     folder.check_free(name, task.endings)
+    review = task.review()
     # Taken first, so that a file which is still growing is done again by the next run.
-    fingerprint = task.fingerprint() if task.path.exists() else ""
+    fingerprint = task.fingerprint(review) if task.path.exists() else ""
     doubts: list[str] = []
     with collecting(doubts, task.path):
-        sources = _sources(task.path, settings)
-    results = idealize_sweeps(sources, progress=task.progress, **settings.options)
+        sources = sources_in(task.path, settings)
+    began = time.perf_counter()
+    results = task.idealized(sources, review)
+    seconds = time.perf_counter() - began
 
     record = folder.claim(name, task.path, fingerprint, task.endings)
     for ending in task.endings:
@@ -135,12 +177,21 @@ def _process(task: Task) -> Record:
                 write(results, path, doubts)
     numbers = settings.sweeps or range(len(results))
     rows = [_row(task, i, result, doubts) for i, result in zip(numbers, results, strict=True)]
-    record = replace(record, rows=rows, warnings=doubts + warnings_by_sweep(results))
+    record = replace(
+        record,
+        rows=rows,
+        warnings=doubts + warnings_by_sweep(results),
+        settings=settings.as_text(),
+        corrections=review.effect,
+        digest=digest(results),
+        seconds=round(seconds, 1),
+        thumbnails=thumbnails(results),
+    )
     folder.note(name, record)
     return record
 
 
-def _sources(path: Path, settings: Settings) -> list[Source]:
+def sources_in(path: Path, settings: Settings) -> list[Source]:
     segments = read(path, lazy=True, **settings.reading).segments
     numbers = settings.sweeps or range(len(segments))
     if numbers[-1] >= len(segments):

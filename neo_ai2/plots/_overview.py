@@ -53,8 +53,8 @@ def overview(results: Results, *, figure: "Figure | None" = None) -> "Figure":
     heights = [1 if single else 2, 1, 1.15, 0.85]
     top, second, third, fourth = figure.subfigures(4, 1, height_ratios=heights)  # type: ignore[misc]
 
-    busiest = max(results, key=lambda result: len(result.fit.runs.states))
-    start, stop = _detail(busiest)
+    busiest = busiest_of(results)
+    start, stop = busiest.times(np.array(detail_of(busiest)))
     if single:
         whole = trace(busiest, ax=top.subplots())
         whole.axvspan(start, stop, color=BASELINE, alpha=0.2, linewidth=1, zorder=3)
@@ -111,8 +111,12 @@ def by_voltage(results: list[Result]) -> dict[str, list[Result]]:
     return groups
 
 
-def _detail(result: Result) -> tuple[float, float]:
-    """A stretch around the middle opening, short enough to show single events."""
+def busiest_of(results: list[Result]) -> Result:
+    return max(results, key=lambda result: len(result.fit.runs.states))
+
+
+def detail_of(result: Result) -> tuple[int, int]:
+    """Samples around the middle opening, few enough to show single events."""
     dwells, n = result.dwells, result.source.n
     opened = np.flatnonzero(dwells.states == 1)
     middle, width = n // 2, n // 20
@@ -122,9 +126,8 @@ def _detail(result: Result) -> tuple[float, float]:
         busy = DETAIL_TRANSITIONS * np.mean(np.diff(edges))
         width = int(min(busy, DETAIL_OPENINGS * np.median(dwells.lengths[opened]), n // 4))
     width = min(max(width, 200), n)
-    first = np.clip(middle - width // 2, 0, n - width)
-    start, stop = result.times(np.array([first, first + width]))
-    return start, stop
+    first = int(np.clip(middle - width // 2, 0, n - width))
+    return first, first + width
 
 
 def _headline(results: list[Result]) -> str:

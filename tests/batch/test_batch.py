@@ -87,7 +87,13 @@ def test_an_interrupted_run_resumes():
     (OUT / ".partial-0.nix").touch()
     os.utime(OUT / ".partial-0.nix", (0, 0))
     assert [outcome.reused for outcome in run()] == [True, False]
-    assert sorted(os.listdir(OUT)) == [".neo_ai2", "a_dwells.csv", "b_dwells.csv", "summary.csv"]
+    assert sorted(os.listdir(OUT)) == [
+        ".neo_ai2",
+        "a_dwells.csv",
+        "b_dwells.csv",
+        "index.html",
+        "summary.csv",
+    ]
 
 
 def test_only_missing_outputs_are_written():

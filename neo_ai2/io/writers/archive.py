@@ -31,13 +31,13 @@ def pack(result: Result) -> NDArray[np.uint8]:
     }
     arrays: dict[str, Any] = dict(_flatten(result.fit, ""))
     buffer = io.BytesIO()
-    np.savez(buffer, about=json.dumps(about, default=_to_json).encode(), **arrays)
+    np.savez(buffer, about=json.dumps(about, default=to_json).encode(), **arrays)
     return np.frombuffer(buffer.getbuffer(), np.uint8)
 
 
 def unpack(stored: NDArray[np.uint8], samples: Any) -> Result:
     with np.load(io.BytesIO(stored.tobytes()), allow_pickle=False) as arrays:
-        about = json.loads(arrays["about"].item(), object_hook=_from_json)
+        about = json.loads(arrays["about"].item(), object_hook=from_json)
         if "findings" in about:
             findings = tuple(Finding(**finding) for finding in about["findings"])
         else:  # format 1
@@ -73,13 +73,13 @@ def _rebuild(kind: Any, arrays: Mapping[str, NDArray[Any]], prefix: str) -> Any:
     return kind(**values)
 
 
-def _to_json(value: Any) -> Any:
+def to_json(value: Any) -> Any:
     if isinstance(value, pq.Quantity):
         return {"magnitude": value.magnitude.tolist(), "unit": value.dimensionality.string}
     return value.tolist()
 
 
-def _from_json(record: dict[str, Any]) -> Any:
+def from_json(record: dict[str, Any]) -> Any:
     if record.keys() != {"magnitude", "unit"}:
         return record
     unit = record["unit"]

@@ -6,7 +6,6 @@ import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +24,7 @@ from neo_ai2.plots._diagnostics import kappa_sweep, stability
 from neo_ai2.plots._dwells import dwell_histogram, quiet_fit
 from neo_ai2.plots._overview import by_voltage, spread, title_of
 from neo_ai2.plots._pages import viewer
+from neo_ai2.plots._pages.templates import render, text_of
 from neo_ai2.plots._traces import sweeps
 
 # A page of about 28 MB, which a browser opens in a few seconds.
@@ -98,18 +98,11 @@ def report(
 
 
 def _page(results: list[Result], max_samples: int, warnings: Iterable[str]) -> str:
-    import jinja2
-
-    files = resources.files(__package__)
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    # Bokeh defines each model where it first occurs, so the keys must keep their order.
-    environment.policies["json.dumps_kwargs"] = {"sort_keys": False}
     findings = findings_by_sweep(results)
     total = sum(result.source.n for result in results)
     shares = [max(result.source.n * max_samples // total, 2) for result in results]
-    return environment.from_string((files / "report.html").read_text("utf-8")).render(
+    return render(
+        "report.html",
         title=title_of(results),
         first=results[0],
         verdict=verdict_of(findings),
@@ -124,7 +117,7 @@ def _page(results: list[Result], max_samples: int, warnings: Iterable[str]) -> s
         plots=viewer.empty_plots(results[0]),
         sweeps=map(viewer.sweep_data, results, shares),
         library=viewer.library(),
-        script=(files / "viewer.js").read_text("utf-8"),
+        script=text_of("viewer.js"),
     )
 
 

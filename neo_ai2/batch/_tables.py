@@ -1,0 +1,147 @@
+"""What sums up an output folder: summary.csv, failed.csv and index.html."""
+
+import csv
+import hashlib
+import io
+import json
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+
+from neo_ai2._core.findings import worst_verdict
+from neo_ai2._core.safe_writing import atomic_write, csv_text
+from neo_ai2.batch._corrections import read_review
+from neo_ai2.batch._folder import (
+    CORRECTIONS,
+    FAILED,
+    INDEX,
+    RECORDS,
+    REPORT,
+    SUMMARY,
+    Folder,
+    Record,
+    Row,
+)
+from neo_ai2.plots._pages.index import Entry, index_page
+
+# Results of version 0.1 have no verdict.
+DOUBTFUL_FIRST = ("unreliable", "check", "unknown", "good")
+PENDING = "corrections not applied yet"
+
+
+@dataclass(frozen=True)
+class LastRun:
+    """What the records of single recordings do not tell.
+
+    `failures` has the file and the error under each name. `summary` is the checksum of the
+    summary.csv last written, by which a user's edit shows.
+    """
+
+    failures: dict[str, Row] = field(default_factory=dict)
+    passed_over: list[str] = field(default_factory=list)
+    summary: str = ""
+
+
+def last_run(folder: Folder) -> LastRun:
+    try:
+        return LastRun(**json.loads(_last_run_file(folder).read_text("utf-8")))
+    except (FileNotFoundError, ValueError, TypeError):
+        return LastRun()
+
+
+def write_tables(folder: Folder, run: LastRun) -> None:
+    """Summarize all finished recordings in the folder, but for those that failed in this run.
+
+    A summary.csv that would lose lines is kept, unless it is the one of `run.summary`.
+    """
+    entries = [entry_of(folder, name, record) for name, record in finished(folder, run).items()]
+    rows = [
+        row | {"review": entry.review, "review_note": entry.note}
+        for entry in entries
+        for row in entry.rows
+    ]
+    summary = folder.path / SUMMARY
+    text = _as_csv(rows, ["file", "sweep", "verdict", "n_openings", "p_open"])
+    before = summary.read_bytes() if summary.exists() else b""
+    # A line that would be lost belongs to an outdated result, or is the user's own edit.
+    if _checksum(before) != run.summary and set(before.splitlines()[1:]) - set(text.splitlines()):
+        folder.retire(summary)
+    _write(summary, text)
+    failures = list(run.failures.values())
+    if failures:
+        _write(folder.path / FAILED, _as_csv(failures, []))
+    else:
+        (folder.path / FAILED).unlink(missing_ok=True)
+    page = index_page(folder.path.name, doubtful_first(entries), failures, run.passed_over)
+    _write(folder.path / INDEX, page.encode(errors="replace"))
+    state = asdict(replace(run, summary=_checksum(text)))
+    _write(_last_run_file(folder), json.dumps(state).encode())
+
+
+def finished(folder: Folder, run: LastRun) -> dict[str, Record]:
+    return {
+        name: record
+        for name, record in folder.records().items()
+        if record.rows and name not in run.failures and not folder.was_deleted(name, record)
+    }
+
+
+def doubtful_first(entries: list[Entry]) -> list[Entry]:
+    """Within one verdict, those with a warning from reading the file come first."""
+    return sorted(entries, key=lambda x: (DOUBTFUL_FIRST.index(x.verdict), not x.warnings))
+
+
+def entry_of(folder: Folder, name: str, record: Record) -> Entry:
+    verdicts = [row["verdict"] for row in record.rows if "verdict" in row]
+    review, note = _review_status(folder.output(name, CORRECTIONS), record)
+    return Entry(
+        name=name,
+        rows=record.rows,
+        verdict=worst_verdict(verdicts) if verdicts else "unknown",
+        warnings=record.warnings,
+        review=review,
+        note=note,
+        report=name + REPORT if folder.holds(name, [REPORT]) else "",
+        thumbnails=record.thumbnails,
+    )
+
+
+def _review_status(path: Path, record: Record) -> tuple[str, str]:
+    """What is true of the figures in the record, and the user's note."""
+    try:
+        review = read_review(path)
+    except (ValueError, OSError) as error:
+        return PENDING, str(error)
+    if review.decision == "rejected":
+        status = "rejected"
+    elif review.effect != record.corrections:
+        status = PENDING
+    else:
+        words = ["corrected"] * bool(review.corrections)
+        if review.decision == "accepted":
+            same = review.accepted_result == record.digest
+            words.append("accepted" if same else "changed since the review")
+        status = ", ".join(words)
+    return status, review.note
+
+
+def _last_run_file(folder: Folder) -> Path:
+    return folder.path / RECORDS / ".last_run.json"
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _as_csv(rows: list[Row], columns_without_rows: list[str]) -> bytes:
+    columns = list(dict.fromkeys(key for row in rows for key in row)) or columns_without_rows
+    writer = csv.DictWriter(text := io.StringIO(), columns)
+    writer.writeheader()
+    for row in rows:
+        writer.writerow({key: csv_text(x) if isinstance(x, str) else x for key, x in row.items()})
+    return text.getvalue().encode(errors="backslashreplace")
+
+
+def _write(path: Path, content: bytes) -> None:
+    if not path.exists() or path.read_bytes() != content:
+        with atomic_write(path, overwrite=True) as temporary:
+            temporary.write_bytes(content)
