@@ -97,9 +97,10 @@ def with_stray_hints_noted(results: Sequence[Result], closed: Any, breaks: Any) 
     """The results, with a finding if a time lies in none of them: it would be lost in silence."""
     times = np.ravel(magnitudes("breaks", [] if breaks is None else breaks, pq.s))
     spans = np.array([result.times(np.array([0, result.source.n])) for result in results])
+    starts, stops = spans.T + np.array([[-0.5], [0.5]]) / results[0].source.rate
     findings = []
     for name, rows in (("closed", stretches_of("closed", closed)), ("breaks", np.c_[times, times])):
-        stray = [a for a, b in rows if not np.any((spans[:, 0] <= b) & (a <= spans[:, 1]))]
+        stray = [a for a, b in rows if not np.any((starts <= b) & (a <= stops))]
         if stray:
             message = (
                 f"{stray[0]:g} s, given as {name}=, is not in the recording, which runs from "

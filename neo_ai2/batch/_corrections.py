@@ -131,7 +131,8 @@ def _joined(name: str, argument: Any, places: Any) -> Any:
     if name == "breaks":
         if times.ndim != 1:
             raise ValueError("breaks must be a list of seconds, such as [8.0]")
-        return np.union1d(magnitudes(name, [] if argument is None else argument, pq.s), times)
+        known = magnitudes(name, [] if argument is None else argument, pq.s)
+        return np.union1d(known, times) * pq.s
     if times.size and (times.shape[1:] != (2,) or not np.all(times[:, 0] < times[:, 1])):
         raise ValueError(f"{name} must be a list of [from, to] in seconds, such as [[1.0, 1.2]]")
     return epoch_of(np.r_[stretches_of(name, argument), times.reshape(-1, 2)])

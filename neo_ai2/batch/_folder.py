@@ -38,8 +38,8 @@ class Record:
 
     `places` are the recording's absolute path and that from the output folder, so that it is
     known again after either folder has moved, or both together. `rows` is empty until all is done.
-    `settings` are the run's, `corrections` is the `effect` of the review that was applied, and
-    `seconds` is how long the fit took.
+    `read_warnings` are those of the `warnings` that are no finding. `settings` are the run's,
+    `corrections` is the `effect` of the review that was applied, and `seconds` the fit's time.
     """
 
     places: list[str]
@@ -47,6 +47,7 @@ class Record:
     endings: list[str]
     rows: list[Row] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    read_warnings: list[str] = field(default_factory=list)
     settings: str = ""
     corrections: str = ""
     digest: str = ""

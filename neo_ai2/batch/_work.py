@@ -181,6 +181,7 @@ def _process(task: Task) -> Record:
         record,
         rows=rows,
         warnings=doubts + warnings_by_sweep(results),
+        read_warnings=doubts,
         settings=settings.as_text(),
         corrections=review.effect,
         digest=digest(results),

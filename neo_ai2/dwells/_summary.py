@@ -104,17 +104,10 @@ def _burst_means(result: Result, closed_fit: ExponentialFit | str) -> BurstMeans
     return BurstMeans(critical, len(lengths), lengths.mean(), openings, p_open, tuple(doubts))
 
 
-def summary_row(result: Result) -> dict[str, Value]:
-    """Plain values under the same keys for every result; None where there is no figure.
-
-    Amplitudes are in `units`. Lists are joined by "; ", and sentences by " | ". `findings` has the
-    codes of the `warnings`; `notes` has the other findings, and says why figures are missing and
-    which to doubt.
-    """
-    source, quality, analysis = result.source, result.quality, analysis_of(result)
-    kinetics, bursts, occupancy = analysis.kinetics, analysis.bursts, analysis.occupancy
+def main_figures(result: Result) -> dict[str, Value]:
+    """The start of `summary_row`, which needs no dwell-time analysis."""
+    source, quality = result.source, result.quality
     warned = [x.code for x in worst_first(quality.findings) if x.severity != "note"]
-    notes = [x.message for x in quality.findings if x.severity == "note"]
     row = {
         "verdict": quality.verdict,
         "findings": "; ".join(dict.fromkeys(warned)),
@@ -125,6 +118,23 @@ def summary_row(result: Result) -> dict[str, Value]:
         "n_levels": len(result.fit.levels),
         "levels": _joined(result.fit.levels),
         "units": str(source.units.dimensionality),
+        "excluded_fraction": quality.excluded,
+    }
+    return {key: _plain(value) for key, value in row.items()}
+
+
+def summary_row(result: Result) -> dict[str, Value]:
+    """Plain values under the same keys for every result; None where there is no figure.
+
+    Amplitudes are in `units`. Lists are joined by "; ", and sentences by " | ". `findings` has the
+    codes of the `warnings`; `notes` has the other findings, and says why figures are missing and
+    which to doubt.
+    """
+    source, quality, analysis = result.source, result.quality, analysis_of(result)
+    kinetics, bursts, occupancy = analysis.kinetics, analysis.bursts, analysis.occupancy
+    notes = [x.message for x in quality.findings if x.severity == "note"]
+    row: dict[str, Any] = main_figures(result)
+    row |= {
         "occupancies": _joined(_part(occupancy, "fractions", [])),
         "n_channels": _part(occupancy, "n_channels") if len(result.fit.levels) > 1 else None,
         "npo": _part(occupancy, "npo"),
@@ -150,7 +160,6 @@ def summary_row(result: Result) -> dict[str, Value]:
         "duration_s": source.n / source.rate,
         "sampling_rate_hz": source.rate,
         "command_voltage_mv": command_voltage(result),
-        "excluded_fraction": quality.excluded,
         "snr": quality.snr,
         "noise": float(quality.noise),
         "drift": float(quality.drift),

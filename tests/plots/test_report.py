@@ -1,27 +1,13 @@
 import os
-import shutil
 
 import numpy as np
 import pytest
 import quantities as pq
+from page_support import MARKUP, drawn
 from support import result_of
 
 from neo_ai2 import plots
 from neo_ai2._core.result import record_of
-
-BROWSER = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-]
-MARKUP = "</script><img src=x onerror='document.title=1'> {{ 7*7 }} & $x$"
 
 
 def two_openings(**attributes):
@@ -30,14 +16,6 @@ def two_openings(**attributes):
     states[20_000:20_003] = states[70_000:70_500] = 1
     states[80_000:85_000] = -1
     return result_of(states, t_start=10 * pq.s, **attributes)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if BROWSER is None:
-        pytest.skip("no Chromium on the PATH")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
 
 
 @pytest.fixture
@@ -58,13 +36,6 @@ def open_report(browser, tmp_path):
     yield open_it
     page.close()
     assert not trouble
-
-
-def drawn(page, name):
-    """The columns of a line, once the browser has caught up."""
-    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
-    data = page.evaluate("name => Bokeh.documents[0].get_model_by_name(name).data", name)
-    return [np.array(column, float) for column in data.values()]
 
 
 def test_the_trace_zooms_to_the_samples_of_one_event(open_report):

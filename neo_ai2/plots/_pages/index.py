@@ -38,14 +38,17 @@ class Entry:
     @property
     def levels(self) -> str:
         """Those of the sweep with the most openings."""
-        row = max(self.rows, key=lambda row: row["n_openings"])
-        levels = ", ".join(figure(float(level)) for level in row["levels"].split("; "))
-        return f"{levels} {row['units']}".removesuffix(" dimensionless")
+        return levels_text(max(self.rows, key=lambda row: row["n_openings"]))
 
     def span(self, column: str) -> str:
         """The least and the greatest value among the sweeps."""
         values = sorted(row[column] for row in self.rows if row[column] is not None)
         return " to ".join(dict.fromkeys(map(figure, values[:1] + values[-1:])))
+
+
+def levels_text(row: dict[str, Any]) -> str:
+    levels = ", ".join(figure(float(level)) for level in row["levels"].split("; "))
+    return f"{levels} {row['units']}".removesuffix(" dimensionless")
 
 
 def index_page(

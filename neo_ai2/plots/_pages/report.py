@@ -25,6 +25,7 @@ from neo_ai2.plots._dwells import dwell_histogram, quiet_fit
 from neo_ai2.plots._overview import by_voltage, spread, title_of
 from neo_ai2.plots._pages import viewer
 from neo_ai2.plots._pages.templates import render, text_of
+from neo_ai2.plots._style import signal_label
 from neo_ai2.plots._traces import sweeps
 
 # A page of about 28 MB, which a browser opens in a few seconds.
@@ -114,7 +115,7 @@ def _page(results: list[Result], max_samples: int, warnings: Iterable[str]) -> s
         sections=_sections(results),
         total=total,
         max_samples=max_samples,
-        plots=viewer.empty_plots(results[0]),
+        plots=viewer.empty_plots(signal_label(results[0])),
         sweeps=map(viewer.sweep_data, results, shares),
         library=viewer.library(),
         script=text_of("viewer.js"),

@@ -24,9 +24,10 @@ def _overlay(result: Result, start: int, stop: int) -> dict[str, str]:
     _, fit = decimate(idealized, start, stop, 2 * WIDTH)
     if not np.isfinite(samples).any():
         return {"samples": "", "fit": ""}
-    # A few spikes may run off the scale; the idealization may not.
+    # Spikes and capacitive transients may run off the scale; a level may not.
     low, high = np.nanquantile(samples, [0.02, 0.98])
-    low, high = np.fmin.reduce(fit, initial=low), np.fmax.reduce(fit, initial=high)
+    levels = np.median(result.fit.baseline.at(x)) + result.fit.levels
+    low, high = np.fmin.reduce(levels, initial=low), np.fmax.reduce(levels, initial=high)
     x = (x - start) * WIDTH / (stop - start)
     return {
         name: _path(x, HEIGHT * (0.95 - 0.9 * (y - low) / (high - low or 1)))

@@ -1,4 +1,4 @@
-// Draws the visible part of a sweep in the plots that _viewer.py made, at every zoom and pan.
+// Draws the visible part of a sweep in the plots that viewer.py made, at every zoom and pan.
 // Positions are in samples from the sweep's start.
 "use strict";
 
@@ -9,7 +9,11 @@ const BRIEF = 0.05; // artefacts in less than this share of a view may run off i
 
 const byId = (id) => document.getElementById(id);
 const json = (id) => JSON.parse(byId(id).textContent);
+const isTyping = (event) => event.target.matches("select, input:not([type=checkbox])");
 const clamp = (x, low, high) => Math.min(Math.max(x, low), high);
+
+// A bin is stored as its least and its greatest sample.
+const strideOf = (bin) => (bin === 1 ? 1 : bin / 2);
 
 function unpack(text, Type) {
   const characters = atob(text);
@@ -74,8 +78,6 @@ class Sweep {
     this.states = unpack(data.states, Int8Array);
     this.knots = unpack(data.knots, Float64Array);
     this.baseline = unpack(data.baseline, Float64Array);
-    // A bin is stored as its least and its greatest sample.
-    this.stride = this.bin === 1 ? 1 : this.bin / 2;
     this.amplitudes = Float64Array.from(this.states, (state) => this.levels[state] ?? NaN);
     this.onsets = [];
     this.ends = [];
@@ -102,32 +104,35 @@ class Sweep {
   }
 
   // Every value between two positions if they fit, else the extremes of each bin.
-  outline(values, from, to) {
-    const first = Math.floor(from / this.stride);
-    const last = Math.min(Math.ceil(to / this.stride) + 1, values.length);
+  // The values are those of the samples from `origin` on.
+  outline({ values, bin, origin }, from, to) {
+    const stride = strideOf(bin);
+    const timeOf = (i) => this.time(origin + i * stride);
+    const first = Math.floor((from - origin) / stride);
+    const last = Math.min(Math.ceil((to - origin) / stride) + 1, values.length);
     const width = last - first <= 4 * BINS ? 1 : Math.ceil((last - first) / BINS);
     const [x, y] = [[], []];
-    if (this.bin > 1 && last - first < BINS) {
+    if (bin > 1 && last - first < BINS) {
       // The edges of a band: a zigzag this wide would pass for an oscillation.
       for (const side of [0, 1]) {
         for (let i = first - (first % 2); i < last; i += 2) {
-          x.push(this.time(i * this.stride), this.time((i + 2) * this.stride));
+          x.push(timeOf(i), timeOf(i + 2));
           y.push(values[i + side], values[i + side]);
         }
         x.push(x.at(-1));
         y.push(NaN);
       }
-      return [{ x, y }, this.bin];
+      return [{ x, y }, bin];
     }
     // Bins at fixed places do not shimmer during a pan.
     for (let i = first - (first % width); i < last; i += width) {
-      const time = this.time((i + (width - 1) / 2) * this.stride);
+      const time = timeOf(i + (width - 1) / 2);
       for (const value of width === 1 ? [values[i]] : extremes(values, i, i + width)) {
         x.push(time);
         y.push(value);
       }
     }
-    return [{ x, y }, Math.max(this.bin, Math.round(width * this.stride))];
+    return [{ x, y }, Math.max(bin, Math.round(width * stride))];
   }
 
   // The idealization and the baseline under it, which is a function of position.
@@ -202,26 +207,33 @@ class Viewer {
       };
     });
     document.addEventListener("keydown", (event) => {
-      if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("select")) return;
-      byId("viewer").querySelector(`[data-key="${CSS.escape(event.key)}"]`)?.click();
+      if (event.ctrlKey || event.metaKey || event.altKey || isTyping(event)) return;
+      const button = document.querySelector(`[data-key~="${CSS.escape(event.key)}"]`);
+      if (button) event.preventDefault();
+      button?.click();
     });
-    this.loadSweep();
   }
 
   loadSweep() {
     const chosen = byId("sweep").selectedIndex;
-    const sweep = (this.sweep = new Sweep(json(`sweep-${chosen}`)));
     document.querySelectorAll(".summary").forEach((part, i) => (part.hidden = i !== chosen));
+    this.display(json(`sweep-${chosen}`));
+  }
+
+  display(data, keepWindow = false) {
+    const sweep = (this.sweep = new Sweep(data));
     const [start, end] = [sweep.time(0), sweep.time(sweep.n)];
-    // In this order, or the bounds of the last sweep would hold the range back.
-    this.range.bounds = null;
-    this.model("whole").x_range.setv({ start, end });
-    this.range.setv({ start, end });
-    this.range.setv({ bounds: [start, end], min_interval: 10 / sweep.rate });
+    if (!keepWindow) {
+      // In this order, or the bounds of the last sweep would hold the range back.
+      this.range.bounds = null;
+      this.model("whole").x_range.setv({ start, end });
+      this.range.setv({ start, end });
+      this.range.setv({ bounds: [start, end], min_interval: 10 / sweep.rate });
+    }
     this.model("excluded").data = sweep.excluded();
     this.visited = null;
     byId("previous").disabled = byId("next").disabled = !sweep.onsets.length;
-    byId("filter").disabled = sweep.bin > 1;
+    byId("filter").disabled = this.finest() > 1;
     for (const option of [...byId("filter").options].slice(1)) {
       option.text = `${Number((sweep.rate * cutoffOf(Number(option.value))).toPrecision(2))} Hz`;
     }
@@ -230,13 +242,21 @@ class Viewer {
 
   loadSamples() {
     const { sweep } = this;
-    const stored = sweep.samples[byId("view").value];
-    const reach = sweep.bin > 1 ? 0 : Number(byId("filter").value);
-    this.values = stored ? smoothed(unpackSamples(stored), reach) : [];
-    const [outline, bin] = sweep.outline(this.values, 0, sweep.n);
+    this.samples = this.unpacked(sweep.samples[byId("view").value], sweep.bin);
+    const [outline, bin] = sweep.outline(this.samples, 0, sweep.n);
     this.model("outline").data = outline;
     this.fitHeight("whole", sweep.withoutArtefacts(outline, bin));
     this.draw();
+  }
+
+  unpacked(stored, bin) {
+    const reach = bin > 1 ? 0 : Number(byId("filter").value);
+    return { values: stored ? smoothed(unpackSamples(stored), reach) : [], bin, origin: 0 };
+  }
+
+  // The finest samples at hand for a window.
+  samplesFor(from, to) {
+    return this.samples;
   }
 
   window() {
@@ -261,14 +281,19 @@ class Viewer {
 
   // The opening beside the one last visited while that is in view, else the first one in view.
   visitOpening(direction) {
-    const { onsets, ends, stride } = this.sweep;
+    const { onsets, ends } = this.sweep;
     const [from, to] = this.window();
     let i = lastAtMost(onsets, direction > 0 ? from : to);
     if (direction > 0 && ends[i] <= from) i++;
     if (this.visitedInView()) i = this.visited + direction;
     i = this.visited = clamp(i, 0, onsets.length - 1);
-    const margin = Math.max(ends[i] - onsets[i], 100 * stride);
+    const margin = Math.max(ends[i] - onsets[i], 100 * strideOf(this.finest()));
     this.show(onsets[i] - margin, ends[i] + margin);
+  }
+
+  // The samples in the smallest bin that can be drawn.
+  finest() {
+    return this.sweep.bin;
   }
 
   visitedInView() {
@@ -285,14 +310,14 @@ class Viewer {
 
   drawSoon() {
     cancelAnimationFrame(this.frame);
-    this.frame = requestAnimationFrame(() => this.draw());
+    this.frame = requestAnimationFrame(() => this.sweep && this.draw());
   }
 
   draw() {
     const { sweep } = this;
     const [from, to] = this.window();
     const under = byId("view").value === "recorded" ? (at) => sweep.baselineAt(at) : () => 0;
-    const [samples, bin] = sweep.outline(this.values, from, to);
+    const [samples, bin] = sweep.outline(this.samplesFor(from, to), from, to);
     const [ideal, base] = sweep.steps(from, to, under);
     const overlaid = (line) => (byId("overlay").checked ? line : { x: [], y: [] });
     // While the window covers most of the sweep, a drag over it must choose a new one.
@@ -310,12 +335,10 @@ class Viewer {
     const { sweep, visited: i } = this;
     let text = "Every sample is drawn.";
     if (bin > 1) text = `The least and greatest of every ${bin} samples are drawn.`;
-    if (!this.values.length) text = "The result holds no copy of the recording.";
+    if (!this.samples.values.length) text = "The result holds no copy of the recording.";
     if (!this.visitedInView()) return text;
     const onset = sweep.time(sweep.onsets[i]).toFixed(Math.ceil(Math.log10(Math.max(sweep.rate, 1))));
     const length = Number(((1e3 * (sweep.ends[i] - sweep.onsets[i])) / sweep.rate).toPrecision(4));
     return `Opening ${i + 1} of ${sweep.onsets.length}: ${length} ms at ${onset} s. ${text}`;
   }
 }
-
-Bokeh.embed.embed_item(json("plots-data"), "plots").then(() => new Viewer(Bokeh.documents[0]));

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.plots._decimate import bin_width, decimate
-from neo_ai2.plots._style import BASELINE, DATA, FIT, LEFT_OUT, signal_label
+from neo_ai2.plots._style import BASELINE, DATA, FIT, LEFT_OUT, MARKED
 
 # Samples are stored in 16 bits when that rounds them by less than this share of their noise.
 ROUNDING = 0.02
 INT16_MAX = 32767
+VIEWS = ("recorded", "corrected")
 
 
 def library() -> str:
@@ -23,7 +24,7 @@ def library() -> str:
     return "\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw)
 
 
-def empty_plots(result: Result) -> Any:
+def empty_plots(label: str, heights: tuple[int, int] = (400, 120)) -> Any:
     """The detail plot above a navigator, as JSON for `Bokeh.embed.embed_item`."""
     from bokeh import models
     from bokeh.embed import json_item
@@ -51,16 +52,24 @@ def empty_plots(result: Result) -> Any:
 
     detail = plot(
         "detail",
-        400,
+        heights[0],
         tools="xpan,xbox_zoom,xwheel_zoom,save",
         active_drag="xpan",
         active_scroll="xwheel_zoom",
         toolbar_location="above",
-        y_axis_label=signal_label(result),
+        y_axis_label=label,
     )
     detail.toolbar.logo = None
     detail.select_one(models.WheelZoomTool).update(maintain_focus=False, speed=1 / 250)
-    detail.vstrip("x0", "x1", source=source("excluded", "x0", "x1"), color=LEFT_OUT, alpha=0.4)
+    # The review marks the last three. A stretch of no length shows by its outline.
+    for name, colour, fill, outline in (
+        ("excluded", LEFT_OUT, 0.4, 1),
+        ("finding", FIT, 0.1, 1),
+        ("closed", MARKED, 0.2, 1),
+        ("breaks", MARKED, 0, 3),
+    ):
+        style = {"color": colour, "fill_alpha": fill, "line_alpha": 0.6, "line_width": outline}
+        detail.vstrip("x0", "x1", source=source(name, "x0", "x1"), **style)
     for name, colour, width in (
         ("samples", DATA, 1),
         ("baseline", BASELINE, 1),
@@ -68,7 +77,7 @@ def empty_plots(result: Result) -> Any:
     ):
         detail.line("x", "y", source=source(name, "x", "y"), color=colour, line_width=width)
 
-    whole = plot("whole", 120, tools="", toolbar_location=None, x_axis_label="Time (s)")
+    whole = plot("whole", heights[1], tools="", toolbar_location=None, x_axis_label="Time (s)")
     whole.yaxis.visible = whole.ygrid.visible = False
     whole.line("x", "y", source=source("outline", "x", "y"), color=DATA)
     window: Any = models.RangeTool(x_range=detail.x_range, start_gesture="pan")
@@ -81,9 +90,7 @@ def empty_plots(result: Result) -> Any:
 def sweep_data(result: Result, points: int) -> dict[str, Any]:
     """One sweep, with `points` values at most for each view of its samples."""
     source, fit = result.source, result.fit
-    readers = {}
-    if source.samples is not None:
-        readers = {"recorded": source.trace().read, "corrected": result.corrected}
+    views = () if source.samples is None else VIEWS
     return {
         "n": source.n,
         "rate": source.rate,
@@ -94,11 +101,15 @@ def sweep_data(result: Result, points: int) -> dict[str, Any]:
         "knots": _packed(fit.baseline.knots, "<f8"),
         "baseline": _packed(fit.baseline.values, "<f8"),
         "bin": bin_width(source.n, points),
-        "samples": {
-            name: _packed_samples(decimate(read, 0, source.n, points)[1], fit.noise[0])
-            for name, read in readers.items()
-        },
+        "samples": {x: stretch_data(result, x, 0, source.n, points)["samples"] for x in views},
     }
+
+
+def stretch_data(result: Result, view: str, start: int, stop: int, points: int) -> dict[str, Any]:
+    """Some samples in one of the `VIEWS`, as `points` values at most."""
+    read = result.corrected if view == "corrected" else result.source.trace().read
+    samples = _packed_samples(decimate(read, start, stop, points)[1], result.fit.noise[0])
+    return {"bin": bin_width(stop - start, points), "samples": samples}
 
 
 def _packed(values: NDArray[Any], dtype: str) -> str:

@@ -1,0 +1,167 @@
+"""The review's web server: on loopback only, and for requests that bring its token."""
+
+import asyncio
+import json
+import logging
+import secrets
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from tornado import httpserver, netutil, web
+
+from neo_ai2._review import answers
+from neo_ai2._review.recording import Recording
+from neo_ai2._review.session import Session
+from neo_ai2.batch._work import explain
+from neo_ai2.plots._pages.review import review_page
+
+LOOPBACK = "127.0.0.1"
+# Far more than any correction or note.
+LARGEST_REQUEST = 2**20
+HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; "
+        "img-src data: blob:; connect-src 'self'; frame-ancestors 'none'; form-action 'none'"
+    ),
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+class Server:
+    """Listens from its creation on, and answers while `serve` runs. Port 0 takes a free one."""
+
+    def __init__(self, session: Session, port: int = 0) -> None:
+        self.session, self.token = session, secrets.token_urlsafe(24)
+        self._sockets = netutil.bind_sockets(port, LOOPBACK)
+        self.host, self.port = self._sockets[0].getsockname()
+        self.address = f"http://{self.host}:{self.port}/?token={self.token}"
+        # Apart, so that saving and zooming never wait for a fit.
+        self.slow, self.quick = ThreadPoolExecutor(3), ThreadPoolExecutor(3)
+
+    async def serve(self) -> None:
+        """Until it is cancelled."""
+        routes: list[Any] = [
+            ("/", _Page),
+            ("/recordings", _List),
+            (r"/recordings/(\d{1,9})", _Corrections),
+            (r"/recordings/(\d{1,9})/fit", _Fit),
+            (r"/recordings/(\d{1,9})/samples", _Samples),
+            (r"/recordings/(\d{1,9})/results", _Results),
+        ]
+        # No log of requests, which would show the token.
+        application = web.Application(routes, server=self, log_function=lambda handler: None)
+        listener = httpserver.HTTPServer(application, max_body_size=LARGEST_REQUEST)
+        listener.add_sockets(self._sockets)
+        try:
+            await asyncio.Event().wait()
+        finally:
+            listener.stop()
+            for pool in (self.slow, self.quick):
+                pool.shutdown(wait=False, cancel_futures=True)
+            await listener.close_all_connections()
+
+
+class _Handler(web.RequestHandler):
+    @property
+    def server(self) -> Server:
+        server: Server = self.settings["server"]
+        return server
+
+    def set_default_headers(self) -> None:
+        for name, value in HEADERS.items():
+            self.set_header(name, value)
+
+    def prepare(self) -> None:
+        request = self.request
+        token = request.headers.get("X-Token") or self.get_query_argument("token", "")
+        # Any port, as that of a tunnel may differ. Another name would be another site's.
+        local = request.host_name in (LOOPBACK, "localhost")
+        origin = f"http://{request.host}"
+        if not local or request.headers.get("Origin", origin) != origin:
+            self.refuse(403, "this server answers only its own page")
+        elif not secrets.compare_digest(token.encode(), self.server.token.encode()):
+            self.refuse(403, "open the address that neo-ai2 review printed, with its token")
+
+    def refuse(self, status: int, message: str) -> None:
+        self.set_status(status)
+        self.finish({"error": message})
+
+    def recording(self, number: str) -> Recording:
+        if int(number) >= len(self.server.session.recordings):
+            raise web.HTTPError(404)
+        return self.server.session.open(int(number))
+
+    def whole(self, name: str) -> int:
+        text = self.get_query_argument(name, "0")
+        if not text.isdecimal():
+            raise web.HTTPError(400)
+        return int(text)
+
+    async def answer(self, pool: ThreadPoolExecutor, work: Callable[[], dict[str, Any]]) -> None:
+        try:
+            self.finish(await asyncio.get_running_loop().run_in_executor(pool, work))
+        except Exception as error:  # whatever it is, the page shows it and goes on
+            logging.getLogger("neo_ai2").debug("%s failed", self.request.path, exc_info=True)
+            self.refuse(422, explain(error))
+
+
+class _Page(_Handler):
+    def get(self) -> None:
+        self.finish(review_page(self.server.session.folder.path.name).encode(errors="replace"))
+
+
+class _List(_Handler):
+    async def get(self) -> None:
+        session = self.server.session
+        await self.answer(
+            self.server.quick,
+            lambda: {"lines": [answers.line(session, x) for x in session.recordings]},
+        )
+
+
+class _Corrections(_Handler):
+    async def get(self, number: str) -> None:
+        session, recording = self.server.session, self.recording(number)
+        await self.answer(self.server.quick, lambda: answers.saved(session, recording))
+
+    async def post(self, number: str) -> None:
+        session, recording = self.server.session, self.recording(number)
+
+        def save() -> dict[str, Any]:
+            match json.loads(self.request.body):
+                case {"action": str(action), **rest}:
+                    recording.edit(action, rest.get("value"))
+                    session.update_tables_soon()
+                    return answers.saved(session, recording)
+            raise ValueError("the request names no action")
+
+        await self.answer(self.server.quick, save)
+
+
+class _Fit(_Handler):
+    async def get(self, number: str) -> None:
+        recording, sweep = self.recording(number), self.whole("sweep")
+        await self.answer(self.server.slow, lambda: answers.fit(recording, sweep))
+
+
+class _Samples(_Handler):
+    async def get(self, number: str) -> None:
+        recording, view = self.recording(number), self.get_query_argument("view", "recorded")
+        sweep, start, stop = map(self.whole, ("sweep", "start", "stop"))
+        await self.answer(
+            self.server.quick, lambda: answers.stretch(recording, sweep, view, start, stop)
+        )
+
+
+class _Results(_Handler):
+    async def post(self, number: str) -> None:
+        session, recording = self.server.session, self.recording(number)
+
+        def write() -> dict[str, Any]:
+            session.write_results(recording)
+            return answers.line(session, recording)
+
+        await self.answer(self.server.slow, write)

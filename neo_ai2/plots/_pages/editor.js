@@ -1,0 +1,195 @@
+// The viewer of the review: it fetches the part in view of a long sweep, shows the corrections, and
+// turns drags and clicks into new ones.
+"use strict";
+
+const CLICK = 3; // a drag over fewer pixels is a click
+
+function element(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children); // strings become text, never markup
+  return made;
+}
+
+class Editor extends Viewer {
+  // `page` has correct(change), fetchSamples(query) and showSweep().
+  constructor(plots, page) {
+    super(plots);
+    this.page = page;
+    this.layer = byId("layer");
+    for (const button of document.querySelectorAll("[data-tool]")) {
+      button.onclick = () => this.choose(button.dataset.tool);
+    }
+    this.layer.onpointerdown = (event) => this.press(event);
+    this.layer.onwheel = (event) => this.zoom(event);
+    new ResizeObserver(() => this.drawSoon()).observe(byId("plots"));
+    this.model("detail").properties.inner_width.change.connect(() => this.placeLayer());
+    this.choose("pan");
+  }
+
+  loadSweep() {
+    this.page.showSweep();
+  }
+
+  choose(tool) {
+    this.tool = this.layer.dataset.chosen = tool;
+    for (const button of document.querySelectorAll("[data-tool]")) {
+      button.ariaPressed = button.dataset.tool === tool;
+      if (button.dataset.tool === tool) byId("how").textContent = button.dataset.how;
+    }
+    this.placeLayer();
+  }
+
+  mark(name, stretches) {
+    this.model(name).data = { x0: stretches.map((x) => x[0]), x1: stretches.map((x) => x.at(-1)) };
+  }
+
+  // Show a place, which is given in seconds, with some of what surrounds it.
+  visit(place) {
+    const [from, to] = place.map((time) => this.sweep.position(time));
+    const margin = Math.max(to - from, 2000);
+    this.mark("finding", [place]);
+    this.show(from - margin, to + margin);
+  }
+
+  finest() {
+    return 1;
+  }
+
+  loadSamples() {
+    if (!this.sweep) return;
+    this.stretch = this.wanted = null;
+    super.loadSamples();
+  }
+
+  // The sweep's own bins while they are fine enough; else a stretch that the server sends.
+  samplesFor(from, to) {
+    const whole = this.samples;
+    const enough = ({ bin }) => bin === 1 || to - from > Math.max(bin, 4) * BINS;
+    if (enough(whole)) return whole;
+    const { stretch } = this;
+    const covers = stretch && stretch.origin <= from && to <= stretch.end;
+    if (covers && enough(stretch)) return stretch;
+    this.fetchStretch(from, to);
+    return covers ? stretch : whole;
+  }
+
+  async fetchStretch(from, to) {
+    if (this.wanted) return; // the draw that follows its arrival asks again
+    const start = Math.floor(Math.max(from - (to - from) - 1000, 0));
+    const stop = Math.ceil(Math.min(to + (to - from) + 1000, this.sweep.n));
+    const wanted = (this.wanted = { view: byId("view").value, start, stop });
+    const data = await this.page.fetchSamples(wanted);
+    if (!data || this.wanted !== wanted) return;
+    this.wanted = null;
+    this.stretch = { ...this.unpacked(data.samples, data.bin), origin: start, end: stop };
+    this.drawSoon();
+  }
+
+  draw() {
+    super.draw();
+    this.placeLayer();
+  }
+
+  // The layer covers the plot's frame, and takes the pointer from Bokeh while a tool is chosen.
+  placeLayer() {
+    if (!this.sweep || this.dragging) return;
+    const view = Bokeh.index.get_one(this.model("detail"));
+    const [plot, parent] = [view.el, this.layer.parentNode].map((x) => x.getBoundingClientRect());
+    const { left, top, width, height } = view.frame.bbox;
+    Object.assign(this.layer.style, {
+      left: `${plot.left - parent.left + left}px`,
+      top: `${plot.top - parent.top + top}px`,
+      width: `${width}px`,
+      height: `${height}px`,
+    });
+    const levels = this.tool === "levels" ? this.sweep.levels : [];
+    this.layer.replaceChildren(...levels.map((level, i) => this.handle(level, i)));
+  }
+
+  handle(level, i) {
+    const { start, end } = this.model("detail").y_range;
+    const label = element("span", {}, i ? String(Number(level.toPrecision(3))) : "closed");
+    if (i) {
+      const remove = () => this.setLevels(this.sweep.levels.filter((_, other) => other !== i));
+      label.append(element("button", { ariaLabel: `Remove level ${i}`, onclick: remove }, "×"));
+    }
+    const handle = element("div", { className: "handle" }, label);
+    handle.dataset.level = i;
+    handle.style.top = `${(100 * (end - this.closedInView() - level)) / (end - start)}%`;
+    return handle;
+  }
+
+  middle() {
+    const [from, to] = this.window();
+    return (from + to) / 2;
+  }
+
+  closedInView() {
+    return byId("view").value === "recorded" ? this.sweep.baselineAt(this.middle()) : 0;
+  }
+
+  // The pointer's place: as shares of the layer, as the nearest sample's time, and as an amplitude.
+  locate(event) {
+    const box = this.layer.getBoundingClientRect();
+    const x = clamp((event.clientX - box.left) / box.width, 0, 1);
+    const y = clamp((event.clientY - box.top) / box.height, 0, 1);
+    const [from, to] = this.window();
+    const { start, end } = this.model("detail").y_range;
+    const position = Math.round(from + x * (to - from));
+    const time = Number(this.sweep.time(position).toFixed(9));
+    return { x, y, position, time, amplitude: end - y * (end - start) - this.closedInView() };
+  }
+
+  zoom(event) {
+    event.preventDefault();
+    const [at, scale] = [this.locate(event).position, Math.exp(event.deltaY / 250)];
+    this.show(...this.window().map((edge) => at + scale * (edge - at)));
+  }
+
+  press(down) {
+    if (down.button !== 0 || down.target.closest("button")) return;
+    const { layer, tool } = this;
+    const [first, handle] = [this.locate(down), down.target.closest(".handle")];
+    const band = element("div", { className: "band" });
+    if (tool === "exclude" || tool === "closed") layer.append(band);
+    this.dragging = true;
+    layer.setPointerCapture(down.pointerId);
+    layer.onpointermove = (event) => {
+      const { x, y } = this.locate(event);
+      band.style.left = `${100 * Math.min(x, first.x)}%`;
+      band.style.width = `${100 * Math.abs(x - first.x)}%`;
+      if (handle) handle.style.top = `${100 * y}%`;
+    };
+    layer.onpointerup = layer.onpointercancel = (up) => {
+      layer.onpointermove = layer.onpointerup = layer.onpointercancel = null;
+      this.dragging = false;
+      const moved = Math.hypot(up.clientX - down.clientX, up.clientY - down.clientY) >= CLICK;
+      if (up.type === "pointerup") this.finish(tool, first, this.locate(up), moved, handle);
+      this.placeLayer();
+    };
+  }
+
+  finish(tool, first, last, moved, handle) {
+    const rounded = (current) => Number(current.toPrecision(5));
+    if (tool === "breaks") return this.page.correct({ breaks: [last.time] });
+    if (tool !== "levels") {
+      if (!moved || first.time === last.time) return;
+      return this.page.correct({ [tool]: [[first.time, last.time].sort((a, b) => a - b)] });
+    }
+    const levels = [...this.sweep.levels];
+    const i = handle ? Number(handle.dataset.level) : levels.length;
+    if (Boolean(handle) !== moved) return; // a level is dragged, and a new one is clicked
+    if (i === 0) {
+      const closed = this.sweep.baselineAt(this.middle()) + last.amplitude;
+      return this.page.correct({ baseline: rounded(closed) });
+    }
+    levels[i] = last.amplitude;
+    this.setLevels(levels);
+  }
+
+  setLevels(amplitudes) {
+    const levels = amplitudes.map((level) => Number(level.toPrecision(4)));
+    levels.sort((a, b) => Math.abs(a) - Math.abs(b));
+    this.page.correct(levels.length > 1 ? { levels } : { n_levels: 1 });
+  }
+}

@@ -1,0 +1,74 @@
+"""The server answers its own page, and nothing else."""
+
+import json
+from http.client import HTTPConnection
+from pathlib import Path
+
+import pytest
+from batch_support import FAST, snapshot, write_recording
+from click.testing import CliRunner
+
+from neo_ai2 import batch
+from neo_ai2._cli import main
+
+OUT = Path("out")
+REJECT = {"action": "reject"}
+
+
+@pytest.fixture
+def server(serve):
+    batch.run(write_recording(Path("a.npy"), 10), OUT, **FAST | {"formats": ["nix"]})
+    return serve(OUT)
+
+
+def ask(server, path, body=None, **headers):
+    connection = HTTPConnection(server.host, server.port)
+    headers = {"X-Token": server.token} | headers
+    connection.request("POST" if body else "GET", path, body and json.dumps(body), headers)
+    response = connection.getresponse()
+    answer = response.status, response.read().decode()
+    connection.close()
+    return answer
+
+
+def test_only_its_own_page_with_the_token_is_answered(server):
+    before = snapshot(OUT)
+    assert server.host == "127.0.0.1"
+    strangers = [{"X-Token": ""}, {"X-Token": "guess"}, {"Origin": "null"}]
+    strangers += [{"Origin": "http://other.example"}, {"Host": "other.example"}]
+    for headers in strangers:
+        assert ask(server, "/", **headers)[0] == 403
+        assert ask(server, "/recordings/0", REJECT, **headers)[0] == 403
+    assert snapshot(OUT) == before
+    own = f"http://127.0.0.1:{server.port}"
+    assert ask(server, "/recordings/0", REJECT, Origin=own)[0] == 200
+
+
+def test_no_path_leads_to_a_file(server):
+    for path in ("/summary.csv", "/recordings/../a.npy", "/recordings/1", "/recordings/-1"):
+        assert ask(server, path)[0] == 404
+
+
+def test_a_wrong_edit_is_explained_and_not_saved(server):
+    for body, words in [
+        ({"action": "add", "value": {"levels": [0, -1, 1]}}, "one side of 0"),
+        ({"action": "add", "value": {"breaks": [float("nan")]}}, "finite"),
+        ({"action": "note", "value": 3}, "cannot 'note'"),
+        ({"value": 3}, "no action"),
+    ]:
+        status, text = ask(server, "/recordings/0", body)
+        assert (status, words in text) == (422, True)
+    assert not (OUT / "a_corrections.json").exists()
+
+
+def test_a_stored_result_is_shown_although_its_recording_is_gone(server):
+    Path("a.npy").unlink()
+    figures = json.loads(ask(server, "/recordings/0/fit")[1])["figures"]
+    assert ["Openings", "10", "10"] in figures
+    status, text = ask(server, "/recordings/0", {"action": "add", "value": {"n_levels": 2}})
+    assert (status, "a.npy" in text) == (422, True)
+
+
+def test_a_folder_without_results_is_explained():
+    done = CliRunner().invoke(main, ["review", "."])
+    assert (done.exit_code, "holds no results" in done.stderr) == (1, True)
