@@ -99,7 +99,7 @@ def write_edr(path, counts):
 def write_wcp(path, counts):
     """Records of 256 samples of one channel, at 1024 Hz and 0.01 pA a count."""
     header = _strathclyde_header(
-        1024, VER=8, NC=1, NR=len(counts), NBA=2, NBD=1, ADCMAX=1000,
+        1024, VER=8, NC=1, NR=len(counts), NBA=2, NBD=1, ADCMAX=999,
         YN0="Im", YU0="pA", YG0=1, YO0=0,
     )  # fmt: skip
     analysis = packed(1024, (20, "ff", 1 / 1024, 10.0))

@@ -29,7 +29,7 @@ HEKA = Format("HEKA PatchMaster", "readers.heka", extra="heka")
 OTHER = Format("a recording", "readers.through_neo")
 
 FORMATS = {
-    ".abf": Format("ABF", "readers.abf"),
+    ".abf": Format("ABF", "readers.abf.recording"),
     ".asc": TEXT,
     ".atf": Format("ATF", "readers.atf", "writers.atf"),
     ".axgd": Format("AxoGraph", "readers.through_neo"),
@@ -37,18 +37,21 @@ FORMATS = {
     ".csv": Format("a text table", "readers.table", "writers.csv"),
     ".dat": TEXT,
     ".dwt": Format("QuB dwell times", writer="writers.dwt"),
-    ".edr": Format("WinEDR", "readers.through_neo"),
-    ".ibw": Format("Igor Pro", "readers.igor", extra="igor"),
-    ".mat": Format("MATLAB", "readers.mat"),
+    ".edr": Format("WinEDR", "readers.strathclyde.edr"),
+    ".ibw": Format("Igor Pro", "readers.igor.binary", extra="igor"),
+    ".itx": TEXT,
+    ".mat": Format("MATLAB", "readers.matlab.recording"),
     ".nix": Format("NIX", "readers.nix", "writers.nix"),
     ".npy": Format("NumPy", "readers.npy"),
     ".nwb": Format("NWB", "readers.nwb", extra="nwb"),
-    ".pxp": Format("Igor Pro", "readers.igor", extra="igor"),
+    ".pxp": Format("Igor Pro", "readers.igor.binary", extra="igor"),
     ".scn": Format("DCProgs intervals", writer="writers.scn"),
     ".smr": Format("Spike2", "readers.through_neo"),
     ".tsv": TEXT,
     ".txt": TEXT,
-    ".wcp": Format("WinWCP", "readers.through_neo"),
+    ".wcp": Format("WinWCP", "readers.strathclyde.wcp"),
+    ".xlsm": Format("Excel", "readers.excel"),
+    ".xlsx": Format("Excel", "readers.excel"),
 }
 READABLE = frozenset(extension for extension, form in FORMATS.items() if form.reader)
 WRITABLE = frozenset(extension for extension, form in FORMATS.items() if form.writer)

@@ -59,12 +59,16 @@ class BinaryColumn:
 
 @dataclass(frozen=True)
 class HDF5Column:
-    """A dataset in an HDF5 file, at `index` along any axes after the first."""
+    """A dataset in an HDF5 file, at `index` along any axes after the first.
+
+    The `n` values start at row `first`.
+    """
 
     path: Path
     dataset: str
     n: int
     index: tuple[int, ...] = ()
+    first: int = 0
 
     def __len__(self) -> int:
         return self.n
@@ -75,7 +79,9 @@ class HDF5Column:
         with h5py.File(self.path, "r") as file:
             if self.dataset not in file:
                 raise OSError(f"{self.path} was replaced since it was opened; read it again")
-            return np.asarray(file[self.dataset][part, *self.index])
+            start, stop, _ = part.indices(self.n)
+            rows = slice(self.first + start, self.first + stop)
+            return np.asarray(file[self.dataset][rows, *self.index])
 
 
 @dataclass(frozen=True)

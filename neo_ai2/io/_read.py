@@ -2,6 +2,7 @@
 
 import math
 import os
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -35,8 +36,8 @@ def read(
     Parameters
     ----------
     path : str or path-like
-        The extension gives the format: ABF, ATF, a text table, `.npy`, `.mat`, HEKA PatchMaster,
-        or any that neo reads.
+        The extension gives the format: ABF, ATF, a text table, `.xlsx`, `.npy`, `.mat`, HEKA
+        PatchMaster, WinWCP, WinEDR, Igor Pro, NWB, or any that neo reads.
     sampling_rate : float or Quantity, optional
         In Hz if a plain number. For a file that has none of its own.
     units : str or Quantity, optional
@@ -46,7 +47,7 @@ def read(
         read in pieces is loaded all the same.
     columns : {"auto", "channels", "sweeps"}, default "auto"
         What the columns of a table or array are. With "auto" they are channels, unless their
-        names number them as sweeps or repeat.
+        names number them as sweeps, give their voltages or repeat.
 
     Returns
     -------
@@ -119,20 +120,29 @@ def explained(path: Any, form: Format) -> Iterator[None]:
         yield
     except Unreadable as error:
         raise ValueError(f"{path}: {error}") from None
-    except ImportError as error:
-        package = f"'neo_ai2[{form.extra}]'" if form.extra else error.name or "it"
-        raise ImportError(
-            f"{path}: reading this format needs a package that is missing ({error}); "
-            f"pip install {package}"
-        ) from error
     except (PermissionError, MemoryError, Warning):
         raise
     except Exception as error:
-        # Other people's parsers meet a damaged file with any exception at all.
+        cause = f"{type(error).__name__}: {error}"
+        if isinstance(error, ImportError) or _while_importing(error):
+            name = error.name if isinstance(error, ModuleNotFoundError) else None
+            package = f"'neo_ai2[{form.extra}]'" if form.extra else name or "neo_ai2"
+            state = "is missing" if name else "is installed but fails to import"
+            raise ImportError(
+                f"{path}: reading this format needs a package that {state} ({cause}); "
+                f"pip install {'' if name else '--upgrade --upgrade-strategy eager '}{package}"
+            ) from error
+        # Other people's parsers meet what they do not know with any exception at all.
         raise ValueError(
-            f"{path}: it cannot be read as {form.name}, so it is truncated, damaged or of another "
-            f"format; copy or export it again ({type(error).__name__}: {error})"
+            f"{path}: it cannot be read as {form.name} ({cause}). If the program that wrote it "
+            "still opens it, this version or layout is not supported, so export it in another "
+            "format; if not, it may be truncated, so copy it again"
         ) from error
+
+
+def _while_importing(error: Exception) -> bool:
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(frame.f_code.co_name == "<module>" for frame, _ in frames)
 
 
 def _format_of(path: Path) -> Format:
@@ -190,7 +200,7 @@ def _with_rate(
                 + "".join(f"; {doubt}" for doubt in doubts)
             )
         if own is not None and not 0 < own < math.inf:
-            raise Unreadable(f"its sampling rate is {own} Hz; the file is damaged")
+            raise Unreadable(f"it states a sampling rate of {own} Hz; correct that in the file")
         if own and given and not math.isclose(own, given, rel_tol=1e-5):
             doubts.append(
                 f"its own sampling rate of {own:g} Hz is used, not the {given:g} Hz given"

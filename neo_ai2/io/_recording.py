@@ -1,6 +1,7 @@
 """What every reader is asked, and what it answers."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -54,5 +55,33 @@ class Recording:
     block: neo.Block = field(default_factory=neo.Block)
 
 
+def joined(recordings: Iterable[Recording]) -> Recording:
+    """The sweeps of all, one after the other."""
+    parts = list(recordings)
+    return Recording(
+        [sweep for part in parts for sweep in part.sweeps],
+        [doubt for part in parts for doubt in part.doubts],
+    )
+
+
+def annotated(recording: Recording, delay: float = 0.0, **annotations: Any) -> Recording:
+    """With these annotations on every channel, and starting `delay` seconds later."""
+    sweeps = [
+        [
+            replace(c, t_start=c.t_start + delay, annotations=c.annotations | annotations)
+            for c in sweep
+        ]
+        for sweep in recording.sweeps
+    ]
+    return replace(recording, sweeps=sweeps)
+
+
 class Unreadable(ValueError):
     """The cause and the remedy; `read` puts the file's name before them."""
+
+    @classmethod
+    def truncated(cls, size: int, needed: int) -> "Unreadable":
+        return cls(
+            f"the file is truncated, with {size:,} of the {needed:,} bytes that its header "
+            "announces; copy it again"
+        )

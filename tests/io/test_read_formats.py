@@ -132,7 +132,8 @@ def test_nwb_sweeps_are_scaled_and_parted_from_their_stimuli(tmp_path):
 )
 def test_a_missing_extra_is_named(tmp_path, monkeypatch, name, package, extra):
     monkeypatch.setitem(sys.modules, package, None)
-    monkeypatch.delitem(sys.modules, f"neo_ai2.io.readers.{extra}", raising=False)
+    for reader in "igor.binary", "nwb", "heka":
+        monkeypatch.delitem(sys.modules, f"neo_ai2.io.readers.{reader}", raising=False)
     (tmp_path / name).write_bytes(b"DAT2" + bytes(100))
     with pytest.raises(ImportError, match=rf"{name}.*pip install 'neo_ai2\[{extra}\]'"):
         neo_ai2.read(tmp_path / name)
@@ -238,7 +239,7 @@ def test_mat_variables(tmp_path):
     np.testing.assert_array_equal(right.rescale(pq.pA).magnitude[:, 0], CURRENT[1])
 
 
-@pytest.mark.parametrize("extension", [*sorted(READABLE), ".xlsx", ".raw", ".fake", ""])
+@pytest.mark.parametrize("extension", [*sorted(READABLE), ".xls", ".raw", ".fake", ""])
 def test_a_file_of_another_kind_is_named(tmp_path, extension):
     path = tmp_path / f"other{extension}"
     path.write_bytes(b"PK\3\4" + np.random.default_rng(0).bytes(5000))
@@ -284,3 +285,14 @@ def test_reading_abf_imports_no_heavy_library(tmp_path):
     code = "import sys, neo_ai2; neo_ai2.read(sys.argv[1]); print(*sys.modules)"
     imported = subprocess.check_output([sys.executable, "-c", code, path], text=True).split()
     assert not {"matplotlib", "pandas", "numba", "nixio", "pyabf"} & set(imported)
+
+
+@pytest.mark.parametrize("fault", ["ImportError", "TypeError"])
+def test_a_library_that_fails_to_import_is_not_blamed_on_the_file(tmp_path, monkeypatch, fault):
+    (tmp_path / "pynwb.py").write_text(f"raise {fault}('another hdmf')")
+    monkeypatch.syspath_prepend(tmp_path)
+    for module in "pynwb", "neo_ai2.io.readers.nwb":
+        monkeypatch.delitem(sys.modules, module, raising=False)
+    (tmp_path / "a.nwb").write_bytes(bytes(100))
+    with pytest.raises(ImportError, match=r"fails to import.*another hdmf"):
+        neo_ai2.read(tmp_path / "a.nwb")

@@ -1,30 +1,37 @@
 """Axon Text File: a signature, two counts, header records, then a table with time first."""
 
+import itertools
 import re
+from contextlib import closing
 from dataclasses import replace
 
 from neo_ai2.io._recording import Recording, Request, Unreadable
-from neo_ai2.io.readers.table import from_table
+from neo_ai2.io.text.channels import from_table, titles_of
 from neo_ai2.io.text.dialect import cells_of
-from neo_ai2.io.text.lines import read_lines
+from neo_ai2.io.text.header import SAMPLE
+from neo_ai2.io.text.lines import opening, passages_of
 from neo_ai2.io.text.table import parse
 
 
 def read(request: Request) -> Recording:
     """pyabf's reader would shuffle the channels' names and round the rate."""
-    lines = read_lines(request.path)
-    counts = re.findall(r"\d+", lines[1]) if len(lines) > 1 else []
-    if not lines[0].startswith("ATF") or len(counts) != 2:
-        raise Unreadable("it does not start like an ATF file; name a plain table .txt")
-    end = 2 + int(counts[0])
+    with closing(passages_of(request.path)) as passages:
+        first, rest = opening(passages, SAMPLE)
+        lines = first.lines()
+        counts = re.findall(r"\d+", lines[1]) if len(lines) > 1 else []
+        if not lines[0].startswith("ATF") or len(counts) != 2:
+            raise Unreadable("it does not start like an ATF file; name a plain table .txt")
+        end = 2 + int(counts[0])
+        table = parse(itertools.chain([first.after(end)], rest))
     records = {}
     for line in lines[2:end]:
-        first, *rest = cells_of(line, "\t" if "\t" in line else ",") or [""]
-        key, _, value = first.partition("=")
-        records[key] = [item for item in value.split(",") + rest if item]
-    table = parse(lines, end)
-    names = ["Time", *records.get("Signals", [])]
-    recording = from_table(table, request, names if len(names) == table.width else None)
+        entry, *more = cells_of(line, "\t" if "\t" in line else ",") or [""]
+        key, _, value = entry.partition("=")
+        records[key] = [item for item in value.split(",") + more if item]
+    names, titles = ["Time", *records.get("Signals", [])], titles_of(table)
+    if len(names) == table.width:
+        titles = [(name, unit) for name, (_, unit) in zip(names, titles, strict=True)]
+    recording = from_table(table, request, titles)
     starts = records.get("SweepStartTimesMS", [])
     if len(starts) != len(recording.sweeps):
         return recording

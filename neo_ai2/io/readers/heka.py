@@ -11,8 +11,8 @@ from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
 def read(request: Request) -> Recording:
     try:
         with warnings.catch_warnings():
-            # Myokit announces, for every file, that its reader is new.
-            warnings.filterwarnings("ignore", "PatchMaster file reading is new")
+            # Myokit announces that its reader is new, and that it has tried only one version.
+            warnings.filterwarnings("ignore", "PatchMaster file reading is new|Untested PatchM")
             with PatchMasterFile(str(request.path)) as file:
                 return Recording(_sweeps(file))
     except NotImplementedError as error:

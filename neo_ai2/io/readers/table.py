@@ -1,40 +1,30 @@
-"""Text tables, as people and spreadsheets save them."""
+"""Text tables, as people, spreadsheets and acquisition programs save them."""
 
-from dataclasses import replace
+import itertools
+from contextlib import closing
 
-import numpy as np
+from neo_ai2.io._recording import Recording, Request
+from neo_ai2.io.readers import labchart, patchmaster
+from neo_ai2.io.readers.igor import text as igor
+from neo_ai2.io.text.channels import from_table
+from neo_ai2.io.text.columns import arrange
+from neo_ai2.io.text.header import SAMPLE
+from neo_ai2.io.text.lines import opening, passages_of
+from neo_ai2.io.text.table import parse
+from neo_ai2.io.text.wide import is_wide, traces_in
 
-from neo_ai2._core.source import MIN_SAMPLES
-from neo_ai2.io._recording import Channel, Recording, Request
-from neo_ai2.io.text.columns import arrange, column_name, split_matrix
-from neo_ai2.io.text.lines import read_lines
-from neo_ai2.io.text.table import Table, parse
-from neo_ai2.io.text.titles import names_and_units
+# Exports that are more than one table. Each has `START`, a pattern, and `from_passages`.
+LAYOUTS = (igor, labchart, patchmaster)
 
 
 def read(request: Request) -> Recording:
-    table = parse(read_lines(request.path))
-    if not table.titles and len(table.values) < MIN_SAMPLES <= len(table.numeric):
-        # Time runs along the rows, as when MATLAB writes a row vector.
-        recording = arrange(split_matrix(table.values), request, lambda i: f"column {i + 1}")
-        return replace(recording, doubts=table.doubts + recording.doubts)
-    return from_table(table, request)
-
-
-def from_table(table: Table, request: Request, names: list[str] | None = None) -> Recording:
-    """`names`, one for each column, replace those in the titles."""
-    titles = names_and_units(table.titles) if table.titles else [("", "")] * table.width
-    columns = []
-    for i, values in zip(table.numeric, table.values.T, strict=True):
-        if len(filled := np.flatnonzero(~np.isnan(values))):
-            name, unit = titles[i]
-            name = names[i] if names else name or column_name(i, table.width)
-            # A sweep that is shorter than the others leaves the end of its column empty.
-            columns.append(Channel(values[: filled[-1] + 1].copy(), name, unit))
-    recording = arrange(columns, request, lambda row: f"line {table.lines[row]}")
-    doubts = [
-        f"column {i + 1} holds text, and was ignored"
-        for i in range(table.width)
-        if i not in table.numeric
-    ]
-    return replace(recording, doubts=table.doubts + doubts + recording.doubts)
+    with closing(passages_of(request.path)) as all_passages:
+        first, rest = opening(all_passages, SAMPLE)
+        passages = itertools.chain([first], rest)
+        for layout in LAYOUTS:
+            if layout.START.match(first.text):
+                recording: Recording = layout.from_passages(passages, request)
+                return recording
+        if is_wide(first.lines()):
+            return arrange(traces_in(passages), request, lambda i: f"column {i + 1}")
+        return from_table(parse(passages), request)

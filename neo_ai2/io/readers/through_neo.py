@@ -1,4 +1,4 @@
-"""The formats that neo reads: WinEDR, WinWCP, AxoGraph, Spike2 and the rest."""
+"""The formats that neo reads: AxoGraph, Spike2 and the rest."""
 
 from pathlib import Path
 from typing import Any

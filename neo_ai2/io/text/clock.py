@@ -1,6 +1,6 @@
 """The sampling interval behind a column of time stamps, which are usually rounded."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -15,6 +15,8 @@ ROUNDING_ERROR = 0.6
 ROUNDING_SKIPS = 3
 # Beyond these digits, double precision cannot tell whether a number was rounded.
 DIGITS = 13
+# Stamps at a time, so that checking a column takes less memory than the column.
+PIECE = 2**15
 
 
 def looks_like_time(values: Floats) -> bool:
@@ -30,57 +32,84 @@ def interval_of(times: Floats, where: Callable[[int], str]) -> float:
         raise Unreadable("it has only one row of samples; check that the export is complete")
     if len(missing := np.flatnonzero(~np.isfinite(times))):
         raise Unreadable(f"{where(missing[0])} has no time; mend or remove it")
-    rounding = _rounding(times)
-    times = times.astype(np.float64)
-    steps = np.diff(times)
-    position = np.arange(len(times)) - (len(times) - 1) / 2
-    centred = times - times.mean()
-    interval = float(np.sum(position * centred) / np.sum(position**2))
-    error = centred - interval * position
-    allowed = np.maximum(ROUNDING_ERROR * rounding, JITTER * interval)
-    on_a_line = (error - allowed).max() <= (error + allowed).min()
-    usual = float(np.median(steps))
-    if interval <= 0 or steps.min() < 0 or not on_a_line or _loses_samples(steps, usual):
+    n, middle = len(times), float(times[len(times) // 2])
+    moment = sum(float(position @ (stamps - middle)) for position, stamps in _pieces(times))
+    interval = moment / (n * (n**2 - 1) / 12)
+    mean = middle + sum(float(np.sum(stamps - middle)) for _, stamps in _pieces(times)) / n
+
+    def errors() -> Iterator[tuple[Floats, Floats]]:
+        return ((stamps - mean - interval * at, stamps) for at, stamps in _pieces(times))
+
+    worst = max(float(np.abs(error).max()) for error, _ in errors())
+    on_a_line = worst <= JITTER * interval
+    if not on_a_line:
+        rounding, low, high = _rounding(times), -np.inf, np.inf
+        for error, stamps in errors():
+            allowed = np.maximum(ROUNDING_ERROR * rounding(stamps), JITTER * interval)
+            low, high = max(low, (error - allowed).max()), min(high, (error + allowed).min())
+        on_a_line = low <= high
+    usual = float(np.median(np.diff(times[:PIECE].astype(np.float64))))
+    backward = (times[1:] < times[:-1]).any()
+    if interval <= 0 or backward or not on_a_line or _loses_samples(times, usual):
         raise Unreadable(_fault(times, usual or interval, where))
-    uncertainty = np.abs(error).max() / (interval * len(steps)) + 10.0**-DIGITS
-    return _simplest(interval, uncertainty)
+    return _simplest(interval, worst / (interval * (n - 1)) + 10.0**-DIGITS)
 
 
-def _loses_samples(steps: Floats, usual: float) -> bool:
+def _pieces(times: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """Each stamp's position from the middle of the column, and the stamp."""
+    for start in range(0, len(times), PIECE):
+        stamps = times[start : start + PIECE].astype(np.float64)
+        yield np.arange(start, start + len(stamps)) - (len(times) - 1) / 2, stamps
+
+
+def _loses_samples(times: Floats, usual: float) -> bool:
     """Rounding to about a whole interval also skips stamps, but again and again and in rhythm."""
-    odd = np.flatnonzero(np.abs(steps - usual) > (1 - JITTER) * usual)
-    if not usual or not len(odd):
+    if not usual:
         return False
+    places, longer = [], True
+    for start in range(0, len(times) - 1, PIECE):
+        steps = np.diff(times[start : start + PIECE + 1].astype(np.float64))
+        found = np.flatnonzero(np.abs(steps - usual) > (1 - JITTER) * usual)
+        places.append(start + found)
+        longer &= bool((steps[found] > usual).all())
+    odd = np.concatenate(places)
     if len(odd) < ROUNDING_SKIPS:
-        return True
-    rare_skips = len(odd) < len(steps) / 10 and (steps[odd] > usual).all()
-    return bool(rare_skips and np.ptp(np.diff(odd)) > 2)
+        return len(odd) > 0
+    return bool(len(odd) < (len(times) - 1) / 10 and longer and np.ptp(np.diff(odd)) > 2)
 
 
-def _rounding(times: Floats) -> Floats:
-    """The last digit's worth in each stamp: fixed decimals, significant digits or float32."""
-    magnitude = np.abs(times.astype(np.float64))
-    leading = 10 ** np.floor(np.log10(np.maximum(magnitude, magnitude.max() * 1e-30 + 1e-300)))
-    # Stamps from all along the column tell the number of digits as well as all of them do.
-    some = np.random.default_rng(0).integers(len(times), size=2000)
-    rounding = np.zeros(len(times))
-    for scale in leading, np.broadcast_to(leading.max(), leading.shape):
+def _rounding(times: Floats) -> Callable[[Floats], Floats]:
+    """The last digit's worth in given stamps: fixed decimals, significant digits or float32."""
+    largest = max(abs(float(times.min())), abs(float(times.max())))
+
+    def leading(stamps: Floats) -> Floats:
+        return 10 ** np.floor(np.log10(np.maximum(np.abs(stamps), largest * 1e-30 + 1e-300)))
+
+    def last_digit(counts: Floats) -> float:
         for digits in range(DIGITS):
-            counts = magnitude[some] / scale[some] * 10**digits
-            if np.abs(counts - counts.round()).max() < 10.0 ** (digits - DIGITS - 1):
-                rounding = np.maximum(rounding, scale / 10**digits)
-                break
-    single = magnitude.astype(np.float32)
-    if (np.abs(magnitude - single) <= rounding / 2).all():
-        rounding += np.spacing(single)
-    elif (single[some].astype(str).astype(np.float64) == magnitude[some]).all():
+            shifted = counts * 10**digits
+            if np.abs(shifted - shifted.round()).max() < 10.0 ** (digits - DIGITS - 1):
+                return 10.0**-digits
+        return 0.0
+
+    # Stamps from all along the column tell the number of digits as well as all of them do.
+    some = np.abs(times[np.random.default_rng(0).integers(len(times), size=2000)], dtype=np.float64)
+    top = float(leading(np.array([largest]))[0])
+    significant, fixed = last_digit(some / leading(some)), top * last_digit(some / top)
+    single, spacings = some.astype(np.float32), 0
+    if (np.abs(some - single) <= np.maximum(leading(some) * significant, fixed) / 2).all():
+        spacings = 1
+    elif (single.astype(str).astype(np.float64) == some).all():
         # Single precision, printed with as few digits as tell it from its neighbours.
-        rounding += 2 * np.spacing(single)
-    return rounding
+        spacings = 2
+    return lambda stamps: (
+        np.maximum(leading(stamps) * significant, fixed)
+        + spacings * np.spacing(np.abs(stamps).astype(np.float32))
+    )
 
 
 def _fault(times: Floats, usual: float, where: Callable[[int], str]) -> str:
-    steps = np.diff(times)
+    steps = np.diff(times.astype(np.float64, copy=False))
     at = int(np.argmin(steps) if steps.min() < 0 else np.argmax(np.abs(steps - usual)))
     move = f"at {where(at + 1)}, from {times[at]:.12g} to {times[at + 1]:.12g}"
     if steps[at] <= 0:

@@ -2,8 +2,7 @@
 
 import math
 import re
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,13 +10,15 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
-from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
+from neo_ai2.io._recording import Channel, Recording, Request, Unreadable, joined
 from neo_ai2.io._units import factor, unit_named
-from neo_ai2.io.text.clock import interval_of, looks_like_time
+from neo_ai2.io.text.clock import PIECE, interval_of, looks_like_time
+from neo_ai2.io.text.sweeps import adjacent_sweeps, stacked_sweeps
 from neo_ai2.io.text.titles import TIME
 
-_INDEX = re.compile(r"|#|n|no\.?|index|idx|row|(sample|point)s?|unnamed.*|column 1", re.I)
-_SWEEP = re.compile(r"(?<![a-z])(sweep|trace|episode|trial|frame|record|run)[\s_#-]*\d+", re.I)
+_INDEX = re.compile(
+    r"|#|n|no\.?|index|idx|row|(sample|point)s?|unnamed.*|level_0|\.\.\.1|column 1", re.I
+)
 # No single-channel recording is this slow, so a time column that says so is not in seconds.
 SLOWEST_HZ = 100
 # Enough rows to tell time from a current without loading a long column.
@@ -25,15 +26,39 @@ GLANCE = 4096
 
 
 def arrange(
-    columns: list[Channel], request: Request, where: Callable[[int], str] = lambda i: f"row {i + 1}"
+    columns: list[Channel],
+    request: Request,
+    where: Callable[[int], str] = lambda i: f"row {i + 1}",
+    restarts: Sequence[int] = (),
+    labels: Sequence[str] = (),
 ) -> Recording:
-    """Give each column the clock of the time column before it, and sort them into sweeps."""
+    """Sort columns into sweeps, whether these lie side by side or below each other.
+
+    `where` names a row in messages. `restarts` are rows known to start a sweep, and `labels` are
+    the texts for which the numbers in a column of sweeps stand.
+    """
+    clock = next(filter(_named_time, columns), None)
+    parts = stacked_sweeps(columns, clock, restarts, labels)
+    return joined(
+        _side_by_side(part, request, lambda i, rows=rows: where(rows[i]))  # type: ignore[misc]
+        for part, rows in parts
+    )
+
+
+def _side_by_side(
+    columns: list[Channel], request: Request, where: Callable[[int], str]
+) -> Recording:
+    """Give each column the clock of the time column before it."""
     doubts: list[str] = []
-    if len(columns) > 1 and _counts_rows(columns[0]):
+    timed = any(map(_named_time, columns))
+    while len(columns) > 1 and _counts_rows(columns[0], timed):
         columns = columns[1:]
     clocks = [i for i, column in enumerate(columns) if _named_time(column)]
     if not clocks and len(columns) > 1 and _climbs(columns[0]):
-        clocks = [0]
+        clocks = [
+            0,
+            *(i for i in range(2, len(columns) - 1) if _keeps_pace(columns[i], columns[0])),
+        ]
     timings = {i: _timing(columns[i], request.rate, where, doubts) for i in clocks}
     channels = []
     for i, column in enumerate(columns):
@@ -50,15 +75,25 @@ def arrange(
         channels.append(column)
     if not channels:
         raise Unreadable("it has a time column but no numbers beside it; export the current too")
-    return Recording(_into_sweeps(channels, request.columns), doubts)
+    return Recording(adjacent_sweeps(channels, request.columns), doubts)
 
 
-def _counts_rows(column: Channel) -> bool:
-    if column.units or not _INDEX.fullmatch(column.name):
+def _counts_rows(column: Channel, timed: bool) -> bool:
+    """Beside a time column, the numbers may be those of a selection of rows."""
+    if column.units or not _INDEX.fullmatch(column.name) or len(column.samples) < 3:
         return False
-    return len(column.samples[:3]) == 3 and all(
-        (np.diff(column.samples[part]) == 1).all() for part in (slice(GLANCE), slice(None))
-    )
+    for start in range(0, len(column.samples) - 1, PIECE):
+        steps = np.diff(column.samples[start : start + PIECE + 1].astype(np.float64))
+        if not ((steps >= 1) & (steps % 1 == 0) if timed else steps == 1).all():
+            return False
+    return True
+
+
+def _keeps_pace(column: Channel, clock: Channel) -> bool:
+    """Whether a column is another sweep's time, and not a ramp."""
+    n = min(len(column.samples), len(clock.samples), GLANCE)
+    spans = [float(c.samples[n - 1 : n][0]) - float(c.samples[:1][0]) for c in (column, clock)]
+    return _climbs(column) and math.isclose(*spans, rel_tol=1e-2)
 
 
 def _named_time(column: Channel) -> bool:
@@ -103,19 +138,6 @@ def _timing(
         )
     # Rounding drops the noise of binary fractions.
     return float(f"{1 / (interval * seconds):.15g}"), float(times[0]) * seconds
-
-
-def _into_sweeps(channels: list[Channel], meaning: str) -> list[list[Channel]]:
-    if meaning == "channels":
-        return [channels]
-    plain = [replace(c, name=_SWEEP.sub("", c.name).strip(" _-:,")) for c in channels]
-    kinds = Counter((channel.name, channel.units) for channel in plain)
-    (n_sweeps, *others) = set(kinds.values())
-    if n_sweeps > 1 and not others:
-        # The k-th column of each name belongs to sweep k.
-        groups = ([c for c in plain if (c.name, c.units) == kind] for kind in kinds)
-        return [list(sweep) for sweep in zip(*groups, strict=True)]
-    return [[channel] for channel in channels] if meaning == "sweeps" else [channels]
 
 
 def split_matrix(matrix: NDArray[Any], name: str = "") -> list[Channel]:

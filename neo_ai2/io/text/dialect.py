@@ -1,6 +1,7 @@
 """How a table is written: its separator, its decimal mark, and which columns hold numbers."""
 
 import csv
+import itertools
 import math
 import re
 from collections import Counter
@@ -11,14 +12,22 @@ from neo_ai2.io._recording import Unreadable
 # In order of preference. None stands for any run of spaces.
 SEPARATORS = ("\t", ";", "|", ",", None)
 SWAP_MARKS = str.maketrans(".,", ",.")
-_MISSING = frozenset(
-    ["", "-", "--", "na", "n/a", "#n/a", "#nv", "null", "none", "#num!", "#div/0!"]
-)
+MISSING = frozenset(["", "-", "--", "na", "n/a", "#n/a", "#nv", "null", "none", "#num!", "#div/0!"])
 _NUMBER = re.compile(
     r"[-+]?((\d([\d.,']| (?=\d{3}\b))*|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.I
 )
 # With no decimals after it, a comma may be a decimal mark that strayed among the points.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}((,\d{3})+\.\d*|([' ]\d{3})+(\.\d*)?)")
+
+
+class NoTable(Unreadable):
+    """Of a sheet or a section, this need not be a fault."""
+
+
+def is_filled(line: str) -> bool:
+    """Neither blank nor a comment. A spreadsheet's "#N/A" and "#DIV/0!" are missing samples."""
+    comment = line.startswith("#") and not line.startswith(("#N/A", "#NV", "#NUM!", "#DIV/0!"))
+    return not comment and bool(line.strip(" \t,;|"))
 
 
 def cells_of(line: str, separator: str | None) -> list[str]:
@@ -34,17 +43,18 @@ def cells_of(line: str, separator: str | None) -> list[str]:
 class Dialect:
     """`numeric` has the indices of the columns of numbers. Cells beyond `width` are empty.
 
-    `single` says that only the first column is filled.
+    Only the first `filled` columns hold anything. `numbered` says that the first counts the rows.
     """
 
     separator: str | None
     decimal_comma: bool
     numeric: list[int]
     width: int
-    single: bool
+    filled: int
+    numbered: bool = False
 
     def number(self, cell: str) -> float:
-        if cell.lower() in _MISSING:
+        if cell.lower() in MISSING:
             return math.nan
         text = cell.translate(SWAP_MARKS) if self.decimal_comma else cell
         try:
@@ -74,15 +84,17 @@ class Dialect:
 
     def is_prose(self, line: str) -> bool:
         """Whether the line starts with a word where a row has a number."""
+        if line[:1].isdigit():
+            return False
         first = "".join(cells_of(line, self.separator)[:1])
-        return first[:1].isalpha() and first.lower() not in _MISSING and not self.is_row(line)
+        return first[:1].isalpha() and first.lower() not in MISSING and not self.is_row(line)
 
 
 def dialect_of(sample: list[str]) -> Dialect:
     """The dialect in which most of these lines are rows."""
     found = [dialect for separator in SEPARATORS if (dialect := _under(separator, sample))]
     if not found:
-        raise Unreadable("it holds no table of numbers; check that it is a recording")
+        raise NoTable("it holds no table of numbers; check that it is a recording")
 
     def merit(dialect: Dialect) -> tuple[int, bool, bool]:
         rows = sum(map(dialect.is_row, sample))
@@ -100,15 +112,17 @@ def _under(separator: str | None, sample: list[str]) -> Dialect | None:
     ((width, _),) = Counter(len(row) for row in reversed(rows)).most_common(1)
     numeric, commas = [], 0
     for i, column in enumerate(zip(*(row for row in rows if len(row) == width), strict=True)):
-        filled = [cell for cell in column if cell.lower() not in _MISSING]
+        filled = [cell for cell in column if cell.lower() not in MISSING]
         numbers = [cell for cell in filled if _NUMBER.fullmatch(cell)]
         if 2 * len(numbers) >= len(filled):
             numeric.append(i)
             commas += sum(
                 (c.rfind(",") > c.rfind(".")) - (c.rfind(".") > c.rfind(",")) for c in numbers
             )
-    single = not any(any(row[1:]) for row in rows)
-    return Dialect(separator, commas > 0, numeric, width, single) if numeric else None
+    used = max(i + 1 for row in rows for i, cell in enumerate(row[:width]) if cell or not i)
+    firsts = [int(row[0]) for row in rows if re.fullmatch("[0-9]{1,18}", row[0])]
+    numbered = len(firsts) > 2 and all(b - a == 1 for a, b in itertools.pairwise(firsts))
+    return Dialect(separator, commas > 0, numeric, width, used, numbered) if numeric else None
 
 
 def _commas_are_decimal(rows: list[list[str]]) -> bool:

@@ -1,95 +1,140 @@
-"""Lines of text as a table: where its header ends, its titles, and its numbers."""
+"""Passages of text as a table: its titles, and its numbers column by column."""
 
+import bisect
+import itertools
 import re
-from contextlib import suppress
+from array import array
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.io._recording import Unreadable
-from neo_ai2.io.text.dialect import SEPARATORS, SWAP_MARKS, Dialect, cells_of, dialect_of
-from neo_ai2.io.text.titles import split_title
+from neo_ai2.io.text.bulk import Labels, parse_all
+from neo_ai2.io.text.dialect import Dialect, cells_of, is_filled
+from neo_ai2.io.text.header import SAMPLE, Header, header_of
+from neo_ai2.io.text.lines import Passage, opening
+from neo_ai2.io.text.titles import SWEEP_COLUMN
 
-# The dialect is judged on this many rows from the middle, away from headers and footers.
-SAMPLE = 200
-# Names, units and comments, as Origin writes them.
-TITLE_ROWS = 3
-# So many rows of numbers in succession are the table, and not a part of its header.
-RUN = 3
 # So many numbers with the same count of decimals show that the count is fixed.
 FIXED_DECIMALS = 50
 
 
 @dataclass(frozen=True)
 class Table:
-    """`values` has a column for each index in `numeric`; `titles` has cells for all `width`.
+    """`columns` has the numbers of each column that holds some, by its index among all `width`.
 
-    `lines` gives the line number of each row.
+    A column of sweeps' names is among them, as indices into `labels`. `restarts` are the rows
+    before which the header is repeated. `lines` has a first row, and the line of it and of those
+    that follow, for each passage.
     """
 
-    values: Floats
-    numeric: list[int]
+    columns: dict[int, Floats]
     width: int
     titles: list[list[str]]
-    lines: list[int]
+    labels: list[str]
+    restarts: list[int]
+    lines: list[tuple[int, Sequence[int]]]
     doubts: list[str]
 
+    def where(self, row: int) -> str:
+        first, lines = self.lines[bisect.bisect(self.lines, row, key=lambda pair: pair[0]) - 1]
+        return f"line {lines[row - first]}"
 
-def parse(lines: list[str], skip: int = 0) -> Table:
-    """The table in the lines after the first `skip`."""
-    body = [
-        i for i in range(skip, len(lines)) if lines[i].strip(" \t,;|") and not _is_comment(lines[i])
-    ]
-    middle = max(len(body) - SAMPLE, 0) // 2
-    dialect = dialect_of([lines[i] for i in body[middle : middle + SAMPLE]])
-    first, last = _first_row([lines[i] for i in body[: middle + SAMPLE]], dialect), len(body) - 1
-    while last > first and dialect.is_prose(lines[body[last]]):
-        last -= 1
-    rows, doubts = body[first : last + 1], []
-    if last < len(body) - 1:
-        doubts.append(f"the text after the table, from line {body[last + 1] + 1}, was ignored")
-    if rows[-1] == len(lines) - 1:
-        _check_ending([lines[i] for i in rows[-FIXED_DECIMALS:]], dialect)
-    titles = _titles(lines[skip : rows[0]], dialect)
-    if dialect.separator == "," and not titles and _ambiguous([lines[i] for i in rows[:SAMPLE]]):
-        # One title with a unit says that there is one column.
-        halves, dialect = dialect.width == 2, Dialect(None, True, [0], 1, True)
-        titles = _titles(lines[skip : rows[0]], dialect)
-        if not (halves and titles and split_title(titles[-1][0])[1]):
+    def row_at(self, line: int) -> int:
+        at = max(bisect.bisect(self.lines, line, key=lambda pair: pair[1][0]) - 1, 0)
+        return self.lines[at][0] + bisect.bisect_left(self.lines[at][1], line)
+
+
+def parse(passages: Iterable[Passage]) -> Table:
+    first, rest = opening(passages, SAMPLE)
+    header = header_of(first.lines())
+    body = _Body(header)
+    for passage in itertools.chain([first.after(len(header.lines))], rest):
+        if passage.text:
+            body.add(passage)
+    return body.table()
+
+
+class _Body:
+    """The rows so far. `prose` has the lines of text since the last of them, with their numbers."""
+
+    def __init__(self, header: Header) -> None:
+        self.header, self.dialect = header, header.dialect
+        named = (
+            i
+            for row in header.titles
+            for i, title in enumerate(row)
+            if i not in self.dialect.numeric and SWEEP_COLUMN.fullmatch(title)
+        )
+        self.labels = Labels(next(named, None))
+        indices = self.dialect.numeric + self.labels.columns
+        # These grow in place, where joining arrays would need the memory twice.
+        self.columns = {i: array("d") for i in indices}
+        self.n = 0
+        self.lines: list[tuple[int, Sequence[int]]] = []
+        self.prose: list[tuple[int, str]] = []
+        self.restarts: list[int] = []
+        self.unfinished: list[str] = []
+
+    def add(self, passage: Passage) -> None:
+        lines = passage.lines()
+        if not passage.text.endswith("\n") and self.dialect.is_row(lines[-1]):
+            self.unfinished = [line for line in lines[-FIXED_DECIMALS:] if is_filled(line)]
+        numbers = range(passage.line, passage.line + len(lines))
+        if (values := parse_all(lines, self.dialect, self.labels)) is not None:
+            self._append(values, numbers)
+            return
+        filled = (pair for pair in zip(numbers, lines, strict=True) if is_filled(pair[1]))
+        for prose, group in itertools.groupby(filled, lambda pair: self.dialect.is_prose(pair[1])):
+            if prose:
+                self.prose += group
+                continue
+            kept, rows = zip(*group, strict=True)
+            values = parse_all(list(rows), self.dialect, self.labels)
+            if values is None:
+                values = np.array(list(map(self._row, kept, rows)))
+            self._append(values, array("q", kept))
+
+    def _row(self, number: int, line: str) -> list[float]:
+        try:
+            return self.dialect.row(line) + self.labels.of_line(line, self.dialect)
+        except ValueError as fault:
+            cut = len(cells_of(line, self.dialect.separator)) < self.dialect.width
             raise Unreadable(
-                f"the commas in {lines[rows[0]][:40]!r} are ambiguous, as they may be separators "
-                "or decimal marks; title each column like 'I (pA)', or save it with decimal points"
-            )
-    values = _values(lines, rows, dialect)
-    return Table(values, dialect.numeric, dialect.width, titles, [i + 1 for i in rows], doubts)
+                f"line {number} {fault}{', as if truncated' * cut}; mend or remove it"
+            ) from None
+
+    def _append(self, values: Floats, lines: Sequence[int]) -> None:
+        if self.prose:
+            if not {_wording(text) for _, text in self.prose} & set(
+                map(_wording, self.header.lines)
+            ):
+                self._row(*self.prose[0])
+            self.restarts.append(self.n)
+            self.prose = []
+        for column, numbers in zip(self.columns.values(), values.T, strict=True):
+            column.frombytes(numbers.tobytes())
+        self.lines.append((self.n, lines))
+        self.n += len(values)
+
+    def table(self) -> Table:
+        if self.unfinished:
+            _check_ending(self.unfinished, self.dialect)
+        return Table(
+            {i: np.frombuffer(self.columns[i]) for i in sorted(self.columns)},
+            self.dialect.width,
+            self.header.titles,
+            list(self.labels.codes),
+            self.restarts,
+            self.lines,
+            [f"the text after the table, from line {at}, was ignored" for at, _ in self.prose[:1]],
+        )
 
 
-def _is_comment(line: str) -> bool:
-    """A spreadsheet's "#N/A" and "#DIV/0!" are missing samples instead."""
-    return line.startswith("#") and not line.startswith(("#N/A", "#NV", "#NUM!", "#DIV/0!"))
-
-
-def _first_row(lines: list[str], dialect: Dialect) -> int:
-    first, run = 0, 0
-    for at, line in enumerate(lines):
-        # A row that is spoilt must be reported, and not taken for the titles.
-        fractions = [re.search(r"\d[.,]\d", cell) for cell in cells_of(line, dialect.separator)]
-        if dialect.is_row(line) or (len(fractions) == dialect.width > 1 and all(fractions)):
-            first, run = first if run else at, run + 1
-            if run == RUN:
-                break
-        elif dialect.is_prose(line) or not any(map(str.isdigit, line)):
-            run = 0
-    return first
-
-
-def _ambiguous(rows: list[str]) -> bool:
-    """Whether rows of bare digits and commas can be either integers or decimal fractions."""
-    if not all(re.fullmatch(r"[-+]?\d+,\d+(,[-+]?\d+,\d+)*", row.strip()) for row in rows):
-        return False
-    counter = np.diff([int(row.partition(",")[0]) for row in rows]) > 0
-    return len(rows) == 1 or not counter.all()
+def _wording(line: str) -> str:
+    return re.sub(r"[-+]?\d+", "", line).strip()
 
 
 def _check_ending(rows: list[str], dialect: Dialect) -> None:
@@ -102,54 +147,3 @@ def _check_ending(rows: list[str], dialect: Dialect) -> None:
             f"the file is truncated in its last line, {rows[-1].strip()[-40:]!r}; copy it again, "
             "or delete that line"
         )
-
-
-def _titles(header: list[str], dialect: Dialect) -> list[list[str]]:
-    """The last rows of the header that have a cell for each column."""
-    filled = [line for line in header if line.strip(" \t,;|-=_+#")]
-    rows: list[list[str]] = []
-    for line in reversed(filled[-TITLE_ROWS:]):
-        splits = _splits(re.sub(r"^[#%] ?(?=[^,;\t|])", "", line), dialect)
-        # A spreadsheet pads a heading to the table's width, with empty cells.
-        spanning = [
-            cells[: dialect.width]
-            for cells in splits
-            if any(cells[not dialect.single :]) and not any(cells[dialect.width :])
-            if len(cells) >= dialect.width
-        ]
-        if not spanning:
-            break
-        rows.insert(0, spanning[0])
-    return rows
-
-
-def _splits(line: str, dialect: Dialect) -> list[list[str]]:
-    """The ways to read a line of titles, the likeliest first."""
-    if dialect.single:
-        return [[line.strip(' \t,;"')] + [""] * dialect.width]
-    splits = [cells_of(line, mark) for mark in (dialect.separator, *SEPARATORS) if mark]
-    if not dialect.separator:
-        # Among spaces, a unit in brackets belongs to the word before it.
-        words = re.findall(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?', line)
-        splits += [re.split(r"\s{2,}", line.strip()), [word.strip('"') for word in words]]
-    elif len(splits[0]) > 1:
-        # Rows may end in a separator that the titles lack.
-        splits.append([*splits[0], ""])
-    return splits
-
-
-def _values(lines: list[str], rows: list[int], dialect: Dialect) -> Floats:
-    body = [lines[i] for i in rows]
-    if len(dialect.numeric) == dialect.width:
-        # NumPy reads a clean table ten times as fast, and refuses any other.
-        with suppress(ValueError):
-            plain = (line.translate(SWAP_MARKS) for line in body) if dialect.decimal_comma else body
-            return np.loadtxt(plain, delimiter=dialect.separator, comments=None, ndmin=2)
-    values = np.empty((len(body), len(dialect.numeric)))
-    for at, line in enumerate(body):
-        try:
-            values[at] = dialect.row(line)
-        except ValueError as fault:
-            cause = "the file is truncated or damaged: " * (at == len(body) - 1)
-            raise Unreadable(f"{cause}line {rows[at] + 1} {fault}; mend or remove it") from None
-    return values

@@ -2,9 +2,17 @@
 
 import re
 
-from neo_ai2.io._units import unit_named
+import quantities as pq
+
+from neo_ai2.io._units import factor, unit_named
 
 TIME = re.compile(r"(^|[\W_])(t|times?|timestamps?|zeit|temps|tiempo|tempo|tijd)($|[\W_])", re.I)
+SWEEP = "sweep|trace|episode|trial|frame|record|run"
+SWEEP_COLUMN = re.compile(
+    rf"({SWEEP}|segment|block)s?[\s_.-]*(#|n|no\.?|nr\.?|num(ber)?|id|index|idx|name|label)?", re.I
+)
+# Not the gain in "10 mV/pA".
+VOLTAGE = re.compile(r"(?:[-+–]|(?<![a-z\d.]))\d+(?:[.,]\d+)? ?mV(?![a-z]|/\w)", re.I)
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]")
 _SUFFIXED = re.compile(r"(.*?\S)(\s+in\s+|\s*[/,_]\s*|\s+)(\w+)")
 _QUANTITY = re.compile("current|voltage|conductance|i|v|g", re.I)
@@ -15,7 +23,9 @@ _NO_UNIT = ("", "-", "--", "a.u.")
 
 def split_title(title: str) -> tuple[str, str]:
     """The name and the unit in "I (pA)", "I [pA]", "I / pA", "I_pA", "I in pA" or "pA"."""
-    if match := _BRACKETED.fullmatch(title):
+    # pandas tells titles that were the same apart by a number: "I (pA).1".
+    title = re.sub(r"(?<=[)\]])\.\d+$", "", title)
+    if (match := _BRACKETED.fullmatch(title)) and not VOLTAGE.search(match[2]):
         return match[1], _cased(match[1], match[2])
     if title in _NO_UNIT or (unit_named(title) is not None and title not in _DOUBTFUL):
         return "", title.strip("-")
@@ -27,6 +37,19 @@ def split_title(title: str) -> tuple[str, str]:
         if unit_named(unit) is not None and not setting and (certain or unit not in _DOUBTFUL):
             return name, unit
     return title, ""
+
+
+def is_time(name: str, unit: str) -> bool:
+    known = unit_named(unit)
+    return bool(TIME.search(name)) if known is None else factor(known, pq.s) is not None
+
+
+def voltage_in(title: str) -> pq.Quantity | None:
+    """The one voltage that a title names, as in "-80 mV" or "I at +40mV (pA)"."""
+    found = VOLTAGE.findall(title)
+    if len(found) != 1:
+        return None
+    return float(re.sub("[ mv]", "", found[0].lower()).replace(",", ".").replace("–", "-")) * pq.mV
 
 
 def _cased(name: str, unit: str) -> str:

@@ -33,9 +33,19 @@ class Header:
     recorded: datetime | None
 
 
+def text_of(stored: bytes) -> str:
+    return stored.partition(b"\0")[0].decode("cp1252", "replace").strip()
+
+
 def read_header(path: Path) -> Header:
     with path.open("rb") as file:
         start = file.read(LONG_HEADER)
+    # The first number is 1 for Clampex and 10 for Fetchex, in IEEE or in Microsoft's old format.
+    if start[:4] in (b"\0\0\x80\x3f", b"\0\0\x20\x41", b"\0\0\0\x81", b"\0\0\x20\x84"):
+        raise Unreadable(
+            "it starts like a file of pCLAMP 5 or older, which is not supported; open it in "
+            "Clampfit and save it as ABF"
+        )
     if not start.startswith((b"ABF ", b"ABF2")):
         raise Unreadable("it does not start like an ABF file; check its format and extension")
     if len(start) < SHORT_HEADER:
@@ -88,6 +98,7 @@ _PROTOCOL = {
     "fADCRange": (244, "f"),
     "lADCResolution": (252, "i"),
     "nAutosampleADCNum": (264, "h"),
+    "nSignalType": (1410, "h"),
     "nActiveDACChannel": (1440, "h"),
 }
 # These are arrays, with an entry for each input or output.

@@ -1,4 +1,4 @@
-"""Axon Binary Format 1 and 2, from pCLAMP and AxoScope."""
+"""The sweeps and channels of an ABF file."""
 
 from pathlib import Path
 from typing import Any
@@ -9,16 +9,13 @@ import quantities as pq
 
 from neo_ai2.io._lazy import BinaryColumn
 from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
-from neo_ai2.io.readers.abf_header import BLOCK, EPISODIC, Fields, Header, read_header
+from neo_ai2.io.readers.abf.command import command_voltage
+from neo_ai2.io.readers.abf.header import BLOCK, EPISODIC, Fields, Header, read_header, text_of
 
 # The values of nOperationMode for sweeps of one length.
 FIXED_LENGTH = (2, 4, EPISODIC)
-STEP = 1
-FROM_EPOCHS = 1
 # What an amplifier telegraphs when its filter is bypassed.
 BYPASS_HZ = 100_000
-# A fixed step for less of the sweep than this tests the seal, and the channel is seen at holding.
-SEAL_TEST_FRACTION = 0.05
 
 
 def read(request: Request) -> Recording:
@@ -30,14 +27,10 @@ def read(request: Request) -> Recording:
         offset + header.data[1] * dtype.itemsize, header.synch[0] * BLOCK + header.synch[1] * 8
     )
     if (size := request.path.stat().st_size) < needed:
-        raise Unreadable(
-            f"the file is truncated, with {size:,} of the {needed:,} bytes that its header "
-            "announces; copy it again"
-        )
+        raise Unreadable.truncated(size, needed)
     rate = 1e6 / protocol["fADCSequenceInterval"]
     sweeps = []
     for sweep, (t_start, length) in enumerate(_sweeps(request.path, header)):
-        voltage = _command_voltage(header, sweep)
         channels = []
         for i, adc in enumerate(header.inputs):
             samples = BinaryColumn(
@@ -49,29 +42,26 @@ def read(request: Request) -> Recording:
                 None if protocol["nDataFormat"] else _scale(protocol, adc),
             )
             annotations: dict[str, Any] = {}
-            if voltage is not None:
+            if (voltage := command_voltage(header, i, sweep)) is not None:
                 annotations["command_voltage"] = voltage * pq.mV
             if adc["nTelegraphEnable"] == 1 and 0 < adc["fTelegraphFilter"] < BYPASS_HZ:
                 annotations["amplifier_cutoff"] = adc["fTelegraphFilter"] * pq.Hz
-            name, units = _text(adc["ADCChNames"]), _text(adc["ADCChUnits"])
+            name, units = text_of(adc["ADCChNames"]), text_of(adc["ADCChUnits"])
             channels.append(Channel(samples, name, units, rate, t_start, annotations))
         sweeps.append(channels)
         offset += length * dtype.itemsize
     return Recording(sweeps, block=neo.Block(rec_datetime=header.recorded))
 
 
-def _text(stored: bytes) -> str:
-    return stored.partition(b"\0")[0].decode("cp1252", "replace").strip()
-
-
 def _scale(protocol: Fields, adc: Fields) -> tuple[float, float]:
-    gain = adc["fInstrumentScaleFactor"] * adc["fSignalGain"] * adc["fADCProgrammableGain"]
+    gain = adc["fInstrumentScaleFactor"] * adc["fADCProgrammableGain"]
+    shift = adc["fInstrumentOffset"]
+    # With no signal conditioner, its fields hold whatever an earlier protocol left in them.
+    if protocol["nSignalType"]:
+        gain, shift = gain * adc["fSignalGain"], shift - adc["fSignalOffset"]
     if adc["nTelegraphEnable"]:
         gain *= adc["fTelegraphAdditGain"]
-    return (
-        protocol["fADCRange"] / protocol["lADCResolution"] / gain,
-        adc["fInstrumentOffset"] - adc["fSignalOffset"],
-    )
+    return protocol["fADCRange"] / protocol["lADCResolution"] / gain, shift
 
 
 def _sweeps(path: Path, header: Header) -> list[tuple[float, int]]:
@@ -89,43 +79,3 @@ def _sweeps(path: Path, header: Header) -> list[tuple[float, int]]:
         return [(0.0, total)]
     period = max(protocol["fEpisodeStartToStart"], length * interval / 1e6)
     return [(i * period, min(length, total - at)) for i, at in enumerate(range(0, total, length))]
-
-
-def _command_voltage(header: Header, sweep: int) -> float | None:
-    """In mV: the test step's voltage, else the holding voltage; None unless it is beyond doubt."""
-    protocol = header.protocol
-    stepped, held = set[float | None](), set[float | None]()
-    for output, epochs in zip(header.outputs, header.epochs, strict=True):
-        if _text(output["DACChUnits"]) != "mV":
-            continue
-        holding = output["fDACHoldingLevel"]
-        if protocol["nOperationMode"] == EPISODIC and output["nWaveformEnable"]:
-            overridden = protocol["nULEnable"] or protocol.get("nAlternateDACOutputState")
-            if overridden or output["nWaveformSource"] > FROM_EPOCHS:
-                return None
-            if output["nWaveformSource"] == FROM_EPOCHS:
-                n = protocol["lNumSamplesPerEpisode"] / len(header.inputs)
-                stepped |= _test_voltages(epochs, holding, sweep, n)
-        # Zero is what the header holds when the voltage was set on the amplifier instead.
-        if holding:
-            held.add(holding)
-    found = stepped or held
-    return found.pop() if len(found) == 1 else None
-
-
-def _test_voltages(epochs: list[Fields], holding: float, sweep: int, n: float) -> set[float | None]:
-    """The voltage of each epoch that can be the test step; None for a ramp or a train."""
-    used = [epoch for epoch in epochs if epoch["nEpochType"] and epoch["lEpochInitDuration"]]
-    tests = [epoch for epoch in used if epoch["fEpochLevelInc"]] or [
-        epoch
-        for epoch in used
-        if epoch["fEpochInitLevel"] != holding
-        and epoch["lEpochInitDuration"] >= SEAL_TEST_FRACTION * n
-    ]
-    return {
-        # Rounding drops the noise of single precision.
-        round(epoch["fEpochInitLevel"] + sweep * epoch["fEpochLevelInc"], 4)
-        if epoch["nEpochType"] == STEP
-        else None
-        for epoch in tests
-    }

@@ -1,0 +1,1 @@
+"""Igor Pro: binary waves and experiments, and Igor Text."""

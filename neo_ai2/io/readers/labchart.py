@@ -1,0 +1,110 @@
+"""LabChart's text export: lines of `Key=` and values, then rows, for each block."""
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import neo
+import numpy as np
+import quantities as pq
+
+from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
+from neo_ai2.io._units import factor, unit_named
+from neo_ai2.io.text.clock import interval_of
+from neo_ai2.io.text.dialect import NoTable, cells_of
+from neo_ai2.io.text.lines import Passage, opening, sections
+from neo_ai2.io.text.table import Table, parse
+
+START = re.compile(r"\s*Interval=[^\n]*\n(\w+=[^\n]*\n)*?(ChannelTitle|Range|TimeFormat)=")
+_KEYS = re.compile(r"(\w+=[^\n]*\n|\s*\n)*")
+# "#*" for all channels or "#2" for one, after the last cell of its row.
+_COMMENT = re.compile(r"[\t ,;]+#(?:\*|\d+) ?([^\n]*)")
+_VALUE = re.compile(r"\s*([-+]?[\d.,]+(?:e[-+]?\d+)?)\s*(\S*)\s*", re.I)
+DAY = 86_400
+
+
+def from_passages(passages: Iterable[Passage], request: Request) -> Recording:
+    sweeps, doubts, block, first_day = [], [], neo.Block(), None
+    for heading, body in sections(passages, "Interval="):
+        first, rest = opening(body, 20)
+        lines = keys[0].splitlines() if (keys := _KEYS.match(first.text)) else []
+        header = dict(map(_entry, [heading, *lines]))
+        comments: dict[int, str] = {}
+        rows = itertools.chain([first.after(len(lines))], rest)
+        try:
+            table = parse(_without_comments(rows, comments))
+        except NoTable:
+            continue
+        channels = _channels(table, header)
+        if day := _VALUE.fullmatch("".join(header.get("ExcelDateTime", [])[:1])):
+            first_day = first_day or _number(day[1])
+            if not channels[0].t_start:
+                delay = round((_number(day[1]) - first_day) * DAY, 4)
+                channels = [replace(channel, t_start=delay) for channel in channels]
+        sweeps.append(channels)
+        doubts += table.doubts
+        block.segments.append(_segment(len(sweeps) - 1, channels[0], table, comments))
+    return Recording(sweeps, doubts, block)
+
+
+def _entry(line: str) -> tuple[str, list[str]]:
+    key, _, values = line.partition("=")
+    separator = values[:1] if values[:1] in ("\t", ";", ",") else "\t"
+    return key, cells_of(values.removeprefix(separator), separator)
+
+
+def _number(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+def _without_comments(passages: Iterable[Passage], comments: dict[int, str]) -> Iterator[Passage]:
+    """The comments go to `comments`, by the number of their line."""
+    for passage in passages:
+        if "#" in passage.text:
+            for number, line in enumerate(passage.lines(), passage.line):
+                if "#" in line and (found := _COMMENT.search(line)):
+                    comments[number] = found[1].strip()
+            passage = Passage(passage.line, _COMMENT.sub("", passage.text))
+        yield passage
+
+
+def _channels(table: Table, header: dict[str, list[str]]) -> list[Channel]:
+    stated = _VALUE.fullmatch(header["Interval"][0])
+    if not stated or not (seconds := factor(unit_named(stated[2] or "s"), pq.s)):
+        raise Unreadable(f"its interval of {header['Interval'][0]!r} is no time; export it again")
+    interval = _number(stated[1]) * seconds
+    # A range is "10.000 V", or "-5 to 5 pA" after a conversion of units.
+    ranges = [re.sub(r"^.*\d\s*", "", cell) for cell in header.get("Range", [])]
+    names, units = header.get("ChannelTitle", []), header.get("UnitName", [])
+    width = max(table.columns) + 1
+    n = max((i + 1 for row in (names, ranges) for i, x in enumerate(row) if x), default=width - 1)
+    if n > table.width:
+        raise Unreadable(f"it names {n} channels but has {table.width} columns; export it again")
+    # Time, and perhaps the date, come before the channels unless they were left out.
+    lead, t_start = max(width - n, 0), 0.0
+    if lead and 0 in table.columns and len(times := table.columns[0]) > 1:
+        step = interval_of(times, table.where)
+        scale = min((1, 1e-3, 1e-6, 60), key=lambda s: abs(np.log(step * s / interval)))
+        # The header has few digits, and does not change when the export is down-sampled.
+        exact = np.isclose(step * scale, interval, rtol=1e-2)
+        interval, t_start = (step * scale, times[0] * scale) if exact else (step, times[0])
+    channels = []
+    for i in range(n):
+        if lead + i in table.columns and not np.isnan(values := table.columns[lead + i]).all():
+            name, unit, ranged = ("".join(row[i : i + 1]) for row in (names, units, ranges))
+            rate = float(f"{1 / interval:.15g}")
+            unit = unit.strip("*") or ranged
+            channels.append(Channel(values, name or f"Channel {i + 1}", unit, rate, t_start))
+    if not channels:
+        raise Unreadable(f"the block at {table.where(0)} has no samples; export it again")
+    return channels
+
+
+def _segment(index: int, channel: Channel, table: Table, comments: dict[int, str]) -> neo.Segment:
+    segment = neo.Segment(name=f"sweep {index}")
+    if comments:
+        rows = np.array([table.row_at(line) for line in comments])
+        times = (channel.t_start + rows / (channel.rate or 1.0)) * pq.s
+        segment.events.append(neo.Event(times, labels=list(comments.values()), name="comments"))
+    return segment

@@ -1,0 +1,1 @@
+"""MATLAB files: the layouts of known exporters, and plain arrays."""

@@ -1,0 +1,1 @@
+"""The formats of the Strathclyde Electrophysiology Software: WinWCP and WinEDR."""

@@ -1,0 +1,33 @@
+"""WinEDR: one continuous recording."""
+
+import neo
+import numpy as np
+
+from neo_ai2.io._lazy import BinaryColumn
+from neo_ai2.io._recording import Channel, Recording, Request
+from neo_ai2.io.readers.strathclyde.header import Header
+
+HEADER = 2048
+SAMPLE = np.dtype("<i2")
+
+
+def read(request: Request) -> Recording:
+    header = Header(request.path, "WinEDR")
+    slots, first = header.slots(), int(header.number("NBH", HEADER))
+    # A recording that was not closed has lost its count.
+    total = int(header.number("NP", 0)) or max(header.size - first, 0) // SAMPLE.itemsize
+    header.require(first + total * SAMPLE.itemsize)
+    interval = header.number("DT") / (1000 if header.values.get("TU") == "ms" else 1)
+    channels = []
+    for i, slot in enumerate(slots):
+        volts_per_unit = header.number(f"YCF{i}") * header.number(f"YAG{i}", 1)
+        samples = BinaryColumn(
+            request.path,
+            SAMPLE,
+            first + slot * SAMPLE.itemsize,
+            header.width * SAMPLE.itemsize,
+            total // header.width,
+            header.scale(i, header.number("AD"), volts_per_unit),
+        )
+        channels.append(Channel(samples, *header.title(i), float(f"{1 / interval:.15g}")))
+    return Recording([channels], block=neo.Block(rec_datetime=header.recorded()))

@@ -1,0 +1,75 @@
+"""Many rows at once, through the parsers of NumPy and pandas.
+
+They are ten times as fast as a loop over the cells, which is left to name what they refuse.
+"""
+
+import io
+from contextlib import suppress
+
+import numpy as np
+
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2.io.text.dialect import MISSING, SWAP_MARKS, Dialect, cells_of
+
+# Importing pandas takes longer than the loop does for this many characters.
+WORTH_PANDAS = 500_000
+
+
+class Labels:
+    """A number for each text in one column, if there is such a column."""
+
+    def __init__(self, column: int | None) -> None:
+        self.columns = [] if column is None else [column]
+        self.codes: dict[str, int] = {}
+
+    def code(self, text: str) -> float:
+        return self.codes.setdefault(text.strip(), len(self.codes))
+
+    def of_line(self, line: str, dialect: Dialect) -> list[float]:
+        return [self.code("".join(cells_of(line, dialect.separator)[i:][:1])) for i in self.columns]
+
+
+def parse_all(lines: list[str], dialect: Dialect, labels: Labels) -> Floats | None:
+    """The numeric columns and then the labels; None unless every line is plainly a row."""
+    if not lines[0].strip():
+        return None
+    if len(dialect.numeric) == dialect.width:
+        with suppress(ValueError):
+            plain = lines
+            if dialect.decimal_comma and dialect.separator != ",":
+                plain = "\n".join(lines).translate(SWAP_MARKS).split("\n")
+            values = np.loadtxt(plain, delimiter=dialect.separator, comments=None, ndmin=2)
+            if values.shape == (len(lines), dialect.width):
+                return values
+    text = "\n".join(lines)
+    # pandas would fill a short row with NaN.
+    whole = dialect.separator and text.count(dialect.separator) == len(lines) * (dialect.width - 1)
+    grouped = dialect.decimal_comma and "." in text
+    if whole and not grouped and len(text) >= WORTH_PANDAS and "\n#" not in "\n" + text:
+        with suppress(ValueError, TypeError):
+            table = _with_gaps_or_text(text, dialect, labels)
+            if len(table) == len(lines) and not np.isnan(table).all(axis=1).any():
+                return table
+    return None
+
+
+def _with_gaps_or_text(text: str, dialect: Dialect, labels: Labels) -> Floats:
+    import pandas as pd
+
+    missing = [spelt for word in MISSING | {"nan"} for spelt in (word, word.upper())] + ["NaN"]
+    frame = pd.read_csv(
+        io.StringIO(text),
+        sep=dialect.separator,
+        decimal="," if dialect.decimal_comma else ".",
+        header=None,
+        dtype={i: float if i in dialect.numeric else str for i in range(dialect.width)},
+        na_values=dict.fromkeys(dialect.numeric, missing),
+        keep_default_na=False,
+        skipinitialspace=True,
+        float_precision="round_trip",
+    )
+    if frame.shape[1] != dialect.width:
+        raise ValueError("the first row has another width")
+    for i in labels.columns:
+        frame[i] = frame[i].map({label: labels.code(label) for label in frame[i].unique()})
+    return np.asarray(frame[dialect.numeric + labels.columns], np.float64)
