@@ -2,6 +2,7 @@
 
 import click
 
+from neo_ai2._cli.common import plain_warnings
 from neo_ai2._cli.demo import demo
 from neo_ai2._cli.idealize import idealize
 from neo_ai2._cli.info import info
@@ -16,3 +17,4 @@ from neo_ai2._version import __version__
 @click.version_option(__version__, prog_name="neo-ai2")
 def main() -> None:
     """Idealize single ion channel recordings: find when the channel is open."""
+    click.get_current_context().with_resource(plain_warnings())

@@ -2,10 +2,14 @@
 
 import re
 import sys
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import click
+
+from neo_ai2._core.warning import AI2Warning
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -59,3 +63,19 @@ def say(text: str, *, err: bool = False, colour: str | None = None) -> None:
 def complain(kind: str, file: str, message: str) -> None:
     colour = "red" if kind == "error" else "yellow"
     say(f"{kind}: {file}: {in_option_terms(message)}", err=True, colour=colour)
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Show the package's warnings that concern no one file without Python's file and line."""
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if category is AI2Warning:
+            say(f"warning: {in_option_terms(str(message))}", err=True, colour="yellow")
+        else:
+            usual(message, category, *place)
+
+    with warnings.catch_warnings(action="always", category=AI2Warning):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield

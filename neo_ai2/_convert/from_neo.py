@@ -1,5 +1,7 @@
 """One channel of a neo signal, checked and stripped of its units."""
 
+import re
+import unicodedata
 from typing import Any
 
 import neo
@@ -13,6 +15,7 @@ from neo_ai2._numerics.stretches import union
 
 # Eleven hours at 50 kHz. The baseline has a bounded number of knots, which get too sparse beyond.
 MAX_SAMPLES = 2_000_000_000
+_UNIT = re.compile(r"\s*[(\[{][^()\[\]{}]*[)\]}]$|(\s+in\s+|[\s/,_]+)[fpnuμm]?[AVS]$")
 
 
 def channel_names(signal: neo.AnalogSignal) -> list[str]:
@@ -32,15 +35,23 @@ def choose_channel(names: list[str], channel: int | str | None, owner: str) -> i
             return 0
         raise ValueError(f"{choices}; choose one with channel=")
     if isinstance(channel, str):
-        if names.count(channel) == 1:
-            return names.index(channel)
-        if channel in names:
+        found = [i for i, name in enumerate(names) if name == channel] or _spelt(names, channel)
+        if len(found) == 1:
+            return found[0]
+        if found:
             raise ValueError(f"{choices}, several named {channel!r}; choose one by its index")
     elif isinstance(channel, bool) or not isinstance(channel, int | np.integer):
         raise TypeError(f"channel must be an index or a name, not {type(channel).__name__}")
     elif -len(names) <= channel < len(names):
         return int(channel) % len(names)
     raise ValueError(f"there is no channel {channel!r}: {choices}; choose one of these")
+
+
+def _spelt(names: list[str], title: str) -> list[int]:
+    """The names that a title stands for in another spelling (Ca2+ for Ca²⁺), or with its unit."""
+    title, *plain = (unicodedata.normalize("NFKC", x).replace("−", "-") for x in (title, *names))
+    wanted = title if title in plain else _UNIT.sub("", title.strip())
+    return [i for i, name in enumerate(plain) if name == wanted]
 
 
 def source_of(signal: Any, channel: int | str | None) -> Source:

@@ -89,7 +89,7 @@ def idealize_sweeps(sources: list[Source], **options: Any) -> list[Result]:
         found = idealize_together([sources[i] for i in members], **options)
         results.update(zip(members, found, strict=True))
     in_order = [results[i] for i in range(len(sources))]
-    return with_stray_hints_noted(in_order, options.get("closed"), options.get("breaks"))
+    return with_stray_hints_noted(in_order, *map(options.get, ("closed", "breaks", "exclude")))
 
 
 def current_of(segment: neo.Segment, channel: int | str | None, owner: str) -> Source:

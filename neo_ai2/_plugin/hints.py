@@ -93,13 +93,14 @@ def check_hints(
     return hints
 
 
-def with_stray_hints_noted(results: Sequence[Result], closed: Any, breaks: Any) -> list[Result]:
+def with_stray_hints_noted(results: Sequence[Result], closed: Any, breaks: Any, exclude: Any) -> list[Result]:
     """The results, with a finding if a time lies in none of them: it would be lost in silence."""
     times = np.ravel(magnitudes("breaks", [] if breaks is None else breaks, pq.s))
     spans = np.array([result.times(np.array([0, result.source.n])) for result in results])
     starts, stops = spans.T + np.array([[-0.5], [0.5]]) / results[0].source.rate
     findings = []
-    for name, rows in (("closed", stretches_of("closed", closed)), ("breaks", np.c_[times, times])):
+    given = {"closed": stretches_of("closed", closed), "exclude": stretches_of("exclude", exclude)}
+    for name, rows in (given | {"breaks": np.c_[times, times]}).items():
         stray = [a for a, b in rows if not np.any((starts <= b) & (a <= stops))]
         if stray:
             message = (

@@ -112,7 +112,7 @@ def idealize(
         progress=progress,
         **settings,
     )
-    (result,) = with_stray_hints_noted(results, closed, breaks)
+    (result,) = with_stray_hints_noted(results, closed, breaks, exclude)
     for doubt in result.quality.warnings:
         warn(doubt)
     return with_face(Idealization, result)

@@ -4,37 +4,50 @@ import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from neo_ai2._core.warning import warn
 from neo_ai2.batch._folder import is_result
 from neo_ai2.io import READABLE
 from neo_ai2.io._read import as_path
 
 PathLike = str | os.PathLike[str]
+MAX_LISTED = 50
 
 
 def recordings_in(paths: PathLike | Iterable[PathLike]) -> dict[Path, str]:
     """Each recording once: its absolute path, and its path as given."""
     several = isinstance(paths, Iterable) and not isinstance(paths, str)
     found: dict[Path, str] = {}
+    others: list[Path] = []
     for given in map(as_path, paths if several else [paths]):  # type: ignore[arg-type]
         # A folder without a recording stays in the list, and is reported like any bad file.
-        for path in (given.is_dir() and list(_search(given))) or [given]:
+        for path in (given.is_dir() and list(_search(given, others))) or [given]:
             # A link keeps its own name, which may be the only one with an extension.
             found.setdefault(Path(os.path.realpath(path.parent), path.name), str(path))
     if not found:
         raise ValueError("there are no recordings; name at least one file or folder")
+    if passed := [x for x in dict.fromkeys(map(str, others)) if x not in found.values()]:
+        more = len(passed) - MAX_LISTED
+        warn(
+            "passed over, as a search takes only known extensions and follows no link to a folder: "
+            f"{', '.join(passed[:MAX_LISTED])}{f' and {more} more' * (more > 0)}; name one to "
+            "have it tried"
+        )
     return found
 
 
-def _search(folder: Path) -> Iterator[Path]:
+def _search(folder: Path, others: list[Path]) -> Iterator[Path]:
     try:
         entries = sorted(folder.iterdir())
     except OSError:
         yield folder
         return
     for path in entries:
-        if path.name.startswith(".") or is_result(path):
+        # Excel marks an open workbook with a file whose name starts with ~$.
+        if path.name.startswith((".", "~$")) or is_result(path):
             continue
-        if path.is_dir():
-            yield from () if path.is_symlink() else _search(path)
-        elif path.suffix.lower() in READABLE:
+        if path.is_dir() and not path.is_symlink():
+            yield from _search(path, others)
+        elif path.suffix.lower() in READABLE and not path.is_dir():
             yield path
+        else:
+            others.append(path)

@@ -1,16 +1,24 @@
 """Ways to run many tasks. Each yields (task, answer) as they finish; None if the worker died."""
 
+import asyncio
 import contextlib
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from typing import Any, TypeVar
+
+from neo_ai2._numerics.threads import SERIAL
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 THREADS = "NUMBA_NUM_THREADS"
+# Seconds without any worker before a run ends: many times what a restart takes. Dask's own
+# setting replaces it, for a cluster whose workers wait in a queue.
+PATIENCE, PATIENCE_SETTING = 60, "distributed.scheduler.no-workers-timeout"
+GONE = "the Dask cluster has gone, or has cancelled the work; run again to resume"
 
 
 def on_joblib(
@@ -81,23 +89,34 @@ def on_dask(
     work: Callable[[T], R], tasks: Sequence[T], client: Any
 ) -> Iterator[tuple[T, R | None]]:
     """On a cluster, with one thread for each task: Dask gives every core a task of its own."""
-    from distributed import KilledWorker, as_completed
+    from distributed import KilledWorker
+
+    async def fetched(future: Any) -> R | None:
+        try:
+            answer: R = await client.gather(future, asynchronous=True)
+        except KilledWorker:
+            return None
+        finally:
+            # Dask would compute a result that is still held again when its worker dies.
+            future.release()
+        return answer
 
     def attempt(some: Sequence[T]) -> Iterator[tuple[T, R | None]]:
-        futures = {client.submit(_on_one_thread, work, task, pure=False): task for task in some}
+        futures = [client.submit(_on_one_thread, work, task, pure=False) for task in some]
+        loop = client.loop.asyncio_loop
+        waiting = {
+            asyncio.run_coroutine_threadsafe(fetched(future), loop): task
+            for future, task in zip(futures, some, strict=True)
+        }
         try:
-            for future in as_completed(futures, loop=client.loop):
-                try:
-                    answer = future.result()
-                except KilledWorker:
-                    answer = None
-                except CancelledError:
-                    raise ConnectionError(
-                        "the Dask cluster has gone, or has cancelled the work; run again to resume"
-                    ) from None
-                yield futures[future], answer
+            while waiting:
+                for done in _next_done(waiting, client):
+                    yield waiting.pop(done), done.result()
+        except CancelledError:
+            raise ConnectionError(GONE) from None
         finally:
-            client.cancel(list(futures))
+            if waiting and client.status == "running":
+                client.cancel(futures)
 
     suspects = []
     for task, answer in attempt(tasks):
@@ -112,8 +131,27 @@ def on_dask(
         yield from attempt([task])
 
 
+def _next_done(waiting: Iterable[Future[R]], client: Any) -> set[Future[R]]:
+    """Dask itself would wait for a worker for ever."""
+    from dask import config, utils
+
+    patience = utils.parse_timedelta(config.get(PATIENCE_SETTING, None) or PATIENCE)
+    last_seen = time.monotonic()
+    while not (done := wait(waiting, min(patience, 1), FIRST_COMPLETED).done):
+        if client.status != "running":
+            raise ConnectionError(GONE)
+        if client.nthreads():
+            last_seen = time.monotonic()
+        elif time.monotonic() - last_seen > patience:
+            raise ConnectionError(
+                f"the Dask cluster has had no worker for {patience:g} s; the finished files are "
+                "kept, so start workers and run again to resume"
+            )
+    return done
+
+
 class _OneThread:
-    """Limits the process while any task runs, and then leaves it as it was: others may use it."""
+    """Limits BLAS while any task runs, and then leaves it as it was: others may use it."""
 
     lock = threading.Lock()
     running = 0
@@ -126,11 +164,6 @@ class _OneThread:
         with self.lock:
             if not _OneThread.running:
                 self.undo.enter_context(threadpool_limits(1))
-                if THREADS in os.environ:
-                    self.undo.callback(os.environ.update, {THREADS: os.environ[THREADS]})
-                else:
-                    self.undo.callback(os.environ.pop, THREADS, None)
-                os.environ[THREADS] = "1"
             _OneThread.running += 1
 
     def __exit__(self, *_: object) -> None:
@@ -141,5 +174,9 @@ class _OneThread:
 
 
 def _on_one_thread(work: Callable[[T], R], task: T) -> R:
-    with _OneThread():
-        return work(task)
+    token = SERIAL.set(True)
+    try:
+        with _OneThread():
+            return work(task)
+    finally:
+        SERIAL.reset(token)

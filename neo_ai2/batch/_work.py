@@ -128,6 +128,9 @@ def _changed_since(review: Review, path: Path, source: Source) -> list[Finding]:
 
 def process(task: Task) -> Outcome:
     try:
+        # A task is handed out again if its worker dies before the answer has been fetched.
+        if outcome := task.earlier_outcome():
+            return replace(outcome, reused=False)
         return task.succeeded(_process(task))
     except Exception as error:  # whatever it is, it must cost only this file
         logging.getLogger("neo_ai2").debug("%s failed", task.path, exc_info=True)

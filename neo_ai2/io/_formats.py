@@ -1,6 +1,6 @@
 """The table of extensions.
 
-A format has a module with `read(request) -> Recording`, one with `write(results, path)`, or both.
+A format has modules with `read(request) -> Recording`, `write(results, path)` or `load(path)`.
 Each is imported on first use, so that no format pays for another's libraries.
 """
 
@@ -16,6 +16,7 @@ class Format:
     name: str
     reader: str = ""
     writer: str = ""
+    loader: str = ""
     extra: str = ""
 
 
@@ -36,16 +37,16 @@ FORMATS = {
     ".axgx": Format("AxoGraph", "readers.through_neo"),
     ".csv": Format("a text table", "readers.table", "writers.csv"),
     ".dat": TEXT,
-    ".dwt": Format("QuB dwell times", writer="writers.dwt"),
+    ".dwt": Format("QuB dwell times", writer="writers.dwt", loader="loaders.dwt"),
     ".edr": Format("WinEDR", "readers.strathclyde.edr"),
     ".ibw": Format("Igor Pro", "readers.igor.binary", extra="igor"),
     ".itx": TEXT,
     ".mat": Format("MATLAB", "readers.matlab.recording"),
-    ".nix": Format("NIX", "readers.nix", "writers.nix"),
+    ".nix": Format("NIX", "readers.nix", "writers.nix", "writers.nix"),
     ".npy": Format("NumPy", "readers.npy"),
     ".nwb": Format("NWB", "readers.nwb", extra="nwb"),
     ".pxp": Format("Igor Pro", "readers.igor.binary", extra="igor"),
-    ".scn": Format("DCProgs intervals", writer="writers.scn"),
+    ".scn": Format("DCProgs intervals", writer="writers.scn", loader="loaders.scn"),
     ".smr": Format("Spike2", "readers.through_neo"),
     ".tsv": TEXT,
     ".txt": TEXT,
@@ -55,6 +56,7 @@ FORMATS = {
 }
 READABLE = frozenset(extension for extension, form in FORMATS.items() if form.reader)
 WRITABLE = frozenset(extension for extension, form in FORMATS.items() if form.writer)
+LOADABLE = frozenset(extension for extension, form in FORMATS.items() if form.loader)
 
 # How binary files start that are found under the extensions of text, ".dat" above all.
 SIGNATURES = {b"ABF ": FORMATS[".abf"], b"DAT1": HEKA, b"DAT2": HEKA, b"DATA": HEKA}

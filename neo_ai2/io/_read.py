@@ -151,8 +151,8 @@ def _format_of(path: Path) -> Format:
     form = FORMATS.get(path.suffix.lower(), OTHER)
     if not form.reader:
         raise ValueError(
-            f"{path}: it holds {form.name}, not a recording; read one of "
-            f"{', '.join(sorted(READABLE))}"
+            f"{path}: it holds {form.name}, not a recording; open it with neo_ai2.load, or read "
+            f"one of {', '.join(sorted(READABLE))}"
         )
     if form is TEXT:
         with path.open("rb") as file:

@@ -7,7 +7,7 @@ from typing import Any
 from neo_ai2._core.result import Result, record_of, with_face
 from neo_ai2._core.safe_writing import atomic_write
 from neo_ai2._plugin.idealization import Idealization
-from neo_ai2.io._formats import FORMATS, WRITABLE, implementation
+from neo_ai2.io._formats import FORMATS, LOADABLE, WRITABLE, implementation
 from neo_ai2.io._read import as_path, existing, explained
 
 
@@ -59,32 +59,35 @@ def save(
 
 
 def load(path: str | os.PathLike[str]) -> list[Idealization]:
-    """Restore the results that `save` wrote to a `.nix` file. The file is opened read-only.
+    """Restore saved results, or import those of QuB or SCAN. The file is opened read-only.
 
     Parameters
     ----------
     path : str or path-like
+        A `.nix` file that `save` wrote, or a `.dwt` or `.scn` file from any program.
 
     Returns
     -------
     list of Idealization
-        In the order in which they were saved, each with its recording.
+        In the order in which they were saved. Those from `.nix` have their recording; the others
+        have no samples, and serve `dwells` and the dwell plots.
 
     Raises
     ------
     FileNotFoundError
         If there is no such file.
     ValueError
-        If `save` did not write the file, it is damaged, or its format is newer than this version.
+        If the file holds no results, is truncated, or its format is newer than this version.
     """
-    found, form = existing(path), FORMATS[".nix"]
-    if found.suffix.lower() != ".nix":
+    found = existing(path)
+    if found.suffix.lower() not in LOADABLE:
         raise ValueError(
-            f"{path}: load restores results from .nix files only; open a recording with "
-            "neo_ai2.read"
+            f"{path}: load restores results from {', '.join(sorted(LOADABLE))} files only; open a "
+            "recording with neo_ai2.read"
         )
+    form = FORMATS[found.suffix.lower()]
     with explained(path, form):
-        results: list[Result] = implementation(form.writer).load(found)
+        results: list[Result] = implementation(form.loader).load(found)
     return [with_face(Idealization, result) for result in results]
 
 

@@ -1,5 +1,7 @@
 import os
 import socket
+import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -83,10 +85,68 @@ def test_workers_do_not_oversubscribe(workers, monkeypatch):
     assert [1 <= answer <= share for _, answer in answers] == [True] * 4
 
 
-def test_a_dask_task_leaves_the_workers_settings_as_they_were(monkeypatch):
+def test_a_dask_task_never_changes_the_variable_that_numba_watches(monkeypatch):
     monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
-    assert _pools._on_one_thread(lambda _: thread_count(), None) == 1
+    within = _pools._on_one_thread(lambda _: (thread_count(), os.getenv("NUMBA_NUM_THREADS")), None)
+    assert within == (1, "2")
     assert thread_count() == 2
+
+
+def test_a_task_that_is_handed_out_again_is_not_done_again(study, tmp_path, monkeypatch):
+    def twice(task):
+        first = _work.process(task)
+        with monkeypatch.context() as patch:
+            patch.setattr(_work, "_process", None)
+            assert _work.process(task) == first
+        return first
+
+    monkeypatch.setattr("neo_ai2.batch._run.process", twice)
+    batch.run(study[0], tmp_path, **FAST)
+    assert contents(tmp_path) == contents(study[1])
+
+
+def test_a_cluster_that_has_lost_its_workers_ends_the_run(study, tmp_path, monkeypatch):
+    dask, distributed = pytest.importorskip("dask"), pytest.importorskip("distributed")
+    release = threading.Event()
+    monkeypatch.setattr(_work, "release", release, raising=False)
+
+    def process_or_hang(task):
+        from neo_ai2.batch import _work
+
+        return _work.process(task) if task.name == "a" else _work.release.wait(30)
+
+    def lose_the_worker(_):
+        # An answer that Dask still held would be computed again.
+        assert wait_until_released()
+        cluster.scale(0)
+
+    def wait_until_released():
+        for _ in range(500):
+            if not any(client.has_what().values()):
+                return True
+            time.sleep(0.01)
+        return False
+
+    monkeypatch.setattr("neo_ai2.batch._run.process", process_or_hang)
+    with (
+        dask.config.set({_pools.PATIENCE_SETTING: "0.3s"}),
+        distributed.LocalCluster(
+            n_workers=1,
+            threads_per_worker=3,
+            processes=False,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=50,
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        try:
+            with pytest.raises(ConnectionError, match="no worker"):
+                batch.run(study[0], tmp_path, scheduler=client, on_done=lose_the_worker, **FAST)
+        finally:
+            release.set()
+    assert openings(tmp_path) == {"a": 8}
 
 
 def test_a_dead_worker_costs_only_its_file(study, workers, tmp_path, monkeypatch):

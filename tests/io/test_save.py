@@ -193,7 +193,7 @@ def test_dwt_starts_a_segment_after_an_excluded_stretch(tmp_path):
     model = "ClassCount: 3 0 200 -400 200 -800 200"
     assert (tmp_path / "a.dwt").read_text().splitlines() == [
         f"Segment: 1 Dwells: 4 Sampling(ms): 0.1 Start(ms): 2000 {model}",
-        *["0\t1", "1\t2", "2\t0.5", "0\t1.5", ""],
+        *["0\t1", "1\t2", "2\t0.5", "0\t1.5"],
         f"Segment: 2 Dwells: 3 Sampling(ms): 0.1 Start(ms): 2008 {model}",
         *["0\t1", "1\t0.7", "0\t1.3"],
     ]

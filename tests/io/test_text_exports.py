@@ -1,4 +1,5 @@
 import tracemalloc
+import warnings
 
 import numpy as np
 import openpyxl
@@ -180,8 +181,7 @@ def test_a_first_sample_of_0_and_1_is_kept(file):
 def test_a_title_keeps_its_spelling_and_chooses_the_channel(file, given):
     block = neo_ai2.read(file("t (s),Na⁺ (pA),Ca²⁺ (pA)\n" + rows(TIMES, *CURRENT[:2])))
     assert block.segments[0].analogsignals[1].name == "Ca²⁺"
-    with pytest.warns(AI2Warning):
-        neo_ai2._warnings.warn("any doubt about so brief a record is beside the point")
+    with warnings.catch_warnings(action="ignore"):
         (result,) = neo_ai2.annotate(block, channel=given, method="threshold", detrend=None)
     recorded = result.corrected.magnitude + result.baseline.magnitude
     np.testing.assert_allclose(recorded[:, 0], CURRENT[1], atol=1e-5)

@@ -31,4 +31,5 @@ def write(results: list[Result], path: Path) -> None:
                         f"{states[i]}\t{lengths[i] * period:.12g}\n" for i in range(first, last)
                     )
                 )
-    path.write_text("\n".join(segments), encoding="ascii", newline="\r\n")
+    # scbursts fails on a blank line between segments.
+    path.write_text("".join(segments), encoding="ascii", newline="\r\n")
