@@ -93,7 +93,9 @@ def check_hints(
     return hints
 
 
-def with_stray_hints_noted(results: Sequence[Result], closed: Any, breaks: Any, exclude: Any) -> list[Result]:
+def with_stray_hints_noted(
+    results: Sequence[Result], closed: Any, breaks: Any, exclude: Any
+) -> list[Result]:
     """The results, with a finding if a time lies in none of them: it would be lost in silence."""
     times = np.ravel(magnitudes("breaks", [] if breaks is None else breaks, pq.s))
     spans = np.array([result.times(np.array([0, result.source.n])) for result in results])

@@ -134,6 +134,7 @@ def test_a_cluster_that_has_lost_its_workers_ends_the_run(study, tmp_path, monke
             n_workers=1,
             threads_per_worker=3,
             processes=False,
+            protocol="tcp://",
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},

@@ -14,7 +14,7 @@ SEPARATORS = ("\t", ";", "|", ",", None)
 SWAP_MARKS = str.maketrans(".,", ",.")
 MISSING = frozenset(["", "-", "--", "na", "n/a", "#n/a", "#nv", "null", "none", "#num!", "#div/0!"])
 _NUMBER = re.compile(
-    r"[-+]?((\d([\d.,']| (?=\d{3}\b))*|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.I
+    r"[-+]?((\d([\d.,']| (?=\d{3}\b)){0,99}|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.I
 )
 # With no decimals after it, a comma may be a decimal mark that strayed among the points.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}((,\d{3})+\.\d*|([' ]\d{3})+(\.\d*)?)")
