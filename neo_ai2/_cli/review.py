@@ -38,8 +38,7 @@ def review(folder: str, port: int, no_browser: bool) -> None:
     if session.outdated:
         names = ", ".join(session.outdated)
         say(f"Left out until they are idealized again with this version: {names}", err=True)
-    count = len(session.recordings)
-    say(f"Reviewing {count} recording{'s' * (count > 1)}. Open this address; Ctrl-C ends.")
+    say(f"Reviewing {_recordings(len(session.recordings))}. Open this address; Ctrl-C ends.")
     say(server.address)
     if not no_browser:
         _open_browser(server.address)
@@ -47,8 +46,14 @@ def review(folder: str, port: int, no_browser: bool) -> None:
         asyncio.run(server.serve())
     session.finish()
     if pending := session.n_pending():
-        say(f"The corrections of {pending} are saved but not yet in the results.")
+        say(f"Corrections of {_recordings(pending)} are saved, but not yet in the results.")
         say("Run the same neo-ai2 idealize command again to apply them.")
+    if server.unanswered:  # Python would wait for a fit that nobody will see
+        os._exit(0)
+
+
+def _recordings(count: int) -> str:
+    return f"{count} recording{'s' * (count > 1)}"
 
 
 def _open_browser(address: str) -> None:

@@ -12,6 +12,8 @@ from neo_ai2.batch._settings import DEFAULTS, Settings
 
 
 def python_call(path: Path, settings: Settings, options: dict[str, Any]) -> str:
+    if path.is_relative_to(Path.cwd()):
+        path = path.relative_to(Path.cwd())
     reading = {k: v for k, v in settings.reading.items() if v is not None}
     if reading["columns"] == "auto":
         del reading["columns"]

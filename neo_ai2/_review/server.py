@@ -40,6 +40,7 @@ class Server:
         self.address = f"http://{self.host}:{self.port}/?token={self.token}"
         # Apart, so that saving and zooming never wait for a fit.
         self.slow, self.quick = ThreadPoolExecutor(3), ThreadPoolExecutor(3)
+        self.unanswered = 0
 
     async def serve(self) -> None:
         """Until it is cancelled."""
@@ -101,11 +102,13 @@ class _Handler(web.RequestHandler):
         return int(text)
 
     async def answer(self, pool: ThreadPoolExecutor, work: Callable[[], dict[str, Any]]) -> None:
+        self.server.unanswered += 1
         try:
             self.finish(await asyncio.get_running_loop().run_in_executor(pool, work))
         except Exception as error:  # whatever it is, the page shows it and goes on
             logging.getLogger("neo_ai2").debug("%s failed", self.request.path, exc_info=True)
             self.refuse(422, explain(error))
+        self.server.unanswered -= 1
 
 
 class _Page(_Handler):

@@ -60,6 +60,8 @@ class Session:
         """As the result files have it now; a run may have rewritten them meanwhile."""
         record = self.folder.record(recording.task.name)
         if record and record.rows and record.settings:
+            if record.fingerprint != recording.record.fingerprint:
+                recording.release()  # a long result reads its samples from the file that is gone
             recording.record = record
             recording.task = replace(recording.task, settings=Settings.from_text(record.settings))
         return entry_of(self.folder, recording.task.name, recording.record)
