@@ -1,7 +1,10 @@
 """What every method is asked, and what it answers: plain numbers, with time in samples."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from neo_ai2._core.findings import Finding, from_warnings
 from neo_ai2._numerics.arrays import Floats, Ints
@@ -56,12 +59,54 @@ class Gating:
 
 
 @dataclass(frozen=True)
+class UnitaryCurrents:
+    """The first open level along a ramp: at `voltages` in mV, from `weights` open samples."""
+
+    voltages: Floats
+    currents: Floats
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class Part:
+    """The samples of a sweep, from `start` up to `stop`, that have levels of their own.
+
+    `voltage` is in mV at its two ends, and NaN if unknown. `is_test` marks the protocol's test
+    step. In a ramp, `gain` is the factor on the levels at each sample, counted from `start`.
+    """
+
+    start: int
+    stop: int
+    levels: Floats
+    noise: Floats
+    resolution: float
+    gating: Gating | None = None
+    voltage: tuple[float, float] = (math.nan, math.nan)
+    is_test: bool = False
+    gain: Curve | None = None
+    unitary: UnitaryCurrents | None = None
+
+    @property
+    def is_ramp(self) -> bool:
+        return abs(self.voltage[1] - self.voltage[0]) > 0
+
+    def amplitudes(self, states: Ints, positions: Floats) -> Floats:
+        """Of these states at these samples of the sweep; NaN where excluded."""
+        levels: Floats = np.r_[self.levels, np.nan][states]
+        return levels * self.gain.at(positions - self.start) + 0.0 if self.gain else levels
+
+
+@dataclass(frozen=True)
 class Fit:
     """One idealized sweep, in the signal's own unit.
 
     `levels` are signed and start with 0. `noise` is the standard deviation of the corrected trace
     at each level. `resolution` is the length of the shortest event that is reliably detected, NaN
     with a single level. The places of the `findings` are in samples.
+
+    A method gives no `parts`. They are there if the levels change within the sweep, and then cover
+    it, with an excluded sample between any two. `levels`, `noise` and `resolution` are then those
+    of the main part, and there is still a level for every state.
     """
 
     runs: Runs
@@ -75,6 +120,7 @@ class Fit:
     sweep: KappaSweep | None = None
     gating: Gating | None = None
     open_probability: Floats | None = None
+    parts: tuple[Part, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "doubts" in state:  # pickled by version 0.1

@@ -1,6 +1,6 @@
 """One idealized sweep as a plain record, on which statistics, figures and files work."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -8,6 +8,7 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.fit import Fit
+from neo_ai2._core.parts import fit_of_part, source_of_part
 from neo_ai2._core.quality import Quality, quality_of
 from neo_ai2._core.source import Source
 from neo_ai2._numerics.arrays import Floats, Ints
@@ -57,10 +58,35 @@ class Result:
         """The absolute time of these samples, in seconds."""
         return self.source.t_start + indices / self.source.rate
 
+    @cached_property
+    def parts(self) -> "list[Result]":
+        """A result for each stretch with levels of its own; just this one if there is no other."""
+        if len(self.fit.parts) < 2:
+            return [self]
+        return [
+            replace(self, fit=fit_of_part(self.fit, part), source=source_of_part(self.source, part))
+            for part in self.fit.parts
+        ]
+
+    @cached_property
+    def amplitudes(self) -> Floats:
+        """The level of each run, in its own part and at its middle; NaN for an excluded one."""
+        runs = self.fit.runs
+        return self._amplitudes(runs.states, (runs.edges[:-1] + runs.edges[1:] - 1) / 2)
+
     def steps(self, start: int, stop: int) -> Floats:
         """The level of these samples; NaN where excluded."""
         runs = self.fit.runs.window(start, stop)
+        if self.fit.parts:
+            return self._amplitudes(runs.expand(), np.arange(start, stop, dtype=np.float64))
         return np.repeat(np.r_[self.fit.levels, np.nan][runs.states], runs.lengths)
+
+    def _amplitudes(self, states: Ints, positions: Floats) -> Floats:
+        amplitudes: Floats = np.r_[self.fit.levels, np.nan][states]
+        for part in self.fit.parts:
+            own = slice(*np.searchsorted(positions, [part.start, part.stop]))
+            amplitudes[own] = part.amplitudes(states[own], positions[own])
+        return amplitudes
 
     def corrected(self, start: int, stop: int) -> Floats:
         """These samples, less baseline and hum."""

@@ -1,6 +1,6 @@
 """Where a result came from: one channel of one sweep, with its units kept apart."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -45,17 +45,32 @@ class Source:
         gaps = np.empty((0, 2), np.int64) if gaps is None else gaps
         return Trace(self.n, self.rate, lambda start, stop: samples[start:stop], gaps)
 
+    def window(self, start: int, stop: int) -> "Source":
+        """The samples from `start` up to `stop`, without reading or copying them."""
+        samples = self.samples
+        if isinstance(samples, LazyColumn):
+            samples = replace(samples, first=samples.first + start, n=stop - start)
+        elif samples is not None:
+            samples = samples[start:stop]
+        t_start = self.t_start + start / self.rate
+        return replace(self, n=stop - start, t_start=t_start, samples=samples)
+
 
 @dataclass(frozen=True)
 class LazyColumn:
-    """One column of a signal on disk, which is sliced like an array."""
+    """One column of a signal on disk, which is sliced like an array.
+
+    With `n`, it is only that many samples, from sample `first` on.
+    """
 
     proxy: AnalogSignalProxy
     column: int
+    first: int = 0
+    n: int | None = None
 
     def __getitem__(self, part: slice) -> NDArray[Any]:
-        n = self.proxy.shape[0]
-        start, stop, _ = part.indices(n)
+        n = self.proxy.shape[0] if self.n is None else self.n
+        start, stop = (self.first + index for index in part.indices(n)[:2])
         period = float(self.proxy.sampling_period.rescale(pq.s))
         origin = float(self.proxy.t_start.rescale(pq.s))
         # neo rounds times to the nearest sample, and cannot index the one column of a split signal.

@@ -1,14 +1,14 @@
 """A recording as plain numbers, readable in pieces."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from neo_ai2._numerics.arrays import Floats, Ints
-from neo_ai2._numerics.stretches import blank
+from neo_ai2._numerics.stretches import blank, union
 
 # Samples held at a time: small enough for the processor's cache, large enough to hide Python.
 PIECE = 2**17
@@ -41,6 +41,27 @@ class Trace:
         samples[np.isinf(samples)] = np.nan
         blank(samples, start, self.gaps)
         return samples
+
+    def window(self, start: int, stop: int) -> "Trace":
+        """The samples from `start` up to `stop`, counted from 0."""
+
+        def within(stretches: Ints) -> Ints:
+            rows = np.clip(stretches, start, stop) - start
+            return np.asarray(rows[rows[:, 0] < rows[:, 1]])
+
+        return Trace(
+            stop - start,
+            self.rate,
+            lambda first, last: self.fetch(start + first, start + min(last, stop - start)),
+            within(self.gaps),
+            within(self.closed),
+            self.breaks[(self.breaks > start) & (self.breaks < stop)] - start,
+        )
+
+    def without(self, start: int, stop: int) -> "Trace":
+        """With one more stretch left out."""
+        row = np.clip([[start, stop]], 0, self.n)
+        return replace(self, gaps=union(np.r_[self.gaps, row])) if np.ptp(row) else self
 
     def pieces(self) -> Iterator[tuple[int, Floats]]:
         """The first sample's index and the samples of each piece, in order."""

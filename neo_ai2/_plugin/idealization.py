@@ -11,7 +11,7 @@ import quantities as pq
 from neo_ai2._convert import to_neo
 from neo_ai2._core.fit import KappaSweep
 from neo_ai2._core.quality import Quality
-from neo_ai2._core.result import ResultFace
+from neo_ai2._core.result import ResultFace, with_face
 from neo_ai2._numerics.arrays import Ints
 from neo_ai2._numerics.runs import EXCLUDED
 
@@ -64,6 +64,15 @@ class Idealization(ResultFace):
     def levels(self) -> pq.Quantity:
         """The signed amplitude of each level above the baseline, starting with 0."""
         return self._record.levels
+
+    @cached_property
+    def parts(self) -> "list[Idealization]":
+        """One result for each stretch of constant voltage or ramp; just this one without a change.
+
+        A break, or an unrecorded step, after which the levels differ starts a part as well.
+        """
+        parts = self._record.parts
+        return [with_face(Idealization, part) for part in parts] if len(parts) > 1 else [self]
 
     @property
     def kappa(self) -> float | None:
@@ -176,7 +185,7 @@ class Idealization(ResultFace):
                 "duration (s)": runs.lengths[kept] / source.rate,
                 "state": np.where(level > 0, "open", "closed"),
                 "level": level,
-                f"amplitude ({source.units.dimensionality})": record.fit.levels[level],
+                f"amplitude ({source.units.dimensionality})": record.amplitudes[kept],
                 "censored": runs.censored[kept],
             }
         )

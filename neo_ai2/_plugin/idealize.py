@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import neo
@@ -19,6 +20,7 @@ from neo_ai2._numerics.chains.hmm import MAX_LEVELS
 from neo_ai2._plugin.hints import check_hints, with_stray_hints_noted
 from neo_ai2._plugin.idealization import Idealization
 from neo_ai2._plugin.screening import screen, unit_findings
+from neo_ai2._protocols.breaks import fit_across_breaks
 
 # From this many samples on, a fit takes long enough for the user to wonder.
 LONG_RECORDING = 20_000_000
@@ -143,8 +145,8 @@ def idealize_together(
     traces = [hints.trace(x.trace(samples_within(x, left_out)), x) for x in sources]
     screened = [screen(trace, several=len(traces) > 1) for trace in traces]
     varying = [trace for trace, (fit, _) in zip(traces, screened, strict=True) if fit is None]
-    run = method_named(method)
-    fits = iter(run(varying, replace(options, progress=progress), **settings) if varying else ())
+    run = partial(method_named(method), **settings)
+    fits = iter(fit_across_breaks(run, varying, replace(options, progress=progress)))
     shared = {"detrend": detrend, "polarity": polarity, "n_levels": options.n_levels or "auto"}
     recorded = shared | {name: _plain(value) for name, value in settings.items()}
     results = []

@@ -9,13 +9,10 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
-
-from numpy.typing import NDArray
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.result import Result
-from neo_ai2._core.source import MIN_SAMPLES, LazyColumn, Source
+from neo_ai2._core.source import MIN_SAMPLES, Source
 from neo_ai2._core.sweeps import warnings_by_sweep
 from neo_ai2._core.warning import AI2Warning
 from neo_ai2._plugin.annotate import current_of, idealize_sweeps
@@ -211,15 +208,6 @@ def sources_in(path: Path, settings: Settings) -> list[Source]:
     return [replace(source, samples=source.trace().fetch(0, source.n)) for source in sources]
 
 
-@dataclass(frozen=True)
-class _LazyPart(LazyColumn):
-    within: range
-
-    def __getitem__(self, part: slice) -> NDArray[Any]:
-        wanted = self.within[part]
-        return super().__getitem__(slice(wanted.start, wanted.stop))
-
-
 def _part(source: Source, start: float, stop: float | None) -> Source:
     """The samples between two times from the start of the sweep."""
     end = None if stop is None else round(stop * source.rate)
@@ -229,13 +217,7 @@ def _part(source: Source, start: float, stop: float | None) -> Source:
             f"the time range holds {len(kept)} samples of a sweep that lasts "
             f"{source.n / source.rate:g} s; start= and stop= count from the start of each sweep"
         )
-    samples = source.samples
-    if isinstance(samples, LazyColumn):
-        samples = _LazyPart(samples.proxy, samples.column, kept)
-    else:
-        samples = source.trace().fetch(kept.start, kept.stop)
-    t_start = source.t_start + kept.start / source.rate
-    return replace(source, n=len(kept), t_start=t_start, samples=samples)
+    return source.window(kept.start, kept.stop)
 
 
 def write(results: list[Result], path: Path, doubts: list[str]) -> None:

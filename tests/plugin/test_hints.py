@@ -31,6 +31,11 @@ def asked(monkeypatch):
     return calls
 
 
+def pieces(calls):
+    """The length and the closed stretches of each trace that the method was given."""
+    return sorted((x.n, x.closed.tolist()) for traces, _ in calls for x in traces)
+
+
 def signal(t_start=2):
     return as_signal(current(10), t_start=t_start * pq.s)
 
@@ -38,8 +43,8 @@ def signal(t_start=2):
 def test_hints_reach_the_method_in_samples_and_in_the_signals_unit(asked):
     hints = {"baseline": 0.001 * pq.nA, "levels": [-0.004, 0, -0.002] * pq.nA}
     result = neo_ai2.idealize(signal(), closed=CLOSED, breaks=[2.3, 2.2, 2.3] * pq.s, **hints)
-    (((trace,), options),) = asked
-    assert (trace.closed.tolist(), trace.breaks.tolist()) == ([[1000, 1500]], [2000, 3000])
+    assert pieces(asked) == [(1000, []), (1000, []), (2000, [[1000, 1500]])]
+    options = asked[0][1]
     assert (options.baseline, *options.levels) == pytest.approx((1, 0, -2, -4))
     assert options.polarity == "negative"
     expected = {"closed": [[2.1, 2.15]], "breaks": [2.2, 2.3], "baseline": 1, "levels": [0, -2, -4]}
@@ -54,8 +59,7 @@ def test_each_sweep_gets_its_own_times(asked):
         block.segments.append(neo.Segment())
         block.segments[-1].analogsignals.append(signal(t_start))
     results = neo_ai2.annotate(block, closed=CLOSED, breaks=3.1)
-    ((traces, _),) = asked
-    assert [(len(x.closed), x.breaks.tolist()) for x in traces] == [(1, []), (0, [1000])]
+    assert pieces(asked) == [(1000, []), (3000, []), (4000, [[1000, 1500]])]
     assert [result.quality.verdict for result in results] == ["good", "good"]
 
 
@@ -97,9 +101,9 @@ def test_the_command_line_takes_hints(asked, tmp_path):
         return CliRunner().invoke(main, ["idealize", str(path), "-o", str(tmp_path / "o"), *words])
 
     done = command("--closed 0.1 0.2 --breaks 0.25,0.3 --baseline -1e-3nA --levels 0,2")
-    (((trace,), options),) = asked
+    options = asked[0][1]
     assert done.exit_code == 0
-    assert (trace.closed.tolist(), trace.breaks.tolist()) == ([[1000, 2000]], [2500, 3000])
+    assert pieces(asked) == [(500, []), (1000, []), (2500, [[1000, 2000]])]
     assert (options.baseline, *options.levels) == pytest.approx((-1, 0, 2))
     assert "one unit after them" in command("--levels 0,2parsnips").stderr
     assert "cannot use --breaks" in command("--breaks 0.1 --method paper").stderr

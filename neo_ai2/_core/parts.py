@@ -1,0 +1,72 @@
+"""One part of a sweep as a recording and a fit of its own."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import quantities as pq
+
+from neo_ai2._core.findings import Finding
+from neo_ai2._core.fit import Fit, Part
+from neo_ai2._core.source import Source
+from neo_ai2._numerics.curves.curve import Curve
+from neo_ai2._numerics.curves.hum import Hum
+from neo_ai2._numerics.runs import Runs
+
+
+def with_voltage(source: Source, millivolts: float) -> Source:
+    """With this `command_voltage` annotation, or with none if it is NaN."""
+    annotations = {k: v for k, v in source.annotations.items() if k != "command_voltage"}
+    if not math.isnan(millivolts):
+        annotations["command_voltage"] = pq.Quantity(millivolts, pq.mV)
+    return replace(source, annotations=annotations)
+
+
+def source_of_part(source: Source, part: Part) -> Source:
+    voltage = math.nan if part.is_ramp else part.voltage[0]
+    return with_voltage(source.window(part.start, part.stop), voltage)
+
+
+def fit_of_part(fit: Fit, part: Part) -> Fit:
+    start, stop = part.start, part.stop
+    runs, chance = fit.runs.window(start, stop), fit.open_probability
+    return replace(
+        fit,
+        runs=Runs(runs.edges - start, runs.states),
+        levels=part.levels,
+        baseline=curve_within(fit.baseline, start, stop),
+        noise=part.noise,
+        resolution=part.resolution,
+        findings=tuple(moved(x, -start) for x in fit.findings if _concerns(x, part)),
+        hum=fit.hum and hum_within(fit.hum, start, stop),
+        gating=part.gating,
+        open_probability=None if chance is None else chance[start:stop],
+        parts=(replace(part, start=0, stop=stop - start),) if part.is_ramp else (),
+    )
+
+
+def moved(finding: Finding, by: int) -> Finding:
+    if finding.start is None:
+        return finding
+    return replace(finding, start=finding.start + by, stop=finding.stop + by)
+
+
+def _concerns(finding: Finding, part: Part) -> bool:
+    if finding.start is None:
+        return True
+    return bool(finding.start < part.stop and max(finding.stop, finding.start + 1) > part.start)
+
+
+def curve_within(curve: Curve, start: int, stop: int) -> Curve:
+    """With knots from the first of these samples to the last, counted from `start`."""
+    inner = curve.knots[(curve.knots > start) & (curve.knots < stop - 1)]
+    knots = np.unique(np.r_[start, inner, stop - 1]).astype(np.float64)
+    return Curve(knots - start, curve.at(knots))
+
+
+def hum_within(hum: Hum, start: int, stop: int) -> Hum | None:
+    """Likewise; None if there is no hum in these samples."""
+    knots = curve_within(Curve(hum.knots, hum.knots), start, stop).knots
+    amplitudes = np.transpose([np.interp(knots + start, hum.knots, x) for x in hum.amplitudes.T])
+    turned = amplitudes * np.exp(2j * np.pi * hum.frequency * hum.harmonics * start)
+    return replace(hum, knots=knots, amplitudes=turned) if turned.any() else None

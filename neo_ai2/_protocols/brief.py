@@ -1,0 +1,81 @@
+"""Pieces that say too little of themselves: too short for a method, or with no step."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from neo_ai2._core.fit import Fit
+from neo_ai2._core.trace import Trace
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.curves.curve import Curve
+from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._protocols.pieces import times_of
+
+# A current within this share of a step of a level's is at that level.
+AT_LEVEL = 0.25
+# A stay may outlast the longest that was seen by this factor, and hardly by more.
+LONGER = 2
+# In nats: the price of a closed current that is not a neighbour's, and of a transition.
+NEW_BASELINE, TRANSITION = 4.0, 4.0
+
+
+def by_nearest_level(trace: Trace, like: Fit, closed: Sequence[float], state: int) -> Fit:
+    """A few samples, with the levels and the noise of `like`.
+
+    `closed` are the neighbours' closed currents, and `state` is the one that they suggest.
+    """
+    samples, levels = trace.read(0, trace.n), like.levels
+    seen = samples[~np.isnan(samples)]
+    variance = max(like.noise[0], 1e-3 * np.abs(levels).max(), 1e-30) ** 2
+    bases = np.r_[closed, np.median(seen) - levels]
+    prices = np.r_[np.zeros(len(closed)), NEW_BASELINE + (np.arange(len(levels)) != state)]
+    paths = [_cheapest((seen[:, None] - base - levels) ** 2 / (2 * variance)) for base in bases]
+    best = int(np.argmin(prices + [cost for cost, _ in paths]))
+    states = np.full(trace.n, EXCLUDED, np.int8)
+    states[~np.isnan(samples)] = paths[best][1]
+    return Fit(Runs.of(states), levels, Curve.constant(bases[best]), like.noise, like.resolution)
+
+
+def _cheapest(costs: Floats) -> tuple[float, list[int]]:
+    """Viterbi's path through a cost for each sample and level."""
+    totals, paths = costs[0], [[level] for level in range(costs.shape[1])]
+    for row in costs[1:]:
+        best = int(totals.argmin())
+        stays = totals <= totals[best] + TRANSITION
+        paths = [[*paths[level if stay else best], level] for level, stay in enumerate(stays)]
+        totals = np.minimum(totals, totals[best] + TRANSITION) + row
+    return float(totals.min()), paths[int(totals.argmin())]
+
+
+def resting_level(fit: Fit, closed: float) -> int | None:
+    """The level at which a piece with no step lies, if `closed` is its closed current."""
+    state = int(times_of(fit).argmax())
+    current = fit.baseline.at(fit.runs.edges[-1:] - 1.0)[0] + fit.levels[state]
+    misses = np.abs(current - closed - fit.levels)
+    near = misses.min() < AT_LEVEL * np.abs(np.diff(fit.levels)).min()
+    return int(misses.argmin()) if near else None
+
+
+def mean_stay(level: int, fits: Sequence[Fit]) -> float:
+    lengths = np.concatenate([fit.runs.lengths[fit.runs.states == level] for fit in fits])
+    return float(lengths.sum() / max(len(lengths), 1))
+
+
+def could_last(fit: Fit, level: int, others: Sequence[Fit]) -> bool:
+    """Whether a stay at `level` may fill this piece, to judge by the stays of the others."""
+    longest = max(x.runs.lengths[x.runs.states == level].max(initial=0) for x in others)
+    return bool(times_of(fit).sum() <= LONGER * longest)
+
+
+def at_level(fit: Fit, level: int) -> Fit:
+    """A piece with no step, taken to rest at another level."""
+    state = int(times_of(fit).argmax())
+    if level == state:
+        return fit
+    runs = fit.runs.relabelled(np.where(fit.runs.states == EXCLUDED, EXCLUDED, level))
+    baseline = fit.baseline + Curve.constant(fit.levels[state] - fit.levels[level])
+    chance = fit.open_probability
+    if chance is not None:
+        chance = np.where(np.isnan(chance), chance, level > 0)
+    return replace(fit, runs=runs, baseline=baseline, gating=None, open_probability=chance)

@@ -1,0 +1,178 @@
+"""The fits of successive pieces of a sweep, as one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate
+
+import numpy as np
+
+from neo_ai2._core.findings import Finding
+from neo_ai2._core.fit import Fit, Gating, Part
+from neo_ai2._core.parts import curve_within, hum_within, moved
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.curves.curve import Curve
+from neo_ai2._numerics.curves.hum import Hum
+from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._protocols.pieces import is_active, times_of, transitions_of
+
+# In radians: a phase that turns by this between two knots is followed within half a per cent.
+MAX_TURN = 0.2
+
+
+def joined(fits: Sequence[Fit]) -> Fit:
+    """Pieces with one set of levels. A dwell runs on from one into the next."""
+    if len(fits) == 1:
+        return fits[0]
+    main = max(fits, key=transitions_of)
+    times = np.array([times_of(fit) for fit in fits])
+    variances = np.nan_to_num([fit.noise**2 for fit in fits])
+    with np.errstate(invalid="ignore"):
+        noise = np.sqrt(np.sum(times * variances, axis=0) / times.sum(axis=0))
+    resolutions = [fit.resolution for fit in fits if transitions_of(fit)] or [main.resolution]
+    return replace(
+        _end_to_end(fits, main),
+        noise=np.where(np.isnan(noise), main.noise, noise),
+        resolution=float(np.fmax.reduce(resolutions)),
+        gating=_summed_gating(fits),
+    )
+
+
+def joined_as_parts(fits: Sequence[Fit]) -> Fit:
+    """Pieces that keep their own levels. No dwell runs on from one into the next."""
+    if len(fits) == 1:
+        return fits[0]
+    fits = [fits[0], *map(_without_first_sample, fits[1:])]
+    starts = _starts(fits)
+    parts = tuple(
+        replace(part, start=part.start + start, stop=part.stop + start)
+        for fit, start in zip(fits, starts, strict=False)
+        for part in parts_of(fit)
+    )
+    whole = _end_to_end([_placed(fit) for fit in fits], max(fits, key=transitions_of))
+    return with_parts(whole, parts)
+
+
+def parts_of(fit: Fit) -> tuple[Part, ...]:
+    whole = Part(0, int(fit.runs.edges[-1]), fit.levels, fit.noise, fit.resolution, fit.gating)
+    return fit.parts or (whole,)
+
+
+def with_parts(fit: Fit, parts: tuple[Part, ...]) -> Fit:
+    """The sweep's own levels are those of the test step, or else of the longest active part."""
+
+    def rank(part: Part) -> tuple[bool, bool, bool, int]:
+        runs = fit.runs.window(part.start, part.stop)
+        analysed = int(runs.lengths[runs.states != EXCLUDED].sum())
+        gates = len(part.levels) > 1
+        return part.is_test and gates, bool(runs.states.max() > 0), gates, analysed
+
+    main, fullest = max(parts, key=rank), max(parts, key=lambda part: len(part.levels))
+    count = len(main.levels)
+    # A state that only another part has still needs a level: the one that it would have here.
+    further = fullest.levels[count : fit.runs.states.max() + 1]
+    if len(further):
+        further = further * main.levels[-1] / fullest.levels[count - 1]
+    return replace(
+        fit,
+        levels=np.r_[main.levels, further],
+        noise=np.r_[main.noise, np.full(len(further), main.noise[-1])],
+        resolution=main.resolution,
+        gating=None,
+        parts=parts,
+    )
+
+
+def _without_first_sample(fit: Fit) -> Fit:
+    runs, chance = fit.runs, fit.open_probability
+    edges = np.r_[0, np.maximum(runs.edges, 1)]
+    return replace(
+        fit,
+        runs=Runs.merged(edges, np.r_[EXCLUDED, runs.states]),
+        open_probability=None if chance is None else np.r_[np.nan, chance[1:]].astype(chance.dtype),
+    )
+
+
+def _placed(fit: Fit) -> Fit:
+    """What is true of a whole piece has that piece as its place."""
+    n = int(fit.runs.edges[-1])
+    placed = (replace(x, start=0, stop=n) if x.start is None else x for x in fit.findings)
+    return replace(fit, findings=tuple(placed))
+
+
+def _starts(fits: Sequence[Fit]) -> list[int]:
+    return list(accumulate((int(fit.runs.edges[-1]) for fit in fits), initial=0))
+
+
+def _end_to_end(fits: Sequence[Fit], main: Fit) -> Fit:
+    """`main`, with all that runs along the sweep taken from `fits`."""
+    pieces = list(zip(fits, _starts(fits), strict=False))
+    findings: dict[Finding, None] = {moved(x, at): None for fit, at in pieces for x in fit.findings}
+    return replace(
+        main,
+        runs=Runs.joined(Runs(fit.runs.edges + at, fit.runs.states) for fit, at in pieces),
+        baseline=_baseline(pieces),
+        findings=tuple(findings),
+        hum=_hum(pieces),
+        open_probability=_open_probability(fits),
+    )
+
+
+def _baseline(pieces: list[tuple[Fit, int]]) -> Curve:
+    curves = [(curve_within(fit.baseline, 0, fit.runs.edges[-1]), at) for fit, at in pieces]
+    knots = np.concatenate([curve.knots + at for curve, at in curves])
+    values = np.concatenate([curve.values for curve, _ in curves])
+    known = ~np.isnan(values)
+    return Curve(knots[known], values[known]) if known.any() else Curve.constant(np.nan)
+
+
+def _hum(pieces: list[tuple[Fit, int]]) -> Hum | None:
+    """At the frequency of the longest piece. The others' difference turns their amplitudes."""
+    hums = [(int(fit.runs.edges[-1]), fit.hum) for fit, _ in pieces if fit.hum]
+    if not hums:
+        return None
+    frequency = max(hums, key=lambda x: x[0])[1].frequency
+    harmonics = np.unique(np.concatenate([hum.harmonics for _, hum in hums]))
+    all_knots, rows = [], []
+    for fit, at in pieces:
+        n = int(fit.runs.edges[-1])
+        own = (fit.hum and hum_within(fit.hum, 0, n)) or Hum.silent(frequency, harmonics)
+        turn = 2 * np.pi * (own.frequency - frequency) * own.harmonics
+        count = min(int(np.abs(turn).max() * n / MAX_TURN) + 2, n)
+        knots = np.union1d(own.knots, np.linspace(0, n - 1, count))
+        amplitudes = np.transpose([np.interp(knots, own.knots, x) for x in own.amplitudes.T])
+        phases = np.outer(knots, turn) - 2 * np.pi * frequency * own.harmonics * at
+        row = np.zeros((len(knots), len(harmonics)), complex)
+        row[:, np.searchsorted(harmonics, own.harmonics)] = amplitudes * np.exp(1j * phases)
+        all_knots.append(knots + at)
+        rows.append(row)
+    return Hum(frequency, harmonics, np.concatenate(all_knots), np.concatenate(rows))
+
+
+def _open_probability(fits: Sequence[Fit]) -> Floats | None:
+    """A piece that no method has fitted has only its states to go by."""
+    if all(fit.open_probability is None for fit in fits):
+        return None
+    return np.concatenate(
+        [
+            np.array([0, 1, np.nan], np.float32)[np.minimum(fit.runs.expand(), 1)]
+            if fit.open_probability is None
+            else fit.open_probability
+            for fit in fits
+        ]
+    )
+
+
+def _summed_gating(fits: Sequence[Fit]) -> Gating | None:
+    """None unless the active pieces have chains of one kind. Blank ones add closed time."""
+    active = [fit.gating for fit in fits if is_active(fit)]
+    chains = [gating for gating in active if gating]
+    if len(chains) < len(active) or len({(x.step, *x.level_of) for x in chains}) != 1:
+        return None
+    first, counts = chains[0], np.array([x.counts for x in chains], np.float64).sum(axis=0)
+    # The closed state that lasts longest.
+    staying = np.diag(counts) / np.maximum(counts.sum(axis=1), 1)
+    rest = np.argmax(np.where(first.level_of == 0, staying, -1))
+    counts[rest, rest] += sum(times_of(x)[0] for x in fits if not is_active(x)) / first.step
+    weights = [x.counts.sum() + 1e-9 for x in chains]
+    noise = np.sqrt(np.average([x.noise**2 for x in chains], axis=0, weights=weights))
+    return Gating(first.step, first.level_of, counts, noise)

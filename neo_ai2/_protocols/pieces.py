@@ -1,0 +1,64 @@
+"""Giving a method pieces of sweeps, of which some may be too short or too flat for it."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from neo_ai2._core.fit import Fit, Options
+from neo_ai2._core.source import MIN_SAMPLES
+from neo_ai2._core.trace import Trace
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.curves.curve import Curve
+from neo_ai2._numerics.runs import EXCLUDED, Runs
+
+Method = Callable[[Sequence[Trace], Options], list[Fit]]
+
+
+def fit_pieces(method: Method, traces: Sequence[Trace], options: Options) -> list[Fit]:
+    """One fit for each trace. One that leaves the method nothing to do is wholly excluded."""
+    fitting = [is_fittable(trace) for trace in traces]
+    chosen = [trace for trace, usable in zip(traces, fitting, strict=True) if usable]
+    fits = iter(method(chosen, options) if chosen else ())
+    return [next(fits) if ok else left_out(x) for x, ok in zip(traces, fitting, strict=True)]
+
+
+def is_fittable(trace: Trace) -> bool:
+    low, high, usable = np.inf, -np.inf, 0
+    for _, samples in trace.pieces():
+        usable += int(np.count_nonzero(~np.isnan(samples)))
+        low, high = np.fmin.reduce(samples, initial=low), np.fmax.reduce(samples, initial=high)
+        if usable >= MIN_SAMPLES and low < high:
+            return True
+    return False
+
+
+def left_out(trace: Trace) -> Fit:
+    """Its baseline is the last current in it, or NaN if there is none."""
+    samples = trace.read(max(trace.n - MIN_SAMPLES, 0), trace.n)
+    samples = samples[~np.isnan(samples)]
+    baseline = Curve.constant(float(np.median(samples)) if len(samples) else np.nan)
+    runs = Runs(np.array([0, trace.n]), np.full(1, EXCLUDED, np.int8))
+    return Fit(runs, np.zeros(1), baseline, np.full(1, np.nan), np.nan)
+
+
+def times_of(fit: Fit) -> Floats:
+    """The number of samples at each level."""
+    times = np.bincount(fit.runs.states + 1, fit.runs.lengths, len(fit.levels) + 1)
+    return times[1:].astype(np.float64)
+
+
+def transitions_of(fit: Fit) -> int:
+    seen = fit.runs.states != EXCLUDED
+    return int(np.count_nonzero(seen[1:] & seen[:-1]))
+
+
+def is_active(fit: Fit) -> bool:
+    return bool(fit.runs.states.max() > 0)
+
+
+def has_finding(fit: Fit, code: str) -> bool:
+    return any(finding.code == code for finding in fit.findings)
+
+
+def polarity_of(amplitude: float) -> str:
+    return "positive" if amplitude > 0 else "negative"
