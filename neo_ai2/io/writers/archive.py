@@ -15,7 +15,7 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from neo_ai2._core.findings import Finding, from_warnings
-from neo_ai2._core.fit import Fit
+from neo_ai2._core.fit import Fit, Part
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import Source
 
@@ -52,6 +52,9 @@ def _flatten(record: Any, prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
         value = getattr(record, field.name)
         if is_dataclass(value):
             yield from _flatten(value, f"{prefix}{field.name}.")
+        elif field.name == "parts":
+            for i, part in enumerate(value):
+                yield from _flatten(part, f"{prefix}parts.{i}.")
         elif value is not None and field.name != "findings":
             yield prefix + field.name, np.asarray(value)
 
@@ -67,6 +70,11 @@ def _rebuild(kind: Any, arrays: Mapping[str, NDArray[Any]], prefix: str) -> Any:
                 values[name] = tuple(array.tolist())
             else:
                 values[name] = array if array.ndim else array.item()
+        elif name == "parts":
+            count = sum(
+                stored.startswith(f"{key}.") and stored.endswith(".start") for stored in arrays
+            )
+            values[name] = tuple(_rebuild(Part, arrays, f"{key}.{i}.") for i in range(count))
         elif any(stored.startswith(f"{key}.") for stored in arrays):
             (inner,) = (option for option in (hint, *get_args(hint)) if is_dataclass(option))
             values[name] = _rebuild(inner, arrays, f"{key}.")
