@@ -8,6 +8,7 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.result import Result
+from neo_ai2._events.measurement import measurement_of
 from neo_ai2._numerics.arrays import Bools, Floats
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 
@@ -51,7 +52,7 @@ def dwell_epochs(result: Result, label: str) -> neo.Epoch:
     """The maximal "open" or "closed" intervals."""
     stays, dwells = result.fit.runs, result.dwells
     first_stay = np.searchsorted(stays.edges, dwells.edges[:-1])
-    charge = np.add.reduceat(result.fit.levels[stays.states] * stays.lengths, first_stay)
+    charge = np.add.reduceat(result.amplitudes * stays.lengths, first_stay)
     kept = dwells.states == LABELS.index(label)
     columns = {
         "amplitude": (charge / dwells.lengths)[kept] * result.source.units,
@@ -65,8 +66,29 @@ def level_epochs(result: Result) -> neo.Epoch:
     kept = runs.states != EXCLUDED
     level = runs.states[kept].astype(np.int64)
     names = np.array([f"level {i}" for i in range(len(result.fit.levels))])
-    columns = {"level": level, "amplitude": result.levels[level], "censored": runs.censored[kept]}
-    return _epoch(result, "level_epochs", runs, kept, names[level], columns)
+    amplitude = result.amplitudes[kept] * result.source.units
+    columns = {"level": level, "amplitude": amplitude, "censored": runs.censored[kept]}
+    return _epoch(result, "level_epochs", runs, kept, names[level], columns | measured(result))
+
+
+def measured(result: Result) -> dict[str, pq.Quantity]:
+    """The own amplitude and duration of each stay that is not excluded, and their errors."""
+    found, source = measurement_of(result), result.source
+    kept = result.fit.runs.states != EXCLUDED
+    return {
+        "measured_amplitude": found.amplitude[kept] * source.units,
+        "measured_amplitude_error": found.amplitude_error[kept] * source.units,
+        "measured_duration": found.length[kept] / source.rate * pq.s,
+        "measured_duration_error": found.length_error[kept] / source.rate * pq.s,
+    }
+
+
+def measured_columns(result: Result) -> dict[str, Floats]:
+    """The same for a table, with the units in the titles."""
+    return {
+        f"{name} ({values.dimensionality})": values.magnitude
+        for name, values in measured(result).items()
+    }
 
 
 def excluded_epochs(result: Result) -> neo.Epoch:

@@ -1,13 +1,33 @@
 """The analogue Bessel low-pass filter, as weights on samples."""
 
+import functools
 import math
 
 import numpy as np
 
-from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.arrays import Complexes, Floats
 
 # Periods of the cutoff after which the step response is within 1e-5 of its end, for 1 to 10 poles.
 SETTLED = 2.5
+
+
+@functools.cache
+def _modes(poles: int) -> tuple[Complexes, Complexes, float]:
+    """The roots and residues of the step response, and its delay in periods of the cutoff."""
+    from scipy.optimize import brentq
+    from scipy.signal import besselap
+
+    _, roots, gain = besselap(poles, norm="mag")
+    residues = gain / (roots * (roots[:, None] - roots + np.eye(poles)).prod(axis=1))
+    delay = brentq(lambda t: 0.5 + (np.exp(2 * np.pi * t * roots) @ residues).real, 0, SETTLED)
+    return roots, residues, delay
+
+
+def bessel_step(periods: Floats, poles: int) -> Floats:
+    """The step response, at these periods of the cutoff after it crosses half amplitude."""
+    roots, residues, delay = _modes(poles)
+    phase = 2 * np.pi * np.maximum(periods + delay, 0)
+    return np.asarray(1 + (np.exp(np.multiply.outer(phase, roots)) @ residues).real)
 
 
 def bessel_weights(cutoff: float, poles: int) -> tuple[Floats, int]:
@@ -16,19 +36,8 @@ def bessel_weights(cutoff: float, poles: int) -> tuple[Floats, int]:
     `cutoff` is the -3 dB frequency in cycles per sample. With the delay taken out, a filtered step
     crosses half amplitude where the step itself lies.
     """
-    from scipy.optimize import brentq
-    from scipy.signal import besselap
-
-    _, roots, gain = besselap(poles, norm="mag")
-    residues = gain / (roots * (roots[:, None] - roots + np.eye(poles)).prod(axis=1))
-
-    def step(t: Floats) -> Floats:
-        phase = 2 * np.pi * cutoff * np.maximum(t, 0)
-        return np.asarray(1 + (np.exp(np.multiply.outer(phase, roots)) @ residues).real)
-
-    delay = brentq(lambda t: step(t) - 0.5, 0, SETTLED / cutoff)
-    centre = math.ceil(delay)
-    weights = np.diff(step(np.arange(SETTLED / cutoff + 3) - centre + delay - 0.5))
+    centre = math.ceil(_modes(poles)[2] / cutoff)
+    weights = np.diff(bessel_step(cutoff * (np.arange(SETTLED / cutoff + 3) - centre - 0.5), poles))
     return weights / weights.sum(), centre
 
 

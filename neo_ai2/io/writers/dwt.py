@@ -12,7 +12,7 @@ from neo_ai2.io._units import factor
 
 def write(results: list[Result], path: Path) -> None:
     segments: list[str] = []
-    for result in results:
+    for result in (part for sweep in results for part in sweep.parts):
         fit, source = result.fit, result.source
         period = 1000 / source.rate
         classes = np.c_[fit.levels, fit.noise] * (factor(source.units, pq.pA) or 1.0)

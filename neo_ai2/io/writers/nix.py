@@ -60,8 +60,7 @@ def _segment(result: Result, sweep: str) -> neo.Segment:
     source = result.source
     segment = neo.Segment(name=f"sweep {sweep}")
     segment.epochs = [to_neo.dwell_epochs(result, label) for label in ("open", "closed")]
-    if len(result.levels) > 2:
-        segment.epochs.append(to_neo.level_epochs(result))
+    segment.epochs.append(to_neo.level_epochs(result))
     if len(excluded := to_neo.excluded_epochs(result)):
         segment.epochs.append(excluded)
     if source.samples is not None:

@@ -23,7 +23,7 @@ def write(results: list[Result], path: Path) -> None:
     for result, scale in zip(results, factors, strict=True):
         runs = result.fit.runs
         durations.append(runs.lengths / result.source.rate)
-        amplitudes.append(np.r_[result.fit.levels, 0][runs.states] * scale * (to_pa or 1.0))
+        amplitudes.append(np.nan_to_num(result.amplitudes) * scale * (to_pa or 1.0))
         unusable.append(runs.censored | (runs.states == EXCLUDED))
     amplitude = np.concatenate(amplitudes)
     # dcio rounds what it is given to integers, and a rounded 0.4 pA would be a shut interval.

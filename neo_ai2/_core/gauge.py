@@ -1,0 +1,28 @@
+"""What has to be known of a recording before one of its stays can be measured."""
+
+from dataclasses import dataclass
+
+from neo_ai2._numerics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """The filter, the noise and the usual amplitudes of a fit with these `levels`.
+
+    Stays are measured in the means of `block` samples, which are also the unit of time here. The
+    filter is a Bessel filter of these `poles` and this `rise` time, and `taps` whiten the noise.
+    `noise[level, i]` is the whitened variance, as it shows in means of `2**i` blocks.
+
+    The stays at each level have amplitudes from a mixture of Gaussians, with a row of `means`,
+    `spreads` and `weights`. The last is wide, for a stay like no other.
+    """
+
+    levels: Floats
+    block: int
+    poles: int
+    rise: float
+    taps: Floats
+    noise: Floats
+    means: Floats
+    spreads: Floats
+    weights: Floats

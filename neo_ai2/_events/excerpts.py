@@ -1,0 +1,133 @@
+"""Parts of idealized sweeps that are small enough to hold, with their stays."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from neo_ai2._core.fit import Fit
+from neo_ai2._core.trace import PIECE, Trace
+from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.noise import window_means
+from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._numerics.stretches import union
+
+# In blocks: a piece is read with this much of its neighbours, which is several times what an edge
+# and the taps can reach.
+MARGIN = 512
+# What is learnt from a sample of this many tiles, of about this many stays each, is not improved
+# by more. A tile's length in blocks stays within these bounds.
+TILES, STAYS_PER_TILE, TILE_LENGTHS = 32, 12, (256, 2048)
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """Corrected means of blocks, NaN where excluded; block `t` lies at time `t`.
+
+    Stay `i` lasts from `edges[i]` to `edges[i + 1]`. The first and the last are excluded.
+    Along a ramp, its level has moved by `shifts[i]`.
+    """
+
+    samples: Floats
+    edges: Floats
+    states: Ints
+    shifts: Floats
+
+    @property
+    def lengths(self) -> Floats:
+        return np.diff(self.edges)
+
+    @property
+    def stays(self) -> Ints:
+        """Those that are not excluded."""
+        return np.flatnonzero(self.states != EXCLUDED)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Excerpt"]) -> "Excerpt":
+        """End to end, with one excluded block after each."""
+        offsets = np.cumsum([0, *(len(part.samples) + 1 for part in parts)])
+        edges = [part.edges[1:-1] + offset for part, offset in zip(parts, offsets, strict=False)]
+        return cls(
+            np.concatenate([np.r_[part.samples, np.nan] for part in parts]),
+            np.concatenate([[-1.5], *edges, [offsets[-1] - 0.5]]),
+            np.concatenate([[EXCLUDED], *(part.states[1:] for part in parts)]),
+            np.concatenate([[0], *(part.shifts[1:] for part in parts)]),
+        )
+
+
+@dataclass(frozen=True)
+class Piece:
+    """An excerpt that begins at sample `origin`, and answers for the samples `start` to `stop`.
+
+    Its stay `i` is run `first_run + i` of the sweep.
+    """
+
+    excerpt: Excerpt
+    block: int
+    origin: int
+    start: int
+    stop: int
+    first_run: int
+
+    def in_samples(self, times: Floats) -> Floats:
+        """Times of the excerpt as edges of runs, on which sample `i` lies from `i` to `i + 1`."""
+        return (times + 0.5) * self.block + self.origin
+
+    def in_blocks(self, edges: Floats | Ints) -> Floats:
+        return np.asarray((edges - self.origin) / self.block - 0.5)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A fit of one part, and its samples."""
+
+    trace: Trace
+    fit: Fit
+
+    def corrected(self, start: int, stop: int) -> Floats:
+        samples = self.trace.read(start, stop) - self.fit.baseline.render(start, stop)
+        return samples - self.fit.hum.render(start, stop) if self.fit.hum else samples
+
+    def excerpt(self, start: int, stop: int, block: int) -> Excerpt:
+        runs = self.fit.runs.window(start, stop)
+        # A part that ends within a block gets one more, which is NaN.
+        means = np.full(-(-(stop - start) // block), np.nan)
+        for first in range(start, stop, size := max(PIECE // block, 1) * block):
+            samples = self.corrected(first, min(first + size, stop))
+            means[(first - start) // block :][: len(samples) // block] = (
+                window_means(samples, block) if block > 1 else samples
+            )
+        edges = (runs.edges - start) / block
+        for i in np.flatnonzero(runs.states == EXCLUDED):
+            means[int(edges[i]) : int(np.ceil(edges[i + 1]))] = np.nan
+        states = np.r_[EXCLUDED, runs.states, EXCLUDED].astype(np.int64)
+        shifts = np.zeros(len(states))
+        for ramp in self.fit.parts:
+            moved = ramp.amplitudes(runs.states, runs.edges[:-1] + runs.lengths / 2)
+            shifts[1:-1] = np.nan_to_num(moved - self.fit.levels[runs.states])
+        return Excerpt(means, np.r_[-1, edges, edges[-1] + 1] - 0.5, states, shifts)
+
+    def pieces(self, block: int) -> Iterator[Piece]:
+        n, size = self.trace.n, max(PIECE // block, 8 * MARGIN) * block
+        for start in range(0, n, size):
+            stop, origin = min(start + size, n), max(start - MARGIN * block, 0)
+            excerpt = self.excerpt(origin, min(stop + MARGIN * block, n), block)
+            first_run = int(np.searchsorted(self.fit.runs.edges, origin, "right")) - 2
+            yield Piece(excerpt, block, origin, start, stop, first_run)
+
+
+def sample_of(sweeps: Sequence[Sweep], block: int) -> Excerpt:
+    """Tiles about evenly chosen edges, so that every stay has the same chance to be in one."""
+    firsts = np.cumsum([0, *(len(sweep.fit.runs.states) for sweep in sweeps)])
+    usual = sum(sweep.trace.n for sweep in sweeps) / firsts[-1] / block
+    tile = block * int(np.clip(STAYS_PER_TILE * usual, *TILE_LENGTHS))
+    chosen = np.unique(((np.arange(TILES) + 0.5) * firsts[-1] / TILES).astype(np.int64))
+    owners = np.searchsorted(firsts, chosen, "right") - 1
+    parts = []
+    for i in np.unique(owners):
+        sweep, n = sweeps[i], sweeps[i].trace.n
+        centres = sweep.fit.runs.edges[chosen[owners == i] - firsts[i]]
+        starts = np.clip(centres - tile // 2, 0, max(n - tile, 0))
+        tiles = union(np.c_[starts, np.minimum(starts + tile, n)], tile // 4)
+        parts += [sweep.excerpt(int(start), int(stop), block) for start, stop in tiles]
+    return Excerpt.joined(parts)

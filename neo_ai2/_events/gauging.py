@@ -1,0 +1,189 @@
+"""Learn the filter from the edges, the noise from between them, and the usual amplitudes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from neo_ai2._core.fit import Fit
+from neo_ai2._core.gauge import Gauge
+from neo_ai2._events.excerpts import Excerpt, Sweep, sample_of
+from neo_ai2._events.stays import Stays
+from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.filters.amplifier import rise_time
+from neo_ai2._numerics.mixtures.weights import mixture_weights
+from neo_ai2._numerics.pulses import whitening
+from neo_ai2._numerics.pulses.edge_shape import edge_shape
+from neo_ai2._numerics.runs import EXCLUDED
+
+# Blocks to a rise time: with this many, the filter has left nothing for more to show.
+BLOCKS_PER_RISE = 3.5
+# The rise times sought, in blocks. The first is no filter at all; the last needs longer blocks.
+RISES = (0.4, 9.0)
+POLES = (4, 8, 2)
+# More stays than this fix the rise time to better than the filter is a Bessel filter.
+FILTER_STAYS = 120
+# In rise times: what is further from an edge is noise.
+EDGE_REACH = 1.5
+# The white noise that is assumed on top of the recorded one, as a share of the noise or of the
+# step, whichever is more. It limits how far the taps undo the filter. The first is the digitizer's,
+# and the others serve edges that are not quite a filter's.
+FLOORS = ((0.02, 0.001), (0.2, 0.01), (1.0, 0.03))
+# In chi-square: a typical stay's edges fit if they add no more than this to the noise's.
+TOLERABLE_MISFIT = 12.0
+# The usual amplitudes of a level lie on a grid, in shares of the steps that lead to it. Each has
+# a spread of half their distance, so that neighbours blend.
+GRID, SPREAD = np.linspace(-1.4, 1.4, 41), 0.035
+# Before any stay is seen, this many are taken to lie at the level itself, and this many anywhere.
+AT_THE_LEVEL, ANYWHERE = 2.0, 0.2
+# An amplitude with less of the weight is left to the wide component.
+NEGLIGIBLE_WEIGHT = 0.005
+# The stays of one level from which its amplitudes are learnt.
+PRIOR_STAYS = 160
+
+
+def gauge_of(sweeps: Sequence[Sweep]) -> Gauge:
+    """For sweeps that share their levels."""
+    gauge, sample = instrument_of(sweeps, spectral_rise(sweeps))
+    return with_usual_amplitudes(gauge, sample)
+
+
+def spectral_rise(sweeps: Sequence[Sweep]) -> float:
+    """A first guess of the rise time, in samples."""
+    size = 2**16 // min(len(sweeps), 16)
+    stretches = []
+    for sweep in sweeps[:: len(sweeps) // 16 + 1]:
+        runs = sweep.fit.runs
+        start = int(runs.edges[np.argmax(runs.states != EXCLUDED)])
+        stretches.append(sweep.excerpt(start, min(start + size, sweep.trace.n), 1).samples)
+    with np.errstate(all="ignore"):
+        return rise_time(stretches) if min(map(len, stretches)) > 32 else 1.0
+
+
+def instrument_of(sweeps: Sequence[Sweep], rise: float) -> tuple[Gauge, Excerpt]:
+    """The filter and the noise, from a first guess of the rise time; and the sample they fit."""
+    longest = max(sweep.trace.n for sweep in sweeps)
+    while True:
+        block = max(round(rise / BLOCKS_PER_RISE), 1)
+        sample = sample_of(sweeps, block)
+        gauge = learnt(sample, sweeps[0].fit, block, rise / block)
+        if gauge.rise < 0.9 * RISES[1] or block * RISES[1] ** 2 > longest:
+            return gauge, sample
+        rise = 1.5 * gauge.rise * block
+
+
+def learnt(sample: Excerpt, fit: Fit, block: int, rise: float) -> Gauge:
+    """With the least floor under which the edges fit. Every stay is expected at its level."""
+    quiet = _quiet(sample, rise)
+    covariance, seen = whitening.lagged_covariance(quiet), quiet[~np.isnan(quiet)]
+    step = float(np.abs(np.diff(fit.levels)).min()) if len(fit.levels) > 1 else 0.0
+    noise = float(seen.std() if len(seen) > 1 else np.nan_to_num(fit.noise).max())
+    grid = amplitude_grid(sample, fit.levels, noise)
+    for of_noise, of_step in FLOORS:
+        floor = max(of_noise * noise, of_step * step) or 1.0
+        taps = whitening.whitening_taps(covariance, floor)
+        recorded = _noise_table(sample, quiet, taps, len(fit.levels), noise**2 * max(rise, 1))
+        table = recorded + floor**2 * (taps @ taps)
+        gauge = Gauge(fit.levels, block, POLES[0], rise, taps, table, *grid)
+        gauge, misfit = _with_best_filter(gauge, sample, float(np.mean(recorded / table, 0)[0]))
+        if misfit < TOLERABLE_MISFIT:
+            break
+    return gauge
+
+
+def with_usual_amplitudes(gauge: Gauge, sample: Excerpt) -> Gauge:
+    """The mixture under which the stays of each level are most likely (empirical Bayes)."""
+    # Until the amplitudes are known, none is to hold a neighbour at its level.
+    stays = Stays.of(sample, replace(gauge, weights=np.ones_like(gauge.weights)))
+    weights = np.zeros_like(gauge.weights)
+    for level in range(len(gauge.levels)):
+        rows = np.flatnonzero(stays.levels == level)
+        rows = rows[:: len(rows) // PRIOR_STAYS + 1]
+        fits = stays.under_each(rows, np.ones((len(rows), len(GRID) + 1), bool))
+        weights[level] = mixture_weights(fits.evidence, _pseudocounts())
+    rare = (weights < NEGLIGIBLE_WEIGHT) & (_pseudocounts() == 0)
+    weights[:, -1] += np.sum(weights * rare, axis=1)
+    return replace(gauge, weights=weights * ~rare)
+
+
+def _pseudocounts() -> Floats:
+    return np.append(AT_THE_LEVEL * (np.abs(GRID) < SPREAD), ANYWHERE)
+
+
+def amplitude_grid(sample: Excerpt, levels: Floats, noise: float) -> tuple[Floats, Floats, Floats]:
+    """The means, spreads and first weights of each level's components."""
+    steps = np.abs(np.diff(np.r_[levels, np.nan][sample.states]))
+    seen = ~np.isnan(steps)
+    sides = np.r_[sample.states[:-1][seen], sample.states[1:][seen]]
+    # One step across all levels stands in for a level that the sample lacks.
+    total = np.bincount(sides, np.tile(steps[seen], 2), len(levels)) + (
+        np.ptp(levels) or noise or 1
+    )
+    usual = (total / (np.bincount(sides, minlength=len(levels)) + 1))[:, None]
+    means = levels[:, None] + usual * np.r_[GRID, 0]
+    weights = np.tile(_pseudocounts() / _pseudocounts().sum(), (len(levels), 1))
+    return means, usual * np.r_[np.full(len(GRID), SPREAD), 1], weights
+
+
+def _quiet(sample: Excerpt, rise: float) -> Floats:
+    """The samples clear of all edges, less the mean of their stay; NaN elsewhere."""
+    reach = EDGE_REACH * rise if rise > 1 else 0.5
+    starts = np.ceil(sample.edges[:-1] + reach).astype(np.int64)
+    stops = np.ceil(sample.edges[1:] - reach).astype(np.int64)
+    quiet = np.full(len(sample.samples), np.nan)
+    for i in np.flatnonzero((stops - starts > 2 * rise) & (sample.states != EXCLUDED)):
+        own = sample.samples[starts[i] : stops[i]]
+        quiet[starts[i] : stops[i]] = own - own.mean()
+    return quiet
+
+
+def _noise_table(sample: Excerpt, quiet: Floats, taps: Floats, n: int, otherwise: float) -> Floats:
+    """A level whose stays are too brief to show their noise has that of all the others."""
+    white = whitening.whitened(quiet, taps)
+    starts, stops = np.flatnonzero(np.diff(np.r_[True, np.isnan(white), True])).reshape(-1, 2).T
+    levels: Ints = sample.states[np.searchsorted(sample.edges, starts) - 1]
+    table = np.array(
+        [
+            whitening.variance_by_scale(white, starts[levels == i], stops[levels == i])
+            for i in range(n)
+        ]
+    )
+    if np.isnan(table).any():
+        pooled = np.nan_to_num(whitening.variance_by_scale(white, starts, stops), nan=otherwise)
+        table = np.where(np.isnan(table), pooled, table)
+    return table
+
+
+def _with_best_filter(gauge: Gauge, sample: Excerpt, recorded: float) -> tuple[Gauge, float]:
+    """Also what a typical stay adds to the chi-square, of which the noise gives `recorded`."""
+    from scipy.optimize import minimize_scalar
+
+    # All filters are judged on the same samples, which are those that the widest one reaches.
+    stays = Stays.of(sample, replace(gauge, rise=RISES[1] / 2))
+    rows = np.flatnonzero(np.maximum(*(sample.states[stays.chosen + i] for i in (-1, 1))) >= 0)
+    if not len(rows):
+        return gauge, 0.0
+    groups = np.array_split(rows, min(len(rows), FILTER_STAYS // 6))
+    rows = np.concatenate([group[: max(6, FILTER_STAYS // len(groups))] for group in groups])
+    levels = stays.levels[rows]
+    expected = gauge.levels[levels] + stays.shifts[rows]
+    given = stays.chosen[rows], stays.edge_noise[rows], expected
+    tried: list[tuple[float, int, float, float]] = []
+
+    def cost(log_rise: float, poles: int) -> float:
+        rise = float(np.exp(log_rise))
+        shape = edge_shape(poles, rise, gauge.block, gauge.taps)
+        stairs = replace(stays.given, shape=shape, rise=max(gauge.rise, 1))
+        wide = gauge.spreads[levels, -1]
+        fits = stairs.settled(*given, wide).fits(*given, wide)
+        misfit = float(np.median(fits.misfit - recorded * fits.n))
+        tried.append((-float(fits.evidence.sum()), poles, rise, misfit))
+        return tried[-1][0]
+
+    bounds = np.log(RISES)
+    for poles in POLES:
+        minimize_scalar(cost, bounds=bounds, args=(poles,), options={"xatol": 0.03})
+        # Filters of any order have about the same rise time.
+        bounds = np.clip(np.log(min(tried)[2]) + np.array([-0.15, 0.15]), *np.log(RISES))
+    _, poles, rise, misfit = min(tried)
+    return replace(gauge, poles=poles, rise=rise), misfit

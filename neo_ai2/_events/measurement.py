@@ -1,0 +1,112 @@
+"""The own amplitude and length of every stay of a result, found when first asked for."""
+
+from dataclasses import astuple, dataclass, fields
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from neo_ai2._core.gauge import Gauge
+from neo_ai2._core.result import Result
+from neo_ai2._core.warning import warn
+from neo_ai2._events.excerpts import MARGIN, Sweep
+from neo_ai2._events.gauging import EDGE_REACH, gauge_of
+from neo_ai2._events.stays import Stays, noise_at
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.pulses.staircase import SHORTEST
+from neo_ai2._numerics.runs import EXCLUDED
+
+# In white noise, the place that fits a step best wanders from the true one with about this
+# variance, in units of (noise / step) ** 4 samples squared. No slope at that place shows it.
+WANDER = 20.0
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A value for each run, with lengths in samples. The errors are NaN without samples."""
+
+    amplitude: Floats
+    amplitude_error: Floats
+    length: Floats
+    length_error: Floats
+
+
+_measured: "WeakKeyDictionary[Result, Measurement]" = WeakKeyDictionary()
+
+
+def measurement_of(result: Result) -> Measurement:
+    if result not in _measured:
+        _measured[result] = _of_parts(result) if len(result.parts) > 1 else _of_one_part(result)
+    return _measured[result]
+
+
+def _of_parts(result: Result) -> Measurement:
+    """An excluded stretch, which may be one run of the sweep, lies between any two parts."""
+    columns = np.full((len(fields(Measurement)), len(result.fit.runs.states)), np.nan)
+    columns[:, result.fit.runs.states != EXCLUDED] = np.hstack(
+        [
+            np.array(astuple(measurement_of(part)))[:, part.fit.runs.states != EXCLUDED]
+            for part in result.parts
+        ]
+    )
+    return Measurement(*columns)
+
+
+def _of_one_part(result: Result) -> Measurement:
+    runs = result.fit.runs
+    if result.source.samples is not None and (runs.states != EXCLUDED).any():
+        try:
+            return measure(Sweep(result.source.trace(), result.fit))
+        except OSError as error:  # a lazy recording's file has been moved
+            warn(f"the stays were not measured, as the recording cannot be read: {error}")
+    unknown = np.full(len(runs.states), np.nan)
+    return Measurement(result.amplitudes, unknown, runs.lengths.astype(np.float64), unknown)
+
+
+def measure(sweep: Sweep) -> Measurement:
+    fit, runs = sweep.fit, sweep.fit.runs
+    gauge = getattr(fit, "gauge", None)
+    if gauge is None or not np.array_equal(gauge.levels, fit.levels):
+        gauge = gauge_of([sweep])
+    n, block = len(runs.states), gauge.block
+    edges, edge_variance = runs.edges.astype(np.float64), np.zeros(n + 1)
+    amplitude, amplitude_variance, length_variance = np.full((3, n), np.nan)
+    # A stay that may reach beyond a piece's margin is averaged over all its pieces.
+    long = (runs.lengths > MARGIN * block // 2) & (runs.states != EXCLUDED)
+    sums, counts = np.zeros((2, n))
+    for piece in sweep.pieces(block):
+        stays = Stays.of(piece.excerpt, gauge)
+        run = stays.chosen + piece.first_run
+        own = (runs.edges[run] >= piece.start) & (runs.edges[run] < piece.stop)
+        at, local = run[own], stays.chosen[own]
+        times, variances, lengths = stays.edges()
+        edges[at], edge_variance[at] = piece.in_samples(times[local]), variances[local]
+        amplitude[at] = stays.posterior.amplitude[own]
+        amplitude_variance[at] = stays.posterior.amplitude_variance[own]
+        length_variance[at] = lengths[local]
+
+        at, reach = run[long[run]], EDGE_REACH * gauge.rise + len(gauge.taps)
+        starts = np.maximum(runs.edges[at] + reach * block, piece.start)
+        stops = np.minimum(runs.edges[at + 1] - reach * block, piece.stop)
+        means, sizes = stays.given.means(piece.in_blocks(starts), piece.in_blocks(stops))
+        sums[at], counts[at] = sums[at] + means * sizes, counts[at] + sizes
+    long &= counts > 0
+    amplitude[long] = sums[long] / counts[long]
+    amplitude_variance[long] = noise_at(gauge, runs.states[long], counts[long]) / counts[long]
+    length_variance[long] = (edge_variance[:-1] + edge_variance[1:])[long]
+    wander = _wander(sweep, gauge)
+    return Measurement(
+        amplitude,
+        np.sqrt(amplitude_variance),
+        np.maximum(np.diff(edges), SHORTEST * gauge.rise * block),
+        block * np.sqrt(length_variance + wander[:-1] + wander[1:]),
+    )
+
+
+def _wander(sweep: Sweep, gauge: Gauge) -> Floats:
+    """For each edge. It cannot wander further than the briefer of its stays is long."""
+    runs = sweep.fit.runs
+    noise = noise_at(gauge, runs.states, np.full(len(runs.states), gauge.rise))
+    steps = np.diff(np.r_[gauge.levels, np.nan][runs.states])
+    room = np.minimum(runs.lengths[1:], runs.lengths[:-1]) / gauge.block
+    variance = np.minimum(WANDER * ((noise[1:] + noise[:-1]) / 2 / steps**2) ** 2, room**2 / 3)
+    return np.pad(np.nan_to_num(variance), 1)

@@ -1,0 +1,159 @@
+"""The stays of an excerpt, fitted through the filter and weighed against those like them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from neo_ai2._core.gauge import Gauge
+from neo_ai2._events.excerpts import Excerpt
+from neo_ai2._numerics.arrays import Bools, Floats, Ints
+from neo_ai2._numerics.mixtures.weights import responsibilities
+from neo_ai2._numerics.pulses.edge_shape import edge_shape
+from neo_ai2._numerics.pulses.staircase import Staircase, StayFits
+from neo_ai2._numerics.pulses.whitening import whitened
+from neo_ai2._numerics.runs import EXCLUDED
+
+# In a stay of fewer rise times than this, a greater amplitude and a shorter length look alike.
+BRIEF_RISES = 3.0
+# Chance raises a chi-square by this many of its standard deviations about once in 100.
+MISFIT_ERRORS = 2.5
+
+
+def staircase_of(excerpt: Excerpt, gauge: Gauge) -> Staircase:
+    shape = edge_shape(gauge.poles, gauge.rise, gauge.block, gauge.taps)
+    amplitudes = np.r_[gauge.levels, np.nan][excerpt.states] + excerpt.shifts
+    samples = whitened(excerpt.samples, gauge.taps)
+    return Staircase.of(samples, shape, gauge.rise, excerpt.edges, amplitudes)
+
+
+def noise_at(gauge: Gauge, states: Ints, lengths: Floats) -> Floats:
+    """The whitened variance of these levels, as it shows in stays this long; 0 if excluded."""
+    place = np.clip(np.log2(np.maximum(lengths, 1)), 0, gauge.noise.shape[1] - 1.001)
+    lower, table = place.astype(np.int64), np.r_[gauge.noise, np.zeros_like(gauge.noise[:1])]
+    return np.asarray(table[states, lower] + (place - lower) * np.diff(table)[states, lower])
+
+
+@dataclass(frozen=True)
+class Stays:
+    """The `chosen` stays of an excerpt. Every array has a value for each of these."""
+
+    excerpt: Excerpt
+    gauge: Gauge
+    given: Staircase
+    chosen: Ints
+
+    @classmethod
+    def of(cls, excerpt: Excerpt, gauge: Gauge) -> "Stays":
+        return cls(excerpt, gauge, staircase_of(excerpt, gauge), excerpt.stays)
+
+    @cached_property
+    def levels(self) -> Ints:
+        return self.excerpt.states[self.chosen]
+
+    @cached_property
+    def shifts(self) -> Floats:
+        return self.excerpt.shifts[self.chosen]
+
+    @cached_property
+    def lengths(self) -> Floats:
+        return self.excerpt.lengths[self.chosen]
+
+    @cached_property
+    def brief(self) -> Bools:
+        return self.lengths < BRIEF_RISES * self.gauge.rise
+
+    @cached_property
+    def edge_noise(self) -> Floats:
+        """That of the loudest level that meets at a stay's edges."""
+        lengths = np.where(self.brief, self.lengths, self.gauge.rise)
+        sides = (self.excerpt.states[self.chosen + side] for side in (-1, 0, 1))
+        return np.asarray(np.max([noise_at(self.gauge, x, lengths) for x in sides], axis=0))
+
+    @cached_property
+    def stairs(self) -> Staircase:
+        """Each stay fitted in turn, so that the next fit of any has the right neighbours."""
+        gauge = self.gauge
+        shares = gauge.weights[:, :-1] / gauge.weights[:, :-1].sum(axis=1, keepdims=True)
+        usual = np.sum(shares * gauge.means[:, :-1], axis=1)
+        squares = (gauge.means[:, :-1] - usual[:, None]) ** 2 + gauge.spreads[:, :-1] ** 2
+        scatter = np.sqrt(np.sum(shares * squares, axis=1))
+        spread = np.where(self.brief, scatter[self.levels], gauge.spreads[self.levels, -1])
+        # The brief stays again, once the long ones beside them have their amplitudes.
+        order = np.r_[np.arange(len(self.chosen)), np.flatnonzero(self.brief)]
+        priors = (usual[self.levels] + self.shifts)[order], spread[order]
+        return self.given.settled(self.chosen[order], self.edge_noise[order], *priors)
+
+    @cached_property
+    def free(self) -> StayFits:
+        """With next to no prior on the amplitude."""
+        wide = self.gauge.means[self.levels, -1] + self.shifts, self.gauge.spreads[self.levels, -1]
+        return self.stairs.fits(self.chosen, self.edge_noise, *wide)
+
+    @cached_property
+    def loudness(self) -> Floats:
+        """By what factor the samples about a stay miss its fit more than the noise explains."""
+        n = np.maximum(self.free.n, 1)
+        ratio = self.free.misfit / n
+        return np.where(ratio > 1 + MISFIT_ERRORS * np.sqrt(2 / n), ratio, 1)
+
+    @cached_property
+    def _own_variance(self) -> Floats:
+        """Of the free amplitude of a long stay, which feels only its own level's noise."""
+        own = noise_at(self.gauge, self.levels, self.lengths)
+        return self.free.amplitude_variance * own / self.edge_noise * self.loudness
+
+    def under_each(self, rows: Ints, used: Bools) -> StayFits:
+        """These stays (rows) under each of their level's usual amplitudes (columns).
+
+        The evidence is minus infinity where an amplitude is not `used`.
+        """
+        means = self.gauge.means[self.levels[rows]] + self.shifts[rows, None]
+        spreads = self.gauge.spreads[self.levels[rows]]
+        table = np.repeat(np.array(self.free)[:, rows, None], means.shape[1], axis=2)
+        fits, variance = StayFits(*table), self._own_variance[rows, None]
+        # The amplitude of a long stay has a Gaussian likelihood, whatever its edges do.
+        total = variance + spreads**2
+        fits.evidence[:] = -0.5 * ((fits.amplitude - means) ** 2 / total + np.log(total))
+        fits.amplitude[:] = (fits.amplitude * spreads**2 + means * variance) / total
+        fits.amplitude_variance[:] = variance * spreads**2 / total
+        table[3:6] *= self.loudness[rows, None]
+        row, column = np.nonzero(self.brief[rows, None] & used)
+        noise, priors = (self.edge_noise * self.loudness)[rows[row]], (means, spreads)
+        table[:, row, column] = self.stairs.fits(
+            self.chosen[rows[row]], noise, *(x[row, column] for x in priors)
+        )
+        fits.evidence[~used] = -np.inf
+        return fits
+
+    @cached_property
+    def posterior(self) -> StayFits:
+        """The means and variances over all amplitudes, each by its chance."""
+        out, rows = np.array(self.free), np.arange(len(self.chosen))
+        for part in np.array_split(rows, len(rows) // 2048 + 1):
+            weights = self.gauge.weights[self.levels[part]]
+            fits = self.under_each(part, weights > 0)
+            chance = responsibilities(fits.evidence + np.log(weights + 1e-300))
+            out[:7, part] = np.sum(chance * np.array(fits[:7]), axis=2)
+            values = np.array([fits.start, fits.stop, fits.stop - fits.start, fits.amplitude])
+            deviations = values - np.sum(chance * values, axis=2, keepdims=True)
+            out[3:7, part] += np.sum(chance * deviations**2, axis=2)
+        return StayFits(*out)
+
+    def edges(self) -> tuple[Floats, Floats, Floats]:
+        """Every edge of the excerpt and its variance, and the variance of every length.
+
+        An edge is known best from the briefer of its two stays.
+        """
+        excerpt, fits, k = self.excerpt, self.posterior, self.chosen
+        rank = np.where(excerpt.states == EXCLUDED, np.inf, excerpt.lengths)
+        has_start, has_stop = rank[k] <= rank[k - 1], rank[k] < rank[k + 1]
+        edges, variances = excerpt.edges.copy(), np.zeros(len(excerpt.edges))
+        for own, at, place, variance in (
+            (has_start, k, fits.start, fits.start_variance),
+            (has_stop, k + 1, fits.stop, fits.stop_variance),
+        ):
+            edges[at[own]], variances[at[own]] = place[own], variance[own]
+        lengths = variances[:-1] + variances[1:]
+        lengths[k[has_start & has_stop]] = fits.length_variance[has_start & has_stop]
+        return edges, variances, lengths

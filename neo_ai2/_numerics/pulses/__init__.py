@@ -1,0 +1,1 @@
+"""Steps and pulses as a filter has rounded them, in coloured noise."""
