@@ -20,5 +20,10 @@ def warned(result, words):
     return any(words in doubt for doubt in result.quality.warnings)
 
 
+def codes(result, *severities):
+    """Those of the findings with one of these severities; by default, of all."""
+    return {x.code for x in result.quality.findings if x.severity in severities or not severities}
+
+
 def f1(result, truth):
     return metrics.event_scores(result.states, truth).f1

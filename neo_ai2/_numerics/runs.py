@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neo_ai2._numerics.arrays import Bools, Ints
+from neo_ai2._numerics.arrays import Bools, Floats, Ints
 
 EXCLUDED = -1
 
@@ -62,6 +62,23 @@ class Runs:
         first = int(np.searchsorted(self.edges, start, "right")) - 1
         last = int(np.searchsorted(self.edges, stop, "left"))
         return Runs(np.clip(self.edges[first : last + 1], start, stop), self.states[first:last])
+
+    def closed_within(self, stretches: Ints) -> "Runs":
+        """With state 0 in these sorted, disjoint rows of (start, stop), unless excluded."""
+        if not len(stretches):
+            return self
+        edges = np.union1d(self.edges, stretches)
+        states = self.states[np.searchsorted(self.edges, edges[:-1], "right") - 1]
+        inside = np.searchsorted(stretches.ravel(), edges[:-1], "right") % 2 == 1
+        return Runs.merged(edges, np.where(inside, np.minimum(states, 0), states))
+
+    def time_within(self, stretches: Ints, count: int) -> Floats:
+        """How many samples of these rows of (start, stop) are in each of `count` states."""
+        time = np.zeros(count + 1)
+        for start, stop in stretches:
+            window = self.window(start, stop)
+            time += np.bincount(window.states + 1, window.lengths, count + 1)
+        return time[1:]
 
     def expand(self) -> Ints:
         """One state per sample."""

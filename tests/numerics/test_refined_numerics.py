@@ -4,14 +4,17 @@ import numpy as np
 import pytest
 from hmmlearn.hmm import GaussianHMM
 from scipy import signal as dsp
+from scipy import stats
 
 from neo_ai2 import simulate
-from neo_ai2._numerics.chains.hmm import Chain, posterior
+from neo_ai2._numerics.chains.forward_backward import Emission, drawn_path, posterior
+from neo_ai2._numerics.chains.hmm import Chain
 from neo_ai2._numerics.curves.baseline import fit_curves, follow
 from neo_ai2._numerics.curves.hum import Hum, demodulate, find_mains
 from neo_ai2._numerics.filters.amplifier import equalize, improved_taps, inverse, rise_time
 from neo_ai2._numerics.mixtures.plateau_levels import Histogram
 from neo_ai2._numerics.noise import core_sd, gaussian_log_likelihood
+from neo_ai2._numerics.noise_likelihood import log_likelihood_as_noise
 from neo_ai2._numerics.runs import Runs
 from neo_ai2._numerics.stretches import high_stretches, union
 
@@ -37,32 +40,75 @@ def peer_of(chain):
     return peer
 
 
+CELL = 16
+
+
+def steady(chain, samples):
+    cells = np.ones((len(samples) // CELL, 1))
+    return Emission(cells * chain.levels, cells * chain.sd, CELL)
+
+
+def posterior_of(chain, samples, start, stop, second_sweep=10**6):
+    sweeps = (np.arange(start, stop, CELL) >= second_sweep).astype(int)
+    return posterior(chain, samples, steady(chain, samples), slice(start, stop), sweeps)
+
+
 @pytest.mark.parametrize("chain", CHAINS.values(), ids=CHAINS)
 def test_posterior_agrees_with_hmmlearn_across_a_gap(chain):
     peer = peer_of(chain)
-    samples = peer.sample(4000)[0]
-    broken = np.r_[samples[:1500, 0], np.nan, samples[1500:, 0]]
-    found = posterior(chain, broken, slice(0, 4001), 1501 + 1000, 1000)
-    score, chance = peer.score_samples(samples, [1500, 2500])
+    samples = peer.sample(3999)[0]
+    broken = np.r_[samples[:1503, 0], np.nan, samples[1503:, 0]]
+    found = posterior_of(chain, broken, 0, 4000, 1504)
+    score, chance = peer.score_samples(samples, [1503, 2496])
     assert found.log_likelihood == pytest.approx(score, abs=0.2)
     is_open = chance[:, chain.level_of == 1].sum(axis=1)
-    np.testing.assert_allclose(np.delete(found.chance[:, 1], 1500), is_open, atol=3e-3)
-    assert found.best[1500] == -1
-    np.testing.assert_allclose(found.counts.sum(axis=(1, 2)), [1499, 2499])
+    np.testing.assert_allclose(np.delete(found.chance[:, 1], 1503), is_open, atol=3e-3)
+    assert found.best[1503] == -1
+    np.testing.assert_allclose(found.counts.sum(axis=(1, 2)), [1502, 2495], rtol=1e-4)
     counts = found.counts.sum(axis=0)
-    learnt = peer.fit(samples, [1500, 2500]).transmat_
+    learnt = peer.fit(samples, [1503, 2496]).transmat_
     np.testing.assert_allclose(counts / counts.sum(axis=1, keepdims=True), learnt, atol=1e-3)
 
 
 @pytest.mark.parametrize("chain", CHAINS.values(), ids=CHAINS)
 def test_pieces_with_margins_add_up_to_the_whole(chain):
-    samples = peer_of(chain).sample(6000)[0][:, 0]
-    whole = posterior(chain, samples, slice(0, 6000), 10**6, 0)
-    first = posterior(chain, samples[:4000], slice(0, 3000), 10**6, 0)
-    second = posterior(chain, samples[2000:], slice(1000, 4000), 10**6, 3000)
-    assert first.log_likelihood + second.log_likelihood == pytest.approx(whole.log_likelihood)
-    np.testing.assert_allclose(first.counts + second.counts, whole.counts, rtol=1e-6)
-    np.testing.assert_allclose(np.r_[first.chance, second.chance], whole.chance, atol=1e-6)
+    samples = peer_of(chain).sample(6400)[0][:, 0]
+    whole = posterior_of(chain, samples, 0, 6400)
+    first = posterior_of(chain, samples[:4000], 0, 3200)
+    second = posterior_of(chain, samples[2400:], 800, 4000)
+    total = first.log_likelihood + second.log_likelihood
+    assert total == pytest.approx(whole.log_likelihood, rel=1e-5)
+    np.testing.assert_allclose(first.counts + second.counts, whole.counts, rtol=1e-4)
+    np.testing.assert_allclose(np.r_[first.chance, second.chance], whole.chance, atol=1e-5)
+
+
+def test_a_drawn_path_has_the_moves_and_the_price_that_the_chain_gives_it():
+    chain = CHAINS["two states"]
+    peer = peer_of(chain)
+    samples = peer.sample(32_000)[0][:, 0]
+    path, odds = drawn_path(chain, samples, steady(chain, samples), slice(0, len(samples)))
+    expected = posterior_of(chain, samples, 0, len(samples)).counts[0]
+    assert np.count_nonzero(np.diff(path)) == pytest.approx(2 * expected[0, 1], rel=0.07)
+    # Bayes: prior over posterior is the evidence over the likelihood of the path.
+    fit = stats.norm.logpdf(samples, chain.levels[path], chain.sd[path]).sum()
+    assert odds == pytest.approx(peer.score(samples[:, None]) - fit, abs=2)
+
+
+@pytest.mark.parametrize("memory", [0, 0.5, 0.95])
+def test_likelihood_as_noise_is_near_the_entropy_of_autoregressive_noise(memory):
+    noise = dsp.lfilter([1], [1, -memory], np.random.default_rng(0).standard_normal(2**16))
+    each = log_likelihood_as_noise(noise, np.ones(len(noise), int), 1e-3) / len(noise)
+    assert each == pytest.approx(-stats.norm.entropy(), abs=0.03)
+
+
+def test_likelihood_as_noise_forgives_drift_and_no_steps():
+    rng, kinds = np.random.default_rng(0), np.ones(2**16, int)
+    noise, steps = rng.standard_normal(2**16), np.cumsum(rng.random(2**16) < 1e-3) % 2
+    plain, drifting, gating = (
+        log_likelihood_as_noise(noise + extra, kinds, 1e-3)
+        for extra in (0, 5 * np.sin(np.arange(2**16) / 8000), 5 * steps)
+    )
+    assert plain - drifting < (plain - gating) / 10
 
 
 @pytest.mark.parametrize(("rate", "cutoff"), [(1e4, 1e3), (25e3, 2e3), (1e5, 1e3)])

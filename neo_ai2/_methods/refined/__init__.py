@@ -1,15 +1,15 @@
-"""The default method: one model of the whole trace, every part of which is learnt from it."""
+"""The default method: rival models of the whole trace compete, and the winner is refined."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._core.trace import Trace
-from neo_ai2._methods.refined.conditions import conditions
-from neo_ai2._methods.refined.course import first_course
-from neo_ai2._methods.refined.episodes import is_episodic
 from neo_ai2._methods.refined.finish import baseline_of, fits_of
-from neo_ai2._methods.refined.record import Record
-from neo_ai2._methods.refined.search import learn
+from neo_ai2._methods.refined.learning import learn
+from neo_ai2._methods.refined.starts import baselines
+from neo_ai2._methods.refined.starts.backgrounds import first_backgrounds
+from neo_ai2._methods.refined.sweep_groups import conditions
 from neo_ai2._numerics.curves.curve import Curve
 
 
@@ -19,13 +19,15 @@ def fit(traces: Sequence[Trace], options: Options, *, posterior: bool = False) -
         raise TypeError(f"posterior must be True or False, not {posterior!r}")
     fits: dict[int, Fit] = {}
     for members in conditions(traces):
-        sweeps = [traces[i] for i in members]
-        decays = options.detrend == "auto" and not is_episodic(sweeps)
-        learnt = learn(Record(sweeps, options.progress, decays), options)
+        learnt = learn([traces[i] for i in members], options)
         fits.update(zip(members, fits_of(learnt, options, posterior), strict=True))
     return [fits[i] for i in range(len(traces))]
 
 
 def free_baseline(trace: Trace) -> Curve:
     """A baseline that follows drift and not gating, up to a constant."""
-    return baseline_of(first_course(Record([trace], decays=True), "auto")[0], 0, 0.0)
+    background, _ = next(first_backgrounds([trace], Options()))
+    flat = background.overview()
+    scales, steps = baselines.surveyed(flat)
+    moved = baselines.on_ladder(flat, scales, steps) if steps else baselines.stiff(flat, scales)
+    return baseline_of(replace(background, baseline=moved.baseline), 0, 0.0)

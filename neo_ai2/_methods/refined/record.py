@@ -16,7 +16,6 @@ from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.curves.decay import find_decays
 from neo_ai2._numerics.filters.amplifier import rise_time
 from neo_ai2._numerics.noise import core_sd, window_means
-from neo_ai2._numerics.stretches import blank
 from neo_ai2._numerics.threads import ordered_map
 
 R = TypeVar("R")
@@ -30,6 +29,8 @@ EXCERPT = 2**18
 SAMPLES_PER_RISE = 5
 # This bounds the memory of the baseline search.
 MAX_BLOCKS = 2**17
+# An overview keeps no more windows than this, which bounds the memory and the time of the choice.
+MAX_WINDOWS = 2**20
 # The scale is the range, but an overload must not dwarf the signal nor overflow single precision.
 BULKS, FURTHEST = 10, 1e4
 
@@ -40,6 +41,8 @@ class Record:
     A sample here is the mean of `step` recorded ones, less `offset`, over `scale`. The scale has a
     sign, so that a recording and its mirror image give the same record. Slow terms are estimated
     on blocks of `block` samples. With `decays`, each sweep's capacitive decays are taken out first.
+
+    In an `overview`, a sample is the mean of `window` such samples, and stands for `span` of them.
     """
 
     def __init__(
@@ -51,13 +54,14 @@ class Record:
         seen = np.concatenate(stretches)
         seen = seen[~np.isnan(seen)]
         self.offset = float(np.median(seen[:: len(seen) // 10000 + 1]))
-        rise = rise_time([s - self.offset for s in stretches]) if np.ptp(seen) else 1.0
         changes = np.concatenate([np.diff(s) for s in stretches])
+        quantum = _quantum(changes)
+        rise = rise_time([s - self.offset for s in stretches], quantum) if np.ptp(seen) else 1.0
         low, high, self.limits = _extremes(traces, core_sd(changes))
         sign = np.sign(self.offset) or np.sign(seen[np.argmax(seen != 0)]) or 1
         bulk = float(np.ptp(np.quantile(seen[:: len(seen) // 10000 + 1], [0.001, 0.999])))
         self.scale = float(sign * min(high - low, BULKS * bulk or np.inf))
-        self.quantum = _quantum(changes) / abs(self.scale)
+        self.quantum = quantum / abs(self.scale)
         self.step = max(int(rise / SAMPLES_PER_RISE), 1)
         self.rise, self.rate = rise / self.step, traces[0].rate / self.step
         self.length = max(-(-trace.n // self.step) for trace in traces)
@@ -66,29 +70,61 @@ class Record:
             self.block *= 2
         self.stride = (-(-self.length // self.block) + 1) * self.block
         self.n = self.stride * len(traces)
-        self.pieces = [(start, min(start + PIECE, self.n)) for start in range(0, self.n, PIECE)]
+        self.window = self.span = 1
         self.decays: dict[int, Curve] = {}
         for sweep, trace in enumerate(traces if decays else ()):
             samples = self.recorded(sweep, 0, min(trace.n, EXCERPT * self.step))
             if found := find_decays(samples, int(np.ceil(max(2 * rise, 4)))):
                 self.decays[sweep] = found
-        self.hidden: Ints = np.empty((0, 2), np.int64)
         self._kept: Floats | None = None
         if self.n <= KEPT:
             self._kept = np.concatenate([self.read(*piece) for piece in self.pieces])
 
-    def hiding(self, stretches: Ints) -> "Record":
-        """The same record with gaps at these sorted, disjoint rows of (start, stop)."""
+    @property
+    def pieces(self) -> list[tuple[int, int]]:
+        return [(start, min(start + PIECE, self.n)) for start in range(0, self.n, PIECE)]
+
+    @property
+    def closed(self) -> Ints:
+        """Rows of (start, stop) in which the user knows that nothing is open."""
+        rows = [
+            trace.closed // (self.step * self.span) + sweep * self.stride
+            for sweep, trace in enumerate(self.traces)
+        ]
+        closed = np.concatenate(rows)
+        return np.asarray(closed[closed[:, 0] < closed[:, 1]])
+
+    def overview(self, read: Callable[[int, int], Floats]) -> "Record":
+        """What `read` gives, in windows that outlast the filter. The blocks stay the same.
+
+        Of a very long record, only the first windows of each block are kept.
+        """
         other = copy.copy(self)
-        other.hidden = stretches
+        other.window = min(2 ** int(np.ceil(np.log2(max(0.9 * self.rise, 1)))), self.block)
+        other.span = other.window
+        while self.n > MAX_WINDOWS * other.span and other.span < self.block:
+            other.span *= 2
+        other.block, other.stride, other.n = (
+            size // other.span for size in (self.block, self.stride, self.n)
+        )
+        other.length, other.rate, other.rise = (
+            -(-self.length // other.span),
+            self.rate / other.span,
+            1,
+        )
+        other.quantum = self.quantum / np.sqrt(other.window)
+
+        def work(start: int, stop: int) -> Floats:
+            means = window_means(read(start, stop), other.window)
+            return means.reshape(-1, self.block // other.window)[:, : other.block].ravel()
+
+        other._kept, other._passes = np.concatenate(list(self.scan(work))), None
         return other
 
     def read(self, start: int, stop: int) -> Floats:
         """A new float32 array."""
         kept = self._kept
-        samples = self._gathered(start, stop) if kept is None else kept[start:stop].copy()
-        blank(samples, start, self.hidden)
-        return samples
+        return self._gathered(start, stop) if kept is None else kept[start:stop].copy()
 
     def _gathered(self, start: int, stop: int) -> Floats:
         out = np.full(stop - start, np.nan, np.float32)

@@ -101,7 +101,7 @@ def fit_curves(
     means: Floats,
     weights: Floats,
     sd: float,
-    slack: float = 0.0,
+    slack: Floats | float = 0.0,
     area: Floats | float = 0.0,
     max_knots: int = 2**62,
 ) -> Floats:
@@ -119,7 +119,7 @@ def fit_curves(
         np.nan_to_num(means).astype(np.float64),
         weights,
         limit,
-        slack,
+        np.zeros(means.shape) + slack,
         np.zeros(means.shape[1]) + area,
         max_knots,
         borders,
@@ -132,7 +132,7 @@ def _fit_curves(
     means: Floats,
     weights: Floats,
     limit: float,
-    slack: float,
+    slack: Floats,
     area: Floats,
     max_knots: int,
     borders: Floats,
@@ -140,12 +140,13 @@ def _fit_curves(
     n = means.shape[1]
     knots, added = np.empty(n + 1, np.int64), np.empty(n + 1, np.int64)
     diagonal, beside, right = np.empty(n + 1), np.empty(n + 1), np.empty(n + 1)
-    residual, mass = np.zeros(n + 1), np.zeros(n + 1)
+    residual, mass, allowed = np.zeros(n + 1), np.zeros(n + 1), np.zeros(n + 1)
     for row in range(len(means)):
         y, w, line = means[row], weights[row], borders[row]
         begin, end, heaviest = n, 0, 0.0
         for t in range(n):
             mass[t + 1] = mass[t] + w[t]
+            allowed[t + 1] = allowed[t] + w[t] * slack[row, t]
             if w[t] > 0:
                 begin, end, heaviest = min(begin, t), t + 1, max(heaviest, w[t])
         if end == 0:
@@ -194,7 +195,8 @@ def _fit_curves(
                 while span >= 1 and not misfit:
                     for t in range(a, b - span + 1, (span + 1) // 2):
                         held = mass[t + span] - mass[t]
-                        excess = abs(residual[t + span] - residual[t]) - slack * held - area[t]
+                        excess = abs(residual[t + span] - residual[t]) - area[t]
+                        excess -= allowed[t + span] - allowed[t]
                         misfit = misfit or (held > 0 and excess > limit * np.sqrt(held))
                     span //= 2
                 if misfit:

@@ -12,11 +12,11 @@ from neo_ai2._numerics.noise import core_sd, power_spectrum
 MAX_TAPS = 31
 
 
-def rise_time(stretches: list[Floats]) -> float:
+def rise_time(stretches: list[Floats], quantum: float = 0.0) -> float:
     """The rise time in samples of the low-pass filter that these samples have passed.
 
     In the spectrum of the differences, gating is level and white noise rises, so only a filter
-    can make it fall.
+    can make it fall. A digitizer with this `quantum` has added white noise after the filter.
     """
     frequency, power = power_spectrum(stretches, 16384)
     edges = [max(len(power) // 512, 4)]
@@ -27,6 +27,10 @@ def rise_time(stretches: list[Floats]) -> float:
     # A median passes over the lines of hum.
     bands = np.array([np.median(band) for band in np.split(power, edges[:-2])[1:]])
     centres = np.array([band.mean() for band in np.split(frequency, edges[:-2])[1:]])
+    # The median of an exponential, under a taper whose mean square is 3/8.
+    rounding = np.log(2) * quantum**2 / 12 * 3 / 4 * len(power)
+    if bands.min() < 2 * rounding < bands.max() / 4:
+        bands = np.maximum(bands - rounding, rounding / 20)
     slope = bands * np.sin(np.pi * centres) ** 2
     lowest_above = np.minimum.accumulate(slope[::-1])[::-1]
     # The second highest, so that one band full of hum is no passband.

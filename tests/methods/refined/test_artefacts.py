@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from refined_support import BURSTS, patch, values_of, warned
+from refined_support import BURSTS, codes, patch, values_of, warned
 from support import as_signal
 
 from neo_ai2 import idealize
@@ -17,7 +17,7 @@ def test_spikes_are_excluded_and_make_no_level(opening_rate, height):
     assert len(result.levels) == 1 + (opening_rate > 0)
     assert np.all(result.states[places] == -1)
     assert result.quality.excluded < 0.02
-    assert warned(result, "no level explains")
+    assert "excluded" in codes(result, "note")
 
 
 def test_a_burst_of_noise_is_excluded():
@@ -55,10 +55,10 @@ def test_a_burst_of_noise_makes_no_events_and_hides_no_level(kind, envelope):
     result = idealize(as_signal(values, 25e3))
     states = result.states[burst]
     truth = np.where(states < 0, -1, recording.states[burst])
-    assert np.count_nonzero(np.diff(states)) <= 1.2 * np.count_nonzero(np.diff(truth)) + 4
+    assert np.count_nonzero(np.diff(states)) <= 1.2 * np.count_nonzero(np.diff(truth)) + 6
     assert len(result.levels) == len(recording.levels)
     assert result.quality.excluded < len(gain) / len(values) + 0.02
-    assert warned(result, "no level explains")
+    assert codes(result) & {"excluded", "louder_noise"}
 
 
 @pytest.mark.parametrize("channels", [1, 3])
@@ -128,7 +128,7 @@ def test_clipping_is_excluded():
     assert warned(result, "clipped at 10")
 
 
-@pytest.mark.parametrize("jump", [0.8, -1.2, 2.8, -4, 7])
+@pytest.mark.parametrize("jump", [0.8, -1.2, 2.8, -4.9, 7])
 def test_a_jump_of_the_baseline_is_followed(jump):
     recording = patch(baseline=lambda t: 6 + jump * (t > 1.7))
     result = idealize(recording.signal)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import quantities as pq
-from refined_support import BURSTS, SUBLEVEL, f1, patch, values_of, warned
+from refined_support import BURSTS, SUBLEVEL, codes, f1, patch, values_of, warned
 from support import as_signal
 
 from neo_ai2 import AI2Warning, idealize, metrics
@@ -84,7 +84,7 @@ def test_flicker_that_the_filter_mostly_hides_is_flagged(gap, flagged, snr):
     recording = patch(**BURSTS | {"rates": rates}, snr=snr, cutoff=1000)
     result = idealize(recording.signal)
     assert (len(result.open_epochs) < 0.7 * metrics.n_openings(recording.states)) == flagged
-    assert warned(result, "briefer than the resolution") == flagged
+    assert ("brief_events" in codes(result)) == flagged
 
 
 def test_bursts_get_a_hidden_state_and_no_sublevel():
@@ -217,18 +217,18 @@ def synaptic(t):
     return -20 - (10 + 25 * ((t * 9).astype(int) * 7 % 5)) * np.exp(-since / 0.008)
 
 
-@pytest.mark.parametrize(
-    "course",
-    [
-        synaptic,
-        lambda t: -800 * (1 - np.exp(-t / 0.05)) ** 3 * np.exp(-t / 0.3) + 3 * np.sin(90 * t),
-    ],
-    ids=["synaptic currents", "a whole-cell current"],
-)
-def test_what_is_no_single_channel_current_is_called_a_poor_fit(course):
-    assert warned(
-        idealize(patch(opening_rate=0, duration=2, baseline=course).signal), "fit is poor"
-    )
+def test_synaptic_currents_are_called_unreliable():
+    result = idealize(patch(opening_rate=0, duration=2, baseline=synaptic).signal)
+    assert "poor_fit" in codes(result, "unreliable")
+
+
+def test_a_whole_cell_current_has_no_openings():
+    def course(t):
+        return -800 * (1 - np.exp(-t / 0.05)) ** 3 * np.exp(-t / 0.3) + 3 * np.sin(90 * t)
+
+    result = idealize(patch(opening_rate=0, duration=2, baseline=course).signal)
+    assert len(result.open_epochs) == 0
+    assert result.quality.verdict != "good"
 
 
 def test_a_voltage_is_flagged():

@@ -20,6 +20,8 @@ COUPLING_LAG = 8
 BRIEF = 150
 # In these first blocks of a sweep it has to follow a decay closely.
 EARLY_BLOCKS = 64
+# It does not bend for stays that lie within this many of their level's own standard deviations.
+OWN_SDS = 1.5
 MAX_HUM_KNOTS = 2**14
 MAX_KNOTS = {None: 1, "linear": 2, "auto": 2**62}
 
@@ -67,10 +69,22 @@ def _coupled(target: Floats, shares: Floats) -> Floats:
     return np.asarray(coupled - coupled[~np.isnan(target)].mean())
 
 
+def _scatter(residual: Residual, shares: Floats, sd: float) -> Floats:
+    """For each level, the variance per sample that its blocks' means show; at least `sd`²."""
+    energy = residual.sums**2 / np.maximum(residual.weights, 1)
+    owned = shares**2
+    # A level that is hardly visited is taken to be like the others.
+    scatter = (energy @ owned + energy.mean()) / (owned.sum(axis=0) + 1)
+    return np.asarray(np.maximum(scatter, sd**2))
+
+
 @dataclass(frozen=True)
 class Background:
     """`baseline` holds a value for each border between blocks, and `transient` one for each sample
-    of a sweep. `artefacts` are sorted, disjoint rows of (start, stop)."""
+    of a sweep. `artefacts` are sorted, disjoint rows of (start, stop).
+
+    `episodic` says that the sweeps' common transient is dealt with, here or before an overview.
+    """
 
     record: Record
     detrend: str | None
@@ -78,6 +92,7 @@ class Background:
     transient: Floats | None = None
     hum: Hum | None = None
     artefacts: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    episodic: bool = False
 
     @classmethod
     def flat(cls, record: Record, detrend: str | None) -> "Background":
@@ -100,17 +115,29 @@ class Background:
         """The baseline in the middle of each block."""
         return (self.baseline[:-1] + self.baseline[1:]) / 2
 
-    @property
-    def bends(self) -> int:
-        """The number of the baseline's knots that lie within sweeps."""
-        return int(
-            np.count_nonzero(np.abs(np.diff(self.record.by_sweep(self.baseline[:-1]), 2)) > 1e-12)
-        )
+    def overview(self) -> "Background":
+        """A flat background on windows of the record, from which hum and transient are gone."""
+        bare = replace(self.flat(self.record, None), transient=self.transient, hum=self.hum)
+        flat = self.flat(self.record.overview(bare.corrected), self.detrend)
+        return replace(flat, episodic=self.transient is not None)
 
-    def decay_ends(self, size: float) -> int:
-        """The end of the record's first blocks if the baseline moves by `size` in them; else 0."""
-        early = self.record.by_sweep(self.baseline[:-1])[0, :EARLY_BLOCKS]
-        return len(early) * self.record.block if np.ptp(early) > size or self.record.decays else 0
+    @property
+    def flattened(self) -> "Background":
+        return replace(self.unexcluded, baseline=np.zeros_like(self.baseline))
+
+    def level_of(self, current: float) -> float:
+        """Where a current in the signal's unit lies among the levels, for most of the time."""
+        record = self.record
+        offset = np.median(self.centres) + np.mean(
+            [x.values[-1] for x in record.decays.values()] or 0
+        )
+        if self.transient is not None:
+            offset += np.median(self.transient[: record.length])
+        return float((current - record.offset) / record.scale - offset)
+
+    @property
+    def unexcluded(self) -> "Background":
+        return replace(self, artefacts=self.artefacts[:0])
 
     def jumps(self, size: float) -> Ints:
         """Rows of (start, stop) around where the baseline moves by `size` within a few blocks.
@@ -152,11 +179,12 @@ class Background:
         centres: Floats,
         weights: Floats,
         sd: float,
-        slack: float = 0.0,
+        slack: Floats | float = 0.0,
         area: Floats | float = 0.0,
     ) -> "Background":
         """Fit the baseline to a value for each block; see `fit_curves`."""
-        centres, weights = (self.record.by_sweep(x)[:, :-1] for x in (centres, weights))
+        columns = np.broadcast_arrays(centres, weights, slack)
+        centres, weights, slack = (self.record.by_sweep(x)[:, :-1] for x in columns)
         borders = fit_curves(centres, weights, sd, slack, area, MAX_KNOTS[self.detrend]).ravel()
         return replace(self, baseline=np.r_[borders, borders[-1]])
 
@@ -194,12 +222,15 @@ class Background:
         )
         usual = max(2 * float(np.median(variance[residual.weights > 0])), (step / 8) ** 2, 1e-30)
         weights = residual.weights * (usual / np.maximum(variance, usual)) ** 2
-        area = np.full(
-            self.record.stride // self.record.block - 1, step * min(BRIEF, self.record.length / 20)
-        )
-        if self.transient is None:
+        # So does a level whose stays scatter: the baseline lies where the current rests best.
+        scatter = _scatter(residual, shares, sd)
+        weights *= scatter.min() / np.maximum(shares @ scatter, scatter.min())
+        slack = OWN_SDS * shares @ np.sqrt((scatter - scatter.min()) / self.record.block)
+        brief = min(BRIEF / self.record.window, self.record.length / 20)
+        area = np.full(self.record.stride // self.record.block - 1, step * brief)
+        if self.transient is None and not self.episodic:
             area *= np.minimum(np.arange(len(area)) / EARLY_BLOCKS, 1)
-        return result.with_baseline(target, weights, sd, 0, area).with_hum(residual)
+        return result.with_baseline(target, weights, sd, slack, area).with_hum(residual)
 
     def expecting_hum(self, residual: Floats, tentative: bool) -> "Background":
         """Look for hum in rows of residual that still hold it. It starts with no amplitude."""

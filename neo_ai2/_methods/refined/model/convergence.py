@@ -5,13 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from neo_ai2._methods.refined.background import Background
-from neo_ai2._methods.refined.model import Evidence, Model, expect, maximize
-from neo_ai2._methods.refined.support import Support, false_level
+from neo_ai2._methods.refined.model.em import Evidence, expect, maximize
+from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._numerics.arrays import Floats
 
-# Rounds of EM: enough to tell good starts from bad, and the most that a fit is given.
-TRIAL_ROUNDS, ROUNDS = 2, 30
+# The most rounds of EM that a fit is given.
+ROUNDS = 30
 # EM is extrapolated by no more than this many of its own steps.
 MAX_LEAP = 10.0
 
@@ -28,26 +27,12 @@ class Trial:
     def of(cls, model: Model) -> "Trial":
         return cls(model, expect(model))
 
+    def improved(self) -> Model:
+        return self._next
+
     @cached_property
-    def support(self) -> Support:
-        return Support.of(self.model, self.evidence)
-
-    @property
-    def false_level(self) -> int | None:
-        return false_level(self.model, self.evidence, self.support)
-
-    @property
-    def spread(self) -> float:
-        """The root mean square of what the model leaves over."""
-        return float(np.sqrt(self.evidence.residual.squares.sum() / self.evidence.n))
-
-    def on(self, background: Background) -> "Trial":
-        if background is self.model.background:
-            return self
-        return Trial.of(replace(self.model, background=background))
-
-    def without(self, level: int) -> "Trial":
-        return Trial.of(replace(self.model, chain=self.model.chain.without(level)))
+    def _next(self) -> Model:
+        return maximize(self.model, self.evidence)
 
     def continued(self, rounds: int) -> "Trial":
         """Up to `rounds` more of EM. Where that crawls, every other one leaps ahead (SQUAREM)."""
@@ -55,7 +40,7 @@ class Trial:
         for done in range(rounds):
             if trial.settled:
                 break
-            model = maximize(trial.model, trial.evidence)
+            model = trial.improved()
             leapt = _extrapolated(earlier, trial, model) if earlier and done > 1 else None
             if (
                 leapt
@@ -81,8 +66,8 @@ class Trial:
 def _close(before: Evidence, after: Evidence, model: Model) -> bool:
     """Whether the rates and the fit have all but stopped changing, and the levels sit right."""
     steady = abs(after.moves - before.moves) <= 0.0005 * after.moves + 0.05 * np.sqrt(after.moves)
-    weight, first, _ = after.moments.T
-    shift = np.abs(first - weight * first.sum() / after.n)
+    weight, first, *_ = after.moments.T
+    shift = np.abs(first - weight * first.sum() / (weight.sum() + 1))
     steady &= np.all(shift <= 3 * model.chain.sd * np.sqrt(weight) + 0.002 * model.step * weight)
     return bool(steady and abs(after.log_likelihood - before.log_likelihood) < 1 + 2e-4 * after.n)
 

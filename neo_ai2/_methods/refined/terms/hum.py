@@ -6,16 +6,20 @@ from functools import partial
 
 import numpy as np
 
-from neo_ai2._methods.refined.background import Background, Residual
 from neo_ai2._methods.refined.record import Record
+from neo_ai2._methods.refined.terms.background import Background, Residual
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.chains.hmm import Chain
 from neo_ai2._numerics.curves.curve import Curve
-from neo_ai2._numerics.curves.hum import MAINS_HZ, Hum
+from neo_ai2._numerics.curves.hum import MAINS_HZ, MIN_CYCLES, Hum
 from neo_ai2._numerics.noise import core_sd, hann, window_means
 from neo_ai2._numerics.runs import Runs
 
 EXCERPT = 2**18
+# In a longer record than this, hum stands out from any gating.
+SHORT_CYCLES = 200
+# Hum under this share of the record's standard deviation misleads no fit.
+HARMFUL = 0.3
 
 
 def with_first_hum(background: Background) -> Background:
@@ -41,14 +45,18 @@ def with_first_hum(background: Background) -> Background:
     return found if hum_rms(other) > 0.7 * hum_rms(found) else _with_hum_in(background, stepless)
 
 
-def suspected_hum(background: Background) -> Background:
-    """Whatever the record has at the stronger mains frequency, be it hum or gating."""
-    record, quick = background.record, partial(_quick, background)
+def suspected_hum(background: Background) -> Background | None:
+    """What a short record has at the stronger mains frequency, hum or gating, if it is much."""
+    record = background.record
+    cycles = record.length / record.rate * MAINS_HZ[0]
+    if not MIN_CYCLES < cycles < SHORT_CYCLES or record.rate < 2.2 * MAINS_HZ[1]:
+        return None
+    quick = _quick(background, 0, min(record.n, EXCERPT * 4))
     harmonics = np.array([1, 3] if record.rate > 8 * MAINS_HZ[1] else [1])
-    hums = [Hum.silent(hz / record.rate, harmonics) for hz in MAINS_HZ]
-    return max(
-        (_measured(replace(background, hum=hum), quick, np.inf) for hum in hums), key=hum_rms
-    )
+    hums = [replace(background, hum=Hum.silent(hz / record.rate, harmonics)) for hz in MAINS_HZ]
+    residual = partial(_quick, background) if len(quick) < record.n else lambda a, b: quick[a:b]
+    found = max((_measured(hum, residual, np.inf) for hum in hums), key=hum_rms)
+    return found if hum_rms(found) > HARMFUL * np.sqrt(np.mean(np.nan_to_num(quick) ** 2)) else None
 
 
 def hum_rms(background: Background) -> float:

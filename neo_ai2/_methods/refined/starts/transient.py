@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from neo_ai2._core.trace import Trace
-from neo_ai2._methods.refined.background import Background
-from neo_ai2._methods.refined.survey import Scales, edges, find_steps, like_steps
+from neo_ai2._methods.refined.starts.survey import Scales, edges, find_steps, like_steps
+from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curves.baseline import follow
 from neo_ai2._numerics.noise import window_means

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from neo_ai2._methods.refined.background import Background
-from neo_ai2._methods.refined.survey import Scales
+from neo_ai2._methods.refined.starts.survey import Scales
+from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Bools, Floats
 from neo_ai2._numerics.curves.baseline import follow
 from neo_ai2._numerics.noise import core_sd, window_means
@@ -43,14 +43,18 @@ class Tracker:
     def of(cls, background: Background, scales: Scales, step: float) -> "Tracker":
         record, width = background.record, scales.resolving(step)
         sd = float(scales.sds[scales.widths.index(width)])
-        gap = record.block // VALUES_PER_BLOCK
+        gap = record.block / VALUES_PER_BLOCK
 
         def work(start: int, stop: int) -> Floats:
             means = np.append(window_means(background.corrected(start, stop), width), np.nan)
-            return np.asarray(means[np.arange(gap // 2, stop - start, gap) // width], np.float32)
+            places = np.arange(gap / 2, stop - start, gap).astype(np.int64)
+            return np.asarray(means[places // width], np.float32)
 
         values = np.concatenate(list(record.scan(work))).reshape(-1, VALUES_PER_BLOCK)
-        jump = max(min(STIFFNESS, record.length / 3), 16 * width, 4 * record.block) / record.block
+        jump = (
+            max(min(STIFFNESS / record.window, record.length / 3), 16 * width, 4 * record.block)
+            / record.block
+        )
         return cls(background, width, sd, values, _upsets(values, step), jump)
 
     def limber(self, levels: Floats, step: float) -> "Tracker":
@@ -64,9 +68,9 @@ class Tracker:
         ]
         return supple if misses[0] - misses[1] > LIMBER_GAIN * len(index) else self
 
-    def following(self, levels: Floats, step: float) -> tuple[Background, float]:
-        """The background that puts the record on `levels`, and its cost in jumps."""
-        path, misses, moves = follow(self.values, levels, step, self.sd, self._stiffness())
+    def following(self, levels: Floats, step: float) -> Background:
+        """The background that puts the record on `levels`."""
+        path = follow(self.values, levels, step, self.sd, self._stiffness())[0]
         # The path moves late and in cells, so the values near a level give its last correction.
         residual = self.values - path[:, None].astype(np.float32)
         residual -= levels[np.searchsorted((levels[:-1] + levels[1:]) / 2, residual)]
@@ -77,40 +81,9 @@ class Tracker:
         noise = max(core_sd(shift[near.any(axis=1)]), step / 40) * np.sqrt(
             max(self.width / block, 1)
         )
-        moved = self.background.with_baseline(
+        return self.background.with_baseline(
             path + shift - np.median(path), weights, noise, step / 64
         )
-        return moved, (misses + moves) / self.jump
-
-    def fewest(self, levels: Floats, step: float) -> Floats:
-        """Without the outer levels that a more supple baseline can do without, making no jump.
-
-        They are the other levels again, where the ladder slipped on a slope or between sweeps.
-        """
-        record = self.background.record
-        if len(levels) < 3:
-            return levels
-        stiffness = self._supple._stiffness()
-
-        def judged(kept: Floats) -> tuple[float, int]:
-            path, misses, _ = follow(self.values, kept, step, self.sd, stiffness)
-            rows = record.by_sweep(path)
-            jumps = np.count_nonzero(np.abs(rows[:, 4:] - rows[:, :-4]) > step / 2)
-            changes = np.abs(np.diff(np.median(rows, axis=1)))
-            # Where the sweeps' offsets are alike, a change between them is a jump too.
-            if len(changes) and np.quantile(changes, 0.75) < step / 8:
-                jumps += 4 * np.count_nonzero(changes > step / 2)
-            return misses, int(jumps)
-
-        least, fewest_jumps = judged(levels)
-        while len(levels) > 2:
-            (misses, jumps), side = min(
-                (judged(levels[::side][1:][::side]), side) for side in (1, -1)
-            )
-            if misses > least + 0.01 * len(self.values) or jumps > fewest_jumps:
-                break
-            levels = levels[::side][1:][::side]
-        return levels
 
     @property
     def _supple(self) -> "Tracker":
@@ -124,7 +97,7 @@ class Tracker:
         first = rows % (record.stride // record.block) == 0
         if self.background.detrend is None:
             return np.where(first, self.jump / 4, float(record.n))
-        if self.background.transient is not None:
+        if self.background.episodic:
             return np.where(first, self.jump / 4, self.jump)
         elapsed = rows - np.maximum.accumulate(np.where(first | self.upsets, rows, 0))
         return np.asarray(np.minimum(self.jump, 0.2 + elapsed / 8))

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from neo_ai2._methods.refined.model import Model
+from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.chains.hmm import Chain
 from neo_ai2._numerics.mixtures.exponentials import Tally, mixtures
@@ -16,6 +16,9 @@ from neo_ai2._numerics.runs import Runs
 MAX_COMPONENTS = 4
 # With more levels than this, the states would be too many to learn.
 MAX_LEVELS = 3
+# With fewer resolved stays than the first number, those of half the resolution count too: although
+# some are missed, they tell flicker from a few long stays. Under the second, nothing does.
+FEW_STAYS, FEWEST_STAYS = 40, 8
 
 
 def with_hidden_states(model: Model, runs: Runs) -> Chain | None:
@@ -38,13 +41,15 @@ def with_hidden_states(model: Model, runs: Runs) -> Chain | None:
 
 def _components(runs: Runs, level: int, shortest: int) -> tuple[Floats, Floats]:
     """The rates per sample of the stays at `level`, by BIC, and their shares of all stays."""
+    if np.count_nonzero((runs.states == level) & (runs.lengths >= shortest)) < FEW_STAYS:
+        shortest = -(-shortest // 2)
     resolved = (runs.states == level) & (runs.lengths >= shortest)
     keys: Ints = 2 * (runs.lengths[resolved] - shortest) + ~runs.censored[resolved]
     keys, counts = np.unique(keys, return_counts=True)
     ended = int(counts[keys % 2 == 1].sum())
     lengths = runs.lengths[runs.states == level]
     best = np.array([max(len(lengths), 1) / max(lengths.sum(), 1)]), np.ones(1)
-    if ended < 20:
+    if ended < FEWEST_STAYS:
         return best
     tally = Tally(
         (keys // 2).astype(float), keys % 2 == 1, counts, 0.1 / runs.edges[-1], 2 / shortest

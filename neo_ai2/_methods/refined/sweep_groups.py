@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from neo_ai2._core.trace import Trace
-from neo_ai2._methods.refined.background import Background
 from neo_ai2._methods.refined.record import PIECE, Record
-from neo_ai2._methods.refined.survey import Scales, edges, like_steps
+from neo_ai2._methods.refined.starts.survey import Scales, edges, like_steps
+from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.noise import window_means
 

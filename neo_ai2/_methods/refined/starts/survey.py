@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neo_ai2._methods.refined.background import Background
+from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.mixtures.plateau_levels import Histogram, plateaus
 from neo_ai2._numerics.noise import core_sd, window_means
@@ -74,7 +74,7 @@ class Scales:
         record = background.record
         widths = [int(np.ceil(record.rise))]
         total = record.length * len(record.traces)
-        while 2 * widths[-1] <= min(MAX_WIDTH, record.length / 12, total / 48):
+        while 2 * widths[-1] <= min(MAX_WIDTH / record.window, record.length / 12, total / 48):
             widths.append(2 * widths[-1])
         samples = np.concatenate([background.corrected(*piece) for piece in record.spread(4)])
         means = list(cls(widths, np.empty(0)).means(samples))
@@ -199,20 +199,15 @@ def like_steps(steps: Floats, sd: float) -> tuple[Floats, int]:
     return like, int(min(np.sum(like > 0), np.sum(like < 0)))
 
 
-def plateau_histograms(background: Background, scales: Scales) -> list[list[Histogram]]:
-    """The plateaus at each width, in the first and in the second half of the record."""
-    record = background.record
+def plateau_histograms(background: Background, scales: Scales) -> list[Histogram]:
+    """The plateaus at each width."""
 
     def work(start: int, stop: int) -> list[Histogram]:
-        found = []
         all_means = scales.means(background.corrected(start, stop))
-        for width, sd, means in zip(scales.widths, scales.sds, all_means, strict=True):
-            halves = np.split(plateaus(means, sd), [max(record.n // 2 - start, 0) // (2 * width)])
-            found += [Histogram.of(half, sd) for half in halves]
-        return found
+        pairs = zip(all_means, scales.sds, strict=True)
+        return [Histogram.of(plateaus(means, sd), sd) for means, sd in pairs]
 
-    total = _summed(record.scan(work))
-    return [total[0::2], total[1::2]]
+    return _summed(background.record.scan(work))
 
 
 def _peaks(

@@ -1,0 +1,111 @@
+"""How many levels describe the gating: drop and add one at a time, while the score rises."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from neo_ai2._methods.refined.choice.rivals import (
+    FEW_OCCASIONS,
+    SMALL_SHARE,
+    fitted,
+    pruned,
+    without,
+)
+from neo_ai2._methods.refined.choice.score import OCCASIONS, Rival
+from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
+from neo_ai2._methods.refined.starts import baselines, levels
+from neo_ai2._methods.refined.starts.survey import Scales, plateau_histograms
+from neo_ai2._numerics.chains.hmm import MAX_LEVELS
+from neo_ai2._numerics.runs import EXCLUDED
+
+# The next rung of a stack is tried if a window comes this near it, in steps, and lies this many
+# standard deviations beyond the last one.
+RUNG_REACH, RUNG_SDS = 0.3, 4.0
+
+
+def with_best_count(best: Rival, scales: Scales) -> list[Rival]:
+    """All the rivals that were tried, the winner last."""
+    tried = _climbed([best], scales, _with_a_level_less)
+    more = _climbed(tried, scales, _with_a_level_more)
+    return more if more[-1] is tried[-1] else _climbed(more, scales, _with_a_level_less)
+
+
+def with_at_least(rival: Rival, count: int) -> Rival:
+    """The best way to make up a number of levels that the data do not bear out."""
+    while len(known := rival.model.chain.levels) < count:
+        model = rival.model
+        places = np.r_[known[0] - model.step, (known[:-1] + known[1:]) / 2, known[-1] + model.step]
+        more = (fitted(replace(model, chain=model.chain.with_level(place))) for place in places)
+        rival = max(more, key=Rival.score)
+    return rival
+
+
+def _climbed(
+    tried: list[Rival], scales: Scales, neighbours: Callable[[Rival, Scales], Iterator[Model]]
+) -> list[Rival]:
+    *others, best = tried
+    for model in neighbours(best, scales):
+        rival = pruned(fitted(model))
+        # In a clean record every partial flicker would pay for a level, though none rests there.
+        least = max(rival, best, key=lambda x: len(x.model.chain.levels)).main_step / MAX_SNR
+        changed = len(rival.model.chain.levels) != len(best.model.chain.levels)
+        if changed and rival.score(least) > best.score(least):
+            return _climbed([*others, best, rival], scales, neighbours)
+        others.append(rival)
+    return [*others, best]
+
+
+def _with_a_level_less(rival: Rival, scales: Scales) -> Iterator[Model]:
+    model, shares = rival.model, rival.trial.evidence.time / rival.trial.evidence.n
+    yield from _as_a_jump(rival, scales)
+    for level in rival.by_standing[::-1][:-1] if len(shares) > 2 else ():
+        outer, chain = level in (0, len(shares) - 1), model.chain.without(level)
+        throughout = rival.occasions[level] == OCCASIONS
+        if model.stacked and (not outer or (throughout and shares[level] > SMALL_SHARE)):
+            continue
+        yield replace(model, chain=chain)
+        # It may be another level again, after a jump or a slip of the baseline.
+        if outer and not throughout and shares[level] > SMALL_SHARE:
+            yield replace(
+                model,
+                chain=chain,
+                background=baselines.on_levels(model.background.flattened, scales, chain.levels),
+            )
+
+
+def _as_a_jump(rival: Rival, scales: Scales) -> Iterator[Model]:
+    """A gap that is hardly crossed, with gating on both sides, may be a jump of the baseline."""
+    model, evidence = rival.model, rival.trial.evidence
+    states, count = evidence.runs.states[evidence.runs.states != EXCLUDED], len(evidence.time)
+    for gap in range(2, count - 1):
+        if np.count_nonzero(np.diff(states >= gap)) <= FEW_OCCASIONS:
+            rarer = range(gap) if evidence.time[:gap].sum() < evidence.n / 2 else range(gap, count)
+            chain = without(model, np.array(rarer)).chain
+            background = baselines.on_levels(model.background.flattened, scales, chain.levels)
+            yield replace(model, chain=chain, background=background)
+
+
+def _with_a_level_more(rival: Rival, scales: Scales) -> Iterator[Model]:
+    model, evidence, known = rival.model, rival.trial.evidence, rival.model.chain.levels
+    if len(known) == MAX_LEVELS:
+        return
+    # On the fitted baseline, more peaks may show than on the first. Artefacts are left out.
+    histograms = plateau_histograms(model.background, scales)
+    chain = next(levels.from_peaks(histograms, scales, model.step), model.chain)
+    if len(chain.levels) > len(known):
+        yield replace(model, chain=chain)
+    if len(known) > 2 and not model.stacked:
+        return
+    step, windows = (
+        np.median(np.diff(known)),
+        model.background.unexcluded.corrected(0, model.record.n),
+    )
+    for side in (-1, 1):
+        edge, sd, time = (x[::side][-1] for x in (known, model.chain.sd, evidence.time))
+        beyond = side * (windows - edge)
+        there = (np.abs(beyond - step) < RUNG_REACH * step) & (
+            beyond > RUNG_SDS * min(sd, np.median(model.chain.sd))
+        )
+        if time < evidence.n / 2 and there.any():
+            yield replace(model, chain=model.chain.with_level(edge + side * step))

@@ -1,0 +1,71 @@
+"""From a first guess to a rival that is fit to be scored."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from neo_ai2._methods.refined.choice.score import Rival
+from neo_ai2._methods.refined.model.artefacts import with_artefacts
+from neo_ai2._methods.refined.model.convergence import Trial
+from neo_ai2._methods.refined.model.signal_model import Model
+from neo_ai2._numerics.arrays import Ints
+
+# A level that is seen on no more occasions than this may be the work of one disturbance.
+FEW_OCCASIONS = 2
+# If it also holds less than this share of the time, it is not worth a fit of its own.
+SMALL_SHARE = 0.02
+# A rival is scored once a round moves its levels by less than this share of their range.
+SETTLED, MAX_ROUNDS = 0.1, 4
+
+
+def fitted(model: Model) -> Rival:
+    return _finished(_begun(model))
+
+
+def entered(model: Model) -> Iterator[Rival]:
+    """The rival from one start, and the same without any level that may be a disturbance."""
+    begun = Rival(_begun(model))
+    lone, evidence = _lone_levels(begun), begun.trial.evidence
+    brief = lone[evidence.time[lone] < SMALL_SHARE * evidence.n]
+    yield (rival := fitted(without(model, brief)) if len(brief) else _finished(begun.trial))
+    if len(lone := _lone_levels(rival)):
+        yield fitted(without(rival.model, lone))
+
+
+def pruned(rival: Rival) -> Rival:
+    """Without any third level that has lost all its stays."""
+    further = rival.by_standing[2:]
+    unseen = further[rival.occasions[further] == 0]
+    return fitted(without(rival.model, unseen)) if len(unseen) else rival
+
+
+def _begun(model: Model) -> Trial:
+    # Until the noise is known, only what lies very far out is an artefact.
+    sds = 2 * np.maximum(model.chain.sd[[0, -1]], model.noise)
+    return Trial.of(replace(model, background=with_artefacts(model, sds)))
+
+
+def _finished(trial: Trial) -> Rival:
+    trial = trial.continued(1)
+    for _ in range(MAX_ROUNDS):
+        # A rare level that began far from its events takes longer to reach them.
+        shift = np.ptp(trial.improved().chain.levels - trial.model.chain.levels)
+        if shift < SETTLED * np.ptp(trial.model.chain.levels):
+            break
+        trial = Trial.of(trial.improved())
+    model = trial.improved()
+    background = with_artefacts(model, model.chain.sd[[0, -1]])
+    return Rival(Trial.of(replace(model, background=background)))
+
+
+def _lone_levels(rival: Rival) -> Ints:
+    further = rival.by_standing[2:]
+    return np.asarray(further[rival.occasions[further] <= FEW_OCCASIONS])
+
+
+def without(model: Model, levels: Ints) -> Model:
+    chain = model.chain
+    for level in np.sort(levels)[::-1]:
+        chain = chain.without(level)
+    return replace(model, chain=chain)

@@ -1,0 +1,52 @@
+"""Which outermost level is the closed one, from all the evidence."""
+
+import numpy as np
+
+from neo_ai2._core.fit import Options
+from neo_ai2._methods.refined.model.stays import Stays
+from neo_ai2._numerics.runs import Runs
+
+# A leak has the sign of the channel's current, and may be any number of steps large. An amplifier's
+# offset has either sign, and is mostly under this share of a step.
+OFFSET = 0.15
+# In one recording of this many, the offset is as large as a leak.
+LARGE_OFFSETS = 20
+# With both ends this many steps to either side of zero, zero tells nothing and nothing is sure.
+STRADDLING = 0.5
+# In nats: the most that the quieter, and the commoner, of the two ends counts for being closed.
+QUIETER, COMMONER = 1.5, 1.5
+# Noise, and time, that differ by these factors count in full.
+CLEARLY_QUIETER, CLEARLY_COMMONER = 1.3, 15
+
+
+def odds_of_lowest_closed(stays: Stays, runs: Runs, options: Options) -> float:
+    """In nats; infinite where the user has settled it. Lowest is in the record's standard units."""
+    model, levels = stays.model, stays.levels
+    if options.polarity != "auto":
+        return np.inf if (options.polarity == "positive") == (model.record.scale > 0) else -np.inf
+    if len(marked := model.record.closed):
+        time = runs.time_within(marked, len(levels))
+        if time.any() and model.step:
+            return np.inf if time @ levels / time.sum() <= levels[[0, -1]].mean() else -np.inf
+    if options.baseline is not None:
+        closed = model.background.level_of(options.baseline)
+        return np.inf if closed <= levels[[0, -1]].mean() else -np.inf
+    if not model.step:
+        return np.inf
+    lowest, highest = (levels[[0, -1]] - model.background.level_of(0)) / np.diff(levels).max()
+    odds = _log_prior(lowest) - _log_prior(-highest)
+    # An open channel adds noise of its own, and most patches are closed more often than full open.
+    if stays.measured[[0, -1]].all() and stays.noise.all():
+        quieter = np.log(stays.noise[-1] / stays.noise[0]) / np.log(CLEARLY_QUIETER)
+        odds += QUIETER * np.clip(quieter, -1, 1)
+    first, last = stays.time[[0, -1]] + 1
+    odds += COMMONER * np.clip(np.log(first / last) / np.log(CLEARLY_COMMONER), -1, 1)
+    if lowest < -STRADDLING and highest > STRADDLING:
+        odds = np.clip(odds, -QUIETER, QUIETER)
+    return float(odds)
+
+
+def _log_prior(closed: float) -> float:
+    """Of a closed current of this many steps, counted in the direction of an opening."""
+    leak = (1 if closed >= 0 else 1 / LARGE_OFFSETS) / (1 + abs(closed)) ** 2
+    return float(np.log(leak + np.exp(-abs(closed) / OFFSET) / (2 * OFFSET)))

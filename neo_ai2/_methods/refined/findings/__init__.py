@@ -1,0 +1,36 @@
+"""What a user should know before trusting a fit: its real cause, its place and its remedy."""
+
+from dataclasses import replace
+
+from neo_ai2._core.findings import Finding
+from neo_ai2._core.fit import Options
+from neo_ai2._methods.refined.findings import of_gating, of_hints, of_levels, of_record
+from neo_ai2._methods.refined.learning import Learnt
+from neo_ai2._methods.refined.numbering import Numbering
+
+
+def findings_by_sweep(
+    learnt: Learnt, numbering: Numbering, options: Options
+) -> list[tuple[Finding, ...]]:
+    """The modules give places along the whole record. Each sweep gets those in its own samples."""
+    record = learnt.trial.model.record
+    shared = [
+        *of_hints.findings(learnt, numbering, options),
+        *of_gating.findings(learnt, numbering),
+    ]
+    if learnt.trial.model.step:
+        shared += of_levels.findings(learnt, numbering)
+
+    def placed(finding: Finding, sweep: int) -> Finding:
+        if finding.start is None:
+            return finding
+        origin, n = sweep * record.stride, record.traces[sweep].n
+        start, stop = (int(x - origin) * record.step for x in (finding.start, finding.stop))
+        if stop < 0 or start >= n:
+            return replace(finding, start=None, stop=None, remedy=None)
+        return replace(finding, start=max(start, 0), stop=min(stop, n))
+
+    return [
+        tuple(placed(finding, sweep) for finding in (*shared, *own))
+        for sweep, own in enumerate(of_record.findings(learnt))
+    ]

@@ -1,0 +1,131 @@
+"""Whether there is a channel, and how much of its gating was seen."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from neo_ai2._core.findings import Finding
+from neo_ai2._methods.refined.choice.contest import CLOSE_CALL
+from neo_ai2._methods.refined.learning import Learnt
+from neo_ai2._methods.refined.numbering import Numbering
+from neo_ai2._numerics.runs import EXCLUDED
+
+FEW = 6
+# Some brief events are always missed. From the first share of the transitions on that is worth a
+# note, and from the second on the detected dwells say little of the true ones.
+SOME_MISSED, MANY_MISSED = 0.1, 0.25
+# So it is when this share of the detected dwells are barely detectable.
+MANY_BRIEF = 0.25
+# Events that hardly stand out of the noise.
+LOW_SNR = 3.0
+# Random dwells have quartiles that are further apart than their median. Pulses do not.
+REGULAR = 0.15
+# Over this many rise times, even an edge that pauses on sublevels covers this share of its step.
+EDGE_RISES, ABRUPT = 4, 0.2
+SOME_EDGES = 200
+
+
+def findings(learnt: Learnt, numbering: Numbering) -> Iterator[Finding]:
+    model, evidence, contest = learnt.trial.model, learnt.trial.evidence, learnt.contest
+    runs = evidence.runs
+    if not model.step:
+        if len(numbering.levels) == 1:
+            yield _no_channel(learnt)
+        return
+    detected = int(np.count_nonzero(np.minimum(runs.states[1:], runs.states[:-1]) != EXCLUDED))
+    if detected < FEW and not model.fixed:
+        message = (
+            f"the levels rest on {detected} transition{'s' * (detected != 1)}, which could also be "
+            "jumps of the baseline or artefacts; look at the overlay"
+        )
+        yield Finding(
+            "few_transitions",
+            "check",
+            message,
+            None,
+            *runs.edges[[1, -2]][:: 1 if len(runs.edges) > 2 else -1],
+        )
+    elif 0 < contest.winner.gain < CLOSE_CALL:
+        message = "the gating is barely likelier than noise alone, so there may be no channel"
+        yield Finding("doubtful_channel", "check", message, "n_levels=1")
+    yield from _creeping(learnt) if detected >= FEW else ()
+    yield from _missed(learnt, detected)
+    onsets = runs.edges[:-1][
+        (numbering.states[runs.states] > 0) & (numbering.states[np.roll(runs.states, 1)] == 0)
+    ]
+    if len(onsets) > FEW:
+        low, middle, high = np.quantile(np.diff(onsets), [0.25, 0.5, 0.75])
+        if high - low < REGULAR * middle:
+            message = (
+                f"the openings come every {1e3 * middle / model.record.rate:.3g} ms, as stimulus "
+                "pulses or interference do and no channel does"
+            )
+            yield Finding("periodic", "check", message, "exclude=", onsets[0], onsets[-1] + middle)
+
+
+def _creeping(learnt: Learnt) -> Iterator[Finding]:
+    """A channel steps both ways. A synaptic current or an oscillation does not."""
+    model, runs = learnt.trial.model, learnt.trial.evidence.runs
+    reach = int(np.ceil(max(EDGE_RISES * model.record.rise, model.resolution)))
+    long = (runs.lengths > reach) & (runs.states != EXCLUDED)
+    index = 1 + np.flatnonzero(long[:-1] & long[1:])
+    index = index[:: len(index) // SOME_EDGES + 1]
+    steps = model.chain.levels[runs.states[index]] - model.chain.levels[runs.states[index - 1]]
+    around = np.array([model.record.read(at - reach, at + reach) for at in runs.edges[index]])
+    for way in (steps > 0, steps < 0):
+        if way.sum() >= FEW / 2:
+            change = around[way, reach:].mean(axis=1) - around[way, :reach].mean(axis=1)
+            if np.quantile(change / steps[way], 0.75) < ABRUPT:
+                message = (
+                    "the fit is poor: the current creeps from one level to another, and does not "
+                    "step; check that this is a single-channel current"
+                )
+                yield Finding("poor_fit", "unreliable", message, None, runs.edges[index[way][0]])
+                return
+
+
+def _no_channel(learnt: Learnt) -> Finding:
+    winner, artefacts = learnt.contest.winner, learnt.trial.model.background.artefacts
+    visits = np.count_nonzero(winner.trial.evidence.runs.states == winner.by_standing[1])
+    if visits > 1 and -CLOSE_CALL < winner.gain < 0 and winner.occasions.min() > 1:
+        step = winner.main_step * abs(winner.model.record.scale)
+        message = (
+            f"there may be a channel: steps of about {step:.2g} are nearly as likely as noise "
+            "alone, so do not take the open probability for 0"
+        )
+        return Finding("doubtful_channel", "check", message, "n_levels=2")
+    if len(artefacts) >= FEW:
+        message = (
+            f"there may be a channel: {len(artefacts)} events that no level explains were "
+            "excluded, so do not take the open probability for 0"
+        )
+        return Finding("doubtful_channel", "check", message, "n_levels=2", *artefacts[0])
+    message = (
+        "no channel activity was found; one level alone cannot tell a channel that is always "
+        "closed from one that is always open"
+    )
+    return Finding("no_channel", "check", message)
+
+
+def _missed(learnt: Learnt, detected: int) -> Iterator[Finding]:
+    model, evidence = learnt.trial.model, learnt.trial.evidence
+    counts, level_of = evidence.counts.sum(axis=0), model.chain.level_of
+    missed = 1 - detected / max(counts[level_of[:, None] != level_of].sum(), 1)
+    lengths = evidence.runs.lengths[evidence.runs.states != EXCLUDED]
+    brief = np.mean(lengths < max(model.resolution, model.record.rise))
+    noisy = model.step < LOW_SNR * learnt.stays.noise.min()
+    if missed > SOME_MISSED and not model.loose:
+        message = (
+            f"about {missed:.0%} of the transitions are too brief for this noise, so the detected "
+            "dwells are too long; estimate_kinetics corrects for that"
+        )
+        yield Finding(
+            "missed_events", "check" if missed > MANY_MISSED and noisy else "note", message
+        )
+    if detected >= FEW and brief > MANY_BRIEF:
+        message = (
+            f"about {brief:.0%} of the detected dwells are briefer than the resolution or the "
+            "filter's rise time, so many more were probably missed and their number depends on the "
+            "model; use estimate_kinetics, or impose a dead time to compare recordings"
+        )
+        yield Finding("brief_events", "check" if brief > 2 * MANY_BRIEF else "note", message)

@@ -1,0 +1,47 @@
+"""Where what the user has asked for goes against the data."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from neo_ai2._core.findings import Finding
+from neo_ai2._core.fit import Options
+from neo_ai2._methods.refined.learning import Learnt
+from neo_ai2._methods.refined.numbering import SAME_LEVEL, Numbering
+
+# A stretch that is marked by eye may take in an edge or a brief opening.
+MAX_OPEN = 0.1
+# A given level may be this share of a step from where the current rests.
+MAX_LEVEL_ERROR = 0.1
+
+
+def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator[Finding]:
+    model, stays, count = learnt.trial.model, learnt.stays, len(numbering.levels)
+    if options.n_levels not in (None, learnt.supported) and options.levels is None:
+        message = (
+            f"n_levels={options.n_levels} was asked for, but the data bear out "
+            f"{learnt.supported}; look at the overlay"
+        )
+        yield Finding("level_count", "check", message, "n_levels='auto'")
+    for start, stop in model.record.closed if count > 1 else ():
+        time = learnt.trial.evidence.runs.time_within(np.array([[start, stop]]), len(stays.time))
+        if (share := time[numbering.states[:-1] > 0].sum() / max(time.sum(), 1)) > MAX_OPEN:
+            message = (
+                f"{share:.0%} of a stretch given as closed looks open; it was counted as closed"
+            )
+            yield Finding("hint_contradicted", "check", message, None, start, stop)
+    scale = abs(model.record.scale)
+    if options.baseline is not None:
+        miss = abs(model.background.level_of(options.baseline) - numbering.levels[0])
+        if miss > (SAME_LEVEL * model.step or stays.noise[0]):
+            message = f"the closed level lies {miss * scale:.3g} from the baseline that was given"
+            yield Finding("hint_contradicted", "check", message, "baseline=None")
+    if (
+        model.fixed
+        and (miss := np.ptp(stays.levels - model.chain.levels)) > MAX_LEVEL_ERROR * model.step
+    ):
+        message = f"the current rests up to {miss * scale:.3g} from the levels that were given"
+        yield Finding("hint_contradicted", "check", message, "levels=None")
+    elif model.fixed and learnt.supported > count:
+        message = f"{count} levels were given, but the data bear out {learnt.supported}"
+        yield Finding("hint_contradicted", "check", message, "levels=None")

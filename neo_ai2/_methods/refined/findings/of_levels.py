@@ -1,0 +1,156 @@
+"""Whether the levels are the right ones, rightly numbered."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from neo_ai2._core.findings import Finding
+from neo_ai2._methods.refined.choice.score import Rival
+from neo_ai2._methods.refined.findings.of_gating import FEW
+from neo_ai2._methods.refined.learning import Learnt
+from neo_ai2._methods.refined.numbering import Numbering
+from neo_ai2._numerics.arrays import Bools, Ints
+from neo_ai2._numerics.stretches import high_stretches
+
+# In nats: odds of about 12 to 1.
+SURE_DIRECTION = 2.5
+# Stays whose means scatter by more than the first share of a step make the levels a matter of
+# opinion. At the second, a current that fills the gaps evenly would fit as well.
+WIDE_SCATTER, NO_LEVELS = 0.14, 0.22
+# Steps that change by more than the first share are worth a note. With the second, the ends of
+# the record are over a tenth from the mean that is reported.
+SOME_GROWTH, MUCH_GROWTH = 0.05, 0.25
+# Two rivals disagree if one has this share of the time closed that the other has open.
+DISAGREEMENT = 0.05
+
+
+def findings(learnt: Learnt, numbering: Numbering) -> Iterator[Finding]:
+    model, stays = learnt.trial.model, learnt.stays
+    order = np.argsort(np.abs(stays.levels - numbering.levels[0]))
+    if numbering.odds < SURE_DIRECTION:
+        yield _direction(learnt, order)
+    scatter = (
+        np.sqrt(stays.time @ stays.scatter**2 / stays.time.sum()) / np.diff(stays.levels).max()
+    )
+    if scatter > WIDE_SCATTER:
+        message = (
+            f"the fit is poor: the stays scatter by {scatter:.0%} of a step about their levels; "
+            "check that this is a single-channel current, and look at the overlay"
+        )
+        yield Finding("poor_fit", "unreliable" if scatter > NO_LEVELS else "check", message)
+    main = learnt.stays.time.argsort()[-2:]
+    if not stays.measured[main].all() and not model.fixed:
+        message = (
+            "too few stays outlast the filter and the noise, so the amplitude rests on the model"
+        )
+        yield Finding("amplitude_unresolved", "check", message, "levels=")
+    if abs(model.growth) > SOME_GROWTH:
+        message = (
+            f"the steps {'grow' if model.growth > 0 else 'run down'} by {abs(model.growth):.0%} "
+            "over the record; the levels are those of its middle"
+        )
+        yield Finding("run_down", "check" if abs(model.growth) > MUCH_GROWTH else "note", message)
+    if not np.isinf(numbering.odds) or len(order) > 2:
+        yield from _closed_level(learnt, order) if numbering.states[order[0]] == 0 else ()
+    yield from _successions(learnt, order)
+    yield from _rival(learnt, order[0] == 0) if not model.fixed else ()
+
+
+def _direction(learnt: Learnt, order: Ints) -> Finding:
+    model = learnt.trial.model
+    closed, opened = (
+        learnt.stays.levels[order[[0, -1]]] - model.background.level_of(0)
+    ) * model.record.scale
+    taken, other = ("upward", "negative") if opened > closed else ("downward", "positive")
+    message = (
+        f"the direction of an opening is a close call: the outermost levels lie at {closed:.3g} "
+        f"and {opened:.3g}, and the first was taken as closed, so openings are {taken}; if that "
+        f"is wrong, pass polarity='{other}'"
+    )
+    return Finding("direction", "check", message, f"polarity='{other}'")
+
+
+def _closed_level(learnt: Learnt, order: Ints) -> Iterator[Finding]:
+    model, evidence = learnt.trial.model, learnt.trial.evidence
+    runs, share = evidence.runs, evidence.time[order[0]] / evidence.n
+    at, beside = (np.flatnonzero(runs.states == level) for level in order[:2])
+    if not len(at) or model.fixed or len(model.record.closed):
+        return
+    place = runs.edges[at[0]], runs.edges[at[-1] + 1]
+    if len(at) < FEW and share < 0.01:
+        message = (
+            f"the closed level rests on {len(at)} brief visit{'s' * (len(at) > 1)}; if those are "
+            "artefacts, or if the channels never all close, every level is misnumbered"
+        )
+        yield Finding("closed_level", "check", message, "exclude=", place[0], runs.edges[at[0] + 1])
+    elif len(order) > 2 and np.diff(place) < 0.25 * np.ptp(runs.edges[1:-1]):
+        message = (
+            "the closed level is seen only for a while; if that is a disturbance or a clog, every "
+            "level is misnumbered"
+        )
+        yield Finding("closed_level", "check", message, "exclude=", *place)
+    elif model.stacked and share < 0.25 and len(at) ** 2 < 9 * len(beside):
+        # Visits fall off faster than geometrically: a further level would expect under three.
+        message = (
+            "the level taken as closed is seldom visited, so a channel that never closes together "
+            "with the others could go uncounted; then every level is numbered one too low"
+        )
+        yield Finding("closed_level", "check", message, "baseline=")
+
+
+def _successions(learnt: Learnt, order: Ints) -> Iterator[Finding]:
+    """Levels that belong to one part of the record alone."""
+    record, runs = learnt.trial.model.record, learnt.trial.evidence.runs
+    if len(order) < 3:
+        return
+    lasting = runs.lengths > record.rise
+    starts = [runs.edges[:-1][lasting & (runs.states == level)] for level in order]
+    if (change := _succession(starts[0], starts[-1], 0)) is not None:
+        message = (
+            "the gating moves to other levels for good, as if the baseline had jumped by a step"
+        )
+        yield Finding("levels_change", "check", message, "breaks=", change)
+    elif len(order) == 3 and (change := _succession(starts[1], starts[2], 0.05)) is not None:
+        message = (
+            "one open level takes the place of the other, as if the voltage or the solution had "
+            "changed"
+        )
+        yield Finding("levels_change", "check", message, "breaks=", change)
+
+
+def _succession(one: Ints, other: Ints, strays: float) -> float | None:
+    """Between two sets of times, if the earlier ends before the later begins but for `strays`."""
+    if min(len(one), len(other)) < FEW:
+        return None
+    early, late = sorted(tuple(np.quantile(x, [strays, 1 - strays])) for x in (one, other))
+    return float(late[0]) if early[1] < late[0] else None
+
+
+def _rival(learnt: Learnt, lowest_closed: bool) -> Iterator[Finding]:
+    """The best of the rivals that score about as well as the winner and have other times closed."""
+    winner = learnt.contest.winner
+    record, count = winner.model.record, len(winner.model.chain.levels)
+
+    def closed(rival: Rival) -> Bools:
+        shares = rival.trial.evidence.shares[:, 0 if lowest_closed else -1]
+        return np.asarray(np.where(rival.trial.evidence.shares.any(axis=1), shares, np.nan))
+
+    least = winner.score() - learnt.contest.margin
+    for rival in (
+        sorted(learnt.contest.others, key=Rival.score, reverse=True)
+        if learnt.contest.gating
+        else ()
+    ):
+        differs = np.abs(closed(rival) - closed(winner)) > 0.5
+        if rival.score() > least and differs.mean() > DISAGREEMENT:
+            stretches = high_stretches(differs - 0.25, len(differs) * DISAGREEMENT / 10)
+            longest = max(stretches, key=np.ptp, default=np.array([0, len(differs)]))
+            message = (
+                f"a fit with {len(rival.model.chain.levels)} levels and another baseline is about "
+                f"as likely as this one with {count}, and differs in what is closed for "
+                f"{differs.mean():.0%} of the time; mark a stretch that you know to be closed"
+            )
+            yield Finding(
+                "rival_fit", "check", message, None, *longest * record.block * record.span
+            )
+            return

@@ -1,0 +1,92 @@
+"""What happened to each sweep apart from gating: artefacts, louder noise, jumps and clipping."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from neo_ai2._core.findings import Finding, Severity
+from neo_ai2._methods.refined.findings.of_gating import FEW
+from neo_ai2._methods.refined.learning import Learnt
+from neo_ai2._methods.refined.model.signal_model import Model
+from neo_ai2._numerics.arrays import Ints
+from neo_ai2._numerics.runs import Runs
+
+# Leaving out more than the first share of a sweep can change its figures, and with more than the
+# second the model is not that of the recording.
+MUCH_EXCLUDED, TOO_MUCH_EXCLUDED = 0.03, 0.35
+# A baseline has jumped if it moves by this share of a step within a few blocks.
+JUMP = 1 / 3
+# Louder noise is worth a note from this share of a sweep on.
+MUCH_LOUD = 0.05
+
+
+def findings(learnt: Learnt) -> Iterator[list[Finding]]:
+    """Those of each sweep in turn."""
+    model = learnt.trial.model
+    record, shared = model.record, list(_shared(model))
+    jumps = model.background.jumps(JUMP * model.least_event)
+    loud = record.by_sweep(model.loudness > model.chain.sd.max() ** 2)
+    for sweep in range(len(record.traces)):
+        origin = sweep * record.stride
+        own = [
+            *shared,
+            *_excluded(model, origin),
+            *_jumps(jumps[jumps[:, 0] // record.stride == sweep]),
+        ]
+        if loud[sweep].mean() > MUCH_LOUD:
+            spells = Runs.of(loud[sweep].astype(np.int8))
+            longest = int(np.argmax(spells.lengths * spells.states))
+            message = (
+                f"the noise is louder for {loud[sweep].mean():.0%} of the time, and more brief "
+                "events are missed there"
+            )
+            own.append(
+                Finding(
+                    "louder_noise",
+                    "note",
+                    message,
+                    None,
+                    *origin + spells.edges[longest : longest + 2] * record.block,
+                )
+            )
+        yield own
+
+
+def _shared(model: Model) -> Iterator[Finding]:
+    record = model.record
+    if model.background.transient is not None and len(record.traces) < FEW:
+        message = (
+            f"the common transient was learnt from only {len(record.traces)} sweeps, so openings "
+            "that most of them share may have gone into it"
+        )
+        yield Finding("few_sweeps", "check", message, "detrend=None")
+    if record.limits:
+        limits = " and ".join(f"{limit:.4g}" for limit in record.limits)
+        yield Finding(
+            "clipped", "check", f"the recording is clipped at {limits}; those samples were excluded"
+        )
+
+
+def _excluded(model: Model, origin: int) -> Iterator[Finding]:
+    record = model.record
+    stretches = np.clip(model.background.artefacts, origin, origin + record.length)
+    lengths = np.diff(stretches).ravel()
+    if count := int(np.count_nonzero(lengths)):
+        share = lengths.sum() / record.length
+        severity: Severity = "note" if share < MUCH_EXCLUDED else "check"
+        message = (
+            f"{count} stretch{'es' * (count > 1)} ({lengths.sum() / record.rate:.3g} s) that no "
+            f"level explains {'were' if count > 1 else 'was'} excluded: spikes, disturbances, "
+            "clogs, or events too rare to make a level; see excluded_epochs"
+        )
+        if share > TOO_MUCH_EXCLUDED:
+            severity, message = "unreliable", f"the fit is poor: {message}"
+        remedy = None if severity == "note" else f"n_levels={len(model.chain.levels) + 1}"
+        yield Finding("excluded", severity, message, remedy, *stretches[np.argmax(lengths)])
+
+
+def _jumps(jumps: Ints) -> Iterator[Finding]:
+    if len(jumps):
+        more = f", here and at {len(jumps) - 1} more places" * (len(jumps) > 1)
+        message = f"the baseline jumps{more}; it was followed, so check that this is no gating"
+        yield Finding("baseline_jump", "check", message, "breaks=", jumps[0].mean())

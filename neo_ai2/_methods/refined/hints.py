@@ -1,0 +1,34 @@
+"""What the user knows: where the patch is closed, its closed current, and its levels."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from neo_ai2._core.fit import Options
+from neo_ai2._methods.refined.choice.rivals import fitted
+from neo_ai2._methods.refined.choice.score import Rival
+from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
+from neo_ai2._numerics.chains.hmm import Chain
+
+# The chance per window of leaving a level, until the rates are learnt.
+LEAVING = 0.01
+
+
+def with_given_levels(rival: Rival, gating: bool, options: Options) -> Model:
+    """The user's levels, laid where they best cover those that were found."""
+    assert options.levels is not None
+    model, time, record = rival.model, rival.trial.evidence.time, rival.model.record
+    given, found = np.array(options.levels) / record.scale, model.chain.levels
+    if not gating:
+        found, time = np.array([time @ found / time.sum()]), time.sum(keepdims=True)
+    step = np.abs(np.diff(given)).min()
+    # Each place for the closed level puts one of the given levels on one that was found.
+    places = (found - given[:, None]).ravel()
+    misses = np.abs(found[:, None, None] - places[:, None] - given).min(axis=2)
+    cost = time @ np.minimum(misses / step, 0.5) ** 2 / time.sum()
+    if options.baseline is not None:
+        cost = cost + (np.abs(places - model.background.level_of(options.baseline)) / step) ** 2
+    # Of places that are about as good, the first has the fewest channels open.
+    levels = np.sort(places[np.argmax(cost < cost.min() + 0.01)] + given)
+    chain = Chain.simple(levels, max(model.noise, step / MAX_SNR), np.full(len(levels), LEAVING))
+    return fitted(replace(Model.plain(model.background, chain, model.noise), fixed=True)).model

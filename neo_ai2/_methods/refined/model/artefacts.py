@@ -1,0 +1,66 @@
+"""Spikes, disturbances, clogs and jumps: the stretches in which no gating can be read.
+
+Gating stays between the outermost levels, so whatever lies beyond them is noise or an artefact.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from neo_ai2._methods.refined.model.signal_model import Model
+from neo_ai2._methods.refined.terms.background import Background
+from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.stretches import high_stretches, union
+
+# Gaussian noise goes this far once in 1e11 samples.
+SPIKE_SDS = 6.7
+# A stretch is unreadable where the current lies beyond the levels by this many steps, and by this
+# many times the usual noise, both as a root mean square. Louder noise short of that is analysed.
+UNREADABLE_STEPS, UNREADABLE_SDS = 0.35, 1.8
+# It must do so by as much as this many rise times at twice that power would.
+UNREADABLE_RISES = 20
+# Artefacts closer than this many rise times are one: what lies between cannot be trusted either.
+JOINED_RISES = 25
+# Something must be left to fit. The findings will say that it fits badly.
+MAX_EXCLUDED = 0.9
+
+
+def with_artefacts(model: Model, sds: Floats) -> Background:
+    """The model's background with its artefacts marked anew; the same object if none has changed.
+
+    `sds` is the usual noise of the record's samples at the lowest and at the highest level.
+    """
+    background, record, chain = model.background.unexcluded, model.record, model.chain
+    step = np.diff(chain.levels).max(initial=model.least_event)
+    # A spike makes its own block loud, and must not hide behind that.
+    lasting = np.minimum.reduce([np.roll(model.loudness, shift) for shift in (-1, 0, 1)])
+    bounds = np.maximum(UNREADABLE_STEPS * step, UNREADABLE_SDS * sds).astype(np.float32)
+
+    def work(start: int, stop: int) -> tuple[Ints, Floats]:
+        samples = background.corrected(start, stop).reshape(-1, record.block)
+        places = np.arange(start, stop, record.block)
+        low, high = model.levels_at(places)[:, [0, -1]].T.astype(np.float32)
+        louder = 1 + lasting[places // record.block] / chain.sd[[0, -1], None] ** 2
+        below, above = (SPIKE_SDS * sds[:, None] * np.sqrt(louder)).astype(np.float32)
+        far = (samples < (low - below)[:, None]) | (samples > (high + above)[:, None])
+        spikes = start + np.flatnonzero(far)
+        beyond = np.maximum(
+            (low[:, None] - samples) / bounds[0], (samples - high[:, None]) / bounds[1]
+        )
+        # No sample counts for more than a few times the bound, so that a spike makes no stretch.
+        excess = np.square(np.clip(beyond, 0, 3, out=beyond), out=beyond) - 1
+        return union(np.c_[spikes, spikes + 1], 0), np.nansum(excess, axis=1, dtype=np.float64)
+
+    spikes, excess = zip(*record.scan(work), strict=True)
+    unreadable = high_stretches(np.concatenate(excess) / record.rise, UNREADABLE_RISES)
+    jumps = background.jumps(max(step / 2, 2 * sds.min()))
+    found = np.concatenate([*spikes, unreadable * record.block, jumps])
+    # An artefact's flanks pass through the levels.
+    flank = int(2 * record.rise) + 1
+    found = np.clip(
+        union(found + np.array([-flank, flank]), int(JOINED_RISES * record.rise)), 0, record.n
+    )
+    if np.diff(found).sum() > MAX_EXCLUDED * record.length * len(record.traces):
+        found = found[:0]
+    same = np.array_equal(found, model.background.artefacts)
+    return model.background if same else replace(background, artefacts=found)

@@ -1,0 +1,164 @@
+"""The whole model, and what it makes of one piece of the record.
+
+    record = background + filter(levels of a hidden chain + noise)
+
+The taps undo the filter, so that the chain sees sharp steps in white noise. An overview has none.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from neo_ai2._methods.refined.record import PIECE, Record
+from neo_ai2._methods.refined.terms.background import Background
+from neo_ai2._numerics.arrays import Bools, Floats, Ints
+from neo_ai2._numerics.chains.forward_backward import (
+    RUN_UP,
+    Emission,
+    Posterior,
+    drawn_path,
+    posterior,
+)
+from neo_ai2._numerics.chains.hmm import Chain
+from neo_ai2._numerics.filters.amplifier import equalize, equalize_ends
+
+# A single sample then tells two levels apart for certain. Trusting the samples further would only
+# read meaning into the shapes of edges and into flicker.
+MAX_SNR = 8.0
+# Fast gating with a smaller step than this only stands in for noise that is not quite Gaussian.
+LEAST_SNR = 0.3
+# Frequencies that the filter has damped by more than this, 35 dB, hold mostly digitizer noise.
+MAX_BOOST = 55.0
+# Steps that differ by less than this share are those of like channels.
+LIKE_STEPS = 0.15
+PERIOD = 3 * PIECE + 1
+
+
+@functools.cache
+def _standard_noise() -> Floats:
+    """One period, and then as much of the next as a piece with its margins takes."""
+    period = np.random.default_rng(0).standard_normal(PERIOD, np.float32)
+    return np.concatenate([period, period[: 3 * PIECE]])
+
+
+def equally_spaced(levels: Floats) -> bool:
+    gaps = np.diff(levels)
+    return len(gaps) > 1 and bool(np.all(np.abs(gaps / np.median(gaps) - 1) < LIKE_STEPS))
+
+
+@dataclass(frozen=True)
+class Piece:
+    """`whole` is false where a gap was too near for the taps."""
+
+    corrected: Floats
+    equalized: Floats
+    whole: Bools
+    posterior: Posterior
+
+
+@dataclass(frozen=True)
+class Model:
+    """`loudness` is the variance that each block adds to its levels' own. Over the whole record,
+    all steps grow by the share `growth`, which is negative for run-down.
+
+    `noise` is the survey's, and `dither` the sd of a fixed white noise added to the record. That
+    fills the bands that the filter has emptied. The taps then stay moderate, and the equalized
+    noise is really white; were it only assumed so, fast rates would come out a fifth too low.
+
+    For `loose`, see `Emission`. Levels that are `fixed` are the user's.
+    """
+
+    background: Background
+    chain: Chain
+    noise: float
+    loudness: Floats
+    taps: Floats
+    dither: float = 0.0
+    growth: float = 0.0
+    loose: bool = False
+    fixed: bool = False
+
+    @classmethod
+    def plain(cls, background: Background, chain: Chain, noise: float) -> "Model":
+        """With steady noise and no filter."""
+        return cls(background, chain, noise, np.zeros(len(background.baseline) - 1), np.ones(1))
+
+    @property
+    def record(self) -> Record:
+        return self.background.record
+
+    @property
+    def step(self) -> float:
+        """The smallest step between levels; 0 with a single level."""
+        return float(np.diff(self.chain.levels).min()) if len(self.chain.levels) > 1 else 0.0
+
+    @property
+    def least_event(self) -> float:
+        """The step; with a single level, one that would be plain. The baseline leaves it alone."""
+        return self.step or float(MAX_SNR * self.chain.sd[0])
+
+    @property
+    def stacked(self) -> bool:
+        """Whether there are several open levels, equally spaced as those of like channels are."""
+        return equally_spaced(self.chain.levels)
+
+    @property
+    def resolution(self) -> float:
+        """The length in samples of an event that is detected nine times in ten."""
+        chain = self.chain
+        if not self.step:
+            return np.nan
+        flow = chain.stationary[:, None] * chain.transition
+        changes = np.sum(flow * (chain.level_of[:, None] != chain.level_of))
+        shares = np.sort(np.bincount(chain.level_of, chain.stationary))[-2:]
+        # In nats: the prior odds against two more moves, less the ways in which to place them.
+        price = max(-np.sum(np.log(changes / 2 / shares)) - 2, 2)
+        sds = 1.3 + np.sqrt(1.3**2 + 2 * price)
+        noise = np.sqrt(chain.stationary @ chain.sd[chain.level_of] ** 2)
+        # A filter alone hides what is shorter than about half its rise time.
+        least = max(0.54 * self.record.rise, 1)
+        return float(np.clip((sds * noise / self.step) ** 2, least, self.record.n))
+
+    def levels_at(self, samples: Floats | Ints) -> Floats:
+        """The levels (columns) at these places. They grow about their mean."""
+        chain = self.chain
+        centre = chain.stationary @ chain.levels[chain.level_of]
+        gain = self.growth * (np.asarray(samples) / self.record.n - 0.5)
+        return np.asarray(chain.levels + gain[:, None] * (chain.levels - centre))
+
+    def emission(self, start: int, stop: int) -> Emission:
+        """For whole blocks."""
+        cell = min(self.record.block, RUN_UP // 2)
+        places = np.arange(start, stop, cell)
+        sds = np.sqrt(self.chain.sd**2 + self.loudness[places // self.record.block, None])
+        return Emission(self.levels_at(places), sds, cell, self.loose)
+
+    def _around(self, start: int, stop: int) -> tuple[int, int, slice]:
+        margin = max(2 * RUN_UP, self.record.block)
+        first, last = max(start - margin, 0), min(stop + margin, self.record.n)
+        return first, last, slice(start - first, stop - first)
+
+    def decode(self, start: int, stop: int) -> Piece:
+        first, last, inner = self._around(start, stop)
+        equalized = corrected = self.background.corrected(first, last)
+        if len(self.taps) > 1:
+            corrected += (
+                np.float32(self.dither) * _standard_noise()[first % PERIOD :][: last - first]
+            )
+            equalized = equalize(corrected, self.taps)
+        whole = ~np.isnan(equalized[inner])
+        if len(self.taps) > 1:
+            equalize_ends(corrected, self.taps, equalized)
+        emission, stride = self.emission(first, last), self.record.stride
+        sweeps = np.arange(start, stop, emission.cell) // stride - start // stride
+        found = posterior(
+            self.chain, equalized, emission, inner, sweeps, trim=int(len(self.taps) == 1)
+        )
+        return Piece(corrected[inner], equalized[inner], whole, found)
+
+    def draw(self, start: int, stop: int) -> tuple[Ints, float]:
+        """A likely path through an overview, and the log of its prior over its posterior."""
+        first, last, inner = self._around(start, stop)
+        samples = self.background.corrected(first, last)
+        return drawn_path(self.chain, samples, self.emission(first, last), inner)

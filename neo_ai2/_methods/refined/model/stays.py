@@ -1,0 +1,193 @@
+"""What the current does in the middle of each stay, clear of its edges and of any taps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neo_ai2._methods.refined.model.convergence import Trial
+from neo_ai2._methods.refined.model.signal_model import Model
+from neo_ai2._numerics.arrays import Bools, Floats, Ints
+from neo_ai2._numerics.jit import kernel
+from neo_ai2._numerics.runs import EXCLUDED
+
+# An edge reaches this many rise times into a stay, and a pause on a sublevel this share of it.
+EDGE_RISES, EDGE_SHARE = 0.8, 0.2
+# Stays scatter about their level by this share of a step.
+OWN_AMPLITUDE = 0.04
+# A stay of this many resolutions is found whatever the noise does, so its mean is not selected.
+SURE_RESOLUTIONS = 3
+# A level is the mode of a histogram that is blurred by the noise, or by this share of a step.
+BLUR, BINS = 0.15, 257
+# Fewer samples say nothing of the noise.
+FEW_SAMPLES = 10
+
+
+@dataclass(frozen=True)
+class Stays:
+    """For each stay that outlasts its edges: its level, and the place and `size` of its middle,
+    where the current has this `variance` about a mean that is `offset` from the level."""
+
+    model: Model
+    time: Floats
+    level: Ints
+    start: Ints
+    size: Ints
+    offset: Floats
+    variance: Floats
+    quick: Floats
+
+    @classmethod
+    def of(cls, trial: Trial) -> "Stays":
+        model, record = trial.model, trial.model.record
+
+        def work(start: int, stop: int) -> tuple[NDArray[Any], ...]:
+            window = trial.evidence.runs.window(start, stop)
+            trim = np.maximum(EDGE_SHARE * window.lengths, EDGE_RISES * record.rise).astype(
+                np.int64
+            )
+            kept = (window.states != EXCLUDED) & (window.lengths > 2 * trim + 1)
+            level, begin = window.states[kept], (window.edges[:-1] + trim)[kept]
+            size, moments = (window.lengths - 2 * trim)[kept], np.empty((3, len(level)))
+            _moments(
+                model.background.corrected(start, stop),
+                begin - start,
+                size,
+                int(np.ceil(record.rise)),
+                moments,
+            )
+            expected = model.levels_at(begin + size / 2)[np.arange(len(level)), level]
+            return level, begin, size, moments[0] - expected, moments[1], moments[2]
+
+        columns = [np.concatenate(x) for x in zip(*record.scan(work, threaded=True), strict=True)]
+        return cls(model, trial.evidence.time, *columns)
+
+    def _mean(self, values: Floats, weights: NDArray[Any]) -> Floats:
+        count = len(self.time)
+        total = np.bincount(self.level, weights, count)
+        return np.bincount(self.level, weights * values, count) / np.maximum(total, 1e-30)
+
+    @cached_property
+    def sure(self) -> Bools:
+        length = self.size / (1 - 2 * EDGE_SHARE)
+        return length >= SURE_RESOLUTIONS * self.model.resolution
+
+    @cached_property
+    def weight(self) -> Floats:
+        """The precision of each sure stay as a measure of its level, in steps; 0 for the others."""
+        model = self.model
+        # A brief stay may be a partial one, or a flicker that was not resolved.
+        partial = np.minimum(model.resolution / self.size, 1)
+        noise = model.chain.sd[self.level] / model.step
+        return np.asarray(self.sure / (OWN_AMPLITUDE**2 + noise**2 / self.size + partial**2))
+
+    @cached_property
+    def measured(self) -> Bools:
+        """For each level, whether sure stays fix it to within the scatter of a single one."""
+        total = np.bincount(self.level, self.size * self.sure, len(self.time))
+        return total * (OWN_AMPLITUDE * self.model.step) ** 2 > self.model.chain.sd**2
+
+    @cached_property
+    def levels(self) -> Floats:
+        """Where the current rests at each level, or else where the chain has it."""
+        model, record = self.model, self.model.record
+        if not self.measured.any():
+            return model.chain.levels
+        # The mode, since unresolved flicker and sublevels lie to one side.
+        blur = max(BLUR * model.step, self.noise.min())
+        places = np.linspace(-1, 1, BINS) * (model.step / 2 + 4 * self.noise.max())
+        expected = model.levels_at(self.start + self.size / 2)[
+            np.arange(len(self.level)), self.level
+        ]
+
+        def work(start: int, stop: int) -> Floats:
+            own, counts = (
+                slice(*np.searchsorted(self.start, [start, stop])),
+                np.zeros((len(self.time), BINS)),
+            )
+            stays = (
+                self.start[own] - start,
+                self.size[own],
+                self.level[own],
+                expected[own] + places[0],
+            )
+            samples = model.background.corrected(start, stop)
+            _histograms(
+                samples, *stays, (self.weight / self.size)[own], places[1] - places[0], counts
+            )
+            return counts
+
+        counts, shifts = sum(record.scan(work, threaded=True)), np.zeros(len(self.time))
+        blurs = np.maximum(blur, self.noise)[:, None]
+        for _ in range(20):
+            near = counts * np.exp(-0.5 * ((places - shifts[:, None]) / blurs) ** 2)
+            shifts = near @ places / (near.sum(axis=1) + 1e-300)
+        levels = model.chain.levels + shifts * self.measured
+        return levels if np.all(np.diff(levels) > 0) else self.model.chain.levels
+
+    @cached_property
+    def noise(self) -> Floats:
+        """The standard deviation within the stays at each level, outside spells of louder noise."""
+        record = self.model.record
+        calm = self.model.loudness[(self.start + self.size // 2) // record.block] == 0
+        weights = (self.size - 1) * np.where(calm, 1, 1e-3)
+        noise = np.sqrt(self._mean(self.variance * self.size / (self.size - 1), weights))
+        held = np.bincount(self.level, self.size, len(self.time))
+        usual = noise[np.argmax(held)] or self.model.chain.sd.min()
+        return np.where(held > FEW_SAMPLES, noise, usual)
+
+    @cached_property
+    def quick_noise(self) -> Floats:
+        """The part of the noise that changes within a rise time, as a brief event does."""
+        record = self.model.record
+        calm = self.model.loudness[(self.start + self.size // 2) // record.block] == 0
+        counts = np.maximum(self.size - np.ceil(record.rise), 0)
+        quick = np.sqrt(self._mean(self.quick, counts * np.where(calm, 1, 1e-3)))
+        return np.where(
+            np.bincount(self.level, counts, len(self.time)) > FEW_SAMPLES, quick, self.noise
+        )
+
+    @cached_property
+    def scatter(self) -> Floats:
+        """The standard deviation of the stays' means at each level, beyond what noise explains."""
+        chain = self.model.chain
+        errors = self.offset - (self.levels - chain.levels)[self.level]
+        excess = errors**2 - chain.sd[self.level] ** 2 / self.size
+        return np.sqrt(np.maximum(self._mean(excess, self.size), 0))
+
+
+@kernel
+def _histograms(
+    samples: Floats,
+    starts: Ints,
+    sizes: Ints,
+    rows: Ints,
+    origins: Floats,
+    weights: Floats,
+    width: float,
+    counts: Floats,
+) -> None:
+    """Add the samples of each stretch, with its weight and from its origin, to its row of bins."""
+    for i in range(len(starts)):
+        if weights[i] > 0:
+            for x in samples[starts[i] : starts[i] + sizes[i]]:
+                place = (x - origins[i]) / width + 0.5
+                if 0 <= place < counts.shape[1]:
+                    counts[rows[i], int(place)] += weights[i]
+
+
+@kernel
+def _moments(samples: Floats, starts: Ints, sizes: Ints, lag: int, moments: Floats) -> None:
+    """The mean and the variance of each stretch."""
+    for i in range(len(starts)):
+        first, second = 0.0, 0.0
+        for x in samples[starts[i] : starts[i] + sizes[i]]:
+            first, second = first + x, second + float(x) ** 2
+        changes = 0.0
+        for t in range(starts[i], starts[i] + sizes[i] - lag):
+            changes += (samples[t + lag] - samples[t]) ** 2
+        moments[2, i] = changes / 2 / max(sizes[i] - lag, 1)
+        moments[0, i] = first / sizes[i]
+        moments[1, i] = max(second / sizes[i] - moments[0, i] ** 2, 0.0)

@@ -1,0 +1,135 @@
+"""From the winner on the overview to a model of every sample, with the filter undone or not."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from neo_ai2._methods.refined.model.artefacts import with_artefacts
+from neo_ai2._methods.refined.model.convergence import ROUNDS, Trial
+from neo_ai2._methods.refined.model.hidden_states import with_hidden_states
+from neo_ai2._methods.refined.model.signal_model import LEAST_SNR, MAX_BOOST, MAX_SNR, Model
+from neo_ai2._methods.refined.model.stays import Stays
+from neo_ai2._methods.refined.terms.background import Background
+from neo_ai2._methods.refined.terms.hum import with_hum_of_residual
+from neo_ai2._numerics.filters.amplifier import frequency_response
+from neo_ai2._numerics.noise import gaussian_log_likelihood
+from neo_ai2._numerics.noise_likelihood import log_likelihood_as_noise
+
+# At half its cutoff, a Bessel filter damps by a factor of 1.09. Taps that raise that frequency by
+# more than this are whitening slow noise or sublevels, and would blow up partial events.
+HALF_CUTOFF_PER_RISE, MAX_GAIN = 0.175, 1.25
+# Around an edge, the equalized record may miss the levels by this many times the noise's variance.
+MAX_RINGING = 3.0
+# Without taps, no sample is trusted more than at this signal-to-noise ratio.
+MAX_LOOSE_SNR = 10.0
+# In nats, for the whole and for each sample: what a chain must gain over noise of any kind.
+FAST_GAIN, FAST_MISFIT = 12.0, 2e-4
+FAST_ROUNDS = 6
+
+
+def at_full_bandwidth(coarse: Model, background: Background) -> Trial:
+    """The same model on the samples. `background` has the hum and the transient."""
+    overview, chain = coarse.record, coarse.chain
+    artefacts = coarse.background.artefacts * overview.span
+    background = replace(background, baseline=coarse.background.baseline, artefacts=artefacts)
+    # A window averages the noise, but not the floor under it.
+    above_floor = chain.sd > 1.01 * coarse.step / MAX_SNR
+    louder, still = np.where(above_floor, np.sqrt(overview.window), 1), np.eye(len(chain.levels))
+    moves = still + (chain.transition - still) / overview.window
+    noise, reach = coarse.noise * np.sqrt(overview.window), int(background.record.rise) + 3
+    return Trial.of(
+        replace(
+            coarse,
+            background=background,
+            chain=replace(chain, sd=louder * chain.sd, transition=moves),
+            noise=noise,
+            loudness=coarse.loudness * overview.window,
+            taps=np.eye(2 * reach + 1)[reach] if coarse.step else np.ones(1),
+            dither=max(noise / MAX_BOOST, 0.1 * coarse.step / MAX_SNR),
+        )
+    )
+
+
+def with_own_background(trial: Trial, stays: Stays, hum: bool = True) -> Model:
+    """The next model, with artefacts and `hum` sought anew now that the gating is known."""
+    model = trial.improved()
+    if hum:
+        background = with_hum_of_residual(model.background, model.chain, trial.evidence.runs)
+        model = replace(model, background=background)
+    sds = np.maximum(np.hypot(stays.noise, stays.scatter)[[0, -1]], model.step / MAX_SNR)
+    return replace(model, background=with_artefacts(model, sds))
+
+
+def converged(model: Model, stays: Stays) -> Trial:
+    """`stays` are those of the first look at the samples, which had no taps yet."""
+    if not model.step:
+        return Trial.of(model)
+    trial = None if _overdoes(model, MAX_GAIN**2) else Trial.of(model).continued(1)
+    if trial and not _overdoes(trial.improved(), MAX_GAIN) and not _rings(trial):
+        return _with_bursts(trial.continued(ROUNDS), ROUNDS)
+    return _with_bursts(Trial.of(_loose(model, stays)), 0)
+
+
+def beats_noise(trial: Trial) -> bool:
+    """Whether the chain explains the equalized samples better than any noise does."""
+    trial = trial.continued(FAST_ROUNDS)
+    model, time, gain = trial.model, trial.evidence.time, -FAST_GAIN
+    if not model.step > LEAST_SNR * model.chain.sd.min():
+        return False
+    for piece in model.record.spread(8):
+        found, emission = model.decode(*piece), model.emission(*piece)
+        seen = ~np.isnan(found.equalized)
+        if (n := int(seen.sum())) < model.record.block:
+            continue
+        samples = found.equalized[seen] - found.equalized[seen].mean()
+        # The noise may grow louder wherever the chain's does.
+        louder = np.sqrt(emission.sds**2 @ time / (model.chain.sd**2 @ time))
+        louder = np.repeat(louder, emission.cell)[seen]
+        power = np.abs(np.fft.rfft(samples / louder)) ** 2 / n
+        gaussian = gaussian_log_likelihood(power, n) - np.log(louder).sum()
+        heavy = log_likelihood_as_noise(samples, np.ones(n, np.int8), model.dither)
+        gain += found.posterior.log_likelihood - max(gaussian, heavy) - FAST_MISFIT * n
+    return gain > 0
+
+
+def _overdoes(model: Model, most: float) -> bool:
+    frequency = np.array([HALF_CUTOFF_PER_RISE / model.record.rise])
+    return bool(abs(frequency_response(model.taps, frequency)[0]) > most)
+
+
+def _rings(trial: Trial) -> bool:
+    """As when the noise is smoother than the channel's edges; judged on the busiest piece."""
+    model, pieces = trial.model, trial.model.record.pieces
+    busiest = np.argmax(np.diff(np.searchsorted(trial.evidence.runs.edges, pieces)))
+    piece = model.decode(*pieces[int(busiest)])
+    best = piece.posterior.best
+    moves = np.flatnonzero((best[1:] != best[:-1]) & (np.minimum(best[1:], best[:-1]) >= 0))
+    near = np.unique(np.clip(moves[:, None] + np.arange(-3, 5), 0, len(best) - 1))
+    errors = (piece.equalized[near] - piece.posterior.mean[near]) / model.chain.sd[best[near]]
+    return bool(np.nansum(errors**2) > MAX_RINGING * len(near))
+
+
+def _loose(model: Model, stays: Stays) -> Model:
+    """No taps, and no exact levels: an event must cross half amplitude and beat the noise."""
+    # The samples within a rise time share their quick noise.
+    sd = np.sqrt(stays.quick_noise**2 * (model.record.rise - 1) + stays.noise**2)
+    sd = np.maximum(sd, model.step / MAX_LOOSE_SNR)
+    first = stays.model
+    return replace(
+        model,
+        # Partial events would draw a baseline that was refitted to the samples.
+        background=replace(model.background, baseline=first.background.baseline),
+        growth=first.growth,
+        chain=replace(
+            model.chain, levels=model.chain.levels if model.fixed else stays.levels, sd=sd
+        ),
+        loudness=first.loudness * np.min(sd / first.chain.sd) ** 2,
+        taps=np.ones(1),
+        loose=True,
+    )
+
+
+def _with_bursts(trial: Trial, rounds: int) -> Trial:
+    if chain := with_hidden_states(trial.model, trial.evidence.runs):
+        return Trial.of(replace(trial.model, chain=chain)).continued(rounds)
+    return trial

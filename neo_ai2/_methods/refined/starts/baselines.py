@@ -1,0 +1,102 @@
+"""First baselines: a flat one, a stiff one, and one that keeps the record on a ladder of steps."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from neo_ai2._methods.refined.starts.survey import (
+    SAME_STEP,
+    Scales,
+    find_levels,
+    find_steps,
+    plateau_histograms,
+)
+from neo_ai2._methods.refined.starts.tracker import Tracker
+from neo_ai2._methods.refined.terms.background import Background
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.curves.baseline import CELLS_PER_STEP, MAX_CELLS
+from neo_ai2._numerics.noise import core_sd, window_means
+
+# The stiff baseline is a running median over twice this many samples, or a 16th of the sweep.
+STIFF_SAMPLES = 512
+# After a common transient, what is left of the quick changes would be gating.
+STIFF_EPISODE = 4096
+# A fit bridges this share of a step by itself.
+SAME_BASELINE = 0.4
+
+
+def surveyed(flat: Background) -> tuple[Scales, list[float]]:
+    """The noise at each width, and the sizes of the steps that show, commonest first."""
+    scales = Scales.of(flat)
+    steps = find_steps(flat, scales)
+    if steps and scales.comb:
+        agrees = abs(scales.comb.step / steps[0] - 1) < SAME_STEP
+        scales = replace(scales, comb=replace(scales.comb, step=steps[0]) if agrees else None)
+    return scales, steps
+
+
+def distinct(flat: Background, scales: Scales, steps: list[float]) -> list[Background]:
+    """The first baselines, but for any that is much the same as one before it."""
+    found = [on_ladder(flat, scales, steps)] if steps else []
+    if not steps or scales.comb:
+        found.append(stiff(flat, scales))
+    if len(flat.record.closed) > 1:
+        found.append(_through_closed(flat))
+    kept, near = [flat], SAME_BASELINE * (min(steps) if steps else scales.white)
+    for background in found:
+        if all(np.ptp(background.baseline - other.baseline) > near for other in kept):
+            kept.append(background)
+    return kept
+
+
+def _through_closed(flat: Background) -> Background:
+    """Straight from each stretch that the user knows to be closed to the next."""
+    record = flat.record
+    stretches = [(x, record.read(*x)) for x in record.closed]
+    known = [(x, np.nanmedian(values)) for x, values in stretches if not np.isnan(values).all()]
+    if not known:
+        return flat
+    places, values = np.concatenate([x for x, _ in known]), np.repeat([x for _, x in known], 2)
+    return replace(
+        flat, baseline=np.interp(np.arange(0, record.n + 1, record.block), places, values)
+    )
+
+
+def on_ladder(flat: Background, scales: Scales, steps: list[float]) -> Background:
+    """The baseline under which the current rests a sum or a difference of `steps` away."""
+    ladder = np.sort(np.r_[steps[0] * np.arange(-9, 10), steps, np.negative(steps)])
+    step = max(min(steps), steps[0] / 4)
+    ladder = ladder[np.abs(ladder) < (MAX_CELLS / CELLS_PER_STEP - 1) / 2 * step]
+    moved = Tracker.of(flat, scales, step).limber(ladder, step).following(ladder, step)
+    # On an endless ladder a slip costs nothing afterwards, but on the levels that are seen it does.
+    levels = find_levels(plateau_histograms(moved, scales), scales, step, apart=0.5)
+    return on_levels(flat, scales, levels) if len(levels) > 1 and not scales.comb else moved
+
+
+def on_levels(flat: Background, scales: Scales, levels: Floats) -> Background:
+    """The baseline under which the current rests at these levels."""
+    step = max(
+        np.diff(levels).min(), np.ptp(levels) * CELLS_PER_STEP / (MAX_CELLS - CELLS_PER_STEP)
+    )
+    step = float(step)
+    return Tracker.of(flat, scales, step).limber(levels, step).following(levels, step)
+
+
+def stiff(flat: Background, scales: Scales) -> Background:
+    """A running median: it keeps drift and decay, and leaves out brief events and spikes."""
+    residual, record = flat.left_over(), flat.record
+    reach = (
+        STIFF_EPISODE if flat.episodic else min(STIFF_SAMPLES, record.length * record.window / 32)
+    )
+    group = max(int(min(reach / record.window, record.length)) // record.block, 1)
+    bends = np.diff(window_means(residual.means, group), 2)
+    sd = max(core_sd(bends) * np.sqrt(group * record.block / 6), scales.white)
+    rows = np.pad(record.by_sweep(residual.means), ((0, 0), (group, group)), constant_values=np.nan)
+    windows = np.sort(sliding_window_view(rows, 2 * group + 1, axis=1).reshape(-1, 2 * group + 1))
+    filled = np.count_nonzero(~np.isnan(windows), axis=1)
+    medians = windows[np.arange(len(windows)), filled // 2]
+    if not flat.episodic:
+        early = np.arange(len(medians)) % (record.stride // record.block) < group
+        medians = np.where(early, residual.means, medians)
+    return flat.with_baseline(medians, residual.weights, sd)

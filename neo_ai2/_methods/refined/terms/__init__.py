@@ -1,0 +1,1 @@
+"""The terms of the signal beside the chain, one module for each."""
