@@ -15,6 +15,9 @@ class Gauge:
 
     The stays at each level have amplitudes from a mixture of Gaussians, with a row of `means`,
     `spreads` and `weights`. The last is wide, for a stay like no other.
+
+    `misfit` is what a typical stay adds to the chi-square of the noise. It is large where the
+    edges are not a filter's.
     """
 
     levels: Floats
@@ -26,3 +29,4 @@ class Gauge:
     means: Floats
     spreads: Floats
     weights: Floats
+    misfit: float = 0.0

@@ -41,6 +41,8 @@ NEGLIGIBLE_WEIGHT = 0.005
 # The stays of one level from which its amplitudes are learnt.
 PRIOR_STAYS = 160
 
+Floors = Sequence[tuple[float, float]]
+
 
 def gauge_of(sweeps: Sequence[Sweep]) -> Gauge:
     """For sweeps that share their levels."""
@@ -60,33 +62,35 @@ def spectral_rise(sweeps: Sequence[Sweep]) -> float:
         return rise_time(stretches) if min(map(len, stretches)) > 32 else 1.0
 
 
-def instrument_of(sweeps: Sequence[Sweep], rise: float) -> tuple[Gauge, Excerpt]:
+def instrument_of(
+    sweeps: Sequence[Sweep], rise: float, floors: Floors = FLOORS
+) -> tuple[Gauge, Excerpt]:
     """The filter and the noise, from a first guess of the rise time; and the sample they fit."""
     longest = max(sweep.trace.n for sweep in sweeps)
     while True:
         block = max(round(rise / BLOCKS_PER_RISE), 1)
         sample = sample_of(sweeps, block)
-        gauge = learnt(sample, sweeps[0].fit, block, rise / block)
+        gauge = learnt(sample, sweeps[0].fit, block, rise / block, floors)
         if gauge.rise < 0.9 * RISES[1] or block * RISES[1] ** 2 > longest:
             return gauge, sample
         rise = 1.5 * gauge.rise * block
 
 
-def learnt(sample: Excerpt, fit: Fit, block: int, rise: float) -> Gauge:
+def learnt(sample: Excerpt, fit: Fit, block: int, rise: float, floors: Floors) -> Gauge:
     """With the least floor under which the edges fit. Every stay is expected at its level."""
     quiet = _quiet(sample, rise)
     covariance, seen = whitening.lagged_covariance(quiet), quiet[~np.isnan(quiet)]
     step = float(np.abs(np.diff(fit.levels)).min()) if len(fit.levels) > 1 else 0.0
     noise = float(seen.std() if len(seen) > 1 else np.nan_to_num(fit.noise).max())
     grid = amplitude_grid(sample, fit.levels, noise)
-    for of_noise, of_step in FLOORS:
+    for of_noise, of_step in floors:
         floor = max(of_noise * noise, of_step * step) or 1.0
         taps = whitening.whitening_taps(covariance, floor)
         recorded = _noise_table(sample, quiet, taps, len(fit.levels), noise**2 * max(rise, 1))
         table = recorded + floor**2 * (taps @ taps)
         gauge = Gauge(fit.levels, block, POLES[0], rise, taps, table, *grid)
-        gauge, misfit = _with_best_filter(gauge, sample, float(np.mean(recorded / table, 0)[0]))
-        if misfit < TOLERABLE_MISFIT:
+        gauge = _with_best_filter(gauge, sample, float(np.mean(recorded / table, 0)[0]))
+        if gauge.misfit < TOLERABLE_MISFIT:
             break
     return gauge
 
@@ -154,15 +158,15 @@ def _noise_table(sample: Excerpt, quiet: Floats, taps: Floats, n: int, otherwise
     return table
 
 
-def _with_best_filter(gauge: Gauge, sample: Excerpt, recorded: float) -> tuple[Gauge, float]:
-    """Also what a typical stay adds to the chi-square, of which the noise gives `recorded`."""
+def _with_best_filter(gauge: Gauge, sample: Excerpt, recorded: float) -> Gauge:
+    """The noise adds `recorded` to the chi-square for each sample, as the floor is not in it."""
     from scipy.optimize import minimize_scalar
 
     # All filters are judged on the same samples, which are those that the widest one reaches.
     stays = Stays.of(sample, replace(gauge, rise=RISES[1] / 2))
     rows = np.flatnonzero(np.maximum(*(sample.states[stays.chosen + i] for i in (-1, 1))) >= 0)
     if not len(rows):
-        return gauge, 0.0
+        return gauge
     groups = np.array_split(rows, min(len(rows), FILTER_STAYS // 6))
     rows = np.concatenate([group[: max(6, FILTER_STAYS // len(groups))] for group in groups])
     levels = stays.levels[rows]
@@ -186,4 +190,4 @@ def _with_best_filter(gauge: Gauge, sample: Excerpt, recorded: float) -> tuple[G
         # Filters of any order have about the same rise time.
         bounds = np.clip(np.log(min(tried)[2]) + np.array([-0.15, 0.15]), *np.log(RISES))
     _, poles, rise, misfit = min(tried)
-    return replace(gauge, poles=poles, rise=rise), misfit
+    return replace(gauge, poles=poles, rise=rise, misfit=misfit)
