@@ -1,10 +1,9 @@
 """Stretches of a record, as rows of (start, stop)."""
 
-from itertools import accumulate
-
 import numpy as np
 
 from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.jit import kernel
 
 
 def union(stretches: Ints, distance: int = 0) -> Ints:
@@ -28,14 +27,19 @@ def high_stretches(scores: Floats, price: float) -> Ints:
 
     So a stretch sums to more than the price, and bridges any dip that costs less.
     """
+    scores, price = np.ascontiguousarray(scores, np.float64), float(price)
     totals = np.r_[0, np.cumsum(scores)]
     if np.max(totals - np.minimum.accumulate(totals)) <= price:
         return np.empty((0, 2), np.int64)
 
-    def lead(values: Floats) -> Floats:
-        """By how much the best choice up to each place gains from ending inside a stretch."""
-        sums = accumulate(values, lambda so_far, value: min(max(so_far, 0), price) + value)
-        return np.fromiter(sums, float, len(values))
-
-    inside = lead(scores) + lead(scores[::-1])[::-1] - scores > price
+    inside = _lead(scores, price) + _lead(scores[::-1].copy(), price)[::-1] - scores > price
     return np.flatnonzero(np.diff(np.r_[False, inside, False])).reshape(-1, 2)
+
+
+@kernel
+def _lead(scores: Floats, price: float) -> Floats:
+    """By how much the best choice up to each place gains from ending inside a stretch."""
+    leads, so_far = np.empty(len(scores)), 0.0
+    for t in range(len(scores)):
+        leads[t] = so_far = min(max(so_far, 0.0), price) + scores[t]
+    return leads

@@ -12,6 +12,8 @@ SPAN = 1500
 # A smaller decay, in units of a window's noise, could be the work of unseen gating.
 LEAST = 8.0
 MAX_ONSETS = 4
+# The quickest decay begins at this many times its mean over the first window.
+MAX_HIDDEN = 3.0
 
 
 def find_decays(samples: Floats, width: int) -> Curve | None:
@@ -25,7 +27,10 @@ def find_decays(samples: Floats, width: int) -> Curve | None:
     onsets = [0, *_onsets(changes, sd)]
     for onset, end in zip(onsets, [*onsets[1:], len(changes) + 3], strict=True):
         amplitudes = _amplitudes(changes[onset : min(end - 3, onset + SPAN)], sd)
-        if abs(amplitudes.sum()) > LEAST * sd and _starts_outside(means[onset:end][:SPAN], sd):
+        held = means[onset:end][:SPAN]
+        # Across a gap or a brief stretch, a slow exponential can take any size.
+        most = MAX_HIDDEN * (np.fmax.reduce(held) - np.fmin.reduce(held))
+        if LEAST * sd < abs(amplitudes.sum()) < most and _starts_outside(held, sd):
             t = np.arange(min(len(samples) - onset * width, 2 * SPAN * width)) / width
             total[onset * width :][: len(t)] += np.exp(-t[:, None] / TIME_CONSTANTS) @ amplitudes
             if onset:

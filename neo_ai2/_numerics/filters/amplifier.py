@@ -1,5 +1,6 @@
 """The amplifier's filter: how wide it is, and a short filter that undoes it."""
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -41,17 +42,30 @@ def rise_time(stretches: list[Floats], quantum: float = 0.0) -> float:
         # The fall is halfway at about twice the cutoff, and the rise time is 0.35 / cutoff.
         i = falling[-1]
         part = np.log(2 * slope[i] / peak_below[i]) / max(np.log(slope[i] / slope[i + 1]), 1e-9)
-        return float(0.7 / (centres[i] + min(part, 1) * (centres[i + 1] - centres[i])))
+        rise = float(0.7 / (centres[i] + min(part, 1) * (centres[i + 1] - centres[i])))
+        # Where gating swamps the noise, the fall comes at half that frequency.
+        return float(np.clip(_rise_of_noise(stretches, rise), max(rise / 2, 1), max(rise, 1)))
     return _rise_by_lags(stretches)
+
+
+def _changes(stretches: list[Floats], lag: int) -> Floats:
+    every = np.concatenate([s[lag:] - s[:-lag] for s in stretches])
+    return np.asarray(every[~np.isnan(every)])
+
+
+def _rise_of_noise(stretches: list[Floats], most: float) -> float:
+    """From how much of its full size the noise gains over a short lag, whatever the gating."""
+    lag = max(round(most / 3), 1)
+    part, full = (core_sd(_changes(stretches, x)) for x in (lag, int(np.ceil(most)) + 1))
+    if not 0 < part < 0.9 * full:
+        return most
+    # A Gaussian filter gives 1.28. Capacitive noise is quicker than its filter, by about a quarter.
+    return float(1.6 * lag / np.sqrt(-np.log(1 - (part / full) ** 2)))
 
 
 def _rise_by_lags(stretches: list[Floats]) -> float:
     """The lag at which the noise stops growing: for a brief record, or a gentle filter."""
-
-    def changes(lag: int) -> Floats:
-        every = np.concatenate([s[lag:] - s[:-lag] for s in stretches])
-        return np.asarray(every[~np.isnan(every)])
-
+    changes = partial(_changes, stretches)
     # Filtered noise grows in proportion to the lag at first, and gating by no more than its root.
     if np.sum(changes(2) ** 2) <= 2.2 * np.sum(changes(1) ** 2):
         return 1.0

@@ -19,6 +19,12 @@ from neo_ai2._numerics.stretches import union
 
 # A chain with fewer moves than this is not too fast for an overview.
 MANY_MOVES = 50
+# A winner with no more moves than this, and less gain in nats than this, may be one disturbance.
+FEW_MOVES, CLEAR_GAIN = 20, 200.0
+# With this many moves for each sample, a running median passes over the gating.
+BRISK = 0.002
+# Fast gating in strong noise shows its worth only after this many more rounds.
+BRISK_ROUNDS = 5
 # In nats. Within this of each other, either of two answers could be the true one.
 CLOSE_CALL = 15.0
 
@@ -60,23 +66,76 @@ class Contest:
     @property
     def fast_gating(self) -> Model | None:
         """The likeliest plain chain, if it has lost and may only be too fast for the windows."""
-        trials = [rival.trial for rival in (self.winner, *self.others)]
-        plain = [x for x in trials if len(x.model.chain.levels) == 2 or x.model.stacked]
-        plain = [x for x in plain if x.model.step > LEAST_SNR * x.model.chain.sd.min()]
-        best = max(plain, key=lambda x: x.evidence.log_likelihood / x.evidence.n, default=None)
-        return best.model if best and not self.gating and best.evidence.moves > MANY_MOVES else None
+        winner = self.winner.trial.evidence
+        if self.gating and (self.winner.gain > CLEAR_GAIN or winner.moves > FEW_MOVES):
+            return None
+        best = _likeliest_brisk([self.winner, *self.others])
+        return best.model if best else None
+
+
+def _likeliest_brisk(rivals: list[Rival]) -> Trial | None:
+    """Of the plain chains with many moves."""
+    plain = [
+        rival.trial
+        for rival in rivals
+        if (len(rival.model.chain.levels) == 2 or rival.model.stacked)
+        and rival.model.step > LEAST_SNR * rival.model.chain.sd.min()
+        and rival.trial.evidence.moves > MANY_MOVES
+    ]
+    return max(plain, key=lambda x: x.evidence.log_likelihood / x.evidence.n, default=None)
 
 
 def contest(background: Background) -> Contest:
     flat = background.overview()
     scales, steps = baselines.surveyed(flat)
-    rivals = [rival for model in _starts(flat, scales, steps) for rival in entered(model)]
-    if (best := max(rivals, key=Rival.score)).gain <= 0:
-        rivals += [fitted(model) for model in _starts_from_calm(best, scales)]
+    backgrounds = baselines.distinct(flat, scales, steps)
+    rivals = _entered(_plain_starts(backgrounds, scales, steps))
+    if _unclear(rivals):
+        if steps and not scales.comb:
+            backgrounds = [flat, baselines.stiff(flat, scales)]
+        rivals += _entered(_faint_starts(backgrounds, scales))
+    if _unclear(rivals) and (brisk := _likeliest_brisk(rivals)):
+        rivals.append(Rival(brisk.continued(BRISK_ROUNDS)))
+    if _unclear(rivals):
+        rivals += map(fitted, _starts_from_calm(max(rivals, key=Rival.score), scales))
     rivals.sort(key=Rival.score)
     if rivals[-1].gain > 0 or len(rivals[-1].model.chain.levels) > 2:
         rivals[-1:] = with_best_count(rivals[-1], scales)
+    for model in _stiffened(rivals[-1], scales):
+        rivals[-1:] = sorted([rivals[-1], fitted(model)], key=Rival.score)
     return Contest(background, scales, rivals[-1], rivals[:-1])
+
+
+def _entered(starts: Iterator[Model]) -> list[Rival]:
+    return [rival for model in starts for rival in entered(model)]
+
+
+def _unclear(rivals: list[Rival]) -> bool:
+    return not rivals or max(rivals, key=Rival.score).gain < CLEAR_GAIN
+
+
+def _plain_starts(
+    backgrounds: list[Background], scales: Scales, steps: list[float]
+) -> Iterator[Model]:
+    """On each first baseline its peaks; on the flat one, the paper's two levels if those differ."""
+    step = max(min(steps), steps[0] / 4) if steps else 0.0
+    for background in backgrounds:
+        chains = list(levels.from_peaks(plateau_histograms(background, scales), scales, step))
+        odd = chains and len(chains[0].levels) > 2 and not equally_spaced(chains[0].levels)
+        if background is backgrounds[0] and (odd or (steps and not chains)):
+            sweep = levels.kappa_sweep(background)
+            chains.append(levels.from_mixture(sweep, scales, sweep.best))
+        yield from (Model.plain(background, chain, scales.white) for chain in chains)
+
+
+def _faint_starts(backgrounds: list[Background], scales: Scales) -> Iterator[Model]:
+    """For gating that is too fast, too small or too rare to make peaks."""
+    for background in backgrounds:
+        sweep, histograms = levels.kappa_sweep(background), plateau_histograms(background, scales)
+        # The chosen κ smooths fast gating away in a short record, so a light one is tried too.
+        chains = [levels.from_mixture(sweep, scales, i) for i in sorted({sweep.best, levels.LIGHT})]
+        chains += levels.from_excursions(histograms, scales, levels.main_level(sweep))
+        yield from (Model.plain(background, chain, scales.white) for chain in chains)
 
 
 def _starts_from_calm(rival: Rival, scales: Scales) -> Iterator[Model]:
@@ -84,31 +143,21 @@ def _starts_from_calm(rival: Rival, scales: Scales) -> Iterator[Model]:
     model = rival.model
     loud = np.flatnonzero(np.diff(np.r_[False, model.loudness > 0, False])).reshape(-1, 2)
     restless = union(np.r_[loud * model.record.block, model.background.artefacts])
-    if 0 < np.diff(restless).sum() < 0.9 * rival.trial.evidence.n:
+    if np.diff(restless).sum() > 0 and np.mean(model.loudness > 0) < 0.9:
         histograms = plateau_histograms(replace(model.background, artefacts=restless), scales)
         main = model.chain.levels[rival.trial.evidence.time.argmax()]
         for chain in levels.from_excursions(histograms, scales, main):
             yield replace(model, chain=chain)
 
 
-def _starts(flat: Background, scales: Scales, steps: list[float]) -> Iterator[Model]:
-    """On each first baseline its peaks; and where those fail, the mixture of the κ sweep."""
-    step = max(min(steps), steps[0] / 4) if steps else 0.0
-    for background in baselines.distinct(flat, scales, steps):
-        histograms = plateau_histograms(background, scales)
-        chains = list(levels.from_peaks(histograms, scales, step))
-        if not chains:
-            sweep = levels.kappa_sweep(background)
-            # The chosen κ smooths fast gating away in a short record, so a light one is tried too.
-            chains = [
-                levels.from_mixture(sweep, scales, i) for i in sorted({sweep.best, levels.LIGHT})
-            ]
-            chains += levels.from_excursions(histograms, scales, levels.main_level(sweep))
-        elif (
-            background is flat
-            and len(chains[0].levels) > 2
-            and not equally_spaced(chains[0].levels)
-        ):
-            sweep = levels.kappa_sweep(background)
-            chains.append(levels.from_mixture(sweep, scales, sweep.best))
-        yield from (Model.plain(background, chain, scales.white) for chain in chains)
+def _stiffened(rival: Rival, scales: Scales) -> Iterator[Model]:
+    """Under brisk gating a tracker can slip, where a running median cannot."""
+    model, evidence = rival.model, rival.trial.evidence
+    bent = np.ptp(model.background.baseline) > model.step / 2
+    if rival.gain > 0 and bent and evidence.moves > BRISK * evidence.n * model.record.window:
+        stiff = baselines.stiff(model.background.flattened, scales)
+        apart = stiff.baseline - model.background.baseline
+        if np.ptp(apart) > model.step / 2:
+            yield replace(
+                model, background=replace(stiff, baseline=stiff.baseline - np.median(apart))
+            )

@@ -31,7 +31,7 @@ def kappa_sweep(background: Background) -> Sweep:
     pieces = [background.corrected(*piece) for piece in record.spread(max(8 // record.window, 2))]
     seen = np.concatenate(pieces)[:: len(pieces) * 4 - 3]
     seen = seen[~np.isnan(seen)]
-    low, high = np.quantile(seen, [0.001, 0.999]) if len(seen) else (0, 0)
+    low, high = np.quantile(seen, [0.01, 0.99]) if len(seen) else (0, 0)
     margin = (high - low) / 2 + 1e-6
     return sweep_kappas(
         pieces, KAPPAS * record.window**2, (float(low - margin), float(high + margin))
