@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.jit import kernel
 
 
@@ -13,6 +13,11 @@ def union(stretches: Ints, distance: int = 0) -> Ints:
     starts, stops = np.sort(stretches, axis=0).T
     apart = starts[1:] > stops[:-1] + distance
     return np.asarray(np.c_[starts[np.r_[True, apart]], stops[np.r_[apart, True]]], np.int64)
+
+
+def where(marked: Bools) -> Ints:
+    """Rows of (start, stop) for the runs of true values."""
+    return np.flatnonzero(np.diff(np.r_[False, marked, False])).reshape(-1, 2)
 
 
 def blank(samples: Floats, start: int, stretches: Ints) -> None:
@@ -32,8 +37,7 @@ def high_stretches(scores: Floats, price: float) -> Ints:
     if np.max(totals - np.minimum.accumulate(totals)) <= price:
         return np.empty((0, 2), np.int64)
 
-    inside = _lead(scores, price) + _lead(scores[::-1].copy(), price)[::-1] - scores > price
-    return np.flatnonzero(np.diff(np.r_[False, inside, False])).reshape(-1, 2)
+    return where(_lead(scores, price) + _lead(scores[::-1].copy(), price)[::-1] - scores > price)
 
 
 @kernel

@@ -11,6 +11,8 @@ from neo_ai2._numerics.runs import Runs
 OFFSET = 0.15
 # In one recording of this many, the offset is as large as a leak.
 LARGE_OFFSETS = 20
+# In nats: the most that zero counts for once the levels on both its sides show such an offset.
+ZERO_WITH_OFFSET = 1.8
 # With both ends this many steps to either side of zero, zero tells nothing and nothing is sure.
 STRADDLING = 0.5
 # In nats: the most that the quieter, and the commoner, of the two ends counts for being closed.
@@ -35,13 +37,16 @@ def odds_of_lowest_closed(stays: Stays, runs: Runs, options: Options) -> float:
         return np.inf
     lowest, highest = (levels[[0, -1]] - model.background.level_of(0)) / np.diff(levels).max()
     odds = _log_prior(lowest) - _log_prior(-highest)
+    straddle = min(-lowest, highest)
+    if straddle > OFFSET:
+        odds = float(np.clip(odds, -ZERO_WITH_OFFSET, ZERO_WITH_OFFSET))
     # An open channel adds noise of its own, and most patches are closed more often than full open.
     if stays.measured[[0, -1]].all() and stays.noise.all():
         quieter = np.log(stays.noise[-1] / stays.noise[0]) / np.log(CLEARLY_QUIETER)
         odds += QUIETER * np.clip(quieter, -1, 1)
     first, last = stays.time[[0, -1]] + 1
     odds += COMMONER * np.clip(np.log(first / last) / np.log(CLEARLY_COMMONER), -1, 1)
-    if lowest < -STRADDLING and highest > STRADDLING:
+    if straddle > STRADDLING:
         odds = np.clip(odds, -QUIETER, QUIETER)
     return float(odds)
 

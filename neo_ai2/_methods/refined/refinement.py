@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from neo_ai2._methods.refined.half_amplitude import half_amplitude_fit
 from neo_ai2._methods.refined.model.artefacts import with_artefacts
 from neo_ai2._methods.refined.model.convergence import ROUNDS, Trial
 from neo_ai2._methods.refined.model.hidden_states import with_hidden_states
@@ -20,8 +21,6 @@ from neo_ai2._numerics.noise_likelihood import log_likelihood_as_noise
 HALF_CUTOFF_PER_RISE, MAX_GAIN = 0.175, 1.25
 # Around an edge, the equalized record may miss the levels by this many times the noise's variance.
 MAX_RINGING = 3.0
-# Without taps, no sample is trusted more than at this signal-to-noise ratio.
-MAX_LOOSE_SNR = 10.0
 # In nats, for the whole and for each sample: what a chain must gain over noise of any kind.
 FAST_GAIN, FAST_MISFIT = 12.0, 2e-4
 FAST_ROUNDS = 6
@@ -66,8 +65,8 @@ def converged(model: Model, stays: Stays) -> Trial:
         return Trial.of(model)
     trial = None if _overdoes(model, MAX_GAIN**2) else Trial.of(model).continued(1)
     if trial and not _overdoes(trial.improved(), MAX_GAIN) and not _rings(trial):
-        return _with_bursts(trial.continued(ROUNDS), ROUNDS)
-    return _with_bursts(Trial.of(_loose(model, stays)), 0)
+        return _with_bursts(trial.continued(ROUNDS))
+    return half_amplitude_fit(model, stays)
 
 
 def beats_noise(trial: Trial) -> bool:
@@ -109,27 +108,7 @@ def _rings(trial: Trial) -> bool:
     return bool(np.nansum(errors**2) > MAX_RINGING * len(near))
 
 
-def _loose(model: Model, stays: Stays) -> Model:
-    """No taps, and no exact levels: an event must cross half amplitude and beat the noise."""
-    # The samples within a rise time share their quick noise.
-    sd = np.sqrt(stays.quick_noise**2 * (model.record.rise - 1) + stays.noise**2)
-    sd = np.maximum(sd, model.step / MAX_LOOSE_SNR)
-    first = stays.model
-    return replace(
-        model,
-        # Partial events would draw a baseline that was refitted to the samples.
-        background=replace(model.background, baseline=first.background.baseline),
-        growth=first.growth,
-        chain=replace(
-            model.chain, levels=model.chain.levels if model.fixed else stays.levels, sd=sd
-        ),
-        loudness=first.loudness * np.min(sd / first.chain.sd) ** 2,
-        taps=np.ones(1),
-        loose=True,
-    )
-
-
-def _with_bursts(trial: Trial, rounds: int) -> Trial:
+def _with_bursts(trial: Trial) -> Trial:
     if chain := with_hidden_states(trial.model, trial.evidence.runs):
-        return Trial.of(replace(trial.model, chain=chain)).continued(rounds)
+        return Trial.of(replace(trial.model, chain=chain)).continued(ROUNDS)
     return trial

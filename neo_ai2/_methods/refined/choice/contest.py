@@ -15,7 +15,7 @@ from neo_ai2._methods.refined.starts import baselines, levels
 from neo_ai2._methods.refined.starts.survey import Scales, plateau_histograms
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.chains.hmm import Chain
-from neo_ai2._numerics.stretches import union
+from neo_ai2._numerics.stretches import union, where
 
 # A chain with fewer moves than this is not too fast for an overview.
 MANY_MOVES = 50
@@ -141,7 +141,7 @@ def _faint_starts(backgrounds: list[Background], scales: Scales) -> Iterator[Mod
 def _starts_from_calm(rival: Rival, scales: Scales) -> Iterator[Model]:
     """Louder noise and artefacts have excursions of their own, which hide those of a rare level."""
     model = rival.model
-    loud = np.flatnonzero(np.diff(np.r_[False, model.loudness > 0, False])).reshape(-1, 2)
+    loud = where(model.loudness > 0)
     restless = union(np.r_[loud * model.record.block, model.background.artefacts])
     if np.diff(restless).sum() > 0 and np.mean(model.loudness > 0) < 0.9:
         histograms = plateau_histograms(replace(model.background, artefacts=restless), scales)

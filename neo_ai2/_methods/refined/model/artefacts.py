@@ -10,7 +10,7 @@ import numpy as np
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats, Ints
-from neo_ai2._numerics.stretches import high_stretches, union
+from neo_ai2._numerics.stretches import high_stretches, union, where
 
 # Gaussian noise goes this far once in 1e11 samples.
 SPIKE_SDS = 6.7
@@ -19,6 +19,8 @@ SPIKE_SDS = 6.7
 UNREADABLE_STEPS, UNREADABLE_SDS = 0.35, 1.8
 # It must do so by as much as this many rise times at twice that power would.
 UNREADABLE_RISES = 20
+# So it is where noise of either sign grows to this many steps, and this many times its usual size.
+DROWNING_STEPS, DROWNING_SDS = 0.75, 3.0
 # Artefacts closer than this many rise times are one: what lies between cannot be trusted either.
 JOINED_RISES = 25
 # Something must be left to fit. The findings will say that it fits badly.
@@ -53,6 +55,8 @@ def with_artefacts(model: Model, sds: Floats) -> Background:
 
     spikes, excess = zip(*record.scan(work), strict=True)
     unreadable = high_stretches(np.concatenate(excess) / record.rise, UNREADABLE_RISES)
+    drowned = lasting / record.rise > max(DROWNING_STEPS * step, DROWNING_SDS * sds.min()) ** 2
+    unreadable = np.r_[unreadable, where(drowned)]
     jumps = background.jumps(max(step / 2, 2 * sds.min()))
     found = np.concatenate([*spikes, unreadable * record.block, jumps])
     # An artefact's flanks pass through the levels.

@@ -37,7 +37,6 @@ class Stays:
     size: Ints
     offset: Floats
     variance: Floats
-    quick: Floats
 
     @classmethod
     def of(cls, trial: Trial) -> "Stays":
@@ -50,16 +49,10 @@ class Stays:
             )
             kept = (window.states != EXCLUDED) & (window.lengths > 2 * trim + 1)
             level, begin = window.states[kept], (window.edges[:-1] + trim)[kept]
-            size, moments = (window.lengths - 2 * trim)[kept], np.empty((3, len(level)))
-            _moments(
-                model.background.corrected(start, stop),
-                begin - start,
-                size,
-                int(np.ceil(record.rise)),
-                moments,
-            )
+            size, moments = (window.lengths - 2 * trim)[kept], np.empty((2, len(level)))
+            _moments(model.background.corrected(start, stop), begin - start, size, moments)
             expected = model.levels_at(begin + size / 2)[np.arange(len(level)), level]
-            return level, begin, size, moments[0] - expected, moments[1], moments[2]
+            return level, begin, size, moments[0] - expected, moments[1]
 
         columns = [np.concatenate(x) for x in zip(*record.scan(work, threaded=True), strict=True)]
         return cls(model, trial.evidence.time, *columns)
@@ -139,17 +132,6 @@ class Stays:
         return np.where(held > FEW_SAMPLES, noise, usual)
 
     @cached_property
-    def quick_noise(self) -> Floats:
-        """The part of the noise that changes within a rise time, as a brief event does."""
-        record = self.model.record
-        calm = self.model.loudness[(self.start + self.size // 2) // record.block] == 0
-        counts = np.maximum(self.size - np.ceil(record.rise), 0)
-        quick = np.sqrt(self._mean(self.quick, counts * np.where(calm, 1, 1e-3)))
-        return np.where(
-            np.bincount(self.level, counts, len(self.time)) > FEW_SAMPLES, quick, self.noise
-        )
-
-    @cached_property
     def scatter(self) -> Floats:
         """The standard deviation of the stays' means at each level, beyond what noise explains."""
         chain = self.model.chain
@@ -179,15 +161,11 @@ def _histograms(
 
 
 @kernel
-def _moments(samples: Floats, starts: Ints, sizes: Ints, lag: int, moments: Floats) -> None:
+def _moments(samples: Floats, starts: Ints, sizes: Ints, moments: Floats) -> None:
     """The mean and the variance of each stretch."""
     for i in range(len(starts)):
         first, second = 0.0, 0.0
         for x in samples[starts[i] : starts[i] + sizes[i]]:
             first, second = first + x, second + float(x) ** 2
-        changes = 0.0
-        for t in range(starts[i], starts[i] + sizes[i] - lag):
-            changes += (samples[t + lag] - samples[t]) ** 2
-        moments[2, i] = changes / 2 / max(sizes[i] - lag, 1)
         moments[0, i] = first / sizes[i]
         moments[1, i] = max(second / sizes[i] - moments[0, i] ** 2, 0.0)

@@ -128,9 +128,12 @@ class Background:
     def level_of(self, current: float) -> float:
         """Where a current in the signal's unit lies among the levels, for most of the time."""
         record = self.record
-        offset = np.median(self.centres) + np.mean(
-            [x.values[-1] for x in record.decays.values()] or 0
-        )
+        rows = record.by_sweep(self.centres).copy()
+        for sweep, decay in record.decays.items():
+            rows[sweep] += decay.at(
+                (np.arange(rows.shape[1]) + 0.5) * record.block * record.span * record.step
+            )
+        offset = np.median(rows)
         if self.transient is not None:
             offset += np.median(self.transient[: record.length])
         return float((current - record.offset) / record.scale - offset)
