@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._core.trace import Trace
+from neo_ai2._methods.events import with_brief_events
 from neo_ai2._methods.refined.finish import baseline_of, fits_of
 from neo_ai2._methods.refined.learning import learn
 from neo_ai2._methods.refined.starts import baselines
@@ -20,7 +21,9 @@ def fit(traces: Sequence[Trace], options: Options, *, posterior: bool = False) -
     fits: dict[int, Fit] = {}
     for members in conditions(traces):
         learnt = learn([traces[i] for i in members], options)
-        fits.update(zip(members, fits_of(learnt, options, posterior), strict=True))
+        record, found = learnt.trial.model.record, fits_of(learnt, options, posterior)
+        found = with_brief_events(record.traces, found, options, record.rise * record.step)
+        fits.update(zip(members, found, strict=True))
     return [fits[i] for i in range(len(traces))]
 
 

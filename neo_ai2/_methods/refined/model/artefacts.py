@@ -55,7 +55,7 @@ def with_artefacts(model: Model, sds: Floats) -> Background:
 
     spikes, excess = zip(*record.scan(work), strict=True)
     unreadable = high_stretches(np.concatenate(excess) / record.rise, UNREADABLE_RISES)
-    drowned = lasting / record.rise > max(DROWNING_STEPS * step, DROWNING_SDS * sds.min()) ** 2
+    drowned = lasting / record.rise > max(DROWNING_STEPS * step, DROWNING_SDS * sds.max()) ** 2
     unreadable = np.r_[unreadable, where(drowned)]
     jumps = background.jumps(max(step / 2, 2 * sds.min()))
     found = np.concatenate([*spikes, unreadable * record.block, jumps])
