@@ -78,6 +78,7 @@ def test_options_reach_the_method(options, openings, p_open):
     assert float(row["p_open"]) == pytest.approx(p_open, abs=0.02)
     assert sorted(os.listdir("out")) == [
         ".neo_ai2",
+        "by_voltage.csv",
         "index.html",
         "patch_idealized.dwt",
         "summary.csv",

@@ -48,6 +48,11 @@ def _numbers(text: str) -> list[float]:
     metavar="NAME|N",
     help="Needed unless exactly one can be a current.",
 )
+@click.option(
+    "--voltage",
+    metavar="MV|NAME|none",
+    help="A value, a channel, or none to ignore it. By default the recorded or commanded one.",
+)
 @click.option("--sweeps", type=_sweeps, metavar="LIST", help="From 0; for instance 0,3-7.")
 @click.option("--start", type=float, metavar="S", help="Seconds from the start of each sweep.")
 @click.option("--stop", type=float, metavar="S", help="Likewise.")
@@ -122,7 +127,7 @@ def idealize(paths: tuple[str, ...], out: str, no_report: bool, quiet: bool, **g
     Corrections made with `neo-ai2 review DIR` are always applied.
     """
     from neo_ai2 import batch
-    from neo_ai2.batch._folder import FAILED, INDEX, SUMMARY, Folder
+    from neo_ai2.batch._folder import BY_VOLTAGE, FAILED, INDEX, SUMMARY, Folder
 
     def tell(outcome: "Outcome") -> None:
         if outcome.error:
@@ -151,6 +156,8 @@ def idealize(paths: tuple[str, ...], out: str, no_report: bool, quiet: bool, **g
         say(f"Outdated results were moved to {attic}", err=True)
     if not quiet:
         say(f"{len(outcomes) - failed} of {len(outcomes)} done: {Path(out, SUMMARY)}")
+        if Path(out, BY_VOLTAGE).exists():
+            say(f"By voltage: {Path(out, BY_VOLTAGE)}")
         say(f"Look through them in {Path(out, INDEX)}, or with: neo-ai2 review {shlex.quote(out)}")
     if failed:
         say(f"{failed} failed: {Path(out, FAILED)}", err=True, colour="red")
@@ -171,7 +178,18 @@ def _options(given: dict[str, Any]) -> dict[str, Any]:
             options[name] = epoch_of(stretches)
     for name in options.keys() & {"baseline", "levels"}:
         options[name] = _currents(name, options[name])
+    if "voltage" in options:
+        options["voltage"] = _voltage(options["voltage"])
     return options
+
+
+def _voltage(text: str) -> Any:
+    """In mV, unless volts are named; None; or else a channel's name."""
+    import quantities as pq
+
+    if match := re.fullmatch(r"\s*([-+−]?(?:\d+\.?\d*|\.\d+))\s*(m?V)?\s*", text):
+        return pq.Quantity(float(match[1].replace("−", "-")), match[2] or "mV")
+    return None if text.lower() == "none" else text
 
 
 def _currents(option: str, text: str) -> Any:

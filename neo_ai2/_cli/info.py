@@ -10,12 +10,17 @@ from neo_ai2._cli.common import complain, reading_options, say
 if TYPE_CHECKING:
     import neo
 
+    from neo_ai2._core.source import Source
+
+# A train of pulses must not fill the screen.
+MAX_LISTED = 8
+
 
 @click.command()
 @click.argument("paths", nargs=-1, required=True, metavar="FILE_OR_FOLDER...")
 @reading_options
 def info(paths: tuple[str, ...], **reading: Any) -> None:
-    """List the sweeps, channels, units and sampling rate of recordings."""
+    """List the sweeps, channels, units, sampling rate and voltages of recordings."""
     from neo_ai2.batch._inputs import recordings_in
     from neo_ai2.batch._work import collecting, explain
     from neo_ai2.io import read
@@ -55,7 +60,50 @@ def _describe(block: "neo.Block") -> list[str]:
         values = (signal.annotations[name] for signal in signals if name in signal.annotations)
         if listed := dict.fromkeys(f"{float(x):.6g} {x.dimensionality}" for x in values):
             lines.append(f"{name.replace('_', ' ')}: {', '.join(listed)}")
-    return lines
+    return lines + _voltages(block)
+
+
+def _voltages(block: "neo.Block") -> list[str]:
+    """What `idealize` would take for the voltage of each current."""
+    import quantities as pq
+
+    from neo_ai2._convert.voltage import columns_of, measures
+    from neo_ai2._core.source import MIN_SAMPLES
+    from neo_ai2._plugin.annotate import current_of
+
+    currents = defaultdict(list)
+    for sweep, segment in enumerate(block.segments):
+        for i, (signal, _, _) in enumerate(columns_of(segment)):
+            if measures(signal, pq.A, pq.S, pq.dimensionless) and signal.shape[0] >= MIN_SAMPLES:
+                currents[i].append((sweep, current_of(segment, i, "it")))
+    lines = []
+    for i, sweeps in currents.items():
+        title = f"voltage for channel {i}" if len(currents) > 1 else "voltage"
+        if known := [(sweep, source) for sweep, source in sweeps if source.protocol]:
+            lines += _protocols(title, known)
+    return lines or ["voltage: not on record"]
+
+
+def _protocols(title: str, sweeps: "list[tuple[int, Source]]") -> list[str]:
+    from neo_ai2._protocols.stretches import stretches_in
+
+    sources = [source for _, source in sweeps]
+    alike = defaultdict(list)
+    for (sweep, source), stretches in zip(sweeps, stretches_in(sources), strict=True):
+        steps = [
+            f"{x.name} for {x.n / source.rate:.4g} s{' (test)' * x.is_test}" for x in stretches
+        ]
+        if len(steps) > MAX_LISTED:
+            steps[MAX_LISTED - 1 :] = [f"{len(steps) - MAX_LISTED + 1} more"]
+        alike[", ".join(steps) if len(steps) > 1 else stretches[0].name].append(sweep)
+    origins = dict.fromkeys(source.protocol.origin for source in sources if source.protocol)
+    title = f"{title}, from {' or '.join(origins)}:"
+    if len(alike) == 1:
+        return [f"{title} {next(iter(alike))}"]
+    return [title] + [
+        f"  sweep{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}: {steps}"
+        for steps, numbers in alike.items()
+    ]
 
 
 def _channel(signal: "neo.AnalogSignal") -> str:

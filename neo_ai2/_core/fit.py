@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from neo_ai2._core.findings import Finding, from_warnings
+from neo_ai2._core.gauge import Gauge
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.curves.hum import Hum
@@ -85,6 +86,7 @@ class Part:
     is_test: bool = False
     gain: Curve | None = None
     unitary: UnitaryCurrents | None = None
+    gauge: Gauge | None = None
 
     @property
     def is_ramp(self) -> bool:
@@ -121,6 +123,7 @@ class Fit:
     gating: Gating | None = None
     open_probability: Floats | None = None
     parts: tuple[Part, ...] = ()
+    gauge: Gauge | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "doubts" in state:  # pickled by version 0.1

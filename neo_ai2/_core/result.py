@@ -9,6 +9,7 @@ import quantities as pq
 
 from neo_ai2._core.fit import Fit
 from neo_ai2._core.parts import fit_of_part, source_of_part
+from neo_ai2._core.protocol import annotated_voltage
 from neo_ai2._core.quality import Quality, quality_of
 from neo_ai2._core.source import Source
 from neo_ai2._numerics.arrays import Floats, Ints
@@ -67,6 +68,14 @@ class Result:
             replace(self, fit=fit_of_part(self.fit, part), source=source_of_part(self.source, part))
             for part in self.fit.parts
         ]
+
+    @property
+    def voltage(self) -> float | None:
+        """In mV; None if it is unknown or not constant."""
+        if not self.fit.parts:
+            return annotated_voltage(self.source.annotations)
+        voltages = np.array([part.voltage for part in self.fit.parts])
+        return float(voltages[0, 0]) if np.ptp(voltages) == 0 else None
 
     @cached_property
     def amplitudes(self) -> Floats:

@@ -8,6 +8,7 @@ import quantities as pq
 from neo.io.proxyobjects import AnalogSignalProxy
 from numpy.typing import NDArray
 
+from neo_ai2._core.protocol import Protocol
 from neo_ai2._core.trace import Trace
 from neo_ai2._numerics.arrays import Ints
 
@@ -23,7 +24,8 @@ class Source:
     """Where a result came from. `rate` is in Hz and `t_start` in seconds.
 
     `samples` is the recorded channel: an array, a lazy column, or None when it is not at hand.
-    `annotations` are those of the signal's that hold one plain value or one Quantity.
+    `annotations` are those of the signal's that hold one plain value or one Quantity. `protocol`
+    is the voltage, on the way to a method; a result has it in its parts instead.
     """
 
     n: int
@@ -35,6 +37,7 @@ class Source:
     file_origin: str = ""
     annotations: dict[str, Any] = field(default_factory=dict)
     samples: "NDArray[Any] | LazyColumn | None" = None
+    protocol: Protocol | None = None
 
     def trace(self, gaps: Ints | None = None) -> Trace:
         samples = self.samples

@@ -7,10 +7,11 @@ import neo
 import numpy as np
 import quantities as pq
 
-from neo_ai2._convert.from_neo import channel_names, choose_channel, source_of
+from neo_ai2._convert.from_neo import choose_channel, source_of
 from neo_ai2._convert.to_neo import VIEW
+from neo_ai2._convert.voltage import AUTO, columns_of, measures, with_protocol
 from neo_ai2._core.result import Result, with_face
-from neo_ai2._core.source import Source, dimensions_of
+from neo_ai2._core.source import Source
 from neo_ai2._core.sweeps import findings_by_sweep
 from neo_ai2._core.warning import warn
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS
@@ -26,14 +27,18 @@ ATTACHED = {
 
 
 def annotate(
-    data: neo.Block | neo.Segment, *, channel: int | str | None = None, **options: Any
+    data: neo.Block | neo.Segment,
+    *,
+    channel: int | str | None = None,
+    voltage: Any = "auto",
+    **options: Any,
 ) -> list[Idealization]:
     """Idealize the current of every segment, and attach the Epochs, Events and SpikeTrains.
 
     With the default method, the sweeps of one condition share their levels and noise, and the
-    transient that they have in common is removed. Sweeps with different `command_voltage`
-    annotations, or with different amplitudes, are fitted apart. A second call replaces the objects
-    of the first and leaves all others.
+    transient that they have in common is removed. Stretches at different voltages, and sweeps with
+    different amplitudes, are fitted apart. A second call replaces the objects of the first and
+    leaves all others.
 
     Parameters
     ----------
@@ -41,6 +46,9 @@ def annotate(
     channel : int or str, optional
         The channel's name, or its index among all columns of a segment's signals. Needed unless
         exactly one channel can be a current.
+    voltage : str, neo.AnalogSignal, Quantity, a list of these, or None, default "auto"
+        As for `idealize`, or the name of a channel. A list, or a Quantity with as many values as
+        there are segments, has one entry for each.
     **options
         As for `idealize`.
 
@@ -67,7 +75,12 @@ def annotate(
     segments = list(data.segments) if isinstance(data, neo.Block) else [data]
     if not segments:
         raise ValueError("the block has no segments; check that the recording was read")
-    sources = [current_of(segment, channel, f"segment {i}") for i, segment in enumerate(segments)]
+    sources = [
+        current_of(segment, channel, f"segment {i}", own)
+        for i, (segment, own) in enumerate(
+            zip(segments, _each(voltage, len(segments)), strict=True)
+        )
+    ]
     records = idealize_sweeps(sources, **options)
     results = [with_face(Idealization, record) for record in records]
     for segment, result in zip(segments, results, strict=True):
@@ -78,12 +91,22 @@ def annotate(
     return results
 
 
+def _each(voltage: Any, count: int) -> list[Any]:
+    """The voltage of each of `count` sweeps."""
+    if type(voltage) is pq.Quantity and voltage.shape == (count,):
+        return list(voltage)
+    if not isinstance(voltage, list | tuple):
+        return [voltage] * count
+    if len(voltage) != count:
+        raise ValueError(f"voltage has {len(voltage)} entries for {count} segments; match them")
+    return list(voltage)
+
+
 def idealize_sweeps(sources: list[Source], **options: Any) -> list[Result]:
-    """Idealize together the sweeps that are not known to differ in their condition."""
+    """Idealize together the sweeps that have one sampling rate and unit."""
     conditions = defaultdict(list)
     for i, source in enumerate(sources):
-        voltage = str(source.annotations.get("command_voltage"))
-        conditions[source.rate, str(source.units), voltage].append(i)
+        conditions[source.rate, str(source.units)].append(i)
     results: dict[int, Result] = {}
     for members in conditions.values():
         found = idealize_together([sources[i] for i in members], **options)
@@ -92,20 +115,17 @@ def idealize_sweeps(sources: list[Source], **options: Any) -> list[Result]:
     return with_stray_hints_noted(in_order, *map(options.get, ("closed", "breaks", "exclude")))
 
 
-def current_of(segment: neo.Segment, channel: int | str | None, owner: str) -> Source:
+def current_of(
+    segment: neo.Segment, channel: int | str | None, owner: str, voltage: Any = AUTO
+) -> Source:
     """The chosen channel of a segment, or else the only one that can be a current."""
-    columns = [
-        (signal, column, name)
-        for signal in segment.analogsignals
-        if VIEW not in signal.annotations
-        for column, name in enumerate(channel_names(signal))
-    ]
+    columns = columns_of(segment)
     if not columns:
         raise ValueError(f"{owner} has no AnalogSignal; pass segments that hold a current")
     if channel is None:
-        currents = [i for i, (signal, _, _) in enumerate(columns) if _measures(signal, pq.A, pq.S)]
+        currents = [i for i, (signal, _, _) in enumerate(columns) if measures(signal, pq.A, pq.S)]
         unknown = [
-            i for i, (signal, _, _) in enumerate(columns) if _measures(signal, pq.dimensionless)
+            i for i, (signal, _, _) in enumerate(columns) if measures(signal, pq.dimensionless)
         ]
         fitting = currents or unknown
         if len(fitting) > 1:
@@ -117,8 +137,8 @@ def current_of(segment: neo.Segment, channel: int | str | None, owner: str) -> S
                 )
         if len(fitting) == 1:
             channel = fitting[0]
-    signal, column, _ = columns[choose_channel([name for *_, name in columns], channel, owner)]
-    return source_of(signal, column)
+    own = choose_channel([name for *_, name in columns], channel, owner)
+    return with_protocol(source_of(*columns[own][:2]), voltage, columns, own)
 
 
 def _holds_labels(signal: neo.AnalogSignal, column: int) -> bool:
@@ -127,10 +147,6 @@ def _holds_labels(signal: neo.AnalogSignal, column: int) -> bool:
     values = np.unique(samples)
     whole = 1 < len(values) <= MAX_LEVELS and np.array_equal(values, np.round(values))
     return bool(whole and values[0] >= 0 and np.mean(np.diff(samples) == 0) > 0.4)
-
-
-def _measures(signal: neo.AnalogSignal, *units: pq.Quantity) -> bool:
-    return dimensions_of(signal.units) in map(dimensions_of, units)
 
 
 def _attach(segment: neo.Segment, result: Idealization) -> None:

@@ -75,6 +75,12 @@ class Idealization(ResultFace):
         return [with_face(Idealization, part) for part in parts] if len(parts) > 1 else [self]
 
     @property
+    def command_voltage(self) -> pq.Quantity | None:
+        """The membrane potential in mV; None if it is unknown or not constant."""
+        voltage = self._record.voltage
+        return None if voltage is None else voltage * pq.mV
+
+    @property
     def kappa(self) -> float | None:
         """The chosen κ; None for a method with no sweep."""
         return self._record.fit.kappa
@@ -142,7 +148,11 @@ class Idealization(ResultFace):
 
     @cached_property
     def level_epochs(self) -> neo.Epoch:
-        """Every stay at one level, with `level`, `amplitude` and `censored`."""
+        """Every stay at one level, with `level`, `amplitude` and `censored`.
+
+        Its own `measured_amplitude` and `measured_duration`, each with an `_error`, are fitted on
+        first use.
+        """
         return to_neo.level_epochs(self._record)
 
     @cached_property
@@ -187,6 +197,7 @@ class Idealization(ResultFace):
                 "level": level,
                 f"amplitude ({source.units.dimensionality})": record.amplitudes[kept],
                 "censored": runs.censored[kept],
+                **to_neo.measured_columns(record),
             }
         )
 

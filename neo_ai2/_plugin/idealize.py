@@ -10,17 +10,19 @@ import neo
 import numpy as np
 import quantities as pq
 
-from neo_ai2._convert.from_neo import samples_within, source_of, stretches_of
+from neo_ai2._convert.from_neo import samples_within, stretches_of
+from neo_ai2._convert.voltage import signal_with_protocol
 from neo_ai2._core.fit import Options
 from neo_ai2._core.result import Result, with_face
 from neo_ai2._core.source import Source
 from neo_ai2._core.warning import warn
-from neo_ai2._methods import METHODS, method_named
+from neo_ai2._methods import HINTED_METHODS, METHODS, method_named
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS
 from neo_ai2._plugin.hints import check_hints, with_stray_hints_noted
 from neo_ai2._plugin.idealization import Idealization
 from neo_ai2._plugin.screening import screen, unit_findings
-from neo_ai2._protocols.breaks import fit_across_breaks
+from neo_ai2._plugin.voltages import described, recorded_voltage, stretches_with_findings
+from neo_ai2._protocols.sweeps import fit_sweeps
 
 # From this many samples on, a fit takes long enough for the user to wonder.
 LONG_RECORDING = 20_000_000
@@ -39,6 +41,7 @@ def idealize(
     baseline: pq.Quantity | None = None,
     levels: pq.Quantity | None = None,
     breaks: pq.Quantity | None = None,
+    voltage: neo.AnalogSignal | pq.Quantity | str | None = "auto",
     progress: bool | None = None,
     **settings: Any,
 ) -> Idealization:
@@ -69,6 +72,12 @@ def idealize(
     breaks : Quantity, optional
         Absolute times at which baseline, noise and amplitudes may change at once. Only the default
         method takes these four hints. Plain numbers are in seconds, or in the signal's unit.
+    voltage : neo.AnalogSignal, Quantity or None, default "auto"
+        The membrane potential: one value, or one for each sample. By default it is that recorded
+        in the signal's Segment, or else the file's command. Each stretch of constant voltage and
+        each ramp is idealized by itself, as one of `parts`; `polarity`, `n_levels`, `baseline` and
+        `levels` then describe the test step, or else the longest stretch. None keeps the signal
+        whole, whatever the voltage does.
     progress : bool, optional
         Whether to show a progress bar on stderr. By default, only for a very long recording.
     **settings
@@ -101,7 +110,7 @@ def idealize(
     (20, 0.25)
     """
     results = idealize_together(
-        [source_of(signal, channel)],
+        [signal_with_protocol(signal, channel, voltage)],
         method=method,
         detrend=detrend,
         polarity=polarity,
@@ -144,18 +153,29 @@ def idealize_together(
     left_out = stretches_of("exclude", exclude)
     traces = [hints.trace(x.trace(samples_within(x, left_out)), x) for x in sources]
     screened = [screen(trace, several=len(traces) > 1) for trace in traces]
-    varying = [trace for trace, (fit, _) in zip(traces, screened, strict=True) if fit is None]
-    run = partial(method_named(method), **settings)
-    fits = iter(fit_across_breaks(run, varying, replace(options, progress=progress)))
+    varying, hinted = (
+        [i for i, (fit, _) in enumerate(screened) if not fit],
+        method in HINTED_METHODS,
+    )
+    protocols, changes = stretches_with_findings(sources, traces, varying if hinted else [])
+    fits = fit_sweeps(
+        partial(method_named(method), **settings),
+        [traces[i] for i in varying],
+        [protocols[i] for i in varying],
+        replace(options, progress=progress),
+        hinted,
+    )
+    found = dict(zip(varying, fits, strict=True))
     shared = {"detrend": detrend, "polarity": polarity, "n_levels": options.n_levels or "auto"}
     recorded = shared | {name: _plain(value) for name, value in settings.items()}
     results = []
-    for source, trace, (trivial, findings) in zip(sources, traces, screened, strict=True):
-        fit = trivial or next(fits)
-        fit = replace(fit, findings=(*unit_findings(source), *findings, *fit.findings))
-        gaps = {"exclude": (source.t_start + trace.gaps / source.rate).tolist()}
-        known = hints.recorded(options, trace, source)
-        results.append(Result(fit, source, method, recorded | gaps | known))
+    for i, (source, trace) in enumerate(zip(sources, traces, strict=True)):
+        trivial, findings = screened[i]
+        fit, findings = trivial or found[i], [*unit_findings(source), *findings, *changes[i]]
+        fit = replace(fit, findings=(*findings, *fit.findings))
+        own = {"exclude": (source.t_start + trace.gaps / source.rate).tolist()}
+        known = hints.recorded(options, trace, source) | recorded_voltage(source)
+        results.append(Result(fit, described(source, protocols[i]), method, recorded | own | known))
     return results
 
 
@@ -170,7 +190,8 @@ def check_options(
         if name not in known:
             raise TypeError(
                 f"unknown option {name!r}; method {method!r} takes channel, detrend, polarity, "
-                f"n_levels, exclude, closed, baseline, levels, breaks, progress, {', '.join(known)}"
+                f"n_levels, exclude, closed, baseline, levels, breaks, voltage, progress, "
+                f"{', '.join(known)}"
             )
     if isinstance(n_levels, str) and n_levels == "auto":
         return Options(detrend, polarity)

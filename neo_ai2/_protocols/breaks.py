@@ -10,6 +10,7 @@ from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2._core.trace import Trace
+from neo_ai2._core.unitary import times_of
 from neo_ai2._protocols import brief
 from neo_ai2._protocols.joining import joined, joined_as_parts
 from neo_ai2._protocols.pieces import (
@@ -18,8 +19,8 @@ from neo_ai2._protocols.pieces import (
     has_finding,
     is_active,
     polarity_of,
-    times_of,
     transitions_of,
+    without,
 )
 from neo_ai2._protocols.sharing import (
     FEW_TRANSITIONS,
@@ -141,9 +142,4 @@ def _from_neighbours(piece: Trace, fits: list[Fit], i: int) -> Fit:
 def _without_wants(fits: list[Fit]) -> list[Fit]:
     """Only the busiest piece can say that there are too few events."""
     main = max(fits, key=transitions_of)
-    return [
-        replace(x, findings=tuple(f for f in x.findings if f.code not in FOR_WANT_OF_EVENTS))
-        if x is not main
-        else x
-        for x in fits
-    ]
+    return [fit if fit is main else without(fit, *FOR_WANT_OF_EVENTS) for fit in fits]

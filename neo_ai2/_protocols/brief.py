@@ -7,10 +7,10 @@ import numpy as np
 
 from neo_ai2._core.fit import Fit
 from neo_ai2._core.trace import Trace
+from neo_ai2._core.unitary import times_of
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import EXCLUDED, Runs
-from neo_ai2._protocols.pieces import times_of
 
 # A current within this share of a step of a level's is at that level.
 AT_LEVEL = 0.25
@@ -48,10 +48,17 @@ def _cheapest(costs: Floats) -> tuple[float, list[int]]:
     return float(totals.min()), paths[int(totals.argmin())]
 
 
+def settled_baseline(fit: Fit) -> float:
+    """The closed current in the second half of a piece, when any transient has gone."""
+    return float(np.median(fit.baseline.at(fit.runs.edges[-1] * np.linspace(0.5, 1, 9))))
+
+
 def resting_level(fit: Fit, closed: float) -> int | None:
-    """The level at which a piece with no step lies, if `closed` is its closed current."""
+    """The level at which a piece mostly lies, if `closed` is its closed current."""
     state = int(times_of(fit).argmax())
-    current = fit.baseline.at(fit.runs.edges[-1:] - 1.0)[0] + fit.levels[state]
+    current = settled_baseline(fit) + fit.levels[state]
+    if (current - closed) * fit.levels[-1] < 0:
+        return 0
     misses = np.abs(current - closed - fit.levels)
     near = misses.min() < AT_LEVEL * np.abs(np.diff(fit.levels)).min()
     return int(misses.argmin()) if near else None
@@ -64,8 +71,10 @@ def mean_stay(level: int, fits: Sequence[Fit]) -> float:
 
 def could_last(fit: Fit, level: int, others: Sequence[Fit]) -> bool:
     """Whether a stay at `level` may fill this piece, to judge by the stays of the others."""
+    times = [(x.runs.lengths[x.runs.states == level].sum(), times_of(x).sum()) for x in others]
+    there, anywhere = np.sum(times, axis=0)
     longest = max(x.runs.lengths[x.runs.states == level].max(initial=0) for x in others)
-    return bool(times_of(fit).sum() <= LONGER * longest)
+    return bool(there > anywhere / 2 or times_of(fit).sum() <= LONGER * longest)
 
 
 def at_level(fit: Fit, level: int) -> Fit:

@@ -9,11 +9,12 @@ import numpy as np
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Gating, Part
 from neo_ai2._core.parts import curve_within, hum_within, moved
+from neo_ai2._core.unitary import times_of
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.curves.hum import Hum
 from neo_ai2._numerics.runs import EXCLUDED, Runs
-from neo_ai2._protocols.pieces import is_active, times_of, transitions_of
+from neo_ai2._protocols.pieces import is_active, transitions_of
 
 # In radians: a phase that turns by this between two knots is followed within half a per cent.
 MAX_TURN = 0.2
@@ -52,9 +53,23 @@ def joined_as_parts(fits: Sequence[Fit]) -> Fit:
     return with_parts(whole, parts)
 
 
+def padded(fit: Fit, count: int) -> Fit:
+    """After this many excluded samples."""
+    if not count:
+        return fit
+    runs = Runs(np.array([0, count]), np.full(1, EXCLUDED, np.int8))
+    start = Curve.constant(fit.baseline.at(np.zeros(1))[0])
+    whole = _end_to_end([Fit(runs, fit.levels, start, fit.noise, np.nan), fit], fit)
+    parts = [replace(x, start=x.start + count, stop=x.stop + count) for x in fit.parts]
+    if parts:
+        gain = parts[0].gain and replace(parts[0].gain, knots=parts[0].gain.knots + count)
+        parts[0] = replace(parts[0], start=0, gain=gain)
+    return replace(whole, parts=tuple(parts))
+
+
 def parts_of(fit: Fit) -> tuple[Part, ...]:
     whole = Part(0, int(fit.runs.edges[-1]), fit.levels, fit.noise, fit.resolution, fit.gating)
-    return fit.parts or (whole,)
+    return fit.parts or (replace(whole, gauge=fit.gauge),)
 
 
 def with_parts(fit: Fit, parts: tuple[Part, ...]) -> Fit:

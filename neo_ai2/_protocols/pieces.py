@@ -1,13 +1,13 @@
 """Giving a method pieces of sweeps, of which some may be too short or too flat for it."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2._core.trace import Trace
-from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 
@@ -41,12 +41,6 @@ def left_out(trace: Trace) -> Fit:
     return Fit(runs, np.zeros(1), baseline, np.full(1, np.nan), np.nan)
 
 
-def times_of(fit: Fit) -> Floats:
-    """The number of samples at each level."""
-    times = np.bincount(fit.runs.states + 1, fit.runs.lengths, len(fit.levels) + 1)
-    return times[1:].astype(np.float64)
-
-
 def transitions_of(fit: Fit) -> int:
     seen = fit.runs.states != EXCLUDED
     return int(np.count_nonzero(seen[1:] & seen[:-1]))
@@ -58,6 +52,10 @@ def is_active(fit: Fit) -> bool:
 
 def has_finding(fit: Fit, code: str) -> bool:
     return any(finding.code == code for finding in fit.findings)
+
+
+def without(fit: Fit, *codes: str) -> Fit:
+    return replace(fit, findings=tuple(x for x in fit.findings if x.code not in codes))
 
 
 def polarity_of(amplitude: float) -> str:

@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from neo_ai2._core.fit import Fit, Options
+from neo_ai2._core.unitary import times_of
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._protocols.pieces import (
     has_finding,
     is_active,
     polarity_of,
-    times_of,
     transitions_of,
+    without,
 )
 
 # Fits again the pieces with these indices.
@@ -23,15 +24,19 @@ Refit = Callable[[list[int], Options], list[Fit]]
 SAME_LEVEL = 0.05
 # A piece with fewer transitions than this cannot vouch for levels of its own.
 FEW_TRANSITIONS = 20
+# Fewer than two whole events say nothing of any other piece, and may be artefacts.
+FEWEST_TRANSITIONS = 4
 # What a method says of a piece for want of events, and what the other pieces make up for.
+NO_ACTIVITY = ("no_activity", "no_channel")
 FOR_WANT_OF_EVENTS = (
-    "no_activity",
-    "no_channel",
+    *NO_ACTIVITY,
     "doubtful_channel",
     "few_transitions",
     "amplitude_unresolved",
     "closed_level",
 )
+# What only many events can show.
+OF_MANY_EVENTS = ("missed_events", "brief_events", "run_down")
 
 
 def with_shared_levels(fits: Sequence[Fit], options: Options, refit: Refit | None) -> list[Fit]:
@@ -46,11 +51,14 @@ def with_shared_levels(fits: Sequence[Fit], options: Options, refit: Refit | Non
     strong = [kind for kind in kinds if _evidence(fits, kind) >= FEW_TRANSITIONS] or kinds[:1]
     levels = [_mean_levels([fits[i] for i in kind]) for kind in strong]
     owner = {i: k for k, kind in enumerate(strong) for i in kind}
+    founded = [_evidence(fits, kind) >= FEW_TRANSITIONS for kind in strong]
     for i, k in owner.items():
         fits[i] = on_levels(fits[i], levels[k])
+        if founded[k] and transitions_of(fits[i]) < FEW_TRANSITIONS:
+            fits[i] = as_borne_out(fits[i])
     others: dict[int, list[int]] = {}
     for i in range(len(fits)):
-        if i not in owner:
+        if i not in owner and not fits[i].parts:
             others.setdefault(owner[min(owner, key=lambda j: abs(j - i))], []).append(i)
     for k, members in others.items():
         again = [fits[i] for i in members]
@@ -62,15 +70,19 @@ def with_shared_levels(fits: Sequence[Fit], options: Options, refit: Refit | Non
     return fits
 
 
+def as_borne_out(fit: Fit) -> Fit:
+    """Without the doubts that come of having few events, as other pieces confirm its levels."""
+    few = transitions_of(fit) < FEW_TRANSITIONS
+    return without(fit, *FOR_WANT_OF_EVENTS, *OF_MANY_EVENTS * few)
+
+
 def _better(own: Fit, again: Fit, levels: Floats) -> Fit:
     """A piece keeps its own levels only if its events go against the shared ones."""
     if is_active(again) and _places(again, levels) is None:
         return own
     if is_active(own) and transitions_of(own) > 3 and has_finding(again, "hint_contradicted"):
         return own
-    dropped = (*FOR_WANT_OF_EVENTS, "hint_contradicted")
-    findings = tuple(x for x in again.findings if x.code not in dropped)
-    return on_levels(replace(again, findings=findings), levels)
+    return on_levels(without(as_borne_out(again), "hint_contradicted"), levels)
 
 
 def _evidence(fits: Sequence[Fit], members: list[int]) -> int:
@@ -81,7 +93,7 @@ def _kinds(fits: Sequence[Fit]) -> list[list[int]]:
     """The indices of the fits with levels that agree; the best founded kind, and fit, first."""
     together: dict[bytes, list[int]] = {}
     for i, fit in enumerate(fits):
-        if len(fit.levels) > 1:
+        if len(fit.levels) > 1 and not fit.parts:
             together.setdefault(fit.levels.tobytes(), []).append(i)
 
     def rank(members: list[int]) -> tuple[int, int]:

@@ -11,6 +11,7 @@ from neo_ai2._review.recording import Recording, remedy_of
 from neo_ai2._review.session import Session
 from neo_ai2.batch._corrections import corrected, digest
 from neo_ai2.batch._tables import PENDING
+from neo_ai2.batch._work import named_levels
 from neo_ai2.dwells._summary import main_figures
 from neo_ai2.dwells._text import figure
 from neo_ai2.plots._pages.index import levels_text
@@ -48,7 +49,8 @@ def saved(session: Session, recording: Recording) -> dict[str, Any]:
     review = task.review()
     try:
         options = corrected(task.settings.options, review.corrections)
-        call = python_call(task.path, task.settings, options)
+        ignoring = {"voltage": None} if "voltage" in review.corrections else {}
+        call = python_call(task.path, task.settings, options | ignoring)
     except ValueError:  # the fit reports it, and the page must still offer to remove it
         options, call = task.settings.options, ""
     return {
@@ -73,7 +75,8 @@ def fit(recording: Recording, sweep: int) -> dict[str, Any]:
     results, rows = fitted.results, recording.record.rows
     sweep = min(sweep, len(results) - 1)
     result = results[sweep]
-    before, now = rows[sweep] if sweep < len(rows) else {}, main_figures(result)
+    before = rows[sweep] if sweep < len(rows) else {}
+    now = main_figures(result) | named_levels(result)
     return {
         "effect": fitted.effect,
         "digest": digest(results),

@@ -8,6 +8,7 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._convert.from_neo import stretches_of
+from neo_ai2._convert.voltage import AUTO
 from neo_ai2.batch._settings import DEFAULTS, Settings
 
 
@@ -18,6 +19,8 @@ def python_call(path: Path, settings: Settings, options: dict[str, Any]) -> str:
     if reading["columns"] == "auto":
         del reading["columns"]
     chosen = {k: v for k, v in options.items() if k not in DEFAULTS or v != DEFAULTS[k]}
+    if not (isinstance(settings.voltage, str) and settings.voltage == AUTO):
+        chosen = {"voltage": settings.voltage} | chosen
     if settings.channel is not None:
         chosen = {"channel": settings.channel} | chosen
     lines = [

@@ -1,7 +1,7 @@
 """What a user has corrected and decided about one recording, and the file that keeps it.
 
 Corrections are arguments of `idealize` as JSON holds them: times in seconds, stretches as rows of
-(start, stop), and currents in the signal's unit.
+(start, stop), and currents in the signal's unit. `voltage` can only be None.
 """
 
 import functools
@@ -29,7 +29,7 @@ from neo_ai2.batch._settings import DEFAULTS, checked_options
 FORMAT = 1
 # These add to what is there; every other correction replaces it.
 PLACES = ("exclude", "closed", "breaks")
-NAMES = (*DEFAULTS, "exclude", *HINTS)
+NAMES = (*DEFAULTS, "exclude", *HINTS, "voltage")
 # What each correction would contradict, and so takes the place of.
 SUPERSEDES = {
     "polarity": ("levels", "baseline"),
@@ -118,6 +118,8 @@ def corrected(options: dict[str, Any], corrections: dict[str, Any]) -> dict[str,
         if name in PLACES:
             value = _joined(name, result.get(name), value)
         result[name] = value
+    if result.pop("voltage", None) is not None:
+        raise ValueError("as a correction, voltage can only be null, which ignores it")
     return checked_options(result)
 
 

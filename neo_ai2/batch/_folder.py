@@ -25,6 +25,7 @@ FIGURE, REPORT = "_overview.png", "_report.html"
 CORRECTIONS = "_corrections.json"
 ENDINGS = (*FORMATS.values(), FIGURE, REPORT, CORRECTIONS)
 SUMMARY, FAILED, INDEX = "summary.csv", "failed.csv", "index.html"
+BY_VOLTAGE = "by_voltage.csv"
 PREVIOUS, RECORDS = "previous_results", ".neo_ai2"
 # File systems allow 255 bytes, and the ending needs some.
 LONGEST_NAME = 200
@@ -40,6 +41,7 @@ class Record:
     known again after either folder has moved, or both together. `rows` is empty until all is done.
     `read_warnings` are those of the `warnings` that are no finding. `settings` are the run's,
     `corrections` is the `effect` of the review that was applied, and `seconds` the fit's time.
+    `voltage_rows` are those of by_voltage.csv.
     """
 
     places: list[str]
@@ -53,6 +55,7 @@ class Record:
     digest: str = ""
     seconds: float = 0.0
     thumbnails: list[dict[str, str]] = field(default_factory=list)
+    voltage_rows: list[Row] = field(default_factory=list)
 
 
 def is_result(path: Path) -> bool:
@@ -63,6 +66,9 @@ def is_result(path: Path) -> bool:
     if path.name == INDEX and records.is_dir() and path.is_file():
         with path.open("rb") as file:
             return SIGNATURE.encode() in file.read(1000)
+    if path.name == BY_VOLTAGE and records.is_dir() and path.is_file():
+        with path.open("rb") as file:
+            return b"voltage_mv,protocol" in file.readline(1000)
     return path.name in (SUMMARY, FAILED, PREVIOUS) and records.is_dir()
 
 
@@ -82,7 +88,7 @@ class Folder:
     def create(self, inputs: list[Path]) -> None:
         if self.path.is_file():
             raise NotADirectoryError(f"{self.path} is a file; name a folder for the results")
-        for table in (self.path / SUMMARY, self.path / FAILED, self.path / INDEX):
+        for table in (self.path / name for name in (SUMMARY, BY_VOLTAGE, FAILED, INDEX)):
             if table.exists() and not is_result(table):
                 if table in inputs:
                     raise ValueError(f"{table} is a recording; choose another output folder")

@@ -34,7 +34,7 @@ def run(
     on_done: Callable[[Outcome], None] | None = None,
     **options: Any,
 ) -> list[Outcome]:
-    """Idealize many recordings, and write their results, `summary.csv` and `index.html`.
+    """Idealize many recordings, and write their results, the tables and `index.html`.
 
     A bad file, or a worker's death, costs only that file. A second run leaves finished files alone
     unless they or the options have changed; the outdated results then go to `previous_results`.
@@ -61,7 +61,8 @@ def run(
         Called with each `Outcome` as it arrives, in place of the warnings below.
     **options
         `sampling_rate`, `units` and `columns` as for `read`; `sweeps`, a list of sweep numbers from
-        0; `start` and `stop`, in seconds from the start of each sweep; and those of `annotate`.
+        0; `start` and `stop`, in seconds from the start of each sweep; and those of `annotate`,
+        with one value or a channel's name for `voltage`.
 
     Returns
     -------

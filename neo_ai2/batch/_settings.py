@@ -10,6 +10,7 @@ import quantities as pq
 
 from neo_ai2._convert.from_neo import stretches_of
 from neo_ai2._convert.to_neo import epoch_of
+from neo_ai2._convert.voltage import AUTO
 from neo_ai2._core.arguments import number, whole
 from neo_ai2._plugin.hints import HINTS, check_hints
 from neo_ai2._plugin.idealize import check_options
@@ -30,6 +31,7 @@ class Settings:
     start: float
     stop: float | None
     options: dict[str, Any]
+    voltage: Any = AUTO
 
     def as_text(self) -> str:
         """Equal for settings that give equal results."""
@@ -51,6 +53,7 @@ def settings_of(
     sweeps: Any = None,
     start: Any = None,
     stop: Any = None,
+    voltage: Any = AUTO,
     **options: Any,
 ) -> Settings:
     options = checked_options(options)
@@ -63,8 +66,15 @@ def settings_of(
     if start < 0 or (stop is not None and stop <= start):
         raise ValueError("start must be 0 or more, and stop must come after it")
     _checked_unit(units)
+    if isinstance(voltage, pq.Quantity) and not voltage.ndim:
+        voltage = number("voltage", voltage, pq.mV) * pq.mV
+    elif not isinstance(voltage, str | None):
+        raise TypeError(
+            "for many recordings, voltage must be one Quantity such as -60 * pq.mV, a channel's "
+            "name or None"
+        )
     reading = {"sampling_rate": _checked_rate(sampling_rate), "units": units, "columns": columns}
-    return Settings(reading, channel, sweeps, start, stop, options)
+    return Settings(reading, channel, sweeps, start, stop, options, voltage)
 
 
 def checked_options(given: dict[str, Any]) -> dict[str, Any]:

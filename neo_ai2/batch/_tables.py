@@ -1,4 +1,4 @@
-"""What sums up an output folder: summary.csv, failed.csv and index.html."""
+"""What sums up an output folder: summary.csv, by_voltage.csv, failed.csv and index.html."""
 
 import csv
 import hashlib
@@ -11,6 +11,7 @@ from neo_ai2._core.findings import worst_verdict
 from neo_ai2._core.safe_writing import atomic_write, csv_text
 from neo_ai2.batch._corrections import read_review
 from neo_ai2.batch._folder import (
+    BY_VOLTAGE,
     CORRECTIONS,
     FAILED,
     INDEX,
@@ -32,13 +33,14 @@ PENDING = "corrections not applied yet"
 class LastRun:
     """What the records of single recordings do not tell.
 
-    `failures` has the file and the error under each name. `summary` is the checksum of the
-    summary.csv last written, by which a user's edit shows.
+    `failures` has the file and the error under each name. `summary` and `by_voltage` are the
+    checksums of those tables as last written, by which a user's edit shows.
     """
 
     failures: dict[str, Row] = field(default_factory=dict)
     passed_over: list[str] = field(default_factory=list)
     summary: str = ""
+    by_voltage: str = ""
 
 
 def last_run(folder: Folder) -> LastRun:
@@ -51,21 +53,23 @@ def last_run(folder: Folder) -> LastRun:
 def write_tables(folder: Folder, run: LastRun) -> None:
     """Summarize all finished recordings in the folder, but for those that failed in this run.
 
-    A summary.csv that would lose lines is kept, unless it is the one of `run.summary`.
+    A table that would lose lines is kept, unless it is the one that `run` has the checksum of.
     """
-    entries = [entry_of(folder, name, record) for name, record in finished(folder, run).items()]
+    records = finished(folder, run)
+    entries = [entry_of(folder, name, record) for name, record in records.items()]
     rows = [
         row | {"review": entry.review, "review_note": entry.note}
         for entry in entries
         for row in entry.rows
     ]
-    summary = folder.path / SUMMARY
     text = _as_csv(rows, ["file", "sweep", "verdict", "n_openings", "p_open"])
-    before = summary.read_bytes() if summary.exists() else b""
-    # A line that would be lost belongs to an outdated result, or is the user's own edit.
-    if _checksum(before) != run.summary and set(before.splitlines()[1:]) - set(text.splitlines()):
-        folder.retire(summary)
-    _write(summary, text)
+    summary = _replace(folder, SUMMARY, text, run.summary)
+    rows = [
+        row | {"review": entry.review}
+        for entry in entries
+        for row in records[entry.name].voltage_rows
+    ]
+    by_voltage = _replace(folder, BY_VOLTAGE, _as_csv(rows, []) if rows else b"", run.by_voltage)
     failures = list(run.failures.values())
     if failures:
         _write(folder.path / FAILED, _as_csv(failures, []))
@@ -73,8 +77,22 @@ def write_tables(folder: Folder, run: LastRun) -> None:
         (folder.path / FAILED).unlink(missing_ok=True)
     page = index_page(folder.path.name, doubtful_first(entries), failures, run.passed_over)
     _write(folder.path / INDEX, page.encode(errors="replace"))
-    state = asdict(replace(run, summary=_checksum(text)))
+    state = asdict(replace(run, summary=summary, by_voltage=by_voltage))
     _write(_last_run_file(folder), json.dumps(state).encode())
+
+
+def _replace(folder: Folder, name: str, text: bytes, last_written: str) -> str:
+    """Write a table, or remove it if there is no `text`; return the checksum."""
+    path = folder.path / name
+    before = path.read_bytes() if path.exists() else b""
+    # A line that would be lost belongs to an outdated result, or is the user's own edit.
+    if _checksum(before) != last_written and set(before.splitlines()[1:]) - set(text.splitlines()):
+        folder.retire(path)
+    if text:
+        _write(path, text)
+    else:
+        path.unlink(missing_ok=True)
+    return _checksum(text)
 
 
 def finished(folder: Folder, run: LastRun) -> dict[str, Record]:

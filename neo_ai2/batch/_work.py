@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from neo_ai2._core.findings import Finding
+from neo_ai2._core.protocol import IGNORED
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import MIN_SAMPLES, Source
 from neo_ai2._core.sweeps import warnings_by_sweep
@@ -19,6 +20,8 @@ from neo_ai2._plugin.annotate import current_of, idealize_sweeps
 from neo_ai2.batch._corrections import Review, corrected, digest, identity, read_review
 from neo_ai2.batch._folder import CORRECTIONS, FIGURE, REPORT, Folder, Record, Row, is_result
 from neo_ai2.batch._settings import Settings
+from neo_ai2.dwells._by_voltage import voltage_rows
+from neo_ai2.dwells._pooling import command_voltage, voltages_of
 from neo_ai2.dwells._summary import summary_row
 from neo_ai2.io import READABLE, atomic_write, read, save
 from neo_ai2.plots._pages.thumbnail import thumbnails
@@ -81,6 +84,8 @@ class Task:
         except ValueError as error:
             raise ValueError(f"with {self.name}{CORRECTIONS}, {error}") from None
         findings = _changed_since(review, self.path, sources[0])
+        if "voltage" in review.corrections:
+            sources = [replace(source, protocol=IGNORED) for source in sources]
         return [
             replace(
                 result,
@@ -187,6 +192,7 @@ def _process(task: Task) -> Record:
         digest=digest(results),
         seconds=round(seconds, 1),
         thumbnails=thumbnails(results),
+        voltage_rows=[{"file": task.file} | row for row in voltage_rows(results)],
     )
     folder.note(name, record)
     return record
@@ -201,7 +207,10 @@ def sources_in(path: Path, settings: Settings) -> list[Source]:
             "sweeps= out"
         )
     owners = {i: f"sweep {i}" if len(segments) > 1 else "it" for i in numbers}
-    sources = [current_of(segments[i], settings.channel, owner) for i, owner in owners.items()]
+    sources = [
+        current_of(segments[i], settings.channel, owner, settings.voltage)
+        for i, owner in owners.items()
+    ]
     sources = [_part(source, settings.start, settings.stop) for source in sources]
     if sum(source.n for source in sources) > LARGEST_LOADED:
         return sources
@@ -238,4 +247,23 @@ def write(results: list[Result], path: Path, doubts: list[str]) -> None:
 
 def _row(task: Task, sweep: int, result: Result, doubts: list[str]) -> Row:
     row = {"file": task.file, "sweep": sweep, "channel": result.source.name, **summary_row(result)}
-    return row | {"warnings": " | ".join([*doubts, *result.quality.warnings]), "outputs": task.name}
+    return (
+        row
+        | named_levels(result)
+        | {
+            "warnings": " | ".join([*doubts, *result.quality.warnings]),
+            "outputs": task.name,
+            "n_parts": len(result.parts),
+            "voltages_mv": "; ".join(f"{x:g}" for x in voltages_of(result)) or None,
+        }
+    )
+
+
+def named_levels(result: Result) -> Row:
+    """A row's levels are those at the voltage that it names, also if nothing opens there."""
+    voltage = command_voltage(result)
+    named = [x.fit.levels for x in result.parts if voltage is not None and x.voltage == voltage]
+    if not named or len(result.parts) == 1:
+        return {}
+    levels = max(named, key=len)
+    return {"n_levels": len(levels), "levels": "; ".join(f"{x + 0.0:.5g}" for x in levels)}

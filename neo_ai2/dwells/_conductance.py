@@ -8,11 +8,11 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.result import Result
+from neo_ai2._core.unitary import times_of, unitary_current
 from neo_ai2._core.warning import warn
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._arguments import Results, as_list, measured
-from neo_ai2.dwells._pooling import command_voltage, is_stacked
+from neo_ai2.dwells._pooling import voltages_of
 from neo_ai2.dwells._text import estimate
 
 # Amplitudes are known to a few per cent, so a point further than this share of the largest current
@@ -32,6 +32,7 @@ class Conductance:
         In mV.
     voltages, currents : Quantity
         The points, one for each voltage with openings, in mV and pA.
+    warnings : tuple of str
     """
 
     conductance: pq.Quantity
@@ -40,6 +41,7 @@ class Conductance:
     reversal_potential_error: pq.Quantity
     voltages: pq.Quantity
     currents: pq.Quantity
+    warnings: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         slope = estimate(float(self.conductance), float(self.conductance_error))
@@ -55,15 +57,16 @@ def conductance(
 ) -> Conductance:
     """Fit a line to the unitary current against voltage.
 
-    A sweep's unitary current is the step between stacked levels, or else its commonest open level.
-    Sweeps at one voltage are averaged by their open time, and blank sweeps are left out.
+    A part's unitary current is the step between stacked levels, or else its commonest open level.
+    A ramp gives one for every 10 mV with openings. Parts at one voltage are averaged by their open
+    time, and blank ones are left out.
 
     Parameters
     ----------
     results : Idealization or several
     voltages : Quantity, optional
         The membrane potential of each result, or one for all. By default the `command_voltage`
-        annotation of each signal.
+        of each part.
     reversal_potential : Quantity, optional
         If it is known the line goes through it, and one voltage is enough.
 
@@ -81,11 +84,20 @@ def conductance(
     AI2Warning
         If the slope is negative or the points are not on a line.
     """
-    results = as_list(results)
     known = None
     if reversal_potential is not None:
         known = measured("reversal_potential", reversal_potential, pq.mV)
-    v, i = _points(results, _millivolts(results, voltages))
+    line = conductance_of(as_list(results), voltages, known)
+    for doubt in line.warnings:
+        warn(doubt)
+    return line
+
+
+def conductance_of(
+    results: list[Result], voltages: Any = None, known: float | None = None
+) -> Conductance:
+    """`conductance`, with its doubts recorded and not raised. `known` is the reversal in mV."""
+    v, i = _points(_unitary_currents(results, voltages))
     if len(v) < 2 if known is None else not np.any(v != known):
         raise ValueError(
             f"too few voltages with openings to find a conductance: {len(v)}; pass results at two "
@@ -103,13 +115,14 @@ def conductance(
             reversal = pivot_v - pivot_i / slope
             spread = variance * (1 / len(v) + (reversal - pivot_v) ** 2 / leverage)
             reversal_error = np.sqrt(spread) / abs(slope)
+    doubts = []
     if slope <= 0:
-        warn(
+        doubts.append(
             "the current does not rise with voltage; check each result's polarity, and that the "
             "voltages are membrane potentials, not pipette potentials"
         )
     if np.abs(residuals).max() > TOLERABLE_RESIDUAL * np.abs(i).max():
-        warn(
+        doubts.append(
             "the currents do not lie on a line: the channel rectifies, or a level or its sign is "
             "wrong; look at `currents` against `voltages`"
         )
@@ -120,48 +133,65 @@ def conductance(
         reversal_potential_error=reversal_error * pq.mV,
         voltages=v * pq.mV,
         currents=i * pq.pA,
+        warnings=tuple(doubts),
     )
 
 
-def _millivolts(results: list[Result], voltages: Any) -> Floats:
-    if voltages is None:
-        annotated = [command_voltage(result) for result in results]
-        if None in annotated:
+def _unitary_currents(results: list[Result], voltages: Any) -> Floats:
+    """Rows of (mV, pA, open seconds), of the parts with openings."""
+    rows = [np.empty((0, 3))]
+    for i, (result, given) in enumerate(zip(results, _millivolts(results, voltages), strict=True)):
+        if given is not None and result.voltage is None and voltages_of(result):
             raise ValueError(
-                f"result {annotated.index(None)} has no command_voltage annotation with a unit; "
-                "give one voltage for each result, as in voltages=[-60, -40] * pq.mV"
+                f"the voltage changes within result {i}; leave voltages= out, or pass its parts"
             )
-        voltages = annotated * pq.mV
-    elif not isinstance(voltages, Iterable) or getattr(voltages, "ndim", 1) == 0:
+        for part in result.parts:
+            rows.append(measured_currents(part, given, i) * [1, _to_picoamperes(part), 1])
+    found = np.concatenate(rows)
+    return np.asarray(found[found[:, 2] > 0])
+
+
+def measured_currents(part: Result, voltage: float | None, number: int = 0) -> Floats:
+    """Rows of (mV, current in the signal's unit, open seconds) of a part of result `number`."""
+    fit, rate = part.fit, part.source.rate
+    if fit.parts and fit.parts[0].is_ramp:
+        ramp = fit.parts[0].unitary
+        return (
+            np.c_[ramp.voltages, ramp.currents, ramp.weights / rate] if ramp else np.empty((0, 3))
+        )
+    voltage = part.voltage if voltage is None else voltage
+    if voltage is None and part.quality.excluded < 1:
+        raise ValueError(
+            f"result {number} has no command_voltage annotation with a unit; give one voltage for "
+            "each result, as in voltages=[-60, -40] * pq.mV"
+        )
+    current, time = unitary_current(fit.levels, times_of(fit))
+    return np.array([[np.nan if voltage is None else voltage, current, time / rate]])
+
+
+def _millivolts(results: list[Result], voltages: Any) -> list[float | None]:
+    if voltages is None:
+        return [None] * len(results)
+    if not isinstance(voltages, Iterable) or getattr(voltages, "ndim", 1) == 0:
         voltages = [voltages] * len(results)
     values = [measured("each voltage", voltage, pq.mV) for voltage in voltages]
     if len(values) != len(results):
         raise ValueError(f"there are {len(results)} results and {len(values)} voltages; match them")
+    return list(values)
+
+
+def _points(rows: Floats) -> tuple[Floats, Floats]:
+    voltages, currents, weights = rows.T
     # One voltage that came in two units must stay one.
-    return np.round(values, 4)
-
-
-def _points(results: list[Result], voltages: Floats) -> tuple[Floats, Floats]:
-    currents, weights = np.transpose([_unitary_current(result) for result in results])
-    distinct, group = np.unique(voltages[weights > 0], return_inverse=True)
-    currents, weights = currents[weights > 0], weights[weights > 0]
+    distinct, group = np.unique(np.round(voltages, 4), return_inverse=True)
     return distinct, np.bincount(group, currents * weights) / np.bincount(group, weights)
 
 
-def _unitary_current(result: Result) -> tuple[float, float]:
-    """In pA, and the open time behind it."""
+def _to_picoamperes(result: Result) -> float:
     try:
-        levels = result.levels.rescale(pq.pA).magnitude
+        return float(result.source.units.rescale(pq.pA))
     except ValueError:
         raise ValueError(
             f"a signal is in {result.source.units.dimensionality}, not a current; give it its "
             "unit before idealizing, for instance with read(path, units='pA')"
         ) from None
-    runs = result.fit.runs
-    kept = runs.states != EXCLUDED
-    times = np.bincount(runs.states[kept], runs.lengths[kept], len(levels))[1:] / result.source.rate
-    if not times.any():
-        return 0.0, 0.0
-    if is_stacked([result]):
-        return np.average(levels[1:] / np.arange(1, len(levels)), weights=times), times.sum()
-    return levels[1 + times.argmax()], times.max()

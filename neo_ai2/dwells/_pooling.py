@@ -1,13 +1,10 @@
 """Whether several results describe one condition, and what their levels stand for."""
 
-import numpy as np
-import quantities as pq
+import math
 
+from neo_ai2._core.protocol import annotated_voltage
 from neo_ai2._core.result import Result
-
-# The steps of stacked channels, as estimated, differ by less than this share. A sublevel at 40 %
-# of the full amplitude gives 0.4.
-STEP_TOLERANCE = 0.3
+from neo_ai2._core.unitary import evenly_spaced
 
 
 def unit_factor(result: Result, like: Result) -> float:
@@ -30,8 +27,8 @@ def top_level(results: list[Result]) -> int:
 
 def is_stacked(results: list[Result]) -> bool:
     """Whether there are several open levels, evenly spaced like those of identical channels."""
-    steps = [np.abs(np.diff(r.fit.levels)) for r in results if len(r.fit.levels) > 2]
-    return bool(steps) and all(np.ptp(step) < STEP_TOLERANCE * step.mean() for step in steps)
+    several = [result.fit.levels for result in results if len(result.fit.levels) > 2]
+    return bool(several) and all(map(evenly_spaced, several))
 
 
 def stacking_doubts(results: list[Result], what: str) -> list[str]:
@@ -44,18 +41,29 @@ def stacking_doubts(results: list[Result], what: str) -> list[str]:
 
 
 def command_voltage(result: Result) -> float | None:
-    """In mV; None unless the signal was annotated with one that has a unit of voltage."""
-    try:
-        return float(result.source.annotations["command_voltage"].rescale(pq.mV))
-    except (KeyError, AttributeError, ValueError):
-        return None
+    """In mV; of a sweep with several voltages, that of its test step or longest stretch."""
+    return annotated_voltage(result.source.annotations)
+
+
+def voltages_of(result: Result) -> list[float]:
+    """In mV: each that the sweep holds, and the two ends of each ramp, in order."""
+    ends = [v for part in result.fit.parts for v in part.voltage if not math.isnan(v)]
+    voltage = result.voltage
+    return list(dict.fromkeys(ends if voltage is None else [voltage]))
 
 
 def pooling_doubts(results: list[Result]) -> list[str]:
-    voltages = {round(v, 1) for v in map(command_voltage, results) if v is not None}
+    analysed = [x for result in results for x in result.parts if x.quality.excluded < 1]
+    voltages = {round(v, 1) for result in analysed for v in voltages_of(result)}
     if len(voltages) < 2:
         return []
+    span = f"from {min(voltages):g} to {max(voltages):g} mV"
+    if any(result.fit.parts for result in results):
+        return [
+            f"times at different voltages, {span}, were pooled; if gating depends on voltage, pass "
+            "the parts at one voltage, from each result's `parts`"
+        ]
     return [
-        f"sweeps at {len(voltages)} voltages, from {min(voltages):g} to {max(voltages):g} mV, were "
-        "pooled; if gating depends on voltage, pass the sweeps of one voltage at a time"
+        f"sweeps at {len(voltages)} voltages, {span}, were pooled; if gating depends on voltage, "
+        "pass the sweeps of one voltage at a time"
     ]

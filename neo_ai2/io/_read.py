@@ -52,8 +52,8 @@ def read(
     Returns
     -------
     neo.Block
-        Each signal has the annotation `sweep`, and `command_voltage` and `amplifier_cutoff` where
-        the file gives them.
+        Each signal has the annotation `sweep`, and `command_voltage`, `command_waveform` and
+        `amplifier_cutoff` where the file gives them.
 
     Raises
     ------

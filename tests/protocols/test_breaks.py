@@ -66,6 +66,7 @@ def test_a_blank_piece_is_closed(truth):
     truth = truth * (INDEX < 20_000)
     result = idealized(2 * truth + 1 + 2 * (INDEX >= 20_000), [20_000], posterior=True)
     assert np.mean(result.states != truth) < 0.002
+    assert not result.quality.warnings
     assert np.mean(result.open_probability.magnitude) == pytest.approx(truth.mean(), abs=0.005)
     closed_time = neo_ai2.estimate_kinetics(result).mean_closed_time
     expected = np.sum(truth == 0) / np.sum(np.diff(truth) == 1) / RATE

@@ -15,6 +15,7 @@ import neo
 import numpy as np
 import pynwb
 
+from neo_ai2._core.protocol import sampled_rows, waveform_annotations
 from neo_ai2.io._lazy import HDF5Column, ScaledColumn
 from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
 from neo_ai2.io.text.clock import interval_of
@@ -23,6 +24,7 @@ from neo_ai2.io.text.clock import interval_of
 class _Stretch(NamedTuple):
     series: Any
     rows: range
+    stimulus: "_Stretch | None" = None
 
 
 def read(request: Request) -> Recording:
@@ -37,7 +39,7 @@ def read(request: Request) -> Recording:
             others = [x for x in file.acquisition.values() if x.object_id not in known]
             sweeps = [
                 [channel for stretch in sweep for channel in _channels(request.path, *stretch)]
-                for sweep in listed + _by_number(list(filter(_is_signal, others)))
+                for sweep in listed + _by_number(list(filter(_is_signal, others)), file)
             ]
             return Recording(sweeps, block=neo.Block(rec_datetime=file.session_start_time))
 
@@ -57,11 +59,16 @@ def _is_signal(series: Any) -> bool:
     return numeric and series.data.ndim <= 2
 
 
+def _is_command(series: Any) -> bool:
+    return isinstance(series, pynwb.icephys.VoltageClampStimulusSeries) and _is_signal(series)
+
+
 def _from_table(file: Any) -> list[list[_Stretch]]:
     """Each row of the table of intracellular recordings, with those recorded at the same time."""
     if file.intracellular_recordings is None:
         return []
     responses = file.intracellular_recordings.category_tables["responses"]["response"]
+    stimuli = file.intracellular_recordings.category_tables["stimuli"]["stimulus"]
     together: dict[int, int] = {}
     if (simultaneous := file.icephys_simultaneous_recordings) is not None:
         index = simultaneous["recordings"]
@@ -72,13 +79,21 @@ def _from_table(file: Any) -> list[list[_Stretch]]:
         start, count, series = responses[row]
         # A row may have a stimulus alone.
         if series is not None and start >= 0 and _is_signal(series):
-            sweeps[together.get(row, row)].append(_Stretch(series, range(start, start + count)))
+            first, length, given = stimuli[row]
+            stimulus = None
+            if _is_command(given) and first >= 0:
+                stimulus = _Stretch(given, range(first, first + length))
+            response = _Stretch(series, range(start, start + count), stimulus)
+            sweeps[together.get(row, row)].append(response)
     return list(sweeps.values())
 
 
-def _by_number(all_series: list[Any]) -> list[list[_Stretch]]:
+def _by_number(all_series: list[Any], file: Any) -> list[list[_Stretch]]:
     """By sweep number, or else by start. An electrode that comes again starts another sweep."""
     sweeps, seen = defaultdict(list), Counter[tuple[Any, ...]]()
+    commands = defaultdict(list)
+    for given in filter(_is_command, file.stimulus.values()):
+        commands[_occasion(given)].append(_Stretch(given, range(len(given.data))))
     for series in sorted(
         all_series, key=lambda x: re.sub(r"\d+", lambda n: n[0].zfill(20), x.name)
     ):
@@ -88,15 +103,25 @@ def _by_number(all_series: list[Any]) -> list[list[_Stretch]]:
         segment = series.comments if '"segment"' in series.comments else ""
         key = (float(start), segment) if number is None else (int(number), "")
         seen[source := (*key, _name(series), series.unit)] += 1
-        sweeps[*key, seen[source]].append(_Stretch(series, range(len(series.data))))
+        fitting = commands[_occasion(series)]
+        stimulus = fitting[0] if len(fitting) == 1 else None
+        sweeps[*key, seen[source]].append(_Stretch(series, range(len(series.data)), stimulus))
     return [sweeps[key] for key in sorted(sweeps)]
+
+
+def _occasion(series: Any) -> tuple[Any, ...]:
+    """What a response has in common with its stimulus."""
+    number = getattr(series, "sweep_number", None)
+    return _name(series), number, series.starting_time if number is None else None
 
 
 def _name(series: Any) -> str:
     return str(series.electrode.name if hasattr(series, "electrode") else series.name)
 
 
-def _channels(path: Path, series: Any, rows: range) -> list[Channel]:
+def _channels(
+    path: Path, series: Any, rows: range, stimulus: _Stretch | None = None
+) -> list[Channel]:
     data, rate = series.data, series.rate
     if rate:
         t_start = series.starting_time + rows.start / float(rate)
@@ -106,6 +131,7 @@ def _channels(path: Path, series: Any, rows: range) -> list[Channel]:
         t_start = times[0]
     width = data.shape[1] if data.ndim == 2 else 1
     gains = getattr(series, "channel_conversion", None)
+    annotations = _command(path, stimulus, float(t_start)) if stimulus else {}
     return [
         Channel(
             ScaledColumn(
@@ -117,6 +143,16 @@ def _channels(path: Path, series: Any, rows: range) -> list[Channel]:
             series.unit,
             float(rate),
             float(t_start),
+            annotations,
         )
         for i in range(width)
     ]
+
+
+def _command(path: Path, stimulus: _Stretch, t_start: float) -> dict[str, Any]:
+    """The annotations of a response that starts at `t_start`, and with it its stimulus."""
+    volts = _channels(path, stimulus.series, stimulus.rows)[0]
+    if not (len(volts.samples) and volts.rate):
+        return {}
+    rows = sampled_rows(lambda a, b: 1e3 * volts.samples[a:b], len(volts.samples), volts.rate)
+    return waveform_annotations(rows, t_start)

@@ -1,11 +1,11 @@
 """The voltage that the protocol commands for each channel."""
 
-from neo_ai2.io.readers.abf.header import EPISODIC, Fields, Header, text_of
+from pathlib import Path
 
-STEP = 1
-FROM_EPOCHS = 1
-# A fixed step for less of the sweep than this tests the seal, and the channel is seen at holding.
-SEAL_TEST_FRACTION = 0.05
+from neo_ai2._core.protocol import is_seal_test
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2.io.readers.abf.header import EPISODIC, FROM_EPOCHS, Fields, Header, text_of
+from neo_ai2.io.readers.abf.waveform import STEP, UnknownWaveform, waveforms
 
 
 def outputs_of(header: Header, channel: int) -> list[int]:
@@ -17,6 +17,19 @@ def outputs_of(header: Header, channel: int) -> list[int]:
     # A channel of another kind belongs to the current before it.
     rank = max(sum(i <= channel for i in currents) - 1, 0)
     return [i for i in outputs[rank : rank + 1] if not rank or header.outputs[i]["nWaveformEnable"]]
+
+
+def command_waveforms(
+    path: Path, header: Header, channel: int, n_sweeps: int, doubts: list[str]
+) -> list[Floats] | None:
+    """The rows of each sweep, if just one of the channel's outputs changes its voltage."""
+    try:
+        found = [waveforms(path, header, i, n_sweeps) for i in outputs_of(header, channel)]
+    except UnknownWaveform as reason:
+        doubts.append(f"the command voltage is unknown, as {reason}; give it with voltage=")
+        return None
+    changing = [x for x in found if x and any((rows[:, 2:] != x[0][0, 2]).any() for rows in x)]
+    return changing[0] if len(changing) == 1 else None
 
 
 def command_voltage(header: Header, channel: int, sweep: int) -> float | None:
@@ -47,7 +60,7 @@ def _test_voltages(epochs: list[Fields], holding: float, sweep: int, n: float) -
         epoch
         for epoch in used
         if epoch["fEpochInitLevel"] != holding
-        and epoch["lEpochInitDuration"] >= SEAL_TEST_FRACTION * n
+        and not is_seal_test(epoch["fEpochInitLevel"] - holding, epoch["lEpochInitDuration"] / n)
     ]
     return {
         # Rounding drops the noise of single precision.

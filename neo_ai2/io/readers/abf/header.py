@@ -13,6 +13,8 @@ from neo_ai2.io._recording import Unreadable
 
 BLOCK = 512
 EPISODIC = 5
+# The values of nWaveformSource.
+FROM_EPOCHS, FROM_FILE = 1, 2
 Fields = dict[str, Any]
 
 
@@ -64,6 +66,9 @@ def _version_2(path: Path) -> Header:
         "nULEnable": places["UserListSection"][1],
     }
     outputs, waveforms = info["listDACInfo"], info["dictEpochInfoPerDAC"]
+    for output in outputs:
+        if output["nWaveformSource"] == FROM_FILE and output["nWaveformEnable"]:
+            output["sDACFilePath"] = _string(path, output["lDACFilePathIndex"])
     return Header(
         protocol,
         info["listADCInfo"],
@@ -73,6 +78,15 @@ def _version_2(path: Path) -> Header:
         places["SynchArraySection"],
         info["rec_datetime"],
     )
+
+
+def _string(path: Path, index: int) -> bytes:
+    """An entry of the table of strings, which neo does not hand out."""
+    from pyabf.abf2.stringsSection import StringsSection
+
+    with path.open("rb") as file:
+        strings = StringsSection(file)._indexedStrings
+    return str(strings[index]).encode("cp1252", "replace") if 0 <= index < len(strings) else b""
 
 
 # Version 1 is read here, from (offset, format) of each field. neo leaves out the filter and the
@@ -118,15 +132,25 @@ _TELEGRAPH = {
     "fTelegraphAdditGain": (268, 4576, "f"),
     "fTelegraphFilter": (272, 4640, "f"),
 }
-_WAVEFORM = {"nWaveformEnable": (1438, 2296, "h"), "nWaveformSource": (1438, 2300, "h")}
+_WAVEFORM = {
+    "nWaveformEnable": (1438, 2296, "h"),
+    "nWaveformSource": (1438, 2300, "h"),
+    "nInterEpisodeLevel": (1442, 2304, "h"),
+}
+_STIMULUS_FILE = {
+    "fDACFileScale": (2708, "f"),
+    "fDACFileOffset": (2716, "f"),
+    "lDACFileEpisodeNum": (2724, "i"),
+    "sDACFilePath": (2736, "256s"),
+}
 _USER_LIST = {"nULEnable": (1966, 3360, "h")}
 _EPOCH = {
     "nEpochType": (1444, 2308, "h"),
     "fEpochInitLevel": (1464, 2348, "f"),
     "fEpochLevelInc": (1504, 2428, "f"),
 }
-_SHORT_DURATION = {"lEpochInitDuration": (1544, "h")}
-_LONG_DURATION = {"lEpochInitDuration": (2508, "i")}
+_SHORT_DURATION = {"lEpochInitDuration": (1544, "h"), "lEpochDurationInc": (1564, "h")}
+_LONG_DURATION = {"lEpochInitDuration": (2508, "i"), "lEpochDurationInc": (2588, "i")}
 _SEQUENCE = {"nADCSamplingSeq": (410, "h")}
 EPOCHS_PER_OUTPUT = 10
 USER_LISTS = 4
@@ -167,7 +191,8 @@ def _version_1(header: bytes) -> Header:
     outputs, epochs = [], []
     duration = _LONG_DURATION if long else _SHORT_DURATION
     for slot, number in enumerate((0, 1) if long else (protocol["nActiveDACChannel"] % 4,)):
-        outputs.append(fields(_OUTPUT, number) | fields(_WAVEFORM, slot, long))
+        stimulus = fields(_STIMULUS_FILE, slot) if long else {"sDACFilePath": b""}
+        outputs.append(fields(_OUTPUT, number) | fields(_WAVEFORM, slot, long) | stimulus)
         slots = range(slot * EPOCHS_PER_OUTPUT, (slot + 1) * EPOCHS_PER_OUTPUT)
         epochs.append([fields(_EPOCH, i, long) | fields(duration, i) for i in slots])
 

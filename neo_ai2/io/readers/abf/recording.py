@@ -7,9 +7,10 @@ import neo
 import numpy as np
 import quantities as pq
 
+from neo_ai2._core.protocol import waveform_annotations
 from neo_ai2.io._lazy import BinaryColumn
 from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
-from neo_ai2.io.readers.abf.command import command_voltage
+from neo_ai2.io.readers.abf.command import command_voltage, command_waveforms
 from neo_ai2.io.readers.abf.header import BLOCK, EPISODIC, Fields, Header, read_header, text_of
 
 # The values of nOperationMode for sweeps of one length.
@@ -29,8 +30,14 @@ def read(request: Request) -> Recording:
     if (size := request.path.stat().st_size) < needed:
         raise Unreadable.truncated(size, needed)
     rate = 1e6 / protocol["fADCSequenceInterval"]
-    sweeps = []
-    for sweep, (t_start, length) in enumerate(_sweeps(request.path, header)):
+    sweeps, places = [], _sweeps(request.path, header)
+    doubts: list[str] = []
+    commands = [
+        command_waveforms(request.path, header, i, len(places), doubts) for i in range(width)
+    ]
+    if any(text_of(adc["ADCChUnits"]) == "mV" for adc in header.inputs):
+        doubts = []  # the voltage was recorded
+    for sweep, (t_start, length) in enumerate(places):
         channels = []
         for i, adc in enumerate(header.inputs):
             samples = BinaryColumn(
@@ -42,6 +49,8 @@ def read(request: Request) -> Recording:
                 None if protocol["nDataFormat"] else _scale(protocol, adc),
             )
             annotations: dict[str, Any] = {}
+            if command := commands[i]:
+                annotations = waveform_annotations(command[sweep] / [rate, rate, 1, 1], t_start)
             if (voltage := command_voltage(header, i, sweep)) is not None:
                 annotations["command_voltage"] = voltage * pq.mV
             if adc["nTelegraphEnable"] == 1 and 0 < adc["fTelegraphFilter"] < BYPASS_HZ:
@@ -50,7 +59,7 @@ def read(request: Request) -> Recording:
             channels.append(Channel(samples, name, units, rate, t_start, annotations))
         sweeps.append(channels)
         offset += length * dtype.itemsize
-    return Recording(sweeps, block=neo.Block(rec_datetime=header.recorded))
+    return Recording(sweeps, doubts, block=neo.Block(rec_datetime=header.recorded))
 
 
 def _scale(protocol: Fields, adc: Fields) -> tuple[float, float]:

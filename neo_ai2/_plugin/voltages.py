@@ -1,0 +1,74 @@
+"""Where each sweep is cut, and what a result records of its voltage."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from neo_ai2._core.findings import Finding
+from neo_ai2._core.parts import with_voltage
+from neo_ai2._core.protocol import annotated_voltage
+from neo_ai2._core.source import Source
+from neo_ai2._core.trace import Trace
+from neo_ai2._protocols.stretches import Stretch, main_stretch, stretches_in
+from neo_ai2._protocols.unrecorded import unrecorded_changes
+
+# A recorded voltage may miss its command by this many mV, and by this share of it.
+OFFSET_MV, GAIN_ERROR = 3.0, 0.05
+
+
+def stretches_with_findings(
+    sources: Sequence[Source], traces: Sequence[Trace], searched: Iterable[int]
+) -> tuple[list[list[Stretch]], list[list[Finding]]]:
+    """Of each sweep. Those that are `searched` are also cut at changes that are not on record."""
+    protocols = stretches_in(sources)
+    findings = list(map(_mismatch, sources))
+    for i in searched:
+        protocol, trace = sources[i].protocol, traces[i]
+        if (protocol is None or protocol.nominal) and (changes := unrecorded_changes(trace)):
+            protocols[i] = [Stretch(*ends) for ends in pairwise([0, *changes, trace.n])]
+            more = f", here and at {len(changes) - 1} more" * (len(changes) > 1)
+            message = (
+                f"the levels change after a capacitive spike{more}, as at a change of voltage that "
+                "is not on record, so a new part starts; give the voltage with voltage="
+            )
+            findings[i] += [Finding("voltage_change", "check", message, "voltage=None", changes[0])]
+    return protocols, findings
+
+
+def _mismatch(source: Source) -> list[Finding]:
+    """If the voltage that was found never is that of the `command_voltage` annotation."""
+    noted, protocol = annotated_voltage(source.annotations), source.protocol
+    if noted is None or protocol is None or protocol.given:
+        return []
+    low, high = np.sort(protocol.rows[:, 2:], axis=1).T
+    allowed = OFFSET_MV + GAIN_ERROR * abs(noted)
+    if np.any((low - allowed <= noted) & (noted <= high + allowed)):
+        return []
+    message = (
+        f"the voltage was taken from {protocol.origin}, which disagrees with the signal's "
+        f"command_voltage of {noted:g} mV; if that is wrong, give the voltage with voltage="
+    )
+    return [Finding("voltage_mismatch", "check", message)]
+
+
+def described(source: Source, stretches: Sequence[Stretch]) -> Source:
+    """With the voltage of the test step, or else of the longest stretch, as `command_voltage`."""
+    if source.protocol is None:
+        return source
+    main, source = main_stretch(stretches), replace(source, protocol=None)
+    voltage, noted = (
+        main.first if main.is_constant else math.nan,
+        annotated_voltage(source.annotations),
+    )
+    same = noted is not None and round(noted, 1) == voltage
+    return source if same else with_voltage(source, voltage)
+
+
+def recorded_voltage(source: Source) -> dict[str, Any]:
+    """For a result's settings."""
+    protocol = source.protocol
+    return {"voltage": protocol.origin} if protocol and not protocol.nominal else {}

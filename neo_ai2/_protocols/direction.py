@@ -1,0 +1,84 @@
+"""The direction of an opening at each voltage, from the method's evidence and Ohm's law."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from neo_ai2._core.fit import Fit
+from neo_ai2._core.unitary import times_of, unitary_current
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2._protocols.pieces import has_finding, is_active, transitions_of
+
+# In nats: what a method's choice counts for when it is sure, and when it is a close call.
+SURE, CLOSE_CALL = 4.0, 0.3
+# In mV. Most reversal potentials lie within this of 0, but the tails are heavy.
+USUAL_REVERSAL = 25.0
+# In nats: against a current that falls with the voltage, as when one of the two was inverted.
+INVERTED = 2.0
+# Unitary currents miss a line by about one of these shares of the largest: the first for a channel
+# that obeys Ohm's law, the second for one that rectifies.
+OFF_LINE = np.array([0.015, 0.1])
+# In nats: a choice that leads by this is settled.
+SETTLED = 1.5
+
+
+@dataclass(frozen=True)
+class Point:
+    """The unitary current at one voltage, the `odds` of its sign, and the transitions behind it."""
+
+    voltage: float
+    current: float
+    odds: float
+    transitions: int
+
+    @classmethod
+    def of(cls, voltage: float, fits: Sequence[Fit], given: bool) -> "Point | None":
+        """None without openings. The sign is beyond doubt if the user has `given` it."""
+        active = [fit for fit in fits if is_active(fit)]
+        if not active:
+            return None
+        currents = np.array([unitary_current(x.levels, times_of(x))[0] for x in active])
+        weights = np.array([transitions_of(fit) + 0.1 for fit in active])
+        doubts = np.array([has_finding(fit, "direction") for fit in active])
+        odds = np.average(np.sign(currents) * np.where(doubts, CLOSE_CALL, SURE), weights=weights)
+        order = np.argsort(np.abs(currents))
+        middle = order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]
+        current = np.copysign(currents[middle], odds)
+        return cls(voltage, current, 1e3 if given else abs(odds), int(weights.sum()))
+
+
+def likeliest_signs(points: Sequence[Point], slope: int) -> tuple[Floats, bool]:
+    """The sign of the current at each of these rising voltages, and whether that is settled.
+
+    It changes once at most, at the reversal potential. `slope` is the sign that a rise of the
+    voltage is seen to give the current of the rig, or 0.
+    """
+    voltages, currents, odds = np.transpose([(x.voltage, x.current, x.odds) for x in points])
+    scores: dict[tuple[float, ...], float] = {}
+    for rising in (slope,) if slope else (1, -1):
+        for below in range(len(points) + 1):
+            signs = rising * np.where(np.arange(len(points)) < below, -1.0, 1.0)
+            score = odds @ (signs == np.sign(currents)) - INVERTED * (rising < 0 and not slope)
+            score += _log_prior(voltages, rising * signs * np.abs(currents))
+            scores[tuple(signs)] = np.logaddexp(scores.get(tuple(signs), -np.inf), score)
+    (best, first), (_, second) = sorted(scores.items(), key=lambda x: -x[1])[:2]
+    return np.array(best), bool(first - second > SETTLED)
+
+
+def _log_prior(voltages: Floats, currents: Floats) -> float:
+    """Of these currents, for a channel whose current rises with the voltage."""
+    if len(voltages) == 1:
+        driven = np.arctan(voltages[0] * np.sign(currents[0]) / USUAL_REVERSAL)
+        return float(np.log(0.5 + driven / np.pi))
+    largest = np.abs(currents).max()
+    # A current that saturates has no slope to speak of.
+    slope = max(
+        np.polyfit(voltages, currents, 1)[0], OFF_LINE[1] * largest / np.abs(voltages).max()
+    )
+    intercept = currents.mean() - slope * voltages.mean()
+    misses = (currents - intercept - slope * voltages) / largest
+    # Heavy tails, as one of the levels may be wrong. Two points are spent on the line.
+    fitting = -2 * np.log1p((misses / OFF_LINE[:, None]) ** 2).sum(axis=1)
+    fitting -= (len(voltages) - 2) * np.log(OFF_LINE)
+    return float(np.logaddexp.reduce(fitting) - np.log1p((intercept / slope / USUAL_REVERSAL) ** 2))

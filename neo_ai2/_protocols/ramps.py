@@ -1,0 +1,266 @@
+"""Ramps. Less its leak, and over its driving force, the current has constant levels.
+
+That scales the noise as well, so a ramp is fitted in bands within which the force changes little.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from neo_ai2._core.fit import Fit, Options, Part
+from neo_ai2._core.source import MIN_SAMPLES
+from neo_ai2._core.trace import Trace
+from neo_ai2._core.unitary import times_of
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.curves.curve import Curve
+from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._protocols.held import free_of_hints
+from neo_ai2._protocols.joining import joined
+from neo_ai2._protocols.pieces import (
+    Method,
+    fit_pieces,
+    is_active,
+    left_out,
+    polarity_of,
+    transitions_of,
+    without,
+)
+from neo_ai2._protocols.ramp_model import (
+    Cells,
+    Ramp,
+    binned,
+    first_reversal,
+    line_through,
+    unitary_curve,
+)
+from neo_ai2._protocols.reversal import VISIBLE, near_reversal
+from neo_ai2._protocols.sharing import FOR_WANT_OF_EVENTS, OF_MANY_EVENTS, on_levels
+
+# Within a band the driving force, and so the scaled noise, changes by this factor at most.
+BAND = 1.7
+# Shares of the greatest driving force. A first look goes down to the first. The fit goes on until
+# the openings are too small to be seen, but at least to the second and at most to the third.
+FIRST_LOOK, ALWAYS, NEVER = 0.2, 0.3, 0.02
+# In samples. In a shorter band the baseline is straight, once the leak is gone.
+STRAIGHT = 2**14
+SLIVER = 2 * MIN_SAMPLES
+KNOTS = 129
+# What a method says of a band because of the scaling, or of the levels that it was given.
+OF_SCALING = ("louder_noise", "run_down", "hint_contradicted")
+
+
+@dataclass(frozen=True)
+class _Scaling:
+    """`gain` is the unitary current at each voltage, over that at the reference voltage."""
+
+    gain: Polynomial
+    leaks: list[Polynomial]
+
+
+@dataclass(frozen=True)
+class _Band:
+    """Some samples of a ramp. Band 0 has the greatest driving force; -1 has too little."""
+
+    ramp: int
+    start: int
+    stop: int
+    number: int
+
+
+def fit_ramps(method: Method, ramps: Sequence[Ramp], options: Options, hinted: bool) -> list[Fit]:
+    """Ramps of one patch. Their levels are those at the end of the first, or else at its start."""
+    if options.baseline is not None:
+        raise ValueError(
+            "baseline= is one current, and a ramp has none; mark a stretch with closed="
+        )
+    span = np.array([f([x.ends for x in ramps]) for f in (np.min, np.max)])
+    overviews = [ramp.overview() for ramp in ramps]
+    force = Polynomial([-first_reversal(overviews), 1])
+    first, last = ramps[0].ends
+    reference = last if abs(force(last)) > abs(force(first)) / 2 else first
+    scaling = _Scaling(force / force(reference), [_first_leak(*x, force) for x in overviews])
+    if options.polarity == "auto":
+        options = replace(options, polarity=polarity_of(force(reference) * _slope(overviews)))
+    bands = _bands(ramps, scaling.gain, span, FIRST_LOOK)
+    fits = _fit_bands(method, ramps, bands, scaling, options)
+    levels = _leading_levels(fits)
+    if len(levels) == 1:
+        return [_whole(i, ramps[i], bands, fits, scaling, levels) for i in range(len(ramps))]
+
+    cells = _cells(ramps, bands, fits, levels, stepping=True)
+    shape, unitary = levels / levels[1], scaling.gain * levels[1]
+    points = [
+        x.measured(shape, unitary, leak) for x, leak in zip(cells, scaling.leaks, strict=True)
+    ]
+    unitary = unitary_curve(points, unitary, span)
+    noise = _noise(ramps, bands, fits, scaling.gain)
+    leaks = [
+        _leak(x, *seen, shape, unitary, noise) for x, seen in zip(cells, overviews, strict=True)
+    ]
+    scaling = _Scaling(unitary / unitary(reference), leaks)
+    levels = np.array(options.levels or shape * unitary(reference) + 0.0)
+    least = np.clip(VISIBLE * noise / np.abs(unitary(span)).max(), NEVER, ALWAYS)
+    bands = _bands(ramps, scaling.gain, span, least)
+    if hinted:
+        options = replace(free_of_hints(options), polarity=polarity_of(levels[1]))
+        options = replace(options, levels=tuple(levels), baseline=0.0)
+    fits = _fit_bands(method, ramps, bands, scaling, options)
+    cells, found = _cells(ramps, bands, fits, levels, stepping=False), []
+    for i, ramp in enumerate(ramps):
+        fit = _whole(i, ramp, bands, fits, scaling, levels)
+        measured = binned(cells[i].measured(shape, unitary, leaks[i]), unitary)
+        found.append(replace(fit, parts=(replace(fit.parts[0], unitary=measured),)))
+    return found
+
+
+def _slope(overviews: Sequence[tuple[Floats, Floats]]) -> float:
+    """Leak and channel both conduct, so this is -1 only if current or voltage was inverted."""
+    lines = [line_through(voltage, x, np.ones(len(x))) for voltage, x in overviews]
+    slopes = [line.coef[1] for line in lines]
+    return -1.0 if np.quantile(slopes, 0.9) < 0 else 1.0
+
+
+def _first_leak(voltage: Floats, current: Floats, force: Polynomial) -> Polynomial:
+    """Any line will do that meets the current at the reversal potential: the rest is an offset."""
+    drive = np.abs(force(voltage))
+    return line_through(voltage, current, 1 / (drive**2 + (NEVER * drive.max()) ** 2))
+
+
+def _leak(
+    cells: Cells, voltage: Floats, current: Floats, shape: Floats, unitary: Polynomial, noise: float
+) -> Polynomial:
+    """From the bands with steps, and from where an opening is smaller than the noise."""
+    if not cells.counts.any():
+        return line_through(voltage, current, np.ones(len(voltage)))
+    near = np.abs(unitary(voltage)) * shape[-1] < noise
+    voltages, closed, weights = cells.leak(shape, unitary)
+    weights = np.r_[weights, np.full(np.count_nonzero(near), 0.25)]
+    return line_through(np.r_[voltages, voltage[near]], np.r_[closed, current[near]], weights)
+
+
+def _bands(ramps: Sequence[Ramp], gain: Polynomial, span: Floats, least: float) -> list[_Band]:
+    top = np.abs(gain(span)).max()
+    count = int(np.ceil(np.log(1 / least) / np.log(BAND)))
+    borders = top * least ** (np.arange(1, count + 1) / count)
+    bands = []
+    for i, ramp in enumerate(ramps):
+        roots = np.concatenate([(gain - x).roots() for x in (*borders, *-borders)])
+        places = np.rint((roots[np.isreal(roots)].real - ramp.first) / ramp.slope)
+        edges = np.unique(np.clip(np.r_[0, places, ramp.trace.n], 0, ramp.trace.n)).astype(int)
+        # A sliver at an end of the ramp, too short to be fitted, goes with its neighbour.
+        inner = [x for x in edges[1:-1].tolist() if SLIVER < x < ramp.trace.n - SLIVER]
+        for start, stop in pairwise([0, *inner, ramp.trace.n]):
+            middle = abs(gain(ramp.first + ramp.slope * (start + stop) / 2))
+            number = int(np.count_nonzero(borders > middle))
+            bands.append(_Band(i, start, stop, number if number < count else -1))
+    return bands
+
+
+def _scaled(ramp: Ramp, band: _Band, scaling: _Scaling) -> Trace:
+    trace, leak = ramp.trace.window(band.start, band.stop), scaling.leaks[band.ramp]
+
+    def fetch(start: int, stop: int) -> Floats:
+        voltage = ramp.voltage(band.start + np.arange(start, min(stop, trace.n)))
+        return np.asarray((trace.fetch(start, stop) - leak(voltage)) / scaling.gain(voltage))
+
+    return replace(trace, fetch=fetch)
+
+
+def _fit_bands(
+    method: Method, ramps: Sequence[Ramp], bands: list[_Band], scaling: _Scaling, options: Options
+) -> list[Fit]:
+    fits: dict[_Band, Fit] = {}
+    for number in {band.number for band in bands}:
+        alike = [band for band in bands if band.number == number]
+        traces = [_scaled(ramps[x.ramp], x, scaling) for x in alike]
+        if number < 0:
+            fits.update(
+                (x, left_out(trace.without(0, trace.n)))
+                for x, trace in zip(alike, traces, strict=True)
+            )
+            continue
+        straight = options.detrend == "auto" and max(trace.n for trace in traces) <= STRAIGHT
+        own = replace(options, detrend="linear") if straight else options
+        fits.update(zip(alike, fit_pieces(method, traces, own), strict=True))
+    return [fits[band] for band in bands]
+
+
+def _leading_levels(fits: list[Fit]) -> Floats:
+    """Those behind which there are the most transitions, counted by how clearly they are seen."""
+    evidence: dict[bytes, float] = {}
+    for fit in filter(is_active, fits):
+        clarity = min(abs(fit.levels[1]) / (fit.noise[0] or 1e-300), 10)
+        key = fit.levels.tobytes()
+        evidence[key] = evidence.get(key, 0) + transitions_of(fit) * clarity**2
+    return np.frombuffer(max(evidence, key=evidence.__getitem__)) if evidence else np.zeros(1)
+
+
+def _cells(
+    ramps: Sequence[Ramp], bands: list[_Band], fits: list[Fit], levels: Floats, stepping: bool
+) -> list[Cells]:
+    """With `stepping`, only of the bands with a step: the level of any other is a guess."""
+    resolution = np.nanmedian([fit.resolution for fit in fits if is_active(fit)] or [1])
+    pieces: list[list[Runs]] = [[] for _ in ramps]
+    for band, fit in zip(bands, fits, strict=True):
+        runs = on_levels(fit, levels).runs
+        if stepping and not transitions_of(fit):
+            runs = runs.relabelled(np.full(len(runs.states), EXCLUDED))
+        pieces[band.ramp].append(Runs(runs.edges + band.start, runs.states))
+    guard = 1 + int(np.ceil(resolution))
+    return [
+        Cells.of(x, Runs.joined(runs), len(levels), guard)
+        for x, runs in zip(ramps, pieces, strict=True)
+    ]
+
+
+def _gain_within(ramp: Ramp, band: _Band, gain: Polynomial) -> float:
+    """The one factor that takes the noise of a scaled band back to the recorded."""
+    return float(np.mean(gain(ramp.voltage(np.linspace(band.start, band.stop, 9))) ** -2.0) ** -0.5)
+
+
+def _noise(ramps: Sequence[Ramp], bands: list[_Band], fits: list[Fit], gain: Polynomial) -> float:
+    pairs = [(x, fit) for x, fit in zip(bands, fits, strict=True) if times_of(fit).any()]
+    return float(
+        np.median([fit.noise[0] * _gain_within(ramps[x.ramp], x, gain) for x, fit in pairs])
+    )
+
+
+def _whole(
+    i: int, ramp: Ramp, bands: list[_Band], fits: list[Fit], scaling: _Scaling, levels: Floats
+) -> Fit:
+    own = [(x, fit) for x, fit in zip(bands, fits, strict=True) if x.ramp == i]
+    pieces = [_unscaled(ramp, band, on_levels(fit, levels), scaling) for band, fit in own]
+    fit = joined(
+        [without(x, *FOR_WANT_OF_EVENTS, *OF_SCALING) if len(levels) > 1 else x for x in pieces]
+    )
+    knots = np.linspace(0, ramp.trace.n - 1, KNOTS)
+    gain = Curve(knots, scaling.gain(ramp.voltage(knots)))
+    part = Part(0, ramp.trace.n, levels, fit.noise, fit.resolution, gain=gain)
+    return replace(fit, gating=None, parts=(part,))
+
+
+def _unscaled(ramp: Ramp, band: _Band, fit: Fit, scaling: _Scaling) -> Fit:
+    n, hum = band.stop - band.start, fit.hum
+
+    def voltage(knots: Floats) -> Floats:
+        return ramp.voltage(band.start + knots)
+
+    knots = np.union1d(fit.baseline.knots, np.linspace(0, n - 1, 9))
+    scaled = np.nan_to_num(fit.baseline.at(knots)) * scaling.gain(voltage(knots))
+    baseline = Curve(knots, scaling.leaks[band.ramp](voltage(knots)) + scaled)
+    if band.number < 0:
+        return replace(fit, baseline=baseline, findings=(near_reversal(0, n),))
+    if band.number:  # with less driving force, more is always missed
+        findings = (
+            replace(x, severity="note") if x.code in OF_MANY_EVENTS else x for x in fit.findings
+        )
+        fit = replace(fit, findings=tuple(findings))
+    if hum:
+        at = np.union1d(hum.knots, [0, n - 1])
+        amplitudes = np.transpose([np.interp(at, hum.knots, x) for x in hum.amplitudes.T])
+        hum = replace(hum, knots=at, amplitudes=amplitudes * scaling.gain(voltage(at))[:, None])
+    noise = fit.noise * _gain_within(ramp, band, scaling.gain)
+    return replace(fit, baseline=baseline, hum=hum, noise=noise)

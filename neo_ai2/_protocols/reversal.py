@@ -1,0 +1,58 @@
+"""Where the driving force is too small for an opening to be seen."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from neo_ai2._core.findings import Finding
+from neo_ai2._core.fit import Fit
+from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._protocols.direction import USUAL_REVERSAL, Point
+
+# Openings of fewer deviations of the noise than this go unseen, unless they are many and long.
+VISIBLE = 2.0
+# In mV: the usual offset of an electrode.
+ABOUT_ZERO = 5.0
+
+
+def expected_current(points: Sequence[Point], voltage: float) -> float:
+    """On the line through the nearest two points, or through one and 0 mV; NaN if unknown."""
+    near = sorted(points, key=lambda x: abs(x.voltage - voltage))[:2]
+    if len(near) == 2:
+        one, other = near
+        slope = (other.current - one.current) / (other.voltage - one.voltage)
+        return one.current + slope * (voltage - one.voltage)
+    if near and (abs(near[0].voltage) >= USUAL_REVERSAL / 2):
+        return near[0].current * voltage / near[0].voltage
+    return np.nan
+
+
+def is_hidden(fits: Sequence[Fit], points: Sequence[Point], voltage: float) -> bool:
+    """Whether the pieces at this voltage would look the same with openings as without."""
+    below = [x.current for x in points if x.voltage < voltage]
+    above = [x.current for x in points if x.voltage > voltage]
+    # The line may miss the reversal potential of a channel that rectifies.
+    if below and above and below[-1] * above[0] < 0 and abs(voltage) <= ABOUT_ZERO:
+        return True
+    noise = np.fmin.reduce([fit.noise[0] for fit in fits])
+    smallest = min((abs(point.current) for point in points), default=0.0)
+    return bool(abs(expected_current(points, voltage)) < min(VISIBLE * noise, smallest / 2))
+
+
+def hidden(fit: Fit) -> Fit:
+    n, chance = int(fit.runs.edges[-1]), fit.open_probability
+    return replace(
+        fit,
+        runs=Runs(np.array([0, n]), np.full(1, EXCLUDED, np.int8)),
+        findings=(near_reversal(0, n),),
+        open_probability=None if chance is None else np.full_like(chance, np.nan),
+    )
+
+
+def near_reversal(start: int, stop: int) -> Finding:
+    message = (
+        "near the reversal potential an opening would be lost in the noise, so that time was "
+        "excluded and does not count as closed"
+    )
+    return Finding("near_reversal", "note", message, None, start, stop)

@@ -1,0 +1,138 @@
+"""All voltages of a recording: each is fitted by itself, and then seen in the light of the rest."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from neo_ai2._core.findings import Finding
+from neo_ai2._core.fit import Fit, Options
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2._protocols import reversal
+from neo_ai2._protocols.direction import USUAL_REVERSAL, Point, likeliest_signs
+from neo_ai2._protocols.held import Piece, fit_again, fit_held, free_of_hints
+from neo_ai2._protocols.leak import with_open_stretches
+from neo_ai2._protocols.pieces import (
+    Method,
+    has_finding,
+    is_active,
+    polarity_of,
+    transitions_of,
+    without,
+)
+from neo_ai2._protocols.sharing import FEW_TRANSITIONS, FEWEST_TRANSITIONS, as_borne_out, on_levels
+
+# A few events are openings if their size is within the first share of what the other voltages
+# predict. Beyond the second, they are artefacts or brief events that were misjudged.
+AS_EXPECTED, FAR_OFF = 0.15, 0.4
+
+
+def fit_steps(
+    method: Method,
+    pieces: Mapping[float, Sequence[Piece]],
+    options: Options,
+    main: set[float],
+    slope: int,
+    hinted: bool,
+) -> dict[float, list[Fit]]:
+    """The fits of the pieces at each voltage. The user's options describe the `main` voltages.
+
+    `slope` is as for `likeliest_signs`.
+    """
+    own = {v: options if v in main else free_of_hints(options) for v in sorted(pieces)}
+    fits = {v: fit_held(method, pieces[v], own[v], hinted) for v in own}
+    for v in own.keys() - main:
+        if max(len(fit.levels) for fit in fits[v]) > (options.n_levels or np.inf):
+            own[v] = replace(own[v], n_levels=options.n_levels)
+            fits[v] = fit_held(method, pieces[v], own[v], hinted)
+    # A published method keeps its own rules for a sweep at one voltage.
+    if not hinted and all(piece.history is None for some in pieces.values() for piece in some):
+        return fits
+    given = {v for v in own if _is_given(own[v], pieces[v])}
+    points = [x for v in own if (x := Point.of(v, fits[v], v in given))]
+    founded = [x for x in points if x.transitions >= FEW_TRANSITIONS]
+    founded = founded or [x for x in points if x.transitions >= FEWEST_TRANSITIONS]
+    signs, settled = likeliest_signs(founded, slope) if founded else (np.empty(0), False)
+    founded = [replace(x, current=s * abs(x.current)) for x, s in zip(founded, signs, strict=True)]
+    for v in own:
+
+        def refit(polarity: str, v: float = v) -> list[Fit]:
+            return fit_held(method, pieces[v], replace(own[v], polarity=polarity), hinted)
+
+        point = next((x for x in points if x.voltage == v), None)
+        others = [x for x in founded if x.voltage != v]
+        current = next((x.current for x in founded if x.voltage == v), None)
+        expected = reversal.expected_current(others, v)
+        borne_out = point and abs(abs(point.current) - abs(expected)) < AS_EXPECTED * abs(expected)
+        # A few events where the others leave no room for any are artefacts.
+        if current is None and own[v].levels is None and reversal.is_hidden(fits[v], others, v):
+            fits[v] = list(map(reversal.hidden, fits[v]))
+            continue
+        if point and point.transitions < FEW_TRANSITIONS and not borne_out:
+            far_off = len(others) > 2 and abs(abs(point.current / expected) - 1) > FAR_OFF
+            if far_off and hinted and v not in given and own[v].n_levels is None:
+                levels = np.array([0, expected])
+                fits[v] = _at_levels(method, pieces[v], own[v], levels)
+            else:
+                fits[v] = _unless_in_decay(method, pieces[v], own[v], fits[v], hinted)
+        if v not in given and (current or borne_out):
+            against = len(own) == 1 and np.sign(current or 0) * v < -USUAL_REVERSAL
+            fits[v] = _directed(fits[v], current or expected, settled, against, refit)
+        if borne_out:
+            fits[v] = list(map(as_borne_out, fits[v]))
+    return with_open_stretches(fits, founded)
+
+
+def _at_levels(
+    method: Method, pieces: Sequence[Piece], options: Options, levels: Floats
+) -> list[Fit]:
+    """Fitted anew with levels that only the other voltages vouch for, and kept only if visited."""
+    fits = [without(fit_again(method, x, options, levels), "hint_contradicted") for x in pieces]
+    return fits if any(map(transitions_of, fits)) else [on_levels(x, np.zeros(1)) for x in fits]
+
+
+def _unless_in_decay(
+    method: Method, pieces: Sequence[Piece], options: Options, fits: list[Fit], hinted: bool
+) -> list[Fit]:
+    """A few events that nothing bears out, and that end with the decay, are a part of it."""
+    for piece, fit in zip(pieces, fits, strict=True):
+        late = fit.runs.window(min(2 * piece.decay, piece.trace.n - 1), piece.trace.n)
+        if transitions_of(replace(fit, runs=late)):
+            return fits
+    if not any(piece.decay for piece in pieces):
+        return fits
+    later = [replace(x, trace=x.trace.without(0, 2 * x.decay), decay=0) for x in pieces]
+    return fit_held(method, later, options, hinted)
+
+
+def _is_given(options: Options, pieces: Sequence[Piece]) -> bool:
+    marked = any(len(piece.trace.closed) for piece in pieces)
+    return marked or options.polarity != "auto" or options.baseline is not None
+
+
+def _directed(
+    fits: list[Fit], current: float, settled: bool, against: bool, refit: Callable[[str], list[Fit]]
+) -> list[Fit]:
+    """The fits with openings of the sign of `current`, which may be `against` the voltage."""
+    if any(is_active(fit) and fit.levels[-1] * current < 0 for fit in fits):
+        fits, finding = refit(polarity_of(current)), _from_voltage(current, settled)
+    elif settled and any(has_finding(fit, "direction") for fit in fits):
+        fits, finding = [without(x, "direction") for x in fits], _from_voltage(current, settled)
+    elif against:
+        message = (
+            "the openings go against the sign of the voltage, as they do if that is the pipette's, "
+            "or if the reversal potential lies beyond it"
+        )
+        finding = Finding("against_voltage", "note", message)
+    else:
+        return fits
+    return [replace(x, findings=(*x.findings, finding)) if is_active(x) else x for x in fits]
+
+
+def _from_voltage(current: float, settled: bool) -> Finding:
+    way = "upward" if current > 0 else "downward"
+    message = f"openings were taken to be {way}, as the voltage suggests"
+    if settled:
+        return Finding("direction_from_voltage", "note", message)
+    remedy = f"polarity='{polarity_of(-current)}'"
+    return Finding("direction", "check", f"{message}, but it is a close call", remedy)

@@ -1,0 +1,195 @@
+"""From sweeps and their voltages to one fit for each: cut, fit what belongs together, and join."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from neo_ai2._core.findings import Finding, Severity
+from neo_ai2._core.fit import Fit, Options
+from neo_ai2._core.trace import Trace
+from neo_ai2._protocols.breaks import fit_across_breaks
+from neo_ai2._protocols.held import Piece, fit_held, free_of_hints
+from neo_ai2._protocols.joining import joined_as_parts, padded, parts_of
+from neo_ai2._protocols.pieces import Method, is_active, left_out, without
+from neo_ai2._protocols.ramp_model import Ramp, line_through
+from neo_ai2._protocols.ramps import fit_ramps
+from neo_ai2._protocols.settling import settling
+from neo_ai2._protocols.sharing import NO_ACTIVITY
+from neo_ai2._protocols.steps import fit_steps
+from neo_ai2._protocols.stretches import Stretch, main_stretch
+
+# In samples: a recorded voltage may lag the current by this, so a part ends this much earlier.
+LAG = 2
+# Leaving out more than this share of a sweep can change its figures.
+MUCH_UNSTEADY = 0.03
+# The samples on each side of a change that show which way the rig's current goes.
+AT_CHANGE = 10
+# The remedies that `free_of_hints` keeps from all parts but the main one.
+OF_MAIN_PART = ("polarity=", "levels=", "baseline=")
+
+
+@dataclass(frozen=True)
+class _Cut:
+    """Stretch number `order` of a sweep. A method sees it from `skipped` samples on, as `trace`."""
+
+    sweep: int
+    order: int
+    stretch: Stretch
+    skipped: int
+    trace: Trace
+    history: tuple[float, ...] | None
+
+
+def fit_sweeps(
+    method: Method,
+    traces: Sequence[Trace],
+    protocols: Sequence[Sequence[Stretch]],
+    options: Options,
+    hinted: bool,
+) -> list[Fit]:
+    """`protocols` has the stretches of each trace. A `hinted` method takes the user's hints."""
+    method = partial(fit_across_breaks, method)
+    cuts = _cuts(traces, protocols, options, hinted)
+    mains = [main_stretch(sweep) for sweep in protocols]
+    fits: dict[tuple[int, int], Fit] = {}
+
+    def keep(some: list[_Cut], found: list[Fit]) -> None:
+        fits.update(((x.sweep, x.order), fit) for x, fit in zip(some, found, strict=True))
+
+    held, unknown = defaultdict(list), defaultdict(list)
+    for cut in cuts:
+        if cut.stretch.is_constant:
+            held[cut.stretch.first].append(cut)
+        elif not any(x.is_known for x in protocols[cut.sweep]):
+            unknown[len(protocols[cut.sweep]), cut.order].append(cut)
+        elif not cut.stretch.is_ramp:
+            keep([cut], [_unsteady(cut, protocols[cut.sweep])])
+    if held:
+        pieces = {voltage: _pieces(some) for voltage, some in held.items()}
+        main = {x.first for x in mains if x.is_constant}
+        found = fit_steps(method, pieces, options, main, _slope(traces, protocols), hinted)
+        for voltage, some in held.items():
+            keep(some, found[voltage])
+    for some in unknown.values():
+        own = options if any(x.stretch is mains[x.sweep] for x in some) else free_of_hints(options)
+        keep(some, fit_held(method, _pieces(some), own, hinted))
+    if ramps := [cut for cut in cuts if cut.stretch.is_ramp]:
+        own = options if any(x.is_ramp for x in mains) else free_of_hints(options)
+        keep(ramps, fit_ramps(method, list(map(_ramp, ramps)), own, hinted))
+    active, by_sweep = any(map(is_active, fits.values())), defaultdict(list)
+    for cut in cuts:
+        fit = fits[cut.sweep, cut.order]
+        if cut.history is not None and (active or cut.stretch is not mains[cut.sweep]):
+            fit = without(fit, *NO_ACTIVITY)  # a channel need not open at every voltage
+        by_sweep[cut.sweep].append(_as_part(fit, cut, protocols[cut.sweep]))
+    return [joined_as_parts(by_sweep[sweep]) for sweep in range(len(traces))]
+
+
+def _cuts(
+    traces: Sequence[Trace], protocols: Sequence[Sequence[Stretch]], options: Options, hinted: bool
+) -> list[_Cut]:
+    cuts, waits = [], defaultdict(list)
+    for sweep, (trace, stretches) in enumerate(zip(traces, protocols, strict=True)):
+        for order, stretch in enumerate(stretches):
+            history = _history(stretches, order)
+            own = trace if history is None else trace.window(stretch.start, stretch.stop)
+            if order < len(stretches) - 1:
+                own = own.without(own.n - LAG, own.n)
+            if order:
+                follows = hinted and options.detrend == "auto" and not stretch.is_ramp
+                waits[history].append(max(stretch.settling + LAG, _wait(own, stretch, follows)))
+            cuts.append(_Cut(sweep, order, stretch, 0, own, history))
+    for i, cut in enumerate(cuts):
+        if cut.order:
+            # Pieces with one history must stay in step, as they have a transient in common.
+            skipped = min(math.ceil(np.median(waits[cut.history])), cut.trace.n - 1)
+            cuts[i] = replace(cut, skipped=skipped, trace=cut.trace.window(skipped, cut.trace.n))
+    return cuts
+
+
+def _wait(trace: Trace, stretch: Stretch, follows_decay: bool) -> int:
+    if stretch.is_ramp:  # its own rise must not be taken for a decay
+        samples = trace.read(0, min(trace.n, 2**14))
+        later = slice(len(samples) // 8, None)
+        times = np.arange(len(samples), dtype=np.float64)
+        line = line_through(times[later], samples[later], np.ones(len(times))[later])
+        trace = Trace.of(samples - line(times), trace.rate)
+    return settling(trace, whole_decay=not follows_decay)
+
+
+def _history(stretches: Sequence[Stretch], order: int) -> tuple[float, ...] | None:
+    if len(stretches) == 1:
+        return None
+    if not order:
+        return ()
+    step = stretches[order - 1].last, stretches[order].first, stretches[order].last
+    return step if not np.isnan(step).any() else (order,)
+
+
+def _pieces(cuts: list[_Cut]) -> list[Piece]:
+    return [
+        Piece(x.trace, x.sweep, x.history, settling(x.trace, whole_decay=True) if x.order else 0)
+        for x in cuts
+    ]
+
+
+def _ramp(cut: _Cut) -> Ramp:
+    slope = (cut.stretch.last - cut.stretch.first) / (cut.stretch.n - 1)
+    return Ramp(cut.trace, cut.stretch.first + slope * cut.skipped, slope)
+
+
+def _slope(traces: Sequence[Trace], protocols: Sequence[Sequence[Stretch]]) -> int:
+    """1 if the current jumps with the voltage at nearly every step, -1 if against it, else 0."""
+    votes = []
+    for trace, stretches in zip(traces, protocols, strict=True):
+        for before, after in pairwise(stretches):
+            if abs(step := after.first - before.last) > 0 and min(before.n, after.n) > AT_CHANGE:
+                at = after.start
+                ends = trace.read(at - AT_CHANGE - LAG, at + AT_CHANGE)
+                votes.append(np.sign(step * (ends[-AT_CHANGE:].mean() - ends[:AT_CHANGE].mean())))
+    votes = [vote for vote in votes if not np.isnan(vote)]
+    return int(np.sign(sum(votes))) if abs(sum(votes)) > 0.7 * len(votes) else 0
+
+
+def _unsteady(cut: _Cut, stretches: Sequence[Stretch]) -> Fit:
+    """The longest such stretch of a sweep speaks for all."""
+    unsteady = [x for x in stretches if not x.is_known]
+    share = sum(x.n for x in unsteady) / stretches[-1].stop
+    if cut.stretch is not max(unsteady, key=lambda x: x.n):
+        return left_out(cut.trace)
+    message = "the voltage is neither constant nor a ramp for a while, and that time was excluded"
+    severity: Severity = "check" if share > MUCH_UNSTEADY else "note"
+    finding = Finding("voltage_unsteady", severity, message, "voltage=None")
+    return replace(left_out(cut.trace), findings=(finding,))
+
+
+def _as_part(fit: Fit, cut: _Cut, stretches: Sequence[Stretch]) -> Fit:
+    """With its voltage, which its findings name, and with the samples that were skipped."""
+    stretch = cut.stretch
+    if cut.history is None and not (fit.parts and stretch.is_known):
+        return fit
+    fit = padded(fit, cut.skipped)
+    slope = (stretch.last - stretch.first) / (stretch.n - 1 or 1)
+    parts = tuple(
+        replace(
+            x,
+            voltage=(stretch.first + slope * x.start, stretch.last - slope * (stretch.n - x.stop)),
+            is_test=stretch.is_test,
+        )
+        for x in parts_of(fit)
+    )
+    findings = list(fit.findings)
+    if len(stretches) > 1 and stretch.is_known:
+        where = f"in the {stretch.name}" if stretch.is_ramp else f"at {stretch.name}"
+        findings = [replace(x, message=f"{where}, {x.message}") for x in findings]
+    if stretch is not main_stretch(stretches):  # these arguments would change another part
+        findings = [
+            replace(x, remedy=None) if (x.remedy or "").startswith(OF_MAIN_PART) else x
+            for x in findings
+        ]
+    return replace(fit, parts=parts, findings=tuple(findings))

@@ -1,0 +1,140 @@
+"""Open probability against voltage."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import quantities as pq
+
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2.dwells._arguments import Results, as_list, measured
+from neo_ai2.dwells._by_voltage import Row, voltage_rows
+from neo_ai2.dwells._text import estimate
+
+# Three parameters, and one point to spare.
+MIN_VOLTAGES = 4
+# The curve must lower chi-square by this, against a constant: p = 0.001 with two more parameters.
+DEPENDENCE = 13.8
+# The voltages must cover the curve from below the first share of its top to above the second.
+FOOT, SHOULDER = 0.35, 0.65
+# No open probability is known better than this, given missed events and changes of mode.
+LEAST_ERROR = 0.01
+# A point this many errors from the curve, in the root mean square, belies it.
+POOR_FIT = 4.0
+
+
+@dataclass(frozen=True)
+class Boltzmann:
+    """`p_max / (1 + exp((half_voltage - V) / slope_factor))`; made by `boltzmann`.
+
+    Attributes
+    ----------
+    half_voltage, half_voltage_error : Quantity
+        In mV, as is the slope factor. The errors are standard errors.
+    slope_factor, slope_factor_error : Quantity
+        Negative for a channel that opens with hyperpolarization.
+    p_max, p_max_error : float
+    """
+
+    half_voltage: pq.Quantity
+    half_voltage_error: pq.Quantity
+    slope_factor: pq.Quantity
+    slope_factor_error: pq.Quantity
+    p_max: float
+    p_max_error: float
+
+    def p_open(self, voltage: pq.Quantity) -> float:
+        """The curve at one voltage."""
+        shape = float(self.half_voltage), 1 / float(self.slope_factor), self.p_max
+        return float(_curve(measured("voltage", voltage, pq.mV), *shape))
+
+    def __str__(self) -> str:
+        half = estimate(float(self.half_voltage), float(self.half_voltage_error))
+        slope = estimate(float(self.slope_factor), float(self.slope_factor_error))
+        top = estimate(self.p_max, self.p_max_error)
+        return f"half-activation at {half} mV, slope factor {slope} mV, rising to {top}"
+
+
+def boltzmann(results: Results) -> Boltzmann:
+    """Fit a Boltzmann curve to the open probabilities of `by_voltage`, weighted by their errors.
+
+    Parameters
+    ----------
+    results : Idealization or several
+
+    Returns
+    -------
+    Boltzmann
+
+    Raises
+    ------
+    ValueError
+        If there are fewer than four voltages, the open probability does not depend on them, they
+        miss the steep part of the curve, or the points do not follow it.
+    """
+    return boltzmann_of(voltage_rows(as_list(results)))
+
+
+def _curve(voltage: Any, half: float, steepness: float, top: float) -> Any:
+    return top * (1 + np.tanh(steepness * (voltage - half) / 2)) / 2
+
+
+def boltzmann_of(rows: list[Row]) -> Boltzmann:
+    rows = [row for row in rows if row["p_open"] is not None]
+    if (count := len({row["voltage_mv"] for row in rows})) < MIN_VOLTAGES:
+        raise ValueError(
+            f"too few voltages for a Boltzmann fit: {count}; at least {MIN_VOLTAGES} are needed"
+        )
+    v, p = (np.array([row[key] for row in rows], float) for key in ("voltage_mv", "p_open"))
+    # A point's own error shrinks with its own chance departure, so it is taken from the curve.
+    changes = np.array([max(2 * row["n_openings"], 1) for row in rows])
+    seconds = np.array([row["analysed_s"] for row in rows])
+    relaxation = np.sum(2 * p * (1 - p) * seconds) / changes.sum()
+
+    def errors(expected: Floats) -> Floats:
+        share = np.minimum(2 * relaxation / seconds, 1)
+        return np.asarray(np.sqrt(expected * (1 - expected) * share + LEAST_ERROR**2))
+
+    mean = np.full(len(p), np.average(p, weights=seconds))
+    shape, covariance = _fitted(v, p, errors(mean), None)
+    shape, covariance = _fitted(v, p, errors(_curve(v, *shape)), shape)
+    expected = _curve(v, *shape)
+    constant, misfit = (np.sum(((p - x) / errors(mean)) ** 2) for x in (mean, expected))
+    scatter = max(np.sum(((p - expected) / errors(expected)) ** 2) / (len(p) - 3), 1)
+    if constant - misfit < DEPENDENCE * max(misfit / (len(p) - 3), 1):
+        raise ValueError(
+            "the open probability does not rise or fall with voltage; no curve fits it"
+        )
+    if scatter > POOR_FIT**2:
+        raise ValueError("the open probability does not follow a Boltzmann curve; see by_voltage")
+    half, steepness, top = shape
+    deviations = np.sqrt(np.diag(covariance) * scatter)
+    covered = expected.min() < FOOT * top and expected.max() > SHOULDER * top
+    if not (covered and deviations[1] < abs(steepness) and deviations[2] < top / 2):
+        raise ValueError(
+            "the voltages do not cover the steep part of a Boltzmann curve; record at more of them"
+        )
+    return Boltzmann(
+        half_voltage=half * pq.mV,
+        half_voltage_error=deviations[0] * pq.mV,
+        slope_factor=1 / steepness * pq.mV,
+        slope_factor_error=deviations[1] / steepness**2 * pq.mV,
+        p_max=float(top),
+        p_max_error=float(deviations[2]),
+    )
+
+
+def _fitted(v: Floats, p: Floats, errors: Floats, start: Floats | None) -> tuple[Floats, Floats]:
+    """The parameters of `_curve`, and their covariance."""
+    from scipy.optimize import least_squares
+
+    if start is None:
+        steepness = np.copysign(8 / np.ptp(v), np.cov(v, p)[0, 1])
+        start = np.array(
+            [v[np.abs(p - p.max() / 2).argmin()], steepness, np.clip(p.max(), 0.01, 0.99)]
+        )
+    bounds = [-np.inf, -np.inf, 0], [np.inf, np.inf, 1]
+    found = least_squares(
+        lambda x: (_curve(v, *x) - p) / errors, start, bounds=bounds, x_scale="jac"
+    )
+    return found.x, np.linalg.inv(found.jac.T @ found.jac + 1e-12 * np.eye(3))

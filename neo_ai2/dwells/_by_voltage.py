@@ -1,0 +1,160 @@
+"""Amplitude, open probability and mean times at each voltage."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from neo_ai2._core.findings import worst_verdict
+from neo_ai2._core.protocol import BIN_MV
+from neo_ai2._core.result import Result
+from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2.dwells._arguments import Results, as_list
+from neo_ai2.dwells._conductance import measured_currents
+from neo_ai2.dwells._pooling import unit_factor
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = dict[str, Any]
+
+
+@dataclass
+class _Sums:
+    """Over the parts at one voltage, with times in seconds. Pairs are (closed, open)."""
+
+    verdicts: list[str] = field(default_factory=list)
+    recorded: float = 0.0
+    times: Any = field(default_factory=lambda: np.zeros(2))
+    complete: Any = field(default_factory=lambda: np.zeros(2))
+    complete_times: Any = field(default_factory=lambda: np.zeros(2))
+    openings: int = 0
+    changes: int = 0
+    charge: float = 0.0
+    weight: float = 0.0
+
+    def add(self, part: Result, start: int, stop: int) -> None:
+        """A dwell counts for the mean where it begins."""
+        dwells, rate = part.dwells, part.source.rate
+        seen = dwells.window(start, stop)
+        self.verdicts.append(part.quality.verdict)
+        self.recorded += (stop - start) / rate
+        self.times += np.bincount(seen.states + 1, seen.lengths, 3)[1:] / rate
+        own = slice(*np.searchsorted(dwells.edges[:-1], [start, stop]))
+        states, lengths = dwells.states[own], dwells.lengths[own]
+        whole = (states != EXCLUDED) & ~dwells.censored[own]
+        self.openings += int(np.count_nonzero(states == 1))
+        self.changes += int(np.count_nonzero(seen.states[1:] + seen.states[:-1] == 1))
+        self.complete += np.bincount(states[whole], minlength=2)
+        self.complete_times += np.bincount(states[whole], lengths[whole], 2) / rate
+
+
+def by_voltage(results: Results) -> "pd.DataFrame":
+    """A table with one row for each voltage, pooled over the parts of all results.
+
+    A ramp counts in bins of 10 mV, in rows of their own. Parts of unknown voltage are left out.
+
+    Parameters
+    ----------
+    results : Idealization or several
+
+    Returns
+    -------
+    pandas.DataFrame
+        By rising `voltage_mv`: the `protocol` ("step" or "ramp"), the worst `verdict`, the unitary
+        `amplitude` in `units`, `p_open` with its standard error, `n_openings`, the mean uncensored
+        open and closed times as detected, `n_parts`, and the time that was analysed and excluded.
+
+    Raises
+    ------
+    ValueError
+        If no voltage is known.
+    """
+    import pandas as pd
+
+    if not (rows := voltage_rows(as_list(results))):
+        raise ValueError("no result has a known voltage; pass voltage= to idealize or annotate")
+    figures = [key for key, value in rows[0].items() if not isinstance(value, str | int)]
+    return pd.DataFrame(rows).astype(dict.fromkeys(figures, float))
+
+
+def voltage_rows(results: list[Result]) -> list[Row]:
+    """The rows of `by_voltage`, with None where there is no figure."""
+    sums: dict[tuple[float, str], _Sums] = defaultdict(_Sums)
+    for part in (part for result in results for part in result.parts):
+        protocol = "step" if part.voltage is not None else "ramp"
+        spans = list(_spans(part))
+        for voltage, start, stop in spans:
+            sums[voltage, protocol].add(part, start, stop)
+        for voltage, current, weight in measured_currents(part, None).tolist() if spans else ():
+            if (key := (round(voltage, 4), protocol)) in sums:
+                sums[key].charge += current * weight * unit_factor(part, results[0])
+                sums[key].weight += weight
+    units = str(results[0].source.units.dimensionality)
+    return [_row(*key, sums[key], units) for key in sorted(sums)]
+
+
+def _spans(part: Result) -> Iterator[tuple[float, int, int]]:
+    """Each voltage of a part, and its samples."""
+    n = part.source.n
+    if part.voltage is not None:
+        yield round(part.voltage, 4), 0, n
+    elif part.fit.parts and part.fit.parts[0].is_ramp:
+        first, last = part.fit.parts[0].voltage
+        low, high = np.sort(np.round(np.array([first, last]) / BIN_MV)).astype(int)
+        for voltage in (BIN_MV * np.arange(low, high + 1)).tolist():
+            ends = (voltage + BIN_MV * np.array([-0.5, 0.5]) - first) / (last - first) * n
+            start, stop = np.sort(np.clip(np.rint(ends), 0, n)).astype(int).tolist()
+            if start < stop:
+                yield voltage, start, stop
+
+
+def _row(voltage: float, protocol: str, sums: _Sums, units: str) -> Row:
+    analysed = float(sums.times.sum())
+    p_open = float(sums.times[1] / analysed) if analysed else None
+    error = None
+    if p_open is not None and sums.changes:
+        # Of the share of time in one of two states with exponential dwells.
+        error = float(2 * p_open * (1 - p_open) / np.sqrt(sums.changes))
+    closed, opened = (
+        float(1e3 * time / count) if count else None
+        for time, count in zip(sums.complete_times, sums.complete, strict=True)
+    )
+    return {
+        "voltage_mv": voltage,
+        "protocol": protocol,
+        "verdict": worst_verdict(sums.verdicts),
+        "amplitude": sums.charge / sums.weight if sums.weight else None,
+        "units": units,
+        "p_open": p_open,
+        "p_open_error": error,
+        "n_openings": sums.openings,
+        "mean_open_time_ms": opened,
+        "mean_closed_time_ms": closed,
+        "n_parts": len(sums.verdicts),
+        "analysed_s": round(analysed, 9),
+        "excluded_s": round(sums.recorded - analysed, 9) + 0.0,
+    }
+
+
+def parts_by_voltage(results: list[Result]) -> dict[str, list[Result]]:
+    """The parts that may be pooled, under a name for each group that is not wholly excluded."""
+    parts = [part for result in results for part in result.parts]
+    noun = "Sweeps" if len(parts) == len(results) else "Parts"
+    groups: dict[tuple[float, str], list[Result]] = {}
+    for result in results:
+        for i, part in enumerate(result.parts):
+            if part.voltage is not None:
+                key = part.voltage, f"{noun} at {part.voltage:.4g} mV"
+            elif part.fit.parts:
+                key = np.inf, "Ramps"
+            else:
+                key = np.inf, f"Part {i}" if len(result.parts) > 1 else "Sweeps of unknown voltage"
+            groups.setdefault(key, []).append(part)
+    named: dict[str, list[Result]] = {}
+    for (_, name), group in sorted(groups.items(), key=lambda item: item[0][0]):
+        named.setdefault(name, []).extend(group)
+    seen = {name: x for name, x in named.items() if any(p.quality.excluded < 1 for p in x)}
+    return seen or named
