@@ -5,14 +5,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._core.trace import Trace
 from neo_ai2._core.unitary import times_of
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._protocols import brief
 from neo_ai2._protocols.pieces import Method, fit_pieces, polarity_of, transitions_of
 from neo_ai2._protocols.sharing import (
+    FEW_TRANSITIONS,
     FEWEST_TRANSITIONS,
     as_borne_out,
     on_levels,
@@ -45,11 +49,21 @@ def fit_held(method: Method, pieces: Sequence[Piece], options: Options, hinted: 
     fits = with_shared_levels(fits, options, refit if hinted else None)
     if hinted:
         fits = [_past_decay(method, x, fit, options) for x, fit in zip(pieces, fits, strict=True)]
-    return [
+    if options.levels is None and options.n_levels is None:
+        fits = _without_levels_of_decay(pieces, fits)
+    fits = [
         _anchored(
             i, fits, pieces, partial(fit_again, method, pieces[i], options) if hinted else None
         )
         for i in range(len(fits))
+    ]
+    # A piece with few events knows little of its resolution, and must not set the dead time.
+    busiest = {fit.levels.tobytes(): fit for fit in sorted(fits, key=transitions_of)}
+    return [
+        replace(fit, resolution=busiest[fit.levels.tobytes()].resolution)
+        if transitions_of(fit) < FEW_TRANSITIONS
+        else fit
+        for fit in fits
     ]
 
 
@@ -76,6 +90,22 @@ def fit_again(
     given = given if baseline is None else replace(given, baseline=baseline)
     (fit,) = fit_pieces(method, [piece.trace.without(0, piece.decay)], given)
     return on_levels(as_borne_out(fit), levels)
+
+
+def _without_levels_of_decay(pieces: Sequence[Piece], fits: list[Fit]) -> list[Fit]:
+    """Further open levels that are visited only during the decays are what was left of those."""
+    lasting: dict[bytes, set[int]] = defaultdict(set)
+    for piece, fit in zip(pieces, fits, strict=True):
+        later = fit.runs.edges[1:] > piece.decay
+        lasting[fit.levels.tobytes()] |= {0, *fit.runs.states[later].tolist()} - {EXCLUDED}
+    cleaned = list(fits)
+    for key, kept in lasting.items():
+        levels = np.frombuffer(key)[: max(kept) + 1].copy()
+        for i, fit in enumerate(fits):
+            if fit.levels.tobytes() == key and 1 < len(levels) < len(fit.levels) and not fit.parts:
+                states = np.where(fit.runs.states < len(levels), fit.runs.states, EXCLUDED)
+                cleaned[i] = on_levels(replace(fit, runs=fit.runs.relabelled(states)), levels)
+    return cleaned
 
 
 def _past_decay(method: Method, piece: Piece, fit: Fit, options: Options) -> Fit:

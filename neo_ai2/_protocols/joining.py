@@ -15,6 +15,7 @@ from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.curves.hum import Hum
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._protocols.pieces import is_active, transitions_of
+from neo_ai2._protocols.sharing import FEW_TRANSITIONS
 
 # In radians: a phase that turns by this between two knots is followed within half a per cent.
 MAX_TURN = 0.2
@@ -29,7 +30,7 @@ def joined(fits: Sequence[Fit]) -> Fit:
     variances = np.nan_to_num([fit.noise**2 for fit in fits])
     with np.errstate(invalid="ignore"):
         noise = np.sqrt(np.sum(times * variances, axis=0) / times.sum(axis=0))
-    resolutions = [fit.resolution for fit in fits if transitions_of(fit)] or [main.resolution]
+    resolutions = [x.resolution for x in fits if x is main or transitions_of(x) >= FEW_TRANSITIONS]
     return replace(
         _end_to_end(fits, main),
         noise=np.where(np.isnan(noise), main.noise, noise),

@@ -44,3 +44,9 @@ def settling(trace: Trace, whole_decay: bool) -> int:
     # From the range's edge to a level within it takes about as long again as from thrice as far.
     inside, near = (int(np.argmax(beyond[peak:] <= x * noise)) for x in (0, 3 * OUTSIDE))
     return max(end, peak + 2 * inside - near)
+
+
+def decay_of(trace: Trace) -> int:
+    """The samples for which a piece still begins with a decay; 0 if it has none."""
+    length = settling(trace, whole_decay=True)
+    return length if length > LEAST else 0

@@ -18,7 +18,7 @@ from neo_ai2._protocols.joining import joined_as_parts, padded, parts_of
 from neo_ai2._protocols.pieces import Method, is_active, left_out, without
 from neo_ai2._protocols.ramp_model import Ramp, line_through
 from neo_ai2._protocols.ramps import fit_ramps
-from neo_ai2._protocols.settling import settling
+from neo_ai2._protocols.settling import decay_of, settling
 from neo_ai2._protocols.sharing import NO_ACTIVITY
 from neo_ai2._protocols.steps import fit_steps
 from neo_ai2._protocols.stretches import Stretch, main_stretch
@@ -30,7 +30,7 @@ MUCH_UNSTEADY = 0.03
 # The samples on each side of a change that show which way the rig's current goes.
 AT_CHANGE = 10
 # The remedies that `free_of_hints` keeps from all parts but the main one.
-OF_MAIN_PART = ("polarity=", "levels=", "baseline=")
+OF_MAIN_PART = ("polarity=", "n_levels=", "levels=", "baseline=")
 
 
 @dataclass(frozen=True)
@@ -132,10 +132,7 @@ def _history(stretches: Sequence[Stretch], order: int) -> tuple[float, ...] | No
 
 
 def _pieces(cuts: list[_Cut]) -> list[Piece]:
-    return [
-        Piece(x.trace, x.sweep, x.history, settling(x.trace, whole_decay=True) if x.order else 0)
-        for x in cuts
-    ]
+    return [Piece(x.trace, x.sweep, x.history, decay_of(x.trace) if x.order else 0) for x in cuts]
 
 
 def _ramp(cut: _Cut) -> Ramp:

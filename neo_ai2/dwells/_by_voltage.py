@@ -14,11 +14,14 @@ from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._conductance import measured_currents
 from neo_ai2.dwells._pooling import unit_factor
+from neo_ai2.dwells._text import figure
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Row = dict[str, Any]
+# A train of pulses must not fill the summary.
+MAX_LISTED = 10
 
 
 @dataclass
@@ -158,3 +161,19 @@ def parts_by_voltage(results: list[Result]) -> dict[str, list[Result]]:
         named.setdefault(name, []).extend(group)
     seen = {name: x for name, x in named.items() if any(p.quality.excluded < 1 for p in x)}
     return seen or named
+
+
+def parts_text(result: Result, unit: str) -> str:
+    """A line for each part of a sweep."""
+    lines = []
+    for part, own in zip(result.parts, result.fit.parts, strict=True):
+        start, stop = (figure(x / result.source.rate, 4) for x in (own.start, own.stop))
+        voltage = " to ".join(dict.fromkeys(f"{v:g}" for v in own.voltage if not np.isnan(v)))
+        found = "excluded"
+        if part.quality.excluded < 1:
+            levels = ", ".join(figure(level + 0.0) for level in own.levels)
+            found = f"levels {levels}{unit}, open probability {figure(part.p_open)}"
+        lines.append(f"{start} to {stop} s{f' at {voltage} mV' * bool(voltage)}: {found}")
+    if len(lines) > MAX_LISTED:
+        lines[MAX_LISTED - 1 :] = [f"and {len(lines) - MAX_LISTED + 1} more"]
+    return "\n".join(lines)

@@ -18,6 +18,8 @@ from neo_ai2.dwells._text import estimate
 # Amplitudes are known to a few per cent, so a point further than this share of the largest current
 # from the line shows rectification, or a wrong level or sign.
 TOLERABLE_RESIDUAL = 0.1
+# The findings that put a point's very existence, or its sign, in doubt.
+OF_LEVELS = ("direction", "doubtful_channel", "few_transitions", "levels_overlap", "poor_fit")
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ def conductance(
     Warns
     -----
     AI2Warning
-        If the slope is negative or the points are not on a line.
+        If the slope is negative, the points are not on a line, or a level is in doubt.
     """
     known = None
     if reversal_potential is not None:
@@ -115,7 +117,7 @@ def conductance_of(
             reversal = pivot_v - pivot_i / slope
             spread = variance * (1 / len(v) + (reversal - pivot_v) ** 2 / leverage)
             reversal_error = np.sqrt(spread) / abs(slope)
-    doubts = []
+    doubts = _doubtful_levels(results)
     if slope <= 0:
         doubts.append(
             "the current does not rise with voltage; check each result's polarity, and that the "
@@ -135,6 +137,14 @@ def conductance_of(
         currents=i * pq.pA,
         warnings=tuple(doubts),
     )
+
+
+def _doubtful_levels(results: list[Result]) -> list[str]:
+    parts = [part for result in results for part in result.parts if part.n_openings]
+    codes = [x.code for part in parts for x in part.fit.findings if x.severity != "note"]
+    if not (named := ", ".join(dict.fromkeys(x for x in codes if x in OF_LEVELS))):
+        return []
+    return [f"the line rests on levels that are in doubt ({named}); look at each point's overlay"]
 
 
 def _unitary_currents(results: list[Result], voltages: Any) -> Floats:

@@ -1,0 +1,73 @@
+"""The report's section on what changes with the voltage."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from neo_ai2._core.result import Result
+from neo_ai2.dwells._boltzmann import boltzmann_of
+from neo_ai2.dwells._by_voltage import voltage_rows
+from neo_ai2.dwells._conductance import conductance_of
+from neo_ai2.dwells._text import figure
+from neo_ai2.plots._voltage import activation, current_voltage
+
+COLUMNS = {
+    "voltage_mv": "Voltage (mV)",
+    "protocol": "Protocol",
+    "verdict": "Verdict",
+    "amplitude": "Amplitude ({units})",
+    "p_open": "Open probability",
+    "n_openings": "Openings",
+    "mean_open_time_ms": "Mean open (ms)",
+    "mean_closed_time_ms": "Mean closed (ms)",
+    "analysed_s": "Analysed (s)",
+    "excluded_s": "Excluded (s)",
+}
+
+
+@dataclass(frozen=True)
+class VoltageSection:
+    titles: list[str]
+    rows: list[list[str]]
+    pictures: list[Any]
+
+
+def voltage_section(results: list[Result], picture: Callable[..., Any]) -> VoltageSection | None:
+    """None without two voltages. `picture(draw, caption, doubts)` makes each figure."""
+    rows = voltage_rows(results)
+    if len(rows) < 2:
+        return None
+    doubts: tuple[str, ...] = ()
+    try:
+        line = conductance_of(results)
+        about_line, doubts = f"The line has {line}.", line.warnings
+    except ValueError as error:
+        about_line = f"There is no line: {_cause(error)}."
+    try:
+        about_curve = f"The Boltzmann curve has {boltzmann_of(rows)}."
+    except ValueError as error:
+        about_curve = f"There is no curve: {_cause(error)}."
+    hollow = " Hollow points have a finding to check." * any(x["verdict"] != "good" for x in rows)
+    return VoltageSection(
+        [title.format(units=rows[0]["units"]) for title in COLUMNS.values()],
+        [[_cell(key, row[key]) for key in COLUMNS] for row in rows],
+        [
+            picture(
+                partial(current_voltage, results),
+                f"The unitary current. {about_line}{hollow}",
+                doubts,
+            ),
+            picture(partial(activation, results), f"Bars are standard errors. {about_curve}", ()),
+        ],
+    )
+
+
+def _cause(error: ValueError) -> str:
+    return str(error).partition("; ")[0]
+
+
+def _cell(key: str, value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:g}" if key == "voltage_mv" else figure(value)
+    return "" if value is None else str(value)
