@@ -24,7 +24,7 @@ def bursting(enter, leave, opening, closing, **options):
     return truth, {"rates": rates, "conductances": [0, 0, 1], **options}
 
 
-# Rates are per second. The sampling rate is 25 kHz, and `cutoff` that of a 4-pole Bessel filter.
+# Rates are per second. The usual sampling rate is 25 kHz; `cutoff` is of a 4-pole Bessel filter.
 CONDITIONS = {
     "100/100, white, SNR 5": two_state(100, 100, snr=5, duration=2),
     "1000/1000, white, SNR 1.82": two_state(1000, 1000, snr=1.82, duration=2),
@@ -32,6 +32,9 @@ CONDITIONS = {
     "1000/1000, filtered, SNR 1.82": two_state(1000, 1000, snr=1.82, cutoff=2000, duration=8),
     "100/1000, filtered, SNR 1.82": two_state(100, 1000, snr=1.82, cutoff=2000, duration=4),
     "bursts, filtered, SNR 4": bursting(30, 500, 3000, 400, snr=4, cutoff=2000, duration=4),
+    "0.3 ms flicker, 1 kHz filter, SNR 5": bursting(
+        4, 70, 3300, 50, snr=5, cutoff=1000, sampling_rate=10_000, duration=3
+    ),
     "3 channels, filtered, SNR 5": two_state(
         100, 200, n_channels=3, snr=5, cutoff=2000, duration=2
     ),

@@ -45,3 +45,11 @@ def test_the_readme_figure_shows_a_true_idealization(run, tmp_path, monkeypatch)
     monkeypatch.chdir(tmp_path)
     assert float(run("readme_figure.py").split(": ")[1]) < 0.5
     assert (tmp_path / "idealization.png").exists()
+
+
+def test_the_nanopore_example_finds_the_simulated_capture_rate(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    figures = dict(line.split(": ") for line in run("nanopore_blockades.py").splitlines())
+    assert float(figures["captures per second"]) == pytest.approx(70, rel=0.2)
+    assert float(figures["median residual current"]) == pytest.approx(0.4, abs=0.03)
+    assert (tmp_path / "blockades.png").exists()

@@ -163,3 +163,54 @@ TWO = {"opening_rate": 1, "closing_rate": 1}
 def test_bad_arguments_are_explained(arguments, error, message):
     with pytest.raises(error, match=message):
         simulate.recording(**arguments)
+
+
+def test_the_true_stays_hold_the_current_of_each_sample():
+    patch = simulate.recording(
+        100, 200, amplitude=-3, duration=2, snr=np.inf, scatter=0.1, partial_rate=200
+    )
+    stays = patch.stays
+    at = np.searchsorted(stays.times.magnitude, np.arange(50_000) / 25e3, "right") - 1
+    assert current(patch) == pytest.approx(stays.array_annotations["amplitude"].magnitude[at])
+    np.testing.assert_array_equal(patch.states, stays.array_annotations["level"][at])
+
+
+def test_scatter_is_a_share_of_the_level_and_leaves_the_gating_alone():
+    patch = simulate.recording(100, 200, amplitude=-5, scatter=0.1)
+    columns = patch.stays.array_annotations
+    own = columns["amplitude"].magnitude[columns["level"] == 1]
+    assert stats.kstest(own, stats.norm(-5, 0.5).cdf).pvalue > 0.01
+    np.testing.assert_array_equal(patch.states, simulate.recording(100, 200).states)
+
+
+def test_partial_events_have_their_rate_length_and_depths():
+    stays = simulate.recording(1, 0, partial_rate=100, partial_depth=(0.2, 0.8)).stays
+    depth = 1 - stays.array_annotations["amplitude"].magnitude / 2
+    dips, seconds = depth > 0, stays.durations.magnitude
+    assert dips.sum() / seconds[~dips].sum() == pytest.approx(100, rel=0.07)
+    assert stats.kstest(seconds[dips], stats.expon(scale=5e-4).cdf).pvalue > 0.01
+    assert stats.kstest(depth[dips], stats.uniform(0.2, 0.6).cdf).pvalue > 0.01
+    np.testing.assert_array_equal(stays.array_annotations["level"], depth < 0.5)
+
+
+def test_unsteady_noise_is_louder_in_spells_or_as_a_function_says():
+    spells = current(simulate.recording(0, 1, unsteady=3)).reshape(20, -1).std(axis=1)
+    assert np.sort(spells) == pytest.approx([0.4] * 14 + [1.2] * 6, rel=0.03)
+    halves = current(simulate.recording(0, 1, unsteady=lambda t: 1 + (t > 10))).reshape(2, -1)
+    assert halves.std(axis=1) == pytest.approx([0.4, 0.8], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"scatter": -0.1},
+        {"partial_rate": -1},
+        {"partial_duration": 0},
+        {"partial_depth": (0.8, 0.2)},
+        {"unsteady": 0.5},
+        {"unsteady": lambda t: -t},
+    ],
+)
+def test_an_impossible_irregularity_is_named(wrong):
+    with pytest.raises(ValueError, match=next(iter(wrong))):
+        simulate.recording(1, 1, duration=0.1, **wrong)

@@ -20,6 +20,8 @@ from neo_ai2._numerics.runs import EXCLUDED
 BLOCKS_PER_RISE = 3.5
 # The rise times sought, in blocks. The first is no filter at all; the last needs longer blocks.
 RISES = (0.4, 9.0)
+# The spectrum can mislead about the rise time, as regular pulses do. The edges then correct it.
+BLOCK_TRIALS = 4
 POLES = (4, 8, 2)
 # More stays than this fix the rise time to better than the filter is a Bessel filter.
 FILTER_STAYS = 120
@@ -67,13 +69,17 @@ def instrument_of(
 ) -> tuple[Gauge, Excerpt]:
     """The filter and the noise, from a first guess of the rise time; and the sample they fit."""
     longest = max(sweep.trace.n for sweep in sweeps)
-    while True:
-        block = max(round(rise / BLOCKS_PER_RISE), 1)
+    for _ in range(BLOCK_TRIALS):
+        block = max(round(min(rise, longest / RISES[1]) / BLOCKS_PER_RISE), 1)
         sample = sample_of(sweeps, block)
-        gauge = learnt(sample, sweeps[0].fit, block, rise / block, floors)
-        if gauge.rise < 0.9 * RISES[1] or block * RISES[1] ** 2 > longest:
-            return gauge, sample
-        rise = 1.5 * gauge.rise * block
+        gauge = learnt(sample, sweeps[0].fit, block, min(rise / block, RISES[1]), floors)
+        if gauge.rise > 0.9 * RISES[1]:
+            rise = 1.5 * gauge.rise * block
+        elif block > 1 and gauge.rise < BLOCKS_PER_RISE / 2:
+            rise = gauge.rise * block
+        else:
+            break
+    return gauge, sample
 
 
 def learnt(sample: Excerpt, fit: Fit, block: int, rise: float, floors: Floors) -> Gauge:

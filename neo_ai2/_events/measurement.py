@@ -11,23 +11,29 @@ from neo_ai2._core.warning import warn
 from neo_ai2._events.excerpts import MARGIN, Sweep
 from neo_ai2._events.gauging import EDGE_REACH, gauge_of
 from neo_ai2._events.stays import Stays, noise_at
-from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.arrays import Bools, Floats
 from neo_ai2._numerics.pulses.staircase import SHORTEST
 from neo_ai2._numerics.runs import EXCLUDED
 
 # In white noise, the place that fits a step best wanders from the true one with about this
 # variance, in units of (noise / step) ** 4 samples squared. No slope at that place shows it.
 WANDER = 20.0
+# With a shorter rise time in samples, an edge can lie anywhere between two samples.
+UNFILTERED = 0.6
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """A value for each run, with lengths in samples. The errors are NaN without samples."""
+    """A value for each run, with lengths in samples. The errors are NaN without samples.
+
+    A run is `settled` if it outlasts the filter's rise time, and so is more than a flank.
+    """
 
     amplitude: Floats
     amplitude_error: Floats
     length: Floats
     length_error: Floats
+    settled: Bools
 
 
 _measured: "WeakKeyDictionary[Result, Measurement]" = WeakKeyDictionary()
@@ -48,7 +54,7 @@ def _of_parts(result: Result) -> Measurement:
             for part in result.parts
         ]
     )
-    return Measurement(*columns)
+    return Measurement(columns[0], columns[1], columns[2], columns[3], columns[4] == 1)
 
 
 def _of_one_part(result: Result) -> Measurement:
@@ -59,12 +65,13 @@ def _of_one_part(result: Result) -> Measurement:
         except OSError as error:  # a lazy recording's file has been moved
             warn(f"the stays were not measured, as the recording cannot be read: {error}")
     unknown = np.full(len(runs.states), np.nan)
-    return Measurement(result.amplitudes, unknown, runs.lengths.astype(np.float64), unknown)
+    lengths = runs.lengths.astype(np.float64)
+    return Measurement(result.amplitudes, unknown, lengths, unknown, lengths > 0)
 
 
 def measure(sweep: Sweep) -> Measurement:
     fit, runs = sweep.fit, sweep.fit.runs
-    gauge = getattr(fit, "gauge", None)
+    gauge = fit.gauge
     if gauge is None or not np.array_equal(gauge.levels, fit.levels):
         gauge = gauge_of([sweep])
     n, block = len(runs.states), gauge.block
@@ -99,6 +106,7 @@ def measure(sweep: Sweep) -> Measurement:
         np.sqrt(amplitude_variance),
         np.maximum(np.diff(edges), SHORTEST * gauge.rise * block),
         block * np.sqrt(length_variance + wander[:-1] + wander[1:]),
+        np.diff(edges) > max(gauge.rise, 1) * block,
     )
 
 
@@ -109,4 +117,5 @@ def _wander(sweep: Sweep, gauge: Gauge) -> Floats:
     steps = np.diff(np.r_[gauge.levels, np.nan][runs.states])
     room = np.minimum(runs.lengths[1:], runs.lengths[:-1]) / gauge.block
     variance = np.minimum(WANDER * ((noise[1:] + noise[:-1]) / 2 / steps**2) ** 2, room**2 / 3)
+    variance += (gauge.rise < UNFILTERED) / 12
     return np.pad(np.nan_to_num(variance), 1)

@@ -16,6 +16,8 @@ from neo_ai2._numerics.runs import EXCLUDED
 
 # In a stay of fewer rise times than this, a greater amplitude and a shorter length look alike.
 BRIEF_RISES = 3.0
+# A brief stay that was detected goes at least this share of the way to its level.
+LEAST_DEPTH = 0.2
 # Chance raises a chi-square by this many of its standard deviations about once in 100.
 MISFIT_ERRORS = 2.5
 
@@ -97,11 +99,15 @@ class Stays:
         ratio = self.free.misfit / n
         return np.where(ratio > 1 + MISFIT_ERRORS * np.sqrt(2 / n), ratio, 1)
 
-    @cached_property
-    def _own_variance(self) -> Floats:
-        """Of the free amplitude of a long stay, which feels only its own level's noise."""
-        own = noise_at(self.gauge, self.levels, self.lengths)
+    def _own_variance(self, scale: Floats) -> Floats:
+        """Of the free amplitude of a long stay, from its own level's noise at this time scale."""
+        own = noise_at(self.gauge, self.levels, scale)
         return self.free.amplitude_variance * own / self.edge_noise * self.loudness
+
+    @cached_property
+    def _quick_variance(self) -> Floats:
+        """Slower noise cannot be told from a stay's own amplitude, so it is no reason to shrink."""
+        return self._own_variance(np.minimum(self.lengths, BRIEF_RISES * self.gauge.rise))
 
     def under_each(self, rows: Ints, used: Bools) -> StayFits:
         """These stays (rows) under each of their level's usual amplitudes (columns).
@@ -111,13 +117,14 @@ class Stays:
         means = self.gauge.means[self.levels[rows]] + self.shifts[rows, None]
         spreads = self.gauge.spreads[self.levels[rows]]
         table = np.repeat(np.array(self.free)[:, rows, None], means.shape[1], axis=2)
-        fits, variance = StayFits(*table), self._own_variance[rows, None]
+        fits, variance = StayFits(*table), self._quick_variance[rows, None]
         # The amplitude of a long stay has a Gaussian likelihood, whatever its edges do.
         total = variance + spreads**2
         fits.evidence[:] = -0.5 * ((fits.amplitude - means) ** 2 / total + np.log(total))
         fits.amplitude[:] = (fits.amplitude * spreads**2 + means * variance) / total
         fits.amplitude_variance[:] = variance * spreads**2 / total
         table[3:6] *= self.loudness[rows, None]
+        used = used & ~(self.brief[rows, None] & self._vanishing(rows, means))
         row, column = np.nonzero(self.brief[rows, None] & used)
         noise, priors = (self.edge_noise * self.loudness)[rows[row]], (means, spreads)
         table[:, row, column] = self.stairs.fits(
@@ -125,6 +132,16 @@ class Stays:
         )
         fits.evidence[~used] = -np.inf
         return fits
+
+    def _vanishing(self, rows: Ints, means: Floats) -> Bools:
+        """The amplitudes at which a stay would be like both its neighbours, and have no edges."""
+        k = self.chosen[rows]
+        levels = np.r_[self.gauge.levels, np.nan][self.excerpt.states] + self.excerpt.shifts
+        vanishing = np.ones(means.shape, bool)
+        for side in (levels[k - 1, None], levels[k + 1, None]):
+            step = levels[k, None] - side
+            vanishing &= (means - side) * step < LEAST_DEPTH * step**2
+        return vanishing
 
     @cached_property
     def posterior(self) -> StayFits:
@@ -138,7 +155,9 @@ class Stays:
             values = np.array([fits.start, fits.stop, fits.stop - fits.start, fits.amplitude])
             deviations = values - np.sum(chance * values, axis=2, keepdims=True)
             out[3:7, part] += np.sum(chance * deviations**2, axis=2)
-        return StayFits(*out)
+        slow = np.maximum(self._own_variance(self.lengths) - self._quick_variance, 0)
+        fits = StayFits(*out)
+        return fits._replace(amplitude_variance=fits.amplitude_variance + slow)
 
     def edges(self) -> tuple[Floats, Floats, Floats]:
         """Every edge of the excerpt and its variance, and the variance of every length.

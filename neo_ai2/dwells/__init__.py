@@ -3,6 +3,8 @@
 Each function takes one result or several, which it pools, and respects censoring and exclusion.
 """
 
+from neo_ai2.dwells._amplitudes import level_transitions
+from neo_ai2.dwells._blockades import blockades
 from neo_ai2.dwells._bursts import critical_time, find_bursts
 from neo_ai2.dwells._conductance import Conductance, conductance
 from neo_ai2.dwells._dead_time import impose_dead_time
@@ -11,6 +13,7 @@ from neo_ai2.dwells._histogram import DwellHistogram, dwell_histogram
 from neo_ai2.dwells._kinetics import Kinetics, estimate_kinetics
 from neo_ai2.dwells._lengths import dwell_times
 from neo_ai2.dwells._occupancy import Occupancy, occupancy
+from neo_ai2.dwells._rates import blockade_onsets, rate_over_time
 from neo_ai2.dwells._sweeps import FirstLatency, ensemble_average, first_latency, p_open_over_time
 
 __all__ = [
@@ -20,6 +23,8 @@ __all__ = [
     "FirstLatency",
     "Kinetics",
     "Occupancy",
+    "blockade_onsets",
+    "blockades",
     "conductance",
     "critical_time",
     "dwell_histogram",
@@ -30,6 +35,8 @@ __all__ = [
     "first_latency",
     "fit_exponentials",
     "impose_dead_time",
+    "level_transitions",
     "occupancy",
     "p_open_over_time",
+    "rate_over_time",
 ]

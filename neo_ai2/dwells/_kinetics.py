@@ -1,6 +1,7 @@
 """Mean open and closed times, corrected for the events that were too brief to detect."""
 
-from dataclasses import dataclass
+import contextlib
+from dataclasses import dataclass, replace
 
 import numpy as np
 import quantities as pq
@@ -11,12 +12,16 @@ from neo_ai2._numerics.arrays import Floats
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._lengths import require_enough
 from neo_ai2.dwells._missed_events.batches import Timeline, relative_variance
+from neo_ai2.dwells._missed_events.correction import Correction
+from neo_ai2.dwells._missed_events.from_components import from_components
 from neo_ai2.dwells._missed_events.from_counts import from_counts
 from neo_ai2.dwells._missed_events.from_dead_time import from_dead_time
 from neo_ai2.dwells._occupancy import occupancy_of
 from neo_ai2.dwells._text import figure, milliseconds
 
 Z_95 = 1.96
+# Where both corrections apply, they agree within this share.
+OVERLOOKED = 0.05
 
 
 @dataclass(frozen=True)
@@ -87,8 +92,8 @@ def estimate_kinetics(results: Results, *, n_channels: int | None = None) -> Kin
     idealization does not show, and censored dwells count for what was seen of them. The intervals
     allow for the number and the spread of the dwells, for the noise, and for error in the model.
 
-    The other methods learn no such model. Their results get the dead-time correction of a channel
-    with one open and one closed state, where the dwell times bear that out.
+    The other methods learn no such model, nor does the default one where the edges are not a
+    filter's. Then the dwell times are extrapolated below the dead time, with wider intervals.
 
     Parameters
     ----------
@@ -105,7 +110,7 @@ def estimate_kinetics(results: Results, *, n_channels: int | None = None) -> Kin
     Raises
     ------
     ValueError
-        With fewer than 20 openings, or if the dead-time correction is needed and does not apply.
+        With fewer than 20 openings, or if too many are missed for the dead-time correction.
 
     Warns
     -----
@@ -135,10 +140,7 @@ def kinetics_of(results: list[Result], n_channels: int | None = None) -> Kinetic
     n = occupancy.n_channels
     seen = int(line.openings(n).sum())
     require_enough(seen, "openings", "estimate kinetics")
-    if all(r.fit.gating is not None or len(r.fit.levels) == 1 for r in results):
-        correction = from_counts(results, n, seen)
-    else:
-        correction = from_dead_time(results, n, seen)
+    correction = _correction(results, n, seen)
     means = correction.means
     # The batches catch what no model of the dwells holds, such as a change of mode.
     variances = np.maximum(correction.variances, _batch_variances(line, n))
@@ -154,6 +156,24 @@ def kinetics_of(results: list[Result], n_channels: int | None = None) -> Kinetic
         missed=float(correction.missed),
         warnings=tuple(dict.fromkeys([*occupancy.warnings, *correction.doubts])),
     )
+
+
+def _correction(results: list[Result], n: int, seen: int) -> Correction:
+    if any(r.fit.gating is None and len(r.fit.levels) > 1 for r in results):
+        return from_dead_time(results, n, seen)
+    counted = from_counts(results, n, seen)
+    # A chain of several levels with one state for each overlooks flicker, which the dwells show.
+    states = [r.fit.gating.level_of for r in results if r.fit.gating]
+    if all(2 < len(level_of) == len(set(level_of)) for level_of in states):
+        with contextlib.suppress(ValueError):
+            extrapolated = from_components(results, n, seen)
+            if counted.means[0] > (1 + OVERLOOKED) * extrapolated.means[0]:
+                doubt = (
+                    "the dwell times have a brief component, as in bursts, which with several "
+                    "levels is only extrapolated; the true mean times may be shorter still"
+                )
+                return replace(extrapolated, doubts=[*counted.doubts, *extrapolated.doubts, doubt])
+    return counted
 
 
 def _batch_variances(line: Timeline, n: int) -> Floats:

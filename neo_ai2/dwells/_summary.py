@@ -14,6 +14,8 @@ import quantities as pq
 
 from neo_ai2._core.findings import described, worst_first
 from neo_ai2._core.result import Result
+from neo_ai2.dwells._amplitudes import is_pore, share_off_level
+from neo_ai2.dwells._blockades import blockade_text, blockades_of
 from neo_ai2.dwells._bursts import bursts_of, critical_time_of
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples
 from neo_ai2.dwells._exponentials import ExponentialFit, exponentials_of
@@ -47,6 +49,14 @@ class BurstMeans:
 
 
 @dataclass(frozen=True)
+class OwnAmplitudes:
+    """`blockades` is their text, for a pore."""
+
+    blockades: str | None
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Analysis:
     """Each part of the dwell-time analysis, or the reason why there is none."""
 
@@ -55,6 +65,7 @@ class Analysis:
     open_fit: ExponentialFit | str
     closed_fit: ExponentialFit | str
     bursts: BurstMeans | str
+    amplitudes: OwnAmplitudes
 
     @property
     def doubts(self) -> list[str]:
@@ -79,6 +90,7 @@ def analysis_of(result: Result) -> Analysis:
             _attempt(exponentials_of, [result], "open"),
             closed_fit,
             _attempt(_burst_means, result, closed_fit),
+            _own_amplitudes(result),
         )
     return _analyses[result]
 
@@ -88,6 +100,16 @@ def _attempt(analyse: Callable[..., T], *arguments: Any) -> T | str:
         return analyse(*arguments)
     except ValueError as error:
         return str(error).partition("; ")[0]  # the cause, without the remedy
+
+
+def _own_amplitudes(result: Result) -> OwnAmplitudes:
+    events, doubts = blockades_of([result]) if is_pore([result]) else (None, [])
+    if share := share_off_level([result]):
+        doubts.append(
+            f"the amplitudes vary: {share:.0%} of the events lie off their level, so take each "
+            "one's own from measured_amplitude, or from dwells.blockades"
+        )
+    return OwnAmplitudes(None if events is None else blockade_text(events), tuple(doubts))
 
 
 def _burst_means(result: Result, closed_fit: ExponentialFit | str) -> BurstMeans | str:
@@ -198,6 +220,8 @@ def summary_items(result: Result) -> list[tuple[str, str]]:
         ("openings", result.n_openings),
         ("open probability", figure(result.p_open, 4) if math.isfinite(result.p_open) else "none"),
     ]
+    if analysis.amplitudes.blockades:
+        rows.insert(2, ("blockades", analysis.amplitudes.blockades))
     if len(result.fit.levels) > 2 and isinstance(analysis.occupancy, Occupancy):
         rows.append(("occupancy", _occupancy(analysis.occupancy)))
     rows += [

@@ -7,6 +7,7 @@ and returns the Axes. None changes matplotlib's settings or loads a whole record
 from neo_ai2.plots._amplitudes import amplitude_histogram
 from neo_ai2.plots._diagnostics import kappa_sweep, stability
 from neo_ai2.plots._dwells import dwell_histogram
+from neo_ai2.plots._events import event_course, event_histogram, event_scatter
 from neo_ai2.plots._overview import overview
 from neo_ai2.plots._pages.report import report
 from neo_ai2.plots._traces import sweeps, trace
@@ -14,6 +15,9 @@ from neo_ai2.plots._traces import sweeps, trace
 __all__ = [
     "amplitude_histogram",
     "dwell_histogram",
+    "event_course",
+    "event_histogram",
+    "event_scatter",
     "kappa_sweep",
     "overview",
     "report",

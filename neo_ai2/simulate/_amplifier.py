@@ -1,5 +1,6 @@
 """What the recording chain makes of the gating: sampling, filter and noise."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,27 +24,39 @@ class Amplifier:
     weights: Floats
     centre: int
 
-    def states(self, path: Path, start: int, stop: int) -> Ints:
-        """The level at the instant of each sample. The first level also holds before time 0."""
-        firsts = np.clip(np.ceil(path.onsets[1:] * self.rate), start, stop).astype(np.int64)
-        return np.repeat(path.states, np.diff(np.r_[start, firsts, stop]))
+    def states(self, path: Path) -> Ints:
+        """The level at the instant of each sample."""
+        firsts = np.minimum(np.ceil(path.onsets * self.rate), self.n).astype(np.int64)
+        return np.repeat(path.states, np.diff(np.r_[firsts, self.n]))
 
-    def current(self, path: Path, noise: Floats, rng: np.random.Generator) -> Floats:
+    def current(
+        self,
+        path: Path,
+        noise: Floats,
+        loudness: Callable[[Floats], Floats] | None,
+        rng: np.random.Generator,
+    ) -> Floats:
         """The filtered gating and noise. `noise` is each level's deviation after the filter."""
         start, stop = self.centre - len(self.weights) + 1, self.n + self.centre
-        states = self.states(path, start, stop)
+        # The first stay also holds before time 0.
+        firsts = np.ceil(path.onsets[1:] * self.rate) - start
         white = (noise / np.linalg.norm(self.weights)).astype(np.float32)
-        current: Floats = rng.standard_normal(len(states), np.float32)
-        for i in range(0, len(states), PIECE):
-            part = slice(i, i + PIECE)
-            current[part] = current[part] * white[states[part]] + path.levels[states[part]]
+        current: Floats = rng.standard_normal(stop - start, np.float32)
+        for i in range(0, len(current), PIECE):
+            part = current[i : i + PIECE]
+            first, last = np.searchsorted(firsts, [i, i + len(part)], "right")
+            lengths = np.diff(np.r_[i, firsts[first:last], i + len(part)]).astype(np.int64)
+            part *= np.repeat(white[path.states[first : last + 1]], lengths)
+            if loudness:
+                part *= loudness(
+                    np.clip(start + i + np.arange(len(part)), 0, self.n - 1) / self.rate
+                )
+            part += np.repeat(path.currents[first : last + 1], lengths)
         if len(self.weights) > 1:
             # A filter also feels what happens between samples: it gets the mean over each period.
             times = path.onsets[1:] * self.rate
             nearest = np.rint(times).astype(np.int64)
-            missing = np.diff(path.levels[path.states]) * (
-                nearest + 0.5 - times - (times <= nearest)
-            )
+            missing = np.diff(path.currents) * (nearest + 0.5 - times - (times <= nearest))
             np.add.at(current, nearest[nearest < stop] - start, missing[nearest < stop])
         return self._filtered(current)
 

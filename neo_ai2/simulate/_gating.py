@@ -29,11 +29,20 @@ class Scheme:
 
 @dataclass(frozen=True)
 class Path:
-    """The patch is at `levels[states[i]]` from `onsets[i]`, in seconds, until the next onset."""
+    """The patch is in `states[i]` from `onsets[i]`, in seconds, until the next onset.
+
+    It then passes `currents[i]`, which is at or near `levels[states[i]]`.
+    """
 
     onsets: Floats
     states: Ints
     levels: Floats
+    currents: Floats
+
+    def merged(self) -> "Path":
+        """Without the moves between hidden states, which change nothing."""
+        seen = np.r_[True, np.diff(self.currents) != 0]
+        return Path(self.onsets[seen], self.states[seen], self.levels, self.currents[seen])
 
 
 def scheme_of(opening: Any, closing: Any, rates: Any, conductances: Any, initial: Any) -> Scheme:
@@ -100,7 +109,7 @@ def patch_path(scheme: Scheme, n_channels: int, duration: float, rng: np.random.
     onsets = np.unique(np.concatenate([times for times, _ in paths]))
     total = sum(values[np.searchsorted(times, onsets, "right") - 1] for times, values in paths)
     states = np.searchsorted((levels[1:] + levels[:-1]) / 2, total)
-    return Path(onsets, states.astype(np.int8), levels)
+    return Path(onsets, states.astype(np.int8), levels, levels[states])
 
 
 def _channel_path(

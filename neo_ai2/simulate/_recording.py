@@ -1,6 +1,7 @@
 """A simulated recording, from checked arguments to a neo signal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import neo
@@ -12,7 +13,8 @@ from neo_ai2._core.trace import PIECE
 from neo_ai2._numerics.arrays import Ints
 from neo_ai2._numerics.filters.bessel import bessel_weights
 from neo_ai2.simulate._amplifier import Amplifier
-from neo_ai2.simulate._gating import patch_path, scheme_of
+from neo_ai2.simulate._gating import Path, patch_path, scheme_of
+from neo_ai2.simulate._irregular import loudness_of, with_partial_events, with_scatter
 
 DEFAULT_SNR = 5.0
 
@@ -29,11 +31,30 @@ class Recording:
         The level at each sample: 0 closed; 1, 2, … open, by distance from closed.
     levels : Quantity
         The signed amplitude of each level that the patch can reach, starting with 0.
+    stays : neo.Epoch
+        Every stay at one current, at its exact time, with its `level` and its own `amplitude`.
     """
 
     signal: neo.AnalogSignal
     states: Ints
     levels: pq.Quantity
+    _path: Path | None = field(default=None, repr=False)
+
+    @cached_property
+    def stays(self) -> neo.Epoch:
+        """Every stay at one current, at its exact time, with its `level` and own `amplitude`."""
+        if self._path is None:
+            raise ValueError("only a Recording from simulate.recording knows its exact stays")
+        path, end = self._path.merged(), float(self.signal.t_stop.rescale(pq.s))
+        return neo.Epoch(
+            path.onsets * pq.s,
+            durations=np.diff(np.r_[path.onsets, end]) * pq.s,
+            array_annotations={
+                "level": path.states.astype(np.int64),
+                "amplitude": path.currents * self.levels.units,
+            },
+            name="true stays",
+        )
 
 
 def recording(
@@ -57,6 +78,11 @@ def recording(
     hum_frequency: float | pq.Quantity = 50.0,
     drift: float | pq.Quantity = 0.0,
     baseline: Any = 0.0,
+    scatter: float = 0.0,
+    partial_rate: float | pq.Quantity = 0.0,
+    partial_duration: float | pq.Quantity = 0.0005,
+    partial_depth: float | tuple[float, float] = 0.6,
+    unsteady: Any = 1.0,
     seed: Any = 0,
 ) -> Recording:
     """Simulate the current through independent channels with Markov gating in continuous time.
@@ -101,6 +127,17 @@ def recording(
         The linear change of the baseline from the first sample to the last.
     baseline : float, Quantity or callable, default 0
         The leak current, or a function that gives it for an array of times in seconds.
+    scatter : float, default 0
+        The standard deviation of each open stay's amplitude, as a share of its level.
+    partial_rate, partial_duration : float or Quantity, default 0 and 0.5 ms
+        Partial events for each second open, and their mean length, which is exponential. In
+        `states` such an event has the level nearest to its current.
+    partial_depth : float or (float, float), default 0.6
+        How far they dip, as a share of `amplitude`; or the range from which each draws its own.
+        A negative depth raises the current.
+    unsteady : float or callable, default 1
+        The factor on the noise in random spells that take up 30 % of the record, or a function
+        that gives the factor for an array of times in seconds. It leaves `pink` and `hum` alone.
     seed : int, sequence of int or numpy.random.Generator, default 0
         One seed gives the same gating whatever the noise. Give each sweep its own.
 
@@ -146,12 +183,17 @@ def recording(
     else:
         spread = 0.0 if snr == np.inf else abs(step) / positive("snr", snr)
     path = patch_path(scheme, whole("n_channels", n_channels, 1), n / rate, gating_rng)
+    scatter_rng, partial_rng, spell_rng = other_rng.spawn(3)
+    path = with_scatter(path, scatter, scatter_rng)
+    partial = partial_rate, partial_duration, partial_depth
+    path = with_partial_events(path, n / rate, *partial, partial_rng)
+    loudness = loudness_of(unsteady, n / rate, spell_rng)
     # Recorded noise stands for the closed level's share of the variance at every level.
     variance = np.where(path.levels > 0, float(open_noise) ** 2, 1) - (own is not None)
-    current = amplifier.current(path, spread / abs(step) * np.sqrt(variance), white_rng)
+    current = amplifier.current(path, spread / abs(step) * np.sqrt(variance), loudness, white_rng)
     current *= step
     if own is not None:
-        current += own * (spread / own.std())
+        current += own * (spread / own.std()) * (loudness(np.arange(n) / rate) if loudness else 1)
     if pink:
         current += pink * amplifier.pink_noise(pink_rng)
     phase = other_rng.uniform(0, 2 * np.pi)
@@ -167,7 +209,8 @@ def recording(
         if hum:
             part += hum * np.sin(2 * np.pi * mains * t + phase)
     signal = neo.AnalogSignal(current, units=unit, sampling_rate=rate * pq.Hz, name="simulated")
-    return Recording(signal, amplifier.states(path, 0, n), (path.levels * step + 0.0) * unit)
+    path = Path(path.onsets, path.states, path.levels * step + 0.0, path.currents * step + 0.0)
+    return Recording(signal, amplifier.states(path), path.levels * unit, path)
 
 
 def _amplifier_of(duration: Any, sampling_rate: Any, cutoff: Any, poles: Any) -> Amplifier:

@@ -125,8 +125,6 @@ def test_the_other_methods_are_corrected(method):
         (lambda: stays([999], levels=[0]), "too few openings to estimate kinetics: 0"),
         (lambda: stays([999], [-1]), "every sample is excluded"),
         (lambda: perfect(np.arange(999) % 2), "nearly every sample"),
-        (lambda: without_model(gated(**BURSTING)), "several components.*method='refined'"),
-        (lambda: without_model(gated(50, 50, n_channels=2)), "several channels"),
         (
             lambda: dwells.impose_dead_time(without_model(gated(1000, 1000)), 0.6 * pq.ms),
             "too many events are missed",
@@ -151,6 +149,42 @@ def estimated(**options):
     with warnings.catch_warnings(action="ignore", category=AI2Warning):
         result = neo_ai2.idealize(patch.signal)
         return result, estimate_kinetics(result)
+
+
+@pytest.mark.parametrize(
+    ("options", "closed"),
+    [
+        (BURSTING, (1 + LEAVE / ENTER) / OPEN),
+        (BURSTING | {"n_channels": 2}, (1 + LEAVE / ENTER) / OPEN),
+        ({"rates": [[0, 200], [CLOSE, 0]], "n_channels": 3}, 1 / 200),
+    ],
+    ids=["bursts", "two bursting channels", "three channels"],
+)
+def test_without_a_chain_the_stays_below_the_dead_time_are_extrapolated(options, closed):
+    resolved = dwells.impose_dead_time(without_model(gated(**options, duration=60)), 0.3 * pq.ms)
+    found = estimate_kinetics(resolved)
+    assert found.missed > 0.1
+    assert float(found.mean_open_time) == pytest.approx(1 / CLOSE, rel=0.06)
+    assert holds(found.mean_open_time_ci, 1 / CLOSE)
+    assert holds(found.mean_closed_time_ci, closed)
+
+
+def test_flicker_in_heavy_noise_between_long_closures_is_counted():
+    rates = [[0, 4, 0], [1, 0, 50], [0, 3300, 0]]
+    found = [
+        estimated(
+            rates=rates,
+            conductances=[0, 1, 0],
+            snr=5,
+            sampling_rate=1e4,
+            cutoff=1000,
+            duration=3,
+            seed=seed,
+        )[1]
+        for seed in range(4)
+    ]
+    assert sum(holds(x.mean_open_time_ci, 1 / 51) for x in found) >= 3
+    assert min(x.missed for x in found) > 0.25
 
 
 def test_events_lost_in_filtered_noise_are_made_up_for():

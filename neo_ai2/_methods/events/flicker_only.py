@@ -25,8 +25,9 @@ RESTING_SHARE, RESTING_RISES = 0.1, 10
 NEAR_SDS, PEAK_SDS = 5.0, 7.0
 # Fewer peaks do not tell amplitude from length, even together.
 FEWEST_PEAKS = 10
-# The peaks must account for this share of the chain's events, and be this one-sided.
-MOST = 0.8
+# The peaks must be this one-sided, and account for this share of the chain's events. If none of
+# those can be a lasting opening of a small channel, the second share will do.
+MOST, MANY = 0.8, 0.3
 # As shares of the step: the chain's level stands if the events are no further out than the first,
 # and several of its levels do if the events' quartiles are further apart than the second.
 TOLERANCE, ONE_KIND = 0.07, 0.15
@@ -48,8 +49,10 @@ class Peaks:
 
 def started_afresh(sweeps: list[Sweep], rise: float) -> list[Sweep]:
     """With two levels, the second at the events' own amplitude; as given if that mends nothing."""
-    rest = _only_resting_level(sweeps, rise)
-    peaks = None if rest is None else _peaks(sweeps, rest)
+    resting = _resting_levels(sweeps, rise)
+    if not len(resting):
+        return sweeps
+    peaks = _peaks(sweeps, int(resting[0]), MOST if len(resting) > 1 else MANY)
     if peaks is None:
         return sweeps
     fresh = [_at_half_height(sweep, peaks, rise) for sweep in sweeps]
@@ -70,7 +73,8 @@ def started_afresh(sweeps: list[Sweep], rise: float) -> list[Sweep]:
     return [_at_depth(sweep, moving, depth * peaks.height) for sweep in fresh]
 
 
-def _only_resting_level(sweeps: list[Sweep], rise: float) -> int | None:
+def _resting_levels(sweeps: list[Sweep], rise: float) -> Ints:
+    """The main one first; none if the current also rests far from that."""
     fit = sweeps[0].fit
     brief, long = np.zeros((2, len(fit.levels) + 1))
     for runs in (sweep.fit.runs for sweep in sweeps):
@@ -80,10 +84,11 @@ def _only_resting_level(sweeps: list[Sweep], rise: float) -> int | None:
     rest = int(np.argmax(long[:-1]))
     far = np.abs(fit.levels - fit.levels[rest]) > NEAR_SDS * fit.noise[rest]
     attested = (long > RESTING_SHARE * (brief + long))[:-1]
-    return rest if attested[rest] and not np.any(far & attested) else None
+    order = np.argsort(-long[:-1], kind="stable")
+    return np.extract(attested[order] & attested[rest] & ~np.any(far & attested), order)
 
 
-def _peaks(sweeps: list[Sweep], level: int) -> Peaks | None:
+def _peaks(sweeps: list[Sweep], level: int, share: float) -> Peaks | None:
     """None unless they are what the chain has taken for its events and its spikes."""
     everything = [
         Sweep(x.trace, replace(x.fit, runs=x.fit.runs.relabelled(_kept_or_other(x, level))))
@@ -97,7 +102,7 @@ def _peaks(sweeps: list[Sweep], level: int) -> Peaks | None:
     noise = core_sd(sample.samples - rest)
     beyond = np.abs(away) > PEAK_SDS * noise
     starts = np.flatnonzero(beyond & ~np.r_[False, beyond[:-1]])
-    if len(starts) < max(FEWEST_PEAKS, MOST * np.count_nonzero(sample.states == 1)):
+    if len(starts) < max(FEWEST_PEAKS, share * np.count_nonzero(sample.states == 1)):
         return None
     heights = np.maximum.reduceat(np.abs(away), starts) * np.sign(away[starts])
     height = float(np.median(heights))

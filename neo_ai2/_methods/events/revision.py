@@ -108,7 +108,8 @@ class Reviser:
             changes += np.count_nonzero(dropped & ~new) - np.count_nonzero(dropped & new)
             edges = _placed(stays, (margin[chosen] >= 0) & (new[chosen] | (not self.exact)))
             states = np.where(dropped, np.roll(excerpt.states, 1), excerpt.states)
-            first = np.flatnonzero(np.r_[True, states[1:] != states[:-1]])
+            # The excluded stays that frame an excerpt must not take in the record's own.
+            first = np.flatnonzero(np.r_[True, True, states[2:-1] != states[1:-2], True])
             edges, shifts = np.r_[edges[first], edges[-1]], excerpt.shifts[first]
             excerpt = Excerpt(excerpt.samples, edges, states[first], shifts)
             pending = np.logical_or.reduceat(margin < 0, first)

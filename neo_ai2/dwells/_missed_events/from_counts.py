@@ -1,18 +1,14 @@
 """Mean times from the transitions that the default method's posterior expects, and their limits."""
 
-import contextlib
-
 import numpy as np
 
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2.dwells._exponentials import exponentials_of, share_resolved
 from neo_ai2.dwells._lengths import MIN_DWELLS, lengths_of, require_enough
 from neo_ai2.dwells._missed_events.batches import Timeline
 from neo_ai2.dwells._missed_events.chain import log_variances
 from neo_ai2.dwells._missed_events.correction import Correction
 from neo_ai2.dwells._missed_events.models import Model, models_of
-from neo_ai2.dwells._pooling import top_level
 from neo_ai2.dwells._text import milliseconds
 
 # The correction rests on a model of the noise and the gating, which is taken to be wrong by this
@@ -21,6 +17,8 @@ MODEL_ERROR = 0.1
 # The filter cannot be undone where it has damped the signal to nothing. In simulations, the model
 # then overlooks the stays that are briefer than about this share of the filter's averaging time.
 BLIND_TIME = 0.08
+# At a high signal-to-noise ratio it has overlooked up to this many times as many.
+BLIND_DOUBT = 2.0
 # Where that is more than this share of the stays, the true loss soon outgrows the estimate.
 TOLERABLE_BLIND = 0.1
 # With more of the openings inferred than this, the figures say more of the model than of the data.
@@ -54,12 +52,11 @@ def from_counts(results: list[Result], n_channels: int, seen: int) -> Correction
         means=(times + np.array([0, n_channels * blank])) / [closings, openings],
         variances=_variances(models, departures),
         missed=missed,
-        model_errors=np.hypot(MODEL_ERROR * size, [blind, size if regular else 0]),
+        model_errors=np.hypot(MODEL_ERROR * size, [BLIND_DOUBT * blind, size if regular else 0]),
         doubts=[
             *_bandwidth_doubts(models, openings, missed),
             *_flicker_doubts(models, openings),
             *_skipping_doubts(models, closings + openings),
-            *_component_doubts(results, missed),
             *regular,
         ],
     )
@@ -159,22 +156,3 @@ def _regularity_doubts(results: list[Result], missed: float) -> list[str]:
                     "expect brief events that do not exist; the detected means may be truer"
                 ]
     return []
-
-
-def _component_doubts(results: list[Result], missed: float) -> list[str]:
-    """With more than two levels the model has one state for each, which overlooks flicker."""
-    if top_level(results) < 2:
-        return []
-    rate, lacking = min(result.source.rate for result in results), [0.0]
-    for level in np.argsort(np.bincount(Timeline.of(results).levels))[-2:]:
-        with contextlib.suppress(ValueError):  # too few stays to tell
-            fit = exponentials_of(results, level)
-            rates, dead = 1 / (fit.time_constants.magnitude * rate), float(fit.dead_time) * rate
-            if len(rates) > 1:
-                lacking.append(1 - float(fit.areas @ share_resolved(rates, round(dead))))
-    if max(lacking) < missed + TOLERABLE_SHARE / 2:
-        return []
-    return [
-        "the dwell times have a brief component, as in bursts, which is corrected for only with "
-        "two levels; the true mean times are shorter, and may lie below the intervals"
-    ]

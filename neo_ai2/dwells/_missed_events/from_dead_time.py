@@ -9,10 +9,8 @@ from neo_ai2._core.result import Result
 from neo_ai2.dwells._exponentials import exponentials_of
 from neo_ai2.dwells._missed_events.batches import Timeline
 from neo_ai2.dwells._missed_events.correction import Correction
+from neo_ai2.dwells._missed_events.from_components import MODEL_ERROR, from_components
 
-# A filter and a threshold impose no sharp dead time. In simulations of the three methods that need
-# this correction, the error stayed within about twice this share of the correction.
-MODEL_ERROR = 0.3
 # Beyond this factor the equations near the point where their two solutions meet and vanish.
 LARGEST_CORRECTION = 2.0
 # Within that factor each iteration takes off a third of the error or more.
@@ -22,10 +20,10 @@ ITERATIONS = 100
 def from_dead_time(results: list[Result], n_channels: int, seen: int) -> Correction:
     """`seen` is the number of openings in the idealizations."""
     if n_channels > 1:
-        raise _refusal("there are several channels")
+        return from_components(results, n_channels, seen)
     fits = [exponentials_of(results, state) for state in ("open", "closed")]
     if any(len(fit.areas) > 1 for fit in fits):
-        raise _refusal("the dwell times have several components")
+        return from_components(results, n_channels, seen)
     # Dwells are rounded to whole samples, so the true cut lies half a sample below the shortest.
     dead = float(fits[0].dead_time) - 0.5 / min(result.source.rate for result in results)
     apparent = means = dead + np.array([fit.time_constants.item() for fit in fits])
@@ -33,7 +31,7 @@ def from_dead_time(results: list[Result], n_channels: int, seen: int) -> Correct
         other = means[::-1]
         means = (apparent + other) * np.exp(-dead / other) - other
         if np.any(apparent > LARGEST_CORRECTION * means):
-            raise _refusal("too many events are missed")
+            raise _refusal(results)
     growth = np.exp(dead / other)
     cross = growth * (1 - means.sum() * dead / other**2) - 1
     jacobian = np.array([[growth[0], cross[0]], [cross[1], growth[1]]]) * means
@@ -47,8 +45,10 @@ def from_dead_time(results: list[Result], n_channels: int, seen: int) -> Correct
     )
 
 
-def _refusal(cause: str) -> ValueError:
+def _refusal(results: list[Result]) -> ValueError:
+    other = all(result.method != "refined" for result in results)
     return ValueError(
-        f"{cause}, which only the default method can correct for; idealize with method='refined', "
-        "or take the apparent times from neo_ai2.dwells.fit_exponentials"
+        "too many events are missed for a correction by the dead time; "
+        + ("idealize with method='refined', or " if other else "")
+        + "take the apparent times from neo_ai2.dwells.fit_exponentials"
     )

@@ -14,7 +14,9 @@ from neo_ai2._core.findings import described, verdict_of
 from neo_ai2._core.result import Result
 from neo_ai2._core.safe_writing import atomic_write
 from neo_ai2._core.sweeps import findings_by_sweep, sweep_names
+from neo_ai2.dwells._amplitudes import is_pore, level_transitions, share_off_level
 from neo_ai2.dwells._arguments import Results
+from neo_ai2.dwells._blockades import blockade_text, blockades_of
 from neo_ai2.dwells._kinetics import Kinetics, kinetics_of
 from neo_ai2.dwells._summary import summary_items, summary_row
 from neo_ai2.dwells._text import figure as rounded
@@ -22,6 +24,7 @@ from neo_ai2.plots._amplitudes import amplitude_histogram
 from neo_ai2.plots._checks import in_one_unit
 from neo_ai2.plots._diagnostics import kappa_sweep, stability
 from neo_ai2.plots._dwells import dwell_histogram, quiet_fit
+from neo_ai2.plots._events import event_course, event_histogram, event_scatter
 from neo_ai2.plots._overview import by_voltage, spread, title_of
 from neo_ai2.plots._pages import viewer
 from neo_ai2.plots._pages.templates import render, text_of
@@ -56,6 +59,14 @@ class Picture:
 class Section:
     pictures: list[Picture]
     kinetics: Kinetics | None = None
+    transitions: list[list[int]] | None = None
+
+
+@dataclass(frozen=True)
+class Blockades:
+    text: str
+    doubts: list[str]
+    pictures: list[Picture]
 
 
 def report(
@@ -112,6 +123,7 @@ def _page(results: list[Result], max_samples: int, warnings: Iterable[str]) -> s
         names=sweep_names(results),
         summaries=[summary_items(result) for result in results],
         table=_table(results) if len(results) > 1 else {},
+        pores=_pores(results),
         sections=_sections(results),
         total=total,
         max_samples=max_samples,
@@ -136,7 +148,10 @@ def _cell(key: str, value: Any) -> str:
 
 def _sections(results: list[Result]) -> dict[str, Section]:
     groups = by_voltage(results)
-    sections = {name: Section(_histograms(x), _pooled_kinetics(x)) for name, x in groups.items()}
+    sections = {
+        name: Section(_histograms(x), _pooled_kinetics(x), _transitions(x))
+        for name, x in groups.items()
+    }
     first = Section([]) if len(groups) > 1 else sections.popitem()[1]
     general = first.pictures
     general.append(_picture(partial(stability, results), "The activity over time."))
@@ -149,6 +164,33 @@ def _sections(results: list[Result]) -> dict[str, Section]:
         caption = f"{len(shown)} of the {len(results)} sweeps, less baseline and hum."
         general.append(_picture(partial(sweeps, shown), caption, size=(11, 1.2 + 0.5 * len(shown))))
     return {"Figures": first} | sections
+
+
+def _pores(results: list[Result]) -> dict[str, Blockades]:
+    groups, pores = by_voltage(results), {}
+    for name, group in groups.items():
+        if is_pore(group):
+            events, doubts = blockades_of(group)
+            heading = "Blockades" if len(groups) == 1 else f"Blockades: {name[0].lower()}{name[1:]}"
+            pores[heading] = Blockades(blockade_text(events), doubts, _events(group, True))
+    return pores
+
+
+def _events(results: list[Result], blockades: bool) -> list[Picture]:
+    what = "The residual current of each blockade" if blockades else "Each stay's own amplitude"
+    captions = {
+        event_scatter: f"{what}, against its length. Both are corrected for the filter.",
+        event_histogram: f"{what}, counted once however long it lasts.",
+        event_course: f"{what} over time.",
+    }
+    return [
+        _picture(partial(x, results, blockades=blockades), text) for x, text in captions.items()
+    ]
+
+
+def _transitions(results: list[Result]) -> list[list[int]] | None:
+    counts = level_transitions(results)
+    return counts.tolist() if len(counts) > 2 else None
 
 
 def _pooled_kinetics(results: list[Result]) -> Kinetics | None:
@@ -170,6 +212,8 @@ def _histograms(results: list[Result]) -> list[Picture]:
             about = "with the fitted exponentials" if fit else "too few for a fit"
             caption = f"Complete {state} times above the dead time, {about}.{pooled}"
             pictures.append(_picture(draw, caption, fit.warnings if fit and pooled else ()))
+    if share_off_level(results) and not is_pore(results):
+        pictures += _events(results, False)
     return pictures
 
 

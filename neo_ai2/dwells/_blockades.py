@@ -1,0 +1,248 @@
+"""A nanopore's events: their depth, their length and how often they come."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+
+from neo_ai2._convert.to_neo import about
+from neo_ai2._core.result import Result
+from neo_ai2._core.trace import PIECE
+from neo_ai2._core.warning import warn
+from neo_ai2._numerics.arrays import Bools, Floats, Ints
+from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2.dwells._arguments import Results, as_list, duration
+from neo_ai2.dwells._departures import Departures, departures_of
+from neo_ai2.dwells._missed_events.batches import BATCHES
+from neo_ai2.dwells._pooling import pooling_doubts, unit_factor
+from neo_ai2.dwells._text import figure
+
+# A clog lasts this many times as long as nine events in ten, of which there must be this many.
+# Of exponential lengths none would, and of log-normal ones with an e-fold spread, one in a million.
+CLOG_FACTOR, FEWEST_EVENTS = 30, 10
+# Excluded stretches that look like blockades deserve a warning from this share of the events on.
+TOLERABLE_LOST = 0.05
+# So many excluded stretches are looked into, the longest first.
+EXAMINED = 200
+
+
+@dataclass(frozen=True)
+class Pore:
+    """One part of sweep number `sweep`, after `stays_before` stays of its earlier parts.
+
+    `kept` marks the departures that are no clogs. `clogs` has rows of (start, stop) in samples,
+    and `lost` counts the other excluded stretches that look like blockades.
+    """
+
+    part: Result
+    sweep: int
+    stays_before: int
+    departures: Departures
+    kept: Bools
+    clogs: Ints
+    lost: int
+
+    @property
+    def onsets(self) -> Floats:
+        """In seconds, of the events whose start was seen."""
+        runs, first = self.part.fit.runs, self.departures.first[self.kept]
+        seen = np.r_[EXCLUDED, runs.states][first] != EXCLUDED
+        return self.part.times(runs.edges[first[seen]])
+
+    def time_at_rest(self, times: Floats) -> Floats:
+        """The seconds for which the pore has been free, up to these absolute times."""
+        runs = self.part.fit.runs
+        free = np.r_[0, np.cumsum(runs.lengths * (runs.states == self.departures.rest))]
+        return np.asarray(
+            np.interp(times, self.part.times(runs.edges), free / self.part.source.rate)
+        )
+
+
+def blockades(results: Results, *, clog: pq.Quantity | None = None) -> neo.Epoch:
+    """The departures from the level at which the current usually rests, in either direction.
+
+    Each is measured through the filter, and against the open-pore current on its two sides, so a
+    pore may drift or grow.
+
+    Parameters
+    ----------
+    results : Idealization or several
+    clog : Quantity, optional
+        A departure at least this long is a clog, and is left out. By default, 30 times the length
+        that nine events in ten stay under.
+
+    Returns
+    -------
+    neo.Epoch
+        Labelled "blockade", or "enhancement" where the current grows. The array annotations are
+        `depth` (positive towards zero current), `residual` (the current over `open_current`; NaN
+        if that is about zero) and `measured_duration`, each with an `_error`; `n_steps`, the
+        sub-steps that outlast the filter; `first_stay` and `last_stay`, their places in
+        `level_epochs`; `sweep` (the index among `results`) and `censored`. The annotations include
+        `capture_rate` (events for each second at rest) with the 95 % interval `capture_rate_ci`,
+        and `clog_times` and `clog_durations`.
+
+    Warns
+    -----
+    AI2Warning
+        If voltages are pooled, or the idealization has excluded what look like blockades.
+
+    Examples
+    --------
+    >>> import neo_ai2
+    >>> pore = neo_ai2.simulate.recording(
+    ...     1, 0, amplitude=100, duration=2, snr=30, cutoff=5000, partial_rate=50, partial_depth=0.7
+    ... )
+    >>> events = neo_ai2.dwells.blockades(neo_ai2.idealize(pore.signal))
+    >>> round(float(events.array_annotations["residual"].mean()), 1)
+    0.3
+    """
+    events, doubts = blockades_of(as_list(results), clog)
+    for doubt in doubts:
+        warn(doubt)
+    return events
+
+
+def blockades_of(
+    results: list[Result], clog: pq.Quantity | None = None
+) -> tuple[neo.Epoch, list[str]]:
+    """`blockades`, and its doubts."""
+    pores, unit = pores_of(results, clog), results[0].source.units
+    tables = [_columns(pore, unit_factor(pore.part, results[0])) for pore in pores]
+    columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    for name in ("depth", "depth_error", "open_current"):
+        columns[name] = columns[name] * unit
+    for name in ("start", "duration", "measured_duration", "measured_duration_error"):
+        columns[name] = columns[name] * pq.s
+    clogs = np.concatenate([pore.part.times(pore.clogs) for pore in pores])
+    rate, low, high = _capture_rate(pores)
+    events = neo.Epoch(
+        columns.pop("start"),
+        durations=columns.pop("duration"),
+        labels=np.where(np.asarray(columns["depth"]) < 0, "enhancement", "blockade"),
+        array_annotations=columns,
+        capture_rate=rate * pq.Hz,
+        capture_rate_ci=[low, high] * pq.Hz,
+        clog_times=clogs[:, 0] * pq.s,
+        clog_durations=(clogs[:, 1] - clogs[:, 0]) * pq.s,
+        **about(results[0], "blockades"),
+    )
+    doubts = pooling_doubts([pore.part for pore in pores])
+    if (lost := sum(pore.lost for pore in pores)) > TOLERABLE_LOST * len(events):
+        doubts.append(
+            f"{lost} excluded stretches look like blockades that are deeper than any level, and "
+            "are not counted; if they are events, pass a higher n_levels= to idealize"
+        )
+    return events, doubts
+
+
+def pores_of(results: list[Result], clog: pq.Quantity | None = None) -> list[Pore]:
+    """Of a sweep with several parts, those without any event are left out: as at 0 mV."""
+    found = []
+    for sweep, result in enumerate(results):
+        active = [len(part.fit.levels) > 1 for part in result.parts]
+        stays = np.cumsum([0, *(np.sum(x.fit.runs.states != EXCLUDED) for x in result.parts)])
+        found += [
+            (part, sweep, int(stays[i]), departures_of(part))
+            for i, part in enumerate(result.parts)
+            if active[i] or not any(active)
+        ]
+    seconds = np.concatenate([events.length / part.source.rate for part, *_, events in found])
+    if clog is not None:
+        longest = duration("clog", clog)
+    else:
+        longest = (
+            CLOG_FACTOR * np.quantile(seconds, 0.9) if len(seconds) >= FEWEST_EVENTS else np.inf
+        )
+    pores = []
+    for part, sweep, before, events in found:
+        edges, kept = part.fit.runs.edges, events.length < longest * part.source.rate
+        blocked = _blocked_exclusions(part, events)
+        lasting = np.diff(blocked)[:, 0] >= longest * part.source.rate
+        clogs = np.r_[np.c_[edges[events.first], edges[events.last]][~kept], blocked[lasting]]
+        clogs = clogs[np.argsort(clogs[:, 0])]
+        pores.append(Pore(part, sweep, before, events, kept, clogs, int(np.sum(~lasting))))
+    return pores
+
+
+def _blocked_exclusions(part: Result, events: Departures) -> Ints:
+    """Rows of (start, stop) in which the current is mostly lower than in the usual blockade."""
+    runs, rows = part.fit.runs, []
+    if part.source.samples is not None and len(events.first) and not part.settings.get("exclude"):
+        excluded = np.flatnonzero(runs.states == EXCLUDED)
+        depth, sign = np.median(np.abs(events.depth)), np.sign(np.median(events.open_current))
+        for i in excluded[np.argsort(-runs.lengths[excluded])][:EXAMINED]:
+            start, stop = runs.edges[i : i + 2]
+            samples = part.corrected(start, min(stop, start + PIECE))
+            if np.mean((part.fit.levels[events.rest] - samples) * sign > depth) > 0.25:
+                rows.append((start, stop))
+    return np.reshape(rows, (-1, 2)).astype(np.int64)
+
+
+def _columns(pore: Pore, scale: float) -> dict[str, Any]:
+    part, events = pore.part, pore.departures
+    runs, rate = part.fit.runs, part.source.rate
+    stays = pore.stays_before + np.cumsum(runs.states != EXCLUDED) - 1
+    columns = {
+        "start": part.times(runs.edges[events.first]),
+        "duration": (runs.edges[events.last] - runs.edges[events.first]) / rate,
+        "depth": events.depth * scale,
+        "depth_error": events.depth_error * scale,
+        "residual": events.residual,
+        "residual_error": events.residual_error,
+        "open_current": events.open_current * scale,
+        "measured_duration": events.length / rate,
+        "measured_duration_error": events.length_error / rate,
+        "n_steps": events.n_steps,
+        "first_stay": stays[events.first],
+        "last_stay": stays[events.last - 1],
+        "sweep": np.full(len(events.first), pore.sweep),
+        "censored": events.censored,
+    }
+    return {name: values[pore.kept] for name, values in columns.items()}
+
+
+def _capture_rate(pores: list[Pore]) -> tuple[float, float, float]:
+    """With Poisson's exact interval, widened as far as the events come in clusters."""
+    from scipy.special import gammaincinv
+
+    totals = np.cumsum([0, *(pore.time_at_rest(np.array([np.inf]))[0] for pore in pores)])
+    if not totals[-1]:
+        return np.nan, np.nan, np.nan
+    clock = np.concatenate(
+        [pore.time_at_rest(pore.onsets) + t for pore, t in zip(pores, totals, strict=False)]
+    )
+    n, spread = len(clock), 1.0
+    if (batches := min(n // FEWEST_EVENTS, BATCHES)) > 2:
+        counts = np.histogram(clock, batches, (0, totals[-1]))[0]
+        spread = max(float(counts.var(ddof=1) / counts.mean()), 1.0)
+    low = gammaincinv(n / spread, 0.025) if n else 0.0
+    high = gammaincinv(n / spread + 1, 0.975)
+    return n / totals[-1], low * spread / totals[-1], high * spread / totals[-1]
+
+
+def blockade_text(events: neo.Epoch) -> str:
+    """The main figures of these blockades, in a few lines."""
+    columns, notes = events.array_annotations, events.annotations
+    low, high = (figure(end) for end in notes["capture_rate_ci"].magnitude)
+    lines = [
+        f"{len(events)} events, at a capture rate of {figure(float(notes['capture_rate']))} /s "
+        f"(95 % interval {low} to {high})"
+    ]
+    whole = ~columns["censored"] & np.isfinite(columns["residual"])
+    if whole.any():
+        residual = [figure(x) for x in np.percentile(columns["residual"][whole], [50, 25, 75])]
+        ms = 1e3 * columns["measured_duration"].magnitude[whole]
+        length = [figure(x) for x in np.percentile(ms, [50, 25, 75])]
+        current = columns["open_current"]
+        lines += [
+            "median residual current {} (quartiles {} and {})".format(*residual)
+            + f" of {figure(float(np.median(current.magnitude)))} {current.dimensionality}",
+            "median length {} ms (quartiles {} and {})".format(*length),
+        ]
+    if count := len(notes["clog_times"]):
+        seconds = figure(float(notes["clog_durations"].sum()))
+        lines.append(f"{count} clog{'s' * (count > 1)} left out, {seconds} s in all")
+    return "\n".join(lines)

@@ -1,0 +1,122 @@
+"""The departures of one part from the level at which it rests, as plain arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from neo_ai2._core.result import Result
+from neo_ai2._events.measurement import Measurement, measurement_of
+from neo_ai2._numerics.arrays import Bools, Floats, Ints
+from neo_ai2._numerics.runs import EXCLUDED
+
+# In resolutions: the open-pore current is taken from at least this much rest on either side.
+SURROUNDING = 100
+# A clog is one stay, however long. In the choice of the resting level, this many count no more
+# than the next longest.
+CLOGS = 2
+# A resting current is no measure for a residual if it lies within this many times the noise of
+# zero, or if the event changes it by more than this factor, as a channel's opening does.
+LEAST_CURRENT, MOST_CHANGE = 3.0, 5.0
+
+
+@dataclass(frozen=True)
+class Departures:
+    """Each takes the runs from `first` up to `last`. Lengths are in samples.
+
+    `depth` is positive towards zero current. `rest` is the resting level.
+    """
+
+    rest: int
+    first: Ints
+    last: Ints
+    n_steps: Ints
+    censored: Bools
+    length: Floats
+    length_error: Floats
+    open_current: Floats
+    depth: Floats
+    depth_error: Floats
+    residual: Floats
+    residual_error: Floats
+
+
+def resting_level(result: Result) -> int:
+    runs = result.fit.runs
+    seen = runs.states != EXCLUDED
+    lengths = runs.lengths[seen]
+    if len(lengths) > 4 * CLOGS:
+        lengths = np.minimum(lengths, np.partition(lengths, -CLOGS - 1)[-CLOGS - 1])
+    return int(np.argmax(np.bincount(runs.states[seen], lengths, 1)))
+
+
+def departures_of(result: Result) -> Departures:
+    runs, rest, own = result.fit.runs, resting_level(result), measurement_of(result)
+    away = (runs.states != rest) & (runs.states != EXCLUDED)
+    first, last = np.flatnonzero(np.diff(np.r_[False, away, False])).reshape(-1, 2).T
+    group = np.repeat(np.arange(len(first)), last - first)
+
+    def summed(values: Floats) -> Floats:
+        return np.bincount(group, values[away], len(first)).astype(np.float64)
+
+    length = summed(own.length)
+    amplitude = summed(own.amplitude * own.length) / length
+    error = np.sqrt(summed((own.amplitude_error * own.length) ** 2)) / length
+    middle = (runs.edges[first] + runs.edges[last]) / 2
+    around, around_error = _surrounding(result, own, rest, first, middle)
+    current = result.fit.baseline.at(middle) + around
+    depth, depth_error = (
+        (around - amplitude) * np.where(current < 0, -1, 1),
+        np.hypot(error, around_error),
+    )
+    least = np.fmax(LEAST_CURRENT * result.fit.noise[rest], np.abs(depth) / MOST_CHANGE)
+    size = np.where(np.abs(current) > least, np.abs(current), np.nan)
+    settled = own.settled[away]
+    groups, states = group[settled], runs.states[away][settled]
+    new = (np.diff(groups, prepend=-1) != 0) | (np.diff(states, prepend=EXCLUDED) != 0)
+    # Of a departure in several steps, only the outer edges count, and each stay has two.
+    outer = np.sqrt((own.length_error[first] ** 2 + own.length_error[last - 1] ** 2) / 2)
+    blind = np.r_[True, runs.states == EXCLUDED, True]
+    return Departures(
+        rest=rest,
+        first=first,
+        last=last,
+        n_steps=np.maximum(np.bincount(groups[new], minlength=len(first)), 1),
+        censored=blind[first] | blind[last + 1],
+        length=length,
+        length_error=outer,
+        open_current=current,
+        depth=depth,
+        depth_error=depth_error,
+        residual=1 - depth / size,
+        residual_error=np.hypot(error, around_error * (1 - depth / size)) / size,
+    )
+
+
+def _surrounding(
+    result: Result, own: Measurement, rest: int, first: Ints, middle: Floats
+) -> tuple[Floats, Floats]:
+    """The resting amplitude at these places and its error, from a line through the two sides."""
+    if not len(first):
+        return np.empty(0), np.empty(0)
+    runs = result.fit.runs
+    stays = np.flatnonzero(runs.states == rest)
+    lengths = runs.lengths[stays].astype(np.float64)
+    terms = np.ones(len(stays)), own.amplitude[stays], runs.edges[stays] + lengths / 2
+    sums = np.cumsum(
+        [*(lengths * x for x in terms), (lengths * own.amplitude_error[stays]) ** 2], 1
+    )
+    sums = np.pad(sums, ((0, 0), (1, 0)))
+    at, reach = np.searchsorted(stays, first), SURROUNDING * np.fmax(result.fit.resolution, 1)
+    low = np.maximum(np.searchsorted(sums[0], sums[0, at] - reach, "right") - 1, 0)
+    high = np.minimum(np.searchsorted(sums[0], sums[0, at] + reach), len(stays))
+    before, after = sums[:, at] - sums[:, low], sums[:, high] - sums[:, at]
+    # At an end of the record, the one side stands for both.
+    alone = (before[0] == 0) | (after[0] == 0)
+    before, after = (np.where(alone, before + after, side) for side in (before, after))
+    early, late = before[2] / before[0], after[2] / after[0]
+    share = np.where(alone, 1, (middle - early) / np.where(alone, 1, late - early))
+    # A side that is much too short is noisy, however near it is.
+    trust = np.array([1 - share, share]) * np.minimum(np.array([before[0], after[0]]) / reach, 1)
+    weights = trust / trust.sum(axis=0) / [before[0], after[0]]
+    variance = np.sum(weights**2 * np.maximum([before[3], after[3]], 0), axis=0)
+    return np.sum(weights * [before[1], after[1]], axis=0), np.sqrt(variance)

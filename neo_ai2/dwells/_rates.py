@@ -1,0 +1,114 @@
+"""How often events come in the course of a record or of a set of sweeps, by elephant."""
+
+import neo
+import numpy as np
+import quantities as pq
+
+from neo_ai2._convert.to_neo import about
+from neo_ai2._core.result import Result
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2.dwells._arguments import Results, as_list, duration
+from neo_ai2.dwells._blockades import pores_of
+
+# Shows a change of a twentieth of the record, and leaves each window several events.
+DEFAULT_WINDOWS = 20
+
+
+def blockade_onsets(results: Results, *, clog: pq.Quantity | None = None) -> list[neo.SpikeTrain]:
+    """The start of each of the `blockades`, as one SpikeTrain for each result.
+
+    Parameters
+    ----------
+    results : Idealization or several
+    clog : Quantity, optional
+        As for `blockades`.
+
+    Returns
+    -------
+    list of neo.SpikeTrain
+        In absolute time, without the events whose start was not seen.
+    """
+    results = as_list(results)
+    pores, trains = pores_of(results, clog), []
+    for sweep, result in enumerate(results):
+        times = np.concatenate([pore.onsets for pore in pores if pore.sweep == sweep])
+        start, stop = result.times(np.array([0, result.source.n])) * pq.s
+        about_it = about(result, "blockade_onsets")
+        trains.append(neo.SpikeTrain(times, stop, pq.s, t_start=start, **about_it))
+    return trains
+
+
+def rate_over_time(
+    results: Results, events: str = "openings", *, window: pq.Quantity | None = None
+) -> neo.AnalogSignal:
+    """Events per second in successive windows, with all sweeps aligned at their start.
+
+    Parameters
+    ----------
+    results : Idealization or several
+    events : {"openings", "blockades"}, default "openings"
+        Openings are counted for each second analysed. Blockades are counted for each second at
+        rest, which gives the capture rate.
+    window : Quantity, optional
+        By default a twentieth of the longest sweep. A last window that is not full is dropped.
+
+    Returns
+    -------
+    neo.AnalogSignal
+        In Hz, from time 0; NaN for a window with no time in which an event could have started.
+
+    Raises
+    ------
+    ValueError
+        If the window is shorter than a sample or longer than every sweep.
+    """
+    from elephant.statistics import time_histogram
+
+    results = as_list(results)
+    if events not in ("openings", "blockades"):
+        raise ValueError(f"unknown events {events!r}; choose 'openings' or 'blockades'")
+    longest = max(result.source.n / result.source.rate for result in results)
+    period = max(1 / result.source.rate for result in results)
+    width = max(longest / DEFAULT_WINDOWS, period) if window is None else duration("window", window)
+    if not period * (1 - 1e-9) <= width <= longest * (1 + 1e-9):
+        raise ValueError(
+            f"window is {width:g} s; choose one from a sample ({period:g} s) to the longest sweep "
+            f"({longest:g} s)"
+        )
+    borders = width * np.arange(int(longest / width + 1e-9) + 1)
+    onsets, exposure = (_openings if events == "openings" else _captures)(results, borders)
+    # The middle of its first sample puts an onset clear of a window's border.
+    times = np.sort(np.concatenate(onsets)) + period / 2
+    train = neo.SpikeTrain(times[times < borders[-1]], borders[-1], pq.s)
+    counts = time_histogram([train], width * pq.s).magnitude[:, 0]
+    seconds = np.diff(exposure)
+    return neo.AnalogSignal(
+        counts / np.where(seconds > period / 2, seconds, np.nan),
+        units=pq.Hz,
+        sampling_period=width * pq.s,
+        **about(results[0], f"rate_of_{events}"),
+    )
+
+
+def _openings(results: list[Result], borders: Floats) -> tuple[list[Floats], Floats]:
+    """The onsets from each sweep's start, and the seconds analysed up to each border."""
+    onsets, exposure = [], np.zeros(len(borders))
+    for result in results:
+        dwells, rate = result.dwells, result.source.rate
+        onsets.append(
+            dwells.edges[1:-1][(dwells.states[:-1] == 0) & (dwells.states[1:] == 1)] / rate
+        )
+        analysed = np.r_[0, np.cumsum(dwells.lengths * (dwells.states != EXCLUDED))]
+        exposure += np.interp(borders, dwells.edges / rate, analysed / rate)
+    return onsets, exposure
+
+
+def _captures(results: list[Result], borders: Floats) -> tuple[list[Floats], Floats]:
+    """Likewise, with the seconds at rest."""
+    onsets, exposure = [], np.zeros(len(borders))
+    for pore in pores_of(results):
+        origin = results[pore.sweep].source.t_start
+        onsets.append(pore.onsets - origin)
+        exposure += pore.time_at_rest(origin + borders)
+    return onsets, exposure
