@@ -5,7 +5,9 @@ Each function takes one result or several, which it pools, and respects censorin
 
 from neo_ai2.dwells._amplitudes import level_transitions
 from neo_ai2.dwells._blockades import blockades
+from neo_ai2.dwells._boltzmann import Boltzmann, boltzmann
 from neo_ai2.dwells._bursts import critical_time, find_bursts
+from neo_ai2.dwells._by_voltage import by_voltage
 from neo_ai2.dwells._conductance import Conductance, conductance
 from neo_ai2.dwells._dead_time import impose_dead_time
 from neo_ai2.dwells._exponentials import ExponentialFit, fit_exponentials
@@ -17,6 +19,7 @@ from neo_ai2.dwells._rates import blockade_onsets, rate_over_time
 from neo_ai2.dwells._sweeps import FirstLatency, ensemble_average, first_latency, p_open_over_time
 
 __all__ = [
+    "Boltzmann",
     "Conductance",
     "DwellHistogram",
     "ExponentialFit",
@@ -25,6 +28,8 @@ __all__ = [
     "Occupancy",
     "blockade_onsets",
     "blockades",
+    "boltzmann",
+    "by_voltage",
     "conductance",
     "critical_time",
     "dwell_histogram",

@@ -17,6 +17,7 @@ from neo_ai2._core.result import Result
 from neo_ai2.dwells._amplitudes import is_pore, share_off_level
 from neo_ai2.dwells._blockades import blockade_text, blockades_of
 from neo_ai2.dwells._bursts import bursts_of, critical_time_of
+from neo_ai2.dwells._by_voltage import parts_text
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples
 from neo_ai2.dwells._exponentials import ExponentialFit, exponentials_of
 from neo_ai2.dwells._kinetics import Kinetics, kinetics_of
@@ -82,6 +83,10 @@ _analyses: "WeakKeyDictionary[Result, Analysis]" = WeakKeyDictionary()
 
 
 def analysis_of(result: Result) -> Analysis:
+    if len(result.parts) > 1:
+        reason = "the levels change within the sweep, so its dwell times are analysed by part"
+        occupancy = _attempt(occupancy_of, [result])
+        return Analysis(occupancy, reason, reason, reason, reason, OwnAmplitudes(None, ()))
     if result not in _analyses:
         closed_fit = _attempt(exponentials_of, [result], "closed")
         _analyses[result] = Analysis(
@@ -222,6 +227,8 @@ def summary_items(result: Result) -> list[tuple[str, str]]:
     ]
     if analysis.amplitudes.blockades:
         rows.insert(2, ("blockades", analysis.amplitudes.blockades))
+    if result.fit.parts:
+        rows.append(("parts", parts_text(result, unit)))
     if len(result.fit.levels) > 2 and isinstance(analysis.occupancy, Occupancy):
         rows.append(("occupancy", _occupancy(analysis.occupancy)))
     rows += [
@@ -229,7 +236,7 @@ def summary_items(result: Result) -> list[tuple[str, str]]:
         ("mean closed time", _mean(result.mean_dwell(0))),
         ("quality", _quality(result, unit)),
     ]
-    if result.n_openings:
+    if result.n_openings and len(result.parts) == 1:
         rows += [
             ("corrected kinetics", analysis.kinetics),
             ("dead time", f"{milliseconds(_dead_time(result))}; what follows is not corrected"),
@@ -242,11 +249,12 @@ def summary_items(result: Result) -> list[tuple[str, str]]:
 
 
 def _recording(result: Result) -> str:
-    source, voltage = result.source, command_voltage(result)
+    source, voltage = result.source, result.voltage
     parts = [
         source.name,
         f"{figure(source.n / source.rate, 4)} s at {source.rate / 1e3:.5g} kHz",
         f"{voltage:.4g} mV" if voltage is not None else "",
+        f"{len(result.parts)} parts taken together" if len(result.parts) > 1 else "",
         f"{figure(100 * share, 2)} % excluded" if (share := result.quality.excluded) else "",
     ]
     return ", ".join(filter(None, parts))

@@ -11,9 +11,12 @@ from neo_ai2.plots._events import event_course, event_histogram, event_scatter
 from neo_ai2.plots._overview import overview
 from neo_ai2.plots._pages.report import report
 from neo_ai2.plots._traces import sweeps, trace
+from neo_ai2.plots._voltage import activation, current_voltage
 
 __all__ = [
+    "activation",
     "amplitude_histogram",
+    "current_voltage",
     "dwell_histogram",
     "event_course",
     "event_histogram",

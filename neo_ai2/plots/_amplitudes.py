@@ -44,7 +44,7 @@ def amplitude_histogram(
     -------
     matplotlib.axes.Axes
     """
-    results = in_one_unit(results)
+    results = [part for result in in_one_unit(results) for part in result.parts]
     ax = axes(ax)
     ax.set(xlabel=signal_label(results[0], " from the baseline"), ylabel="Samples per bin")
     if any(result.source.samples is None for result in results):
@@ -68,7 +68,9 @@ def amplitude_histogram(
     curves = np.zeros((occupancy.shape[1], len(x)))
     for row, result in zip(occupancy, results, strict=True):
         for i, (level, sd) in enumerate(zip(result.fit.levels, result.fit.noise, strict=True)):
-            if sd > 0:
+            if sd > 0 and not (
+                i and result.fit.parts
+            ):  # in a ramp, only the closed level stays put
                 density = np.exp(-0.5 * ((x - level) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
                 curves[i] += row[i] * (edges[1] - edges[0]) * density
     ax.plot(x, curves.T, color=FIT, linewidth=0.7, linestyle="--")

@@ -11,7 +11,7 @@ from neo_ai2._core.findings import worst_verdict
 from neo_ai2._core.result import Result
 from neo_ai2._core.sweeps import sweep_names, warnings_by_sweep
 from neo_ai2.dwells._arguments import Results
-from neo_ai2.dwells._pooling import command_voltage
+from neo_ai2.dwells._by_voltage import parts_by_voltage
 from neo_ai2.dwells._text import figure as rounded
 from neo_ai2.plots._amplitudes import amplitude_histogram
 from neo_ai2.plots._checks import in_one_unit
@@ -35,7 +35,7 @@ def overview(results: Results, *, figure: "Figure | None" = None) -> "Figure":
     ----------
     results : Idealization or several
         Of several sweeps, some are stacked in place of the trace, the busiest gives the detail,
-        and the histograms pool those at its command voltage.
+        and the histograms pool the parts at its busiest voltage.
     figure : matplotlib.figure.Figure, optional
         An empty one to draw in. By default, a new pyplot figure.
 
@@ -66,8 +66,8 @@ def overview(results: Results, *, figure: "Figure | None" = None) -> "Figure":
     of_sweep = "" if single else f" of sweep {sweep_names(results)[results.index(busiest)]}"
     detail.set_title(literal(f"Detail{of_sweep}"), loc="left", size="medium")
 
-    groups = by_voltage(results)
-    name, alike = next((name, group) for name, group in groups.items() if busiest in group)
+    groups, part = parts_by_voltage(results), busiest_of(busiest.parts)
+    name, alike = max(groups.items(), key=lambda group: part in group[1])
     if len(groups) > 1:
         third.suptitle(name, size="medium")
     amplitudes, *histograms = third.subplots(1, 3)
@@ -99,16 +99,6 @@ def title_of(results: list[Result]) -> str:
 def spread(results: list[Result], most: int) -> list[Result]:
     """Evenly spaced sweeps, no more than can be told apart in one stack."""
     return results[:: -(-len(results) // most)]
-
-
-def by_voltage(results: list[Result]) -> dict[str, list[Result]]:
-    """The sweeps that may be pooled, under a name for each group."""
-    groups: dict[str, list[Result]] = {}
-    for result in results:
-        voltage = command_voltage(result)
-        name = "Sweeps of unknown voltage" if voltage is None else f"Sweeps at {voltage:.4g} mV"
-        groups.setdefault(name, []).append(result)
-    return groups
 
 
 def busiest_of(results: list[Result]) -> Result:

@@ -132,6 +132,9 @@ def extent(result: Result) -> tuple[float, float]:
     """The range of the levels and their noise."""
     levels, noise = result.fit.levels, np.nan_to_num(result.fit.noise)
     low, high = float(np.min(levels - 4 * noise)), float(np.max(levels + 4 * noise))
+    if result.fit.parts:
+        low = float(np.fmin.reduce(result.amplitudes, initial=np.inf) - 4 * noise.max())
+        high = float(np.fmax.reduce(result.amplitudes, initial=-np.inf) + 4 * noise.max())
     return (low, high) if low < high else (-0.5, 0.5)
 
 

@@ -168,7 +168,7 @@ def test_load_refuses_what_it_cannot_restore(tmp_path):
 
 def test_csv_has_the_rows_of_the_dataframe_in_one_unit(tmp_path):
     neo_ai2.save([elaborate(), plain(units="nA")], tmp_path / "a.CSV")
-    table, expected = pd.read_csv(tmp_path / "a.CSV"), plain().to_dataframe()
+    table, expected = pd.read_csv(tmp_path / "a.CSV"), elaborate().to_dataframe()
     pd.testing.assert_frame_equal(table[expected.columns][:7], expected, check_dtype=False)
     np.testing.assert_allclose(table["amplitude (pA)"][7:], expected["amplitude (pA)"] * 1000)
     assert list(table["sweep"]) == [7] * 7 + [1] * 7

@@ -17,6 +17,7 @@ from neo_ai2._core.sweeps import findings_by_sweep, sweep_names
 from neo_ai2.dwells._amplitudes import is_pore, level_transitions, share_off_level
 from neo_ai2.dwells._arguments import Results
 from neo_ai2.dwells._blockades import blockade_text, blockades_of
+from neo_ai2.dwells._by_voltage import parts_by_voltage
 from neo_ai2.dwells._kinetics import Kinetics, kinetics_of
 from neo_ai2.dwells._summary import summary_items, summary_row
 from neo_ai2.dwells._text import figure as rounded
@@ -25,9 +26,10 @@ from neo_ai2.plots._checks import in_one_unit
 from neo_ai2.plots._diagnostics import kappa_sweep, stability
 from neo_ai2.plots._dwells import dwell_histogram, quiet_fit
 from neo_ai2.plots._events import event_course, event_histogram, event_scatter
-from neo_ai2.plots._overview import by_voltage, spread, title_of
+from neo_ai2.plots._overview import spread, title_of
 from neo_ai2.plots._pages import viewer
 from neo_ai2.plots._pages.templates import render, text_of
+from neo_ai2.plots._pages.voltage import voltage_section
 from neo_ai2.plots._style import signal_label
 from neo_ai2.plots._traces import sweeps
 
@@ -124,6 +126,7 @@ def _page(results: list[Result], max_samples: int, warnings: Iterable[str]) -> s
         summaries=[summary_items(result) for result in results],
         table=_table(results) if len(results) > 1 else {},
         pores=_pores(results),
+        by_voltage=voltage_section(results, _picture),
         sections=_sections(results),
         total=total,
         max_samples=max_samples,
@@ -147,9 +150,14 @@ def _cell(key: str, value: Any) -> str:
 
 
 def _sections(results: list[Result]) -> dict[str, Section]:
-    groups = by_voltage(results)
+    groups = parts_by_voltage(results)
+    cut = any(len(result.parts) > 1 for result in results)
     sections = {
-        name: Section(_histograms(x), _pooled_kinetics(x), _transitions(x))
+        name: Section(
+            _histograms(x, "parts" if cut else "sweeps"),
+            _kinetics(x) if cut or len(x) > 1 else None,
+            _transitions(x),
+        )
         for name, x in groups.items()
     }
     first = Section([]) if len(groups) > 1 else sections.popitem()[1]
@@ -167,7 +175,7 @@ def _sections(results: list[Result]) -> dict[str, Section]:
 
 
 def _pores(results: list[Result]) -> dict[str, Blockades]:
-    groups, pores = by_voltage(results), {}
+    groups, pores = parts_by_voltage(results), {}
     for name, group in groups.items():
         if is_pore(group):
             events, doubts = blockades_of(group)
@@ -193,16 +201,16 @@ def _transitions(results: list[Result]) -> list[list[int]] | None:
     return counts.tolist() if len(counts) > 2 else None
 
 
-def _pooled_kinetics(results: list[Result]) -> Kinetics | None:
+def _kinetics(results: list[Result]) -> Kinetics | None:
     """Short sweeps seldom have enough events each, but together they may."""
     try:
-        return kinetics_of(results) if len(results) > 1 else None
+        return kinetics_of(results)
     except ValueError:
         return None
 
 
-def _histograms(results: list[Result]) -> list[Picture]:
-    pooled = f" {len(results)} sweeps, pooled." if len(results) > 1 else ""
+def _histograms(results: list[Result], noun: str) -> list[Picture]:
+    pooled = f" {len(results)} {noun}, pooled." if len(results) > 1 else ""
     caption = f"All samples, with the levels and the noise that were found.{pooled}"
     pictures = [_picture(partial(amplitude_histogram, results), caption)]
     if any(result.n_openings for result in results):

@@ -78,7 +78,8 @@ class Sweep {
     this.states = unpack(data.states, Int8Array);
     this.knots = unpack(data.knots, Float64Array);
     this.baseline = unpack(data.baseline, Float64Array);
-    this.amplitudes = Float64Array.from(this.states, (state) => this.levels[state] ?? NaN);
+    this.starts = this.parts.map((part) => part.start);
+    this.amplitudes = Float64Array.from(this.states, (_, i) => this.amplitudeOf(i, this.edges[i]));
     this.onsets = [];
     this.ends = [];
     this.states.forEach((state, i) => {
@@ -93,6 +94,20 @@ class Sweep {
 
   position(time) {
     return (time - this.start) * this.rate;
+  }
+
+  // Where the voltage changes, each part has its own, and in a ramp they follow the voltage.
+  levelsAt(position, part = this.parts[lastAtMost(this.starts, position)]) {
+    if (!part) return this.levels;
+    const { start, stop, levels, gain } = part;
+    const place = ((position - start) / (stop - start)) * (gain.length - 1);
+    const i = Math.max(Math.min(Math.floor(place), gain.length - 2), 0);
+    return levels.map((level) => level * (gain[i] + (place - i) * (gain[i + 1] - gain[i])));
+  }
+
+  amplitudeOf(run, position) {
+    const part = this.parts[lastAtMost(this.starts, this.edges[run])];
+    return this.levelsAt(position, part)[this.states[run]] ?? NaN;
   }
 
   baselineAt(position) {
@@ -149,15 +164,15 @@ class Sweep {
         Math.min(lastAtMost(this.edges, position), this.states.length - 1),
       );
       add(base, begin, 0);
-      add(ideal, begin, this.amplitudes[first]);
+      add(ideal, begin, this.amplitudeOf(first, begin));
       if (last - first > 2) {
         for (const a of extremes(this.amplitudes, first, last + 1)) add(ideal, begin, a);
         add(ideal, begin, this.amplitudes[last]);
         continue;
       }
       for (let i = first + 1; i <= last; i++) {
-        add(ideal, this.edges[i], this.amplitudes[i - 1]);
-        add(ideal, this.edges[i], this.amplitudes[i]);
+        add(ideal, this.edges[i], this.amplitudeOf(i - 1, this.edges[i]));
+        add(ideal, this.edges[i], this.amplitudeOf(i, this.edges[i]));
       }
     }
     return [ideal, base];
@@ -169,7 +184,8 @@ class Sweep {
       const [first, last] = [-bin, bin].map((d) => lastAtMost(this.edges, this.position(x[i]) + d));
       return !this.states.subarray(first, last + 1).includes(EXCLUDED);
     });
-    return kept.length > (1 - BRIEF) * y.length ? kept : y;
+    // The spikes between parts would dwarf the openings.
+    return kept.length > (this.parts.length > 1 ? 0 : (1 - BRIEF) * y.length) ? kept : y;
   }
 
   excluded() {
@@ -326,7 +342,7 @@ class Viewer {
     this.model("idealization").data = overlaid(ideal);
     this.model("baseline").data = overlaid(base);
     // With room for every level, so that a quiet stretch is not blown up to look like activity.
-    const levels = sweep.levels.map((level) => under((from + to) / 2) + level);
+    const levels = sweep.levelsAt((from + to) / 2).map((level) => under((from + to) / 2) + level);
     this.fitHeight("detail", [...sweep.withoutArtefacts(samples, bin), ...base.y, ...levels]);
     byId("status").textContent = this.describe(bin);
   }

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from neo_ai2._core.fit import Part
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.plots._decimate import bin_width, decimate
@@ -14,6 +15,7 @@ from neo_ai2.plots._style import BASELINE, DATA, FIT, LEFT_OUT, MARKED
 # Samples are stored in 16 bits when that rounds them by less than this share of their noise.
 ROUNDING = 0.02
 INT16_MAX = 32767
+GAIN_POINTS = 33
 VIEWS = ("recorded", "corrected")
 
 
@@ -98,11 +100,19 @@ def sweep_data(result: Result, points: int) -> dict[str, Any]:
         "levels": fit.levels.tolist(),
         "edges": _packed(fit.runs.edges, "<u4"),
         "states": _packed(fit.runs.states, "i1"),
+        "parts": [_part_data(part) for part in fit.parts],
         "knots": _packed(fit.baseline.knots, "<f8"),
         "baseline": _packed(fit.baseline.values, "<f8"),
         "bin": bin_width(source.n, points),
         "samples": {x: stretch_data(result, x, 0, source.n, points)["samples"] for x in views},
     }
+
+
+def _part_data(part: Part) -> dict[str, Any]:
+    """`gain` is the factor on the levels at evenly spaced places from its start to its stop."""
+    places = np.linspace(0, part.stop - part.start, GAIN_POINTS)
+    gain = part.gain.at(places).tolist() if part.gain else [1, 1]
+    return {"start": part.start, "stop": part.stop, "levels": part.levels.tolist(), "gain": gain}
 
 
 def stretch_data(result: Result, view: str, start: int, stop: int, points: int) -> dict[str, Any]:
