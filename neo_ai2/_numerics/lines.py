@@ -13,6 +13,8 @@ CHUNK = 2**15
 # Noise stays within this many of its standard deviations of a line.
 NOISE_REACH = 6
 NOISE_WINDOWS = 32
+# What departs by more than this many of the least departures is a fast waveform, and no noise.
+NOISIEST = 15
 # A median of this many samples removes glitches and keeps corners.
 MEDIAN = 5
 
@@ -60,7 +62,7 @@ def straight_stretches(
     A departure from a line counts if it exceeds both `least` and the noise, which is taken within
     `window` samples.
     """
-    tolerance = max(least, NOISE_REACH * _noise(read, n, window))
+    tolerance = min(max(least, NOISE_REACH * _noise(read, n, window)), NOISIEST * least)
     lines: list[_Line] = []
     for start in range(0, n, CHUNK):
         for line in _lines(read(start, min(start + CHUNK, n)), start, tolerance):

@@ -10,7 +10,7 @@ import numpy as np
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.parts import with_voltage
-from neo_ai2._core.protocol import annotated_voltage
+from neo_ai2._core.protocol import IGNORED, annotated_voltage
 from neo_ai2._core.source import Source
 from neo_ai2._core.trace import Trace
 from neo_ai2._protocols.stretches import Stretch, main_stretch, stretches_in
@@ -25,7 +25,9 @@ def stretches_with_findings(
 ) -> tuple[list[list[Stretch]], list[list[Finding]]]:
     """Of each sweep. Those that are `searched` are also cut at changes that are not on record."""
     protocols = stretches_in(sources)
-    findings = list(map(_mismatch, sources))
+    findings = [
+        _mismatch(x) + _never_steady(x, own) for x, own in zip(sources, protocols, strict=True)
+    ]
     for i in searched:
         protocol, trace = sources[i].protocol, traces[i]
         if (protocol is None or protocol.nominal) and (changes := unrecorded_changes(trace)):
@@ -37,6 +39,17 @@ def stretches_with_findings(
             )
             findings[i] += [Finding("voltage_change", "check", message, "voltage=None", changes[0])]
     return protocols, findings
+
+
+def _never_steady(source: Source, stretches: Sequence[Stretch]) -> list[Finding]:
+    protocol = source.protocol
+    if protocol is None or protocol is IGNORED or any(x.is_known for x in stretches):
+        return []
+    message = (
+        f"the voltage from {protocol.origin} is never constant or a ramp for long, so the sweep "
+        "was idealized as if it did not change"
+    )
+    return [Finding("voltage_unsteady", "check", message, "voltage=None")]
 
 
 def _mismatch(source: Source) -> list[Finding]:

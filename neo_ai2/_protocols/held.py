@@ -96,7 +96,7 @@ def _without_levels_of_decay(pieces: Sequence[Piece], fits: list[Fit]) -> list[F
     """Further open levels that are visited only during the decays are what was left of those."""
     lasting: dict[bytes, set[int]] = defaultdict(set)
     for piece, fit in zip(pieces, fits, strict=True):
-        later = fit.runs.edges[1:] > piece.decay
+        later = fit.runs.edges[1:] > 2 * piece.decay  # its last traces outlast it
         lasting[fit.levels.tobytes()] |= {0, *fit.runs.states[later].tolist()} - {EXCLUDED}
     cleaned = list(fits)
     for key, kept in lasting.items():

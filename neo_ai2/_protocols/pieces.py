@@ -58,5 +58,14 @@ def without(fit: Fit, *codes: str) -> Fit:
     return replace(fit, findings=tuple(x for x in fit.findings if x.code not in codes))
 
 
+def without_imposed(fit: Fit) -> Fit:
+    """Without the objections to levels or a baseline that the user did not give.
+
+    One to a stretch that the user marked as closed has a place, and stays.
+    """
+    findings = (x for x in fit.findings if x.code != "hint_contradicted" or x.start is not None)
+    return replace(fit, findings=tuple(findings))
+
+
 def polarity_of(amplitude: float) -> str:
     return "positive" if amplitude > 0 else "negative"

@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options, Part
 from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2._core.trace import Trace
@@ -27,6 +28,7 @@ from neo_ai2._protocols.pieces import (
     polarity_of,
     transitions_of,
     without,
+    without_imposed,
 )
 from neo_ai2._protocols.ramp_model import (
     Cells,
@@ -48,8 +50,8 @@ FIRST_LOOK, ALWAYS, NEVER = 0.2, 0.3, 0.02
 STRAIGHT = 2**14
 SLIVER = 2 * MIN_SAMPLES
 KNOTS = 129
-# What a method says of a band because of the scaling, or of the levels that it was given.
-OF_SCALING = ("louder_noise", "run_down", "hint_contradicted")
+# What a method says of a band because of the scaling.
+OF_SCALING = ("louder_noise", "run_down")
 
 
 @dataclass(frozen=True)
@@ -104,16 +106,23 @@ def fit_ramps(method: Method, ramps: Sequence[Ramp], options: Options, hinted: b
     levels = np.array(options.levels or shape * unitary(reference) + 0.0)
     least = np.clip(VISIBLE * noise / np.abs(unitary(span)).max(), NEVER, ALWAYS)
     bands = _bands(ramps, scaling.gain, span, least)
+    # What the data say against the user's own levels is said in the first look.
+    objections = {x.message: x for fit in fits for x in fit.findings if _is_objection(x)}
     if hinted:
         options = replace(free_of_hints(options), polarity=polarity_of(levels[1]))
         options = replace(options, levels=tuple(levels), baseline=0.0)
-    fits = _fit_bands(method, ramps, bands, scaling, options)
+    fits = list(map(without_imposed, _fit_bands(method, ramps, bands, scaling, options)))
     cells, found = _cells(ramps, bands, fits, levels, stepping=False), []
     for i, ramp in enumerate(ramps):
         fit = _whole(i, ramp, bands, fits, scaling, levels)
         measured = binned(cells[i].measured(shape, unitary, leaks[i]), unitary)
-        found.append(replace(fit, parts=(replace(fit.parts[0], unitary=measured),)))
+        parts = (replace(fit.parts[0], unitary=measured),)
+        found.append(replace(fit, parts=parts, findings=(*objections.values(), *fit.findings)))
     return found
+
+
+def _is_objection(finding: Finding) -> bool:
+    return finding.start is None and finding.code in ("level_count", "hint_contradicted")
 
 
 def _slope(overviews: Sequence[tuple[Floats, Floats]]) -> float:

@@ -15,6 +15,7 @@ from neo_ai2._protocols.pieces import (
     polarity_of,
     transitions_of,
     without,
+    without_imposed,
 )
 
 # Fits again the pieces with these indices.
@@ -82,7 +83,7 @@ def _better(own: Fit, again: Fit, levels: Floats) -> Fit:
         return own
     if is_active(own) and transitions_of(own) > 3 and has_finding(again, "hint_contradicted"):
         return own
-    return on_levels(without(as_borne_out(again), "hint_contradicted"), levels)
+    return on_levels(without_imposed(as_borne_out(again)), levels)
 
 
 def _evidence(fits: Sequence[Fit], members: list[int]) -> int:

@@ -19,6 +19,7 @@ from neo_ai2._protocols.pieces import (
     polarity_of,
     transitions_of,
     without,
+    without_imposed,
 )
 from neo_ai2._protocols.sharing import FEW_TRANSITIONS, FEWEST_TRANSITIONS, as_borne_out, on_levels
 
@@ -87,7 +88,7 @@ def _at_levels(
     method: Method, pieces: Sequence[Piece], options: Options, levels: Floats
 ) -> list[Fit]:
     """Fitted anew with levels that only the other voltages vouch for, and kept only if visited."""
-    fits = [without(fit_again(method, x, options, levels), "hint_contradicted") for x in pieces]
+    fits = [without_imposed(fit_again(method, x, options, levels)) for x in pieces]
     return fits if any(map(transitions_of, fits)) else [on_levels(x, np.zeros(1)) for x in fits]
 
 

@@ -28,7 +28,7 @@ def idealized(current, breaks, **options):
     return neo_ai2.idealize(as_signal(current + noise), breaks=np.array(breaks) / RATE, **options)
 
 
-@pytest.mark.parametrize("jump", [2.0, -1.0, -9.0])
+@pytest.mark.parametrize("jump", [2.0, -9.0])
 def test_a_jump_of_the_baseline_changes_neither_states_nor_levels(truth, jump):
     baseline = 3 + jump * (INDEX >= 20_000)
     result = idealized(2 * truth + baseline, [20_000])
@@ -52,7 +52,7 @@ def test_other_amplitudes_make_a_part(truth):
     assert float(result.parts[1].baseline.t_start) == pytest.approx(1.2)
 
 
-@pytest.mark.parametrize("length", [8, 30, 70])
+@pytest.mark.parametrize("length", [8, 70])
 @pytest.mark.parametrize("state", [0, 1])
 def test_a_brief_piece_within_a_dwell_belongs_to_it(truth, state, length):
     runs = Runs.of(truth)

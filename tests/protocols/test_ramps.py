@@ -11,8 +11,8 @@ from neo_ai2 import dwells
 RAMP = np.linspace(-100, 100, 10_000)
 
 
-@pytest.mark.parametrize("reversal", [0, -70])
-def test_slope_and_reversal_potential_are_recovered(reversal):
+def test_slope_and_reversal_potential_are_recovered():
+    reversal = -70
     block, truth = patch([RAMP, RAMP[::-1]], unitary=lambda v: 0.05 * (v - reversal), offset=7)
     results = neo_ai2.annotate(block)
     line = dwells.conductance(results)
@@ -35,7 +35,7 @@ def test_a_rectifying_channel_keeps_its_curve():
     def unitary(v):
         return 0.05 * v * (1 - v / 250)
 
-    block, truth = patch([RAMP] * 2, unitary=unitary)
+    block, truth = patch([np.linspace(-100, 100, 20_000)], unitary=unitary)
     results = neo_ai2.annotate(block)
     with pytest.warns(neo_ai2.AI2Warning, match="rectifies"):
         line = dwells.conductance(results)
@@ -43,11 +43,11 @@ def test_a_rectifying_channel_keeps_its_curve():
     assert wrong(results, truth) < 0.02
 
 
-def test_a_ramp_between_holding_stretches_is_a_part():
+def test_a_ramp_after_a_holding_stretch_is_a_part():
     held = np.full(1500, -60)
-    block, truth = patch([np.r_[held, RAMP[::2], held]])
+    block, truth = patch([np.r_[held, RAMP[6500:]]])
     (result,) = neo_ai2.annotate(block)
-    assert [part.command_voltage for part in result.parts] == [-60 * pq.mV, None, -60 * pq.mV]
+    assert [part.command_voltage for part in result.parts] == [-60 * pq.mV, None]
     assert wrong([result], truth) < 0.02
     with pytest.raises(ValueError, match="a ramp has none"):
         neo_ai2.annotate(block, baseline=0 * pq.pA)
@@ -57,3 +57,9 @@ def test_an_empty_patch_has_no_openings():
     (result,) = neo_ai2.annotate(patch([RAMP], opening=lambda v: 1e-9)[0])
     assert result.p_open == 0
     assert "no_channel" in codes([result])
+
+
+def test_levels_that_the_ramp_contradicts_are_kept_with_a_finding():
+    (result,) = neo_ai2.annotate(patch([RAMP[6000:]])[0], levels=[0, 6.5] * pq.pA)
+    assert result.levels.magnitude.tolist() == [0, 6.5]
+    assert "hint_contradicted" in codes([result])

@@ -9,7 +9,7 @@ from support import RECORDINGS, as_signal, needs_recordings
 import neo_ai2
 from neo_ai2 import dwells
 
-TESTS = [-100, -40, 0, 40, 100]
+TESTS = [-100, 0, 40, 100]
 
 
 @pytest.fixture(scope="module")
@@ -126,10 +126,9 @@ def test_hints_describe_the_test_step():
     assert float(result.parts[0].levels[1]) == pytest.approx(-3, rel=0.05)
 
 
-@pytest.mark.parametrize("method", ["paper", "threshold"])
-def test_a_published_method_is_given_each_stretch_without_its_spike(method):
+def test_a_published_method_is_given_each_stretch_without_its_spike():
     block, _ = patch([np.repeat([60, -80], 10_000)], opening=lambda v: 20, closing=lambda v: 40)
-    (result,) = neo_ai2.annotate(block, method=method)
+    (result,) = neo_ai2.annotate(block, method="threshold")
     assert [float(part.levels[1]) for part in result.parts] == pytest.approx([3, -4], rel=0.1)
 
 

@@ -141,3 +141,10 @@ def test_an_unsteady_voltage_is_excluded_and_a_contradicted_command_is_named():
     (result,) = neo_ai2.annotate(block)
     assert np.all(result.states[3010:4000] == -1)
     assert {"voltage_unsteady", "voltage_mismatch"} <= codes([result])
+
+
+def test_a_voltage_that_never_settles_is_named():
+    signal = patch([np.full(3000, 60)], recorded=False)[0].segments[0].analogsignals[0]
+    result = neo_ai2.idealize(signal, voltage=40 * np.sin(np.arange(3000) / 10) * pq.mV)
+    assert (result.command_voltage, result.quality.verdict) == (None, "check")
+    assert "voltage_unsteady" in codes([result])
