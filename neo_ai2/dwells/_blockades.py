@@ -14,7 +14,7 @@ from neo_ai2._core.warning import warn
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._arguments import Results, as_list, duration
-from neo_ai2.dwells._departures import Departures, departures_of
+from neo_ai2.dwells._departures import Departures, departures_of, resting_levels
 from neo_ai2.dwells._missed_events.batches import BATCHES
 from neo_ai2.dwells._pooling import pooling_doubts, unit_factor
 from neo_ai2.dwells._text import figure
@@ -139,17 +139,21 @@ def blockades_of(
 
 
 def pores_of(results: list[Result], clog: pq.Quantity | None = None) -> list[Pore]:
-    """Of a sweep with several parts, those without any event are left out: as at 0 mV."""
-    found = []
+    """Of a sweep with several parts, those with one level only are left out: as at 0 mV."""
+    chosen = []
     for sweep, result in enumerate(results):
         active = [len(part.fit.levels) > 1 for part in result.parts]
         stays = np.cumsum([0, *(np.sum(x.fit.runs.states != EXCLUDED) for x in result.parts)])
-        found += [
-            (part, sweep, int(stays[i]), departures_of(part))
+        chosen += [
+            (part, sweep, int(stays[i]))
             for i, part in enumerate(result.parts)
             if active[i] or not any(active)
         ]
-    seconds = np.concatenate([events.length / part.source.rate for part, *_, events in found])
+    rests = resting_levels([part for part, *_ in chosen])
+    found = [(*x, departures_of(x[0], rest)) for x, rest in zip(chosen, rests, strict=True)]
+    seconds = np.concatenate(
+        [(events.length / part.source.rate)[~events.censored] for part, *_, events in found]
+    )
     if clog is not None:
         longest = duration("clog", clog)
     else:

@@ -1,5 +1,6 @@
 """The departures of one part from the level at which it rests, as plain arrays."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from neo_ai2._core.result import Result
 from neo_ai2._events.measurement import Measurement, measurement_of
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
-from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._numerics.runs import EXCLUDED, Runs
 
 # In resolutions: the open-pore current is taken from at least this much rest on either side.
 SURROUNDING = 100
@@ -40,17 +41,30 @@ class Departures:
     residual_error: Floats
 
 
-def resting_level(result: Result) -> int:
-    runs = result.fit.runs
-    seen = runs.states != EXCLUDED
-    lengths = runs.lengths[seen]
-    if len(lengths) > 4 * CLOGS:
-        lengths = np.minimum(lengths, np.partition(lengths, -CLOGS - 1)[-CLOGS - 1])
-    return int(np.argmax(np.bincount(runs.states[seen], lengths, 1)))
+def resting_levels(parts: list[Result]) -> list[int]:
+    """For each part. Those with the same levels rest at the same one, even if one is stuck."""
+    alike: dict[bytes, list[Runs]] = defaultdict(list)
+    for part in parts:
+        alike[part.fit.levels.tobytes()].append(part.fit.runs)
+    rests = {levels: _resting_level(runs) for levels, runs in alike.items()}
+    return [rests[part.fit.levels.tobytes()] for part in parts]
 
 
-def departures_of(result: Result) -> Departures:
-    runs, rest, own = result.fit.runs, resting_level(result), measurement_of(result)
+def _resting_level(all_runs: list[Runs]) -> int:
+    states, lengths, censored = map(
+        np.concatenate, zip(*((x.states, x.lengths, x.censored) for x in all_runs), strict=True)
+    )
+    counted = states != EXCLUDED
+    if np.count_nonzero(counted & ~censored) > 4 * CLOGS:
+        longest = np.partition(lengths[counted & ~censored], -CLOGS - 1)[-CLOGS - 1]
+        lengths = np.minimum(lengths, longest)
+        # A sweep with no transition at all may be clogged throughout.
+        counted &= ~(np.r_[True, censored[:-1]] & censored & np.r_[censored[1:], True])
+    return int(np.argmax(np.bincount(states[counted], lengths[counted], 1)))
+
+
+def departures_of(result: Result, rest: int) -> Departures:
+    runs, own = result.fit.runs, measurement_of(result)
     away = (runs.states != rest) & (runs.states != EXCLUDED)
     first, last = np.flatnonzero(np.diff(np.r_[False, away, False])).reshape(-1, 2).T
     group = np.repeat(np.arange(len(first)), last - first)
@@ -96,10 +110,10 @@ def _surrounding(
     result: Result, own: Measurement, rest: int, first: Ints, middle: Floats
 ) -> tuple[Floats, Floats]:
     """The resting amplitude at these places and its error, from a line through the two sides."""
-    if not len(first):
-        return np.empty(0), np.empty(0)
     runs = result.fit.runs
     stays = np.flatnonzero(runs.states == rest)
+    if not len(first) or not len(stays):
+        return np.full(len(first), result.fit.levels[rest]), np.full(len(first), np.nan)
     lengths = runs.lengths[stays].astype(np.float64)
     terms = np.ones(len(stays)), own.amplitude[stays], runs.edges[stays] + lengths / 2
     sums = np.cumsum(

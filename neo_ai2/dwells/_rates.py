@@ -1,5 +1,7 @@
 """How often events come in the course of a record or of a set of sweeps, by elephant."""
 
+import warnings
+
 import neo
 import numpy as np
 import quantities as pq
@@ -63,8 +65,6 @@ def rate_over_time(
     ValueError
         If the window is shorter than a sample or longer than every sweep.
     """
-    from elephant.statistics import time_histogram
-
     results = as_list(results)
     if events not in ("openings", "blockades"):
         raise ValueError(f"unknown events {events!r}; choose 'openings' or 'blockades'")
@@ -78,10 +78,15 @@ def rate_over_time(
         )
     borders = width * np.arange(int(longest / width + 1e-9) + 1)
     onsets, exposure = (_openings if events == "openings" else _captures)(results, borders)
-    # The middle of its first sample puts an onset clear of a window's border.
-    times = np.sort(np.concatenate(onsets)) + period / 2
+    # Just after its start, an onset is clear of a window's border despite rounding.
+    times = np.sort(np.concatenate(onsets)) + period / 997
     train = neo.SpikeTrain(times[times < borders[-1]], borders[-1], pq.s)
-    counts = time_histogram([train], width * pq.s).magnitude[:, 0]
+    # Importing elephant changes the user's warning filters, and it calls quantities in an old way.
+    with warnings.catch_warnings():
+        from elephant.statistics import time_histogram
+
+        warnings.simplefilter("ignore", pq.QuantitiesDeprecationWarning)
+        counts = time_histogram([train], width * pq.s).magnitude[:, 0]
     seconds = np.diff(exposure)
     return neo.AnalogSignal(
         counts / np.where(seconds > period / 2, seconds, np.nan),

@@ -1,5 +1,7 @@
 """Blockades, rates over time and transitions, from currents that are built by hand or simulated."""
 
+import warnings
+
 import numpy as np
 import pytest
 import quantities as pq
@@ -70,6 +72,13 @@ def test_a_clog_is_set_apart_even_if_it_fills_most_of_the_record(state):
     assert float(events.annotations["capture_rate"]) == pytest.approx(20 / 1.1)
 
 
+def test_sweeps_that_are_blocked_throughout_are_clogs_and_no_time_at_rest():
+    stuck = pore([40_000], [0], [0.4])
+    events = dwells.blockades([regular(), stuck, stuck])
+    assert (len(events), len(events.annotations["clog_times"])) == (30, 2)
+    assert float(events.annotations["capture_rate"]) == pytest.approx(30 / 1.55)
+
+
 def test_the_user_says_what_is_a_clog():
     assert len(dwells.blockades(regular(), clog=4 * pq.ms)) == 0
     with pytest.raises(TypeError, match="clog must be a Quantity"):
@@ -134,6 +143,13 @@ def test_openings_across_sweeps_decay_as_the_scheme_does():
     assert rate.magnitude[:, 0] == pytest.approx(-np.diff(np.exp([0, -1, -2])) / 0.005, rel=0.25)
 
 
+def test_counting_leaves_the_warning_filters_alone():
+    result, before = stays([50, 50]), list(warnings.filters)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        dwells.rate_over_time(result)
+    assert (caught, warnings.filters) == ([], before)
+
+
 def test_a_window_with_nothing_analysed_has_no_rate():
     rate = dwells.rate_over_time(stays([50, 50, 100], [0, 1, -1]), window=10 * pq.ms)
     np.testing.assert_allclose(rate.magnitude[:, 0], [100, np.nan])
@@ -154,6 +170,14 @@ def test_a_rate_refuses_what_it_cannot_count(options, message):
 def test_transitions_are_counted_but_not_across_an_excluded_stretch():
     result = stays([9] * 8, [0, 1, 2, 0, -1, 2, 1, 2], levels=(0, 1, 3))
     assert dwells.level_transitions([result, result]).tolist() == [[0, 2, 0], [0, 0, 4], [2, 2, 0]]
+
+
+def test_the_flank_of_an_edge_is_no_visit_to_a_sublevel():
+    patch = flickering(snr=60, partial_duration=0.01, partial_rate=20)
+    states = np.digitize(patch.signal.magnitude[:, 0], [6, 14])
+    counts = dwells.level_transitions(with_true_states(patch, states, np.array([0, 10, 20.0])))
+    assert counts[2, 0] > 10 * counts[1, 0]
+    assert counts[2, 0] == pytest.approx(50, rel=0.3)
 
 
 def test_the_summary_says_when_amplitudes_vary_and_leads_a_pore_with_its_blockades():

@@ -10,6 +10,7 @@ import pytest
 import quantities as pq
 from dwell_support import stays
 from event_support import FILTERED, RATE, beside_truth, flickering, with_true_states
+from protocol_support import patch as patch_under
 from scipy import signal
 from support import as_signal, result_of, with_samples
 
@@ -180,6 +181,16 @@ def test_each_part_is_measured_at_its_own_levels():
     own = stays.array_annotations["measured_amplitude"].magnitude
     assert np.median(own[opened & (stays.times < 1 * pq.s)]) == pytest.approx(20, rel=0.03)
     assert np.median(own[opened & (stays.times > 1 * pq.s)]) == pytest.approx(-8, rel=0.03)
+
+
+def test_along_a_ramp_each_stay_follows_the_voltage():
+    ramp = np.linspace(-100, 100, 10_000)
+    block, _ = patch_under([ramp], unitary=lambda v: 0.05 * v)
+    (result,) = neo_ai2.annotate(block)
+    stays = result.level_epochs[result.level_epochs.array_annotations["level"] == 1]
+    middle = np.asarray((stays.times + stays.durations / 2) * result.baseline.sampling_rate)
+    own = stays.array_annotations["measured_amplitude"].magnitude
+    assert own == pytest.approx(0.05 * ramp[middle.astype(int)], abs=0.3)
 
 
 def test_short_sweeps_share_the_filter_and_keep_it_in_a_file(tmp_path):
