@@ -3,8 +3,6 @@
 Each function takes one result or several, which it pools, and respects censoring and exclusion.
 """
 
-from neo_ai2.dwells._amplitudes import level_transitions
-from neo_ai2.dwells._blockades import blockades
 from neo_ai2.dwells._boltzmann import Boltzmann, boltzmann
 from neo_ai2.dwells._bursts import critical_time, find_bursts
 from neo_ai2.dwells._by_voltage import by_voltage
@@ -15,7 +13,9 @@ from neo_ai2.dwells._histogram import DwellHistogram, dwell_histogram
 from neo_ai2.dwells._kinetics import Kinetics, estimate_kinetics
 from neo_ai2.dwells._lengths import dwell_times
 from neo_ai2.dwells._occupancy import Occupancy, occupancy
-from neo_ai2.dwells._rates import blockade_onsets, rate_over_time
+from neo_ai2.dwells._single_events.amplitudes import level_transitions
+from neo_ai2.dwells._single_events.blockades import blockades
+from neo_ai2.dwells._single_events.rates import blockade_onsets, rate_over_time
 from neo_ai2.dwells._sweeps import FirstLatency, ensemble_average, first_latency, p_open_over_time
 
 __all__ = [

@@ -9,13 +9,12 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
+import neo
 import numpy as np
 import quantities as pq
 
 from neo_ai2._core.findings import described, worst_first
 from neo_ai2._core.result import Result
-from neo_ai2.dwells._amplitudes import is_pore, share_off_level
-from neo_ai2.dwells._blockades import blockade_text, blockades_of
 from neo_ai2.dwells._bursts import bursts_of, critical_time_of
 from neo_ai2.dwells._by_voltage import parts_text
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples
@@ -24,6 +23,8 @@ from neo_ai2.dwells._kinetics import Kinetics, kinetics_of
 from neo_ai2.dwells._lengths import require_enough
 from neo_ai2.dwells._occupancy import Occupancy, occupancy_of
 from neo_ai2.dwells._pooling import command_voltage
+from neo_ai2.dwells._single_events.amplitudes import is_pore, share_off_level
+from neo_ai2.dwells._single_events.blockades import blockade_text, blockades_of, quartiles
 from neo_ai2.dwells._text import figure, milliseconds
 
 T = TypeVar("T")
@@ -51,9 +52,9 @@ class BurstMeans:
 
 @dataclass(frozen=True)
 class OwnAmplitudes:
-    """`blockades` is their text, for a pore."""
+    """Only a pore has `blockades`."""
 
-    blockades: str | None
+    blockades: neo.Epoch | None
     warnings: tuple[str, ...]
 
 
@@ -114,7 +115,7 @@ def _own_amplitudes(result: Result) -> OwnAmplitudes:
             f"the amplitudes vary: {share:.0%} of the events lie off their level, so take each "
             "one's own from measured_amplitude, or from dwells.blockades"
         )
-    return OwnAmplitudes(None if events is None else blockade_text(events), tuple(doubts))
+    return OwnAmplitudes(events, tuple(doubts))
 
 
 def _burst_means(result: Result, closed_fit: ExponentialFit | str) -> BurstMeans | str:
@@ -182,6 +183,7 @@ def summary_row(result: Result) -> dict[str, Value]:
         "mean_burst_length_ms": _ms(_part(bursts, "length", np.nan)),
         "openings_per_burst": _part(bursts, "openings"),
         "p_open_in_bursts": _part(bursts, "p_open"),
+        **_blockade_cells(analysis.amplitudes.blockades),
         "method": result.method,
         "t_start_s": source.t_start,
         "duration_s": source.n / source.rate,
@@ -198,6 +200,16 @@ def summary_row(result: Result) -> dict[str, Value]:
         "notes": " | ".join(notes + analysis.doubts + analysis.reasons),
     }
     return {key: _plain(value) for key, value in row.items()}
+
+
+def _blockade_cells(events: neo.Epoch | None) -> dict[str, Any]:
+    names = ["n_blockades", "capture_rate_hz", "capture_rate_low_hz", "capture_rate_high_hz"]
+    names += ["median_residual", "median_blockade_ms"]
+    if events is None:
+        return dict.fromkeys(names)
+    rates = (events.annotations[name].magnitude for name in ("capture_rate", "capture_rate_ci"))
+    residual, length = quartiles(events)[:, 1]
+    return dict(zip(names, [len(events), *np.r_[*rates], residual, length], strict=True))
 
 
 def summary_text(result: Result) -> str:
@@ -225,8 +237,8 @@ def summary_items(result: Result) -> list[tuple[str, str]]:
         ("openings", result.n_openings),
         ("open probability", figure(result.p_open, 4) if math.isfinite(result.p_open) else "none"),
     ]
-    if analysis.amplitudes.blockades:
-        rows.insert(2, ("blockades", analysis.amplitudes.blockades))
+    if analysis.amplitudes.blockades is not None:
+        rows.insert(2, ("blockades", blockade_text(analysis.amplitudes.blockades)))
     if result.fit.parts:
         rows.append(("parts", parts_text(result, unit)))
     if len(result.fit.levels) > 2 and isinstance(analysis.occupancy, Occupancy):

@@ -9,9 +9,9 @@ from neo_ai2._convert.to_neo import measured
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2.dwells._amplitudes import is_pore
 from neo_ai2.dwells._arguments import Results
-from neo_ai2.dwells._blockades import blockades_of
+from neo_ai2.dwells._single_events.amplitudes import is_pore
+from neo_ai2.dwells._single_events.blockades import blockades_of
 from neo_ai2.plots._checks import in_one_unit
 from neo_ai2.plots._style import BASELINE, DATA, FIT, MARKED, axes, legend, say, signal_label
 

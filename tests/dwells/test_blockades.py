@@ -12,7 +12,9 @@ from support import RECORDINGS, as_signal, needs_recordings, result_of, with_fit
 
 import neo_ai2
 from neo_ai2 import AI2Warning, dwells
+from neo_ai2._core.result import record_of
 from neo_ai2._numerics.curves.curve import Curve
+from neo_ai2.dwells._summary import summary_row
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -188,6 +190,14 @@ def test_the_summary_says_when_amplitudes_vary_and_leads_a_pore_with_its_blockad
     text = with_true_states(varied).summary()
     assert "amplitudes vary" in text
     assert text.index("capture rate") < text.index("open probability")
+
+
+def test_a_pores_row_has_its_capture_rate_and_its_depth():
+    row, blank = (summary_row(record_of(x)) for x in (regular(), result_of([0] * 99, levels=[0])))
+    names = "n_blockades", "capture_rate_hz", "median_residual", "median_blockade_ms"
+    assert [row[name] for name in names] == pytest.approx([30, 30 / 1.55, 0.4, 5], rel=0.01)
+    assert row["capture_rate_low_hz"] < row["capture_rate_hz"] < row["capture_rate_high_hz"]
+    assert (list(blank), blank["n_blockades"]) == (list(row), None)
 
 
 @needs_recordings

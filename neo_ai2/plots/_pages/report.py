@@ -14,11 +14,11 @@ from neo_ai2._core.findings import described, verdict_of
 from neo_ai2._core.result import Result
 from neo_ai2._core.safe_writing import atomic_write
 from neo_ai2._core.sweeps import findings_by_sweep, sweep_names
-from neo_ai2.dwells._amplitudes import is_pore, level_transitions, share_off_level
 from neo_ai2.dwells._arguments import Results
-from neo_ai2.dwells._blockades import blockade_text, blockades_of
 from neo_ai2.dwells._by_voltage import parts_by_voltage
 from neo_ai2.dwells._kinetics import Kinetics, kinetics_of
+from neo_ai2.dwells._single_events.amplitudes import is_pore, level_transitions, share_off_level
+from neo_ai2.dwells._single_events.blockades import blockade_text, blockades_of
 from neo_ai2.dwells._summary import summary_items, summary_row
 from neo_ai2.dwells._text import figure as rounded
 from neo_ai2.plots._amplitudes import amplitude_histogram

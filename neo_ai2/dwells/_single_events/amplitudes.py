@@ -11,9 +11,9 @@ from neo_ai2._events.measurement import measurement_of
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._arguments import Results, as_list
-from neo_ai2.dwells._blockades import FEWEST_EVENTS
-from neo_ai2.dwells._departures import departures_of, resting_levels
 from neo_ai2.dwells._pooling import top_level
+from neo_ai2.dwells._single_events.blockades import FEWEST_EVENTS
+from neo_ai2.dwells._single_events.departures import departures_of, resting_levels
 
 # A stay is off its level by more than this share of the whole step and this many standard errors.
 OFF_STEP, OFF_ERRORS = 0.12, 2.5

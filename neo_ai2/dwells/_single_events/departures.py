@@ -78,10 +78,7 @@ def departures_of(result: Result, rest: int) -> Departures:
     middle = (runs.edges[first] + runs.edges[last]) / 2
     around, around_error = _surrounding(result, own, rest, first, middle)
     current = result.fit.baseline.at(middle) + around
-    depth, depth_error = (
-        (around - amplitude) * np.where(current < 0, -1, 1),
-        np.hypot(error, around_error),
-    )
+    depth = (around - amplitude) * np.where(current < 0, -1, 1)
     least = np.fmax(LEAST_CURRENT * result.fit.noise[rest], np.abs(depth) / MOST_CHANGE)
     size = np.where(np.abs(current) > least, np.abs(current), np.nan)
     settled = own.settled[away]
@@ -100,7 +97,7 @@ def departures_of(result: Result, rest: int) -> Departures:
         length_error=outer,
         open_current=current,
         depth=depth,
-        depth_error=depth_error,
+        depth_error=np.hypot(error, around_error),
         residual=1 - depth / size,
         residual_error=np.hypot(error, around_error * (1 - depth / size)) / size,
     )
@@ -115,11 +112,10 @@ def _surrounding(
     if not len(first) or not len(stays):
         return np.full(len(first), result.fit.levels[rest]), np.full(len(first), np.nan)
     lengths = runs.lengths[stays].astype(np.float64)
-    terms = np.ones(len(stays)), own.amplitude[stays], runs.edges[stays] + lengths / 2
-    sums = np.cumsum(
-        [*(lengths * x for x in terms), (lengths * own.amplitude_error[stays]) ** 2], 1
-    )
-    sums = np.pad(sums, ((0, 0), (1, 0)))
+    centres, errors = runs.edges[stays] + lengths / 2, own.amplitude_error[stays]
+    # The rows accumulate the time at rest, its charge, its moment in time, the charge's variance.
+    terms = [lengths, lengths * own.amplitude[stays], lengths * centres, (lengths * errors) ** 2]
+    sums = np.pad(np.cumsum(terms, axis=1), ((0, 0), (1, 0)))
     at, reach = np.searchsorted(stays, first), SURROUNDING * np.fmax(result.fit.resolution, 1)
     low = np.maximum(np.searchsorted(sums[0], sums[0, at] - reach, "right") - 1, 0)
     high = np.minimum(np.searchsorted(sums[0], sums[0, at] + reach), len(stays))

@@ -14,9 +14,9 @@ from neo_ai2._core.warning import warn
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._arguments import Results, as_list, duration
-from neo_ai2.dwells._departures import Departures, departures_of, resting_levels
 from neo_ai2.dwells._missed_events.batches import BATCHES
 from neo_ai2.dwells._pooling import pooling_doubts, unit_factor
+from neo_ai2.dwells._single_events.departures import Departures, departures_of, resting_levels
 from neo_ai2.dwells._text import figure
 
 # A clog lasts this many times as long as nine events in ten, of which there must be this many.
@@ -227,24 +227,29 @@ def _capture_rate(pores: list[Pore]) -> tuple[float, float, float]:
     return n / totals[-1], low * spread / totals[-1], high * spread / totals[-1]
 
 
+def quartiles(events: neo.Epoch) -> Floats:
+    """A row for the residual current, and one for the length in ms, of the complete blockades."""
+    columns = events.array_annotations
+    whole = ~columns["censored"] & np.isfinite(columns["residual"])
+    values = np.array([columns["residual"], 1e3 * columns["measured_duration"].magnitude])[:, whole]
+    return np.percentile(values, [25, 50, 75], axis=1).T if whole.any() else np.full((2, 3), np.nan)
+
+
 def blockade_text(events: neo.Epoch) -> str:
     """The main figures of these blockades, in a few lines."""
-    columns, notes = events.array_annotations, events.annotations
+    notes = events.annotations
     low, high = (figure(end) for end in notes["capture_rate_ci"].magnitude)
     lines = [
         f"{len(events)} events, at a capture rate of {figure(float(notes['capture_rate']))} /s "
         f"(95 % interval {low} to {high})"
     ]
-    whole = ~columns["censored"] & np.isfinite(columns["residual"])
-    if whole.any():
-        residual = [figure(x) for x in np.percentile(columns["residual"][whole], [50, 25, 75])]
-        ms = 1e3 * columns["measured_duration"].magnitude[whole]
-        length = [figure(x) for x in np.percentile(ms, [50, 25, 75])]
-        current = columns["open_current"]
+    if np.isfinite(found := quartiles(events)).all():
+        residual, length = ([figure(x) for x in row] for row in found)
+        current = events.array_annotations["open_current"]
         lines += [
-            "median residual current {} (quartiles {} and {})".format(*residual)
+            "median residual current {1} (quartiles {0} and {2})".format(*residual)
             + f" of {figure(float(np.median(current.magnitude)))} {current.dimensionality}",
-            "median length {} ms (quartiles {} and {})".format(*length),
+            "median length {1} ms (quartiles {0} and {2})".format(*length),
         ]
     if count := len(notes["clog_times"]):
         seconds = figure(float(notes["clog_durations"].sum()))

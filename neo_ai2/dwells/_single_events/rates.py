@@ -11,7 +11,7 @@ from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._arguments import Results, as_list, duration
-from neo_ai2.dwells._blockades import pores_of
+from neo_ai2.dwells._single_events.blockades import pores_of
 
 # Shows a change of a twentieth of the record, and leaves each window several events.
 DEFAULT_WINDOWS = 20

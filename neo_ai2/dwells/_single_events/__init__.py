@@ -1,0 +1,1 @@
+"""Statistics of the events' own amplitudes, and of when they come."""
