@@ -24,6 +24,8 @@ MAX_RINGING = 3.0
 # In nats, for the whole and for each sample: what a chain must gain over noise of any kind.
 FAST_GAIN, FAST_MISFIT = 12.0, 2e-4
 FAST_ROUNDS = 6
+# Where the levels are not exact, more rounds would only read the misfit as ever briefer events.
+ROUGH_ROUNDS = 3
 
 
 def at_full_bandwidth(coarse: Model, background: Background) -> Trial:
@@ -65,7 +67,8 @@ def converged(model: Model, stays: Stays) -> Trial:
         return Trial.of(model)
     trial = None if _overdoes(model, MAX_GAIN**2) else Trial.of(model).continued(1)
     if trial and not _overdoes(trial.improved(), MAX_GAIN) and not _rings(trial):
-        return _with_bursts(trial.continued(ROUNDS))
+        rounds = ROUNDS if stays.exact else ROUGH_ROUNDS
+        return _with_bursts(trial.continued(rounds), rounds)
     return half_amplitude_fit(model, stays)
 
 
@@ -108,7 +111,7 @@ def _rings(trial: Trial) -> bool:
     return bool(np.nansum(errors**2) > MAX_RINGING * len(near))
 
 
-def _with_bursts(trial: Trial) -> Trial:
+def _with_bursts(trial: Trial, rounds: int) -> Trial:
     if chain := with_hidden_states(trial.model, trial.evidence.runs):
-        return Trial.of(replace(trial.model, chain=chain)).continued(ROUNDS)
+        return Trial.of(replace(trial.model, chain=chain)).continued(rounds)
     return trial

@@ -8,15 +8,18 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.chains.hmm import Chain
 from neo_ai2._numerics.jit import kernel
 
 LANES = 64
+# Chances are kept above this, since products that underflow are very slow.
+TINY = np.float32(1e-15)
 # Even at a signal-to-noise ratio of 0.5, this many samples outweigh any prior.
 RUN_UP = 256
+# This many do so where the levels are CLEAR standard deviations apart, and have one state each.
+SHORT_RUN_UP, CLEAR = 64, 1.5
 # Real noise has heavier tails than a Gaussian, so a sample further out than this counts no more.
 TAIL_SDS = 6.5
 
@@ -25,7 +28,7 @@ TAIL_SDS = 6.5
 class Emission:
     """The mean and the noise of each level (columns), in cells of `cell` samples (rows).
 
-    `cell` is a power of two, up to RUN_UP.
+    `cell` is a power of two, up to SHORT_RUN_UP.
     If `loose`, a sample fits its nearest level wherever it lies, and tells against each other one
     by that level's noise. Levels then part at half amplitude, and the density is no likelihood.
     """
@@ -61,7 +64,7 @@ class Posterior:
 
 @dataclass(frozen=True)
 class _Forward:
-    """Arrays of (time, ..., lane). Time begins RUN_UP before a lane's own `length` samples."""
+    """Arrays of (time, ..., lane). Time begins `run_up` before a lane's own `length` samples."""
 
     samples: Floats
     means: Floats
@@ -69,17 +72,35 @@ class _Forward:
     density: Floats
     belief: Floats
     length: int
+    run_up: int
     log_likelihood: float
 
 
 def _by_lane(values: Floats, length: int, margin: int) -> Floats:
     """Overlapping stretches of the first axis, as (time, ..., lane)."""
-    windows = sliding_window_view(values, length + 2 * margin, axis=0)[::length]
-    return np.ascontiguousarray(windows.T, np.float32)
+    lanes, rest = (len(values) - 2 * margin) // length, values.shape[1:]
+    out = np.empty((length + 2 * margin, *rest, lanes), np.float32)
+    flat = np.ascontiguousarray(values, np.float32).ravel()
+    _transpose(flat, length * out[0].size // lanes, out.reshape(-1, lanes))
+    return out
+
+
+@kernel
+def _transpose(values: Floats, stride: int, out: Floats) -> None:
+    """Column `i` is what begins at `i * stride`. Tiles keep both sides in the cache."""
+    for first in range(0, len(out), 16):
+        tile = out[first : first + 16]
+        for i in range(out.shape[1]):
+            part = values[i * stride + first :]
+            for t in range(len(tile)):
+                tile[t, i] = part[t]
 
 
 def _in_order(by_lane: Floats, n: int) -> Floats:
-    return np.moveaxis(by_lane, -1, 0).reshape(-1, *by_lane.shape[1:-1])[:n]
+    rows = by_lane.reshape(-1, by_lane.shape[-1])
+    out = np.empty(rows.shape[::-1], by_lane.dtype)
+    _transpose(rows.ravel(), rows.shape[1], out)
+    return out.reshape(-1, *by_lane.shape[1:-1])[:n]
 
 
 def _forward(
@@ -87,17 +108,19 @@ def _forward(
 ) -> _Forward:
     cell, n = emission.cell, inner.stop - inner.start
     length = -(-n // (LANES * cell)) * cell
-    first, size = inner.start - RUN_UP, -(-n // length) * length + 2 * RUN_UP
+    clear = np.all(np.diff(chain.levels) > CLEAR * chain.sd.max())
+    run_up = SHORT_RUN_UP if clear and len(chain.level_of) == len(chain.levels) else RUN_UP
+    first, size = inner.start - run_up, LANES * length + 2 * run_up
     padded = np.full(size, np.nan, np.float32)
-    held = samples[max(first, 0) : first + size]
+    held = samples[max(first, 0) : inner.stop + run_up]
     padded[max(-first, 0) :][: len(held)] = held
     cells = np.clip(np.arange(first // cell, (first + size) // cell), 0, len(emission.means) - 1)
-    x = _by_lane(padded, length, RUN_UP)
+    x = _by_lane(padded, length, run_up)
     means, sds = (
-        _by_lane(values[cells], length // cell, RUN_UP // cell)
+        _by_lane(values[cells], length // cell, run_up // cell)
         for values in (emission.means, emission.sds)
     )
-    steps, lanes, least = len(x) - RUN_UP * (not full), x.shape[1], np.float32(chain.sd.min())
+    steps, lanes, least = len(x) - run_up * (not full), x.shape[1], np.float32(chain.sd.min())
     density = np.empty((len(x), len(chain.levels), lanes), np.float32)
     _densities(x, means, 1 / sds, least, cell, density)
     if emission.loose:
@@ -105,11 +128,11 @@ def _forward(
     belief = np.empty((steps, len(chain.level_of), lanes), np.float32)
     norms = np.empty((steps, lanes), np.float32)
     _filter(x, density, *_compact(chain), chain.initial.astype(np.float32), belief, norms)
-    own = slice(RUN_UP, RUN_UP + length)
-    norms[RUN_UP + n - (lanes - 1) * length :, -1] = 1
+    own = slice(run_up, run_up + length)
+    norms[run_up + n % length :, n // length :][:, :1] = norms[:, n // length + 1 :] = 1
     total = float(np.log(norms[own]).sum(dtype=np.float64))
     total -= np.count_nonzero(~np.isnan(samples[inner])) * np.log(np.sqrt(2 * np.pi) * float(least))
-    return _Forward(x, means, sds, density, belief, length, total)
+    return _Forward(x, means, sds, density, belief, length, run_up, total)
 
 
 def _compact(chain: Chain) -> tuple[Ints, Floats]:
@@ -133,9 +156,16 @@ def posterior(
     _smooth(found.samples, found.density, *_compact(chain), found.belief, ends, chance, counts)
     mean, best = np.empty((length, lanes), np.float32), np.empty((length, lanes), np.float32)
     moments = np.zeros((rows, n_levels, 4, lanes), np.float32)
-    own = slice(RUN_UP // cell, None)
+    own = slice(found.run_up // cell, None)
     _summarize(
-        found.samples[RUN_UP:], chance, found.means[own], found.sds[own], trim, mean, best, moments
+        found.samples[found.run_up :],
+        chance,
+        found.means[own],
+        found.sds[own],
+        trim,
+        mean,
+        best,
+        moments,
     )
     if sweeps[-1]:
         firsts = np.flatnonzero(np.diff(sweeps, prepend=-1))
@@ -170,7 +200,7 @@ def drawn_path(
     path, density = np.empty((steps, lanes), np.int8), np.empty((steps, lanes), np.float32)
     x = found.samples
     _draw(x, found.density, *_compact(chain), found.belief, uniform.reshape(x.shape), path, density)
-    own = slice(RUN_UP, RUN_UP + found.length)
+    own = slice(found.run_up, found.run_up + found.length)
     levels: Ints = _in_order(path[own], n)  # type: ignore[arg-type, assignment]
     explained = np.log(_in_order(density[own], n)).sum(dtype=np.float64)
     explained -= np.count_nonzero(levels >= 0) * np.log(np.sqrt(2 * np.pi) * chain.sd.min())
@@ -187,7 +217,7 @@ def _densities(
     for t in range(len(x)):
         c = t // cell
         for k in range(density.shape[1]):
-            for i in range(x.shape[1]):
+            for i in range(LANES):
                 z = (x[t, i] - means[c, k, i]) * precisions[c, k, i]
                 # exp(-z² / 2) as the 16th power of a short series, which vectorizes.
                 y = min(z * z, np.float32(1.5) * furthest) * np.float32(1 / 32)
@@ -207,13 +237,13 @@ def _loosen(
     one, nearest = np.float32(1), np.empty(x.shape[1], np.float32)
     for t in range(len(x)):
         c = t // cell
-        for i in range(x.shape[1]):
+        for i in range(LANES):
             nearest[i] = np.inf
         for k in range(density.shape[1]):
-            for i in range(x.shape[1]):
+            for i in range(LANES):
                 nearest[i] = min(nearest[i], abs(x[t, i] - means[c, k, i]))
         for k in range(density.shape[1]):
-            for i in range(x.shape[1]):
+            for i in range(LANES):
                 value = density[t, k, i] * sds[c, k, i] / least
                 density[t, k, i] = value if abs(x[t, i] - means[c, k, i]) > nearest[i] else one
 
@@ -233,26 +263,26 @@ def _filter(
     before, now = np.zeros((states, lanes), np.float32), np.empty((states, lanes), np.float32)
     fresh, total = np.ones(lanes, np.float32), np.empty(lanes, np.float32)
     for t in range(steps):
-        for i in range(lanes):
+        for i in range(LANES):
             total[i] = 0
         for b in range(states):
             start, k = prior[b], level_of[b]
-            for i in range(lanes):
+            for i in range(LANES):
                 now[b, i] = fresh[i] * start
             for a in range(states):
                 move = transition[a, b]
-                for i in range(lanes):
+                for i in range(LANES):
                     now[b, i] += before[a, i] * move
-            for i in range(lanes):
+            for i in range(LANES):
                 now[b, i] *= density[t, k, i]
                 total[i] += now[b, i]
-        for i in range(lanes):
+        for i in range(LANES):
             norms[t, i] = total[i]
             fresh[i] = np.float32(x[t, i] != x[t, i])
             total[i] = (np.float32(1) - fresh[i]) / total[i]
         for b in range(states):
-            for i in range(lanes):
-                before[b, i] = belief[t, b, i] = now[b, i] * total[i]
+            for i in range(LANES):
+                before[b, i] = belief[t, b, i] = (now[b, i] + TINY * norms[t, i]) * total[i]
 
 
 @kernel
@@ -275,48 +305,49 @@ def _smooth(
     later, ahead = np.empty((states, lanes), np.float32), np.zeros((states, lanes), np.float32)
     fresh, total = np.ones(lanes, np.float32), np.empty(lanes, np.float32)
     weight = np.empty(lanes, np.float32)
-    for t in range(len(x) - 1, RUN_UP - 2, -1):
-        own = t - RUN_UP
+    run_up = len(x) - len(belief)
+    for t in range(len(x) - 1, run_up - 2, -1):
+        own = t - run_up
         for a in range(states):
-            for i in range(lanes):
+            for i in range(LANES):
                 later[a, i] = fresh[i]
             for b in range(states):
                 move = transition[a, b]
-                for i in range(lanes):
+                for i in range(LANES):
                     later[a, i] += move * ahead[b, i]
         if own < length:
-            for i in range(lanes):
+            for i in range(LANES):
                 total[i] = tiny
             for a in range(states):
-                for i in range(lanes):
+                for i in range(LANES):
                     total[i] += belief[t, a, i] * later[a, i]
-            for i in range(lanes):
+            for i in range(LANES):
                 total[i] = np.float32(1) / total[i]
             row, place = (own + 1) * len(counts) // length, np.float32(own + 1)
             for a in range(states):
                 k = level_of[a]
                 if own >= 0:
-                    for i in range(lanes):
+                    for i in range(LANES):
                         chance[own, k, i] += belief[t, a, i] * total[i] * later[a, i]
                 if own + 1 < length:
-                    for i in range(lanes):
+                    for i in range(LANES):
                         weight[i] = belief[t, a, i] * total[i] * np.float32(place < ends[i])
                     for b in range(states):
-                        for i in range(lanes):
+                        for i in range(LANES):
                             counts[row, a, b, i] += weight[i] * ahead[b, i]
-        for i in range(lanes):
+        for i in range(LANES):
             total[i] = tiny
         for b in range(states):
             k = level_of[b]
-            for i in range(lanes):
+            for i in range(LANES):
                 ahead[b, i] = later[b, i] * density[t, k, i]
                 total[i] += ahead[b, i]
-        for i in range(lanes):
+        for i in range(LANES):
             fresh[i] = np.float32(x[t, i] != x[t, i])
             total[i] = (np.float32(1) - fresh[i]) / total[i]
         for b in range(states):
-            for i in range(lanes):
-                ahead[b, i] *= total[i]
+            for i in range(LANES):
+                ahead[b, i] = ahead[b, i] * total[i] + TINY * (np.float32(1) - fresh[i])
 
 
 @kernel
@@ -334,17 +365,17 @@ def _summarize(
     cell, top, zero = length // len(moments), np.empty(lanes, np.float32), np.float32(0)
     for t in range(length):
         c, before, after = t // cell, max(t - trim, 0), min(t + trim, length - 1)
-        for i in range(lanes):
+        for i in range(LANES):
             mean[t, i], best[t, i], top[i] = x[t, i] - x[t, i], -1, 0
         for k in range(levels):
             level = np.float32(k)
-            for i in range(lanes):
+            for i in range(LANES):
                 p = chance[t, k, i]
                 mean[t, i] += p * means[c, k, i]
                 best[t, i] = level if p > top[i] else best[t, i]
                 top[i] = max(top[i], p)
                 moments[c, k, 3, i] += p
-            for i in range(lanes):
+            for i in range(LANES):
                 p = min(chance[t, k, i], min(chance[before, k, i], chance[after, k, i]))
                 limit = np.float32(TAIL_SDS) * sds[c, k, i]
                 error = min(max(x[t, i] - means[c, k, i], -limit), limit) if p > 0 else zero
@@ -370,8 +401,8 @@ def _draw(
     into = np.ones((states + 1, states), np.float32)
     into[:states] = transition.T
     following = np.full(lanes, states, np.uint8)
-    for t in range(steps - 1, RUN_UP - 1, -1):
-        for i in range(lanes):
+    for t in range(steps - 1, SHORT_RUN_UP - 1, -1):
+        for i in range(LANES):
             if x[t, i] != x[t, i]:
                 path[t, i], chosen[t, i], following[i] = -1, 1, states
                 continue

@@ -155,7 +155,8 @@ def smooth_amplitudes(sums: Complexes, weights: Floats, shortest: float) -> Comp
     error (Mallows' Cp).
     """
     n = sums.shape[1]
-    size = 2 ** int(np.ceil(np.log2(2 * n)))
+    size = min(factor * 2 ** int(np.ceil(np.log2(2 * n / factor))) for factor in (1, 1.25, 1.5))
+    size = int(np.ceil(size))
     spectrum, weight_spectrum = np.fft.fft(sums, size, axis=1), np.fft.fft(weights, size, axis=1)
     lag = np.minimum(np.arange(size), size - np.arange(size))
     held = np.maximum(weights, 1e-9)[..., None]
@@ -178,4 +179,4 @@ def smooth_amplitudes(sums: Complexes, weights: Floats, shortest: float) -> Comp
         best[..., better], least[better] = smooth[..., better], risk[better]
         if width > n:
             return best
-        width *= 2.5
+        width *= 3

@@ -127,7 +127,7 @@ def _succession(one: Ints, other: Ints, strays: float) -> float | None:
 
 
 def _rival(learnt: Learnt, lowest_closed: bool) -> Iterator[Finding]:
-    """The best of the rivals that score about as well as the winner and have other times closed."""
+    """A rival that scores about as well as the winner, and has other times closed."""
     winner = learnt.contest.winner
     record, count = winner.model.record, len(winner.model.chain.levels)
 
@@ -136,13 +136,9 @@ def _rival(learnt: Learnt, lowest_closed: bool) -> Iterator[Finding]:
         return np.asarray(np.where(rival.trial.evidence.shares.any(axis=1), shares, np.nan))
 
     least = winner.score() - learnt.contest.margin
-    for rival in (
-        sorted(learnt.contest.others, key=Rival.score, reverse=True)
-        if learnt.contest.gating
-        else ()
-    ):
+    for rival in learnt.contest.others[::-1] if learnt.contest.gating else ():
         differs = np.abs(closed(rival) - closed(winner)) > 0.5
-        if rival.score() > least and differs.mean() > DISAGREEMENT:
+        if differs.mean() > DISAGREEMENT and rival.score() > least:
             stretches = high_stretches(differs - 0.25, len(differs) * DISAGREEMENT / 10)
             longest = max(stretches, key=np.ptp, default=np.array([0, len(differs)]))
             message = (

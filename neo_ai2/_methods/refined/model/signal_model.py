@@ -15,6 +15,7 @@ from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.chains.forward_backward import (
     RUN_UP,
+    SHORT_RUN_UP,
     Emission,
     Posterior,
     drawn_path,
@@ -129,7 +130,7 @@ class Model:
 
     def emission(self, start: int, stop: int) -> Emission:
         """For whole blocks."""
-        cell = min(self.record.block, RUN_UP // 2)
+        cell = min(self.record.block, SHORT_RUN_UP)
         places = np.arange(start, stop, cell)
         sds = np.sqrt(self.chain.sd**2 + self.loudness[places // self.record.block, None])
         return Emission(self.levels_at(places), sds, cell, self.loose)

@@ -17,6 +17,8 @@ from neo_ai2._numerics.runs import EXCLUDED
 EDGE_RISES, EDGE_SHARE = 0.8, 0.2
 # Stays scatter about their level by this share of a step.
 OWN_AMPLITUDE = 0.04
+# Up to this share, the scatter may be that of missed events at exact levels.
+EXACT = 0.05
 # A stay of this many resolutions is found whatever the noise does, so its mean is not selected.
 SURE_RESOLUTIONS = 3
 # A level is the mode of a histogram that is blurred by the noise, or by this share of a step.
@@ -134,10 +136,19 @@ class Stays:
     @cached_property
     def scatter(self) -> Floats:
         """The standard deviation of the stays' means at each level, beyond what noise explains."""
+        return np.sqrt(np.maximum(self._mean(self._excess, self.size), 0))
+
+    @property
+    def exact(self) -> bool:
+        """Whether the sure stays lie at their levels as closely as the noise lets them."""
+        weights = self.size * self.sure
+        return bool(weights @ self._excess <= weights.sum() * (EXACT * self.model.step) ** 2)
+
+    @cached_property
+    def _excess(self) -> Floats:
         chain = self.model.chain
         errors = self.offset - (self.levels - chain.levels)[self.level]
-        excess = errors**2 - chain.sd[self.level] ** 2 / self.size
-        return np.sqrt(np.maximum(self._mean(excess, self.size), 0))
+        return np.asarray(errors**2 - chain.sd[self.level] ** 2 / self.size)
 
 
 @kernel

@@ -22,6 +22,8 @@ BRIEF = 150
 EARLY_BLOCKS = 64
 # It does not bend for stays that lie within this many of their level's own standard deviations.
 OWN_SDS = 1.5
+# Hum that a round changes by less than this share of the noise is not refitted.
+SETTLED_HUM = 0.05
 MAX_HUM_KNOTS = 2**14
 MAX_KNOTS = {None: 1, "linear": 2, "auto": 2**62}
 
@@ -84,6 +86,7 @@ class Background:
     of a sweep. `artefacts` are sorted, disjoint rows of (start, stop).
 
     `episodic` says that the sweeps' common transient is dealt with, here or before an overview.
+    `hum_settled` says that further rounds would not change the hum.
     """
 
     record: Record
@@ -93,6 +96,7 @@ class Background:
     hum: Hum | None = None
     artefacts: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
     episodic: bool = False
+    hum_settled: bool = False
 
     @classmethod
     def flat(cls, record: Record, detrend: str | None) -> "Background":
@@ -161,7 +165,7 @@ class Background:
         blocks = residual.astype(np.float32).reshape(-1, self.record.block)
         sums, squares, weights = block_sums(blocks)
         hum = np.empty((len(blocks), 0), complex)
-        if self.hum:
+        if self.hum and not self.hum_settled:
             hum = demodulate(blocks, 2 * np.pi * self.hum.frequency * self.hum.harmonics, start)
         columns = np.empty((2, 0))
         if self.transient is not None:
@@ -233,15 +237,19 @@ class Background:
         area = np.full(self.record.stride // self.record.block - 1, step * brief)
         if self.transient is None and not self.episodic:
             area *= np.minimum(np.arange(len(area)) / EARLY_BLOCKS, 1)
-        return result.with_baseline(target, weights, sd, slack, area).with_hum(residual)
+        result = result.with_baseline(target, weights, sd, slack, area).with_hum(residual)
+        if self.hum and result.hum and not self.hum_settled:
+            change = replace(self.hum, amplitudes=result.hum.amplitudes - self.hum.amplitudes)
+            result = replace(result, hum_settled=change.rms < SETTLED_HUM * sd)
+        return result
 
     def expecting_hum(self, residual: Floats, tentative: bool) -> "Background":
         """Look for hum in rows of residual that still hold it. It starts with no amplitude."""
         found = find_mains(np.nan_to_num(residual), self.record.rate, tentative)
-        return replace(self, hum=Hum.silent(*found) if found else None)
+        return replace(self, hum=Hum.silent(*found) if found else None, hum_settled=False)
 
     def with_hum(self, residual: Residual) -> "Background":
-        if not self.hum:
+        if not self.hum or self.hum_settled:
             return self
         record, hum = self.record, self.hum
         blocks = record.stride // record.block

@@ -93,6 +93,7 @@ def _measured(
     silent: Background, residual: Callable[[int, int], Floats], limit: float
 ) -> Background:
     """Give amplitudes to a hum that has none yet."""
+    silent = replace(silent, hum_settled=False)
     parts = silent.record.scan(
         lambda a, b: silent.summed(np.clip(residual(a, b), -limit, limit), a)
     )
