@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from neo_ai2._numerics.noise import window_means
 SAME_AMPLITUDE = 0.015
 # Sweeps are parted only if more than this share of them disagree, by this many standard errors.
 DISSENT, DISAGREEMENT = 0.1, 3.5
+# Neighbouring slices of one broad spread lie about 3.5 of their own standard deviations apart.
+DISTINCT = 4.5
 SHAPE_POINTS = 2**22
 
 
@@ -47,7 +50,7 @@ def _by_amplitude(traces: list[Trace]) -> list[list[int]]:
     kinds = _by_transient(shape, float(scales.sds[0]), usual)
     groups = []
     for kind in kinds:
-        parts = _split(kind[known[kind]], amplitude, error)
+        parts = _rejoined(_split(kind[known[kind]], amplitude, error), amplitude)
         groups += _with_blanks(parts, kind[~known[kind]], shape, amplitude)
     return groups
 
@@ -109,6 +112,16 @@ def _step(samples: Floats, scales: Scales, offset: float) -> tuple[float, float]
             sign = np.sign(np.median(middles) + offset)
             best, most = (sign * size, float(np.hypot(error, SAME_AMPLITUDE * size))), weight
     return best
+
+
+def _rejoined(parts: list[Ints], amplitude: Floats) -> list[Ints]:
+    """Voltages are discrete, whereas a channel of many conductances gives a continuous spread."""
+    for i, pair in enumerate(pairwise(parts)):
+        low, high = (np.median(amplitude[part]) for part in pair)
+        errors = np.r_[amplitude[pair[0]] - low, amplitude[pair[1]] - high]
+        if low * high > 0 and high - low < DISTINCT * 1.48 * np.median(np.abs(errors)):
+            return _rejoined([*parts[:i], np.concatenate(pair), *parts[i + 2 :]], amplitude)
+    return parts
 
 
 def _split(members: Ints, amplitude: Floats, error: Floats) -> list[Ints]:

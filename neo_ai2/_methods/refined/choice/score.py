@@ -181,7 +181,7 @@ def _of_residual(model: Model, path: Ints, levels: Floats, least_noise: float) -
     price += RECORD_PRICE * np.diff(artefacts).sum() / record.n
     count = -(-record.n // NOISE_PART)
     parts = zip(*(np.array_split(x[seen], count) for x in (residual, kinds)), strict=True)
-    return float(sum(log_likelihood_as_noise(*part, least) for part in parts) - price)
+    return float(sum(log_likelihood_as_noise(x, kind, least) for x, kind in parts) - price)
 
 
 def _as_one_stay(values: Floats, sides: tuple[float, float], current: Floats, kinds: Ints) -> None:

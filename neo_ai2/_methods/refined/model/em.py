@@ -142,7 +142,9 @@ def maximize(model: Model, evidence: Evidence) -> Model:
         chain=replace(chain.with_counts(evidence.counts.sum(axis=0)), levels=levels, sd=sd),
         taps=taps,
         loudness=loudness_of(evidence.tallies, sd**2, boost),
-        growth=float(np.clip(model.growth + growth_left(evidence.tallies, levels), -1, 1)),
+        growth=float(
+            np.clip(model.growth + growth_left(evidence.tallies, levels, evidence.moves), -1, 1)
+        ),
     )
 
 

@@ -15,22 +15,26 @@ from neo_ai2._methods.refined.terms.hum import suspected_hum, with_first_hum
 
 # In nats: about what BIC charges for the parameters of one sweep's decays, and of its hum.
 DECAY_PRICE, HUM_PRICE = 30.0, 15.0
+# For each rise time of a sweep, twice what the mean sweep earns by fitting the noise alone.
+TRANSIENT_PRICE = 1.0
 
 
 def first_backgrounds(
     traces: Sequence[Trace], options: Options
 ) -> Iterator[tuple[Background, float]]:
-    """Each with its price. Decays may be a disturbance, and hum in a short record may be gating."""
+    """Each with its price. The mean sweep may be a channel's response, decays a disturbance, and
+    the hum of a short record gating."""
     record = Record(traces, options.progress, options.detrend == "auto" and not is_episodic(traces))
-    bare, price = (
-        with_mean_sweep(Background.flat(record, options.detrend)),
-        DECAY_PRICE * len(record.decays),
-    )
+    flat, price = Background.flat(record, options.detrend), DECAY_PRICE * len(record.decays)
+    if (meant := with_mean_sweep(flat)) is not flat:
+        yield from _with_any_hum(meant, price + TRANSIENT_PRICE * record.length / record.rise)
+    yield from _with_any_hum(flat, price)
+    if record.decays:
+        plain = Background.flat(Record(traces, options.progress), options.detrend)
+        yield with_first_hum(plain), 0.0
+
+
+def _with_any_hum(bare: Background, price: float) -> Iterator[tuple[Background, float]]:
     yield (first := without_mean_gating(with_first_hum(bare))), price
     if not first.hum and (humming := suspected_hum(bare)):
-        yield without_mean_gating(humming), price + HUM_PRICE * len(traces)
-    if record.decays:
-        yield (
-            with_first_hum(Background.flat(Record(traces, options.progress), options.detrend)),
-            0.0,
-        )
+        yield without_mean_gating(humming), price + HUM_PRICE * len(bare.record.traces)

@@ -6,12 +6,16 @@ from neo_ai2._numerics.arrays import Floats
 
 # The levels are compared within this many parts of the record, in which drift moves them alike.
 PARTS = 32
+# With fewer moves in each, the scatter of the stays is not known well enough.
+MOVES_PER_PART = 3
 # Chance exceeds this many standard errors about once in 1,000.
 SIGNIFICANT = 3.5
 
 
-def growth_left(tallies: Floats, levels: Floats) -> float:
+def growth_left(tallies: Floats, levels: Floats, moves: float) -> float:
     """By what share of themselves the steps grow over the record, beyond what the model has."""
+    if moves < MOVES_PER_PART * PARTS:
+        return 0.0
     firsts = np.unique(np.arange(PARTS) * len(tallies) // PARTS)
     weights, deviations = (np.add.reduceat(tallies[:, :, i], firsts) for i in (0, 1))
     heights = levels - (weights @ levels / np.maximum(weights.sum(axis=1), 1))[:, None]
