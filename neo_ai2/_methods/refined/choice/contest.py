@@ -7,7 +7,7 @@ import numpy as np
 
 from neo_ai2._methods.refined.choice.level_count import with_best_count
 from neo_ai2._methods.refined.choice.rivals import entered, fitted
-from neo_ai2._methods.refined.choice.score import BEND_PRICE, Rival
+from neo_ai2._methods.refined.choice.score import Rival
 from neo_ai2._methods.refined.model.artefacts import with_artefacts
 from neo_ai2._methods.refined.model.convergence import Trial
 from neo_ai2._methods.refined.model.signal_model import LEAST_SNR, Model, equally_spaced
@@ -27,6 +27,8 @@ BRISK = 0.002
 BRISK_ROUNDS = 5
 # In nats. Within this of each other, either of two answers could be the true one.
 CLOSE_CALL = 15.0
+# And this much more for each window.
+MISFIT_MARGIN = 0.001
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Contest:
     @property
     def margin(self) -> float:
         """In nats. The misfit of real noise can make up this much of a difference in score."""
-        return CLOSE_CALL + BEND_PRICE * self.winner.model.record.n / 2
+        return CLOSE_CALL + MISFIT_MARGIN * self.winner.model.record.n
 
     @property
     def model(self) -> Model:

@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from neo_ai2._methods.refined.choice.rivals import (
-    FEW_OCCASIONS,
     SMALL_SHARE,
     fitted,
     pruned,
     without,
 )
-from neo_ai2._methods.refined.choice.score import OCCASIONS, Rival
+from neo_ai2._methods.refined.choice.score import FEW_OCCASIONS, OCCASIONS, Rival
 from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
 from neo_ai2._methods.refined.starts import baselines, levels
 from neo_ai2._methods.refined.starts.survey import Scales, plateau_histograms
@@ -59,6 +58,10 @@ def _climbed(
 def _with_a_level_less(rival: Rival, scales: Scales) -> Iterator[Model]:
     model, shares = rival.model, rival.trial.evidence.time / rival.trial.evidence.n
     yield from _as_a_jump(rival, scales)
+    # One disturbance can make several levels, of which each takes over when another is dropped.
+    further = rival.by_standing[2:]
+    if len(rare := further[shares[further] < SMALL_SHARE]) > 1 and not model.stacked:
+        yield without(model, rare)
     for level in rival.by_standing[::-1][:-1] if len(shares) > 2 else ():
         outer, chain = level in (0, len(shares) - 1), model.chain.without(level)
         throughout = rival.occasions[level] == OCCASIONS

@@ -5,15 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from neo_ai2._methods.refined.choice.score import Rival
+from neo_ai2._methods.refined.choice.score import FEW_OCCASIONS, Rival
 from neo_ai2._methods.refined.model.artefacts import with_artefacts
 from neo_ai2._methods.refined.model.convergence import Trial
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._numerics.arrays import Ints
 
-# A level that is seen on no more occasions than this may be the work of one disturbance.
-FEW_OCCASIONS = 2
-# If it also holds less than this share of the time, it is not worth a fit of its own.
+# A level seen on few occasions, and for less than this share of the time, is not worth a fit.
 SMALL_SHARE = 0.02
 # A rival is scored once a round moves its levels by less than this share of their range.
 SETTLED, MAX_ROUNDS = 0.1, 4

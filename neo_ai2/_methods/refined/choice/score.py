@@ -36,12 +36,21 @@ LONE_LEVEL_PRICE, OCCASIONS = 200.0, 16
 EXPECTED = 10
 # Outermost levels of which one is never seen once the other has been are as rare as a jump.
 SUCCESSION_PRICE = 75.0
+# A level that is seen on no more occasions than this may be the work of one disturbance.
+FEW_OCCASIONS = 2
+# The score is a lower bound that loses about this much with each visit to a further level, so it
+# would rather bend the baseline or leave out the openings of a second channel. That is given back.
+RUNG_REBATE = 3.0
+# A level whose own noise exceeds this share of the step is likelier a heap of unlike events.
+SMEARED, SMEARED_PRICE = 0.6, 60.0
 # A stretch that is left out pays for its length and its mean current, beside its place. Leaving
 # out the whole record would cost RECORD_PRICE.
 STRETCH_PRICE, RECORD_PRICE = 8.0, 2000.0
+# For each window, where what is left out looks like gating.
+RUNG_PRICE = 0.5
 # For each window of the record: the price of a baseline that moves by a step within one of this
 # many parts, which must outweigh the misfit; and that of denying what the user knows.
-BEND_PRICE, BEND_PARTS, HINT_PRICE = 0.002, 64, 0.1
+BEND_PRICE, BEND_PARTS, HINT_PRICE = 0.006, 64, 0.1
 # The residual is scored in parts of up to this many windows, which bounds the memory.
 NOISE_PART = 2**18
 MIXED, FIRST_LEVEL = 0, 2
@@ -152,7 +161,10 @@ class Rival:
             stack = like and equally_spaced(np.sort(levels[known]))
             own = STEP_PRICE + lone[k] / (EXPECTED if stack else 1)
             price += own if like else ODD_STEP * own + VISIT_PRICE * visits[k]
+            price -= RUNG_REBATE * visits[k] * (like and self.occasions[k] > FEW_OCCASIONS)
             known.append(k)
+        sds = self.model.chain.sd[[first, second]]
+        price += SMEARED_PRICE * (np.ptp(sds**2) > (SMEARED * step) ** 2)
         lowest, highest = (np.flatnonzero(states == k) for k in (0, len(levels) - 1))
         if min(len(lowest), len(highest)) > 2:
             price += SUCCESSION_PRICE * (lowest[-1] < highest[0] or highest[-1] < lowest[0])
@@ -175,10 +187,15 @@ def _of_residual(model: Model, path: Ints, levels: Floats, least_noise: float) -
         sides = current[max(start - 1, 0)], current[min(stop, record.n - 1)]
         _as_one_stay(residual[start:stop] - baseline, sides, current[start:stop], kinds[start:stop])
     residual -= current
+    # Several stretches that lie just one step beyond the levels are another channel's openings.
+    middles = current[artefacts.sum(axis=1) // 2]
+    beyond = np.maximum(middles - levels[-1], levels[0] - middles)
+    rungs = artefacts[np.abs(beyond - model.step) < 2 * LIKE_STEPS * model.step]
     seen = ~np.isnan(residual)
     least = max(least_noise, 0.1 * LEAST_NOISE, 0.6 * record.quantum)
     price = len(artefacts) * (STRETCH_PRICE + np.log(record.n / max(len(artefacts), 1)))
     price += RECORD_PRICE * np.diff(artefacts).sum() / record.n
+    price += RUNG_PRICE * np.diff(rungs).sum() * (len(rungs) > FEW_OCCASIONS)
     count = -(-record.n // NOISE_PART)
     parts = zip(*(np.array_split(x[seen], count) for x in (residual, kinds)), strict=True)
     return float(sum(log_likelihood_as_noise(x, kind, least) for x, kind in parts) - price)

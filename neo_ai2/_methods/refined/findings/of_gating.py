@@ -45,7 +45,7 @@ def findings(learnt: Learnt, numbering: Numbering) -> Iterator[Finding]:
             None,
             *runs.edges[[1, -2]][:: 1 if len(runs.edges) > 2 else -1],
         )
-    elif 0 < contest.winner.gain < CLOSE_CALL:
+    elif 0 < contest.winner.gain < (contest.margin if _faint(learnt) else CLOSE_CALL):
         message = "the gating is barely likelier than noise alone, so there may be no channel"
         yield Finding("doubtful_channel", "check", message, "n_levels=1")
     yield from _creeping(learnt) if detected >= FEW else ()
@@ -107,20 +107,23 @@ def _no_channel(learnt: Learnt) -> Finding:
     return Finding("no_channel", "check", message)
 
 
+def _faint(learnt: Learnt) -> bool:
+    return bool(learnt.trial.model.step < LOW_SNR * learnt.stays.noise.min())
+
+
 def _missed(learnt: Learnt, detected: int) -> Iterator[Finding]:
     model, evidence = learnt.trial.model, learnt.trial.evidence
     counts, level_of = evidence.counts.sum(axis=0), model.chain.level_of
     missed = 1 - detected / max(counts[level_of[:, None] != level_of].sum(), 1)
     lengths = evidence.runs.lengths[evidence.runs.states != EXCLUDED]
     brief = np.mean(lengths < max(model.resolution, model.record.rise))
-    noisy = model.step < LOW_SNR * learnt.stays.noise.min()
     if missed > SOME_MISSED and not model.loose:
         message = (
             f"about {missed:.0%} of the transitions are too brief for this noise, so the detected "
             "dwells are too long; estimate_kinetics corrects for that"
         )
         yield Finding(
-            "missed_events", "check" if missed > MANY_MISSED and noisy else "note", message
+            "missed_events", "check" if missed > MANY_MISSED and _faint(learnt) else "note", message
         )
     if detected >= FEW and brief > MANY_BRIEF:
         message = (

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from neo_ai2._core.findings import Finding, Severity
 from neo_ai2._methods.refined.findings.of_gating import FEW
@@ -16,6 +17,8 @@ from neo_ai2._numerics.runs import Runs
 MUCH_EXCLUDED, TOO_MUCH_EXCLUDED = 0.03, 0.35
 # A baseline has jumped if it moves by this share of a step within a few blocks.
 JUMP = 1 / 3
+# Or by this share, beyond its usual drift, within a few of this many parts of a sweep.
+SHIFT, SHIFT_PARTS = 0.6, 96
 # Louder noise is worth a note from this share of a sweep on.
 MUCH_LOUD = 0.05
 
@@ -33,6 +36,8 @@ def findings(learnt: Learnt) -> Iterator[list[Finding]]:
             *_excluded(model, origin),
             *_jumps(jumps[jumps[:, 0] // record.stride == sweep]),
         ]
+        if model.step and not any(finding.code == "baseline_jump" for finding in own):
+            own += _shifts(model, sweep)
         if loud[sweep].mean() > MUCH_LOUD:
             spells = Runs.of(loud[sweep].astype(np.int8))
             longest = int(np.argmax(spells.lengths * spells.states))
@@ -83,6 +88,25 @@ def _excluded(model: Model, origin: int) -> Iterator[Finding]:
             severity, message = "unreliable", f"the fit is poor: {message}"
         remedy = None if severity == "note" else f"n_levels={len(model.chain.levels) + 1}"
         yield Finding("excluded", severity, message, remedy, *stretches[np.argmax(lengths)])
+
+
+def _shifts(model: Model, sweep: int) -> Iterator[Finding]:
+    """A baseline that has slipped by a step may take its time over it."""
+    record = model.record
+    centres = record.by_sweep(model.background.centres)[sweep, :-1]
+    size = len(centres) // SHIFT_PARTS
+    if not size:
+        return
+    sides = np.median(sliding_window_view(centres[::size], 3), axis=1)
+    # The first parts may hold a decay.
+    shifts = np.abs(sides[5:] - sides[:-5])[3:]
+    if shifts.max() > SHIFT * model.step + 3 * np.median(shifts):
+        place = sweep * record.stride + (shifts.argmax() + 6.5) * size * record.block
+        message = (
+            f"the baseline shifts by {shifts.max() / model.step:.1f} steps in a short time; if "
+            "a channel opens or closes there, every level after it is misnumbered"
+        )
+        yield Finding("baseline_jump", "check", message, "breaks=", place)
 
 
 def _jumps(jumps: Ints) -> Iterator[Finding]:

@@ -10,7 +10,7 @@ import numpy as np
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats, Ints
-from neo_ai2._numerics.stretches import high_stretches, union, where
+from neo_ai2._numerics.stretches import high_stretches, union
 
 # Gaussian noise goes this far once in 1e11 samples.
 SPIKE_SDS = 6.7
@@ -19,8 +19,9 @@ SPIKE_SDS = 6.7
 UNREADABLE_STEPS, UNREADABLE_SDS = 0.35, 1.8
 # It must do so by as much as this many rise times at twice that power would.
 UNREADABLE_RISES = 20
-# So it is where noise of either sign grows to this many steps, and this many times its usual size.
+# Noise drowns the gating when it grows to this many steps, and this many times its usual size.
 DROWNING_STEPS, DROWNING_SDS = 0.75, 3.0
+DROWNED = 0.3
 # Artefacts closer than this many rise times are one: what lies between cannot be trusted either.
 JOINED_RISES = 25
 # Something must be left to fit. The findings will say that it fits badly.
@@ -37,6 +38,7 @@ def with_artefacts(model: Model, sds: Floats) -> Background:
     # A spike makes its own block loud, and must not hide behind that.
     lasting = np.minimum.reduce([np.roll(model.loudness, shift) for shift in (-1, 0, 1)])
     bounds = np.maximum(UNREADABLE_STEPS * step, UNREADABLE_SDS * sds).astype(np.float32)
+    drowned = lasting / record.rise > max(DROWNING_STEPS * step, DROWNING_SDS * sds.min()) ** 2
 
     def work(start: int, stop: int) -> tuple[Ints, Floats]:
         samples = background.corrected(start, stop).reshape(-1, record.block)
@@ -51,12 +53,12 @@ def with_artefacts(model: Model, sds: Floats) -> Background:
         )
         # No sample counts for more than a few times the bound, so that a spike makes no stretch.
         excess = np.square(np.clip(beyond, 0, 3, out=beyond), out=beyond) - 1
+        # Where the noise has grown as large as a step, far less of that is enough.
+        excess += (1 - DROWNED) * drowned[places // record.block, None]
         return union(np.c_[spikes, spikes + 1], 0), np.nansum(excess, axis=1, dtype=np.float64)
 
     spikes, excess = zip(*record.scan(work), strict=True)
     unreadable = high_stretches(np.concatenate(excess) / record.rise, UNREADABLE_RISES)
-    drowned = lasting / record.rise > max(DROWNING_STEPS * step, DROWNING_SDS * sds.max()) ** 2
-    unreadable = np.r_[unreadable, where(drowned)]
     jumps = background.jumps(max(step / 2, 2 * sds.min()))
     found = np.concatenate([*spikes, unreadable * record.block, jumps])
     # An artefact's flanks pass through the levels.
