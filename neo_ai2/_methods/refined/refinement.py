@@ -19,6 +19,8 @@ from neo_ai2._numerics.noise_likelihood import log_likelihood_as_noise
 # At half its cutoff, a Bessel filter damps by a factor of 1.09. Taps that raise that frequency by
 # more than this are whitening slow noise or sublevels, and would blow up partial events.
 HALF_CUTOFF_PER_RISE, MAX_GAIN = 0.175, 1.25
+# A filter with a rise time of up to this many samples does not show in the spectrum.
+HIDDEN_RISE = 1.5
 # Around an edge, the equalized record may miss the levels by this many times the noise's variance.
 MAX_RINGING = 3.0
 # In nats, for the whole and for each sample: what a chain must gain over noise of any kind.
@@ -26,6 +28,8 @@ FAST_GAIN, FAST_MISFIT = 12.0, 2e-4
 FAST_ROUNDS = 6
 # Where the levels are not exact, more rounds would only read the misfit as ever briefer events.
 ROUGH_ROUNDS = 3
+# And if their steps are this many times the noise, the misfit matters more than the noise does.
+PLAIN_SNR = 4.0
 
 
 def at_full_bandwidth(coarse: Model, background: Background) -> Trial:
@@ -65,7 +69,8 @@ def converged(model: Model, stays: Stays) -> Trial:
     """`stays` are those of the first look at the samples, which had no taps yet."""
     if not model.step:
         return Trial.of(model)
-    trial = None if _overdoes(model, MAX_GAIN**2) else Trial.of(model).continued(1)
+    plain = not stays.exact and model.step > PLAIN_SNR * stays.noise.max()
+    trial = None if plain or _overdoes(model, MAX_GAIN**2) else Trial.of(model).continued(1)
     if trial and not _overdoes(trial.improved(), MAX_GAIN) and not _rings(trial):
         rounds = ROUNDS if stays.exact else ROUGH_ROUNDS
         return _with_bursts(trial.continued(rounds), rounds)
@@ -95,7 +100,7 @@ def beats_noise(trial: Trial) -> bool:
 
 
 def _overdoes(model: Model, most: float) -> bool:
-    frequency = np.array([HALF_CUTOFF_PER_RISE / model.record.rise])
+    frequency = np.array([HALF_CUTOFF_PER_RISE / max(model.record.rise, HIDDEN_RISE)])
     return bool(abs(frequency_response(model.taps, frequency)[0]) > most)
 
 

@@ -15,7 +15,7 @@ from neo_ai2._methods.refined.choice.score import FEW_OCCASIONS, OCCASIONS, Riva
 from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
 from neo_ai2._methods.refined.starts import baselines, levels
 from neo_ai2._methods.refined.starts.survey import Scales, plateau_histograms
-from neo_ai2._numerics.chains.hmm import MAX_LEVELS
+from neo_ai2._numerics.chains.hmm import MAX_LEVELS, Chain
 from neo_ai2._numerics.runs import EXCLUDED
 
 # The next rung of a stack is tried if a window comes this near it, in steps, and lies this many
@@ -47,7 +47,8 @@ def _climbed(
     for model in neighbours(best, scales):
         rival = pruned(fitted(model))
         # In a clean record every partial flicker would pay for a level, though none rests there.
-        least = max(rival, best, key=lambda x: len(x.model.chain.levels)).main_step / MAX_SNR
+        richer = max(rival.model.chain.levels, best.model.chain.levels, key=len)
+        least = float(np.diff(richer).max()) / MAX_SNR
         changed = len(rival.model.chain.levels) != len(best.model.chain.levels)
         if changed and rival.score(least) > best.score(least):
             return _climbed([*others, best, rival], scales, neighbours)
@@ -58,6 +59,8 @@ def _climbed(
 def _with_a_level_less(rival: Rival, scales: Scales) -> Iterator[Model]:
     model, shares = rival.model, rival.trial.evidence.time / rival.trial.evidence.n
     yield from _as_a_jump(rival, scales)
+    if len(shares) > 3 and not model.stacked:
+        yield _as_two(rival)
     # One disturbance can make several levels, of which each takes over when another is dropped.
     further = rival.by_standing[2:]
     if len(rare := further[shares[further] < SMALL_SHARE]) > 1 and not model.stacked:
@@ -75,6 +78,19 @@ def _with_a_level_less(rival: Rival, scales: Scales) -> Iterator[Model]:
                 chain=chain,
                 background=baselines.on_levels(model.background.flattened, scales, chain.levels),
             )
+
+
+def _as_two(rival: Rival) -> Model:
+    """Just open and closed, parted where that leaves the least variance (Otsu's method)."""
+    chain, time = rival.model.chain, rival.trial.evidence.time + 1e-9
+    below, moment = np.cumsum(time)[:-1], np.cumsum(time * chain.levels)[:-1]
+    above, rest = time.sum() - below, time @ chain.levels - moment
+    cut = np.argmax(below * above * (rest / above - moment / below) ** 2)
+    means = np.array([moment[cut] / below[cut], rest[cut] / above[cut]])
+    moves = np.count_nonzero(np.diff(rival.trial.evidence.runs.states > cut)) + 1
+    leaving = np.minimum(moves / 2 / np.array([below[cut], above[cut]]), 0.5)
+    two = Chain.simple(means, max(chain.sd.max(), np.ptp(means) / MAX_SNR), leaving)
+    return Model.plain(rival.model.background, two, rival.model.noise)
 
 
 def _as_a_jump(rival: Rival, scales: Scales) -> Iterator[Model]:

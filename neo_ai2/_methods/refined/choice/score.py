@@ -161,7 +161,9 @@ class Rival:
             stack = like and equally_spaced(np.sort(levels[known]))
             own = STEP_PRICE + lone[k] / (EXPECTED if stack else 1)
             price += own if like else ODD_STEP * own + VISIT_PRICE * visits[k]
-            price -= RUNG_REBATE * visits[k] * (like and self.occasions[k] > FEW_OCCASIONS)
+            price -= (
+                RUNG_REBATE * visits[k] * (self.model.stacked and self.occasions[k] > FEW_OCCASIONS)
+            )
             known.append(k)
         sds = self.model.chain.sd[[first, second]]
         price += SMEARED_PRICE * (np.ptp(sds**2) > (SMEARED * step) ** 2)
