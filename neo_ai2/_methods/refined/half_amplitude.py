@@ -75,7 +75,8 @@ def _best_threshold(inward: Floats, outward: Floats, least: float) -> float:
     """The one that keeps the most true events, less the false ones."""
     trials = least * 2 ** np.arange(0, 8, 0.25)
     found, false = (len(x) - np.searchsorted(np.sort(x), trials) for x in (inward, outward))
-    merit = found - FALSE_COST * false
+    # Once no false event is left, a stricter threshold only makes the level's stays overrun.
+    merit = (found - FALSE_COST * false)[: np.count_nonzero(false) + 2]
     return float(trials[np.flatnonzero(merit >= merit.max() - AS_GOOD * abs(merit.max()))[-1]])
 
 

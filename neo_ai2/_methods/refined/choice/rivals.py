@@ -13,7 +13,7 @@ from neo_ai2._numerics.arrays import Ints
 
 # A level seen on few occasions, and for less than this share of the time, is not worth a fit.
 SMALL_SHARE = 0.02
-# A rival is scored once a round moves its levels by less than this share of their range.
+# A rival is scored once a round moves it by less than this share of the range of its levels.
 SETTLED, MAX_ROUNDS = 0.1, 4
 
 
@@ -47,9 +47,11 @@ def _begun(model: Model) -> Trial:
 def _finished(trial: Trial) -> Rival:
     trial = trial.continued(1)
     for _ in range(MAX_ROUNDS):
-        # A rare level that began far from its events takes longer to reach them.
-        shift = np.ptp(trial.improved().chain.levels - trial.model.chain.levels)
-        if shift < SETTLED * np.ptp(trial.model.chain.levels):
+        # A rare level, or a baseline, that began far from its place takes longer to reach it.
+        now, after = trial.model, trial.improved()
+        shift = np.ptp(after.chain.levels - now.chain.levels)
+        bend = np.quantile(np.abs(after.background.baseline - now.background.baseline), 0.9)
+        if max(shift, bend) < SETTLED * np.ptp(now.chain.levels):
             break
         trial = Trial.of(trial.improved())
     model = trial.improved()

@@ -161,10 +161,10 @@ class Rival:
             stack = like and equally_spaced(np.sort(levels[known]))
             own = STEP_PRICE + lone[k] / (EXPECTED if stack else 1)
             price += own if like else ODD_STEP * own + VISIT_PRICE * visits[k]
-            price -= (
-                RUNG_REBATE * visits[k] * (self.model.stacked and self.occasions[k] > FEW_OCCASIONS)
-            )
             known.append(k)
+        if self.model.stacked:
+            rungs = sum(visits[k] for k in others if self.occasions[k] > FEW_OCCASIONS)
+            price -= min(RUNG_REBATE * rungs, MISFIT * self.model.record.n)
         sds = self.model.chain.sd[[first, second]]
         price += SMEARED_PRICE * (np.ptp(sds**2) > (SMEARED * step) ** 2)
         lowest, highest = (np.flatnonzero(states == k) for k in (0, len(levels) - 1))
