@@ -64,14 +64,14 @@ def main():
     parser.add_argument("--only", default="", help="the conditions whose name holds this text")
     args = parser.parse_args()
     warnings.simplefilter("ignore", neo_ai2.AI2Warning)
-    print(f"{'':30}{'open time':^30}{'closed time':^30}")
-    print(f"{'median over truth':30}" + f"{'detected':>10}{'corrected':>10}{'covered':>10}" * 2)
+    print(f"{'':38}{'open time':^30}{'closed time':^30}")
+    print(f"{'median over truth':38}" + f"{'detected':>10}{'corrected':>10}{'covered':>10}" * 2)
     for i, (name, (truth, options)) in enumerate(CONDITIONS.items()):
         if args.only not in name:
             continue
         method = "threshold" if name.startswith("threshold") else "refined"
         trials = [trial(truth, options, method, [args.seed, i, k]) for k in range(args.simulations)]
-        line = f"{name:30}"
+        line = f"{name:38}"
         for detected, corrected, covered in np.transpose(trials, (1, 2, 0)):
             line += f"{np.nanmedian(detected):10.2f}{np.nanmedian(corrected):10.2f}"
             line += f"{covered.mean():10.1%}"

@@ -115,8 +115,8 @@ def estimate_kinetics(results: Results, *, n_channels: int | None = None) -> Kin
     Warns
     -----
     AI2Warning
-        If the channels are not independent, further levels were taken for sublevels, or so many
-        events are missed that the figures cannot be trusted.
+        If the channels are not independent, further levels were taken for sublevels, the
+        idealization fits poorly, or so many events are missed that the figures cannot be trusted.
 
     Examples
     --------
@@ -154,7 +154,9 @@ def kinetics_of(results: list[Result], n_channels: int | None = None) -> Kinetic
         n_channels=n,
         n_openings=seen,
         missed=float(correction.missed),
-        warnings=tuple(dict.fromkeys([*occupancy.warnings, *correction.doubts])),
+        warnings=tuple(
+            dict.fromkeys([*occupancy.warnings, *correction.doubts, *_fit_doubts(results)])
+        ),
     )
 
 
@@ -174,6 +176,16 @@ def _correction(results: list[Result], n: int, seen: int) -> Correction:
                 )
                 return replace(extrapolated, doubts=[*counted.doubts, *extrapolated.doubts, doubt])
     return counted
+
+
+def _fit_doubts(results: list[Result]) -> list[str]:
+    findings = (finding for result in results for finding in result.fit.findings)
+    if not any(x.code == "poor_fit" or x.severity == "unreliable" for x in findings):
+        return []
+    return [
+        "the idealization fits poorly, which the intervals do not allow for, so the corrected "
+        "times may be far off; see quality.findings"
+    ]
 
 
 def _batch_variances(line: Timeline, n: int) -> Floats:

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 import quantities as pq
 from dwell_support import BURSTING, CLOSE, ENTER, LEAVE, OPEN, gated, perfect, seconds, stays
+from support import with_fit
 
 import neo_ai2
 from neo_ai2 import AI2Warning, dwells, estimate_kinetics, simulate
+from neo_ai2._core.findings import Finding
 from neo_ai2._core.result import record_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::neo_ai2.AI2Warning")
@@ -167,6 +169,12 @@ def test_without_a_chain_the_stays_below_the_dead_time_are_extrapolated(options,
     assert float(found.mean_open_time) == pytest.approx(1 / CLOSE, rel=0.06)
     assert holds(found.mean_open_time_ci, 1 / CLOSE)
     assert holds(found.mean_closed_time_ci, closed)
+
+
+def test_the_intervals_of_a_poor_fit_come_with_a_warning():
+    poor = with_fit(gated(100, 200), findings=(Finding("poor_fit", "check", "the fit is poor"),))
+    with pytest.warns(AI2Warning, match="fits poorly"):
+        estimate_kinetics(poor)
 
 
 def test_flicker_in_heavy_noise_between_long_closures_is_counted():

@@ -131,7 +131,7 @@ def test_the_users_levels_stand():
     assert fit.levels.tolist() == [0, 13]
 
 
-@pytest.mark.parametrize("pauses", [False])
+@pytest.mark.parametrize("pauses", [False, True])
 def test_the_default_method_ends_with_the_test(pauses):
     options = {"partial_depth": 0.6 if pauses else 1, "partial_duration": 3e-4}
     patch = with_pauses(**options)[0] if pauses else flickering(**options)
