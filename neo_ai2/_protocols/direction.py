@@ -14,6 +14,7 @@ from neo_ai2._protocols.pieces import has_finding, is_active, transitions_of
 SURE, CLOSE_CALL = 4.0, 0.3
 # In mV. Most reversal potentials lie within this of 0, but the tails are heavy.
 USUAL_REVERSAL = 25.0
+REVERSALS = np.arange(-150.0, 150.1, 0.5)
 # In nats: against a current that falls with the voltage, as when one of the two was inverted.
 INVERTED = 2.0
 # Unitary currents miss a line by about one of these shares of the largest: the first for a channel
@@ -71,14 +72,11 @@ def _log_prior(voltages: Floats, currents: Floats) -> float:
     if len(voltages) == 1:
         driven = np.arctan(voltages[0] * np.sign(currents[0]) / USUAL_REVERSAL)
         return float(np.log(0.5 + driven / np.pi))
-    largest = np.abs(currents).max()
-    # A current that saturates has no slope to speak of.
-    slope = max(
-        np.polyfit(voltages, currents, 1)[0], OFF_LINE[1] * largest / np.abs(voltages).max()
-    )
-    intercept = currents.mean() - slope * voltages.mean()
-    misses = (currents - intercept - slope * voltages) / largest
-    # Heavy tails, as one of the levels may be wrong. Two points are spent on the line.
-    fitting = -2 * np.log1p((misses / OFF_LINE[:, None]) ** 2).sum(axis=1)
-    fitting -= (len(voltages) - 2) * np.log(OFF_LINE)
-    return float(np.logaddexp.reduce(fitting) - np.log1p((intercept / slope / USUAL_REVERSAL) ** 2))
+    # The line through each possible reversal potential. Heavy tails, as a level may be wrong.
+    drives = voltages - REVERSALS[:, None]
+    slopes = np.maximum(drives @ currents, 0) / np.sum(drives**2, axis=1)
+    misses = (currents - slopes[:, None] * drives) / np.abs(currents).max()
+    fitting = -2 * np.log1p((misses / OFF_LINE[:, None, None]) ** 2).sum(axis=2)
+    fitting -= (len(voltages) - 1) * np.log(OFF_LINE[:, None])
+    fitting -= np.log1p((REVERSALS / USUAL_REVERSAL) ** 2)
+    return float(fitting.max() + np.log(np.exp(fitting - fitting.max()).sum()))

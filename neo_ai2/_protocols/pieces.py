@@ -69,3 +69,8 @@ def without_imposed(fit: Fit) -> Fit:
 
 def polarity_of(amplitude: float) -> str:
     return "positive" if amplitude > 0 else "negative"
+
+
+def free_of_hints(options: Options) -> Options:
+    """What the user knows of the test step does not hold at another voltage."""
+    return replace(options, polarity="auto", n_levels=None, baseline=None, levels=None)

@@ -14,13 +14,15 @@ from neo_ai2._protocols.direction import USUAL_REVERSAL, Point
 VISIBLE = 2.0
 # In mV: the usual offset of an electrode.
 ABOUT_ZERO = 5.0
+# In mV: two points that are closer than this give no slope.
+LEVER = 10.0
 
 
 def expected_current(points: Sequence[Point], voltage: float) -> float:
     """On the line through the nearest two points, or through one and 0 mV; NaN if unknown."""
-    near = sorted(points, key=lambda x: abs(x.voltage - voltage))[:2]
-    if len(near) == 2:
-        one, other = near
+    near = sorted(points, key=lambda x: abs(x.voltage - voltage))
+    if apart := [x for x in near if abs(x.voltage - near[0].voltage) >= LEVER]:
+        one, other = near[0], apart[0]
         slope = (other.current - one.current) / (other.voltage - one.voltage)
         return one.current + slope * (voltage - one.voltage)
     if near and (abs(near[0].voltage) >= USUAL_REVERSAL / 2):

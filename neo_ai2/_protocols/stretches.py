@@ -112,7 +112,9 @@ def _with_common_voltages(sweeps: list[list[Stretch]]) -> list[list[Stretch]]:
     held = sorted((x.first, x.n) for sweep in sweeps for x in sweep if x.is_constant)
     clusters: list[list[tuple[float, int]]] = []
     for entry in held:
-        if not clusters or entry[0] - clusters[-1][0][0] >= RESOLVED_MV:
+        # An electrode's offset drifts from sweep to sweep, in small steps and not far.
+        first, last = (clusters[-1][i][0] if clusters else -np.inf for i in (0, -1))
+        if entry[0] - last >= RESOLVED_MV or entry[0] - first >= RAMP_MV:
             clusters.append([])
         clusters[-1].append(entry)
     common: dict[float, float] = {}

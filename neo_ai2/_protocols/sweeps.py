@@ -13,14 +13,14 @@ from neo_ai2._core.findings import Finding, Severity
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._core.trace import Trace
 from neo_ai2._protocols.breaks import fit_across_breaks
-from neo_ai2._protocols.held import Piece, fit_held, free_of_hints
 from neo_ai2._protocols.joining import joined_as_parts, padded, parts_of
-from neo_ai2._protocols.pieces import Method, is_active, left_out, without
-from neo_ai2._protocols.ramp_model import Ramp, line_through
-from neo_ai2._protocols.ramps import fit_ramps
+from neo_ai2._protocols.pieces import Method, free_of_hints, is_active, left_out, without
+from neo_ai2._protocols.ramps.bands import fit_ramps
+from neo_ai2._protocols.ramps.unitary import Ramp, line_through
 from neo_ai2._protocols.settling import decay_of, settling
 from neo_ai2._protocols.sharing import NO_ACTIVITY
-from neo_ai2._protocols.steps import fit_steps
+from neo_ai2._protocols.steps.one_voltage import Piece, fit_held
+from neo_ai2._protocols.steps.voltages import fit_steps
 from neo_ai2._protocols.stretches import Stretch, main_stretch
 
 # In samples: a recorded voltage may lag the current by this, so a part ends this much earlier.

@@ -99,23 +99,26 @@ def conductance_of(
     results: list[Result], voltages: Any = None, known: float | None = None
 ) -> Conductance:
     """`conductance`, with its doubts recorded and not raised. `known` is the reversal in mV."""
-    v, i = _points(_unitary_currents(results, voltages))
+    v, i, times = _points(_unitary_currents(results, voltages))
+    # Some bins of a ramp catch only a few open samples, and must not count like the others.
+    ramps = any(part.is_ramp for result in results for part in result.fit.parts)
+    w = np.minimum(times / np.median(times), 1) if ramps and len(v) else np.ones(len(v))
     if len(v) < 2 if known is None else not np.any(v != known):
         raise ValueError(
             f"too few voltages with openings to find a conductance: {len(v)}; pass results at two "
             "or more, or at one and a reversal_potential= that differs from it"
         )
-    pivot_v, pivot_i = (v.mean(), i.mean()) if known is None else (known, 0.0)
-    leverage = np.sum((v - pivot_v) ** 2)
-    slope = (v - pivot_v) @ (i - pivot_i) / leverage
-    residuals = i - pivot_i - slope * (v - pivot_v)
+    pivot_v, pivot_i = np.average([v, i], 1, w) if known is None else (known, 0.0)
+    leverage = w @ (v - pivot_v) ** 2
+    slope = w * (v - pivot_v) @ (i - pivot_i) / leverage
+    residuals = np.sqrt(w) * (i - pivot_i - slope * (v - pivot_v))
     spare = len(v) - (2 if known is None else 1)
     variance = residuals @ residuals / spare if spare else np.nan
     reversal, reversal_error = pivot_v, np.nan
     if known is None:
         with np.errstate(divide="ignore", invalid="ignore"):
             reversal = pivot_v - pivot_i / slope
-            spread = variance * (1 / len(v) + (reversal - pivot_v) ** 2 / leverage)
+            spread = variance * (1 / w.sum() + (reversal - pivot_v) ** 2 / leverage)
             reversal_error = np.sqrt(spread) / abs(slope)
     doubts = _doubtful_levels(results)
     if slope <= 0:
@@ -190,11 +193,12 @@ def _millivolts(results: list[Result], voltages: Any) -> list[float | None]:
     return list(values)
 
 
-def _points(rows: Floats) -> tuple[Floats, Floats]:
+def _points(rows: Floats) -> tuple[Floats, Floats, Floats]:
     voltages, currents, weights = rows.T
     # One voltage that came in two units must stay one.
     distinct, group = np.unique(np.round(voltages, 4), return_inverse=True)
-    return distinct, np.bincount(group, currents * weights) / np.bincount(group, weights)
+    times = np.bincount(group, weights).astype(np.float64)
+    return distinct, np.bincount(group, currents * weights) / times, times
 
 
 def _to_picoamperes(result: Result) -> float:

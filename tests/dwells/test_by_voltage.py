@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 import quantities as pq
 from matplotlib.figure import Figure
-from protocol_support import boltzmann, gating, patch
+from protocol_support import boltzmann, gating
 from support import result_of
 
-import neo_ai2
 from neo_ai2 import dwells, plots
+from neo_ai2._core.result import record_of
+from neo_ai2.plots._pages.voltage import voltage_section
 
 VOLTAGES = [-70, -50, -30, -10, 10, 30, 50]
 
@@ -76,12 +77,11 @@ def test_the_figures_draw_the_line_and_the_curve():
     np.testing.assert_allclose(p_open, 1 / (1 + np.exp((-15 - voltages) / 12)), atol=0.06)
 
 
-def test_ramps_give_the_activation_curve_and_a_report(tmp_path):
-    results = neo_ai2.annotate(patch([np.linspace(-100, -20, 40_000)], **boltzmann(-55, 10))[0])
-    assert float(dwells.boltzmann(results).half_voltage) == pytest.approx(-55, abs=5)
-    table = dwells.by_voltage(results)
-    assert (table.analysed_s + table.excluded_s).sum() == pytest.approx(4)
-    plots.report(results, tmp_path / "a.html")
-    page = (tmp_path / "a.html").read_text("utf-8")
-    assert str(dwells.conductance(results)) in page
-    assert str(dwells.boltzmann(results)) in page
+def test_the_report_gives_the_line_and_the_curve(tmp_path):
+    results = series(boltzmann(-15, 12), [-50, -25, -10, 30], n=8000)
+    section = voltage_section(list(map(record_of, results)), lambda draw, caption, doubts: caption)
+    assert [row[0] for row in section.rows] == ["-50", "-25", "-10", "30"]
+    assert str(dwells.conductance(results)) in section.pictures[0]
+    assert str(dwells.boltzmann(results)) in section.pictures[1]
+    plots.report(results[1:3], tmp_path / "a.html")
+    assert "too few voltages for a Boltzmann fit" in (tmp_path / "a.html").read_text("utf-8")

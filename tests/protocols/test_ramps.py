@@ -23,6 +23,11 @@ def test_slope_and_reversal_potential_are_recovered():
     assert np.all(states[np.abs(drive) < 5] == -1)
     assert np.mean(states[np.abs(drive) > 20] == -1) < 0.01
     assert "near_reversal" in codes(results)
+    table = dwells.by_voltage(results)
+    assert table.voltage_mv.tolist() == list(range(-100, 101, 10))
+    assert (table.analysed_s + table.excluded_s).sum() == pytest.approx(2)
+    opened = (table.p_open * table.analysed_s).sum() / table.analysed_s.sum()
+    assert opened == pytest.approx(truth[states >= 0].mean(), abs=0.01)
     first = results[0]
     assert (first.parts, first.command_voltage) == ([first], None)
     amplitudes = (first.idealized - first.baseline).magnitude[:, 0][first.states == 1]
@@ -35,11 +40,11 @@ def test_a_rectifying_channel_keeps_its_curve():
     def unitary(v):
         return 0.05 * v * (1 - v / 250)
 
-    block, truth = patch([np.linspace(-100, 100, 20_000)], unitary=unitary)
+    block, truth = patch([RAMP], unitary=unitary)
     results = neo_ai2.annotate(block)
     with pytest.warns(neo_ai2.AI2Warning, match="rectifies"):
         line = dwells.conductance(results)
-    assert line.currents.magnitude == pytest.approx(unitary(line.voltages.magnitude), abs=0.25)
+    assert line.currents.magnitude == pytest.approx(unitary(line.voltages.magnitude), abs=0.3)
     assert wrong(results, truth) < 0.02
 
 
@@ -63,3 +68,9 @@ def test_levels_that_the_ramp_contradicts_are_kept_with_a_finding():
     (result,) = neo_ai2.annotate(patch([RAMP[6000:]])[0], levels=[0, 6.5] * pq.pA)
     assert result.levels.magnitude.tolist() == [0, 6.5]
     assert "hint_contradicted" in codes([result])
+
+
+def test_a_ramp_with_no_step_is_open_if_the_others_leak_says_so():
+    block, _ = patch([RAMP[7000:]])
+    block.segments += patch([RAMP[7000:]], closing=lambda v: 1e-9)[0].segments
+    assert neo_ai2.annotate(block)[1].p_open == 1

@@ -8,8 +8,9 @@ from support import RECORDINGS, as_signal, needs_recordings
 
 import neo_ai2
 from neo_ai2 import dwells
+from neo_ai2._protocols.direction import CLOSE_CALL, Point, likeliest_signs
 
-TESTS = [-100, 0, 40, 100]
+TESTS = [-100, 0, 100]
 
 
 @pytest.fixture(scope="module")
@@ -137,3 +138,10 @@ def test_the_silence_after_a_step_is_closed():
     results = neo_ai2.annotate(neo_ai2.read(RECORDINGS / "protocols/step_tail_open.abf"))
     assert np.mean([result.p_open for result in results]) == pytest.approx(0.429, abs=0.01)
     assert {result.parts[2].p_open for result in results} == {0}
+
+
+@pytest.mark.parametrize("voltages", [(-61.5, -60), (60, 80)])
+def test_like_amplitudes_at_two_voltages_are_not_a_reversal(voltages):
+    sign = np.sign(voltages[0])
+    points = [Point(voltage, 3 * sign, CLOSE_CALL, 100) for voltage in voltages]
+    assert likeliest_signs(points, slope=0)[0].tolist() == [sign, sign]

@@ -13,7 +13,7 @@ from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._protocols import brief
 from neo_ai2._protocols.direction import Point
 from neo_ai2._protocols.pieces import transitions_of
-from neo_ai2._protocols.reversal import expected_current
+from neo_ai2._protocols.reversal import LEVER, expected_current
 from neo_ai2._protocols.sharing import FEWEST_TRANSITIONS, as_borne_out, on_levels
 
 # A channel does not go from being open for less than this share to never closing.
@@ -25,7 +25,7 @@ def with_open_stretches(
 ) -> dict[float, list[Fit]]:
     """`points` are the voltages whose levels are well founded."""
     anchors = [(x.voltage, fit) for x in points for fit in fits[x.voltage] if transitions_of(fit)]
-    if len(points) < 2 or len({voltage for voltage, _ in anchors}) < 2:
+    if not anchors or np.ptp([voltage for voltage, _ in anchors]) < LEVER:
         return dict(fits)
     voltages, closed = np.transpose([(v, brief.settled_baseline(fit)) for v, fit in anchors])
     line = np.polyfit(voltages, closed, 1)

@@ -149,8 +149,3 @@ def _anchored(
     if not count:
         return brief.at_level(fit, level)
     return again(fit.levels, closed) if again else fit
-
-
-def free_of_hints(options: Options) -> Options:
-    """What the user knows of the test step does not hold at another voltage."""
-    return replace(options, polarity="auto", n_levels=None, baseline=None, levels=None)

@@ -10,10 +10,9 @@ from neo_ai2._core.fit import Fit, Options
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._protocols import reversal
 from neo_ai2._protocols.direction import USUAL_REVERSAL, Point, likeliest_signs
-from neo_ai2._protocols.held import Piece, fit_again, fit_held, free_of_hints
-from neo_ai2._protocols.leak import with_open_stretches
 from neo_ai2._protocols.pieces import (
     Method,
+    free_of_hints,
     has_finding,
     is_active,
     polarity_of,
@@ -22,6 +21,8 @@ from neo_ai2._protocols.pieces import (
     without_imposed,
 )
 from neo_ai2._protocols.sharing import FEW_TRANSITIONS, FEWEST_TRANSITIONS, as_borne_out, on_levels
+from neo_ai2._protocols.steps.always_open import with_open_stretches
+from neo_ai2._protocols.steps.one_voltage import Piece, fit_again, fit_held
 
 # A few events are openings if their size is within the first share of what the other voltages
 # predict. Beyond the second, they are artefacts or brief events that were misjudged.

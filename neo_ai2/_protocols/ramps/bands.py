@@ -18,11 +18,11 @@ from neo_ai2._core.unitary import times_of
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import EXCLUDED, Runs
-from neo_ai2._protocols.held import free_of_hints
 from neo_ai2._protocols.joining import joined
 from neo_ai2._protocols.pieces import (
     Method,
     fit_pieces,
+    free_of_hints,
     is_active,
     left_out,
     polarity_of,
@@ -30,12 +30,13 @@ from neo_ai2._protocols.pieces import (
     without,
     without_imposed,
 )
-from neo_ai2._protocols.ramp_model import (
+from neo_ai2._protocols.ramps.chained import fit_chained
+from neo_ai2._protocols.ramps.leak import first_leak, leaks_of, sign_of_slope
+from neo_ai2._protocols.ramps.unitary import (
     Cells,
     Ramp,
     binned,
     first_reversal,
-    line_through,
     unitary_curve,
 )
 from neo_ai2._protocols.reversal import VISIBLE, near_reversal
@@ -46,10 +47,15 @@ BAND = 1.7
 # Shares of the greatest driving force. A first look goes down to the first. The fit goes on until
 # the openings are too small to be seen, but at least to the second and at most to the third.
 FIRST_LOOK, ALWAYS, NEVER = 0.2, 0.3, 0.02
-# In samples. In a shorter band the baseline is straight, once the leak is gone.
-STRAIGHT = 2**14
+# In samples. Once the leak is gone, the baseline is straight in a band of up to the first length,
+# and a band of up to the second has too few events to tell it from a level one.
+STRAIGHT, BRIEF = 2**14, 2**10
 SLIVER = 2 * MIN_SAMPLES
 KNOTS = 129
+# In samples: the most that is left out beside an edge when amplitudes are measured.
+MAX_GUARD = 50
+# In a band with steps of fewer deviations of the noise, the stays always scatter widely.
+CLEAR = 4
 # What a method says of a band because of the scaling.
 OF_SCALING = ("louder_noise", "run_down")
 
@@ -83,9 +89,11 @@ def fit_ramps(method: Method, ramps: Sequence[Ramp], options: Options, hinted: b
     force = Polynomial([-first_reversal(overviews), 1])
     first, last = ramps[0].ends
     reference = last if abs(force(last)) > abs(force(first)) / 2 else first
-    scaling = _Scaling(force / force(reference), [_first_leak(*x, force) for x in overviews])
+    scaling = _Scaling(force / force(reference), [first_leak(*x, force) for x in overviews])
     if options.polarity == "auto":
-        options = replace(options, polarity=polarity_of(force(reference) * _slope(overviews)))
+        options = replace(
+            options, polarity=polarity_of(force(reference) * sign_of_slope(overviews))
+        )
     bands = _bands(ramps, scaling.gain, span, FIRST_LOOK)
     fits = _fit_bands(method, ramps, bands, scaling, options)
     levels = _leading_levels(fits)
@@ -99,19 +107,21 @@ def fit_ramps(method: Method, ramps: Sequence[Ramp], options: Options, hinted: b
     ]
     unitary = unitary_curve(points, unitary, span)
     noise = _noise(ramps, bands, fits, scaling.gain)
-    leaks = [
-        _leak(x, *seen, shape, unitary, noise) for x, seen in zip(cells, overviews, strict=True)
-    ]
+    leaks = leaks_of(cells, overviews, shape, unitary, noise)
     scaling = _Scaling(unitary / unitary(reference), leaks)
     levels = np.array(options.levels or shape * unitary(reference) + 0.0)
     least = np.clip(VISIBLE * noise / np.abs(unitary(span)).max(), NEVER, ALWAYS)
     bands = _bands(ramps, scaling.gain, span, least)
     # What the data say against the user's own levels is said in the first look.
     objections = {x.message: x for fit in fits for x in fit.findings if _is_objection(x)}
+    own_levels = options.levels is None and options.n_levels is None
     if hinted:
         options = replace(free_of_hints(options), polarity=polarity_of(levels[1]))
         options = replace(options, levels=tuple(levels), baseline=0.0)
     fits = list(map(without_imposed, _fit_bands(method, ramps, bands, scaling, options)))
+    if own_levels:
+        top = max(1, *(int(fit.runs.states.max()) for fit in fits))
+        levels, shape = levels[: top + 1], shape[: top + 1]
     cells, found = _cells(ramps, bands, fits, levels, stepping=False), []
     for i, ramp in enumerate(ramps):
         fit = _whole(i, ramp, bands, fits, scaling, levels)
@@ -123,31 +133,6 @@ def fit_ramps(method: Method, ramps: Sequence[Ramp], options: Options, hinted: b
 
 def _is_objection(finding: Finding) -> bool:
     return finding.start is None and finding.code in ("level_count", "hint_contradicted")
-
-
-def _slope(overviews: Sequence[tuple[Floats, Floats]]) -> float:
-    """Leak and channel both conduct, so this is -1 only if current or voltage was inverted."""
-    lines = [line_through(voltage, x, np.ones(len(x))) for voltage, x in overviews]
-    slopes = [line.coef[1] for line in lines]
-    return -1.0 if np.quantile(slopes, 0.9) < 0 else 1.0
-
-
-def _first_leak(voltage: Floats, current: Floats, force: Polynomial) -> Polynomial:
-    """Any line will do that meets the current at the reversal potential: the rest is an offset."""
-    drive = np.abs(force(voltage))
-    return line_through(voltage, current, 1 / (drive**2 + (NEVER * drive.max()) ** 2))
-
-
-def _leak(
-    cells: Cells, voltage: Floats, current: Floats, shape: Floats, unitary: Polynomial, noise: float
-) -> Polynomial:
-    """From the bands with steps, and from where an opening is smaller than the noise."""
-    if not cells.counts.any():
-        return line_through(voltage, current, np.ones(len(voltage)))
-    near = np.abs(unitary(voltage)) * shape[-1] < noise
-    voltages, closed, weights = cells.leak(shape, unitary)
-    weights = np.r_[weights, np.full(np.count_nonzero(near), 0.25)]
-    return line_through(np.r_[voltages, voltage[near]], np.r_[closed, current[near]], weights)
 
 
 def _bands(ramps: Sequence[Ramp], gain: Polynomial, span: Floats, least: float) -> list[_Band]:
@@ -181,19 +166,25 @@ def _scaled(ramp: Ramp, band: _Band, scaling: _Scaling) -> Trace:
 def _fit_bands(
     method: Method, ramps: Sequence[Ramp], bands: list[_Band], scaling: _Scaling, options: Options
 ) -> list[Fit]:
+    """With `options.baseline`, the leak is known, and brief bands have no baseline of their own."""
+    groups: dict[tuple[int, float], list[_Band]] = {}
+    for band in bands:
+        chained = options.baseline is not None and band.stop - band.start <= BRIEF
+        side = np.sign(scaling.gain(ramps[band.ramp].voltage(np.array(band.start + 1))))
+        groups.setdefault((band.number, float(side * chained)), []).append(band)
     fits: dict[_Band, Fit] = {}
-    for number in {band.number for band in bands}:
-        alike = [band for band in bands if band.number == number]
+    for (number, side), alike in groups.items():
         traces = [_scaled(ramps[x.ramp], x, scaling) for x in alike]
         if number < 0:
-            fits.update(
-                (x, left_out(trace.without(0, trace.n)))
-                for x, trace in zip(alike, traces, strict=True)
+            found = [left_out(trace.without(0, trace.n)) for trace in traces]
+        elif side:
+            found = fit_chained(method, traces, options)
+        else:
+            straight = options.detrend == "auto" and max(trace.n for trace in traces) <= STRAIGHT
+            found = fit_pieces(
+                method, traces, replace(options, detrend="linear") if straight else options
             )
-            continue
-        straight = options.detrend == "auto" and max(trace.n for trace in traces) <= STRAIGHT
-        own = replace(options, detrend="linear") if straight else options
-        fits.update(zip(alike, fit_pieces(method, traces, own), strict=True))
+        fits.update(zip(alike, found, strict=True))
     return [fits[band] for band in bands]
 
 
@@ -211,14 +202,16 @@ def _cells(
     ramps: Sequence[Ramp], bands: list[_Band], fits: list[Fit], levels: Floats, stepping: bool
 ) -> list[Cells]:
     """With `stepping`, only of the bands with a step: the level of any other is a guess."""
-    resolution = np.nanmedian([fit.resolution for fit in fits if is_active(fit)] or [1])
+    resolution = np.fmin.reduce(
+        [fit.resolution for fit in fits if is_active(fit)], initial=MAX_GUARD
+    )
     pieces: list[list[Runs]] = [[] for _ in ramps]
     for band, fit in zip(bands, fits, strict=True):
         runs = on_levels(fit, levels).runs
         if stepping and not transitions_of(fit):
             runs = runs.relabelled(np.full(len(runs.states), EXCLUDED))
         pieces[band.ramp].append(Runs(runs.edges + band.start, runs.states))
-    guard = 1 + int(np.ceil(resolution))
+    guard = 1 + int(np.ceil(resolution))  # the clearest band is limited by the filter alone
     return [
         Cells.of(x, Runs.joined(runs), len(levels), guard)
         for x, runs in zip(ramps, pieces, strict=True)
@@ -263,9 +256,9 @@ def _unscaled(ramp: Ramp, band: _Band, fit: Fit, scaling: _Scaling) -> Fit:
     if band.number < 0:
         return replace(fit, baseline=baseline, findings=(near_reversal(0, n),))
     if band.number:  # with less driving force, more is always missed
-        findings = (
-            replace(x, severity="note") if x.code in OF_MANY_EVENTS else x for x in fit.findings
-        )
+        faint = abs(fit.levels[-1]) < CLEAR * (len(fit.levels) - 1) * fit.noise[0]
+        usual = (*OF_MANY_EVENTS, *("poor_fit",) * bool(faint))
+        findings = (replace(x, severity="note") if x.code in usual else x for x in fit.findings)
         fit = replace(fit, findings=tuple(findings))
     if hum:
         at = np.union1d(hum.knots, [0, n - 1])

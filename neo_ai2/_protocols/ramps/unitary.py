@@ -12,14 +12,13 @@ from neo_ai2._core.trace import Trace
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.noise import core_sd, window_means
 from neo_ai2._numerics.runs import Runs
-from neo_ai2._protocols.direction import USUAL_REVERSAL
+from neo_ai2._protocols.direction import REVERSALS, USUAL_REVERSAL
 
 # In mV. Open and closed are compared within a cell, and a bin holds whole cells.
 CELL_MV = BIN_MV / 4
 # A first look takes a ramp in at most this many windows, and steps of this many of their noise.
 MAX_WINDOWS, CLEAR_STEP = 2**16, 5.0
 WIDTHS = (2, 4, 8, 16, 32, 64)
-REVERSALS = np.arange(-150.0, 151.0)
 # A curve replaces the line if they differ by this share of the largest current, and significantly.
 RECTIFYING, SIGNIFICANT = 0.04, 4.0
 

@@ -1,0 +1,1 @@
+"""Ramps, in which the leak and the unitary current follow the voltage."""
