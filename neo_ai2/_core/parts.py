@@ -14,6 +14,16 @@ from neo_ai2._numerics.curves.hum import Hum
 from neo_ai2._numerics.runs import Runs
 
 
+def main_part(runs: Runs, parts: tuple[Part, ...]) -> Part:
+    """The test step if the channel opens at its voltage, or else the longest with activity."""
+
+    def rank(part: Part) -> tuple[bool, bool, bool, bool, int]:
+        top, gates = runs.window(part.start, part.stop).states.max(), len(part.levels) > 1
+        return part.is_test and gates, bool(top > 0), gates, bool(top >= 0), part.stop - part.start
+
+    return max(parts, key=rank)
+
+
 def with_voltage(source: Source, millivolts: float) -> Source:
     """With this `command_voltage` annotation, or with none if it is NaN."""
     annotations = {k: v for k, v in source.annotations.items() if k != "command_voltage"}

@@ -76,8 +76,8 @@ def idealize(
         The membrane potential: one value, or one for each sample. By default it is that recorded
         in the signal's Segment, or else the file's command. Each stretch of constant voltage and
         each ramp is idealized by itself, as one of `parts`; `polarity`, `n_levels`, `baseline` and
-        `levels` then describe the test step, or else the longest stretch. None keeps the signal
-        whole, whatever the voltage does.
+        `levels` then describe the test step, or else the longest active one. None keeps the
+        signal whole, whatever the voltage does.
     progress : bool, optional
         Whether to show a progress bar on stderr. By default, only for a very long recording.
     **settings

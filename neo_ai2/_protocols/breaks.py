@@ -31,6 +31,8 @@ from neo_ai2._protocols.sharing import (
 
 # Open probabilities that differ by less than this are alike.
 SAME_ACTIVITY = 0.15
+# A baseline is expected to move at a break. Within this share of a step, it has not.
+UNMOVED = 0.05
 
 
 def fit_across_breaks(method: Method, traces: Sequence[Trace], options: Options) -> list[Fit]:
@@ -112,7 +114,7 @@ def _sweep(pieces: list[Trace], fits: list[Fit]) -> Fit:
 
 
 def _from_neighbours(piece: Trace, fits: list[Fit], i: int) -> Fit:
-    """A piece with no step is where its neighbours' baseline, or else their state, puts it."""
+    """A piece with no step is where its neighbours' state, or else their baseline, puts it."""
     fit = fits[i]
     sides = [(fits[j], end) for j, end in ((i - 1, -1), (i + 1, 0)) if 0 <= j < len(fits)]
     sides = [(side, end) for side, end in sides if times_of(side).any()]
@@ -127,14 +129,13 @@ def _from_neighbours(piece: Trace, fits: list[Fit], i: int) -> Fit:
     if not times_of(fit).any():
         if piece.n > 2 * MIN_SAMPLES or np.isnan(piece.read(0, piece.n)).all():
             return fit
-        found = brief.by_nearest_level(piece, sides[0][0], closed, state)
+        found = brief.by_nearest_level(piece, sides[0][0], closed, state if agreed else None)
         return found if not len(piece.closed) else brief.at_level(found, 0)
     if len(fit.levels) == 1 or len(piece.closed):
         return fit
-    known = [level for x in closed if (level := brief.resting_level(fit, x)) is not None]
+    known = [level for x in closed if (level := brief.resting_level(fit, x, UNMOVED)) is not None]
+    level = state if agreed else min(known, default=0)
     others = [other for other in fits if other is not fit]
-    goes_on = agreed and piece.n < brief.mean_stay(state, others)
-    level = state if goes_on or state in known or not known else known[0]
     fitting = level < len(fit.levels) and brief.could_last(fit, level, others)
     return brief.at_level(fit, level) if fitting else fit
 

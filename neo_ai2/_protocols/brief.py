@@ -20,18 +20,20 @@ LONGER = 2
 NEW_BASELINE, TRANSITION = 4.0, 4.0
 
 
-def by_nearest_level(trace: Trace, like: Fit, closed: Sequence[float], state: int) -> Fit:
+def by_nearest_level(trace: Trace, like: Fit, closed: Sequence[float], state: int | None) -> Fit:
     """A few samples, with the levels and the noise of `like`.
 
-    `closed` are the neighbours' closed currents, and `state` is the one that they suggest.
+    `closed` are the neighbours' closed currents, and `state` is theirs if they agree on one.
     """
     samples, levels = trace.read(0, trace.n), like.levels
     seen = samples[~np.isnan(samples)]
     variance = max(like.noise[0], 1e-3 * np.abs(levels).max(), 1e-30) ** 2
     bases = np.r_[closed, np.median(seen) - levels]
-    prices = np.r_[np.zeros(len(closed)), NEW_BASELINE + (np.arange(len(levels)) != state)]
     paths = [_cheapest((seen[:, None] - base - levels) ** 2 / (2 * variance)) for base in bases]
-    best = int(np.argmin(prices + [cost for cost, _ in paths]))
+    prices = np.r_[np.zeros(len(closed)), NEW_BASELINE + (np.arange(len(levels)) > 0)]
+    # A transition at the very sample of a break is far less likely than one anywhere within.
+    ends = [0 if state is None else (path[0] != state) + (path[-1] != state) for _, path in paths]
+    best = int(np.argmin(prices + [cost for cost, _ in paths] + 2 * TRANSITION * np.array(ends)))
     states = np.full(trace.n, EXCLUDED, np.int8)
     states[~np.isnan(samples)] = paths[best][1]
     return Fit(Runs.of(states), levels, Curve.constant(bases[best]), like.noise, like.resolution)
@@ -53,20 +55,15 @@ def settled_baseline(fit: Fit) -> float:
     return float(np.median(fit.baseline.at(fit.runs.edges[-1] * np.linspace(0.5, 1, 9))))
 
 
-def resting_level(fit: Fit, closed: float) -> int | None:
+def resting_level(fit: Fit, closed: float, within: float = AT_LEVEL) -> int | None:
     """The level at which a piece mostly lies, if `closed` is its closed current."""
     state = int(times_of(fit).argmax())
     current = settled_baseline(fit) + fit.levels[state]
     if (current - closed) * fit.levels[-1] < 0:
         return 0
     misses = np.abs(current - closed - fit.levels)
-    near = misses.min() < AT_LEVEL * np.abs(np.diff(fit.levels)).min()
+    near = misses.min() < within * np.abs(np.diff(fit.levels)).min()
     return int(misses.argmin()) if near else None
-
-
-def mean_stay(level: int, fits: Sequence[Fit]) -> float:
-    lengths = np.concatenate([fit.runs.lengths[fit.runs.states == level] for fit in fits])
-    return float(lengths.sum() / max(len(lengths), 1))
 
 
 def could_last(fit: Fit, level: int, others: Sequence[Fit]) -> bool:

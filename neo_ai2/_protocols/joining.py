@@ -8,7 +8,7 @@ import numpy as np
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Gating, Part
-from neo_ai2._core.parts import curve_within, hum_within, moved
+from neo_ai2._core.parts import curve_within, hum_within, main_part, moved
 from neo_ai2._core.unitary import times_of
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curves.curve import Curve
@@ -74,15 +74,8 @@ def parts_of(fit: Fit) -> tuple[Part, ...]:
 
 
 def with_parts(fit: Fit, parts: tuple[Part, ...]) -> Fit:
-    """The sweep's own levels are those of the test step, or else of the longest active part."""
-
-    def rank(part: Part) -> tuple[bool, bool, bool, int]:
-        runs = fit.runs.window(part.start, part.stop)
-        analysed = int(runs.lengths[runs.states != EXCLUDED].sum())
-        gates = len(part.levels) > 1
-        return part.is_test and gates, bool(runs.states.max() > 0), gates, analysed
-
-    main, fullest = max(parts, key=rank), max(parts, key=lambda part: len(part.levels))
+    """With the levels of the main part as the sweep's own."""
+    main, fullest = main_part(fit.runs, parts), max(parts, key=lambda part: len(part.levels))
     count = len(main.levels)
     # A state that only another part has still needs a level: the one that it would have here.
     further = fullest.levels[count : fit.runs.states.max() + 1]

@@ -11,6 +11,7 @@ import numpy as np
 
 from neo_ai2._core.findings import Finding, Severity
 from neo_ai2._core.fit import Fit, Options
+from neo_ai2._core.parts import main_part
 from neo_ai2._core.trace import Trace
 from neo_ai2._protocols.breaks import fit_across_breaks
 from neo_ai2._protocols.joining import joined_as_parts, padded, parts_of
@@ -53,9 +54,29 @@ def fit_sweeps(
     hinted: bool,
 ) -> list[Fit]:
     """`protocols` has the stretches of each trace. A `hinted` method takes the user's hints."""
-    method = partial(fit_across_breaks, method)
     cuts = _cuts(traces, protocols, options, hinted)
+    fit = partial(_fit_cuts, partial(fit_across_breaks, method), cuts, traces, protocols, hinted)
     mains = [main_stretch(sweep) for sweep in protocols]
+    unsure = [i for i, sweep in enumerate(protocols) if len(sweep) > 1 and not mains[i].is_test]
+    if unsure and options != free_of_hints(options):
+        # The hints describe the levels that the user has seen: those of the longest active part.
+        free = fit(mains, free_of_hints(options))
+        for i in unsure:
+            start = main_part(free[i].runs, free[i].parts).start
+            mains[i] = next(x for x in protocols[i] if x.start <= start < x.stop)
+    return fit(mains, options)
+
+
+def _fit_cuts(
+    method: Method,
+    cuts: list[_Cut],
+    traces: Sequence[Trace],
+    protocols: Sequence[Sequence[Stretch]],
+    hinted: bool,
+    mains: Sequence[Stretch],
+    options: Options,
+) -> list[Fit]:
+    """The user's hints describe the `mains`, of which each sweep has one."""
     fits: dict[tuple[int, int], Fit] = {}
 
     def keep(some: list[_Cut], found: list[Fit]) -> None:
@@ -86,7 +107,7 @@ def fit_sweeps(
         fit = fits[cut.sweep, cut.order]
         if cut.history is not None and (active or cut.stretch is not mains[cut.sweep]):
             fit = without(fit, *NO_ACTIVITY)  # a channel need not open at every voltage
-        by_sweep[cut.sweep].append(_as_part(fit, cut, protocols[cut.sweep]))
+        by_sweep[cut.sweep].append(_as_part(fit, cut, cut.stretch is mains[cut.sweep]))
     return [joined_as_parts(by_sweep[sweep]) for sweep in range(len(traces))]
 
 
@@ -165,7 +186,7 @@ def _unsteady(cut: _Cut, stretches: Sequence[Stretch]) -> Fit:
     return replace(left_out(cut.trace), findings=(finding,))
 
 
-def _as_part(fit: Fit, cut: _Cut, stretches: Sequence[Stretch]) -> Fit:
+def _as_part(fit: Fit, cut: _Cut, is_main: bool) -> Fit:
     """With its voltage, which its findings name, and with the samples that were skipped."""
     stretch = cut.stretch
     if cut.history is None and not (fit.parts and stretch.is_known):
@@ -181,10 +202,10 @@ def _as_part(fit: Fit, cut: _Cut, stretches: Sequence[Stretch]) -> Fit:
         for x in parts_of(fit)
     )
     findings = list(fit.findings)
-    if len(stretches) > 1 and stretch.is_known:
+    if cut.history is not None and stretch.is_known:
         where = f"in the {stretch.name}" if stretch.is_ramp else f"at {stretch.name}"
         findings = [replace(x, message=f"{where}, {x.message}") for x in findings]
-    if stretch is not main_stretch(stretches):  # these arguments would change another part
+    if not is_main:  # these arguments would change another part
         findings = [
             replace(x, remedy=None) if (x.remedy or "").startswith(OF_MAIN_PART) else x
             for x in findings

@@ -57,7 +57,8 @@ def test_other_amplitudes_make_a_part(truth):
 def test_a_brief_piece_within_a_dwell_belongs_to_it(truth, state, length):
     runs = Runs.of(truth)
     start = runs.edges[np.argmax(runs.lengths * (runs.states == state))] + 20
-    baseline = 1 + 0.7 * (start <= INDEX) + 2.4 * (start + length <= INDEX)
+    # Each of the jumps could be mistaken for a step.
+    baseline = 1 + 2.1 * (start <= INDEX) - 3.9 * (start + length <= INDEX)
     result = idealized(2 * truth + baseline, [start, start + length])
     assert np.all(result.states[start - 5 : start + length + 5] == state)
 

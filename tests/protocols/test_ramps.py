@@ -54,8 +54,11 @@ def test_a_ramp_after_a_holding_stretch_is_a_part():
     (result,) = neo_ai2.annotate(block)
     assert [part.command_voltage for part in result.parts] == [-60 * pq.mV, None]
     assert wrong([result], truth) < 0.02
+
+
+def test_a_ramp_refuses_one_closed_current():
     with pytest.raises(ValueError, match="a ramp has none"):
-        neo_ai2.annotate(block, baseline=0 * pq.pA)
+        neo_ai2.annotate(patch([RAMP])[0], baseline=0 * pq.pA)
 
 
 def test_an_empty_patch_has_no_openings():

@@ -120,11 +120,13 @@ def test_a_step_in_which_the_channel_never_closes_is_open():
     assert wrong([result], truth) < 0.02
 
 
-def test_hints_describe_the_test_step():
-    block, _ = patch(family([40]))
+@pytest.mark.parametrize(
+    "voltage", [family([40])[0], np.repeat([-60, 40], [5000, 3000])], ids=["test", "active"]
+)
+def test_hints_describe_the_part_whose_levels_the_sweep_has(voltage):
+    block, _ = patch([voltage], opening=lambda v: np.where(v > 0, 80, 1e-9))
     (result,) = neo_ai2.annotate(block, levels=[0, 2.02] * pq.pA)
-    assert float(result.levels[1]) == 2.02
-    assert float(result.parts[0].levels[1]) == pytest.approx(-3, rel=0.05)
+    assert [part.levels.magnitude.tolist() for part in result.parts[:2]] == [[0], [0, 2.02]]
 
 
 def test_a_published_method_is_given_each_stretch_without_its_spike():

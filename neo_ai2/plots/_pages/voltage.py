@@ -42,6 +42,8 @@ def voltage_section(results: list[Result], picture: Callable[..., Any]) -> Volta
     try:
         line = conductance_of(results)
         about_line, doubts = f"The line has {line}.", line.warnings
+        if len(line.voltages) == 2:
+            doubts += ("two points always lie on a line, so check that both are the same event",)
     except ValueError as error:
         about_line = f"There is no line: {_cause(error)}."
     try:
