@@ -119,9 +119,12 @@ class Editor extends Viewer {
     return handle;
   }
 
+  // The levels of a sweep with parts are those of its main part, and stand on its baseline.
   middle() {
     const [from, to] = this.window();
-    return (from + to) / 2;
+    const [start, stop] = this.sweep.main;
+    const [first, last] = [Math.max(from, start), Math.min(to, stop)];
+    return first < last ? (first + last) / 2 : (start + stop) / 2;
   }
 
   closedInView() {

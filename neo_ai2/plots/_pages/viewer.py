@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neo_ai2._core.fit import Part
+from neo_ai2._core.parts import main_part
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.plots._decimate import bin_width, decimate
@@ -92,6 +93,7 @@ def empty_plots(label: str, heights: tuple[int, int] = (400, 120)) -> Any:
 def sweep_data(result: Result, points: int) -> dict[str, Any]:
     """One sweep, with `points` values at most for each view of its samples."""
     source, fit = result.source, result.fit
+    main = main_part(fit.runs, fit.parts) if fit.parts else None
     views = () if source.samples is None else VIEWS
     return {
         "n": source.n,
@@ -100,6 +102,7 @@ def sweep_data(result: Result, points: int) -> dict[str, Any]:
         "levels": fit.levels.tolist(),
         "edges": _packed(fit.runs.edges, "<u4"),
         "states": _packed(fit.runs.states, "i1"),
+        "main": [main.start, main.stop] if main else [0, source.n],
         "parts": [_part_data(part) for part in fit.parts],
         "knots": _packed(fit.baseline.knots, "<f8"),
         "baseline": _packed(fit.baseline.values, "<f8"),
