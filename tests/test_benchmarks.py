@@ -42,3 +42,11 @@ def test_each_speed_is_given_as_a_ratio(table):
     rows = table("speed.py")
     assert len(rows) == 5
     assert all(float(row[-1]) > 0 for row in rows)
+
+
+def test_a_recording_is_compared_with_its_halves(tmp_path, monkeypatch, capsys):
+    current = simulate.recording(30, 60, duration=1, snr=20).signal.magnitude[:, 0]
+    np.savez(tmp_path / "patch.npz", current=current, rate=25e3, units="pA")
+    monkeypatch.setattr("sys.argv", ["recordings.py", str(tmp_path / "patch.npz")])
+    runpy.run_path(str(EXAMPLES / "recordings.py"), run_name="__main__")
+    assert "| good | 0.0 % (good, good) |" in capsys.readouterr().out

@@ -24,6 +24,8 @@ MAX_SNR = 5.0
 LEAST_NOISE = 0.5
 # A false event also splits a true stay, so it costs as much as two true ones earn.
 FALSE_COST = 2.0
+# The few highest outward excursions say only roughly how high the inward ones go.
+MARGIN = 1.25
 # Of the thresholds that come within this share of the best, the strictest is taken.
 AS_GOOD = 0.005
 # An excursion has ended when the current has been back for a rise time.
@@ -67,6 +69,8 @@ def _calibrated(model: Model, stays: Stays) -> Model:
         height = _best_threshold(*_excursions(model, level, inner), price * least**2)
         variances.append(height / price)
     sd = np.sqrt(np.interp(chain.levels, chain.levels[[0, -1]], variances))
+    # An inner level has gating on both sides, and so no such count.
+    sd[1:-1] = np.maximum(sd, stays.noise * np.sqrt(record.rise))[1:-1]
     loudness = model.loudness * np.min(sd / chain.sd) ** 2
     return replace(model, chain=replace(chain, sd=sd), loudness=loudness)
 
@@ -74,7 +78,8 @@ def _calibrated(model: Model, stays: Stays) -> Model:
 def _best_threshold(inward: Floats, outward: Floats, least: float) -> float:
     """The one that keeps the most true events, less the false ones."""
     trials = least * 2 ** np.arange(0, 8, 0.25)
-    found, false = (len(x) - np.searchsorted(np.sort(x), trials) for x in (inward, outward))
+    heights = inward, MARGIN * outward
+    found, false = (len(x) - np.searchsorted(np.sort(x), trials) for x in heights)
     # Once no false event is left, a stricter threshold only makes the level's stays overrun.
     merit = (found - FALSE_COST * false)[: np.count_nonzero(false) + 2]
     return float(trials[np.flatnonzero(merit >= merit.max() - AS_GOOD * abs(merit.max()))[-1]])

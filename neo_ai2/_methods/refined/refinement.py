@@ -30,6 +30,10 @@ FAST_ROUNDS = 6
 ROUGH_ROUNDS = 3
 # And if their steps are this many times the noise, the misfit matters more than the noise does.
 PLAIN_SNR = 4.0
+# So it does with a level that is this much noisier than another, since its own noise is not white.
+OWN_NOISE = 1.5
+# A level rests if those rounds move it by less than this share of a step.
+RESTING = 0.05
 
 
 def at_full_bandwidth(coarse: Model, background: Background) -> Trial:
@@ -69,11 +73,14 @@ def converged(model: Model, stays: Stays) -> Trial:
     """`stays` are those of the first look at the samples, which had no taps yet."""
     if not model.step:
         return Trial.of(model)
-    plain = not stays.exact and model.step > PLAIN_SNR * stays.noise.max()
+    rough = not stays.exact or stays.noise.max() > OWN_NOISE * stays.noise.min()
+    plain = rough and model.step > PLAIN_SNR * stays.noise.max()
     trial = None if plain or _overdoes(model, MAX_GAIN**2) else Trial.of(model).continued(1)
     if trial and not _overdoes(trial.improved(), MAX_GAIN) and not _rings(trial):
-        rounds = ROUNDS if stays.exact else ROUGH_ROUNDS
-        return _with_bursts(trial.continued(rounds), rounds)
+        trial, exact = _settled(trial, stays.exact)
+        if chain := with_hidden_states(trial.model, trial.evidence.runs):
+            trial, _ = _settled(Trial.of(replace(trial.model, chain=chain)), exact)
+        return trial
     return half_amplitude_fit(model, stays)
 
 
@@ -116,7 +123,13 @@ def _rings(trial: Trial) -> bool:
     return bool(np.nansum(errors**2) > MAX_RINGING * len(near))
 
 
-def _with_bursts(trial: Trial, rounds: int) -> Trial:
-    if chain := with_hidden_states(trial.model, trial.evidence.runs):
-        return Trial.of(replace(trial.model, chain=chain)).continued(rounds)
-    return trial
+def _settled(trial: Trial, exact: bool) -> tuple[Trial, bool]:
+    """Converged if the levels are `exact`, or turn out so; and whether they are."""
+    if not exact:
+        # The overview may have taken a burst for one low and noisy level, which then climbs.
+        for _ in range(ROUNDS // ROUGH_ROUNDS):
+            before, trial = trial.model.chain.levels, trial.continued(ROUGH_ROUNDS)
+            if np.ptp(trial.model.chain.levels - before) < RESTING * trial.model.step:
+                break
+        exact = Stays.of(trial).exact
+    return trial.continued(ROUNDS * exact), exact

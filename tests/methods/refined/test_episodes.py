@@ -99,3 +99,19 @@ def test_sweeps_of_unequal_length_and_one_without_data():
         assert np.mean(result.states != simulated.states) < 0.005
     assert np.all(empty.states == -1)
     assert "whole sweep was excluded" in empty.quality.warnings[-1]
+
+
+def test_a_response_that_every_sweep_gives_at_one_time_is_no_transient():
+    signals, truths = [], []
+    for seed in range(20):
+        truth = simulate.recording(300, 100, duration=0.16, seed=seed).states.copy()
+        truth[:800] = truth[2800:] = 0
+        noise = np.random.default_rng(seed).normal(0, 1, len(truth))
+        signals.append(as_signal(-3 - truth + noise, 25e3))
+        truths.append(truth)
+    results = annotated(signals)
+    assert np.mean([result.p_open for result in results]) == pytest.approx(
+        np.mean(truths), abs=0.03
+    )
+    assert max(np.ptp(result.baseline.magnitude) for result in results) < 0.2
+    assert len({float(result.levels[1]) for result in results}) == 1

@@ -54,3 +54,24 @@ def test_a_column_of_labels_is_not_taken_for_the_current():
     block = read(RECORDINGS / "biological/pyr.csv")
     labels = block.segments[0].analogsignals[1].magnitude[:, 0]
     assert np.mean(annotate(block)[0].states != labels) < 0.04
+
+
+def lab(name):
+    data = np.load(RECORDINGS / f"labs/{name}.npz")
+    return as_signal(data["current"], float(data["rate"]), str(data["units"]))
+
+
+@pytest.mark.parametrize(
+    ("name", "threshold"), [("mscl_a", 160), ("mscl_b", 160), ("bk_plus30", 4.5), ("bk_minus40", 7)]
+)
+def test_plain_gating_agrees_with_a_threshold_between_the_peaks_of_the_histogram(name, threshold):
+    signal = lab(name)
+    result = idealize(signal)
+    assert np.mean((result.states > 0) != (np.abs(signal.magnitude[:, 0]) > threshold)) < 0.025
+    assert result.quality.verdict == "good"
+
+
+def test_the_halves_of_a_record_with_two_channels_have_the_levels_of_the_whole():
+    signal = read(RECORDINGS / "biological/cftr_03n17003.abf").segments[0].analogsignals[0]
+    for half in (signal[:300_000], signal[300_000:]):
+        assert idealize(half).levels.magnitude == pytest.approx([0, 0.55, 1.1], abs=0.1)

@@ -12,9 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from neo_ai2._methods.refined.model.convergence import Trial
-from neo_ai2._methods.refined.model.signal_model import LIKE_STEPS, Model, equally_spaced
+from neo_ai2._methods.refined.model.signal_model import LIKE_STEPS, Model
 from neo_ai2._methods.refined.starts.survey import LEAST_NOISE
 from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.chains.hmm import MAX_LEVELS
 from neo_ai2._numerics.noise_likelihood import log_likelihood_as_noise
 from neo_ai2._numerics.stretches import union
 
@@ -34,6 +35,8 @@ ODD_STEP, VISIT_PRICE = 4.0, 8.0
 LONE_LEVEL_PRICE, OCCASIONS = 200.0, 16
 # With no other gating, or as the next rung of a stack, it is that much likelier.
 EXPECTED = 10
+# A third level starts such a stack if it holds this share of the time.
+LASTING = 0.1
 # Outermost levels of which one is never seen once the other has been are as rare as a jump.
 SUCCESSION_PRICE = 75.0
 # A level that is seen on no more occasions than this may be the work of one disturbance.
@@ -127,9 +130,20 @@ class Rival:
         """The levels, from the one seen on most occasions; among equals, for the longest time."""
         return np.lexsort((-self.trial.evidence.time, -self.occasions))
 
+    @cached_property
+    def _like_channels(self) -> bool:
+        """Flicker between the levels can make equal spaces too, but then every other one is rare."""
+        neighbours = np.ptp(self.by_standing[:2]) == 1
+        return self.model.stacked and bool(neighbours or self.occasions.max() <= FEW_OCCASIONS)
+
     @property
     def main_step(self) -> float:
-        return float(np.ptp(self.model.chain.levels[self.by_standing[:2]]))
+        model = self.model
+        return (
+            model.step
+            if self._like_channels
+            else float(np.ptp(model.chain.levels[self.by_standing[:2]]))
+        )
 
     @cached_property
     def _price_of_bends(self) -> float:
@@ -150,27 +164,45 @@ class Rival:
 
     @cached_property
     def _price_of_levels(self) -> float:
-        levels, states = self.model.chain.levels, self.trial.evidence.runs.states
-        visits = np.bincount(states + 1, minlength=len(levels) + 1)[1:]
+        model, evidence = self.model, self.trial.evidence
+        levels, visits = (
+            model.chain.levels,
+            np.bincount(evidence.runs.states + 1, minlength=MAX_LEVELS + 1)[1:],
+        )
         lone = LONE_LEVEL_PRICE / np.maximum(self.occasions, 0.5) ** 2
         # The two levels of the best standing make the first step. Each other is a rung, or odd.
         first, second, *others = self.by_standing
         known, step, price = [first, second], self.main_step, STEP_PRICE + lone[second] / EXPECTED
         for k in others:
-            like = np.abs(np.abs(levels[known] - levels[k]).min() / step - 1) < LIKE_STEPS
-            stack = like and equally_spaced(np.sort(levels[known]))
-            own = STEP_PRICE + lone[k] / (EXPECTED if stack else 1)
+            apart = np.abs(levels[known] - levels[k]).min()
+            like = self._like_channels or abs(apart / step - 1) < LIKE_STEPS
+            expected = self._like_channels and (
+                len(levels) > 3 or evidence.time[k] > LASTING * evidence.n
+            )
+            own = STEP_PRICE + lone[k] / (EXPECTED if expected else 1)
             price += own if like else ODD_STEP * own + VISIT_PRICE * visits[k]
             known.append(k)
-        if self.model.stacked:
+        if self._like_channels and not self._price_of_succession:
             rungs = sum(visits[k] for k in others if self.occasions[k] > FEW_OCCASIONS)
-            price -= min(RUNG_REBATE * rungs, MISFIT * self.model.record.n)
-        sds = self.model.chain.sd[[first, second]]
-        price += SMEARED_PRICE * (np.ptp(sds**2) > (SMEARED * step) ** 2)
-        lowest, highest = (np.flatnonzero(states == k) for k in (0, len(levels) - 1))
-        if min(len(lowest), len(highest)) > 2:
-            price += SUCCESSION_PRICE * (lowest[-1] < highest[0] or highest[-1] < lowest[0])
-        return float(price)
+            price -= min(RUNG_REBATE * rungs, MISFIT * model.record.n)
+        price += SMEARED_PRICE * (
+            np.ptp(model.chain.sd[[first, second]] ** 2) > (SMEARED * step) ** 2
+        )
+        return float(price + self._price_of_succession)
+
+    @cached_property
+    def _price_of_succession(self) -> float:
+        """If the baseline moves too between the times of the outermost levels, that is a jump."""
+        model, runs = self.model, self.trial.evidence.runs
+        ends = (runs.edges[:-1][runs.states == k] for k in (0, len(model.chain.levels) - 1))
+        early, late = sorted(ends, key=lambda starts: starts.min(initial=model.record.n))
+        if min(len(early), len(late)) <= FEW_OCCASIONS or early[-1] > late[0]:
+            return 0.0
+        before, after = (
+            np.median(model.background.centres[x // model.record.block]) for x in (early, late)
+        )
+        jumps = abs(after - before) > LIKE_STEPS * model.step
+        return float(SUCCESSION_PRICE + jumps * BEND_PRICE * model.record.n)
 
 
 def _of_residual(model: Model, path: Ints, levels: Floats, least_noise: float) -> float:

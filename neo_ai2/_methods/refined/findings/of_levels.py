@@ -8,6 +8,7 @@ from neo_ai2._core.findings import Finding
 from neo_ai2._methods.refined.choice.score import Rival
 from neo_ai2._methods.refined.findings.of_gating import FEW
 from neo_ai2._methods.refined.learning import Learnt
+from neo_ai2._methods.refined.model.stays import SURE_RESOLUTIONS
 from neo_ai2._methods.refined.numbering import Numbering
 from neo_ai2._numerics.arrays import Bools, Ints
 from neo_ai2._numerics.stretches import high_stretches
@@ -103,7 +104,7 @@ def _successions(learnt: Learnt, order: Ints) -> Iterator[Finding]:
     record, runs = learnt.trial.model.record, learnt.trial.evidence.runs
     if len(order) < 3:
         return
-    lasting = runs.lengths > record.rise
+    lasting = runs.lengths > SURE_RESOLUTIONS * max(record.rise, learnt.trial.model.resolution)
     starts = [runs.edges[:-1][lasting & (runs.states == level)] for level in order]
     if (change := _succession(starts[0], starts[-1], 0)) is not None:
         message = (

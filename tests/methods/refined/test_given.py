@@ -1,0 +1,50 @@
+"""What the user knows settles what the trace cannot, and what goes against the data is flagged."""
+
+import neo
+import numpy as np
+import pytest
+import quantities as pq
+from refined_support import codes, patch
+
+from neo_ai2 import idealize
+
+
+def longest_stay(recording, level):
+    edges = np.r_[0, np.flatnonzero(np.diff(recording.states)) + 1]
+    longest = np.argmax(np.diff(edges) * (recording.states[edges[:-1]] == level))
+    start, stop = (edges[longest : longest + 2] + np.array([20, -20])) / 25e3
+    return neo.Epoch([start] * pq.s, durations=[stop - start] * pq.s)
+
+
+def test_a_closed_stretch_settles_the_direction_against_an_offset():
+    recording = patch(baseline=-7)
+    result = idealize(recording.signal, closed=longest_stay(recording, 0))
+    assert np.mean(result.states != recording.states) < 0.005
+    assert result.quality.verdict == "good"
+
+
+def test_a_stretch_given_as_closed_that_is_open_is_flagged_with_its_place():
+    recording = patch()
+    stretch = longest_stay(recording, 1)
+    result = idealize(recording.signal, closed=stretch, polarity="positive")
+    (finding,) = (x for x in result.quality.findings if x.code == "hint_contradicted")
+    assert float(finding.start) == pytest.approx(float(stretch.times[0]), abs=1e-3)
+
+
+def test_a_given_baseline_numbers_a_record_that_never_closes():
+    recording = patch(baseline=2.3)
+    result = idealize(recording.signal, baseline=0.3 * pq.pA)
+    assert result.levels.magnitude == pytest.approx([0, 2, 4], abs=0.05)
+    assert np.mean(result.states != recording.states + 1) < 0.005
+
+
+def test_given_levels_are_kept_even_if_one_is_never_visited():
+    recording = patch()
+    result = idealize(recording.signal, levels=[0, 2, 4] * pq.pA)
+    np.testing.assert_array_equal(result.levels.magnitude, [0, 2, 4])
+    assert np.mean(result.states != recording.states) < 0.005
+
+
+def test_given_levels_at_which_the_current_does_not_rest_are_flagged():
+    result = idealize(patch().signal, levels=[0, 2.8] * pq.pA)
+    assert "hint_contradicted" in codes(result, "check")
