@@ -17,8 +17,8 @@ from neo_ai2._numerics.runs import EXCLUDED
 EDGE_RISES, EDGE_SHARE = 0.8, 0.2
 # Stays scatter about their level by this share of a step.
 OWN_AMPLITUDE = 0.04
-# Up to this share, the scatter may be that of missed events at exact levels.
-EXACT = 0.05
+# Up to this share, or this share of the noise, the scatter may be that of missed events.
+EXACT, EXACT_SDS = 0.05, 0.25
 # A stay of this many resolutions is found whatever the noise does, so its mean is not selected.
 SURE_RESOLUTIONS = 3
 # A level is the mode of a histogram that is blurred by the noise, or by this share of a step.
@@ -141,8 +141,9 @@ class Stays:
     @property
     def exact(self) -> bool:
         """Whether the sure stays lie at their levels as closely as the noise lets them."""
-        weights = self.size * self.sure
-        return bool(weights @ self._excess <= weights.sum() * (EXACT * self.model.step) ** 2)
+        weights, step = self.size * self.sure, self.model.step
+        scatter = max(EXACT * step, EXACT_SDS * self.noise.min())
+        return bool(weights @ self._excess <= weights.sum() * scatter**2)
 
     @cached_property
     def _excess(self) -> Floats:

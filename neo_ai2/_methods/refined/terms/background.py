@@ -213,6 +213,8 @@ class Background:
 
         `shares` has a row for each block, of the time at each level. `step` is the smallest.
         """
+        if not residual.weights.any():
+            return self
         result, means = self, residual.means
         if self.transient is not None:
             sums, weights = residual.columns
