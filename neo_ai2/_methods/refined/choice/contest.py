@@ -25,6 +25,11 @@ FEW_MOVES, CLEAR_GAIN = 20, 200.0
 BRISK = 0.002
 # Fast gating in strong noise shows its worth only after this many more rounds.
 BRISK_ROUNDS = 5
+# It overrules a winner with a few plain steps only if it has this many moves.
+OVERRULING_MOVES = 500
+# Beside a winner with this many times fewer moves, a chain is also tried with its rates divided
+# and its noise multiplied by these.
+CALMER, SLOWER, DULLER = 3, 100, 2.5
 # In nats. Within this of each other, either of two answers could be the true one.
 CLOSE_CALL = 15.0
 # And this much more for each window.
@@ -72,19 +77,24 @@ class Contest:
         if self.gating and (self.winner.gain > CLEAR_GAIN or winner.moves > FEW_MOVES):
             return None
         best = _likeliest_brisk([self.winner, *self.others])
-        return best.model if best else None
+        least = OVERRULING_MOVES if self.gating else MANY_MOVES
+        return best.model if best and best.evidence.moves > least else None
 
 
-def _likeliest_brisk(rivals: list[Rival]) -> Trial | None:
-    """Of the plain chains with many moves."""
-    plain = [
-        rival.trial
+def _brisk(rivals: list[Rival]) -> list[Rival]:
+    """The plain chains with many moves."""
+    return [
+        rival
         for rival in rivals
         if (len(rival.model.chain.levels) == 2 or rival.model.stacked)
         and rival.model.step > LEAST_SNR * rival.model.chain.sd.min()
         and rival.trial.evidence.moves > MANY_MOVES
     ]
-    return max(plain, key=lambda x: x.evidence.log_likelihood / x.evidence.n, default=None)
+
+
+def _likeliest_brisk(rivals: list[Rival]) -> Trial | None:
+    trials = (rival.trial for rival in _brisk(rivals))
+    return max(trials, key=lambda x: x.evidence.log_likelihood / x.evidence.n, default=None)
 
 
 def contest(background: Background) -> Contest:
@@ -100,6 +110,7 @@ def contest(background: Background) -> Contest:
         rivals.append(Rival(brisk.continued(BRISK_ROUNDS)))
     if _unclear(rivals):
         rivals += map(fitted, _starts_from_calm(max(rivals, key=Rival.score), scales))
+    rivals += _slowed(rivals)
     rivals.sort(key=Rival.score)
     if rivals[-1].gain > 0 or len(rivals[-1].model.chain.levels) > 2:
         rivals[-1:] = with_best_count(rivals[-1], scales)
@@ -150,6 +161,21 @@ def _starts_from_calm(rival: Rival, scales: Scales) -> Iterator[Model]:
         main = model.chain.levels[rival.trial.evidence.time.argmax()]
         for chain in levels.from_excursions(histograms, scales, main):
             yield replace(model, chain=chain)
+
+
+def _slowed(rivals: list[Rival]) -> Iterator[Rival]:
+    """The best brisk chain with its flicker taken as noise, if a much calmer one has won.
+
+    Naming a doubtful move costs more than it earns, and could outweigh the plain steps between.
+    """
+    moves = max(rivals, key=Rival.score).trial.evidence.moves
+    brisk = max(_brisk(rivals), key=Rival.score, default=None)
+    if brisk and (_unclear(rivals) or brisk.trial.evidence.moves > CALMER * moves):
+        model, still = brisk.model, np.eye(len(brisk.model.chain.levels))
+        slower = still + (model.chain.transition - still) / SLOWER
+        chain = replace(model.chain, transition=slower, sd=DULLER * model.chain.sd)
+        calm = Trial.of(replace(model, chain=chain)).improved()
+        yield Rival(Trial.of(calm))
 
 
 def _stiffened(rival: Rival, scales: Scales) -> Iterator[Model]:
