@@ -6,6 +6,7 @@ import numpy as np
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._methods.refined.choice.contest import CLOSE_CALL
+from neo_ai2._methods.refined.choice.rivals import SMALL_SHARE
 from neo_ai2._methods.refined.learning import Learnt
 from neo_ai2._methods.refined.numbering import Numbering
 from neo_ai2._numerics.runs import EXCLUDED
@@ -87,11 +88,15 @@ def _creeping(learnt: Learnt) -> Iterator[Finding]:
 def _no_channel(learnt: Learnt) -> Finding:
     winner, artefacts = learnt.contest.winner, learnt.trial.model.background.artefacts
     visits = np.count_nonzero(winner.trial.evidence.runs.states == winner.by_standing[1])
-    if visits > 1 and -CLOSE_CALL < winner.gain < 0 and winner.occasions.min() > 1:
+    plain = winner.main_step > LOW_SNR * winner.model.chain.sd.min()
+    plain &= (
+        winner.trial.evidence.time[winner.by_standing[1]] > SMALL_SHARE * winner.trial.evidence.n
+    )
+    if visits > 1 and (plain or -CLOSE_CALL < winner.gain < 0) and winner.occasions.min() > 1:
         step = winner.main_step * abs(winner.model.record.scale)
         message = (
-            f"there may be a channel: steps of about {step:.2g} are nearly as likely as noise "
-            "alone, so do not take the open probability for 0"
+            f"there may be a channel: steps of about {step:.2g} recur, though noise alone "
+            "is likelier, so do not take the open probability for 0"
         )
         return Finding("doubtful_channel", "check", message, "n_levels=2")
     if len(artefacts) >= FEW:
