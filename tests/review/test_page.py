@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from batch_support import FAST, current, table, write_recording
+from click.testing import CliRunner
 from page_support import MARKUP, drawn
 
 from neo_ai2 import batch
+from neo_ai2._cli import main
 
 OUT = Path("out")
 SETTLED = """() => !document.body.matches('.stale, .empty')
@@ -106,6 +108,31 @@ def test_excluding_flipping_undoing_and_deciding(page, review):
     assert rows == [("10", "corrected, accepted", MARKUP), ("10", "rejected", "")]
     page.goto((OUT / "index.html").resolve().as_uri())
     assert MARKUP in page.locator("article").first.text_content()
+
+
+def test_a_break_mends_a_jump_of_one_step_and_outlasts_a_reload_and_a_rerun(page, review):
+    samples = current(40)
+    samples[8000:] += 2
+    np.save("day/a.npy", samples)
+    review()
+    assert float(figures(page, "Open probability")[0]) > 0.5
+    press(page, "b")
+    page.mouse.move(*pixel(page, 0.8))
+    page.mouse.wheel(0, -1000)
+    page.locator("#status", has_text="Every sample is drawn").wait_for()
+    page.mouse.click(*pixel(page, 0.8))
+    settle(page)
+    page.reload()
+    settle(page)
+    assert "breaks=[0.8] * pq.s" in page.locator("#call").text_content()
+    assert figures(page, "Openings")[1] == "40"
+    assert float(figures(page, "Open probability")[1]) == pytest.approx(0.25, abs=0.002)
+
+    line = "idealize day -o out --sampling-rate 1e4 --units pA --no-report -f csv"
+    assert CliRunner().invoke(main, line.split()).exit_code == 0
+    (row,) = table(OUT / "summary.csv")
+    assert (row["review"], row["n_levels"], row["n_openings"]) == ("corrected", "2", "40")
+    assert float(row["p_open"]) == pytest.approx(0.25, abs=0.002)
 
 
 def test_the_mouse_gives_every_hint(page, review):
