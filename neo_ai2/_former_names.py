@@ -14,6 +14,8 @@ MOVED = {
     "_result": ("_plugin.idealization", "Idealization"),
     "_source": ("_core.source", "LazyColumn", "Source"),
     "_warnings": ("_core.warning", "AI2Warning"),
+    "dwells._exponentials": ("dwells._distributions.exponentials", "ExponentialFit"),
+    "dwells._histogram": ("dwells._distributions.histogram", "DwellHistogram"),
 }
 
 

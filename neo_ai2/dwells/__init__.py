@@ -4,12 +4,12 @@ Each function takes one result or several, which it pools, and respects censorin
 """
 
 from neo_ai2.dwells._boltzmann import Boltzmann, boltzmann
-from neo_ai2.dwells._bursts import critical_time, find_bursts
 from neo_ai2.dwells._by_voltage import by_voltage
 from neo_ai2.dwells._conductance import Conductance, conductance
 from neo_ai2.dwells._dead_time import impose_dead_time
-from neo_ai2.dwells._exponentials import ExponentialFit, fit_exponentials
-from neo_ai2.dwells._histogram import DwellHistogram, dwell_histogram
+from neo_ai2.dwells._distributions.bursts import critical_time, find_bursts
+from neo_ai2.dwells._distributions.exponentials import ExponentialFit, fit_exponentials
+from neo_ai2.dwells._distributions.histogram import DwellHistogram, dwell_histogram
 from neo_ai2.dwells._kinetics import Kinetics, estimate_kinetics
 from neo_ai2.dwells._lengths import dwell_times
 from neo_ai2.dwells._occupancy import Occupancy, occupancy

@@ -15,10 +15,10 @@ import quantities as pq
 
 from neo_ai2._core.findings import described, worst_first
 from neo_ai2._core.result import Result
-from neo_ai2.dwells._bursts import bursts_of, critical_time_of
 from neo_ai2.dwells._by_voltage import parts_text
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples
-from neo_ai2.dwells._exponentials import ExponentialFit, exponentials_of
+from neo_ai2.dwells._distributions.bursts import bursts_of, critical_time_of
+from neo_ai2.dwells._distributions.exponentials import ExponentialFit, exponentials_of
 from neo_ai2.dwells._kinetics import Kinetics, kinetics_of
 from neo_ai2.dwells._lengths import require_enough
 from neo_ai2.dwells._occupancy import Occupancy, occupancy_of

@@ -9,7 +9,7 @@ from neo_ai2 import dwells
 from neo_ai2._core.result import Result
 from neo_ai2._core.warning import warn
 from neo_ai2.dwells._arguments import Results, as_list
-from neo_ai2.dwells._exponentials import exponentials_of
+from neo_ai2.dwells._distributions.exponentials import exponentials_of
 from neo_ai2.dwells._summary import analysis_of
 from neo_ai2.dwells._text import figure, milliseconds
 from neo_ai2.plots._style import DATA, FILL, FIT, axes, say

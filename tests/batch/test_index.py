@@ -23,6 +23,7 @@ def test_the_index_lists_every_file_with_the_doubtful_first(browser, tmp_path):
     page.goto((out / "index.html").as_uri())
     verdicts = page.locator("article .verdict").all_text_contents()
     assert verdicts == ["failed", "unreliable", "check", "good"]
+    assert page.locator("article").first.locator("> p").nth(1).text_content() == "torn.npy"
     good = page.locator("article").last
     assert good.locator("> p").all_text_contents()[1:3] == ["20", "0.25"]
     shapes = good.locator("path").evaluate_all("paths => paths.map(path => path.getBBox().height)")

@@ -11,7 +11,7 @@ import quantities as pq
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
-from neo_ai2.dwells._exponentials import exponentials_of
+from neo_ai2.dwells._distributions.exponentials import exponentials_of
 from neo_ai2.dwells._missed_events.batches import Timeline
 from neo_ai2.dwells._missed_events.correction import Correction
 

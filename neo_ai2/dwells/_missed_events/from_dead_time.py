@@ -6,7 +6,7 @@ With a dead time ξ, true means μ (this state) and ν (the other) appear as (μ
 import numpy as np
 
 from neo_ai2._core.result import Result
-from neo_ai2.dwells._exponentials import exponentials_of
+from neo_ai2.dwells._distributions.exponentials import exponentials_of
 from neo_ai2.dwells._missed_events.batches import Timeline
 from neo_ai2.dwells._missed_events.correction import Correction
 from neo_ai2.dwells._missed_events.from_components import MODEL_ERROR, from_components

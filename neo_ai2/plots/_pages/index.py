@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any
 from urllib.parse import quote
 
@@ -62,6 +63,14 @@ def index_page(
         counts=counts,
         entries=entries,
         failures=failures,
+        shortened=_shortened([failure["file"] for failure in failures]),
         passed_over=passed_over,
         box=f"0 0 {thumbnail.WIDTH} {thumbnail.HEIGHT}",
     )
+
+
+def _shortened(files: list[str]) -> list[str]:
+    """Each file's name, with its folder only where another has the same name."""
+    names = [PurePath(file).name for file in files]
+    counts = Counter(names)
+    return [x if counts[x] == 1 and x else file for x, file in zip(names, files, strict=True)]

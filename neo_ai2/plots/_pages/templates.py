@@ -1,4 +1,4 @@
-"""The templates in this folder, in which every value is escaped."""
+"""The templates in `assets`, in which every value is escaped."""
 
 import functools
 from importlib import resources
@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 
 def text_of(name: str) -> str:
-    return (resources.files(__package__) / name).read_text("utf-8")
+    return (resources.files(__package__) / "assets" / name).read_text("utf-8")
 
 
 def render(template: str, **values: Any) -> str:

@@ -8,7 +8,7 @@ import quantities as pq
 from neo_ai2._core.arguments import whole
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.dwells._arguments import Results, as_list
-from neo_ai2.dwells._exponentials import ExponentialFit, share_resolved
+from neo_ai2.dwells._distributions.exponentials import ExponentialFit, share_resolved
 from neo_ai2.dwells._lengths import lengths_of
 
 CURVE_POINTS = 300

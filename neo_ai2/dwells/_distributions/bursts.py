@@ -12,7 +12,7 @@ from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2.dwells._arguments import Results, as_list, duration
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
-from neo_ai2.dwells._exponentials import ExponentialFit, exponentials_of
+from neo_ai2.dwells._distributions.exponentials import ExponentialFit, exponentials_of
 from neo_ai2.dwells._pooling import pooling_doubts, stacking_doubts
 from neo_ai2.dwells._text import milliseconds
 

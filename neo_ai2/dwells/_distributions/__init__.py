@@ -1,0 +1,1 @@
+"""The distributions of dwell times: histograms, exponentials, and the bursts that these define."""
