@@ -50,7 +50,8 @@ def _split(trace: Trace, span: Span, min_length: int, n_levels: int | None) -> S
             "always open, or hidden by noise or drift, which method='refined' handles"
         )
         findings.append(Finding("no_activity", "check", message, USE_REFINED))
-    levels = np.sort(levels)
+    # Without noise, levels can differ by rounding alone and come out equal.
+    levels = np.unique(levels)
     states = np.searchsorted((levels[1:] + levels[:-1]) / 2, segments.means)
     runs = Runs.merged(segments.edges, np.where(usable, states, EXCLUDED))
     step = np.diff(levels).min(initial=np.inf)

@@ -1,5 +1,6 @@
 """The unitary current and the open probability against voltage."""
 
+import math
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -43,6 +44,8 @@ def current_voltage(results: Results, *, ax: "Axes | None" = None) -> "Axes":
     with suppress(ValueError):  # one voltage, or no current: the points stand alone
         line = conductance_of(results)
         slope, reversal = float(line.conductance), float(line.reversal_potential)
+        if not math.isfinite(reversal):  # the same current at every voltage
+            return ax
         ends = line.voltages.magnitude[[0, -1]]
         scale = float((pq.pS * pq.mV).rescale(results[0].source.units.units))
         label = f"{slope:.3g} pS, reversal at {round(reversal, 1) + 0.0:g} mV"

@@ -104,6 +104,7 @@ def test_sweeps_can_be_chosen_and_names_stay_text(open_report):
     assert "Summary of sweep 1" in page.inner_text(".summary:visible")
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_sweeps_are_pooled_only_at_one_voltage(tmp_path):
     states = np.tile(np.repeat([0, 1], [30, 10]), 12)
     sweeps = [result_of(states, command_voltage=mv * pq.mV) for mv in (-40, 20, -40, -40)]

@@ -82,6 +82,7 @@ def test_a_constant_signal_has_no_openings(method, value):
 
 
 @every_method
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_signal_without_noise(method):
     result = idealize(as_signal(2.0 * PATCH.states), method=method)
     assert metrics.error_rate(result, PATCH) < 0.07
