@@ -52,7 +52,7 @@ def started_afresh(sweeps: list[Sweep], rise: float) -> list[Sweep]:
     resting = _resting_levels(sweeps, rise)
     if not len(resting):
         return sweeps
-    peaks = _peaks(sweeps, int(resting[0]), MOST if len(resting) > 1 else MANY)
+    peaks = _peaks(sweeps, int(resting[0]), MOST if len(resting) > 1 else MANY, rise)
     if peaks is None:
         return sweeps
     fresh = [_at_half_height(sweep, peaks, rise) for sweep in sweeps]
@@ -88,10 +88,10 @@ def _resting_levels(sweeps: list[Sweep], rise: float) -> Ints:
     return np.extract(attested[order] & attested[rest] & ~np.any(far & attested), order)
 
 
-def _peaks(sweeps: list[Sweep], level: int, share: float) -> Peaks | None:
+def _peaks(sweeps: list[Sweep], level: int, share: float, rise: float) -> Peaks | None:
     """None unless they are what the chain has taken for its events and its spikes."""
     everything = [
-        Sweep(x.trace, replace(x.fit, runs=x.fit.runs.relabelled(_kept_or_other(x, level))))
+        Sweep(x.trace, replace(x.fit, runs=x.fit.runs.relabelled(_kept_or_other(x, level, rise))))
         for x in sweeps
     ]
     sample = sample_of(everything, 1)
@@ -109,9 +109,11 @@ def _peaks(sweeps: list[Sweep], level: int, share: float) -> Peaks | None:
     return Peaks(rest, noise, height) if np.mean(heights * height > 0) > MOST else None
 
 
-def _kept_or_other(sweep: Sweep, level: int) -> Ints:
-    """0 for the runs at this level, and 1 for all others, the excluded too."""
-    return np.where(sweep.fit.runs.states == level, 0, 1)
+def _kept_or_other(sweep: Sweep, level: int, rise: float) -> Ints:
+    """0 for the runs at this level and 1 for all others, spikes too. A disturbance stays out."""
+    runs = sweep.fit.runs
+    disturbed = (runs.states == EXCLUDED) & (runs.lengths >= RECLAIMED_RISES * rise)
+    return np.where(disturbed, EXCLUDED, runs.states != level)
 
 
 def _moving(sweep: Sweep, peaks: Peaks) -> int:

@@ -145,3 +145,15 @@ def test_an_offset_across_zero_is_read_rightly_or_flagged(offset):
 def test_stimulus_pulses_are_not_called_good():
     result = idealize(recorded((np.arange(100_000) % 2900 < 100).astype(float)))
     assert "periodic" in codes(result, "check")
+
+
+def test_a_disturbance_does_not_take_the_place_of_a_small_channel():
+    recording = patch(opening_rate=3, closing_rate=20, snr=4, duration=8)
+    values = values_of(recording)
+    values[70_000:73_000] += 5 + 3 * slow_noise(3000, 20)
+    assert idealize(as_signal(values, RATE)).levels.magnitude == pytest.approx([0, 2], rel=0.05)
+
+
+def test_hum_is_found_under_fast_gating():
+    recording = patch(opening_rate=900, closing_rate=900, snr=15, hum=0.6, duration=6)
+    assert float(idealize(recording.signal).quality.hum) == pytest.approx(0.6 / 2**0.5, rel=0.1)

@@ -38,10 +38,11 @@ MISFIT_MARGIN = 0.001
 
 @dataclass(frozen=True)
 class Contest:
-    """The `winner` among the rivals with gating, on an overview of `background`."""
+    """The `winner` among the rivals with gating, on an overview of `background` with `steps`."""
 
     background: Background
     scales: Scales
+    steps: list[float]
     winner: Rival
     others: list[Rival]
 
@@ -105,7 +106,7 @@ def contest(background: Background) -> Contest:
     if _unclear(rivals):
         if steps and not scales.comb:
             backgrounds = [flat, baselines.stiff(flat, scales)]
-        rivals += _entered(_faint_starts(backgrounds, scales))
+        rivals += _entered(_faint_starts(backgrounds, scales, steps))
     if _unclear(rivals) and (brisk := _likeliest_brisk(rivals)):
         rivals.append(Rival(brisk.continued(BRISK_ROUNDS)))
     if _unclear(rivals):
@@ -116,7 +117,7 @@ def contest(background: Background) -> Contest:
         rivals[-1:] = with_best_count(rivals[-1], scales)
     for model in _stiffened(rivals[-1], scales):
         rivals[-1:] = sorted([rivals[-1], fitted(model)], key=Rival.score)
-    return Contest(background, scales, rivals[-1], rivals[:-1])
+    return Contest(background, scales, steps, rivals[-1], rivals[:-1])
 
 
 def _entered(starts: Iterator[Model]) -> list[Rival]:
@@ -141,13 +142,17 @@ def _plain_starts(
         yield from (Model.plain(background, chain, scales.white) for chain in chains)
 
 
-def _faint_starts(backgrounds: list[Background], scales: Scales) -> Iterator[Model]:
+def _faint_starts(
+    backgrounds: list[Background], scales: Scales, steps: list[float]
+) -> Iterator[Model]:
     """For gating that is too fast, too small or too rare to make peaks."""
     for background in backgrounds:
         sweep, histograms = levels.kappa_sweep(background), plateau_histograms(background, scales)
         # The chosen κ smooths fast gating away in a short record, so a light one is tried too.
         chains = [levels.from_mixture(sweep, scales, i) for i in sorted({sweep.best, levels.LIGHT})]
         chains += levels.from_excursions(histograms, scales, levels.main_level(sweep))
+        if steps and background is backgrounds[-1]:
+            chains.append(levels.from_step(sweep, scales, steps[0]))
         yield from (Model.plain(background, chain, scales.white) for chain in chains)
 
 

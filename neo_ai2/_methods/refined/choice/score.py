@@ -39,6 +39,8 @@ EXPECTED = 10
 LASTING = 0.1
 # Outermost levels of which one is never seen once the other has been are as rare as a jump.
 SUCCESSION_PRICE = 75.0
+# This share of their visits may be the work of noise, or of the disturbance between them.
+STRAYS = 0.02
 # A level that is seen on no more occasions than this may be the work of one disturbance.
 FEW_OCCASIONS = 2
 # The score is a lower bound that loses about this much with each visit to a further level, so it
@@ -196,7 +198,9 @@ class Rival:
         model, runs = self.model, self.trial.evidence.runs
         ends = (runs.edges[:-1][runs.states == k] for k in (0, len(model.chain.levels) - 1))
         early, late = sorted(ends, key=lambda starts: starts.min(initial=model.record.n))
-        if min(len(early), len(late)) <= FEW_OCCASIONS or early[-1] > late[0]:
+        if min(len(early), len(late)) <= FEW_OCCASIONS or np.quantile(
+            early, 1 - STRAYS
+        ) > np.quantile(late, STRAYS):
             return 0.0
         before, after = (
             np.median(model.background.centres[x // model.record.block]) for x in (early, late)

@@ -99,6 +99,13 @@ def _no_channel(learnt: Learnt) -> Finding:
             "is likelier, so do not take the open probability for 0"
         )
         return Finding("doubtful_channel", "check", message, "n_levels=2")
+    if steps := learnt.contest.steps:
+        step = steps[0] * abs(winner.model.record.scale)
+        message = (
+            f"there may be a channel: steps of about {step:.2g} recur, but no levels explain "
+            "them, so do not take the open probability for 0"
+        )
+        return Finding("doubtful_channel", "check", message, "n_levels=2")
     if len(artefacts) >= FEW:
         message = (
             f"there may be a channel: {len(artefacts)} events that no level explains were "

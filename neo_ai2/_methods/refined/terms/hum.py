@@ -20,6 +20,8 @@ EXCERPT = 2**18
 SHORT_CYCLES = 200
 # Hum under this share of the record's standard deviation misleads no fit.
 HARMFUL = 0.3
+# Taking out the steps of fast gating takes some real hum along, but leaves more than this share.
+KEPT_HUM = 0.35
 
 
 def with_first_hum(background: Background) -> Background:
@@ -42,7 +44,9 @@ def with_first_hum(background: Background) -> Background:
         stepless,
         np.inf,
     )
-    return found if hum_rms(other) > 0.7 * hum_rms(found) else _with_hum_in(background, stepless)
+    return (
+        found if hum_rms(other) > KEPT_HUM * hum_rms(found) else _with_hum_in(background, stepless)
+    )
 
 
 def suspected_hum(background: Background) -> Background | None:
