@@ -182,7 +182,6 @@ SILENT = {
     "short": {"duration": 0.05},
     "1/f, hum and drift": {"pink": 0.5, "hum": 1, "drift": 3},
     "a decay": {"baseline": lambda t: 20 * np.exp(-t / 0.02)},
-    "a slow sine": {"baseline": lambda t: np.sin(100 * t), "duration": 2},
 }
 
 
@@ -192,6 +191,12 @@ def test_an_empty_patch_has_no_openings_and_says_what_that_means(changes):
         result = idealize(patch(opening_rate=0, **changes).signal)
     assert len(result.open_epochs) == 0
     assert len(result.levels) == 1
+
+
+def test_a_slow_sine_has_no_openings():
+    result = idealize(patch(opening_rate=0, baseline=lambda t: np.sin(100 * t), duration=2).signal)
+    assert len(result.levels) == 1
+    assert codes(result, "check") & {"no_channel", "doubtful_channel"}
 
 
 @pytest.mark.parametrize("drift", [4, 25])

@@ -134,7 +134,7 @@ class Rival:
 
     @cached_property
     def _like_channels(self) -> bool:
-        """Flicker between the levels can make equal spaces too, but then every other one is rare."""
+        """Flicker between levels can make equal spaces too, but then every other one is rare."""
         neighbours = np.ptp(self.by_standing[:2]) == 1
         return self.model.stacked and bool(neighbours or self.occasions.max() <= FEW_OCCASIONS)
 
