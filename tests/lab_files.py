@@ -77,7 +77,7 @@ def write_abf2(path, counts, holding, first, increment):
         (76 + 16 * kind, "IIq", block, len(part) // entries.get(kind, 1), entries.get(kind, 1))
         for block, (kind, part) in enumerate(sections.items(), 1)
     ]
-    header = packed(512, (0, "4s4bII", b"ABF2", 0, 0, 0, 2, 512, len(counts)), *index)
+    header = packed(512, (0, "4s4bIII", b"ABF2", 0, 0, 0, 2, 512, len(counts), 20240131), *index)
     path.write_bytes(header + b"".join(part.ljust(512, b"\0") for part in sections.values()))
     return path
 

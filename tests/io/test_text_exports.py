@@ -197,6 +197,20 @@ def test_empty_cells_and_a_bad_one_far_down(file):
             neo_ai2.read(file("\n".join([*lines[:501], bad, *lines[502:]]) + "\n"))
 
 
+@pytest.mark.parametrize("form", ["%.4f", "%.11f", "%.17g", "%.3e"])
+@pytest.mark.parametrize("mark", [",", "\t", " "])
+def test_a_long_table_is_parsed_to_the_last_bit(tmp_path, monkeypatch, form, mark):
+    monkeypatch.setattr("neo_ai2.io.text.bulk.LONG_TABLE", 0)
+    path = tmp_path / "a.txt"
+    np.savetxt(path, np.random.default_rng(0).normal(0, 5, (500, 2)), form, mark)
+    signals = neo_ai2.read(path, sampling_rate=1e4, units="pA").segments[0].analogsignals
+    expected = np.loadtxt(path, delimiter=mark)
+    np.testing.assert_array_equal(np.hstack([x.magnitude for x in signals]), expected)
+    path.write_text(path.read_text() + "1.5\n1.5" + mark + "2.5\n")
+    with pytest.raises(ValueError, match="line 501"):
+        neo_ai2.read(path, sampling_rate=1e4, units="pA")
+
+
 def test_a_long_table_takes_little_more_memory_than_its_numbers(tmp_path, monkeypatch):
     monkeypatch.setattr("neo_ai2.io.text.lines.PASSAGE", 2**15)
     n = 200_000

@@ -33,7 +33,8 @@ def interval_of(times: Floats, where: Callable[[int], str]) -> float:
     if len(missing := np.flatnonzero(~np.isfinite(times))):
         raise Unreadable(f"{where(missing[0])} has no time; mend or remove it")
     n, middle = len(times), float(times[len(times) // 2])
-    moment = sum(float(position @ (stamps - middle)) for position, stamps in _pieces(times))
+    # Not a dot product, whose threads take longer to wake on a busy machine than to add.
+    moment = sum(float(np.sum(at * (stamps - middle))) for at, stamps in _pieces(times))
     interval = moment / (n * (n**2 - 1) / 12)
     mean = middle + sum(float(np.sum(stamps - middle)) for _, stamps in _pieces(times)) / n
 

@@ -83,7 +83,7 @@ class _Body:
         if not passage.text.endswith("\n") and self.dialect.is_row(lines[-1]):
             self.unfinished = [line for line in lines[-FIXED_DECIMALS:] if is_filled(line)]
         numbers = range(passage.line, passage.line + len(lines))
-        if (values := parse_all(lines, self.dialect, self.labels)) is not None:
+        if (values := parse_all(lines, self.dialect, self.labels, self.n)) is not None:
             self._append(values, numbers)
             return
         filled = (pair for pair in zip(numbers, lines, strict=True) if is_filled(pair[1]))
