@@ -158,7 +158,9 @@ def idealize(paths: tuple[str, ...], out: str, no_report: bool, quiet: bool, **g
         say(f"{len(outcomes) - failed} of {len(outcomes)} done: {Path(out, SUMMARY)}")
         if Path(out, BY_VOLTAGE).exists():
             say(f"By voltage: {Path(out, BY_VOLTAGE)}")
-        say(f"Look through them in {Path(out, INDEX)}, or with: neo-ai2 review {shlex.quote(out)}")
+        if failed < len(outcomes):
+            command = f"neo-ai2 review {shlex.quote(out)}"
+            say(f"Look through them in {Path(out, INDEX)}, or with: {command}")
     if failed:
         say(f"{failed} failed: {Path(out, FAILED)}", err=True, colour="red")
         raise SystemExit(1)

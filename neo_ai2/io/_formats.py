@@ -44,6 +44,7 @@ FORMATS = {
     ".mat": Format("MATLAB", "readers.matlab.recording"),
     ".nix": Format("NIX", "readers.nix", "writers.nix", "writers.nix"),
     ".npy": Format("NumPy", "readers.npy"),
+    ".npz": Format("NumPy", "readers.npz"),
     ".nwb": Format("NWB", "readers.nwb", extra="nwb"),
     ".pxp": Format("Igor Pro", "readers.igor.binary", extra="igor"),
     ".scn": Format("DCProgs intervals", writer="writers.scn", loader="loaders.scn"),

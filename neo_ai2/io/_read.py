@@ -36,8 +36,8 @@ def read(
     Parameters
     ----------
     path : str or path-like
-        The extension gives the format: ABF, ATF, a text table, `.xlsx`, `.npy`, `.mat`, HEKA
-        PatchMaster, WinWCP, WinEDR, Igor Pro, NWB, or any that neo reads.
+        The extension gives the format: ABF, ATF, a text table, `.xlsx`, `.npy`, `.npz`, `.mat`,
+        HEKA PatchMaster, WinWCP, WinEDR, Igor Pro, NWB, or any that neo reads.
     sampling_rate : float or Quantity, optional
         In Hz if a plain number. For a file that has none of its own.
     units : str or Quantity, optional

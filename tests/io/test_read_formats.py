@@ -223,6 +223,18 @@ def test_a_lazy_read_holds_only_the_piece_asked_for(tmp_path):
     assert peak < 1e6
 
 
+def test_npz_arrays_are_variables(tmp_path):
+    path = tmp_path / "a.npz"
+    np.savez_compressed(path, current=CURRENT[0], rate=5000, units="pA")
+    with pytest.warns(AI2Warning, match="rate was taken as the sampling rate"):
+        check(path, CURRENT[:1], 5000, name="current")
+    np.savez(path, time_ms=TIMES * 1e3, Im_pA=CURRENT[0], units="nA")
+    check(path, CURRENT[:1], 1e4)
+    np.savez(path, current=CURRENT[0], notes={"cell": 1})
+    with pytest.raises(ValueError, match="pickled objects"):
+        neo_ai2.read(path)
+
+
 def test_mat_variables(tmp_path):
     path = tmp_path / "a.mat"
     scipy.io.savemat(path, {"Im": CURRENT[0], "time_ms": TIMES * 1e3, "gains": [1, 2], "by": "x"})
