@@ -25,7 +25,7 @@ def _sweeps(text: str) -> list[int]:
     for part in text.split(","):
         match = re.fullmatch(r"\s*(\d{1,6})(?:-(\d{1,6}))?\s*", part)
         if not match or not (span := range(int(match[1]), int(match[2] or match[1]) + 1)):
-            raise ValueError(f"{text!r} is not a list of sweeps such as 0,3-7")
+            raise click.BadParameter(f"{text!r} is not a list of sweeps such as 0,3-7")
         sweeps += span
     return sweeps
 
