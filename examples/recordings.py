@@ -3,7 +3,7 @@ of each, idealized apart, agree with the whole.
 
     python examples/recordings.py FILE...
 
-Each file's first signal is used. An `.npz` must hold `current`, `rate` in Hz and `units`.
+Each file's first signal is used.
 """
 
 import argparse
@@ -11,19 +11,14 @@ import time
 import warnings
 from pathlib import Path
 
-import neo
 import numpy as np
-import quantities as pq
 from hmmlearn.hmm import GaussianHMM
 
 import neo_ai2
 
 
 def signal_of(path):
-    if path.suffix != ".npz":
-        return neo_ai2.read(path).segments[0].analogsignals[0][:, :1]
-    data = np.load(path)
-    return neo.AnalogSignal(data["current"], str(data["units"]), sampling_rate=data["rate"] * pq.Hz)
+    return neo_ai2.read(path).segments[0].analogsignals[0][:, :1]
 
 
 def timed(work, *arguments):
