@@ -77,6 +77,9 @@ def converged(model: Model, stays: Stays) -> Trial:
     plain = rough and model.step > PLAIN_SNR * stays.noise.max()
     trial = None if plain or _overdoes(model, MAX_GAIN**2) else Trial.of(model).continued(1)
     if trial and not _overdoes(trial.improved(), MAX_GAIN) and not _rings(trial):
+        if not stays.exact and model.step < stays.noise.min():
+            # Under the noise, unlike amplitudes would pass for flicker too fast to see.
+            return trial.continued(ROUGH_ROUNDS)
         trial, exact = _settled(trial, stays.exact)
         if chain := with_hidden_states(trial.model, trial.evidence.runs):
             trial, _ = _settled(Trial.of(replace(trial.model, chain=chain)), exact)

@@ -19,6 +19,8 @@ EDGE_RISES, EDGE_SHARE = 0.8, 0.2
 OWN_AMPLITUDE = 0.04
 # Up to this share, or this share of the noise, the scatter may be that of missed events.
 EXACT, EXACT_SDS = 0.05, 0.25
+# From this share on, at any level, it is the channel's own, however strong the noise.
+NEVER_EXACT = 0.2
 # A stay of this many resolutions is found whatever the noise does, so its mean is not selected.
 SURE_RESOLUTIONS = 3
 # A level is the mode of a histogram that is blurred by the noise, or by this share of a step.
@@ -142,6 +144,9 @@ class Stays:
     def exact(self) -> bool:
         """Whether the sure stays lie at their levels as closely as the noise lets them."""
         weights, step = self.size * self.sure, self.model.step
+        counted = np.bincount(self.level, self.sure, len(self.time)) > FEW_SAMPLES
+        if np.any(counted & (self._mean(self._excess, weights) > (NEVER_EXACT * step) ** 2)):
+            return False
         scatter = max(EXACT * step, EXACT_SDS * self.noise.min())
         return bool(weights @ self._excess <= weights.sum() * scatter**2)
 
