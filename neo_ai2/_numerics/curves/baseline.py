@@ -46,7 +46,7 @@ def _reward(levels: Floats, step: float, sd: float) -> Floats:
     # A level with close neighbours would earn from them too, and draw the baseline towards it.
     noise = np.exp(-0.5 * (distance / max(sd, step / CELLS_PER_STEP)) ** 2)
     for _ in range(3):
-        expected = reward @ noise / (noise.sum(axis=0) + 1e-300)
+        expected = np.einsum("h,hk->k", reward, noise) / (noise.sum(axis=0) + 1e-300)
         reward /= np.maximum(expected / np.min(expected[expected > 0.05], initial=1), 1)[
             distance.argmin(axis=1)
         ]

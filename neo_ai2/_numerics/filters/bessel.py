@@ -27,7 +27,9 @@ def bessel_step(periods: Floats, poles: int) -> Floats:
     """The step response, at these periods of the cutoff after it crosses half amplitude."""
     roots, residues, delay = _modes(poles)
     phase = 2 * np.pi * np.maximum(periods + delay, 0)
-    return np.asarray(1 + (np.exp(np.multiply.outer(phase, roots)) @ residues).real)
+    # A matrix product would leave the threads of BLAS spinning beside ours.
+    modes = np.exp(np.multiply.outer(phase, roots))
+    return np.asarray(1 + np.einsum("...p,p->...", modes, residues).real)
 
 
 def bessel_weights(cutoff: float, poles: int) -> tuple[Floats, int]:

@@ -44,7 +44,8 @@ def _comb(width: int, means: Floats, sd: float, least: float) -> Comb | None:
     if n < 1000:
         return None
     turns = np.linspace(0, 5 / sd, 250)
-    function = np.cos(np.outer(turns, histogram.centres)) @ histogram.counts / (2 * n)
+    function = np.einsum("wi,i->w", np.cos(np.outer(turns, histogram.centres)), histogram.counts)
+    function /= 2 * n
     dip = np.minimum.accumulate(function)
     rise = np.where(dip < 0.5 * function, function - np.maximum(dip, 0), 0)
     top = int(np.argmax(rise))

@@ -76,7 +76,7 @@ def _scatter(residual: Residual, shares: Floats, sd: float) -> Floats:
     energy = residual.sums**2 / np.maximum(residual.weights, 1)
     owned = shares**2
     # A level that is hardly visited is taken to be like the others.
-    scatter = (energy @ owned + energy.mean()) / (owned.sum(axis=0) + 1)
+    scatter = (np.einsum("t,tk->k", energy, owned) + energy.mean()) / (owned.sum(axis=0) + 1)
     return np.asarray(np.maximum(scatter, sd**2))
 
 
@@ -233,8 +233,9 @@ class Background:
         weights = residual.weights * (usual / np.maximum(variance, usual)) ** 2
         # So does a level whose stays scatter: the baseline lies where the current rests best.
         scatter = _scatter(residual, shares, sd)
-        weights *= scatter.min() / np.maximum(shares @ scatter, scatter.min())
-        slack = OWN_SDS * shares @ np.sqrt((scatter - scatter.min()) / self.record.block)
+        weights *= scatter.min() / np.maximum(np.einsum("tk,k->t", shares, scatter), scatter.min())
+        own = OWN_SDS * np.sqrt((scatter - scatter.min()) / self.record.block)
+        slack = np.einsum("tk,k->t", shares, own)
         brief = min(BRIEF / self.record.window, self.record.length / 20)
         area = np.full(self.record.stride // self.record.block - 1, step * brief)
         if self.transient is None and not self.episodic:
