@@ -73,8 +73,9 @@ def converged(model: Model, stays: Stays) -> Trial:
     """`stays` are those of the first look at the samples, which had no taps yet."""
     if not model.step:
         return Trial.of(model)
-    rough = not stays.exact or stays.noise.max() > OWN_NOISE * stays.noise.min()
-    plain = rough and model.step > PLAIN_SNR * stays.noise.max()
+    quietest, noisiest = stays.noise.min(), stays.noise.max()
+    plain = not stays.exact and model.step > PLAIN_SNR * quietest
+    plain |= OWN_NOISE * quietest < noisiest < model.step / PLAIN_SNR
     trial = None if plain or _overdoes(model, MAX_GAIN**2) else Trial.of(model).continued(1)
     if trial and not _overdoes(trial.improved(), MAX_GAIN) and not _rings(trial):
         if not stays.exact and model.step < stays.noise.min():
