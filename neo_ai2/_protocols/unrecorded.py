@@ -90,8 +90,9 @@ def _tall_in(samples: Floats, start: int) -> Iterator[tuple[float, int]]:
         return
     before = np.clip(tall[:, None] - 2 - np.arange(AROUND), 0, None)
     after = np.clip(tall[:, None] + DECAY + np.arange(AROUND), None, len(edges) - 1)
-    low = np.minimum(*(np.quantile(lows[x], 0.1, axis=1) for x in (before, after)))
-    high = np.maximum(*(np.quantile(highs[x], 0.9, axis=1) for x in (before, after)))
+    with np.errstate(invalid="ignore"):  # a gap has infinite extremes
+        low = np.minimum(*(np.quantile(lows[x], 0.1, axis=1) for x in (before, after)))
+        high = np.maximum(*(np.quantile(highs[x], 0.9, axis=1) for x in (before, after)))
     beyond = np.maximum(highs[tall] - high, low - lows[tall])
     for i in np.flatnonzero(beyond > TALL * np.maximum(high - low, usual)):
         yield float(beyond[i]), start + int(edges[tall[i]])

@@ -157,3 +157,10 @@ def test_a_disturbance_does_not_take_the_place_of_a_small_channel():
 def test_hum_is_found_under_fast_gating():
     recording = patch(opening_rate=900, closing_rate=900, snr=15, hum=0.6, duration=6)
     assert float(idealize(recording.signal).quality.hum) == pytest.approx(0.6 / 2**0.5, rel=0.1)
+
+
+def test_a_closed_level_that_is_left_for_good_halfway_is_not_called_good():
+    truth = patch().states
+    shape = truth + 0.5 * (np.arange(len(truth)) > 50_000) * (1 - truth)
+    result = idealize(recorded(shape))
+    assert len(result.levels) == 2 or result.quality.verdict != "good"

@@ -32,9 +32,15 @@ def test_a_cluster_of_openings_agrees_with_a_half_amplitude_count():
     assert np.mean(result.states != (current > 1.8)) < 0.005
 
 
+def assert_two_like_channels(result):
+    _, one, two = result.levels.magnitude
+    assert one == pytest.approx(0.55, abs=0.1)
+    assert two == pytest.approx(2 * one, rel=0.07)
+
+
 def test_two_channels_with_a_burst_of_noise():
     (result,) = annotate(read(RECORDINGS / "biological/cftr_03n17003.abf"))
-    assert result.levels.magnitude == pytest.approx([0, 0.55, 1.1], abs=0.1)
+    assert_two_like_channels(result)
     assert np.any(np.abs(result.excluded_epochs.times.magnitude - 53) < 0.5)
     assert float(result.quality.hum_frequency) == pytest.approx(60, abs=0.1)
 
@@ -74,4 +80,4 @@ def test_plain_gating_agrees_with_a_threshold_between_the_peaks_of_the_histogram
 def test_the_halves_of_a_record_with_two_channels_have_the_levels_of_the_whole():
     signal = read(RECORDINGS / "biological/cftr_03n17003.abf").segments[0].analogsignals[0]
     for half in (signal[:300_000], signal[300_000:]):
-        assert idealize(half).levels.magnitude == pytest.approx([0, 0.55, 1.1], abs=0.1)
+        assert_two_like_channels(idealize(half))

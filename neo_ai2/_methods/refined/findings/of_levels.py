@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from neo_ai2._core.findings import Finding
-from neo_ai2._methods.refined.choice.score import Rival
+from neo_ai2._methods.refined.choice.score import STRAYS, Rival
 from neo_ai2._methods.refined.findings.of_gating import FEW
 from neo_ai2._methods.refined.learning import Learnt
 from neo_ai2._methods.refined.model.stays import SURE_RESOLUTIONS
 from neo_ai2._methods.refined.numbering import Numbering
 from neo_ai2._numerics.arrays import Bools, Ints
+from neo_ai2._numerics.runs import Runs
 from neo_ai2._numerics.stretches import high_stretches
 
 # In nats: odds of about 12 to 1.
@@ -23,6 +24,8 @@ WIDE_SCATTER, NO_LEVELS = 0.14, 0.22
 SOME_GROWTH, MUCH_GROWTH = 0.05, 0.25
 # Two rivals disagree if one has this share of the time closed that the other has open.
 DISAGREEMENT = 0.05
+# A level is seen only for a while if it keeps to this share of the gating; with many visits, this.
+CONFINED, MANY_VISITS, CONFINED_MANY = 0.25, 20, 0.65
 
 
 def findings(learnt: Learnt, numbering: Numbering) -> Iterator[Finding]:
@@ -84,7 +87,7 @@ def _closed_level(learnt: Learnt, order: Ints) -> Iterator[Finding]:
             "artefacts, or if the channels never all close, every level is misnumbered"
         )
         yield Finding("closed_level", "check", message, "exclude=", place[0], runs.edges[at[0] + 1])
-    elif len(order) > 2 and np.diff(place) < 0.25 * np.ptp(runs.edges[1:-1]):
+    elif len(order) > 2 and _confined(runs, at):
         message = (
             "the closed level is seen only for a while; if that is a disturbance or a clog, every "
             "level is misnumbered"
@@ -97,6 +100,14 @@ def _closed_level(learnt: Learnt, order: Ints) -> Iterator[Finding]:
             "with the others could go uncounted; then every level is numbered one too low"
         )
         yield Finding("closed_level", "check", message, "baseline=")
+
+
+def _confined(runs: Runs, visits: Ints) -> bool:
+    """Whether these stays keep to one part of the gating, beyond what chance would do."""
+    time = np.cumsum(runs.lengths[visits])
+    first, last = visits[np.searchsorted(time, np.array([STRAYS, 1 - STRAYS]) * time[-1])]
+    share = (runs.edges[last + 1] - runs.edges[first]) / max(np.ptp(runs.edges[1:-1]), 1)
+    return bool(share < (CONFINED_MANY if len(visits) > MANY_VISITS else CONFINED))
 
 
 def _successions(learnt: Learnt, order: Ints) -> Iterator[Finding]:
