@@ -11,7 +11,6 @@ from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curves.baseline import follow
 from neo_ai2._numerics.noise import window_means
-from neo_ai2._numerics.runs import EXCLUDED, Runs
 
 # With fewer sweeps, what they have in common cannot be told from gating.
 MIN_SWEEPS = 3
@@ -86,35 +85,6 @@ def _keeping_steps(background: Background, width: int, sd: float, step: float) -
     centres = (np.arange(len(path)) + 0.5) * width - 0.5
     shift = np.interp(np.arange(background.record.stride), centres, path - np.median(path))
     return replace(background, transient=(background.transient + shift).astype(np.float32))
-
-
-def with_blank_sweeps(background: Background, levels: Floats, runs: Runs) -> Background:
-    """Move to the commonest level the sweeps that rest at another for far longer than it lasts.
-
-    A sweep with no step has only its offset to go by, so this is done only where offsets vary.
-    """
-    record = background.record
-    if len(record.traces) < MIN_SWEEPS or len(levels) < 2:
-        return background
-    seen, whole = runs.states != EXCLUDED, ~runs.censored
-    main = np.argmax(np.bincount(runs.states[seen], runs.lengths[seen]))
-    longest = np.zeros(len(levels) + 1, np.int64)
-    np.maximum.at(longest, runs.states[whole], runs.lengths[whole])
-    idle = (
-        seen
-        & (runs.states != main)
-        & (runs.lengths > np.maximum(2 * longest[runs.states], 0.9 * record.length))
-    )
-    baseline = background.baseline.copy()
-    rows = record.by_sweep(baseline[:-1])
-    offsets = np.median(rows, axis=1) - np.median(rows)
-    sweeps, shifts = (
-        runs.edges[:-1][idle] // record.stride,
-        levels[runs.states[idle]] - levels[main],
-    )
-    likely = np.abs(offsets[sweeps] + shifts) < 6 * np.std(offsets)
-    rows[sweeps[likely]] += shifts[likely, None]
-    return replace(background, baseline=baseline) if likely.any() else background
 
 
 def _median(rows: Floats) -> Floats:
