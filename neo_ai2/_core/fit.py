@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from neo_ai2._core.detection import Detection
 from neo_ai2._core.findings import Finding, from_warnings
 from neo_ai2._core.gauge import Gauge
 from neo_ai2._numerics.arrays import Floats, Ints
@@ -87,6 +88,7 @@ class Part:
     gain: Curve | None = None
     unitary: UnitaryCurrents | None = None
     gauge: Gauge | None = None
+    detection: Detection | None = None
 
     @property
     def is_ramp(self) -> bool:
@@ -124,6 +126,13 @@ class Fit:
     open_probability: Floats | None = None
     parts: tuple[Part, ...] = ()
     gauge: Gauge | None = None
+    detection: Detection | None = None
+
+    @property
+    def dead_time(self) -> float:
+        """The length from which on detection is complete; NaN with a single level."""
+        measured = self.detection.dead_time if self.detection else 0.0
+        return float(np.maximum(self.resolution, measured))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "doubts" in state:  # pickled by version 0.1

@@ -51,6 +51,7 @@ def fit_of_part(fit: Fit, part: Part) -> Fit:
         hum=fit.hum and hum_within(fit.hum, start, stop),
         gating=part.gating,
         gauge=part.gauge,
+        detection=part.detection,
         open_probability=None if chance is None else chance[start:stop],
         parts=(replace(part, start=0, stop=stop - start),) if part.is_ramp else (),
     )

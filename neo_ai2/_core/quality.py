@@ -1,6 +1,6 @@
 """How far to trust a result."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,12 @@ class Quality:
     hum, hum_frequency : Quantity
         The root mean square and the frequency of the hum taken out; 0 and NaN without any.
     resolution : Quantity
-        The shortest event that is reliably detected; NaN with a single level.
+        The length of an event that is detected nine times in ten; NaN with a single level.
+    dead_time : Quantity
+        The length from which on detection is complete and lengths are unbiased. The functions of
+        `neo_ai2.dwells` default to it.
+    false_events : float
+        How many of the detected events noise alone is expected to have made; NaN if unknown.
     excluded : float
         The fraction of the record that was left out.
     warnings : tuple of str
@@ -47,13 +52,15 @@ class Quality:
     excluded: float
     warnings: tuple[str, ...]
     findings: tuple[Finding, ...] = ()
+    dead_time: pq.Quantity = field(default_factory=lambda: np.nan * pq.s)
+    false_events: float = np.nan
 
     def __post_init__(self) -> None:
         if not self.findings:
             object.__setattr__(self, "findings", from_warnings(self.warnings))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"dead_time": state["resolution"]} | state)
         self.__post_init__()  # version 0.1 pickled no findings
 
     @property
@@ -66,6 +73,8 @@ def quality_of(fit: Fit, source: Source) -> Quality:
     step = np.abs(np.diff(fit.levels)).min() if len(fit.levels) > 1 else np.nan
     with np.errstate(divide="ignore"):
         snr = float(step / fit.noise[0])
+    excluded = float(fit.runs.lengths[fit.runs.states == EXCLUDED].sum())
+    false_rate = fit.detection.false_rate.sum() if fit.detection else np.nan
     return Quality(
         snr=snr,
         noise=fit.noise[0] * source.units,
@@ -73,9 +82,11 @@ def quality_of(fit: Fit, source: Source) -> Quality:
         hum=(fit.hum.rms if fit.hum else 0.0) * source.units,
         hum_frequency=(fit.hum.frequency * source.rate if fit.hum else np.nan) * pq.Hz,
         resolution=fit.resolution / source.rate * pq.s,
-        excluded=float(fit.runs.lengths[fit.runs.states == EXCLUDED].sum() / source.n),
+        excluded=excluded / source.n,
         warnings=tuple(x.message for x in fit.findings if x.severity != "note"),
         findings=tuple(_in_seconds(finding, source) for finding in fit.findings),
+        dead_time=fit.dead_time / source.rate * pq.s,
+        false_events=float(false_rate * (source.n - excluded)),
     )
 
 
