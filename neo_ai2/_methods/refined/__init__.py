@@ -22,7 +22,6 @@ def fit(traces: Sequence[Trace], options: Options, *, posterior: bool = False) -
     for members in conditions(traces):
         learnt = learn([traces[i] for i in members], options)
         record, found = learnt.trial.model.record, fits_of(learnt, options, posterior)
-        found = with_brief_events(record.traces, found, options, record.rise * record.step)
         fits.update(zip(members, found, strict=True))
     return [fits[i] for i in range(len(traces))]
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from neo_ai2._core.fit import Fit, Gating, KappaSweep, Options
 from neo_ai2._methods.refined.edges import at_recorded_rate, cleaned
+from neo_ai2._methods.refined.final.excerpt import Excerpt
+from neo_ai2._methods.refined.final.pulses import measured
 from neo_ai2._methods.refined.findings import findings_by_sweep
 from neo_ai2._methods.refined.learning import Learnt
 from neo_ai2._methods.refined.model.signal_model import Model
@@ -24,6 +26,9 @@ def fits_of(learnt: Learnt, options: Options, posterior: bool) -> list[Fit]:
     runs, kappas = cleaned(model, evidence.runs), kappa_sweep(model.background)
     findings = findings_by_sweep(learnt, numbering, options)
     sources, gating = numbering.sources, len(chain.levels) > 1 and len(numbering.levels) > 1
+    resolution, detection = np.nan, None
+    if gating:
+        resolution, detection = measured(Excerpt.of(model, runs), chain, numbering.states[0] == 0)
     fits = []
     for sweep, trace in enumerate(record.traces):
         found = at_recorded_rate(model, runs, sweep)
@@ -47,13 +52,14 @@ def fits_of(learnt: Learnt, options: Options, posterior: bool) -> list[Fit]:
                 + 0.0,
                 baseline=_closed_current(model, sweep, sources[0], numbering.levels[0]),
                 noise=stays.noise[sources] * abs(record.scale),
-                resolution=model.resolution * record.step if gating else np.nan,
+                resolution=resolution,
+                detection=detection,
                 findings=findings[sweep],
                 hum=_hum_of(model.background, sweep),
                 kappa=kappas.kappa,
                 sweep=KappaSweep(kappas.kappas, kappas.s1, kappas.s2),
                 # A loose chain expects no event that it does not see.
-                gating=counted if gating and not model.loose else None,
+                gating=counted if gating else None,
                 open_probability=chance,
             )
         )

@@ -48,7 +48,7 @@ def learn(traces: Sequence[Trace], options: Options) -> Learnt:
         if mended := episodic or again.score > chosen.score - chosen.margin:
             chosen, (trial, supported) = again, _first_look(again, options)
         model = with_own_background(trial, stays := Stays.of(trial), hum=mended)
-    trial = converged(model, stays)
+    trial = converged(model, trial)
     visited = np.count_nonzero(np.bincount(trial.evidence.runs.states + 1)[1:])
     if supported > 1 >= visited and options.levels is None and options.n_levels is None:
         # On the samples, all that had looked like gating has turned out to be spikes.

@@ -4,15 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from neo_ai2._methods.refined.half_amplitude import half_amplitude_fit
+from neo_ai2._methods.refined.model.em import K
+from neo_ai2._methods.refined.final.excerpt import Excerpt
+from neo_ai2._methods.refined.final.strictness import best_penalty, penalized
 from neo_ai2._methods.refined.model.artefacts import with_artefacts
 from neo_ai2._methods.refined.model.convergence import ROUNDS, Trial
-from neo_ai2._methods.refined.model.hidden_states import with_hidden_states
+from neo_ai2._methods.refined.final.hidden_states import with_hidden_states
 from neo_ai2._methods.refined.model.signal_model import LEAST_SNR, MAX_BOOST, MAX_SNR, Model
 from neo_ai2._methods.refined.model.stays import Stays
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._methods.refined.terms.hum import with_hum_of_residual
-from neo_ai2._numerics.filters.amplifier import frequency_response
+from neo_ai2._numerics.filters.amplifier import lagged_products
 from neo_ai2._numerics.noise import gaussian_log_likelihood
 from neo_ai2._numerics.noise_likelihood import log_likelihood_as_noise
 
@@ -69,23 +71,49 @@ def with_own_background(trial: Trial, stays: Stays, hum: bool = True) -> Model:
     return replace(model, background=with_artefacts(model, sds))
 
 
-def converged(model: Model, stays: Stays) -> Trial:
-    """`stays` are those of the first look at the samples, which had no taps yet."""
+def converged(model: Model, first: Trial) -> Trial:
+    """`first` is the first look at the samples, which had no taps yet."""
     if not model.step:
         return Trial.of(model)
-    quietest, noisiest = stays.noise.min(), stays.noise.max()
-    plain = not stays.exact and model.step > PLAIN_SNR * quietest
-    plain |= OWN_NOISE * quietest < noisiest < model.step / PLAIN_SNR
-    trial = None if plain or _overdoes(model, MAX_GAIN**2) else Trial.of(model).continued(1)
-    if trial and not _overdoes(trial.improved(), MAX_GAIN) and not _rings(trial):
-        if not stays.exact and model.step < stays.noise.min():
-            # Under the noise, unlike amplitudes would pass for flicker too fast to see.
-            return trial.continued(ROUGH_ROUNDS)
-        trial, exact = _settled(trial, stays.exact)
-        if chain := with_hidden_states(trial.model, trial.evidence.runs):
-            trial, _ = _settled(Trial.of(replace(trial.model, chain=chain)), exact)
-        return trial
-    return half_amplitude_fit(model, stays)
+    model = replace(model, floor=floor_of(first))
+    model = replace(model, chain=with_hidden_states(model, first.evidence.runs))
+    trial = first
+    if K['freeze'] == 1:
+        model = replace(model, background=replace(model.background, baseline=first.model.background.baseline), growth=first.model.growth)
+    for _ in range(K["stages"]):
+        stays = Stays.of(trial)
+        if not model.fixed:
+            levels = np.where(stays.measured, stays.levels, model.chain.levels)
+            model = replace(model, chain=replace(model.chain, levels=levels), anchored=stays.measured)
+        trial = Trial.of(model).continued(K["rounds"] - 1)
+        model = trial.improved()
+    model = trial.model
+    K['pen'] = penalty = best_penalty(Excerpt.of(model, trial.evidence.runs))
+    return Trial.of(replace(model, chain=penalized(model.chain, penalty)))
+
+
+def floor_of(first: Trial) -> float:
+    model, record = first.model, first.model.record
+    rise = max(record.rise, 1.5)
+    short, long = 3 * rise, 24 * rise
+    lags = np.arange(int(long) + 1)
+    products, pairs = np.zeros((2, len(lags)))
+    for start, stop in record.spread(8):
+        runs = first.evidence.runs.window(start, stop)
+        states, samples = runs.expand(), model.background.corrected(start, stop)
+        near = (runs.edges[:, None] - start + np.arange(-int(rise + 1), int(rise + 1))).ravel()
+        samples[np.clip(near, 0, len(samples) - 1)] = np.nan
+        levels = model.levels_at(np.array([(start + stop) / 2]))[0]
+        seen = ~np.isnan(samples)
+        error = np.where(seen, samples - levels[states], 0)
+        means = np.bincount(states + 1, error) / np.maximum(np.bincount(states + 1, seen), 1)
+        error = np.clip((error - means[states + 1]) * seen, -model.step, model.step).astype(np.float32)
+        for total, x in ((products, error), (pairs, seen.astype(np.float32))):
+            total += lagged_products(np.r_[x, np.zeros(len(lags) - 1, np.float32)], x)
+    covariance = products / np.maximum(pairs, 1) * np.where(lags, 2, 1)
+    fast, slow = (covariance @ np.maximum(1 - lags / x, 0) for x in (short, long))
+    K["rho"] = slow / fast
+    return float(K["ridge"] * max(slow - K["hinge"] * fast, 0) ** 2 / (fast + 1e-30))
 
 
 def beats_noise(trial: Trial) -> bool:
@@ -110,30 +138,3 @@ def beats_noise(trial: Trial) -> bool:
     return gain > 0
 
 
-def _overdoes(model: Model, most: float) -> bool:
-    frequency = np.array([HALF_CUTOFF_PER_RISE / max(model.record.rise, HIDDEN_RISE)])
-    return bool(abs(frequency_response(model.taps, frequency)[0]) > most)
-
-
-def _rings(trial: Trial) -> bool:
-    """As when the noise is smoother than the channel's edges; judged on the busiest piece."""
-    model, pieces = trial.model, trial.model.record.pieces
-    busiest = np.argmax(np.diff(np.searchsorted(trial.evidence.runs.edges, pieces)))
-    piece = model.decode(*pieces[int(busiest)])
-    best = piece.posterior.best
-    moves = np.flatnonzero((best[1:] != best[:-1]) & (np.minimum(best[1:], best[:-1]) >= 0))
-    near = np.unique(np.clip(moves[:, None] + np.arange(-3, 5), 0, len(best) - 1))
-    errors = (piece.equalized[near] - piece.posterior.mean[near]) / model.chain.sd[best[near]]
-    return bool(np.nansum(errors**2) > MAX_RINGING * len(near))
-
-
-def _settled(trial: Trial, exact: bool) -> tuple[Trial, bool]:
-    """Converged if the levels are `exact`, or turn out so; and whether they are."""
-    if not exact:
-        # The overview may have taken a burst for one low and noisy level, which then climbs.
-        for _ in range(ROUNDS // ROUGH_ROUNDS):
-            before, trial = trial.model.chain.levels, trial.continued(ROUGH_ROUNDS)
-            if np.ptp(trial.model.chain.levels - before) < RESTING * trial.model.step:
-                break
-        exact = Stays.of(trial).exact
-    return trial.continued(ROUNDS * exact), exact

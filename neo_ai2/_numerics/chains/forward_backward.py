@@ -26,17 +26,14 @@ TAIL_SDS = 6.5
 
 @dataclass(frozen=True)
 class Emission:
-    """The mean and the noise of each level (columns), in cells of `cell` samples (rows).
+    """The mean and the noise of each level and partial state (columns), in cells of `cell` samples.
 
     `cell` is a power of two, up to SHORT_RUN_UP.
-    If `loose`, a sample fits its nearest level wherever it lies, and tells against each other one
-    by that level's noise. Levels then part at half amplitude, and the density is no likelihood.
     """
 
     means: Floats
     sds: Floats
     cell: int
-    loose: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,7 +43,7 @@ class Posterior:
     `mean` is the expected current and `best` the most probable level; they are NaN and -1 at a
     gap. `counts[sweep]` are the expected moves between states. `moments[cell, k]` sums the weight,
     the deviation and the squared deviation at level `k`, and then the time there. The weight is
-    the time, less what lies within the `trim` of an edge.
+    the time, less what is spent in partial states or lies within the `trim` of an edge.
     """
 
     log_likelihood: float
@@ -121,10 +118,8 @@ def _forward(
         for values in (emission.means, emission.sds)
     )
     steps, lanes, least = len(x) - run_up * (not full), x.shape[1], np.float32(chain.sd.min())
-    density = np.empty((len(x), len(chain.levels), lanes), np.float32)
+    density = np.empty((len(x), means.shape[1], lanes), np.float32)
     _densities(x, means, 1 / sds, least, cell, density)
-    if emission.loose:
-        _loosen(x, means, sds, least, cell, density)
     belief = np.empty((steps, len(chain.level_of), lanes), np.float32)
     norms = np.empty((steps, lanes), np.float32)
     _filter(x, density, *_compact(chain), chain.initial.astype(np.float32), belief, norms)
@@ -136,7 +131,7 @@ def _forward(
 
 
 def _compact(chain: Chain) -> tuple[Ints, Floats]:
-    return chain.level_of.astype(np.uint8), chain.transition.astype(np.float32)
+    return chain.column_of.astype(np.uint8), chain.transition.astype(np.float32)
 
 
 def posterior(
@@ -150,7 +145,7 @@ def posterior(
     n, length, cell = inner.stop - inner.start, found.length, emission.cell
     _, n_states, lanes = found.belief.shape
     rows, n_levels = length // cell, len(chain.levels)
-    chance = np.zeros((length, n_levels, lanes), np.float32)
+    chance = np.zeros((length, found.density.shape[1], lanes), np.float32)
     counts = np.zeros((rows if sweeps[-1] else 1, n_states, n_states, lanes), np.float32)
     ends = np.minimum(n - length * np.arange(lanes), length).astype(np.float32)
     _smooth(found.samples, found.density, *_compact(chain), found.belief, ends, chance, counts)
@@ -162,6 +157,7 @@ def posterior(
         chance,
         found.means[own],
         found.sds[own],
+        chain.level_of[n_states - len(chain.partial) :].astype(np.uint8),
         trim,
         mean,
         best,
@@ -178,7 +174,7 @@ def posterior(
         _in_order(moments, n // cell),
         _in_order(mean, n),
         _in_order(best.astype(np.int8), n),  # type: ignore[arg-type]
-        chance,
+        chance[:, :n_levels],
     )
 
 
@@ -231,24 +227,6 @@ def _densities(
 
 
 @kernel
-def _loosen(
-    x: Floats, means: Floats, sds: Floats, least: np.float32, cell: int, density: Floats
-) -> None:
-    one, nearest = np.float32(1), np.empty(x.shape[1], np.float32)
-    for t in range(len(x)):
-        c = t // cell
-        for i in range(LANES):
-            nearest[i] = np.inf
-        for k in range(density.shape[1]):
-            for i in range(LANES):
-                nearest[i] = min(nearest[i], abs(x[t, i] - means[c, k, i]))
-        for k in range(density.shape[1]):
-            for i in range(LANES):
-                value = density[t, k, i] * sds[c, k, i] / least
-                density[t, k, i] = value if abs(x[t, i] - means[c, k, i]) > nearest[i] else one
-
-
-@kernel
 def _filter(
     x: Floats,
     density: Floats,
@@ -271,8 +249,9 @@ def _filter(
                 now[b, i] = fresh[i] * start
             for a in range(states):
                 move = transition[a, b]
-                for i in range(LANES):
-                    now[b, i] += before[a, i] * move
+                if move > 0:
+                    for i in range(LANES):
+                        now[b, i] += before[a, i] * move
             for i in range(LANES):
                 now[b, i] *= density[t, k, i]
                 total[i] += now[b, i]
@@ -313,8 +292,9 @@ def _smooth(
                 later[a, i] = fresh[i]
             for b in range(states):
                 move = transition[a, b]
-                for i in range(LANES):
-                    later[a, i] += move * ahead[b, i]
+                if move > 0:
+                    for i in range(LANES):
+                        later[a, i] += move * ahead[b, i]
         if own < length:
             for i in range(LANES):
                 total[i] = tiny
@@ -333,8 +313,9 @@ def _smooth(
                     for i in range(LANES):
                         weight[i] = belief[t, a, i] * total[i] * np.float32(place < ends[i])
                     for b in range(states):
-                        for i in range(LANES):
-                            counts[row, a, b, i] += weight[i] * ahead[b, i]
+                        if transition[a, b] > 0:
+                            for i in range(LANES):
+                                counts[row, a, b, i] += weight[i] * ahead[b, i]
         for i in range(LANES):
             total[i] = tiny
         for b in range(states):
@@ -356,25 +337,22 @@ def _summarize(
     chance: Floats,
     means: Floats,
     sds: Floats,
+    nearest: Ints,
     trim: int,
     mean: Floats,
     best: Floats,
     moments: Floats,
 ) -> None:
-    length, levels, lanes = chance.shape
+    """Also adds the chance of each partial state to that of its `nearest` level."""
+    length, levels, lanes = len(chance), moments.shape[1], chance.shape[2]
     cell, top, zero = length // len(moments), np.empty(lanes, np.float32), np.float32(0)
     for t in range(length):
         c, before, after = t // cell, max(t - trim, 0), min(t + trim, length - 1)
         for i in range(LANES):
             mean[t, i], best[t, i], top[i] = x[t, i] - x[t, i], -1, 0
         for k in range(levels):
-            level = np.float32(k)
             for i in range(LANES):
-                p = chance[t, k, i]
-                mean[t, i] += p * means[c, k, i]
-                best[t, i] = level if p > top[i] else best[t, i]
-                top[i] = max(top[i], p)
-                moments[c, k, 3, i] += p
+                mean[t, i] += chance[t, k, i] * means[c, k, i]
             for i in range(LANES):
                 p = min(chance[t, k, i], min(chance[before, k, i], chance[after, k, i]))
                 limit = np.float32(TAIL_SDS) * sds[c, k, i]
@@ -382,6 +360,19 @@ def _summarize(
                 moments[c, k, 0, i] += p
                 moments[c, k, 1, i] += p * error
                 moments[c, k, 2, i] += p * error * error
+        for j in range(len(nearest)):
+            k, column = nearest[j], levels + j
+            for i in range(LANES):
+                mean[t, i] += chance[t, column, i] * means[c, column, i]
+            for i in range(LANES):
+                chance[t, k, i] += chance[t, column, i]
+        for k in range(levels):
+            level = np.float32(k)
+            for i in range(LANES):
+                p = chance[t, k, i]
+                best[t, i] = level if p > top[i] else best[t, i]
+                top[i] = max(top[i], p)
+                moments[c, k, 3, i] += p
 
 
 @kernel

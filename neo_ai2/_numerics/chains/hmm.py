@@ -1,6 +1,6 @@
 """A hidden Markov chain whose states conduct at a few levels, seen through white noise."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,12 +16,16 @@ class Chain:
     """Hidden state `i` conducts at `levels[level_of[i]]`, with noise `sd[level_of[i]]`.
 
     The levels increase. `transition[i, j]` is the chance of a move from `i` to `j` in one sample.
+
+    The last states are partial, one for each row of `partial`: the row weighs the levels between
+    which the state conducts, and `level_of` has the nearest of them.
     """
 
     levels: Floats
     sd: Floats
     level_of: Ints
     transition: Floats
+    partial: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     @classmethod
     def simple(cls, levels: Floats, sd: float, leaving: Floats) -> "Chain":
@@ -37,6 +41,16 @@ class Chain:
         n = len(self.transition)
         shares = np.linalg.solve(np.eye(n) - self.transition.T + 1, np.ones(n))
         return np.asarray(np.maximum(shares, 1e-12))
+
+    def with_partial_columns(self, values: Floats) -> Floats:
+        """A column for each level, and then one for each partial state."""
+        return np.hstack([values, values @ self.partial.T]) if len(self.partial) else values
+
+    @property
+    def column_of(self) -> Ints:
+        """For each state, its column in `with_partial_columns`."""
+        full = len(self.level_of) - len(self.partial)
+        return np.r_[self.level_of[:full], len(self.levels) + np.arange(len(self.partial))]
 
     @property
     def initial(self) -> Floats:

@@ -129,7 +129,7 @@ def _missed(learnt: Learnt, detected: int) -> Iterator[Finding]:
     missed = 1 - detected / max(counts[level_of[:, None] != level_of].sum(), 1)
     lengths = evidence.runs.lengths[evidence.runs.states != EXCLUDED]
     brief = np.mean(lengths < max(model.resolution, model.record.rise))
-    if missed > SOME_MISSED and not model.loose:
+    if missed > SOME_MISSED:
         message = (
             f"about {missed:.0%} of the transitions are too brief for this noise, so the detected "
             "dwells are too long; estimate_kinetics corrects for that"

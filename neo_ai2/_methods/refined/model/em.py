@@ -36,7 +36,7 @@ class Evidence:
     """The expected sums of one pass over the record.
 
     `tallies[block, k]` are the posterior's moments at level `k`. The taps need
-    `correlation` and `roughness`; without taps, the first is the error's own, at lags 0 and 1.
+    `correlation` and `roughness`. `colour` has the error's own lagged products, from lag 0 on.
     """
 
     log_likelihood: float
@@ -44,6 +44,7 @@ class Evidence:
     tallies: Floats
     correlation: Floats
     roughness: Floats
+    colour: Floats
     residual: Residual
     runs: Runs
 
@@ -78,6 +79,7 @@ def expect(model: Model) -> Evidence:
     record, reach = model.record, len(model.taps) // 2
     response = inverse(model.taps) if reach else model.taps
     limit = np.float32(4 * model.chain.sd.max())
+    lags = int(np.ceil(_noise_scale(model))) if reach else 1
 
     def work(start: int, stop: int) -> Evidence:
         piece = model.decode(start, stop)
@@ -91,14 +93,15 @@ def expect(model: Model) -> Evidence:
             current = equalize(current, response)
             np.copyto(current, found.mean, where=np.isnan(current))
         else:
-            np.clip(error, -limit, limit, out=error)
-            correlation = roughness = lagged_products(error, error[:-1])
+            correlation = roughness = np.empty(0)
+        np.clip(error, -limit, limit, out=error)
+        colour = lagged_products(np.r_[error, np.zeros(lags, np.float32)], error)
         residual = model.background.summed(np.clip(samples - current, -limit, limit), start)
         tallies = found.moments.reshape(
             (stop - start) // record.block, -1, *found.moments.shape[1:]
         )
         tallies = tallies.sum(axis=1) if tallies.shape[1] > 1 else tallies[:, 0]
-        sums = (found.log_likelihood, found.counts, tallies, correlation, roughness)
+        sums = (found.log_likelihood, found.counts, tallies, correlation, roughness, colour)
         return Evidence(*sums, residual, Runs.of(found.best, start))
 
     parts = list(record.scan(work, threaded=True))
@@ -114,6 +117,7 @@ def expect(model: Model) -> Evidence:
         tallies,
         np.sum([part.correlation for part in parts], axis=0),
         np.sum([part.roughness for part in parts], axis=0),
+        np.sum([part.colour for part in parts], axis=0),
         residual,
         Runs.joined(part.runs for part in parts),
     )
@@ -131,7 +135,12 @@ def maximize(model: Model, evidence: Evidence) -> Model:
         evidence.residual, evidence.shares, pooled, model.least_event
     )
     # The baseline takes up the mean residual, which the levels must not take a second time.
-    shift -= time @ shift / n
+    if K['freeze'] and len(chain.partial):
+        background = replace(background, baseline=model.background.baseline)
+    else:
+        shift -= time @ shift / n
+    if model.anchored is not None:
+        shift *= ~model.anchored
     # New taps and new levels both mend the same error, and together they would overshoot.
     held = model.fixed or (len(taps) > 1 and model.taps.max() == 1)
     levels = np.maximum.accumulate(chain.levels + shift * (not held))
@@ -154,16 +163,32 @@ def _whitened(model: Model, evidence: Evidence, error: float) -> tuple[Floats, f
     """Better taps, and the factor by which the white noise will exceed the present `error`."""
     if len(model.taps) == 1:
         # Neighbouring windows share some noise, which the chain must not take for evidence twice.
-        own, shared = evidence.correlation
+        own, shared = evidence.colour
         return model.taps, float(np.clip(1 + 2 * shared / (own + 1e-30), 1, 2))
-    n = evidence.n
-    taps, extra = improved_taps(model.taps, evidence.roughness / n, evidence.correlation / n, error)
+    n, taps, floor = evidence.n, model.taps, model.floor
+    still = np.eye(len(taps))[len(taps) // 2]
+    strayed = np.sum((taps - still) ** 2)
+    roughness = evidence.roughness / n + floor * np.r_[2, -1, np.zeros(len(taps) - 2)]
+    correlation = evidence.correlation / n + floor * (taps - still)
+    better, extra = improved_taps(taps, roughness, correlation, error + floor * strayed)
+    extra -= floor * (np.sum((better - still) ** 2) - strayed)
     if (
         extra > 0
         and error + extra > (MAX_SLOW_NOISE * model.noise) ** 2 + (2 * model.step / MAX_SNR) ** 2
     ):
-        return model.taps, 1.0
-    return centred(taps), max(1 + extra / error, 0.01)
+        better, extra = taps, 0.0
+    lags = np.arange(1, len(evidence.colour))
+    shared = np.maximum(1 - lags / _noise_scale(model), 0) @ evidence.colour[1:]
+    slow = 1 + 2 * shared / (evidence.colour[0] + 1e-30)
+    return centred(better), max(1 + extra / error, 0.01, slow * (taps.max() != 1 or floor > 0))
+
+
+def _noise_scale(model: Model) -> float:
+    return float(np.clip(K['scale'] * max(model.record.rise, K['least'], K['res']*model.resolution), 1, 64))
+
+
+import os, json
+K = dict(scale=2, base=0.5, cost=2, doubt=0.002, res=0, freeze=1, stages=3, least=1.5, rounds=4, part=0.05, hinge=1.25, ridge=1, fast=0.02) | json.loads(os.environ.get("K", "{}"))
 
 
 def _noise(model: Model, evidence: Evidence, boost: float) -> Floats:

@@ -67,7 +67,8 @@ class Model:
     fills the bands that the filter has emptied. The taps then stay moderate, and the equalized
     noise is really white; were it only assumed so, fast rates would come out a fifth too low.
 
-    For `loose`, see `Emission`. Levels that are `fixed` are the user's.
+    `floor` is the variance of a further white noise that the taps only reckon with, so that they
+    undo less of the filter. Levels that are `fixed` are the user's.
     """
 
     background: Background
@@ -77,8 +78,9 @@ class Model:
     taps: Floats
     dither: float = 0.0
     growth: float = 0.0
-    loose: bool = False
+    floor: float = 0.0
     fixed: bool = False
+    anchored: Bools | None = None
 
     @classmethod
     def plain(cls, background: Background, chain: Chain, noise: float) -> "Model":
@@ -132,31 +134,40 @@ class Model:
         """For whole blocks."""
         cell = min(self.record.block, SHORT_RUN_UP)
         places = np.arange(start, stop, cell)
-        sds = np.sqrt(self.chain.sd**2 + self.loudness[places // self.record.block, None])
-        return Emission(self.levels_at(places), sds, cell, self.loose)
+        variances = self.chain.sd**2 + self.loudness[places // self.record.block, None]
+        widened = self.chain.with_partial_columns
+        return Emission(widened(self.levels_at(places)), np.sqrt(widened(variances)), cell)
 
     def _around(self, start: int, stop: int) -> tuple[int, int, slice]:
         margin = max(2 * RUN_UP, self.record.block)
         first, last = max(start - margin, 0), min(stop + margin, self.record.n)
         return first, last, slice(start - first, stop - first)
 
+    def _filtered(self, first: int, last: int) -> tuple[Floats, Floats, Bools]:
+        """As in `Piece`."""
+        corrected = self.background.corrected(first, last)
+        if len(self.taps) == 1:
+            return corrected, corrected, ~np.isnan(corrected)
+        corrected += np.float32(self.dither) * _standard_noise()[first % PERIOD :][: last - first]
+        equalized = equalize(corrected, self.taps)
+        whole = ~np.isnan(equalized)
+        equalize_ends(corrected, self.taps, equalized)
+        return corrected, equalized, whole
+
+    def equalized(self, start: int, stop: int) -> Floats:
+        """The samples as the chain sees them."""
+        first, last, inner = self._around(start, stop)
+        return self._filtered(first, last)[1][inner]
+
     def decode(self, start: int, stop: int) -> Piece:
         first, last, inner = self._around(start, stop)
-        equalized = corrected = self.background.corrected(first, last)
-        if len(self.taps) > 1:
-            corrected += (
-                np.float32(self.dither) * _standard_noise()[first % PERIOD :][: last - first]
-            )
-            equalized = equalize(corrected, self.taps)
-        whole = ~np.isnan(equalized[inner])
-        if len(self.taps) > 1:
-            equalize_ends(corrected, self.taps, equalized)
+        corrected, equalized, whole = self._filtered(first, last)
         emission, stride = self.emission(first, last), self.record.stride
         sweeps = np.arange(start, stop, emission.cell) // stride - start // stride
         found = posterior(
             self.chain, equalized, emission, inner, sweeps, trim=int(len(self.taps) == 1)
         )
-        return Piece(corrected[inner], equalized[inner], whole, found)
+        return Piece(corrected[inner], equalized[inner], whole[inner], found)
 
     def draw(self, start: int, stop: int) -> tuple[Ints, float]:
         """A likely path through an overview, and the log of its prior over its posterior."""

@@ -1,0 +1,1 @@
+"""The one way to the final states, and the limits of detection that it has on this record."""

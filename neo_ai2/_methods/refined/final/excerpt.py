@@ -1,0 +1,105 @@
+"""The equalized samples of a finished fit, and the noise within its dwells, to experiment on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from neo_ai2._methods.refined.model.signal_model import Model
+from neo_ai2._methods.refined.record import PIECE
+from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.chains.forward_backward import SHORT_RUN_UP, Emission, posterior
+from neo_ai2._numerics.chains.hmm import Chain
+from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._numerics.threads import ordered_map
+
+# An excerpt has up to this many pieces of the record.
+PIECES = 8
+# An edge reaches this many rise times into a dwell.
+EDGE_RISES = 1.0
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Equalized `values`, and the variance that a spell of louder noise adds to each."""
+
+    values: Floats
+    loudness: Floats
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: Ints | slice) -> "Samples":
+        return Samples(self.values[index], self.loudness[index])
+
+    def decoded(self, chain: Chain) -> Ints:
+        """The most probable level at each sample."""
+        cell, n = SHORT_RUN_UP, len(self)
+        values = np.pad(self.values, (0, -n % cell), constant_values=np.nan)
+        loudness = np.pad(self.loudness, (0, -n % cell)).reshape(-1, cell).mean(axis=1)
+        sds = np.sqrt(chain.with_partial_columns(chain.sd**2 + loudness[:, None]))
+        means = np.broadcast_to(chain.with_partial_columns(chain.levels[None]), sds.shape)
+
+        def work(start: int) -> Ints:
+            inner = slice(start, min(start + PIECE, len(values)))
+            return posterior(chain, values, Emission(means, sds, cell), inner, np.zeros(1, int)).best
+
+        return np.concatenate(list(ordered_map(work, range(0, len(values), PIECE))))[:n]
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """Pieces of the record end to end, without run-down, and the `runs` that the fit has there."""
+
+    model: Model
+    samples: Samples
+    runs: Runs
+
+    @classmethod
+    def of(cls, model: Model, runs: Runs) -> "Excerpt":
+        """The pieces are those of evenly chosen dwells, so that rare gating is not passed over."""
+        record = model.record
+        pieces = record.pieces
+        if len(pieces) > PIECES:
+            chosen = runs.edges[((np.arange(PIECES) + 0.5) * len(runs.states) / PIECES).astype(int)]
+            pieces = [pieces[i] for i in np.unique(chosen // PIECE)]
+        values, loudness, states = [], [], []
+        for start, stop in pieces:
+            blocks = np.arange(start, stop, record.block)
+            own, equalized = runs.window(start, stop).expand(), model.equalized(start, stop)
+            if model.growth:
+                moved = model.levels_at(blocks) - model.chain.levels
+                equalized -= moved[np.arange(stop - start) // record.block, own]
+            values.append(equalized)
+            loudness.append(np.repeat(model.loudness[blocks // record.block], record.block))
+            states.append(own)
+        samples = Samples(np.concatenate(values), np.concatenate(loudness, dtype=np.float32))
+        return cls(model, samples, Runs.of(np.concatenate(states)))
+
+    @property
+    def reach(self) -> int:
+        """How many samples an edge reaches into a dwell."""
+        return int(EDGE_RISES * self.model.record.rise) + 1
+
+    @cached_property
+    def noise(self) -> list[Samples]:
+        """For each level, the middles of its dwells less the level. A level without any has the
+        noise of the commonest."""
+        runs, levels = self.runs, self.model.chain.levels
+        edges = np.c_[runs.edges[:-1], runs.edges[:-1], runs.edges[1:]]
+        trim = np.minimum(self.reach, runs.lengths // 2)
+        lengths = np.c_[trim, runs.lengths - 2 * trim, trim]
+        clear = np.where(runs.lengths > 2 * self.reach, runs.states, EXCLUDED)
+        owners = np.full_like(edges, EXCLUDED, np.int8)
+        owners[:, 1] = clear
+        owner = np.repeat(owners.ravel(), lengths.ravel())
+        if np.all(owner == EXCLUDED):
+            owner = runs.expand()
+        pools = []
+        for level, current in enumerate(levels):
+            own = self.samples[np.flatnonzero(owner == level)]
+            pools.append(Samples(own.values - np.float32(current), own.loudness))
+        return [x if len(x) > FEW_SAMPLES else max(pools, key=len) for x in pools]
+
+
+FEW_SAMPLES = 100
