@@ -51,11 +51,40 @@ def test_sweeps_from_an_initial_state_follow_the_closed_form():
     assert np.mean(sweeps, axis=0) / 50 == pytest.approx(expected, abs=0.05)
 
 
+@pytest.mark.parametrize("corner", [None, 500])
 @pytest.mark.parametrize("cutoff", [None, 200, 2000, 20_000])
-def test_snr_is_measured_after_the_filter(cutoff):
-    silent = simulate.recording(0, 1, amplitude=3, snr=4, cutoff=cutoff)
+def test_snr_is_measured_after_the_filter(cutoff, corner):
+    silent = simulate.recording(0, 1, amplitude=3, snr=4, cutoff=cutoff, noise_corner=corner)
     assert not silent.states.any()
     assert current(silent).std() == pytest.approx(0.75, rel=0.03)
+
+
+@pytest.mark.parametrize(("cutoff", "highest"), [(None, 12_000), (1000, 2000)])
+def test_the_noise_rises_above_its_corner_and_then_passes_the_filter(cutoff, highest):
+    silent = simulate.recording(0, 1, cutoff=cutoff, noise_corner=0.5 * pq.kHz)
+    hz, power = signal.welch(current(silent), 25e3, nperseg=512, detrend=False)
+    expected = 1 + (hz / 500) ** 2
+    if cutoff:
+        bessel = signal.bessel(4, cutoff, analog=True, norm="mag")
+        expected *= np.abs(signal.freqs(*bessel, hz)[1]) ** 2
+    ratio = (power / expected)[(hz > 0) & (hz < highest)]
+    assert ratio / ratio.mean() == pytest.approx(1, abs=0.1)
+
+
+def test_a_noise_corner_changes_neither_the_gating_nor_the_ratio_of_open_noise():
+    clean = simulate.recording(20, 20, cutoff=2000, snr=np.inf)
+    patch = simulate.recording(20, 20, cutoff=2000, noise_corner=500, open_noise=1.5)
+    noise = current(patch) - current(clean)
+    assert [noise[patch.states == i].std() for i in (0, 1)] == pytest.approx([0.4, 0.6], rel=0.02)
+
+
+def test_a_noise_corner_is_a_frequency_and_not_for_recorded_noise():
+    with pytest.raises(ValueError, match="noise_corner must be above 0"):
+        simulate.recording(1, 1, noise_corner=0)
+    with pytest.raises(ValueError, match="noise_corner is in ms"):
+        simulate.recording(1, 1, noise_corner=1 * pq.ms)
+    with pytest.raises(ValueError, match="either noise= or noise_corner="):
+        simulate.recording(1, 1, noise=as_signal(np.arange(100.0)), noise_corner=500)
 
 
 @pytest.mark.parametrize("poles", [1, 4, 8])

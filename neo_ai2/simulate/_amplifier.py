@@ -1,6 +1,6 @@
 """What the recording chain makes of the gating: sampling, filter and noise."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,15 +14,22 @@ from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.filters.bessel import convolved
 from neo_ai2.simulate._gating import Path
 
+# Frequencies over which the noise's power is summed: enough for its deviation within 0.01 %.
+SPECTRUM_POINTS = 4096
+
 
 @dataclass(frozen=True)
 class Amplifier:
-    """Gives `n` samples at `rate` Hz, through the filter `weights` with zero delay at `centre`."""
+    """Gives `n` samples at `rate` Hz, through the filter `weights` with zero delay at `centre`.
+
+    Before the filter, the noise's spectrum is 1 + (f / `corner`)², with both in Hz; white if None.
+    """
 
     n: int
     rate: float
     weights: Floats
     centre: int
+    corner: float | None = None
 
     def states(self, path: Path) -> Ints:
         """The level at the instant of each sample."""
@@ -40,18 +47,19 @@ class Amplifier:
         start, stop = self.centre - len(self.weights) + 1, self.n + self.centre
         # The first stay also holds before time 0.
         firsts = np.ceil(path.onsets[1:] * self.rate) - start
-        white = (noise / np.linalg.norm(self.weights)).astype(np.float32)
+        white = (noise / self._noise_gain()).astype(np.float32)
         current: Floats = rng.standard_normal(stop - start, np.float32)
-        for i in range(0, len(current), PIECE):
-            part = current[i : i + PIECE]
-            first, last = np.searchsorted(firsts, [i, i + len(part)], "right")
-            lengths = np.diff(np.r_[i, firsts[first:last], i + len(part)]).astype(np.int64)
-            part *= np.repeat(white[path.states[first : last + 1]], lengths)
+        for i, part, dwells, lengths in _pieces(current, firsts):
+            part *= np.repeat(white[path.states[dwells]], lengths)
             if loudness:
                 part *= loudness(
                     np.clip(start + i + np.arange(len(part)), 0, self.n - 1) / self.rate
                 )
-            part += np.repeat(path.currents[first : last + 1], lengths)
+        # Scaling coloured noise by level would leak its high frequencies into the passband at each
+        # transition, so the colour comes second.
+        current = self._coloured(current)
+        for _, part, dwells, lengths in _pieces(current, firsts):
+            part += np.repeat(path.currents[dwells], lengths)
         if len(self.weights) > 1:
             # A filter also feels what happens between samples: it gets the mean over each period.
             times = path.onsets[1:] * self.rate
@@ -95,6 +103,25 @@ class Amplifier:
             )
         return values - float(values.mean())
 
+    def _noise_gain(self) -> float:
+        """The standard deviation of unit white noise, once it is coloured and filtered."""
+        if self.corner is None:
+            return float(np.linalg.norm(self.weights))
+        length = len(self.weights) + SPECTRUM_POINTS
+        power = 1 + (np.fft.fftfreq(length, 1 / self.rate) / self.corner) ** 2
+        return float(np.sqrt(np.mean(power * np.abs(np.fft.fft(self.weights, length)) ** 2)))
+
+    def _coloured(self, white: Floats) -> Floats:
+        if self.corner is None:
+            return white
+        from scipy import fft
+
+        length = fft.next_fast_len(len(white), real=True)
+        spectrum = fft.rfft(white, length)
+        ratios = np.arange(len(spectrum), dtype=np.float32) * (self.rate / length / self.corner)
+        spectrum *= np.hypot(1, ratios)
+        return np.asarray(fft.irfft(spectrum, length)[: len(white)])
+
     def _filtered(self, samples: Floats) -> Floats:
         """Filter in place, which is safe because each sample is made of later ones only."""
         for start in range(0, self.n, PIECE):
@@ -102,3 +129,15 @@ class Amplifier:
             ahead = samples[start : stop + len(self.weights) - 1]
             samples[start:stop] = convolved(ahead, self.weights)
         return samples[: self.n]
+
+
+def _pieces(samples: Floats, firsts: Floats) -> Iterator[tuple[int, Floats, slice, Ints]]:
+    """Each piece's start and samples, the dwells in it, and how many of its samples each takes.
+
+    `firsts` has the first sample of every dwell but the first.
+    """
+    for i in range(0, len(samples), PIECE):
+        part = samples[i : i + PIECE]
+        first, last = np.searchsorted(firsts, [i, i + len(part)], "right")
+        lengths = np.diff(np.r_[i, firsts[first:last], i + len(part)]).astype(np.int64)
+        yield i, part, slice(first, last + 1), lengths

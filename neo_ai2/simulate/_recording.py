@@ -71,6 +71,7 @@ def recording(
     snr: float | None = None,
     cutoff: float | pq.Quantity | None = None,
     poles: int = 4,
+    noise_corner: float | pq.Quantity | None = None,
     open_noise: float = 1.0,
     noise: neo.AnalogSignal | None = None,
     pink: float | pq.Quantity = 0.0,
@@ -111,9 +112,12 @@ def recording(
     cutoff : float or Quantity, optional
         The -3 dB frequency of the amplifier's Bessel filter, which current and noise pass together.
         Its delay is taken out, so that a true transition lies where the edge crosses half
-        amplitude. By default there is no filter, and the noise is white.
+        amplitude. By default there is no filter.
     poles : int, default 4
         The order of that filter.
+    noise_corner : float or Quantity, optional
+        Before the filter, the noise's power spectrum is 1 + (f / `noise_corner`)², as in a patch
+        clamp. `snr` still sets its size after the filter. By default it is white before the filter.
     open_noise : float, default 1
         The noise at the open levels over that at the closed level; at least 1.
     noise : neo.AnalogSignal, optional
@@ -158,7 +162,9 @@ def recording(
     ((250000, 1), [0.0, 2.0])
     """
     scheme = scheme_of(opening_rate, closing_rate, rates, conductances, initial_state)
-    amplifier = _amplifier_of(duration, sampling_rate, cutoff, poles)
+    amplifier = _amplifier_of(duration, sampling_rate, cutoff, poles, noise_corner)
+    if noise is not None and noise_corner is not None:
+        raise ValueError("recorded noise has its own spectrum; give either noise= or noise_corner=")
     n, rate = amplifier.n, amplifier.rate
     unit = amplitude.units if isinstance(amplitude, pq.Quantity) else pq.pA
     step, pink, hum, drift = (
@@ -213,12 +219,15 @@ def recording(
     return Recording(signal, amplifier.states(path), path.levels * unit, path)
 
 
-def _amplifier_of(duration: Any, sampling_rate: Any, cutoff: Any, poles: Any) -> Amplifier:
+def _amplifier_of(
+    duration: Any, sampling_rate: Any, cutoff: Any, poles: Any, noise_corner: Any
+) -> Amplifier:
     rate = positive("sampling_rate", sampling_rate, pq.Hz)
     n = round(positive("duration", duration, pq.s) * rate)
     if n < 2:
         raise ValueError(f"a duration of {duration} holds fewer than 2 samples; make it longer")
+    corner = None if noise_corner is None else positive("noise_corner", noise_corner, pq.Hz)
     if cutoff is None:
-        return Amplifier(n, rate, np.ones(1), 0)
+        return Amplifier(n, rate, np.ones(1), 0, corner)
     band = positive("cutoff", cutoff, pq.Hz) / rate
-    return Amplifier(n, rate, *bessel_weights(band, whole("poles", poles, 1, 10)))
+    return Amplifier(n, rate, *bessel_weights(band, whole("poles", poles, 1, 10)), corner)
