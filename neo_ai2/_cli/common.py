@@ -16,8 +16,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Named again here, because the table of methods would make the help wait for numpy.
 METHODS = ("refined", "paper", "threshold", "mdl")
 KEYWORD = re.compile(
-    r"\b(baseline|breaks|channel|closed|columns|cutoff|detrend|exclude|jobs|kappas|levels|method"
-    r"|min_length|n_levels|overwrite|polarity|sampling_rate|scheduler|seed|start|stop|sweeps|units)"
+    r"\b(baseline|breaks|channel|closed|columns|critical_time|cutoff|dead_time|detrend|exclude"
+    r"|jobs|kappas|levels|method|min_length|n_levels|overwrite|polarity|sampling_rate|scheduler"
+    r"|seed|start|stop|sweeps|units)"
     r"=(?:['\"](\w+)['\"]|(\w*))"
 )
 

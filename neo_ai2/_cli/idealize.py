@@ -38,6 +38,13 @@ def _numbers(text: str) -> list[float]:
     return [float(part) for part in text.split(",")]
 
 
+def _milliseconds(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 <= (time := float(text.strip().removesuffix("ms"))) < math.inf:
+            return time
+    raise click.BadParameter(f"{text!r} is not a time of 0 or more in milliseconds, such as 0.2")
+
+
 @click.command(short_help="Idealize recordings, and write results, reports and summary.csv.")
 @click.argument("paths", nargs=-1, required=True, metavar="FILE_OR_FOLDER...")
 @click.option("-o", "--out", required=True, metavar="DIR", help="The folder for the results.")
@@ -100,6 +107,18 @@ def _numbers(text: str) -> list[float]:
     flag_value=True,
     default=None,
     help="For 'refined': keep each sample's open probability in the NIX file.",
+)
+@click.option(
+    "--dead-time",
+    type=_milliseconds,
+    metavar="MS",
+    help="For the dwell-time analysis: briefer dwells are removed. By default each record's own.",
+)
+@click.option(
+    "--critical-time",
+    type=_milliseconds,
+    metavar="MS",
+    help="A closure this long ends a burst. By default it follows from the closed times.",
 )
 @click.option(
     "-f",
@@ -168,6 +187,8 @@ def idealize(paths: tuple[str, ...], out: str, no_report: bool, quiet: bool, **g
 
 def _options(given: dict[str, Any]) -> dict[str, Any]:
     """The keywords of `batch.run`."""
+    import quantities as pq
+
     from neo_ai2._convert.to_neo import epoch_of
 
     options = {name: value for name, value in given.items() if value is not None}
@@ -180,6 +201,8 @@ def _options(given: dict[str, Any]) -> dict[str, Any]:
             options[name] = epoch_of(stretches)
     for name in options.keys() & {"baseline", "levels"}:
         options[name] = _currents(name, options[name])
+    for name in options.keys() & {"dead_time", "critical_time"}:
+        options[name] *= pq.ms
     if "voltage" in options:
         options["voltage"] = _voltage(options["voltage"])
     return options

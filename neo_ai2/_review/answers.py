@@ -12,7 +12,7 @@ from neo_ai2._review.session import Session
 from neo_ai2.batch._corrections import corrected, digest
 from neo_ai2.batch._tables import PENDING
 from neo_ai2.batch._work import named_levels
-from neo_ai2.dwells._summary import main_figures
+from neo_ai2.dwells._summary import detection_figures, main_figures
 from neo_ai2.dwells._text import figure
 from neo_ai2.plots._pages.index import levels_text
 from neo_ai2.plots._pages.viewer import stretch_data, sweep_data
@@ -27,6 +27,8 @@ FIGURES = {
     "levels": "Levels",
     "mean_open_time_ms": "Mean open (ms)",
     "mean_closed_time_ms": "Mean closed (ms)",
+    "dead_time_ms": "Dead time (ms)",
+    "false_events": "False events expected",
     "excluded_fraction": "Excluded fraction",
 }
 
@@ -77,6 +79,7 @@ def fit(recording: Recording, sweep: int) -> dict[str, Any]:
     result = results[sweep]
     before = rows[sweep] if sweep < len(rows) else {}
     now = main_figures(result) | named_levels(result)
+    now |= detection_figures(result, recording.task.settings.limits)
     return {
         "effect": fitted.effect,
         "digest": digest(results),

@@ -1,18 +1,16 @@
 """One recording under review: its edits, which are saved at once, and its fit for them."""
 
 import ast
-import contextlib
 import threading
 from dataclasses import dataclass, replace
 from typing import Any
 
 from neo_ai2._core.findings import Finding
-from neo_ai2._core.result import Result, record_of
+from neo_ai2._core.result import Result
 from neo_ai2._core.source import Source
 from neo_ai2.batch._corrections import PLACES, Review, amended, corrected, identity, write_review
-from neo_ai2.batch._folder import CORRECTIONS, FORMATS, Record
+from neo_ai2.batch._folder import CORRECTIONS, Record
 from neo_ai2.batch._work import Task, collecting, sources_in
-from neo_ai2.io import load
 
 # The present fit, and enough earlier ones for an undo to be instant.
 KEPT_FITS = 3
@@ -101,11 +99,7 @@ class Recording:
         write_review(self.task.folder.output(self.task.name, CORRECTIONS), review)
 
     def _results(self, fingerprint: str, review: Review) -> list[Result]:
-        task, stored = self.task, self.task.folder.record(self.task.name)
-        if stored and stored.fingerprint == fingerprint and FORMATS["nix"] in stored.endings:
-            with contextlib.suppress(OSError, ValueError):  # it only saves the time of a fit
-                return list(map(record_of, load(task.folder.output(task.name, FORMATS["nix"]))))
-        return task.idealized(self._read(), review)
+        return self.task.stored(fingerprint) or self.task.idealized(self._read(), review)
 
     def _read(self) -> list[Source]:
         state, known = self.task.fingerprint(Review()), self._sources

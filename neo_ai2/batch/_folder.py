@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from neo_ai2._core.safe_writing import atomic_write
+from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits
 from neo_ai2.plots._pages.index import SIGNATURE
 
 # A recording's outputs are its name with these endings.
@@ -41,7 +42,8 @@ class Record:
     known again after either folder has moved, or both together. `rows` is empty until all is done.
     `read_warnings` are those of the `warnings` that are no finding. `settings` are the run's,
     `corrections` is the `effect` of the review that was applied, and `seconds` the fit's time.
-    `voltage_rows` are those of by_voltage.csv.
+    `voltage_rows` are those of by_voltage.csv. `limits` are the dead time and the critical time
+    that the user set for the rows, the figure and the report.
     """
 
     places: list[str]
@@ -56,6 +58,7 @@ class Record:
     seconds: float = 0.0
     thumbnails: list[dict[str, str]] = field(default_factory=list)
     voltage_rows: list[Row] = field(default_factory=list)
+    limits: dict[str, float | None] = field(default_factory=lambda: asdict(AUTOMATIC))
 
 
 def is_result(path: Path) -> bool:
@@ -151,17 +154,23 @@ class Folder:
             if ending not in own and self.output(name, ending).exists():
                 self._refuse_to_replace(self.output(name, ending))
 
-    def claim(self, name: str, recording: Path, fingerprint: str, endings: list[str]) -> Record:
+    def claim(
+        self, name: str, recording: Path, fingerprint: str, endings: list[str], limits: TimeLimits
+    ) -> Record:
         """Clear the way, so that whichever of the record's outputs exist from now on are valid."""
         record = self.record(name)
         kept = record.endings if record else []
+        outdated = []
         if record and record.fingerprint != fingerprint:
-            for ending in kept:
-                self.retire(self.output(name, ending))
-            kept = []
+            outdated = kept
+        elif record and record.limits != asdict(limits):
+            outdated = [ending for ending in kept if ending in (FIGURE, REPORT)]
+        for ending in outdated:
+            self.retire(self.output(name, ending))
         for ending in endings if self.overwrite else ():
             self.output(name, ending).unlink(missing_ok=True)
-        claimed = Record(self.places(recording), fingerprint, sorted({*kept, *endings}))
+        valid = sorted({*kept} - {*outdated} | {*endings})
+        claimed = Record(self.places(recording), fingerprint, valid, limits=asdict(limits))
         self.note(name, claimed)
         return claimed
 

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Generator, Iterable
 from typing import Any
 
+import quantities as pq
+
 from neo_ai2._core.arguments import whole
 from neo_ai2._core.warning import warn
 from neo_ai2.batch._folder import FIGURE, FORMATS, REPORT, Folder
@@ -29,6 +31,8 @@ def run(
     scheduler: Any = None,
     formats: str | Iterable[str] = ("nix", "csv"),
     report: bool = True,
+    dead_time: pq.Quantity | None = None,
+    critical_time: pq.Quantity | None = None,
     overwrite: bool = False,
     progress: bool = True,
     on_done: Callable[[Outcome], None] | None = None,
@@ -53,6 +57,9 @@ def run(
     formats : iterable of {"nix", "csv", "dwt", "scn", "atf"}, default ("nix", "csv")
     report : bool, default True
         Whether to write the overview figure and the HTML report.
+    dead_time, critical_time : Quantity, optional
+        As for `plots.report`; for the dwell-time analysis in `summary.csv`, the figure and the
+        report. Changing them renews only those, from the stored NIX file if there is one.
     overwrite : bool, default False
         Whether to do finished files again, and to replace whatever is in the way.
     progress : bool, default True
@@ -81,7 +88,8 @@ def run(
     AI2Warning
         For each file that failed, and each doubt about the others.
     """
-    settings, endings = settings_of(**options), _endings(formats) + [FIGURE, REPORT] * report
+    settings = settings_of(dead_time=dead_time, critical_time=critical_time, **options)
+    endings = _endings(formats) + [FIGURE, REPORT] * report
     if jobs != -1:
         whole("jobs, unless -1 for all cores,", jobs, 1)
     if jobs != 1 and scheduler is not None:

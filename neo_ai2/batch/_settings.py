@@ -1,7 +1,7 @@
 """What is to be done to each recording, checked once before any is opened."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import neo
@@ -15,6 +15,7 @@ from neo_ai2._core.arguments import number, whole
 from neo_ai2._plugin.hints import HINTS, check_hints
 from neo_ai2._plugin.idealize import check_options
 from neo_ai2._version import __version__
+from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits, time_limits
 from neo_ai2.io._read import _checked_rate, _checked_unit
 from neo_ai2.io.writers.archive import from_json, to_json
 
@@ -23,7 +24,10 @@ DEFAULTS = {"method": "refined", "detrend": "auto", "polarity": "auto", "n_level
 
 @dataclass(frozen=True)
 class Settings:
-    """The keywords of `read` and of `idealize`, and the part to analyse, with times in seconds."""
+    """The keywords of `read` and of `idealize`, and the part to analyse, with times in seconds.
+
+    `limits` concern only what is made of a result: its rows, its figure and its report.
+    """
 
     reading: dict[str, Any]
     channel: int | str | None
@@ -32,16 +36,22 @@ class Settings:
     stop: float | None
     options: dict[str, Any]
     voltage: Any = AUTO
+    limits: TimeLimits = AUTOMATIC
 
     def as_text(self) -> str:
-        """Equal for settings that give equal results."""
-        return json.dumps(vars(self) | {"version": __version__}, sort_keys=True, default=_plain)
+        """Equal for settings that give equal results, tables and reports."""
+        stored = vars(self) | {"limits": vars(self.limits), "version": __version__}
+        return json.dumps(stored, sort_keys=True, default=_plain)
+
+    def of_fit(self) -> str:
+        """Equal for settings that give equal idealizations."""
+        return replace(self, limits=AUTOMATIC).as_text()
 
     @classmethod
     def from_text(cls, text: str) -> "Settings":
         stored = json.loads(text, object_hook=_restored)
         del stored["version"]
-        return cls(**stored)
+        return cls(**stored | {"limits": TimeLimits(**stored.get("limits", {}))})
 
 
 def settings_of(
@@ -54,6 +64,8 @@ def settings_of(
     start: Any = None,
     stop: Any = None,
     voltage: Any = AUTO,
+    dead_time: Any = None,
+    critical_time: Any = None,
     **options: Any,
 ) -> Settings:
     options = checked_options(options)
@@ -74,7 +86,8 @@ def settings_of(
             "name or None"
         )
     reading = {"sampling_rate": _checked_rate(sampling_rate), "units": units, "columns": columns}
-    return Settings(reading, channel, sweeps, start, stop, options, voltage)
+    limits = time_limits(dead_time, critical_time)
+    return Settings(reading, channel, sweeps, start, stop, options, voltage, limits)
 
 
 def checked_options(given: dict[str, Any]) -> dict[str, Any]:

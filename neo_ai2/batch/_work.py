@@ -7,23 +7,33 @@ import threading
 import time
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.protocol import IGNORED
-from neo_ai2._core.result import Result
+from neo_ai2._core.result import Result, record_of
 from neo_ai2._core.source import MIN_SAMPLES, Source
 from neo_ai2._core.sweeps import warnings_by_sweep
 from neo_ai2._core.warning import AI2Warning
 from neo_ai2._plugin.annotate import current_of, idealize_sweeps
 from neo_ai2.batch._corrections import Review, corrected, digest, identity, read_review
-from neo_ai2.batch._folder import CORRECTIONS, FIGURE, REPORT, Folder, Record, Row, is_result
+from neo_ai2.batch._folder import (
+    CORRECTIONS,
+    FIGURE,
+    FORMATS,
+    REPORT,
+    Folder,
+    Record,
+    Row,
+    is_result,
+)
 from neo_ai2.batch._settings import Settings
 from neo_ai2.dwells._by_voltage import voltage_rows
 from neo_ai2.dwells._pooling import command_voltage, voltages_of
 from neo_ai2.dwells._summary import summary_row
-from neo_ai2.io import READABLE, atomic_write, read, save
+from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits, with_flag
+from neo_ai2.io import READABLE, atomic_write, load, read, save
 from neo_ai2.plots._pages.thumbnail import thumbnails
 
 # Up to this many samples (64 MB as float32) are read once and held; more are read in pieces.
@@ -73,7 +83,7 @@ class Task:
 
     def fingerprint(self, review: Review) -> str:
         status = self.path.stat()
-        return f"{status.st_size} {status.st_mtime_ns} {self.settings.as_text()}{review.effect}"
+        return f"{status.st_size} {status.st_mtime_ns} {self.settings.of_fit()}{review.effect}"
 
     def idealized(self, sources: list[Source], review: Review) -> list[Result]:
         """With the run's options and the user's corrections."""
@@ -95,6 +105,14 @@ class Task:
             for result in idealize_sweeps(sources, progress=self.progress, **options)
         ]
 
+    def stored(self, fingerprint: str) -> list[Result] | None:
+        """The results in the folder's NIX file, if they have this fingerprint."""
+        record = self.folder.record(self.name)
+        if record and record.fingerprint == fingerprint and FORMATS["nix"] in record.endings:
+            with contextlib.suppress(OSError, ValueError):  # it only saves the time of a fit
+                return list(map(record_of, load(self.folder.output(self.name, FORMATS["nix"]))))
+        return None
+
     def earlier_outcome(self) -> Outcome | None:
         """That of a run which finished this very task."""
         record = None if self.folder.overwrite else self.folder.record(self.name)
@@ -102,6 +120,7 @@ class Task:
             return None
         complete = set(self.endings) <= set(record.endings)
         complete = complete and self.folder.holds(self.name, self.endings)
+        complete = complete and record.limits == asdict(self.settings.limits)
         with contextlib.suppress(ValueError, OSError):  # doing the task will report it
             if complete and record.fingerprint == self.fingerprint(self.review()):
                 return replace(self.succeeded(record), reused=True)
@@ -154,7 +173,7 @@ def collecting(doubts: list[str], path: Path | str) -> Iterator[None]:
         warnings.simplefilter("always", AI2Warning)
         yield
     messages = (str(warning.message) for warning in caught if warning.category is AI2Warning)
-    doubts += dict.fromkeys(message.removeprefix(f"{path}: ") for message in messages)
+    doubts[:] = dict.fromkeys([*doubts, *(x.removeprefix(f"{path}: ") for x in messages)])
 
 
 def _process(task: Task) -> Record:
@@ -171,15 +190,20 @@ def _process(task: Task) -> Record:
     doubts: list[str] = []
     with collecting(doubts, task.path):
         sources = sources_in(task.path, settings)
-    began = time.perf_counter()
-    results = task.idealized(sources, review)
-    seconds = time.perf_counter() - began
+    earlier = None if folder.overwrite else folder.record(name)
+    if earlier and earlier.rows and (results := task.stored(fingerprint)):
+        # Those from writing the files that are kept would otherwise be lost.
+        seconds, doubts = earlier.seconds, list(earlier.read_warnings)
+    else:
+        began = time.perf_counter()
+        results = task.idealized(sources, review)
+        seconds = time.perf_counter() - began
 
-    record = folder.claim(name, task.path, fingerprint, task.endings)
+    record = folder.claim(name, task.path, fingerprint, task.endings, settings.limits)
     for ending in task.endings:
         if not (path := folder.output(name, ending)).exists():
             with collecting(doubts, task.path):
-                write(results, path, doubts)
+                write(results, path, doubts, settings.limits)
     numbers = settings.sweeps or range(len(results))
     rows = [_row(task, i, result, doubts) for i, result in zip(numbers, results, strict=True)]
     record = replace(
@@ -229,29 +253,40 @@ def _part(source: Source, start: float, stop: float | None) -> Source:
     return source.window(kept.start, kept.stop)
 
 
-def write(results: list[Result], path: Path, doubts: list[str]) -> None:
+def write(
+    results: list[Result], path: Path, doubts: list[str], limits: TimeLimits = AUTOMATIC
+) -> None:
     if not path.name.endswith((FIGURE, REPORT)):
         save(results, path)
         return
     from matplotlib.figure import Figure
 
-    from neo_ai2.plots import overview, report
-    from neo_ai2.plots._overview import page_size
+    from neo_ai2.plots import report
+    from neo_ai2.plots._checks import in_one_unit
+    from neo_ai2.plots._overview import overview_of, page_size
 
     if path.name.endswith(REPORT):
-        report(results, path, warnings=doubts)
+        report(
+            results,
+            path,
+            dead_time=limits.dead_time,
+            critical_time=limits.critical_time,
+            warnings=doubts,
+        )
     else:
+        figure = overview_of(in_one_unit(results), Figure(page_size(results)), limits)
         with atomic_write(path) as temporary:
-            overview(results, figure=Figure(page_size(results))).savefig(temporary, dpi=150)
+            figure.savefig(temporary, dpi=150)
 
 
 def _row(task: Task, sweep: int, result: Result, doubts: list[str]) -> Row:
-    row = {"file": task.file, "sweep": sweep, "channel": result.source.name, **summary_row(result)}
+    row = {"file": task.file, "sweep": sweep, "channel": result.source.name}
     return (
         row
+        | summary_row(result, task.settings.limits)
         | named_levels(result)
         | {
-            "warnings": " | ".join([*doubts, *result.quality.warnings]),
+            "warnings": " | ".join([*doubts, *map(with_flag, result.quality.warnings)]),
             "outputs": task.name,
             "n_parts": len(result.parts),
             "voltages_mv": "; ".join(f"{x:g}" for x in voltages_of(result)) or None,

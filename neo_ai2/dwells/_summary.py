@@ -14,18 +14,19 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.findings import described, worst_first
-from neo_ai2._core.result import Result
+from neo_ai2._core.result import Result, ResultFace, record_of, with_face
 from neo_ai2.dwells._by_voltage import parts_text
-from neo_ai2.dwells._dead_time import dead_time_of, in_samples
+from neo_ai2.dwells._dead_time import dead_time_of, impose_dead_time, in_samples
 from neo_ai2.dwells._distributions.bursts import bursts_of, critical_time_of
 from neo_ai2.dwells._distributions.exponentials import ExponentialFit, exponentials_of
 from neo_ai2.dwells._kinetics import Kinetics, kinetics_of
 from neo_ai2.dwells._lengths import require_enough
 from neo_ai2.dwells._occupancy import Occupancy, occupancy_of
-from neo_ai2.dwells._pooling import command_voltage
+from neo_ai2.dwells._pooling import command_voltage, stacking_doubts
 from neo_ai2.dwells._single_events.amplitudes import is_pore, share_off_level
 from neo_ai2.dwells._single_events.blockades import blockade_text, blockades_of, quartiles
 from neo_ai2.dwells._text import figure, milliseconds
+from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits, with_flag
 
 T = TypeVar("T")
 Value = str | int | float | bool | None
@@ -72,7 +73,7 @@ class Analysis:
     @property
     def doubts(self) -> list[str]:
         parts = (part for part in vars(self).values() if not isinstance(part, str))
-        return list(dict.fromkeys(doubt for part in parts for doubt in part.warnings))
+        return list(dict.fromkeys(with_flag(doubt) for part in parts for doubt in part.warnings))
 
     @property
     def reasons(self) -> list[str]:
@@ -80,25 +81,36 @@ class Analysis:
 
 
 # The text, the row and the report all want the same analysis.
-_analyses: "WeakKeyDictionary[Result, Analysis]" = WeakKeyDictionary()
+_analyses: "WeakKeyDictionary[Result, dict[TimeLimits, Analysis]]" = WeakKeyDictionary()
 
 
-def analysis_of(result: Result) -> Analysis:
+def analysis_of(result: Result, limits: TimeLimits = AUTOMATIC) -> Analysis:
     if len(result.parts) > 1:
         reason = "the levels change within the sweep, so its dwell times are analysed by part"
         occupancy = _attempt(occupancy_of, [result])
         return Analysis(occupancy, reason, reason, reason, reason, OwnAmplitudes(None, ()))
-    if result not in _analyses:
-        closed_fit = _attempt(exponentials_of, [result], "closed")
-        _analyses[result] = Analysis(
+    known = _analyses.setdefault(result, {})
+    if limits not in known:
+        closed_fit = _attempt(exponentials_of, [result], "closed", limits.dead_time)
+        known[limits] = Analysis(
             _attempt(occupancy_of, [result]),
-            _attempt(kinetics_of, [result]),
-            _attempt(exponentials_of, [result], "open"),
+            _attempt(kinetics_within, [result], limits),
+            _attempt(exponentials_of, [result], "open", limits.dead_time),
             closed_fit,
-            _attempt(_burst_means, result, closed_fit),
+            _attempt(_burst_means, result, closed_fit, limits),
             _own_amplitudes(result),
         )
-    return _analyses[result]
+    return known[limits]
+
+
+def kinetics_within(results: list[Result], limits: TimeLimits) -> Kinetics:
+    """Of the results with the user's dead time imposed, if there is one."""
+    if limits.dead is None:
+        return kinetics_of(results)
+    if all(x.fit.runs.lengths.max() < in_samples(limits.dead, x.source.rate) for x in results):
+        raise ValueError(f"the dead time of {milliseconds(limits.dead)} is longer than every dwell")
+    imposed = impose_dead_time([with_face(ResultFace, x) for x in results], limits.dead_time)
+    return kinetics_of(list(map(record_of, imposed)))
 
 
 def _attempt(analyse: Callable[..., T], *arguments: Any) -> T | str:
@@ -118,11 +130,21 @@ def _own_amplitudes(result: Result) -> OwnAmplitudes:
     return OwnAmplitudes(events, tuple(doubts))
 
 
-def _burst_means(result: Result, closed_fit: ExponentialFit | str) -> BurstMeans | str:
-    if isinstance(closed_fit, str):
+def _burst_means(
+    result: Result, closed_fit: ExponentialFit | str, limits: TimeLimits
+) -> BurstMeans | str:
+    if limits.critical is not None:
+        critical, doubts = limits.critical, stacking_doubts([result], "the bursts")
+        if critical <= (dead := dead_time_in_force([result], limits)):
+            return (
+                f"the critical time of {milliseconds(critical)} is not above the dead time of "
+                f"{milliseconds(dead)}, so every closure would end a burst"
+            )
+    elif isinstance(closed_fit, str):
         return closed_fit
-    critical, doubts = critical_time_of(closed_fit)
-    bursts = bursts_of([result], critical)
+    else:
+        critical, doubts = critical_time_of(closed_fit)
+    bursts = bursts_of([result], critical, limits.dead_time)
     columns = bursts.array_annotations
     whole = ~columns["censored"]
     require_enough(int(whole.sum()), "complete bursts", "average")
@@ -151,16 +173,16 @@ def main_figures(result: Result) -> dict[str, Value]:
     return {key: _plain(value) for key, value in row.items()}
 
 
-def summary_row(result: Result) -> dict[str, Value]:
+def summary_row(result: Result, limits: TimeLimits = AUTOMATIC) -> dict[str, Value]:
     """Plain values under the same keys for every result; None where there is no figure.
 
     Amplitudes are in `units`. Lists are joined by "; ", and sentences by " | ". `findings` has the
     codes of the `warnings`; `notes` has the other findings, and says why figures are missing and
     which to doubt.
     """
-    source, quality, analysis = result.source, result.quality, analysis_of(result)
+    source, quality, analysis = result.source, result.quality, analysis_of(result, limits)
     kinetics, bursts, occupancy = analysis.kinetics, analysis.bursts, analysis.occupancy
-    notes = [x.message for x in quality.findings if x.severity == "note"]
+    notes = [with_flag(x.message) for x in quality.findings if x.severity == "note"]
     row: dict[str, Any] = main_figures(result)
     row |= {
         "occupancies": _joined(_part(occupancy, "fractions", [])),
@@ -172,7 +194,7 @@ def summary_row(result: Result) -> dict[str, Value]:
         low, high = _ms(_part(kinetics, f"mean_{state}_time_ci", [np.nan, np.nan]))
         row[f"corrected_{state}_time_ms"] = _ms(_part(kinetics, f"mean_{state}_time", np.nan))
         row |= {f"corrected_{state}_time_low_ms": low, f"corrected_{state}_time_high_ms": high}
-    row["dead_time_ms"] = _ms(_dead_time(result))
+    row |= detection_figures(result, limits)
     for state, fit in (("open", analysis.open_fit), ("closed", analysis.closed_fit)):
         row[f"{state}_taus_ms"] = _joined(_ms(_part(fit, "time_constants", [])))
         row[f"{state}_tau_errors_ms"] = _joined(_ms(_part(fit, "time_constant_errors", [])))
@@ -202,6 +224,14 @@ def summary_row(result: Result) -> dict[str, Value]:
     return {key: _plain(value) for key, value in row.items()}
 
 
+def detection_figures(result: Result, limits: TimeLimits) -> dict[str, Value]:
+    """The cells of `summary_row` on the limits of detection, which need no analysis either."""
+    return {
+        "dead_time_ms": _plain(_ms(dead_time_in_force([result], limits))),
+        "false_events": _plain(result.quality.false_events),
+    }
+
+
 def _blockade_cells(events: neo.Epoch | None) -> dict[str, Any]:
     names = ["n_blockades", "capture_rate_hz", "capture_rate_low_hz", "capture_rate_high_hz"]
     names += ["median_residual", "median_blockade_ms"]
@@ -225,9 +255,9 @@ def summary_text(result: Result) -> str:
     )
 
 
-def summary_items(result: Result) -> list[tuple[str, str]]:
+def summary_items(result: Result, limits: TimeLimits = AUTOMATIC) -> list[tuple[str, str]]:
     """The name and the text, of one line or several, of each entry after the findings."""
-    source, analysis = result.source, analysis_of(result)
+    source, analysis = result.source, analysis_of(result, limits)
     unit = f" {source.units.dimensionality}" if source.units.dimensionality else ""
     kappa = "" if result.fit.kappa is None else f", kappa {result.fit.kappa:.3g}"
     rows = [
@@ -248,10 +278,13 @@ def summary_items(result: Result) -> list[tuple[str, str]]:
         ("mean closed time", _mean(result.mean_dwell(0))),
         ("quality", _quality(result, unit)),
     ]
+    if not math.isnan(false_events := result.quality.false_events):
+        rows.append(("false events", false_events_text(false_events)))
     if result.n_openings and len(result.parts) == 1:
+        dead = dead_time_in_force([result], limits)
         rows += [
             ("corrected kinetics", analysis.kinetics),
-            ("dead time", f"{milliseconds(_dead_time(result))}; what follows is not corrected"),
+            ("dead time", f"{milliseconds(dead)}; what follows is not corrected"),
             ("open times", analysis.open_fit),
             ("closed times", analysis.closed_fit),
             ("bursts", analysis.bursts),
@@ -301,9 +334,16 @@ def _quality(result: Result, unit: str) -> str:
     return ", ".join(known) or "nothing was analysed"
 
 
-def _dead_time(result: Result) -> float:
-    seconds, rate = dead_time_of([result], None), result.source.rate
-    return in_samples(seconds, rate) / rate if len(result.fit.levels) > 1 else np.nan
+def dead_time_in_force(results: list[Result], limits: TimeLimits) -> float:
+    """In seconds, rounded up to whole samples; NaN if there is no open level."""
+    seconds, rate = dead_time_of(results, limits.dead_time), min(x.source.rate for x in results)
+    gates = any(len(x.fit.levels) > 1 for x in results)
+    return in_samples(seconds, rate) / rate if gates else np.nan
+
+
+def false_events_text(expected: float) -> str:
+    count = "under 0.01" if expected < 0.01 else figure(expected, 2)
+    return f"{count} expected from noise alone, among all that were detected"
 
 
 def _part(part: object, name: str, otherwise: Any = None) -> Any:

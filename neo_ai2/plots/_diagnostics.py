@@ -1,22 +1,26 @@
-"""The evidence for the choice of κ, and for a steady recording."""
+"""The evidence for the choice of κ, for the limits of detection, and for a steady recording."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 import quantities as pq
 
+from neo_ai2._core.detection import CLOSURES, OPENINGS
 from neo_ai2._core.result import Result, ResultFace
 from neo_ai2.dwells import p_open_over_time
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._pooling import is_stacked
+from neo_ai2.dwells._text import milliseconds
 from neo_ai2.plots._checks import single
-from neo_ai2.plots._style import BASELINE, DATA, FIT, axes, legend, say
+from neo_ai2.plots._style import BASELINE, DATA, FILL, FIT, axes, legend, mark_dead_time, say
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # S2 is a ratio of densities, and reaches 1e-300 for a clean recording. Below this it is just small.
 SMALLEST_SCORE = 1e-12
+# The share of the events that are detected at the resolution, by its definition.
+FOUND_AT_RESOLUTION = 0.9
 
 
 def kappa_sweep(result: ResultFace | Result, *, ax: "Axes | None" = None) -> "Axes":
@@ -52,6 +56,32 @@ def kappa_sweep(result: ResultFace | Result, *, ax: "Axes | None" = None) -> "Ax
     if result.fit.kappa is not None:
         label = f"chosen: κ = {result.fit.kappa:.2g}"
         legend(ax, [ax.axvline(result.fit.kappa, color=DATA, linewidth=0.8, ls="--", label=label)])
+    return ax
+
+
+def detection_curve(result: Result, dead_time: float, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the share of test pulses found against their length. `dead_time` is in seconds."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    ax, rate = axes(ax), result.source.rate
+    if (detection := result.fit.detection) is None:
+        say(ax, "this result has no detection curve")
+        return ax
+    ax.set(xscale="log", xlabel="True length (ms)", ylabel="Share found", ylim=(-0.03, 1.03))
+    ax.axhline(FOUND_AT_RESOLUTION, color=FILL, linewidth=0.8)
+    kinds = (CLOSURES, "closures", "o-", BASELINE), (OPENINGS, "openings", "s--", FIT)
+    for row, name, style, colour in kinds:
+        points = 1e3 * detection.lengths / rate, detection.found[row]
+        ax.plot(*points, style, color=colour, markersize=2.5, linewidth=1, label=name)
+    resolution = result.fit.resolution / rate
+    label = f"resolution {milliseconds(resolution)}"
+    ax.axvline(1e3 * resolution, color=DATA, linewidth=1, linestyle=":", label=label)
+    mark_dead_time(ax, dead_time)
+    legend(ax, columns=2)
+    low, high = ax.get_xlim()
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
     return ax
 
 

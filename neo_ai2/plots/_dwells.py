@@ -10,9 +10,10 @@ from neo_ai2._core.result import Result
 from neo_ai2._core.warning import warn
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._distributions.exponentials import exponentials_of
-from neo_ai2.dwells._summary import analysis_of
+from neo_ai2.dwells._summary import analysis_of, dead_time_in_force
 from neo_ai2.dwells._text import figure, milliseconds
-from neo_ai2.plots._style import DATA, FILL, FIT, axes, say
+from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits, time_limits
+from neo_ai2.plots._style import DATA, FILL, FIT, axes, legend, mark_dead_time, say
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +31,8 @@ def dwell_histogram(
     """Draw dwell times on a log axis with square-root counts, and the fitted exponentials.
 
     On these axes (Sigworth and Sine's), each component peaks at its time constant, and the scatter
-    is the same in every bin.
+    is the same in every bin. A line marks the dead time. The first bin starts half a sample before
+    it, as each length in whole samples stands for those within half a sample.
 
     Parameters
     ----------
@@ -57,7 +59,7 @@ def dwell_histogram(
     results = as_list(results)
     shown = None if isinstance(fit, bool) else fit
     if fit is True:
-        shown = quiet_fit(results, state, dead_time)
+        shown = quiet_fit(results, state, time_limits(dead_time, None))
         for doubt in shown.warnings if shown else ():
             warn(doubt)
     if isinstance(shown, dwells.ExponentialFit) and dead_time is None:
@@ -74,38 +76,43 @@ def dwell_histogram(
     edges, times = (x.rescale(pq.ms).magnitude for x in (histogram.edges, histogram.times))
     ax.stairs(histogram.counts, edges, fill=True, color=FILL)
     ax.stairs(histogram.counts, edges, color=DATA, linewidth=0.6)
+    dead = dead_time_in_force(results, time_limits(dead_time, None))
+    legend(ax, [mark_dead_time(ax, dead)])
     total = histogram.curves.sum(axis=0)
     if shown:
         ax.plot(times, histogram.curves.T, color=FIT, linewidth=0.7, linestyle="--")
         ax.plot(times, total, color=FIT, linewidth=1.3)
     n = len(dwells.dwell_times(results, state, dead_time=dead_time))
-    _describe(ax, shown, n, on_left=2 * np.argmax(histogram.counts) >= len(histogram.counts))
+    on_left = 2 * np.argmax(histogram.counts) >= len(histogram.counts)
+    _describe(ax, shown, n, 1e3 * dead if on_left else None)
     _scale(ax, edges, max(histogram.counts.max(), total.max()))
     return ax
 
 
 def quiet_fit(
-    results: list[Result], state: str | int, dead_time: pq.Quantity | None = None
+    results: list[Result], state: str | int, limits: TimeLimits = AUTOMATIC
 ) -> dwells.ExponentialFit | None:
     """The default fit, without warnings; None if the dwells are too few."""
-    if len(results) == 1 and dead_time is None and state in ("open", "closed"):
+    if len(results) == 1 and limits == AUTOMATIC and state in ("open", "closed"):
         fit = getattr(analysis_of(results[0]), f"{state}_fit")
         return None if isinstance(fit, str) else fit
     try:
-        return exponentials_of(results, state, dead_time)
+        return exponentials_of(results, state, limits.dead_time)
     except ValueError:  # a wrong argument is reported by the histogram
         return None
 
 
-def _describe(ax: "Axes", fit: dwells.ExponentialFit | None, n: int, on_left: Any) -> None:
+def _describe(ax: "Axes", fit: dwells.ExponentialFit | None, n: int, after: float | None) -> None:
+    """At the top, just `after` this time in ms, or else on the right."""
     lines = [f"n = {n}"]
     if fit:
         components = zip(fit.time_constants.rescale(pq.s).magnitude, fit.areas, strict=True)
         lines += [
             f"τ = {milliseconds(tau)} ({figure(100 * area, 2)} %)" for tau, area in components
         ]
-    x, side = (0.03, "left") if on_left else (1, "right")
-    ax.text(x, 1, "\n".join(lines), transform=ax.transAxes, ha=side, va="top", size="small")
+    x, along, side = (1, ax.transAxes, "right") if after is None else (after, "data", "left")
+    place: dict[str, Any] = {"xycoords": (along, ax.transAxes), "textcoords": "offset points"}
+    ax.annotate("\n".join(lines), (x, 1), (4, 0), ha=side, va="top", size="small", **place)
 
 
 def _root(x: Any) -> Any:

@@ -13,6 +13,7 @@ from neo_ai2._core.sweeps import sweep_names, warnings_by_sweep
 from neo_ai2.dwells._arguments import Results
 from neo_ai2.dwells._by_voltage import parts_by_voltage
 from neo_ai2.dwells._text import figure as rounded
+from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits
 from neo_ai2.plots._amplitudes import amplitude_histogram
 from neo_ai2.plots._checks import in_one_unit
 from neo_ai2.plots._diagnostics import kappa_sweep, stability
@@ -43,7 +44,11 @@ def overview(results: Results, *, figure: "Figure | None" = None) -> "Figure":
     -------
     matplotlib.figure.Figure
     """
-    results = in_one_unit(results)
+    return overview_of(in_one_unit(results), figure, AUTOMATIC)
+
+
+def overview_of(results: list[Result], figure: "Figure | None", limits: TimeLimits) -> "Figure":
+    """`overview`, with the user's dead time in the dwell histograms."""
     if figure is None:
         import matplotlib.pyplot as plt
 
@@ -73,7 +78,8 @@ def overview(results: Results, *, figure: "Figure | None" = None) -> "Figure":
     amplitudes, *histograms = third.subplots(1, 3)
     amplitude_histogram(alike, ax=amplitudes)
     for ax, state in zip(histograms, ("open", "closed"), strict=True):
-        dwell_histogram(alike, state, fit=quiet_fit(alike, state) or False, ax=ax)
+        fit = quiet_fit(alike, state, limits) or False
+        dwell_histogram(alike, state, fit=fit, dead_time=limits.dead_time, ax=ax)
     if busiest.fit.sweep is None:
         stability(results, ax=fourth.subplots())
     else:

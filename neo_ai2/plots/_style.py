@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import quantities as pq
 
 from neo_ai2._core.result import Result
+from neo_ai2.dwells._text import milliseconds
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -29,19 +30,25 @@ def axes(ax: "Axes | None", size: tuple[float, float] = (4.5, 3.2)) -> "Axes":
     return ax
 
 
-def legend(ax: "Axes", handles: "list[Artist] | None" = None) -> None:
-    """One row above the axes, where it hides no data."""
+def legend(ax: "Axes", handles: "list[Artist] | None" = None, columns: int = 4) -> None:
+    """Above the axes, where it hides no data."""
     ax.legend(
         handles=handles,
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=4,
+        ncols=columns,
         frameon=False,
         fontsize="small",
         borderaxespad=0,
         handlelength=1.2,
         columnspacing=1,
     )
+
+
+def mark_dead_time(ax: "Axes", seconds: float) -> "Artist":
+    """A line across a time axis in ms, with a label for the legend."""
+    label = f"dead time {milliseconds(seconds)}"
+    return ax.axvline(1e3 * seconds, color=MARKED, linewidth=1, linestyle="--", label=label)
 
 
 def say(ax: "Axes", message: str) -> None:

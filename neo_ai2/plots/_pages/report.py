@@ -2,12 +2,15 @@
 
 import base64
 import io
+import math
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import quantities as pq
 
 from neo_ai2._core.arguments import whole
 from neo_ai2._core.findings import described, verdict_of
@@ -16,14 +19,22 @@ from neo_ai2._core.safe_writing import atomic_write
 from neo_ai2._core.sweeps import findings_by_sweep, sweep_names
 from neo_ai2.dwells._arguments import Results
 from neo_ai2.dwells._by_voltage import parts_by_voltage
-from neo_ai2.dwells._kinetics import Kinetics, kinetics_of
+from neo_ai2.dwells._kinetics import Kinetics
 from neo_ai2.dwells._single_events.amplitudes import is_pore, level_transitions, share_off_level
 from neo_ai2.dwells._single_events.blockades import blockade_text, blockades_of
-from neo_ai2.dwells._summary import summary_items, summary_row
+from neo_ai2.dwells._summary import (
+    dead_time_in_force,
+    false_events_text,
+    kinetics_within,
+    summary_items,
+    summary_row,
+)
 from neo_ai2.dwells._text import figure as rounded
+from neo_ai2.dwells._text import milliseconds
+from neo_ai2.dwells._time_limits import TimeLimits, time_limits, with_flag
 from neo_ai2.plots._amplitudes import amplitude_histogram
 from neo_ai2.plots._checks import in_one_unit
-from neo_ai2.plots._diagnostics import kappa_sweep, stability
+from neo_ai2.plots._diagnostics import detection_curve, kappa_sweep, stability
 from neo_ai2.plots._dwells import dwell_histogram, quiet_fit
 from neo_ai2.plots._events import event_course, event_histogram, event_scatter
 from neo_ai2.plots._overview import spread, title_of
@@ -62,6 +73,7 @@ class Section:
     pictures: list[Picture]
     kinetics: Kinetics | None = None
     transitions: list[list[int]] | None = None
+    detection: str = ""
 
 
 @dataclass(frozen=True)
@@ -75,6 +87,8 @@ def report(
     results: Results,
     path: str | os.PathLike[str],
     *,
+    dead_time: pq.Quantity | None = None,
+    critical_time: pq.Quantity | None = None,
     max_samples: int = MAX_SAMPLES,
     warnings: Iterable[str] = (),
     overwrite: bool = False,
@@ -89,6 +103,11 @@ def report(
         The sweeps of one recording.
     path : str or path-like
         It ends in `.html`.
+    dead_time : Quantity, optional
+        For the histograms, the exponentials, the bursts and the corrected kinetics. By default as
+        for `dwells.impose_dead_time`.
+    critical_time : Quantity, optional
+        A closure at least this long ends a burst. By default it follows from the closed times.
     max_samples : int, default 5,000,000
         Up to this many in all sweeps together, the page holds every sample. Above, it holds this
         many values, the least and the greatest sample of each bin, and still every transition.
@@ -99,6 +118,8 @@ def report(
 
     Raises
     ------
+    TypeError, ValueError
+        If a time is no Quantity or is negative, or the critical time is not above the dead time.
     FileExistsError
         If the file exists and `overwrite` is False.
     """
@@ -106,12 +127,16 @@ def report(
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"cannot write a report to {path}; end the name with .html")
     max_samples = whole("max_samples", max_samples, 1000)
+    limits = time_limits(dead_time, critical_time)
+    warnings = [warnings] if isinstance(warnings, str) else warnings
     with atomic_write(Path(path).expanduser(), overwrite=overwrite) as temporary:
-        page = _page(results, max_samples, [warnings] if isinstance(warnings, str) else warnings)
+        page = _page(results, max_samples, warnings, limits)
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _page(results: list[Result], max_samples: int, warnings: Iterable[str]) -> str:
+def _page(
+    results: list[Result], max_samples: int, warnings: Iterable[str], limits: TimeLimits
+) -> str:
     findings = findings_by_sweep(results)
     total = sum(result.source.n for result in results)
     shares = [max(result.source.n * max_samples // total, 2) for result in results]
@@ -121,13 +146,14 @@ def _page(results: list[Result], max_samples: int, warnings: Iterable[str]) -> s
         first=results[0],
         verdict=verdict_of(findings),
         warnings=list(warnings),
-        findings=[(finding.severity, described(finding)) for finding in findings],
+        findings=[(finding.severity, with_flag(described(finding))) for finding in findings],
         names=sweep_names(results),
-        summaries=[summary_items(result) for result in results],
-        table=_table(results) if len(results) > 1 else {},
+        summaries=[summary_items(result, limits) for result in results],
+        table=_table(results, limits) if len(results) > 1 else {},
         pores=_pores(results),
         by_voltage=voltage_section(results, _picture),
-        sections=_sections(results),
+        sections=_sections(results, limits),
+        with_flag=with_flag,
         total=total,
         max_samples=max_samples,
         plots=viewer.empty_plots(signal_label(results[0])),
@@ -137,8 +163,8 @@ def _page(results: list[Result], max_samples: int, warnings: Iterable[str]) -> s
     )
 
 
-def _table(results: list[Result]) -> dict[str, list[str]]:
-    rows = [summary_row(result) for result in results]
+def _table(results: list[Result], limits: TimeLimits) -> dict[str, list[str]]:
+    rows = [summary_row(result, limits) for result in results]
     columns = {title: [_cell(key, row[key]) for row in rows] for key, title in COLUMNS.items()}
     return {title: cells for title, cells in columns.items() if any(cells)}
 
@@ -149,14 +175,15 @@ def _cell(key: str, value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _sections(results: list[Result]) -> dict[str, Section]:
+def _sections(results: list[Result], limits: TimeLimits) -> dict[str, Section]:
     groups = parts_by_voltage(results)
     cut = any(len(result.parts) > 1 for result in results)
     sections = {
         name: Section(
-            _histograms(x, "parts" if cut else "sweeps"),
-            _kinetics(x) if cut or len(x) > 1 else None,
+            _histograms(x, "parts" if cut else "sweeps", limits) + _detection_curve(x, limits),
+            _kinetics(x, limits) if cut or len(x) > 1 else None,
             _transitions(x),
+            _detection_text(x, limits),
         )
         for name, x in groups.items()
     }
@@ -201,22 +228,46 @@ def _transitions(results: list[Result]) -> list[list[int]] | None:
     return counts.tolist() if len(counts) > 2 else None
 
 
-def _kinetics(results: list[Result]) -> Kinetics | None:
+def _kinetics(results: list[Result], limits: TimeLimits) -> Kinetics | None:
     """Short sweeps seldom have enough events each, but together they may."""
     try:
-        return kinetics_of(results)
+        return kinetics_within(results, limits)
     except ValueError:
         return None
 
 
-def _histograms(results: list[Result], noun: str) -> list[Picture]:
+def _detection_text(results: list[Result], limits: TimeLimits) -> str:
+    if math.isnan(dead := dead_time_in_force(results, limits)):
+        return ""
+    origin = "--dead-time sets another" if limits.dead is None else "as given"
+    # A sweep with one level has no events, and so no false ones.
+    expected = sum(x.quality.false_events for x in results if len(x.fit.levels) > 1)
+    false = "not estimated" if math.isnan(expected) else false_events_text(expected)
+    return f"Dead time: {milliseconds(dead)} ({origin}). False events: {false}."
+
+
+def _detection_curve(results: list[Result], limits: TimeLimits) -> list[Picture]:
+    """That of the result with the longest dead time, which limits the pool."""
+    measured = [x for x in results if x.fit.detection and len(x.fit.levels) > 1]
+    if not measured:
+        return []
+    worst = max(measured, key=lambda x: x.fit.dead_time / x.source.rate)
+    caption = "Test pulses found in this recording's own noise; nine in ten at the resolution."
+    if len(measured) > 1:
+        caption += f" Of {len(measured)} curves, that with the longest dead time."
+    return [_picture(partial(detection_curve, worst, dead_time_in_force(results, limits)), caption)]
+
+
+def _histograms(results: list[Result], noun: str, limits: TimeLimits) -> list[Picture]:
     pooled = f" {len(results)} {noun}, pooled." if len(results) > 1 else ""
     caption = f"All samples, with the levels and the noise that were found.{pooled}"
     pictures = [_picture(partial(amplitude_histogram, results), caption)]
     if any(result.n_openings for result in results):
         for state in ("open", "closed"):
-            fit = quiet_fit(results, state)
-            draw = partial(dwell_histogram, results, state, fit=fit or False)
+            fit = quiet_fit(results, state, limits)
+            draw = partial(
+                dwell_histogram, results, state, fit=fit or False, dead_time=limits.dead_time
+            )
             about = "with the fitted exponentials" if fit else "too few for a fit"
             caption = f"Complete {state} times above the dead time, {about}.{pooled}"
             pictures.append(_picture(draw, caption, fit.warnings if fit and pooled else ()))

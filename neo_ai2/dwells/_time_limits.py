@@ -1,0 +1,56 @@
+"""The dead time and the critical time that a user sets for the tables and the report."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import quantities as pq
+
+from neo_ai2.dwells._arguments import duration
+from neo_ai2.dwells._text import milliseconds
+
+# A message is a cause, a semicolon and a remedy. This is one whose remedy is another dead time.
+ADVISES_DEAD_TIME = re.compile(r"; .*dead time|dead time.*; .*a longer one")
+
+
+@dataclass(frozen=True)
+class TimeLimits:
+    """In seconds; None for the one that follows from the record."""
+
+    dead: float | None = None
+    critical: float | None = None
+
+    @property
+    def dead_time(self) -> pq.Quantity | None:
+        """As the functions of `dwells` take it."""
+        return None if self.dead is None else self.dead * pq.s
+
+    @property
+    def critical_time(self) -> pq.Quantity | None:
+        return None if self.critical is None else self.critical * pq.s
+
+
+AUTOMATIC = TimeLimits()
+
+
+def time_limits(dead_time: Any, critical_time: Any) -> TimeLimits:
+    """From a user's arguments, which are checked."""
+    # To 12 digits, so that one time is the same in every unit.
+    dead, critical = (
+        None if time is None else float(f"{duration(name, time):.12g}")
+        for name, time in (("dead_time", dead_time), ("critical_time", critical_time))
+    )
+    if critical is not None and critical <= (dead or 0):
+        raise ValueError(
+            f"a critical time of {milliseconds(critical)} is not above "
+            f"{f'the dead time of {milliseconds(dead)}' if dead else 0}, so every closure would "
+            "end a burst; give a longer one with critical_time="
+        )
+    return TimeLimits(dead, critical)
+
+
+def with_flag(message: str) -> str:
+    """The message, with the option that sets the dead time if it advises another."""
+    if "--dead-time" in message or not ADVISES_DEAD_TIME.search(message):
+        return message
+    return f"{message} (--dead-time on the command line)"
