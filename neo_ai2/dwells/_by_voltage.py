@@ -13,6 +13,7 @@ from neo_ai2._core.result import Result
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._conductance import measured_currents
+from neo_ai2.dwells._p_open_error import Observed, p_open_error
 from neo_ai2.dwells._pooling import unit_factor
 from neo_ai2.dwells._text import figure
 
@@ -34,7 +35,7 @@ class _Sums:
     complete: Any = field(default_factory=lambda: np.zeros(2))
     complete_times: Any = field(default_factory=lambda: np.zeros(2))
     openings: int = 0
-    changes: int = 0
+    observed: list[Observed] = field(default_factory=list)
     charge: float = 0.0
     weight: float = 0.0
 
@@ -49,7 +50,7 @@ class _Sums:
         states, lengths = dwells.states[own], dwells.lengths[own]
         whole = (states != EXCLUDED) & ~dwells.censored[own]
         self.openings += int(np.count_nonzero(states == 1))
-        self.changes += int(np.count_nonzero(seen.states[1:] + seen.states[:-1] == 1))
+        self.observed.append(Observed(seen, rate, part.source.t_start + start / rate))
         self.complete += np.bincount(states[whole], minlength=2)
         self.complete_times += np.bincount(states[whole], lengths[whole], 2) / rate
 
@@ -74,6 +75,12 @@ def by_voltage(results: Results) -> "pd.DataFrame":
     ------
     ValueError
         If no voltage is known.
+
+    Notes
+    -----
+    The error of the open probability p is by batch means, so it allows for bursts. With n batches
+    that are open for oᵢ of their tᵢ seconds, it is √(n / (n - 1) Σ (oᵢ - p tᵢ)²) / Σ tᵢ. From
+    eight parts on, a batch is one part or several successive ones. Fewer are cut into about 20.
     """
     import pandas as pd
 
@@ -117,10 +124,6 @@ def _spans(part: Result) -> Iterator[tuple[float, int, int]]:
 def _row(voltage: float, protocol: str, sums: _Sums, units: str) -> Row:
     analysed = float(sums.times.sum())
     p_open = float(sums.times[1] / analysed) if analysed else None
-    error = None
-    if p_open is not None and sums.changes:
-        # Of the share of time in one of two states with exponential dwells.
-        error = float(2 * p_open * (1 - p_open) / np.sqrt(sums.changes))
     closed, opened = (
         float(1e3 * time / count) if count else None
         for time, count in zip(sums.complete_times, sums.complete, strict=True)
@@ -132,7 +135,7 @@ def _row(voltage: float, protocol: str, sums: _Sums, units: str) -> Row:
         "amplitude": sums.charge / sums.weight if sums.weight else None,
         "units": units,
         "p_open": p_open,
-        "p_open_error": error,
+        "p_open_error": p_open_error(sums.observed),
         "n_openings": sums.openings,
         "mean_open_time_ms": opened,
         "mean_closed_time_ms": closed,

@@ -3,12 +3,16 @@
 import numpy as np
 import pytest
 import quantities as pq
+from dwell_support import BURSTING, stays
 from matplotlib.figure import Figure
 from protocol_support import boltzmann, gating
 from support import result_of
 
-from neo_ai2 import dwells, plots
+from neo_ai2 import dwells, plots, simulate
 from neo_ai2._core.result import record_of
+from neo_ai2._numerics.runs import Runs
+from neo_ai2.dwells._by_voltage import voltage_rows
+from neo_ai2.dwells._p_open_error import Observed, p_open_error
 from neo_ai2.plots._pages.voltage import voltage_section
 
 VOLTAGES = [-70, -50, -30, -10, 10, 30, 50]
@@ -36,6 +40,54 @@ def test_a_row_pools_the_sweeps_of_its_voltage():
     assert {key: row[key] for key in expected} == pytest.approx(expected)
     with pytest.raises(ValueError, match="no result has a known voltage"):
         dwells.by_voltage(result_of(states))
+
+
+def row_of(sweeps, starts):
+    noted = {"rate": 2e3, "annotations": {"command_voltage": 50 * pq.mV}}
+    results = [
+        stays(runs.lengths, runs.states, t_start=start, **noted)
+        for runs, start in zip(map(Runs.of, sweeps), starts, strict=True)
+    ]
+    return voltage_rows(list(map(record_of, results)))[0]
+
+
+def error_over_scatter(rows):
+    p_open, error = np.transpose([(row["p_open"], row["p_open_error"]) for row in rows])
+    return np.sqrt(np.mean(error**2)) / p_open.std(ddof=1)
+
+
+@pytest.fixture(scope="module")
+def bursting():
+    """Records of 8 s, with bursts of five openings some 125 ms apart."""
+    patch = simulate.recording(**BURSTING, duration=480, sampling_rate=2e3, snr=np.inf)
+    return patch.states.reshape(60, -1)
+
+
+@pytest.mark.parametrize("count", [1, 2, 8])
+def test_the_error_of_the_open_probability_is_its_scatter_in_bursts(bursting, count):
+    rows = [row_of(np.split(states, count), np.zeros(count)) for states in bursting]
+    assert error_over_scatter(rows) == pytest.approx(1, abs=0.2)
+
+
+def test_bursts_that_outlast_a_sweep_count_in_the_error(bursting):
+    sweeps = enumerate(bursting[0].reshape(800, -1))
+    error = p_open_error([Observed(Runs.of(states), 2e3, 0.01 * i) for i, states in sweeps])
+    assert error == pytest.approx(row_of(bursting[:1], [0])["p_open_error"])
+
+
+def test_a_time_course_that_the_sweeps_share_is_no_error():
+    lengths = np.random.default_rng(0).poisson(40, (40, 8, 1))
+    rows = [row_of((np.arange(200) < x).astype(int), np.zeros(8)) for x in lengths]
+    variance = np.mean([row["p_open_error"] ** 2 for row in rows])
+    # Each sweep is open from its start for a Poisson time, whose variance is its mean.
+    assert np.sqrt(variance) == pytest.approx(np.sqrt(40 / 8) / 200, rel=0.1)
+
+
+@pytest.mark.parametrize(("count", "apart"), [(5, 0), (40, 0), (40, 1)])
+def test_the_error_does_not_depend_on_the_order_of_the_sweeps(bursting, count, apart):
+    sweeps, starts = bursting[0].reshape(count, -1), apart * np.arange(count)
+    order = np.random.default_rng(0).permutation(count)
+    assert row_of(sweeps[order], starts[order]) == pytest.approx(row_of(sweeps, starts))
 
 
 @pytest.mark.parametrize("slope", [12, -12])
