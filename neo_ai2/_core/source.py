@@ -14,6 +14,9 @@ from neo_ai2._numerics.arrays import Ints
 
 # Fewer samples cannot show two levels and their noise.
 MIN_SAMPLES = 50
+# Sampling rates within this share of each other are one. Those worked out from rounded time
+# stamps differ by less, and two settings of a digitizer by far more.
+RATE_TOLERANCE = 1e-5
 
 # Simplifying a unit takes a millisecond, which adds up over many sweeps.
 _dimensions: dict[str, str] = {}

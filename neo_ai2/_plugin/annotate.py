@@ -1,6 +1,5 @@
 """Idealize every sweep of a recording, and attach the results to it."""
 
-from collections import defaultdict
 from typing import Any
 
 import neo
@@ -18,6 +17,7 @@ from neo_ai2._numerics.chains.hmm import MAX_LEVELS
 from neo_ai2._plugin.hints import with_stray_hints_noted
 from neo_ai2._plugin.idealization import Idealization
 from neo_ai2._plugin.idealize import idealize_together
+from neo_ai2._plugin.sweep_order import fitted_together
 
 ATTACHED = {
     "epochs": ("open_epochs", "closed_epochs", "level_epochs"),
@@ -39,6 +39,9 @@ def annotate(
     transient that they have in common is removed. Stretches at different voltages, and sweeps with
     different amplitudes, are fitted apart. A second call replaces the objects of the first and
     leaves all others.
+
+    The order of the segments does not matter. Run-down is followed in the order of the signals'
+    `t_start`, or else of their annotation `sweep`, which `read` sets.
 
     Parameters
     ----------
@@ -104,11 +107,8 @@ def _each(voltage: Any, count: int) -> list[Any]:
 
 def idealize_sweeps(sources: list[Source], **options: Any) -> list[Result]:
     """Idealize together the sweeps that have one sampling rate and unit."""
-    conditions = defaultdict(list)
-    for i, source in enumerate(sources):
-        conditions[source.rate, str(source.units)].append(i)
     results: dict[int, Result] = {}
-    for members in conditions.values():
+    for members in fitted_together(sources):
         found = idealize_together([sources[i] for i in members], **options)
         results.update(zip(members, found, strict=True))
     in_order = [results[i] for i in range(len(sources))]

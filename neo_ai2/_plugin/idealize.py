@@ -26,6 +26,9 @@ from neo_ai2._protocols.sweeps import fit_sweeps
 
 # From this many samples on, a fit takes long enough for the user to wonder.
 LONG_RECORDING = 20_000_000
+# A fit sees this many digits of the sampling rate, so that rounding error cannot tip a comparison
+# with a round time or frequency. That misplaces no sample among a thousand million.
+RATE_DIGITS = 10
 
 
 def idealize(
@@ -151,13 +154,17 @@ def idealize_together(
     if progress is None:
         progress = sum(source.n for source in sources) > LONG_RECORDING
     left_out = stretches_of("exclude", exclude)
-    traces = [hints.trace(x.trace(samples_within(x, left_out)), x) for x in sources]
+    rounded = [replace(x, rate=float(f"{x.rate:.{RATE_DIGITS}g}")) for x in sources]
+    traces = [
+        replace(hints.trace(x.trace(samples_within(x, left_out)), x), rate=seen.rate)
+        for x, seen in zip(sources, rounded, strict=True)
+    ]
     screened = [screen(trace, several=len(traces) > 1) for trace in traces]
     varying, hinted = (
         [i for i, (fit, _) in enumerate(screened) if not fit],
         method in HINTED_METHODS,
     )
-    protocols, changes = stretches_with_findings(sources, traces, varying if hinted else [])
+    protocols, changes = stretches_with_findings(rounded, traces, varying if hinted else [])
     fits = fit_sweeps(
         partial(method_named(method), **settings),
         [traces[i] for i in varying],

@@ -1,11 +1,11 @@
 """Which sweeps were recorded under one condition, judged by their own single-channel steps."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
+from neo_ai2._core.linkage import linked
 from neo_ai2._core.trace import Trace
 from neo_ai2._methods.refined.record import PIECE, Record
 from neo_ai2._methods.refined.starts.survey import Scales, edges, like_steps
@@ -20,15 +20,17 @@ DISSENT, DISAGREEMENT = 0.1, 3.5
 # Neighbouring slices of one broad spread lie about 3.5 of their own standard deviations apart.
 DISTINCT = 4.5
 SHAPE_POINTS = 2**22
+# Sweeps whose lengths follow each other within this factor may be of one protocol. It is no ratio
+# of round numbers, so that one sample more or less does not decide between two usual lengths.
+SIMILAR_LENGTH = 3**0.5
 
 
 def conditions(traces: Sequence[Trace]) -> list[list[int]]:
     """The indices of the sweeps of each condition."""
-    alike = defaultdict(list)
-    for i, trace in enumerate(traces):
-        alike[round(np.log2(trace.n))].append(i)
+    kinds = linked(np.log([trace.n for trace in traces]), np.log(SIMILAR_LENGTH))
     groups = []
-    for members in alike.values():
+    for kind in np.unique(kinds):
+        members = np.flatnonzero(kinds == kind).tolist()
         parts = _by_amplitude([traces[i] for i in members]) if len(members) > 1 else [[0]]
         groups += [[members[i] for i in sorted(part)] for part in parts]
     return groups

@@ -1,11 +1,13 @@
 """Axon Text File, for Clampfit: the corrected and the idealized trace of each sweep."""
 
+import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from neo_ai2._core.result import Result
+from neo_ai2._core.source import RATE_TOLERANCE
 from neo_ai2._core.trace import PIECE
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.io._units import common_unit
@@ -14,7 +16,7 @@ from neo_ai2.io._units import common_unit
 def write(results: list[Result], path: Path) -> None:
     sources = [result.source for result in results]
     n, rate = sources[0].n, sources[0].rate
-    if any((source.n, source.rate) != (n, rate) for source in sources):
+    if not all(x.n == n and math.isclose(x.rate, rate, rel_tol=RATE_TOLERANCE) for x in sources):
         raise ValueError(
             "the sweeps of an ATF file share their length and sampling rate, and these results do "
             "not; save them to separate files"
