@@ -9,13 +9,13 @@ from neo_ai2._core.fit import Options
 from neo_ai2._core.trace import Trace
 from neo_ai2._methods.refined.choice.contest import Contest, contest
 from neo_ai2._methods.refined.choice.level_count import with_at_least
+from neo_ai2._methods.refined.final.decoding import final_fit
 from neo_ai2._methods.refined.hints import with_given_levels
 from neo_ai2._methods.refined.model.convergence import Trial
 from neo_ai2._methods.refined.model.stays import Stays
 from neo_ai2._methods.refined.refinement import (
     at_full_bandwidth,
     beats_noise,
-    converged,
     with_own_background,
 )
 from neo_ai2._methods.refined.starts.backgrounds import first_backgrounds
@@ -48,7 +48,7 @@ def learn(traces: Sequence[Trace], options: Options) -> Learnt:
         if mended := episodic or again.score > chosen.score - chosen.margin:
             chosen, (trial, supported) = again, _first_look(again, options)
         model = with_own_background(trial, stays := Stays.of(trial), hum=mended)
-    trial = converged(model, trial)
+    trial = final_fit(trial, stays, model.background)
     visited = np.count_nonzero(np.bincount(trial.evidence.runs.states + 1)[1:])
     if supported > 1 >= visited and options.levels is None and options.n_levels is None:
         # On the samples, all that had looked like gating has turned out to be spikes.

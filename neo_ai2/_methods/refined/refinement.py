@@ -1,41 +1,21 @@
-"""From the winner on the overview to a model of every sample, with the filter undone or not."""
+"""From the winner on the overview to a first look at every sample."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from neo_ai2._methods.refined.model.em import K
-from neo_ai2._methods.refined.final.excerpt import Excerpt
-from neo_ai2._methods.refined.final.strictness import best_penalty, penalized
 from neo_ai2._methods.refined.model.artefacts import with_artefacts
-from neo_ai2._methods.refined.model.convergence import ROUNDS, Trial
-from neo_ai2._methods.refined.final.hidden_states import with_hidden_states
+from neo_ai2._methods.refined.model.convergence import Trial
 from neo_ai2._methods.refined.model.signal_model import LEAST_SNR, MAX_BOOST, MAX_SNR, Model
 from neo_ai2._methods.refined.model.stays import Stays
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._methods.refined.terms.hum import with_hum_of_residual
-from neo_ai2._numerics.filters.amplifier import lagged_products
 from neo_ai2._numerics.noise import gaussian_log_likelihood
 from neo_ai2._numerics.noise_likelihood import log_likelihood_as_noise
 
-# At half its cutoff, a Bessel filter damps by a factor of 1.09. Taps that raise that frequency by
-# more than this are whitening slow noise or sublevels, and would blow up partial events.
-HALF_CUTOFF_PER_RISE, MAX_GAIN = 0.175, 1.25
-# A filter with a rise time of up to this many samples does not show in the spectrum.
-HIDDEN_RISE = 1.5
-# Around an edge, the equalized record may miss the levels by this many times the noise's variance.
-MAX_RINGING = 3.0
 # In nats, for the whole and for each sample: what a chain must gain over noise of any kind.
 FAST_GAIN, FAST_MISFIT = 12.0, 2e-4
 FAST_ROUNDS = 6
-# Where the levels are not exact, more rounds would only read the misfit as ever briefer events.
-ROUGH_ROUNDS = 3
-# And if their steps are this many times the noise, the misfit matters more than the noise does.
-PLAIN_SNR = 4.0
-# So it does with a level that is this much noisier than another, since its own noise is not white.
-OWN_NOISE = 1.5
-# A level rests if those rounds move it by less than this share of a step.
-RESTING = 0.05
 
 
 def at_full_bandwidth(coarse: Model, background: Background) -> Trial:
@@ -71,51 +51,6 @@ def with_own_background(trial: Trial, stays: Stays, hum: bool = True) -> Model:
     return replace(model, background=with_artefacts(model, sds))
 
 
-def converged(model: Model, first: Trial) -> Trial:
-    """`first` is the first look at the samples, which had no taps yet."""
-    if not model.step:
-        return Trial.of(model)
-    model = replace(model, floor=floor_of(first))
-    model = replace(model, chain=with_hidden_states(model, first.evidence.runs))
-    trial = first
-    if K['freeze'] == 1:
-        model = replace(model, background=replace(model.background, baseline=first.model.background.baseline), growth=first.model.growth)
-    for _ in range(K["stages"]):
-        stays = Stays.of(trial)
-        if not model.fixed:
-            levels = np.where(stays.measured, stays.levels, model.chain.levels)
-            model = replace(model, chain=replace(model.chain, levels=levels), anchored=stays.measured)
-        trial = Trial.of(model).continued(K["rounds"] - 1)
-        model = trial.improved()
-    model = trial.model
-    K['pen'] = penalty = best_penalty(Excerpt.of(model, trial.evidence.runs))
-    return Trial.of(replace(model, chain=penalized(model.chain, penalty)))
-
-
-def floor_of(first: Trial) -> float:
-    model, record = first.model, first.model.record
-    rise = max(record.rise, 1.5)
-    short, long = 3 * rise, 24 * rise
-    lags = np.arange(int(long) + 1)
-    products, pairs = np.zeros((2, len(lags)))
-    for start, stop in record.spread(8):
-        runs = first.evidence.runs.window(start, stop)
-        states, samples = runs.expand(), model.background.corrected(start, stop)
-        near = (runs.edges[:, None] - start + np.arange(-int(rise + 1), int(rise + 1))).ravel()
-        samples[np.clip(near, 0, len(samples) - 1)] = np.nan
-        levels = model.levels_at(np.array([(start + stop) / 2]))[0]
-        seen = ~np.isnan(samples)
-        error = np.where(seen, samples - levels[states], 0)
-        means = np.bincount(states + 1, error) / np.maximum(np.bincount(states + 1, seen), 1)
-        error = np.clip((error - means[states + 1]) * seen, -model.step, model.step).astype(np.float32)
-        for total, x in ((products, error), (pairs, seen.astype(np.float32))):
-            total += lagged_products(np.r_[x, np.zeros(len(lags) - 1, np.float32)], x)
-    covariance = products / np.maximum(pairs, 1) * np.where(lags, 2, 1)
-    fast, slow = (covariance @ np.maximum(1 - lags / x, 0) for x in (short, long))
-    K["rho"] = slow / fast
-    return float(K["ridge"] * max(slow - K["hinge"] * fast, 0) ** 2 / (fast + 1e-30))
-
-
 def beats_noise(trial: Trial) -> bool:
     """Whether the chain explains the equalized samples better than any noise does."""
     trial = trial.continued(FAST_ROUNDS)
@@ -136,5 +71,3 @@ def beats_noise(trial: Trial) -> bool:
         heavy = log_likelihood_as_noise(samples, np.ones(n, np.int8), model.dither)
         gain += found.posterior.log_likelihood - max(gaussian, heavy) - FAST_MISFIT * n
     return gain > 0
-
-

@@ -40,8 +40,10 @@ class Emission:
 class Posterior:
     """What a stretch of samples says about the chain.
 
-    `mean` is the expected current and `best` the most probable level; they are NaN and -1 at a
-    gap. `counts[sweep]` are the expected moves between states. `moments[cell, k]` sums the weight,
+    `mean` is the expected current, and `rounded` is that with partial states at their nearest level.
+    `best` is the most probable level. They are NaN and -1 at a gap.
+
+    `counts[sweep]` are the expected moves between states. `moments[cell, k]` sums the weight,
     the deviation and the squared deviation at level `k`, and then the time there. The weight is
     the time, less what is spent in partial states or lies within the `trim` of an edge.
     """
@@ -50,6 +52,7 @@ class Posterior:
     counts: Floats
     moments: Floats
     mean: Floats
+    rounded: Floats
     best: Ints
     chance_by_lane: Floats
 
@@ -149,7 +152,7 @@ def posterior(
     counts = np.zeros((rows if sweeps[-1] else 1, n_states, n_states, lanes), np.float32)
     ends = np.minimum(n - length * np.arange(lanes), length).astype(np.float32)
     _smooth(found.samples, found.density, *_compact(chain), found.belief, ends, chance, counts)
-    mean, best = np.empty((length, lanes), np.float32), np.empty((length, lanes), np.float32)
+    mean, rounded, best = np.empty((3, length, lanes), np.float32)
     moments = np.zeros((rows, n_levels, 4, lanes), np.float32)
     own = slice(found.run_up // cell, None)
     _summarize(
@@ -160,6 +163,7 @@ def posterior(
         chain.level_of[n_states - len(chain.partial) :].astype(np.uint8),
         trim,
         mean,
+        rounded,
         best,
         moments,
     )
@@ -172,7 +176,8 @@ def posterior(
         found.log_likelihood,
         moves * chain.transition,
         _in_order(moments, n // cell),
-        _in_order(mean, n),
+        (in_order := _in_order(mean, n)),
+        _in_order(rounded, n) if len(chain.partial) else in_order,
         _in_order(best.astype(np.int8), n),  # type: ignore[arg-type]
         chance[:, :n_levels],
     )
@@ -340,6 +345,7 @@ def _summarize(
     nearest: Ints,
     trim: int,
     mean: Floats,
+    rounded: Floats,
     best: Floats,
     moments: Floats,
 ) -> None:
@@ -360,10 +366,14 @@ def _summarize(
                 moments[c, k, 0, i] += p
                 moments[c, k, 1, i] += p * error
                 moments[c, k, 2, i] += p * error * error
+        for i in range(LANES):
+            rounded[t, i] = mean[t, i]
         for j in range(len(nearest)):
             k, column = nearest[j], levels + j
             for i in range(LANES):
                 mean[t, i] += chance[t, column, i] * means[c, column, i]
+            for i in range(LANES):
+                rounded[t, i] += chance[t, column, i] * means[c, k, i]
             for i in range(LANES):
                 chance[t, k, i] += chance[t, column, i]
         for k in range(levels):

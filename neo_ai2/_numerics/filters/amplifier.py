@@ -9,9 +9,6 @@ from neo_ai2._numerics.arrays import Complexes, Floats
 from neo_ai2._numerics.jit import kernel
 from neo_ai2._numerics.noise import core_sd, power_spectrum
 
-# Centring adds taps, up to this many.
-MAX_TAPS = 31
-
 
 def rise_time(stretches: list[Floats], quantum: float = 0.0) -> float:
     """The rise time in samples of the low-pass filter that these samples have passed.
@@ -147,20 +144,27 @@ def log_gain(taps: Floats) -> float:
 
 
 def improved_taps(
-    taps: Floats, roughness: Floats, correlation: Floats, error: float
+    taps: Floats, roughness: Floats, correlation: Floats, error: float, ridge: float = 0.0
 ) -> tuple[Floats, float]:
     """The taps under which the expected levels are most likely, and the change in squared error.
 
     This is the M-step of blind deconvolution: it makes the error white and the edges sharp, and
-    keeps the gain for a constant at 1. `roughness` is the autocovariance of the samples' first
+    keeps the gain for a constant at 1. The taps stay symmetric, as a Bessel filter nearly is: noise
+    says nothing of their phase, which would wander and move the edges.
+
+    `roughness` is the autocovariance of the samples' first
     differences; `correlation` holds the mean lagged products of the samples with the
-    present error, whose mean square is `error`.
+    present error, whose mean square is `error`. The taps' squared departure from doing nothing
+    counts as `ridge` times so much error.
     """
     n = len(taps)
     index = np.arange(n)
     # A change that sums to zero acts on differences, so the large slow variance never enters.
     summing = np.tri(n - 1, n)
     curvature = summing.T @ roughness[np.abs(index[:-1, None] - index[:-1])] @ summing
+    departure = taps - np.eye(n)[n // 2]
+    curvature, correlation = curvature + ridge * np.eye(n), correlation + ridge * departure
+    error += ridge * float(departure @ departure)
     waves = np.exp(2j * np.pi * np.outer((np.arange(128) + 0.5) / 256, _lags(taps)))
 
     def extra_error(new: Floats) -> float:
@@ -176,19 +180,22 @@ def improved_taps(
     new, least = taps, cost(taps)
     system = np.ones((n + 1, n + 1))
     system[n, n] = 0
+    # One unknown for each pair of taps, and one for the constraint on their sum.
+    even = np.eye(n // 2 + 2)[np.r_[np.abs(index - n // 2), n // 2 + 1]]
     for _ in range(20):
         relative, v = (waves / (waves @ new)[:, None]).real, variance(new)
         rising, gaining = (correlation + curvature @ (new - taps)) / v, relative.mean(axis=0)
         slope = rising - gaining
         # The Hessian, less its one part that can be negative.
         system[:n, :n] = curvature / v - np.outer(rising, rising) + np.cov(relative.T, bias=True)
-        step = np.linalg.lstsq(system, np.r_[-slope, 0])[0][:n]
+        step = even @ np.linalg.lstsq(even.T @ system @ even, even.T @ np.r_[-slope, 0])[0]
+        step = step[:n]
         while (trial := cost(new + step)) > least and np.abs(step).max() > 1e-6:
             step = step / 2
         if trial > least - 1e-8:
             break
         new, least = new + step, trial
-    return new, extra_error(new)
+    return new, extra_error(new) - ridge * float((new - taps) @ (new - taps + 2 * departure))
 
 
 def inverse(taps: Floats) -> Floats:
@@ -196,14 +203,3 @@ def inverse(taps: Floats) -> Floats:
     response = np.fft.irfft(1 / frequency_response(taps, np.fft.rfftfreq(256)))
     kept = response[-_lags(taps).astype(int)]
     return np.asarray(kept / kept.sum())
-
-
-def centred(taps: Floats) -> Floats:
-    """Shift the taps so that an equalized step lies where the recorded one crosses half amplitude.
-
-    The likelihood is the same for every shift.
-    """
-    delay = np.count_nonzero(np.cumsum(inverse(taps)[::-1]) < 0.5) - len(taps) // 2
-    if not delay or len(taps) >= MAX_TAPS:
-        return taps
-    return np.pad(taps, (0, 2) if delay > 0 else (2, 0))

@@ -17,6 +17,8 @@ from neo_ai2._numerics.threads import ordered_map
 PIECES = 8
 # An edge reaches this many rise times into a dwell.
 EDGE_RISES = 1.0
+# Fewer samples than this do not show the noise of a level.
+FEW_SAMPLES = 100
 
 
 @dataclass(frozen=True)
@@ -83,23 +85,18 @@ class Excerpt:
 
     @cached_property
     def noise(self) -> list[Samples]:
-        """For each level, the middles of its dwells less the level. A level without any has the
-        noise of the commonest."""
-        runs, levels = self.runs, self.model.chain.levels
-        edges = np.c_[runs.edges[:-1], runs.edges[:-1], runs.edges[1:]]
-        trim = np.minimum(self.reach, runs.lengths // 2)
-        lengths = np.c_[trim, runs.lengths - 2 * trim, trim]
-        clear = np.where(runs.lengths > 2 * self.reach, runs.states, EXCLUDED)
-        owners = np.full_like(edges, EXCLUDED, np.int8)
-        owners[:, 1] = clear
-        owner = np.repeat(owners.ravel(), lengths.ravel())
-        if np.all(owner == EXCLUDED):
-            owner = runs.expand()
+        """For each level, the middles of its dwells about their median. A level with hardly any
+        has the noise of the commonest."""
+        runs = self.runs
+        trim = np.where(runs.lengths > 2 * self.reach, self.reach, runs.lengths)
+        middles = np.maximum(runs.lengths - 2 * trim, 0)
+        if middles @ (runs.states != EXCLUDED) < FEW_SAMPLES:
+            trim, middles = 0 * trim, runs.lengths
         pools = []
-        for level, current in enumerate(levels):
-            own = self.samples[np.flatnonzero(owner == level)]
-            pools.append(Samples(own.values - np.float32(current), own.loudness))
+        for level in range(len(self.model.chain.levels)):
+            sizes = middles * (runs.states == level)
+            firsts = runs.edges[:-1] + trim - (np.cumsum(sizes) - sizes)
+            own = self.samples[np.repeat(firsts, sizes) + np.arange(sizes.sum())]
+            median = np.median(own.values[:: len(own) // 4096 + 1]) if len(own) else 0
+            pools.append(Samples(own.values - median, own.loudness))
         return [x if len(x) > FEW_SAMPLES else max(pools, key=len) for x in pools]
-
-
-FEW_SAMPLES = 100

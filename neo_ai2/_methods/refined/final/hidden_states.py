@@ -11,7 +11,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from neo_ai2._methods.refined.model.em import K
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.chains.hmm import Chain
@@ -21,7 +20,12 @@ from neo_ai2._numerics.runs import Runs
 MAX_SPLIT_LEVELS = 3
 # A fast state starts with a mean dwell of this many resolutions or rise times.
 FAST_LENGTH = 2.0
+# It starts with a share of the dwells within these bounds, from which EM can reach any other.
+FAST_SHARES = (0.02, 0.9)
+# Where the partial states lie within a step, and how often they are first entered, against the
+# other levels.
 PARTIAL_SHARES = (1 / 3, 2 / 3)
+PARTIAL_RATE = 0.05
 
 
 def with_hidden_states(model: Model, runs: Runs) -> Chain:
@@ -41,7 +45,7 @@ def _with_fast_states(chain: Chain, runs: Runs, brief: float) -> Chain:
     dwells = np.bincount(runs.states + 1, minlength=count + 1)[1:]
     early = np.bincount(runs.states + 1, runs.lengths <= 2 * brief, count + 1)[1:]
     expected = -np.expm1(-2 * brief / mean)
-    share = np.clip((early / (dwells + 1) - expected) / (1 - expected + 1e-9), K["fast"], 0.9)
+    share = np.clip((early / (dwells + 1) - expected) / (1 - expected + 1e-9), *FAST_SHARES)
     lengths = np.maximum(np.r_[(mean - share * fast) / (1 - share), fast], 1.5)
     level_of = np.tile(np.arange(count), 2)
     targets = chain.transition * (1 - np.eye(count)) * mean[:, None]
@@ -60,9 +64,9 @@ def _with_partial_states(chain: Chain, brief: float) -> Chain:
     entered /= np.bincount(chain.level_of, entered)[chain.level_of]
     rates = np.zeros((full + len(lower),) * 2)
     rates[:full, :full] = chain.transition
-    rates[:full, full:] = K["part"] * leaving[:, None] * (beside.T > 0)
-    rates[full:, :full] = 0.75 * beside * entered / brief
-    rates[full:, full:] = 0.25 * (lower[:, None] == lower) / brief
+    rates[:full, full:] = PARTIAL_RATE * leaving[:, None] * (beside.T > 0)
+    rates[full:, :full] = beside * entered * 0.75 / brief
+    rates[full:, full:] = (lower[:, None] == lower) * 0.25 / brief
     level_of = np.r_[chain.level_of, weights.argmax(axis=1)]
     return replace(chain, level_of=level_of, transition=_staying(rates), partial=weights)
 

@@ -80,10 +80,8 @@ def measured(excerpt: Excerpt, chain: Chain, upward_opens: bool) -> tuple[float,
         0,
         1,
     )
-    runs, step = excerpt.runs, excerpt.model.record.step
-    time = np.bincount(runs.states + 1, runs.lengths, len(chain.levels) + 1)[1:]
+    step = excerpt.model.record.step
     rates, false_lengths = false_events(excerpt, chain)
-    rates *= (time.sum() - time[[0, -1]]) / time.sum()
     # Brief dwells last whole steps, so the dead time lies halfway between two of their lengths.
     dead_time = (np.ceil(max(x.dead_time for x in curves) - 1e-6) - 0.5) * step + 0.5
     return max(max(x.length_at(RESOLVED) for x in curves) * step, 1), Detection(

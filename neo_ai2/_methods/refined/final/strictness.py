@@ -10,15 +10,16 @@ from dataclasses import replace
 import numpy as np
 
 from neo_ai2._methods.refined.final.excerpt import Excerpt, Samples
-from neo_ai2._methods.refined.model.em import K
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.chains.hmm import Chain
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 
-# In nats: the further evidence that an event may be asked for, beyond the chain's own odds.
-PENALTIES = np.array([0, 1, 2, 3.5, 5.5, 8, 11, 15, 20, 26]) + K["base"]
-# A false event also splits a true dwell, so it costs as much as two true ones earn.
-FALSE_COST = K["cost"]
+# In nats: the further evidence that an event may be asked for, beyond the chain's own odds. The
+# least allows for odds that were learnt from the very same events.
+PENALTIES = np.array([0.5, 1.5, 2.5, 4, 6, 8.5, 11.5, 15.5, 20.5, 26.5])
+# Merits that differ by less than one event and this share of all are about as good.
+AS_GOOD = 0.002
+
 
 
 def penalized(chain: Chain, penalty: float) -> Chain:
@@ -29,25 +30,24 @@ def penalized(chain: Chain, penalty: float) -> Chain:
 
 
 def best_penalty(excerpt: Excerpt) -> float:
-    """That under which the chain keeps the most true events, less the cost of the false ones.
+    """That under which the chain finds the most true events, less the false ones.
 
     Each penalty is weighted by its merit, so that the answer does not jump where two are tied.
     """
     merits: list[float] = []
-    time = np.bincount(excerpt.runs.states + 1, excerpt.runs.lengths, len(excerpt.noise) + 1)[1:]
-    doubt = 1 + K["doubt"] * len(excerpt.runs.states) / 2
+    time = np.count_nonzero(~np.isnan(excerpt.samples.values))
+    doubt = 1 + AS_GOOD * len(excerpt.runs.states) / 2
     for penalty in PENALTIES:
         chain = penalized(excerpt.model.chain, penalty)
-        false = float(false_events(excerpt, chain)[0] @ time[[-1, 0]])
+        false = float(false_events(excerpt, chain)[0].sum() * time)
         if not false and not merits:
             return float(penalty)
         found = len(Runs.of(excerpt.samples.decoded(chain)).states) / 2
-        merits.append(found - (1 + FALSE_COST) * false)
+        merits.append(found - 2 * false)
         # No stricter chain can gain more than the cost of the false events that are left.
         if not false or merits[-1] < max(merits) - 3 * doubt:
             break
     weights = np.exp((np.array(merits) - max(merits)) / doubt)
-    K["merits"] = np.round(merits)
     return float(np.average(PENALTIES[: len(merits)], weights=weights))
 
 
@@ -63,4 +63,6 @@ def false_events(excerpt: Excerpt, chain: Chain) -> tuple[Floats, Floats]:
         runs = Runs.of((mirrored.decoded(chain) != level).astype(np.int8))
         events = runs.lengths[(runs.states == 1) & ~runs.censored]
         rates[row], lengths[row] = len(events) / len(noise), events.sum() / max(len(events), 1)
-    return rates, lengths
+    runs = excerpt.runs
+    time = np.bincount(runs.states + 1, runs.lengths, len(chain.levels) + 1)[1:]
+    return rates * (1 - time[[0, -1]] / time.sum()), lengths

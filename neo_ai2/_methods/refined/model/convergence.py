@@ -68,8 +68,6 @@ def _close(before: Evidence, after: Evidence, model: Model) -> bool:
     steady = abs(after.moves - before.moves) <= 0.0005 * after.moves + 0.05 * np.sqrt(after.moves)
     weight, first, *_ = after.moments.T
     shift = np.abs(first - weight * first.sum() / (weight.sum() + 1))
-    if model.anchored is not None:
-        shift *= ~model.anchored
     steady &= np.all(shift <= 3 * model.chain.sd * np.sqrt(weight) + 0.002 * model.step * weight)
     return bool(steady and abs(after.log_likelihood - before.log_likelihood) < 1 + 2e-4 * after.n)
 

@@ -10,8 +10,8 @@ from neo_ai2._methods.refined.terms.background import Residual
 from neo_ai2._methods.refined.terms.loudness import loudness_of
 from neo_ai2._methods.refined.terms.run_down import growth_left
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.chains.hmm import Chain
 from neo_ai2._numerics.filters.amplifier import (
-    centred,
     equalize,
     improved_taps,
     inverse,
@@ -29,6 +29,9 @@ MAX_SLOW_NOISE = 4.0
 PRIOR_SAMPLES = 20
 # If a smaller share of the record is calm, the noise was underrated, and the rest is not louder.
 LEAST_CALM = 0.15
+# Partial states fade where the noise of a sample exceeds this share of a step. They would then
+# stand in for full events that are brief.
+PARTIAL_NOISE = 0.2
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Evidence:
     """The expected sums of one pass over the record.
 
     `tallies[block, k]` are the posterior's moments at level `k`. The taps need
-    `correlation` and `roughness`. `colour` has the error's own lagged products, from lag 0 on.
+    `correlation` and `roughness`; without taps, the first is the error's own, at lags 0 and 1.
     """
 
     log_likelihood: float
@@ -44,7 +47,6 @@ class Evidence:
     tallies: Floats
     correlation: Floats
     roughness: Floats
-    colour: Floats
     residual: Residual
     runs: Runs
 
@@ -79,7 +81,6 @@ def expect(model: Model) -> Evidence:
     record, reach = model.record, len(model.taps) // 2
     response = inverse(model.taps) if reach else model.taps
     limit = np.float32(4 * model.chain.sd.max())
-    lags = int(np.ceil(_noise_scale(model))) if reach else 1
 
     def work(start: int, stop: int) -> Evidence:
         piece = model.decode(start, stop)
@@ -90,18 +91,17 @@ def expect(model: Model) -> Evidence:
             correlation = lagged_products(filled, error[reach:-reach])
             roughness = lagged_products(np.r_[changes, np.zeros(2 * reach, np.float32)], changes)
             # Sharp edges would leave a trace in the transient, for the taps to amplify.
-            current = equalize(current, response)
-            np.copyto(current, found.mean, where=np.isnan(current))
+            current = equalize(found.rounded, response)
+            np.copyto(current, found.rounded, where=np.isnan(current))
         else:
-            correlation = roughness = np.empty(0)
-        np.clip(error, -limit, limit, out=error)
-        colour = lagged_products(np.r_[error, np.zeros(lags, np.float32)], error)
+            np.clip(error, -limit, limit, out=error)
+            correlation = roughness = lagged_products(error, error[:-1])
         residual = model.background.summed(np.clip(samples - current, -limit, limit), start)
         tallies = found.moments.reshape(
             (stop - start) // record.block, -1, *found.moments.shape[1:]
         )
         tallies = tallies.sum(axis=1) if tallies.shape[1] > 1 else tallies[:, 0]
-        sums = (found.log_likelihood, found.counts, tallies, correlation, roughness, colour)
+        sums = (found.log_likelihood, found.counts, tallies, correlation, roughness)
         return Evidence(*sums, residual, Runs.of(found.best, start))
 
     parts = list(record.scan(work, threaded=True))
@@ -117,40 +117,34 @@ def expect(model: Model) -> Evidence:
         tallies,
         np.sum([part.correlation for part in parts], axis=0),
         np.sum([part.roughness for part in parts], axis=0),
-        np.sum([part.colour for part in parts], axis=0),
         residual,
         Runs.joined(part.runs for part in parts),
     )
 
 
 def maximize(model: Model, evidence: Evidence) -> Model:
-    chain, n = model.chain, evidence.n
+    chain, n, restraints = model.chain, evidence.n, model.restraints
     weight, first, second, time = evidence.moments.T
     shift = first / (weight + 1e-3)
     error = float(np.maximum(second - shift * first, 0).sum() / n) + 1e-12
     taps, boost = _whitened(model, evidence, error)
-    sd = _noise(model, evidence, boost)
-    pooled = float(np.sqrt(time @ sd**2 / n))
+    sd = np.maximum(_noise(model, evidence, boost), restraints.least_sd)
+    pooled = float(np.sqrt(max(time @ sd**2 / n, restraints.slow)))
     background = model.background.refitted(
         evidence.residual, evidence.shares, pooled, model.least_event
     )
     # The baseline takes up the mean residual, which the levels must not take a second time.
-    if K['freeze'] and len(chain.partial):
-        background = replace(background, baseline=model.background.baseline)
-    else:
-        shift -= time @ shift / n
-    if model.anchored is not None:
-        shift *= ~model.anchored
+    shift -= time @ shift / n
     # New taps and new levels both mend the same error, and together they would overshoot.
     held = model.fixed or (len(taps) > 1 and model.taps.max() == 1)
-    levels = np.maximum.accumulate(chain.levels + shift * (not held))
-    levels += (
-        1e-6 * np.arange(len(levels)) * (np.diff(levels) < 1e-6).any()
-    )  # two that have met stay in order, until one is dropped
+    levels = restraints.anchored(chain.levels + shift * (not held), sd, model.step)
+    levels = np.maximum.accumulate(levels)
+    # Two that have met stay in order, until one is dropped.
+    levels += 1e-6 * np.arange(len(levels)) * (np.diff(levels) < 1e-6).any()
     return replace(
         model,
         background=background,
-        chain=replace(chain.with_counts(evidence.counts.sum(axis=0)), levels=levels, sd=sd),
+        chain=replace(chain.with_counts(_counts(chain, evidence)), levels=levels, sd=sd),
         taps=taps,
         loudness=loudness_of(evidence.tallies, sd**2, boost),
         growth=float(
@@ -159,36 +153,29 @@ def maximize(model: Model, evidence: Evidence) -> Model:
     )
 
 
+def _counts(chain: Chain, evidence: Evidence) -> Floats:
+    """The expected transitions, less those into partial states that the noise hides."""
+    counts = evidence.counts.sum(axis=0)
+    if partial := len(chain.partial):
+        steps = np.diff(chain.levels)[np.argmax(chain.partial > 0, axis=1)]
+        counts[:-partial, -partial:] /= 1 + (chain.partial @ chain.sd / steps / PARTIAL_NOISE) ** 4
+    return np.asarray(counts)
+
+
 def _whitened(model: Model, evidence: Evidence, error: float) -> tuple[Floats, float]:
     """Better taps, and the factor by which the white noise will exceed the present `error`."""
     if len(model.taps) == 1:
         # Neighbouring windows share some noise, which the chain must not take for evidence twice.
-        own, shared = evidence.colour
+        own, shared = evidence.correlation
         return model.taps, float(np.clip(1 + 2 * shared / (own + 1e-30), 1, 2))
-    n, taps, floor = evidence.n, model.taps, model.floor
-    still = np.eye(len(taps))[len(taps) // 2]
-    strayed = np.sum((taps - still) ** 2)
-    roughness = evidence.roughness / n + floor * np.r_[2, -1, np.zeros(len(taps) - 2)]
-    correlation = evidence.correlation / n + floor * (taps - still)
-    better, extra = improved_taps(taps, roughness, correlation, error + floor * strayed)
-    extra -= floor * (np.sum((better - still) ** 2) - strayed)
+    moments = evidence.roughness / evidence.n, evidence.correlation / evidence.n
+    taps, extra = improved_taps(model.taps, *moments, error, model.restraints.ridge)
     if (
         extra > 0
         and error + extra > (MAX_SLOW_NOISE * model.noise) ** 2 + (2 * model.step / MAX_SNR) ** 2
     ):
-        better, extra = taps, 0.0
-    lags = np.arange(1, len(evidence.colour))
-    shared = np.maximum(1 - lags / _noise_scale(model), 0) @ evidence.colour[1:]
-    slow = 1 + 2 * shared / (evidence.colour[0] + 1e-30)
-    return centred(better), max(1 + extra / error, 0.01, slow * (taps.max() != 1 or floor > 0))
-
-
-def _noise_scale(model: Model) -> float:
-    return float(np.clip(K['scale'] * max(model.record.rise, K['least'], K['res']*model.resolution), 1, 64))
-
-
-import os, json
-K = dict(scale=2, base=0.5, cost=2, doubt=0.002, res=0, freeze=1, stages=3, least=1.5, rounds=4, part=0.05, hinge=1.25, ridge=1, fast=0.02) | json.loads(os.environ.get("K", "{}"))
+        return model.taps, 1.0
+    return taps, max(1 + extra / error, 0.01)
 
 
 def _noise(model: Model, evidence: Evidence, boost: float) -> Floats:

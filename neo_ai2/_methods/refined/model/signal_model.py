@@ -6,10 +6,11 @@ The taps undo the filter, so that the chain sees sharp steps in white noise. An 
 """
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from neo_ai2._methods.refined.model.restraints import Restraints
 from neo_ai2._methods.refined.record import PIECE, Record
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
@@ -65,10 +66,9 @@ class Model:
 
     `noise` is the survey's, and `dither` the sd of a fixed white noise added to the record. That
     fills the bands that the filter has emptied. The taps then stay moderate, and the equalized
-    noise is really white; were it only assumed so, fast rates would come out a fifth too low.
+    noise is really white.
 
-    `floor` is the variance of a further white noise that the taps only reckon with, so that they
-    undo less of the filter. Levels that are `fixed` are the user's.
+    Levels that are `fixed` are the user's.
     """
 
     background: Background
@@ -78,9 +78,8 @@ class Model:
     taps: Floats
     dither: float = 0.0
     growth: float = 0.0
-    floor: float = 0.0
     fixed: bool = False
-    anchored: Bools | None = None
+    restraints: Restraints = field(default_factory=Restraints)
 
     @classmethod
     def plain(cls, background: Background, chain: Chain, noise: float) -> "Model":
@@ -108,7 +107,7 @@ class Model:
 
     @property
     def resolution(self) -> float:
-        """The length in samples of an event that is detected nine times in ten."""
+        """Roughly, in samples: the length of an event that white noise would not hide."""
         chain = self.chain
         if not self.step:
             return np.nan

@@ -1,0 +1,35 @@
+"""How much more noise a record has over many rise times than over a few."""
+
+import numpy as np
+
+from neo_ai2._methods.refined.model.signal_model import Model
+from neo_ai2._numerics.filters.amplifier import lagged_products
+from neo_ai2._numerics.runs import Runs
+
+# In rise times. Filtered white noise has nearly its full density over the first, so any more over
+# the second is drift, sublevels or a conductance that wanders.
+FAST_RISES, SLOW_RISES = 3, 24
+# A filter with a rise time of up to this many samples does not show in the spectrum.
+HIDDEN_RISE = 1.5
+PIECES = 16
+
+
+def fast_and_slow_noise(model: Model, runs: Runs) -> tuple[float, float]:
+    """As in `Restraints`, from the samples that are clear of the edges of these runs."""
+    rise = max(model.record.rise, HIDDEN_RISE)
+    lags, reach = np.arange(int(SLOW_RISES * rise) + 1), int(rise) + 1
+    products, pairs = np.zeros((2, len(lags)))
+    for start, stop in model.record.spread(PIECES):
+        window, samples = runs.window(start, stop), model.background.corrected(start, stop)
+        near = window.edges[:, None] - start + np.arange(-reach, reach)
+        samples[np.clip(near, 0, len(samples) - 1)] = np.nan
+        states, seen = window.expand() + 1, ~np.isnan(samples)
+        samples[~seen] = 0
+        means = np.bincount(states, samples) / np.maximum(np.bincount(states, seen), 1)
+        error = np.clip((samples - means[states]) * seen, -model.step, model.step)
+        for total, values in ((products, error), (pairs, seen)):
+            padded = np.pad(values.astype(np.float32), (0, len(lags) - 1))
+            total += lagged_products(padded, padded[: len(values)])
+    covariance = products / np.maximum(pairs, 1) * np.where(lags, 2, 1)
+    fast, slow = (covariance @ np.maximum(1 - lags / (x * rise), 0) for x in (FAST_RISES, SLOW_RISES))
+    return max(float(fast), 0.0), max(float(slow), 0.0)

@@ -1,0 +1,43 @@
+"""What keeps the final fit from reading meaning into the ways in which a real record is inexact."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from neo_ai2._numerics.arrays import Floats
+
+# Taps that whiten slow noise would blow up partial events. So they are drawn towards doing nothing,
+# by this weight times the square of the slow noise's excess over the fast.
+RIDGE = 0.015
+# A level is held where the current rests until the noise of a sample is about this share of a step.
+# Beyond that, dwells are selected by their noise, and the likelihood is the better guide.
+ANCHORED_NOISE = 0.6
+
+
+@dataclass(frozen=True)
+class Restraints:
+    """`fast` and `slow` are the variances of the white noises that match the record's own over a
+    few rise times, and over many.
+
+    The noise at each level is at least `least_sd`, or partial states would follow it and make it
+    seem ever smaller. `anchors` say where the current rests at each level; NaN if that is unknown.
+    """
+
+    fast: float = 0.0
+    slow: float = 0.0
+    least_sd: Floats = field(default_factory=lambda: np.zeros(1))
+    anchors: Floats = field(default_factory=lambda: np.full(1, np.nan))
+
+    @property
+    def ridge(self) -> float:
+        """The cost of the taps' squared departure from doing nothing, as a variance."""
+        return RIDGE * max(self.slow - self.fast, 0) ** 2 / (self.fast + 1e-30)
+
+    def anchored(self, levels: Floats, sd: Floats, step: float) -> Floats:
+        """These levels, drawn to their anchors."""
+        return np.asarray(levels + hold(sd, step) * np.nan_to_num(self.anchors - levels))
+
+
+def hold(sd: Floats, step: float) -> Floats:
+    """How firmly levels with this noise are anchored, from 0 to 1."""
+    return np.asarray(1 / (1 + (sd / (ANCHORED_NOISE * step + 1e-30)) ** 4))
