@@ -155,7 +155,7 @@ def improved_taps(
     `roughness` is the autocovariance of the samples' first
     differences; `correlation` holds the mean lagged products of the samples with the
     present error, whose mean square is `error`. The taps' squared departure from doing nothing
-    counts as `ridge` times so much error.
+    counts as `ridge` times so much error, which keeps a chain from trusting noise that is not white.
     """
     n = len(taps)
     index = np.arange(n)
@@ -164,7 +164,7 @@ def improved_taps(
     curvature = summing.T @ roughness[np.abs(index[:-1, None] - index[:-1])] @ summing
     departure = taps - np.eye(n)[n // 2]
     curvature, correlation = curvature + ridge * np.eye(n), correlation + ridge * departure
-    error += ridge * float(departure @ departure)
+    error += (held_back := ridge * float(departure @ departure))
     waves = np.exp(2j * np.pi * np.outer((np.arange(128) + 0.5) / 256, _lags(taps)))
 
     def extra_error(new: Floats) -> float:
@@ -195,7 +195,7 @@ def improved_taps(
         if trial > least - 1e-8:
             break
         new, least = new + step, trial
-    return new, extra_error(new) - ridge * float((new - taps) @ (new - taps + 2 * departure))
+    return new, extra_error(new) + held_back
 
 
 def inverse(taps: Floats) -> Floats:

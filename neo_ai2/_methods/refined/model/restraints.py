@@ -8,7 +8,9 @@ from neo_ai2._numerics.arrays import Floats
 
 # Taps that whiten slow noise would blow up partial events. So they are drawn towards doing nothing,
 # by this weight times the square of the slow noise's excess over the fast.
-RIDGE = 0.015
+RIDGE = 0.02
+# Filtered white noise has up to this much more density over many rise times than over a few.
+WHITE_EXCESS = 1.15
 # A level is held where the current rests until the noise of a sample is about this share of a step.
 # Beyond that, dwells are selected by their noise, and the likelihood is the better guide.
 ANCHORED_NOISE = 0.6
@@ -31,7 +33,7 @@ class Restraints:
     @property
     def ridge(self) -> float:
         """The cost of the taps' squared departure from doing nothing, as a variance."""
-        return RIDGE * max(self.slow - self.fast, 0) ** 2 / (self.fast + 1e-30)
+        return RIDGE * max(self.slow - WHITE_EXCESS * self.fast, 0) ** 2 / (self.fast + 1e-30)
 
     def anchored(self, levels: Floats, sd: Floats, step: float) -> Floats:
         """These levels, drawn to their anchors."""
