@@ -46,12 +46,11 @@ class KappaSweep:
 
 @dataclass(frozen=True)
 class Gating:
-    """The hidden Markov chain that the likelihood stage learnt.
+    """The hidden Markov chain of a result that was stored before version 0.3, and only of those.
 
     The chain moves once every `step` samples. Hidden state `i` conducts at level `level_of[i]`.
-    `counts[i, j]` is the expected number of moves from `i` to `j` in this sweep, those too brief
-    to see included. `noise` is, for each level, the standard deviation per move of the white
-    noise that would hide events as well as the recording's noise does.
+    `counts[i, j]` is the expected number of transitions from `i` to `j` in this sweep. `noise` is,
+    for each level, the standard deviation of the white noise that the chain assumed.
     """
 
     step: int

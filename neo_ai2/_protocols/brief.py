@@ -36,7 +36,8 @@ def by_nearest_level(trace: Trace, like: Fit, closed: Sequence[float], state: in
     best = int(np.argmin(prices + [cost for cost, _ in paths] + 2 * TRANSITION * np.array(ends)))
     states = np.full(trace.n, EXCLUDED, np.int8)
     states[~np.isnan(samples)] = paths[best][1]
-    return Fit(Runs.of(states), levels, Curve.constant(bases[best]), like.noise, like.resolution)
+    runs, baseline = Runs.of(states), Curve.constant(bases[best])
+    return Fit(runs, levels, baseline, like.noise, like.resolution, detection=like.detection)
 
 
 def _cheapest(costs: Floats) -> tuple[float, list[int]]:
@@ -84,4 +85,4 @@ def at_level(fit: Fit, level: int) -> Fit:
     chance = fit.open_probability
     if chance is not None:
         chance = np.where(np.isnan(chance), chance, level > 0)
-    return replace(fit, runs=runs, baseline=baseline, gating=None, open_probability=chance)
+    return replace(fit, runs=runs, baseline=baseline, open_probability=chance)

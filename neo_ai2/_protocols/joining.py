@@ -7,14 +7,14 @@ from itertools import accumulate
 import numpy as np
 
 from neo_ai2._core.findings import Finding
-from neo_ai2._core.fit import Fit, Gating, Part
+from neo_ai2._core.fit import Fit, Part
 from neo_ai2._core.parts import curve_within, hum_within, main_part, moved
 from neo_ai2._core.unitary import times_of
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.curves.hum import Hum
 from neo_ai2._numerics.runs import EXCLUDED, Runs
-from neo_ai2._protocols.pieces import is_active, transitions_of
+from neo_ai2._protocols.pieces import transitions_of
 from neo_ai2._protocols.sharing import FEW_TRANSITIONS
 
 # In radians: a phase that turns by this between two knots is followed within half a per cent.
@@ -30,12 +30,13 @@ def joined(fits: Sequence[Fit]) -> Fit:
     variances = np.nan_to_num([fit.noise**2 for fit in fits])
     with np.errstate(invalid="ignore"):
         noise = np.sqrt(np.sum(times * variances, axis=0) / times.sum(axis=0))
-    resolutions = [x.resolution for x in fits if x is main or transitions_of(x) >= FEW_TRANSITIONS]
+    busy = [x for x in fits if x is main or transitions_of(x) >= FEW_TRANSITIONS]
+    coarsest = max(busy, key=lambda x: np.nan_to_num(x.resolution))
     return replace(
         _end_to_end(fits, main),
         noise=np.where(np.isnan(noise), main.noise, noise),
-        resolution=float(np.fmax.reduce(resolutions)),
-        gating=_summed_gating(fits),
+        resolution=coarsest.resolution,
+        detection=coarsest.detection,
     )
 
 
@@ -69,8 +70,8 @@ def padded(fit: Fit, count: int) -> Fit:
 
 
 def parts_of(fit: Fit) -> tuple[Part, ...]:
-    whole = Part(0, int(fit.runs.edges[-1]), fit.levels, fit.noise, fit.resolution, fit.gating)
-    return fit.parts or (replace(whole, gauge=fit.gauge),)
+    whole = Part(0, int(fit.runs.edges[-1]), fit.levels, fit.noise, fit.resolution)
+    return fit.parts or (replace(whole, gauge=fit.gauge, detection=fit.detection),)
 
 
 def with_parts(fit: Fit, parts: tuple[Part, ...]) -> Fit:
@@ -86,7 +87,7 @@ def with_parts(fit: Fit, parts: tuple[Part, ...]) -> Fit:
         levels=np.r_[main.levels, further],
         noise=np.r_[main.noise, np.full(len(further), main.noise[-1])],
         resolution=main.resolution,
-        gating=None,
+        detection=main.detection,
         parts=parts,
     )
 
@@ -169,19 +170,3 @@ def _open_probability(fits: Sequence[Fit]) -> Floats | None:
             for fit in fits
         ]
     )
-
-
-def _summed_gating(fits: Sequence[Fit]) -> Gating | None:
-    """None unless the active pieces have chains of one kind. Blank ones add closed time."""
-    active = [fit.gating for fit in fits if is_active(fit)]
-    chains = [gating for gating in active if gating]
-    if len(chains) < len(active) or len({(x.step, *x.level_of) for x in chains}) != 1:
-        return None
-    first, counts = chains[0], np.array([x.counts for x in chains], np.float64).sum(axis=0)
-    # The closed state that lasts longest.
-    staying = np.diag(counts) / np.maximum(counts.sum(axis=1), 1)
-    rest = np.argmax(np.where(first.level_of == 0, staying, -1))
-    counts[rest, rest] += sum(times_of(x)[0] for x in fits if not is_active(x)) / first.step
-    weights = [x.counts.sum() + 1e-9 for x in chains]
-    noise = np.sqrt(np.average([x.noise**2 for x in chains], axis=0, weights=weights))
-    return Gating(first.step, first.level_of, counts, noise)

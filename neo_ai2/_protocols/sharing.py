@@ -141,13 +141,9 @@ def on_levels(fit: Fit, levels: Floats) -> Fit:
     """The fit, with each of its levels moved to the nearest of these."""
     distances = np.abs(fit.levels[:, None] - levels)
     places, sources = distances.argmin(axis=1), distances.argmin(axis=0)
-    gating = fit.gating and replace(
-        fit.gating, level_of=places[fit.gating.level_of], noise=fit.gating.noise[sources]
-    )
     return replace(
         fit,
         runs=fit.runs.relabelled(np.r_[places, EXCLUDED][fit.runs.states]),
         levels=levels,
         noise=fit.noise[sources],
-        gating=gating if len(fit.levels) == len(levels) else None,
     )

@@ -26,7 +26,7 @@ def impose_dead_time(
         They are not changed.
     dead_time : Quantity, optional
         Rounded up to whole samples; a stay of exactly this length is kept. By default the largest
-        `quality.resolution` among the results.
+        `quality.dead_time` among the results.
 
     Returns
     -------
@@ -50,13 +50,13 @@ def impose_dead_time(
 def dead_time_of(results: list[Result], given: pq.Quantity | None) -> float:
     """The dead time in seconds. One that was imposed earlier cannot be undone."""
     least = None if given is None else duration("dead_time", given)
-    times = [r.settings.get("dead_time", resolution_of(r) if least is None else 0) for r in results]
+    times = [r.settings.get("dead_time", own_dead_time(r) if least is None else 0) for r in results]
     return float(max(least or 0.0, *times))
 
 
-def resolution_of(result: Result) -> float:
+def own_dead_time(result: Result) -> float:
     """In seconds; 0 for a sweep with no activity, which must not limit the others."""
-    samples = result.fit.resolution
+    samples = result.fit.dead_time
     return samples / result.source.rate if math.isfinite(samples) else 0.0
 
 

@@ -1,7 +1,6 @@
 """Mean open and closed times, corrected for the events that were too brief to detect."""
 
-import contextlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import quantities as pq
@@ -12,16 +11,17 @@ from neo_ai2._numerics.arrays import Floats
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._lengths import require_enough
 from neo_ai2.dwells._missed_events.batches import Timeline, relative_variance
-from neo_ai2.dwells._missed_events.correction import Correction
-from neo_ai2.dwells._missed_events.from_components import from_components
-from neo_ai2.dwells._missed_events.from_counts import from_counts
-from neo_ai2.dwells._missed_events.from_dead_time import from_dead_time
+from neo_ai2.dwells._missed_events.correction import corrected
+from neo_ai2.dwells._missed_events.doubts import doubts_about
 from neo_ai2.dwells._occupancy import occupancy_of
 from neo_ai2.dwells._text import figure, milliseconds
 
 Z_95 = 1.96
-# Where both corrections apply, they agree within this share.
-OVERLOOKED = 0.05
+# The correction takes events to be lone, independent and rectangular. For that, it is taken to be
+# wrong by this share of itself, as a standard deviation.
+MODEL_ERROR = 0.15
+# In samples. With a shorter mean dwell, the samples say nothing of what happens between them.
+SHORTEST_MEAN = 1.5
 
 
 @dataclass(frozen=True)
@@ -87,13 +87,14 @@ class Kinetics:
 def estimate_kinetics(results: Results, *, n_channels: int | None = None) -> Kinetics:
     """Mean open and closed times and rates, corrected for the events too brief to detect.
 
-    The mean open time is the time open over the number of closings. Both are expectations under
-    the hidden Markov model that the default method learnt, so they include the events that the
-    idealization does not show, and censored dwells count for what was seen of them. The intervals
-    allow for the number and the spread of the dwells, for the noise, and for error in the model.
+    The mean open time is the time open over the number of closings, so censored dwells count for
+    what was seen of them. Exponentials are fitted to the detected dwells through the record's own
+    detection curve, which tells how many events were missed and how much time they took. The
+    intervals allow for the number and the spread of the dwells, for that fit, and for error in its
+    assumptions.
 
-    The other methods learn no such model, nor does the default one where the edges are not a
-    filter's. Then the dwell times are extrapolated below the dead time, with wider intervals.
+    Results of the other methods, and imported ones, have no detection curve. Their dead time is
+    imposed, and taken to be sharp.
 
     Parameters
     ----------
@@ -110,7 +111,7 @@ def estimate_kinetics(results: Results, *, n_channels: int | None = None) -> Kin
     Raises
     ------
     ValueError
-        With fewer than 20 openings, or if too many are missed for the dead-time correction.
+        With fewer than 20 openings, or if the level changes at nearly every sample.
 
     Warns
     -----
@@ -140,12 +141,19 @@ def kinetics_of(results: list[Result], n_channels: int | None = None) -> Kinetic
     n = occupancy.n_channels
     seen = int(line.openings(n).sum())
     require_enough(seen, "openings", "estimate kinetics")
-    correction = _correction(results, n, seen)
-    means = correction.means
+    if line.total * min(x.source.rate for x in results) < SHORTEST_MEAN * len(line.durations):
+        raise ValueError(
+            "the level changes at nearly every sample, so no rate can be found; sample faster"
+        )
+    correction = corrected(results, n)
+    means, missed = correction.means[0], max(0.0, 1 - seen / correction.openings)
+    fitting = np.quantile(np.log(correction.means[1:] / means), [0.025, 0.975], axis=0).T
     # The batches catch what no model of the dwells holds, such as a change of mode.
-    variances = np.maximum(correction.variances, _batch_variances(line, n))
-    reach = Z_95 * np.sqrt(variances[:, None] + correction.model_errors**2)
+    sampling = np.maximum(_batch_variances(line, n), 1 / seen)
+    variances = sampling + (MODEL_ERROR * np.log(correction.growth)) ** 2
+    reach = np.sqrt(Z_95**2 * variances[:, None] + fitting**2)
     open_ci, closed_ci = means[:, None] * np.exp(reach * [-1, 1])
+    doubts = [*occupancy.warnings, *doubts_about(correction, missed, results, n)]
     return Kinetics(
         mean_open_time=means[0] * pq.s,
         mean_closed_time=means[1] * pq.s,
@@ -153,39 +161,9 @@ def kinetics_of(results: list[Result], n_channels: int | None = None) -> Kinetic
         mean_closed_time_ci=closed_ci * pq.s,
         n_channels=n,
         n_openings=seen,
-        missed=float(correction.missed),
-        warnings=tuple(
-            dict.fromkeys([*occupancy.warnings, *correction.doubts, *_fit_doubts(results)])
-        ),
+        missed=missed,
+        warnings=tuple(dict.fromkeys(doubts)),
     )
-
-
-def _correction(results: list[Result], n: int, seen: int) -> Correction:
-    if any(r.fit.gating is None and len(r.fit.levels) > 1 for r in results):
-        return from_dead_time(results, n, seen)
-    counted = from_counts(results, n, seen)
-    # A chain of several levels with one state for each overlooks flicker, which the dwells show.
-    states = [r.fit.gating.level_of for r in results if r.fit.gating]
-    if all(2 < len(level_of) == len(set(level_of)) for level_of in states):
-        with contextlib.suppress(ValueError):
-            extrapolated = from_components(results, n, seen)
-            if counted.means[0] > (1 + OVERLOOKED) * extrapolated.means[0]:
-                doubt = (
-                    "the dwell times have a brief component, as in bursts, which with several "
-                    "levels is only extrapolated; the true mean times may be shorter still"
-                )
-                return replace(extrapolated, doubts=[*counted.doubts, *extrapolated.doubts, doubt])
-    return counted
-
-
-def _fit_doubts(results: list[Result]) -> list[str]:
-    findings = (finding for result in results for finding in result.fit.findings)
-    if not any(x.code == "poor_fit" or x.severity == "unreliable" for x in findings):
-        return []
-    return [
-        "the idealization fits poorly, which the intervals do not allow for, so the corrected "
-        "times may be far off; see quality.findings"
-    ]
 
 
 def _batch_variances(line: Timeline, n: int) -> Floats:

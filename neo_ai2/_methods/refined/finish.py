@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from neo_ai2._core.fit import Fit, Gating, KappaSweep, Options
+from neo_ai2._core.fit import Fit, KappaSweep, Options
 from neo_ai2._methods.refined.edges import at_recorded_rate, cleaned
 from neo_ai2._methods.refined.final.excerpt import Excerpt
 from neo_ai2._methods.refined.final.pulses import measured
@@ -37,12 +37,6 @@ def fits_of(learnt: Learnt, options: Options, posterior: bool) -> list[Fit]:
         if posterior:
             chance = _open_probability(model, sweep, numbering.states[:-1] > 0)[: trace.n]
             chance[found.expand() == EXCLUDED] = np.nan
-        counted = Gating(
-            record.step,
-            numbering.states[chain.level_of],
-            evidence.counts[sweep],
-            chain.sd[sources] * abs(record.scale),
-        )
         fits.append(
             Fit(
                 runs=found,
@@ -58,8 +52,6 @@ def fits_of(learnt: Learnt, options: Options, posterior: bool) -> list[Fit]:
                 hum=_hum_of(model.background, sweep),
                 kappa=kappas.kappa,
                 sweep=KappaSweep(kappas.kappas, kappas.s1, kappas.s2),
-                # A loose chain expects no event that it does not see.
-                gating=counted if gating else None,
                 open_probability=chance,
             )
         )

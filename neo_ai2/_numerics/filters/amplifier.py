@@ -144,13 +144,15 @@ def log_gain(taps: Floats) -> float:
 
 
 def improved_taps(
-    taps: Floats, roughness: Floats, correlation: Floats, error: float, ridge: float = 0.0
+    taps: Floats, roughness: Floats, correlation: Floats, error: float, ridge: float, cutoff: float, damping_cost: float
 ) -> tuple[Floats, float]:
     """The taps under which the expected levels are most likely, and the change in squared error.
 
     This is the M-step of blind deconvolution: it makes the error white and the edges sharp, and
     keeps the gain for a constant at 1. The taps stay symmetric, as a Bessel filter nearly is: noise
-    says nothing of their phase, which would wander and move the edges.
+    says nothing of their phase, which would wander and move the edges. Whitening noise that rises
+    with frequency would flatten brief events, so the mean square of what they take from below the
+    `cutoff` is charged at `damping_cost` nats per sample.
 
     `roughness` is the autocovariance of the samples' first
     differences; `correlation` holds the mean lagged products of the samples with the
@@ -165,7 +167,8 @@ def improved_taps(
     departure = taps - np.eye(n)[n // 2]
     curvature, correlation = curvature + ridge * np.eye(n), correlation + ridge * departure
     error += (held_back := ridge * float(departure @ departure))
-    waves = np.exp(2j * np.pi * np.outer((np.arange(128) + 0.5) / 256, _lags(taps)))
+    frequencies = (np.arange(128) + 0.5) / 256
+    waves, passband = np.exp(2j * np.pi * np.outer(frequencies, _lags(taps))), frequencies < cutoff
 
     def extra_error(new: Floats) -> float:
         change = new - taps
@@ -175,7 +178,8 @@ def improved_taps(
         return max(error + extra_error(new), 0.01 * error)
 
     def cost(new: Floats) -> float:
-        return float(0.5 * np.log(variance(new)) - np.mean(np.log(np.abs(waves @ new))))
+        damping = damping_cost * np.mean(np.minimum(waves.real @ new - 1, 0) ** 2 * passband)
+        return float(0.5 * np.log(variance(new)) - np.mean(np.log(np.abs(waves @ new))) + damping)
 
     new, least = taps, cost(taps)
     system = np.ones((n + 1, n + 1))
@@ -188,6 +192,9 @@ def improved_taps(
         slope = rising - gaining
         # The Hessian, less its one part that can be negative.
         system[:n, :n] = curvature / v - np.outer(rising, rising) + np.cov(relative.T, bias=True)
+        damped = waves.real[passband & (waves.real @ new < 1)]
+        slope += 2 * damping_cost / len(waves) * (damped @ new - 1) @ damped
+        system[:n, :n] += 2 * damping_cost / len(waves) * damped.T @ damped
         step = even @ np.linalg.lstsq(even.T @ system @ even, even.T @ np.r_[-slope, 0])[0]
         step = step[:n]
         while (trial := cost(new + step)) > least and np.abs(step).max() > 1e-6:

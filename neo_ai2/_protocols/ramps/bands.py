@@ -240,8 +240,8 @@ def _whole(
     )
     knots = np.linspace(0, ramp.trace.n - 1, KNOTS)
     gain = Curve(knots, scaling.gain(ramp.voltage(knots)))
-    part = Part(0, ramp.trace.n, levels, fit.noise, fit.resolution, gain=gain)
-    return replace(fit, gating=None, parts=(part,))
+    part = Part(0, ramp.trace.n, levels, fit.noise, fit.resolution, gain=gain, detection=fit.detection)
+    return replace(fit, parts=(part,))
 
 
 def _unscaled(ramp: Ramp, band: _Band, fit: Fit, scaling: _Scaling) -> Fit:

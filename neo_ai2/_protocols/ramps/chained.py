@@ -19,7 +19,8 @@ def fit_chained(method: Method, traces: Sequence[Trace], options: Options) -> li
     closed = np.concatenate([x.closed + start for x, start in zip(traces, starts, strict=False)])
     whole = replace(Trace.of(samples, traces[0].rate), closed=closed)
     (fit,) = fit_pieces(method, [whole], replace(options, detrend=None))
+    part = Part(0, 0, fit.levels, fit.noise, fit.resolution, detection=fit.detection)
     return [
-        fit_of_part(fit, Part(start, start + trace.n, fit.levels, fit.noise, fit.resolution))
+        fit_of_part(fit, replace(part, start=start, stop=start + trace.n))
         for trace, start in zip(traces, starts, strict=False)
     ]

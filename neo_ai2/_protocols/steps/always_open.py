@@ -55,7 +55,7 @@ def _opened(fit: Fit, leak: float, step: float, count: int) -> Fit:
         states = np.where(fit.runs.states == usual, 0, EXCLUDED)
         baseline = fit.baseline + Curve.constant(fit.levels[usual])
         fit = replace(as_borne_out(fit), runs=fit.runs.relabelled(states), baseline=baseline)
-        fit = on_levels(replace(fit, gating=None), np.arange(level + 1) * above / level + 0.0)
+        fit = on_levels(fit, np.arange(level + 1) * above / level + 0.0)
     elif usual == level or transitions_of(fit):
         return fit
     message = (

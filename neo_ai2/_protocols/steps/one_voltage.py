@@ -59,11 +59,10 @@ def fit_held(method: Method, pieces: Sequence[Piece], options: Options, hinted: 
     ]
     # A piece with few events knows little of its resolution, and must not set the dead time.
     busiest = {fit.levels.tobytes(): fit for fit in sorted(fits, key=transitions_of)}
+    guides = [x if transitions_of(x) >= FEW_TRANSITIONS else busiest[x.levels.tobytes()] for x in fits]
     return [
-        replace(fit, resolution=busiest[fit.levels.tobytes()].resolution)
-        if transitions_of(fit) < FEW_TRANSITIONS
-        else fit
-        for fit in fits
+        replace(fit, resolution=guide.resolution, detection=guide.detection)
+        for fit, guide in zip(fits, guides, strict=True)
     ]
 
 

@@ -12,7 +12,7 @@ from neo_ai2._core.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.mixtures.exponentials import Mixture, Tally, mixtures
 from neo_ai2.dwells._arguments import Results, as_list
-from neo_ai2.dwells._dead_time import in_samples, resolution_of
+from neo_ai2.dwells._dead_time import in_samples, own_dead_time
 from neo_ai2.dwells._lengths import MIN_DWELLS, Lengths, lengths_of, require_enough
 from neo_ai2.dwells._pooling import pooling_doubts, stacking_doubts
 from neo_ai2.dwells._text import estimate, milliseconds
@@ -190,12 +190,12 @@ def _errors_and_areas(mixture: Mixture, tally: Tally, dead: int) -> tuple[Floats
 
 
 def _dead_time_doubts(results: list[Result], dwells: Lengths) -> list[str]:
-    resolution = max(map(resolution_of, results))
-    if dwells.dead >= in_samples(resolution, dwells.rate):
+    complete = max(map(own_dead_time, results))
+    if dwells.dead >= in_samples(complete, dwells.rate):
         return []
     return [
-        f"the dead time is below the resolution ({milliseconds(resolution)}), so some of the "
-        f"briefest {dwells.name} times are missing or false; use a longer one"
+        f"the dead time is below the {milliseconds(complete)} from which on detection is complete, "
+        f"so some of the briefest {dwells.name} times are missing or false; use a longer one"
     ]
 
 

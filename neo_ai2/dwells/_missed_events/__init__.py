@@ -1,1 +1,1 @@
-"""The two ways to correct mean dwell times for events too brief to see."""
+"""The correction of mean dwell times for events too brief to see."""

@@ -29,6 +29,11 @@ MAX_SLOW_NOISE = 4.0
 PRIOR_SAMPLES = 20
 # If a smaller share of the record is calm, the noise was underrated, and the rest is not louder.
 LEAST_CALM = 0.15
+# The taps may damp the filter's passband, to whiten the noise, where the noise of a sample is above
+# about this share of a step. With less, the height of a brief event matters more than the noise.
+DAMPING_NOISE = 0.2
+# Of any Bessel or Gaussian filter.
+CUTOFF_TIMES_RISE = 0.34
 # Partial states fade where the noise of a sample exceeds this share of a step. They would then
 # stand in for full events that are brief.
 PARTIAL_NOISE = 0.2
@@ -169,7 +174,11 @@ def _whitened(model: Model, evidence: Evidence, error: float) -> tuple[Floats, f
         own, shared = evidence.correlation
         return model.taps, float(np.clip(1 + 2 * shared / (own + 1e-30), 1, 2))
     moments = evidence.roughness / evidence.n, evidence.correlation / evidence.n
-    taps, extra = improved_taps(model.taps, *moments, error, model.restraints.ridge)
+    cutoff = CUTOFF_TIMES_RISE / model.record.rise
+    damping_cost = min((DAMPING_NOISE * model.step) ** 2 / error, MAX_SNR) ** 2
+    taps, extra = improved_taps(
+        model.taps, *moments, error, model.restraints.ridge, cutoff, damping_cost
+    )
     if (
         extra > 0
         and error + extra > (MAX_SLOW_NOISE * model.noise) ** 2 + (2 * model.step / MAX_SNR) ** 2
