@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._core.trace import Trace
-from neo_ai2._methods.events import with_brief_events
+from neo_ai2._events.excerpts import Sweep
+from neo_ai2._events.gauging import gauge_of
 from neo_ai2._methods.refined.finish import baseline_of, fits_of
 from neo_ai2._methods.refined.learning import learn
 from neo_ai2._methods.refined.starts import baselines
@@ -21,7 +22,11 @@ def fit(traces: Sequence[Trace], options: Options, *, posterior: bool = False) -
     fits: dict[int, Fit] = {}
     for members in conditions(traces):
         learnt = learn([traces[i] for i in members], options)
-        record, found = learnt.trial.model.record, fits_of(learnt, options, posterior)
+        found = fits_of(learnt, options, posterior)
+        if len(members) > 1:
+            # A short sweep has too few edges to show the filter by itself.
+            gauge = gauge_of(list(map(Sweep, learnt.trial.model.record.traces, found)))
+            found = [replace(fit, gauge=gauge) for fit in found]
         fits.update(zip(members, found, strict=True))
     return [fits[i] for i in range(len(traces))]
 

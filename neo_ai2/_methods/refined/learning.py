@@ -10,6 +10,7 @@ from neo_ai2._core.trace import Trace
 from neo_ai2._methods.refined.choice.contest import Contest, contest
 from neo_ai2._methods.refined.choice.level_count import with_at_least
 from neo_ai2._methods.refined.final.decoding import final_fit
+from neo_ai2._methods.refined.flicker_only import with_flicker_levels
 from neo_ai2._methods.refined.hints import with_given_levels
 from neo_ai2._methods.refined.model.convergence import Trial
 from neo_ai2._methods.refined.model.stays import Stays
@@ -67,4 +68,8 @@ def _first_look(chosen: Contest, options: Options) -> tuple[Trial, int]:
         model = with_given_levels(chosen.winner, supported > 1, options)
     elif (options.n_levels or 0) > supported:
         model = with_at_least(chosen.winner, options.n_levels or 0).model
-    return at_full_bandwidth(model, chosen.background), supported
+    trial = at_full_bandwidth(model, chosen.background)
+    free = options.levels is None and (options.n_levels or 2) == 2
+    if free and (flicker := with_flicker_levels(trial)):
+        return Trial.of(flicker), min(supported, 2)
+    return trial, supported

@@ -7,7 +7,7 @@ import numpy as np
 
 from neo_ai2._methods.refined.choice.level_count import with_best_count
 from neo_ai2._methods.refined.choice.rivals import entered, fitted
-from neo_ai2._methods.refined.choice.score import Rival
+from neo_ai2._methods.refined.choice.score import MISFIT_MARGIN, Rival
 from neo_ai2._methods.refined.model.artefacts import with_artefacts
 from neo_ai2._methods.refined.model.convergence import Trial
 from neo_ai2._methods.refined.model.signal_model import LEAST_SNR, Model, equally_spaced
@@ -32,8 +32,6 @@ OVERRULING_MOVES = 500
 CALMER, SLOWER, DULLER = 3, 100, 2.5
 # In nats. Within this of each other, either of two answers could be the true one.
 CLOSE_CALL = 15.0
-# And this much more for each window.
-MISFIT_MARGIN = 0.001
 
 
 @dataclass(frozen=True)

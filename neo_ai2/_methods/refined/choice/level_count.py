@@ -11,8 +11,8 @@ from neo_ai2._methods.refined.choice.rivals import (
     pruned,
     without,
 )
-from neo_ai2._methods.refined.choice.score import FEW_OCCASIONS, OCCASIONS, Rival
-from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
+from neo_ai2._methods.refined.choice.score import FEW_OCCASIONS, MISFIT_MARGIN, OCCASIONS, Rival
+from neo_ai2._methods.refined.model.signal_model import LIKE_STEPS, MAX_SNR, Model
 from neo_ai2._methods.refined.starts import baselines, levels
 from neo_ai2._methods.refined.starts.survey import Scales, plateau_histograms
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS, Chain
@@ -40,17 +40,29 @@ def with_at_least(rival: Rival, count: int) -> Rival:
     return rival
 
 
+def lead_of(one: Rival, other: Rival) -> float:
+    """In nats, over a rival with another number of levels.
+
+    In a clean record every partial flicker would pay for a level, though none rests there. The
+    final chain has partial states for those. So detail within a step counts little, and a level
+    that divides a step must gain more than the misfit of real noise can.
+    """
+    poorer, richer = sorted((one, other), key=lambda x: len(x.model.chain.levels))
+    step = float(np.diff(poorer.model.chain.levels).max(initial=0))
+    lead = richer.score(step / MAX_SNR) - poorer.score(step / MAX_SNR)
+    if richer.model.step < (1 - LIKE_STEPS) * poorer.model.step:
+        lead -= MISFIT_MARGIN * richer.model.record.n
+    return lead if one is richer else -lead
+
+
 def _climbed(
     tried: list[Rival], scales: Scales, neighbours: Callable[[Rival, Scales], Iterator[Model]]
 ) -> list[Rival]:
     *others, best = tried
     for model in neighbours(best, scales):
         rival = pruned(fitted(model))
-        # In a clean record every partial flicker would pay for a level, though none rests there.
-        richer = max(rival.model.chain.levels, best.model.chain.levels, key=len)
-        least = float(np.diff(richer).max()) / MAX_SNR
         changed = len(rival.model.chain.levels) != len(best.model.chain.levels)
-        if changed and rival.score(least) > best.score(least):
+        if changed and lead_of(rival, best) > 0:
             return _climbed([*others, best, rival], scales, neighbours)
         others.append(rival)
     return [*others, best]

@@ -27,6 +27,8 @@ STEP_PRICE = 12.0
 MOVE_PRICE = 1.5
 # The whole misfit is under this much for each window, however many moves there are.
 MISFIT = 0.015
+# It can make up this much of the difference between two scores, for each window.
+MISFIT_MARGIN = 0.001
 # A step of another size is that much rarer. It also pays for each visit, since stays scatter
 # about their level, and a second level close by would explain some of that.
 ODD_STEP, VISIT_PRICE = 4.0, 8.0

@@ -14,7 +14,7 @@ from neo_ai2._methods.refined.final.slow_noise import fast_and_slow_noise
 from neo_ai2._methods.refined.final.strictness import best_penalty, penalized
 from neo_ai2._methods.refined.model.convergence import Trial
 from neo_ai2._methods.refined.model.em import maximize
-from neo_ai2._methods.refined.model.restraints import Restraints, hold
+from neo_ai2._methods.refined.model.restraints import hold
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.model.stays import Stays
 from neo_ai2._methods.refined.terms.background import Background
@@ -31,8 +31,9 @@ def final_fit(first: Trial, stays: Stays, background: Background) -> Trial:
     if not first.model.step:
         return Trial.of(replace(first.improved(), background=background))
     runs = first.evidence.runs
-    noise = fast_and_slow_noise(replace(first.model, background=background), runs)
-    model = maximize(replace(first.model, restraints=Restraints(*noise)), first.evidence)
+    fast, slow = fast_and_slow_noise(replace(first.model, background=background), runs)
+    restraints = replace(first.model.restraints, fast=fast, slow=slow)
+    model = maximize(replace(first.model, restraints=restraints), first.evidence)
     model = replace(model, background=background, chain=with_hidden_states(model, runs))
     trial = _refitted(model, stays, ROUNDS[0])
     trial = _refitted(trial.improved(), Stays.of(trial), ROUNDS[1])
@@ -45,7 +46,8 @@ def final_fit(first: Trial, stays: Stays, background: Background) -> Trial:
 
 def _refitted(model: Model, stays: Stays, rounds: int) -> Trial:
     """With the levels anchored where these stays rest."""
-    chain, anchors = model.chain, np.where(stays.measured & (not model.fixed), stays.levels, np.nan)
+    chain, measured = model.chain, stays.measured & (not model.fixed)
+    anchors = np.where(measured, stays.levels, model.restraints.anchors)
     restraints = replace(model.restraints, least_sd=stays.noise, anchors=anchors)
     sd = np.maximum(chain.sd, stays.noise)
     levels = restraints.anchored(chain.levels, sd, model.step)

@@ -81,7 +81,7 @@ def measured(excerpt: Excerpt, chain: Chain, upward_opens: bool) -> tuple[float,
         1,
     )
     step = excerpt.model.record.step
-    rates, false_lengths = false_events(excerpt, chain)
+    false, false_lengths = false_events(excerpt, chain)
     # Brief dwells last whole steps, so the dead time lies halfway between two of their lengths.
     dead_time = (np.ceil(max(x.dead_time for x in curves) - 1e-6) - 0.5) * step + 0.5
     return max(max(x.length_at(RESOLVED) for x in curves) * step, 1), Detection(
@@ -89,7 +89,7 @@ def measured(excerpt: Excerpt, chain: Chain, upward_opens: bool) -> tuple[float,
         found,
         np.maximum(lengths + excess, 1) * step,
         spread * step,
-        rates[order] / step,
+        false[order] / (np.count_nonzero(~np.isnan(excerpt.samples.values)) * step),
         false_lengths[order] * step,
         float(dead_time),
     )

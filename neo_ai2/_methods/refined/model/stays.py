@@ -17,12 +17,10 @@ from neo_ai2._numerics.runs import EXCLUDED
 EDGE_RISES, EDGE_SHARE = 0.8, 0.2
 # Stays scatter about their level by this share of a step.
 OWN_AMPLITUDE = 0.04
-# Up to this share, or this share of the noise, the scatter may be that of missed events.
-EXACT, EXACT_SDS = 0.05, 0.25
-# From this share on, at any level, it is the channel's own, however strong the noise.
-NEVER_EXACT = 0.2
 # A stay of this many resolutions is found whatever the noise does, so its mean is not selected.
 SURE_RESOLUTIONS = 3
+# A brief stay may fall short of its level by as much as if it lacked this many rise times.
+SETTLING_RISES = 2
 # A level is the mode of a histogram that is blurred by the noise, or by this share of a step.
 BLUR, BINS = 0.15, 257
 # Fewer samples say nothing of the noise.
@@ -76,7 +74,7 @@ class Stays:
         """The precision of each sure stay as a measure of its level, in steps; 0 for the others."""
         model = self.model
         # A brief stay may be a partial one, or a flicker that was not resolved.
-        partial = np.minimum(model.resolution / self.size, 1)
+        partial = np.minimum(max(model.resolution, SETTLING_RISES * model.record.rise) / self.size, 1)
         noise = model.chain.sd[self.level] / model.step
         return np.asarray(self.sure / (OWN_AMPLITUDE**2 + noise**2 / self.size + partial**2))
 
@@ -139,16 +137,6 @@ class Stays:
     def scatter(self) -> Floats:
         """The standard deviation of the stays' means at each level, beyond what noise explains."""
         return np.sqrt(np.maximum(self._mean(self._excess, self.size), 0))
-
-    @property
-    def exact(self) -> bool:
-        """Whether the sure stays lie at their levels as closely as the noise lets them."""
-        weights, step = self.size * self.sure, self.model.step
-        counted = np.bincount(self.level, self.sure, len(self.time)) > FEW_SAMPLES
-        if np.any(counted & (self._mean(self._excess, weights) > (NEVER_EXACT * step) ** 2)):
-            return False
-        scatter = max(EXACT * step, EXACT_SDS * self.noise.min())
-        return bool(weights @ self._excess <= weights.sum() * scatter**2)
 
     @cached_property
     def _excess(self) -> Floats:

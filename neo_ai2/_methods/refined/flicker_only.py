@@ -1,19 +1,23 @@
-"""A fresh start for a record whose events are all too brief to rest at their level.
+"""The levels of a record whose events are all too brief to rest at theirs.
 
-The chain may then take their rounded tips for one level and their flanks for another, and exclude
-the deepest as spikes. Only their shapes tell their amplitude.
+The overview may then take their rounded tips for one level and their flanks for another, and
+exclude the deepest as spikes. Only their shapes tell their amplitude.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from neo_ai2._core.findings import Finding
-from neo_ai2._core.trace import PIECE
+from neo_ai2._core.fit import Fit
+from neo_ai2._core.trace import PIECE, Trace
 from neo_ai2._events.excerpts import Sweep, sample_of
 from neo_ai2._events.gauging import FLOORS, TOLERABLE_MISFIT, instrument_of, with_usual_amplitudes
 from neo_ai2._events.stays import Stays
+from neo_ai2._methods.refined.model.convergence import Trial
+from neo_ai2._methods.refined.model.restraints import Restraints
+from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.chains.hmm import Chain
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.noise import core_sd
 from neo_ai2._numerics.runs import EXCLUDED, Runs
@@ -28,14 +32,13 @@ FEWEST_PEAKS = 10
 # The peaks must be this one-sided, and account for this share of the chain's events. If none of
 # those can be a lasting opening of a small channel, the second share will do.
 MOST, MANY = 0.8, 0.3
-# As shares of the step: the chain's level stands if the events are no further out than the first,
-# and several of its levels do if the events' quartiles are further apart than the second.
-TOLERANCE, ONE_KIND = 0.07, 0.15
+# Several of the chain's levels stand if the events' quartiles are this share of their depth apart.
+ONE_KIND = 0.15
 # An excluded stretch is read again if it is briefer than this many rise times, and nothing in it
 # goes further than this many usual peaks.
 RECLAIMED_RISES, RECLAIMED_PEAKS = 200, 1.6
-# What the chain has said of its own levels and counts.
-OUTDATED = ("amplitude_unresolved", "closed_level", "few_transitions", "missed_events", "poor_fit")
+# In samples. With a shorter rise time there is no filter to speak of.
+LEAST_RISE = 1.5
 
 
 @dataclass(frozen=True)
@@ -47,40 +50,67 @@ class Peaks:
     height: float
 
 
-def started_afresh(sweeps: list[Sweep], rise: float) -> list[Sweep]:
-    """With two levels, the second at the events' own amplitude; as given if that mends nothing."""
-    resting = _resting_levels(sweeps, rise)
+def with_flicker_levels(first: Trial) -> Model | None:
+    """Two levels, anchored at rest and at the events' own amplitude; None for any other record."""
+    model, record = first.model, first.model.record
+    if not model.step or record.rise < LEAST_RISE:
+        return None
+    sweep = _as_sweep(first)
+    resting = _resting_levels(sweep, record.rise)
     if not len(resting):
-        return sweeps
-    peaks = _peaks(sweeps, int(resting[0]), MOST if len(resting) > 1 else MANY, rise)
+        return None
+    peaks = _peaks(sweep, int(resting[0]), MOST if len(resting) > 1 else MANY, record.rise)
     if peaks is None:
-        return sweeps
-    fresh = [_at_half_height(sweep, peaks, rise) for sweep in sweeps]
-    gauge, sample = instrument_of(fresh, rise, FLOORS[:1])
+        return None
+    fresh = _at_half_height(sweep, peaks, record.rise)
+    gauge, sample = instrument_of([fresh], record.rise, FLOORS[:1])
     if gauge.misfit > TOLERABLE_MISFIT:
-        return sweeps
-    stays, moving = Stays.of(sample, with_usual_amplitudes(gauge, sample)), _moving(fresh[0], peaks)
+        return None
+    stays, moving = Stays.of(sample, with_usual_amplitudes(gauge, sample)), int(peaks.height > 0)
     depths = stays.posterior.amplitude[stays.levels == moving] - gauge.levels[1 - moving]
     if len(depths) < FEWEST_PEAKS:
-        return sweeps
+        return None
     low, depth, high = np.percentile(depths / peaks.height, [25, 50, 75])
-    levels = sweeps[0].fit.levels
-    # A filter only ever makes events look shallower.
-    shallow = depth > (1 + TOLERANCE) * np.max((levels - peaks.rest) / peaks.height)
-    reclaimed = sum(map(_excluded, fresh)) < sum(map(_excluded, sweeps))
-    if not (high - low < ONE_KIND * depth if len(levels) > 2 else shallow or reclaimed):
-        return sweeps
-    return [_at_depth(sweep, moving, depth * peaks.height) for sweep in fresh]
+    if depth <= 0 or (len(model.chain.levels) > 2 and high - low > ONE_KIND * depth):
+        return None
+    levels = model.chain.levels[0] + peaks.rest + np.sort([0, depth * peaks.height])
+    runs = fresh.fit.runs
+    time = np.bincount(runs.states + 1, runs.lengths, 3)[1:]
+    leaving = np.minimum(len(runs.states) / 2 / (time + 1), 0.5)
+    excluded = np.flatnonzero(runs.states == EXCLUDED)
+    artefacts = model.background.artefacts
+    kept = np.isin(np.searchsorted(runs.edges, artefacts[:, 0], "right") - 1, excluded)
+    return replace(
+        model,
+        background=replace(model.background, artefacts=artefacts[kept]),
+        chain=Chain.simple(levels, float(model.chain.sd[resting[0]]), leaving),
+        growth=0.0,
+        restraints=Restraints(anchors=levels),
+    )
 
 
-def _resting_levels(sweeps: list[Sweep], rise: float) -> Ints:
+def _as_sweep(first: Trial) -> Sweep:
+    """The whole record less its background, with the lowest level as the closed one."""
+    background, chain = first.model.background.unexcluded, first.model.chain
+    record = background.record
+
+    def read(start: int, stop: int) -> Floats:
+        begin, end = start - start % record.block, stop + -stop % record.block
+        return background.corrected(begin, end)[start - begin : stop - begin].astype(np.float64)
+
+    closed = Curve.constant(chain.levels[0])
+    noise = chain.sd / np.sqrt(record.rise)
+    fit = Fit(first.evidence.runs, chain.levels - chain.levels[0], closed, noise, record.rise)
+    return Sweep(Trace(record.n, record.rate, read), fit)
+
+
+def _resting_levels(sweep: Sweep, rise: float) -> Ints:
     """The main one first; none if the current also rests far from that."""
-    fit = sweeps[0].fit
+    fit, runs = sweep.fit, sweep.fit.runs
     brief, long = np.zeros((2, len(fit.levels) + 1))
-    for runs in (sweep.fit.runs for sweep in sweeps):
-        lasting = runs.lengths >= RESTING_RISES * rise
-        np.add.at(long, runs.states, runs.lengths * lasting)
-        np.add.at(brief, runs.states, runs.lengths * ~lasting)
+    lasting = runs.lengths >= RESTING_RISES * rise
+    np.add.at(long, runs.states, runs.lengths * lasting)
+    np.add.at(brief, runs.states, runs.lengths * ~lasting)
     rest = int(np.argmax(long[:-1]))
     far = np.abs(fit.levels - fit.levels[rest]) > NEAR_SDS * fit.noise[rest]
     attested = (long > RESTING_SHARE * (brief + long))[:-1]
@@ -88,13 +118,10 @@ def _resting_levels(sweeps: list[Sweep], rise: float) -> Ints:
     return np.extract(attested[order] & attested[rest] & ~np.any(far & attested), order)
 
 
-def _peaks(sweeps: list[Sweep], level: int, share: float, rise: float) -> Peaks | None:
+def _peaks(sweep: Sweep, level: int, share: float, rise: float) -> Peaks | None:
     """None unless they are what the chain has taken for its events and its spikes."""
-    everything = [
-        Sweep(x.trace, replace(x.fit, runs=x.fit.runs.relabelled(_kept_or_other(x, level, rise))))
-        for x in sweeps
-    ]
-    sample = sample_of(everything, 1)
+    runs = sweep.fit.runs.relabelled(_kept_or_other(sweep, level, rise))
+    sample = sample_of([Sweep(sweep.trace, replace(sweep.fit, runs=runs))], 1)
     if np.isnan(sample.samples).all():
         return None
     rest = float(np.nanmedian(sample.samples))
@@ -116,17 +143,8 @@ def _kept_or_other(sweep: Sweep, level: int, rise: float) -> Ints:
     return np.where(disturbed, EXCLUDED, runs.states != level)
 
 
-def _moving(sweep: Sweep, peaks: Peaks) -> int:
-    """The events' state: they are openings if they go the way that the chain's openings do."""
-    return int(peaks.height * sweep.fit.levels[-1] > 0)
-
-
-def _excluded(sweep: Sweep) -> int:
-    return int(np.count_nonzero(sweep.fit.runs.states == EXCLUDED))
-
-
 def _at_half_height(sweep: Sweep, peaks: Peaks, rise: float) -> Sweep:
-    fit, n, moving = sweep.fit, sweep.trace.n, _moving(sweep, peaks)
+    fit, n, moving = sweep.fit, sweep.trace.n, int(peaks.height > 0)
 
     def away(start: int, stop: int) -> Floats:
         return (sweep.corrected(start, stop) - peaks.rest) / peaks.height
@@ -146,33 +164,9 @@ def _at_half_height(sweep: Sweep, peaks: Peaks, rise: float) -> Sweep:
     closed = peaks.rest + (1 - moving) * peaks.height
     fit = replace(
         fit,
-        runs=Runs.joined(pieces).closed_within(sweep.trace.closed),
+        runs=Runs.joined(pieces),
         levels=np.array([0, (2 * moving - 1) * peaks.height]),
         baseline=fit.baseline + Curve.constant(closed),
         noise=np.full(2, peaks.noise),
-        # A filter alone hides what is shorter than about half its rise time.
-        resolution=max(0.54 * rise, 1),
-        gating=None,
     )
-    return Sweep(sweep.trace, fit)
-
-
-def _at_depth(sweep: Sweep, moving: int, depth: float) -> Sweep:
-    fit, step = sweep.fit, (2 * moving - 1) * depth
-    outdated = OUTDATED if _excluded(sweep) else (*OUTDATED, "excluded")
-    message = (
-        "no event lasts long enough to rest at its level, so the amplitude is inferred from the "
-        "events' shapes and the filter"
-    )
-    findings = [finding for finding in fit.findings if finding.code not in outdated]
-    fit = replace(
-        fit,
-        levels=np.array([0, step]),
-        baseline=fit.baseline + Curve.constant((1 - moving) * (fit.levels[1] - step)),
-        findings=(*findings, Finding("amplitude_unresolved", "check", message, "levels=")),
-    )
-    if fit.open_probability is not None:
-        states = fit.runs.expand()
-        chance = np.where(states == EXCLUDED, np.nan, states).astype(fit.open_probability.dtype)
-        fit = replace(fit, open_probability=chance)
     return Sweep(sweep.trace, fit)
