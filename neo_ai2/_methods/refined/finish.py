@@ -6,8 +6,7 @@ import numpy as np
 
 from neo_ai2._core.fit import Fit, KappaSweep, Options
 from neo_ai2._methods.refined.edges import at_recorded_rate, cleaned
-from neo_ai2._methods.refined.final.excerpt import Excerpt
-from neo_ai2._methods.refined.final.pulses import measured
+from neo_ai2._methods.refined.final.detection import measured
 from neo_ai2._methods.refined.findings import findings_by_sweep
 from neo_ai2._methods.refined.learning import Learnt
 from neo_ai2._methods.refined.model.signal_model import Model
@@ -22,13 +21,12 @@ from neo_ai2._numerics.runs import EXCLUDED
 
 def fits_of(learnt: Learnt, options: Options, posterior: bool) -> list[Fit]:
     model, evidence, stays = learnt.trial.model, learnt.trial.evidence, learnt.stays
-    record, chain, numbering = model.record, model.chain, Numbering.of(learnt, options)
+    record, numbering = model.record, Numbering.of(learnt, options)
     runs, kappas = cleaned(model, evidence.runs), kappa_sweep(model.background)
     findings = findings_by_sweep(learnt, numbering, options)
-    sources, gating = numbering.sources, len(chain.levels) > 1 and len(numbering.levels) > 1
-    resolution, detection = np.nan, None
-    if gating:
-        resolution, detection = measured(Excerpt.of(model, runs), chain, numbering.states[0] == 0)
+    sources, resolution, detection = numbering.sources, np.nan, None
+    if learnt.bench and len(numbering.levels) > 1:
+        resolution, detection = measured(learnt.bench, numbering.states[0] <= numbering.states[-2])
     fits = []
     for sweep, trace in enumerate(record.traces):
         found = at_recorded_rate(model, runs, sweep)

@@ -10,6 +10,7 @@ from neo_ai2._core.trace import Trace
 from neo_ai2._methods.refined.choice.contest import Contest, contest
 from neo_ai2._methods.refined.choice.level_count import with_at_least
 from neo_ai2._methods.refined.final.decoding import final_fit
+from neo_ai2._methods.refined.final.pulses import Bench
 from neo_ai2._methods.refined.flicker_only import with_flicker_levels
 from neo_ai2._methods.refined.hints import with_given_levels
 from neo_ai2._methods.refined.model.convergence import Trial
@@ -28,12 +29,14 @@ MISLEADING_HUM = 0.5
 
 @dataclass(frozen=True)
 class Learnt:
-    """The final fit and its stays; the contest behind it; and how many levels the data bear out."""
+    """The final fit and its stays; the contest behind it; how many levels the data bear out; and
+    the bench that measures its limits, if there are several."""
 
     trial: Trial
     stays: Stays
     contest: Contest
     supported: int
+    bench: Bench | None
 
 
 def learn(traces: Sequence[Trace], options: Options) -> Learnt:
@@ -49,13 +52,13 @@ def learn(traces: Sequence[Trace], options: Options) -> Learnt:
         if mended := episodic or again.score > chosen.score - chosen.margin:
             chosen, (trial, supported) = again, _first_look(again, options)
         model = with_own_background(trial, stays := Stays.of(trial), hum=mended)
-    trial = final_fit(trial, stays, model.background)
+    trial, bench = final_fit(trial, stays, model.background)
     visited = np.count_nonzero(np.bincount(trial.evidence.runs.states + 1)[1:])
     if supported > 1 >= visited and options.levels is None and options.n_levels is None:
         # On the samples, all that had looked like gating has turned out to be spikes.
         trial, supported = at_full_bandwidth(chosen.without_gating, chosen.background), 1
-        trial = Trial.of(with_own_background(trial, Stays.of(trial)))
-    return Learnt(trial, Stays.of(trial), chosen, supported)
+        trial, bench = Trial.of(with_own_background(trial, Stays.of(trial))), None
+    return Learnt(trial, Stays.of(trial), chosen, supported, bench)
 
 
 def _first_look(chosen: Contest, options: Options) -> tuple[Trial, int]:

@@ -15,7 +15,7 @@ from neo_ai2._numerics.jit import kernel
 
 LANES = 64
 # Chances are kept above this, since products that underflow are very slow.
-TINY = np.float32(1e-15)
+TINY = np.float32(1e-12)
 # Even at a signal-to-noise ratio of 0.5, this many samples outweigh any prior.
 RUN_UP = 256
 # This many do so where the levels are CLEAR standard deviations apart, and have one state each.
@@ -151,7 +151,8 @@ def posterior(
     chance = np.zeros((length, found.density.shape[1], lanes), np.float32)
     counts = np.zeros((rows if sweeps[-1] else 1, n_states, n_states, lanes), np.float32)
     ends = np.minimum(n - length * np.arange(lanes), length).astype(np.float32)
-    _smooth(found.samples, found.density, *_compact(chain), found.belief, ends, chance, counts)
+    columns, transition = _compact(chain)
+    _smooth(found.samples, found.density, columns, transition, columns, found.belief, ends, chance, counts)
     mean, rounded, best = np.empty((3, length, lanes), np.float32)
     moments = np.zeros((rows, n_levels, 4, lanes), np.float32)
     own = slice(found.run_up // cell, None)
@@ -181,6 +182,21 @@ def posterior(
         _in_order(best.astype(np.int8), n),  # type: ignore[arg-type]
         chance[:, :n_levels],
     )
+
+
+def best_levels(chain: Chain, samples: Floats, emission: Emission, inner: slice) -> Ints:
+    """Just `Posterior.best`, which is 0 at a gap."""
+    found = _forward(chain, samples, emission, inner, full=False)
+    _, n_states, lanes = found.belief.shape
+    # With each state's chance added to its level's at once, partial states need no column.
+    chance = np.zeros((found.length, len(chain.levels), lanes), np.float32)
+    counts, ends = np.zeros((0, n_states, n_states, lanes), np.float32), np.zeros(lanes, np.float32)
+    owners = chain.level_of.astype(np.uint8)
+    _smooth(found.samples, found.density, *_compact(chain), owners, found.belief, ends, chance, counts)
+    best, top = np.zeros((found.length, lanes), np.int8), chance[:, 0]
+    for level in range(1, len(chain.levels)):
+        best[chance[:, level] > top], top = level, np.maximum(top, chance[:, level])
+    return _in_order(best, inner.stop - inner.start)  # type: ignore[arg-type, return-value]
 
 
 @functools.cache
@@ -275,14 +291,16 @@ def _smooth(
     density: Floats,
     level_of: Ints,
     transition: Floats,
+    owners: Ints,
     belief: Floats,
     ends: Floats,
     chance: Floats,
     counts: Floats,
 ) -> None:
-    """The backward pass. `counts` still lacks the factor `transition`.
+    """The backward pass. A state adds to the column of `chance` that `owners` has for it, and
+    `counts` still lacks the factor `transition`.
 
-    A lane counts the moves into its own samples, of which it has `ends`.
+    A lane counts the moves into its own samples, of which it has `ends`, unless `counts` is empty.
     """
     _, states, lanes = belief.shape
     length, tiny = len(chance), np.float32(1e-30)
@@ -310,11 +328,11 @@ def _smooth(
                 total[i] = np.float32(1) / total[i]
             row, place = (own + 1) * len(counts) // length, np.float32(own + 1)
             for a in range(states):
-                k = level_of[a]
+                k = owners[a]
                 if own >= 0:
                     for i in range(LANES):
                         chance[own, k, i] += belief[t, a, i] * total[i] * later[a, i]
-                if own + 1 < length:
+                if own + 1 < length and len(counts):
                     for i in range(LANES):
                         weight[i] = belief[t, a, i] * total[i] * np.float32(place < ends[i])
                     for b in range(states):

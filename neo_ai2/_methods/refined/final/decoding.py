@@ -10,8 +10,9 @@ import numpy as np
 
 from neo_ai2._methods.refined.final.excerpt import Excerpt
 from neo_ai2._methods.refined.final.hidden_states import with_hidden_states
+from neo_ai2._methods.refined.final.pulses import Bench
 from neo_ai2._methods.refined.final.slow_noise import fast_and_slow_noise
-from neo_ai2._methods.refined.final.strictness import best_penalty, penalized
+from neo_ai2._methods.refined.final.strictness import strict_chain
 from neo_ai2._methods.refined.model.convergence import Trial
 from neo_ai2._methods.refined.model.em import maximize
 from neo_ai2._methods.refined.model.restraints import hold
@@ -19,32 +20,35 @@ from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.model.stays import Stays
 from neo_ai2._methods.refined.terms.background import Background
 
-# The levels are measured twice, and each time followed by this many rounds of EM. Where dwells are
-# plain that is enough, and more would only read the misfit of a real record as gating.
-ROUNDS = (2, 1)
+# Where dwells are plain, this many rounds of EM are enough before the levels are measured again,
+# and one after. More would only read the misfit of a real record as gating.
+ROUNDS = 1
 # Where noise hides the levels EM crawls, and gets up to this many more.
 FAINT_ROUNDS = 20
 
 
-def final_fit(first: Trial, stays: Stays, background: Background) -> Trial:
-    """`first` is a look at the samples without taps, and has these `stays`."""
+def final_fit(first: Trial, stays: Stays, background: Background) -> tuple[Trial, Bench | None]:
+    """`first` is a look at the samples without taps, and has these `stays`. With more than one
+    level, the fit comes with a bench on which to measure its limits."""
     if not first.model.step:
-        return Trial.of(replace(first.improved(), background=background))
+        return Trial.of(replace(first.improved(), background=background)), None
     runs = first.evidence.runs
     fast, slow = fast_and_slow_noise(replace(first.model, background=background), runs)
     restraints = replace(first.model.restraints, fast=fast, slow=slow)
     model = maximize(replace(first.model, restraints=restraints), first.evidence)
     model = replace(model, background=background, chain=with_hidden_states(model, runs))
-    trial = _refitted(model, stays, ROUNDS[0])
-    trial = _refitted(trial.improved(), Stays.of(trial), ROUNDS[1])
+    trial = Trial.of(_anchored(model, stays))
+    for _ in range(ROUNDS):
+        trial = Trial.of(trial.improved())
+    trial = Trial.of(_anchored(trial.improved(), Stays.of(trial)))
     faintness = 1 - hold(trial.model.chain.sd, trial.model.step).min()
     trial = trial.continued(int(FAINT_ROUNDS * faintness**2))
-    model = trial.model
-    penalty = best_penalty(Excerpt.of(model, trial.evidence.runs))
-    return Trial.of(replace(model, chain=penalized(model.chain, penalty)))
+    excerpt = Excerpt.of(trial.improved(), trial.evidence.runs)
+    chain, false = strict_chain(excerpt)
+    return Trial.of(replace(excerpt.model, chain=chain)), Bench(excerpt, chain, false)
 
 
-def _refitted(model: Model, stays: Stays, rounds: int) -> Trial:
+def _anchored(model: Model, stays: Stays) -> Model:
     """With the levels anchored where these stays rest."""
     chain, measured = model.chain, stays.measured & (not model.fixed)
     anchors = np.where(measured, stays.levels, model.restraints.anchors)
@@ -52,7 +56,4 @@ def _refitted(model: Model, stays: Stays, rounds: int) -> Trial:
     sd = np.maximum(chain.sd, stays.noise)
     levels = restraints.anchored(chain.levels, sd, model.step)
     levels = levels if np.all(np.diff(levels) > 0) else chain.levels
-    trial = Trial.of(replace(model, chain=replace(chain, levels=levels, sd=sd), restraints=restraints))
-    for _ in range(rounds):
-        trial = Trial.of(trial.improved())
-    return trial
+    return replace(model, chain=replace(chain, levels=levels, sd=sd), restraints=restraints)

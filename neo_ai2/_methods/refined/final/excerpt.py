@@ -8,13 +8,15 @@ import numpy as np
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.record import PIECE
 from neo_ai2._numerics.arrays import Floats, Ints
-from neo_ai2._numerics.chains.forward_backward import SHORT_RUN_UP, Emission, posterior
+from neo_ai2._numerics.chains.forward_backward import SHORT_RUN_UP, Emission, best_levels
 from neo_ai2._numerics.chains.hmm import Chain
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._numerics.threads import ordered_map
 
 # An excerpt has up to this many pieces of the record.
 PIECES = 8
+# Samples are picked in stretches of this many, which outlast the colour of the noise.
+STRETCH = 1024
 # An edge reaches this many rise times into a dwell.
 EDGE_RISES = 1.0
 # Fewer samples than this do not show the noise of a level.
@@ -34,8 +36,15 @@ class Samples:
     def __getitem__(self, index: Ints | slice) -> "Samples":
         return Samples(self.values[index], self.loudness[index])
 
+    def spread(self, count: int, shift: int = 0) -> "Samples":
+        """So many, in long unbroken stretches from all over; reused if there are too few."""
+        stretches = -(-count // STRETCH)
+        apart = max(len(self) // max(stretches, 1), STRETCH)
+        firsts = np.arange(stretches) * apart + shift
+        return self[(firsts[:, None] + np.arange(STRETCH)).ravel()[:count] % len(self)]
+
     def decoded(self, chain: Chain) -> Ints:
-        """The most probable level at each sample."""
+        """The most probable level at each sample; 0 at a gap."""
         cell, n = SHORT_RUN_UP, len(self)
         values = np.pad(self.values, (0, -n % cell), constant_values=np.nan)
         loudness = np.pad(self.loudness, (0, -n % cell)).reshape(-1, cell).mean(axis=1)
@@ -44,7 +53,7 @@ class Samples:
 
         def work(start: int) -> Ints:
             inner = slice(start, min(start + PIECE, len(values)))
-            return posterior(chain, values, Emission(means, sds, cell), inner, np.zeros(1, int)).best
+            return best_levels(chain, values, Emission(means, sds, cell), inner)
 
         return np.concatenate(list(ordered_map(work, range(0, len(values), PIECE))))[:n]
 
@@ -82,6 +91,10 @@ class Excerpt:
     def reach(self) -> int:
         """How many samples an edge reaches into a dwell."""
         return int(EDGE_RISES * self.model.record.rise) + 1
+
+    @property
+    def events(self) -> float:
+        return len(self.runs.states) / 2
 
     @cached_property
     def noise(self) -> list[Samples]:

@@ -5,7 +5,7 @@ does. So the noise at a level, turned upside down and decoded as the record is, 
 events, whatever its colour and its tails.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,49 +23,69 @@ FEW_EVENTS = 100
 PENALTY_COST = 0.015
 # Merits that differ by less than one event and this share of all are about as good.
 AS_GOOD = 0.002
+# Events are counted in as much of the excerpt as holds this many.
+COUNTED_EVENTS = 600
+
+
+@dataclass(frozen=True)
+class FalseEvents:
+    """How many an excerpt holds, and their mean length in samples: downwards, and upwards."""
+
+    count: Floats
+    length: Floats
 
 
 
-def penalized(chain: Chain, penalty: float) -> Chain:
-    """With the odds of an event, which is two changes of level, lowered by `penalty` nats."""
+def penalized(chain: Chain, penalty: float, events: float) -> Chain:
+    """With the odds of an event, which is two changes of level, lowered by `penalty` nats, and
+    those of a full one by a little more if the chain has learnt from few `events`."""
     changes = chain.level_of[:, None] != chain.level_of
-    transition = chain.transition * np.where(changes, np.exp(-penalty / 2), 1)
+    full = np.arange(len(changes)) < len(changes) - len(chain.partial)
+    nats = penalty + np.outer(full, full) * min(np.sqrt(FEW_EVENTS / events), 1)
+    transition = chain.transition * np.exp(-nats * changes / 2)
     return replace(chain, transition=transition + np.diag(1 - transition.sum(axis=1)))
 
 
-def best_penalty(excerpt: Excerpt) -> float:
-    """That under which the chain finds the most true events, less the false ones.
+def strict_chain(excerpt: Excerpt) -> tuple[Chain, FalseEvents]:
+    """The chain that finds the most true events less the false ones, and its false events.
 
     Each penalty is weighted by its merit, so that the answer does not jump where two are tied.
     """
-    merits: list[float] = []
-    events = len(excerpt.runs.states) / 2
-    doubt, penalties = 1 + AS_GOOD * events, PENALTIES + min(np.sqrt(FEW_EVENTS / events), 1)
-    for penalty in penalties:
-        chain = penalized(excerpt.model.chain, penalty)
-        false = float(false_events(excerpt, chain)[0].sum())
-        if not false and not merits:
-            return float(penalty)
-        found = len(Runs.of(excerpt.samples.decoded(chain)).states) / 2
-        merits.append(found - 2 * false - PENALTY_COST * events * penalty)
-        # No stricter chain can gain more than the false events that are left.
-        if not false or merits[-1] < max(merits) - 3 * doubt:
+    events = excerpt.events
+    samples = excerpt.samples.spread(int(len(excerpt.samples) * min(COUNTED_EVENTS / events, 1)))
+    doubt = 1 + AS_GOOD * events
+
+    def tried(penalty: float) -> tuple[Chain, FalseEvents]:
+        chain = penalized(excerpt.model.chain, penalty, events)
+        return chain, false_events(excerpt, chain)
+
+    def found(chain: Chain) -> float:
+        return len(Runs.of(samples.decoded(chain)).states) / 2 * len(excerpt.samples) / len(samples)
+
+    chain, false = first = tried(0)
+    if 2 * false.count.sum() <= PENALTY_COST * events * PENALTIES[1]:
+        return first
+    merits = [found(chain) - 2 * false.count.sum()]
+    for penalty in PENALTIES[1:]:
+        chain, false = tried(penalty)
+        merits.append(found(chain) - 2 * false.count.sum() - PENALTY_COST * events * penalty)
+        if not false.count.any() or merits[-1] < max(merits) - 3 * doubt:
             break
     weights = np.exp((np.array(merits) - max(merits)) / doubt)
-    return float(np.average(penalties[: len(merits)], weights=weights))
+    return tried(float(np.average(PENALTIES[: len(merits)], weights=weights)))
 
 
-def false_events(excerpt: Excerpt, chain: Chain) -> tuple[Floats, Floats]:
-    """How many the excerpt holds, and their mean length in samples: downwards, and upwards."""
+def false_events(excerpt: Excerpt, chain: Chain) -> FalseEvents:
     top, pools = len(chain.levels) - 1, excerpt.noise
     counts, samples = np.zeros((2, 2))
+    share = min(COUNTED_EVENTS / excerpt.events, 1)
     # Noise next to a transition only moves it.
     room = np.maximum(excerpt.runs.lengths - 2 * excerpt.model.resolution, 0)
     clear = np.bincount(excerpt.runs.states + 1, room, top + 2)[1:]
     for level, time in enumerate(clear):
         # An inner level has gating on both sides, so it borrows the noise of an outer one.
         source = level if level in (0, top) else max(0, top, key=lambda x: len(pools[x]))
-        noise = pools[source] if source == level else pools[source][: int(time) + 1]
+        noise = pools[source].spread(min(len(pools[source]), int(time * share) + 1))
         outward = noise.values * np.float32(chain.sd[level] / chain.sd[source] * (1 if source else -1))
         for row, way in enumerate((-1, 1)):
             if 0 <= level + way <= top:
@@ -74,4 +94,4 @@ def false_events(excerpt: Excerpt, chain: Chain) -> tuple[Floats, Floats]:
                 events = runs.lengths[(runs.states == 1) & ~runs.censored]
                 counts[row] += len(events) * time / len(noise)
                 samples[row] += events.sum() * time / len(noise)
-    return counts, samples / np.maximum(counts, 1e-30)
+    return FalseEvents(counts, samples / np.maximum(counts, 1e-30))

@@ -1,0 +1,105 @@
+"""The detection curve, the resolution and the dead time, measured with test pulses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+from scipy.special import ndtri
+
+from neo_ai2._core.detection import Detection
+from neo_ai2._methods.refined.final.pulses import Bench
+from neo_ai2._numerics.arrays import Floats, Ints
+
+# The length that is found half the time is first sought among these multiples of a rough
+# resolution, with so many pulses each. No pulse is made longer than the last number of samples.
+PILOT_LENGTHS, PILOT_PULSES, LONGEST = 2.0 ** np.arange(-2, 4.1, 0.5), 12, 2**14
+# The curve is measured at these multiples of that length, where it is steepest.
+LENGTHS = np.array([0.2, 0.4, 0.55, 0.7, 0.82, 0.94, 1.06, 1.2, 1.36, 1.55, 1.8, 2.1, 2.5, 3, 4, 6])
+PULSES = 100
+# The resolution lies where the curve is flat, so it gets more pulses, at these multiples of it.
+CLOSE_LENGTHS, CLOSE_PULSES = np.array([0.8, 0.93, 1.07, 1.25]), 600
+# The shares found at the resolution, and where detection is called complete.
+RESOLVED, COMPLETE = 0.9, 0.99
+# Lengths are called unbiased when they are off by less than this share on average.
+UNBIASED = 0.1
+
+
+@dataclass(frozen=True)
+class Curve:
+    """As one row of a `Detection`, from so many `pulses` of each length."""
+
+    lengths: Floats
+    pulses: Ints
+    found: Floats
+    mean: Floats
+    spread: Floats
+
+    @classmethod
+    def of(cls, *trials: tuple[Floats, Ints]) -> "Curve":
+        """From true lengths, and the rows of detected ones that go with them."""
+        columns = [(x, seen) for lengths, rows in trials for x, seen in zip(lengths, rows.T, strict=True)]
+        columns.sort(key=lambda column: column[0])
+        lengths, pulses = np.array([x for x, _ in columns]), np.array([len(x) for _, x in columns])
+        found = isotonic_regression([np.mean(x > 0) for _, x in columns], weights=pulses).x
+        hits = [seen[seen > 0] if seen.any() else np.array([max(x, 1)]) for x, seen in columns]
+        return cls(lengths, pulses, found, *np.array([(x.mean(), x.std()) for x in hits]).T)
+
+    def length_at(self, share: float) -> float:
+        """The length at which this share is found; twice the longest tried if it never is."""
+        found, lengths = np.r_[0, self.found, 1], np.r_[0, self.lengths, 2 * self.lengths[-1]]
+        above = int(np.argmax(found >= share))
+        return float(np.interp(share, found[above - 1 : above + 1], lengths[above - 1 : above + 1]))
+
+    @property
+    def dead_time(self) -> float:
+        """A dwell that appears this long comes from lengths that are all found, and unbiased."""
+        # Few pulses are missed at the last per cent, so it is extrapolated: the score of a pulse
+        # grows with the root of its length.
+        half, resolved = np.sqrt([self.length_at(0.5), self.length_at(RESOLVED)])
+        complete = (half + (resolved - half) * ndtri(COMPLETE) / ndtri(RESOLVED)) ** 2
+        bias = np.abs(self.mean / self.lengths - 1)
+        bias = isotonic_regression(bias, weights=self.found * self.pulses + 1e-6, increasing=False).x
+        unbiased = np.interp(-UNBIASED, -bias, self.lengths)
+        return float(max(complete + np.interp(complete, self.lengths, self.spread), unbiased))
+
+
+def measured(bench: Bench, upward_opens: bool) -> tuple[float, Detection]:
+    """The resolution and the detection curve, in recorded samples."""
+    order, step = slice(None, None, 1 if upward_opens else -1), bench.excerpt.model.record.step
+    curves = _curves(bench)[order]
+    lengths = np.union1d(*(curve.lengths for curve in curves))
+    found = [np.interp(lengths, np.r_[0, x.lengths], np.r_[0, x.found]) for x in curves]
+    excess = [np.interp(lengths, x.lengths, x.mean - x.lengths) for x in curves]
+    spread = [np.interp(lengths, x.lengths, x.spread) for x in curves]
+    analysed = np.count_nonzero(~np.isnan(bench.excerpt.samples.values)) * step
+    # Brief dwells last whole steps, so the dead time lies halfway between two of their lengths.
+    dead_time = (np.ceil(max(x.dead_time for x in curves) - 1e-6) - 0.5) * step + 0.5
+    return max(max(x.length_at(RESOLVED) for x in curves) * step, 1), Detection(
+        lengths=lengths * step,
+        found=np.array(found),
+        mean=np.maximum(lengths + np.array(excess), 1) * step,
+        spread=np.array(spread) * step,
+        false_rate=bench.false.count[order] / analysed,
+        false_length=bench.false.length[order] * step,
+        dead_time=float(dead_time),
+    )
+
+
+def _curves(bench: Bench) -> list[Curve]:
+    """For downward pulses, and for upward ones."""
+    rough = min(bench.excerpt.model.resolution, LONGEST / PILOT_LENGTHS[-1])
+
+    def trial(upward: bool, lengths: Floats, count: int, scale: float) -> tuple[Floats, Ints]:
+        return lengths, bench.detected(upward, lengths, count, scale)
+
+    trials, scales = [], []
+    for upward in (False, True):
+        pilot = Curve.of(trial(upward, rough * PILOT_LENGTHS, PILOT_PULSES, rough))
+        half = float(np.clip(pilot.length_at(0.5), 0.25, LONGEST / LENGTHS[-1]))
+        scales.append(1.5 * half)
+        trials.append([trial(upward, half * LENGTHS, PULSES, scales[-1])])
+    resolutions = [Curve.of(*own).length_at(RESOLVED) for own in trials]
+    for upward, own, resolution in zip((False, True), trials, resolutions, strict=True):
+        if resolution > CLOSE_LENGTHS[0] * max(resolutions):
+            own.append(trial(upward, resolution * CLOSE_LENGTHS, CLOSE_PULSES, scales[upward]))
+    return [Curve.of(*own) for own in trials]
