@@ -10,6 +10,7 @@ import numpy as np
 
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.jit import kernel
+from neo_ai2._numerics.threads import ordered_map
 
 PREDICTORS = 4
 # What lies further out than this many standard deviations has no say in a variance or a prediction.
@@ -18,6 +19,8 @@ CLIP = 3.5
 SLOW, QUICK = 256, 6
 # The chance of turning from one of those to the other, and the chance of a lone outlier.
 SWITCH, OUTLIER = 0.002, 0.005
+# With fewer differences, starting a thread takes longer than it saves.
+THREADED_PAIRS = 2**14
 
 
 def log_likelihood_as_noise(values: Floats, kinds: Ints, least: float) -> float:
@@ -26,26 +29,34 @@ def log_likelihood_as_noise(values: Floats, kinds: Ints, least: float) -> float:
     No standard deviation is taken as under `least`. The variances are priced as in BIC.
     """
     values, kinds = values.astype(np.float32), kinds.astype(np.uint8)
-    count, total = int(kinds.max(initial=0)) + 1, 0.0
+    count, scales = int(kinds.max(initial=0)) + 1, []
     while len(values) > 1:
         pairs = len(values) // 2
         first, second = values[: 2 * pairs : 2], values[1::2]
         means, errors = (np.float32(np.sqrt(0.5)) * x for x in (first + second, first - second))
         joint = kinds[1::2] * (kinds[: 2 * pairs : 2] == kinds[1::2])
-        variances, counts = np.empty(count), np.zeros(count)
-        _variances(errors, joint, least**2, variances, counts)
-        if pairs > 8 * PREDICTORS:
-            _less_predicted(errors, means, joint, variances)
-            _variances(errors, joint, least**2, variances, counts)
-        total += _log_density(errors, joint, variances, least**2)
-        total -= counts @ np.log(variances) / 2 + np.log1p(counts).sum() / 2
+        scales.append((errors, means, joint))
         if len(values) % 2 and pairs > 1:
-            means, joint = (
-                np.r_[means, values[-1:] * np.float32(np.sqrt(2))],
-                np.r_[joint, kinds[-1:]],
-            )
+            means = np.r_[means, values[-1:] * np.float32(np.sqrt(2))]
+            joint = np.r_[joint, kinds[-1:]]
         values, kinds = means, joint
-    return total
+
+    def work(own: list[tuple[Floats, Floats, Ints]]) -> float:
+        return sum(_of_scale(*scale, count, least) for scale in own)
+
+    # The finest scale is as much work as all the others.
+    long = scales and len(scales[0][0]) > THREADED_PAIRS
+    return sum(ordered_map(work, [scales[:1], scales[1:]])) if long else work(scales)
+
+
+def _of_scale(errors: Floats, means: Floats, kinds: Ints, count: int, least: float) -> float:
+    variances, counts = np.empty(count), np.zeros(count)
+    _variances(errors, kinds, least**2, variances, counts)
+    if len(errors) > 8 * PREDICTORS:
+        _less_predicted(errors, means, kinds, variances)
+        _variances(errors, kinds, least**2, variances, counts)
+    prices = counts @ np.log(variances) / 2 + np.log1p(counts).sum() / 2
+    return float(_log_density(errors, kinds, variances, least**2) - prices)
 
 
 @kernel

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from event_support import FILTERED, RATE, flickering, with_true_states
+from neo_ai2._methods.events import with_brief_events
 
 from neo_ai2 import idealize, simulate
 from neo_ai2._core.fit import Options
 from neo_ai2._core.result import record_of
 from neo_ai2._events import excerpts
-from neo_ai2._methods.events import with_brief_events
 from neo_ai2._numerics.curves.curve import Curve
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from neo_ai2._core.fit import Fit, KappaSweep, Options
-from neo_ai2._methods.refined.edges import at_recorded_rate, cleaned
+from neo_ai2._methods.refined.edges import at_recorded_rate
 from neo_ai2._methods.refined.final.detection import measured
 from neo_ai2._methods.refined.findings import findings_by_sweep
 from neo_ai2._methods.refined.learning import Learnt
@@ -22,11 +22,11 @@ from neo_ai2._numerics.runs import EXCLUDED
 def fits_of(learnt: Learnt, options: Options, posterior: bool) -> list[Fit]:
     model, evidence, stays = learnt.trial.model, learnt.trial.evidence, learnt.stays
     record, numbering = model.record, Numbering.of(learnt, options)
-    runs, kappas = cleaned(model, evidence.runs), kappa_sweep(model.background)
-    findings = findings_by_sweep(learnt, numbering, options)
-    sources, resolution, detection = numbering.sources, np.nan, None
-    if learnt.bench and len(numbering.levels) > 1:
-        resolution, detection = measured(learnt.bench, numbering.states[0] <= numbering.states[-2])
+    runs, kappas, sources = evidence.runs, kappa_sweep(model.background), numbering.sources
+    bench = learnt.bench if len(numbering.levels) > 1 else None
+    limits = measured(bench, numbering.upward) if bench else None
+    resolution, detection = limits or (np.nan, None)
+    findings = findings_by_sweep(learnt, numbering, options, limits)
     fits = []
     for sweep, trace in enumerate(record.traces):
         found = at_recorded_rate(model, runs, sweep)
@@ -34,6 +34,8 @@ def fits_of(learnt: Learnt, options: Options, posterior: bool) -> list[Fit]:
         chance = None
         if posterior:
             chance = _open_probability(model, sweep, numbering.states[:-1] > 0)[: trace.n]
+            for start, stop in trace.closed:
+                chance[start:stop] = 0
             chance[found.expand() == EXCLUDED] = np.nan
         fits.append(
             Fit(

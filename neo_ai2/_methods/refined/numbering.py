@@ -27,6 +27,11 @@ class Numbering:
     states: Ints
     odds: float
 
+    @property
+    def upward(self) -> bool:
+        """Whether openings lead up the chain's levels."""
+        return bool(self.states[0] <= self.states[-2])
+
     @classmethod
     def of(cls, learnt: Learnt, options: Options) -> "Numbering":
         stays, model = learnt.stays, learnt.trial.model

@@ -118,7 +118,7 @@ class Record:
             means = window_means(read(start, stop), other.window)
             return means.reshape(-1, self.block // other.window)[:, : other.block].ravel()
 
-        other._kept, other._passes = np.concatenate(list(self.scan(work))), None
+        other._kept, other._passes = np.concatenate(list(self.scan(work, threaded=True))), None
         return other
 
     def read(self, start: int, stop: int) -> Floats:

@@ -152,7 +152,17 @@ def posterior(
     counts = np.zeros((rows if sweeps[-1] else 1, n_states, n_states, lanes), np.float32)
     ends = np.minimum(n - length * np.arange(lanes), length).astype(np.float32)
     columns, transition = _compact(chain)
-    _smooth(found.samples, found.density, columns, transition, columns, found.belief, ends, chance, counts)
+    _smooth(
+        found.samples,
+        found.density,
+        columns,
+        transition,
+        columns,
+        found.belief,
+        ends,
+        chance,
+        counts,
+    )
     mean, rounded, best = np.empty((3, length, lanes), np.float32)
     moments = np.zeros((rows, n_levels, 4, lanes), np.float32)
     own = slice(found.run_up // cell, None)
@@ -192,7 +202,9 @@ def best_levels(chain: Chain, samples: Floats, emission: Emission, inner: slice)
     chance = np.zeros((found.length, len(chain.levels), lanes), np.float32)
     counts, ends = np.zeros((0, n_states, n_states, lanes), np.float32), np.zeros(lanes, np.float32)
     owners = chain.level_of.astype(np.uint8)
-    _smooth(found.samples, found.density, *_compact(chain), owners, found.belief, ends, chance, counts)
+    _smooth(
+        found.samples, found.density, *_compact(chain), owners, found.belief, ends, chance, counts
+    )
     best, top = np.zeros((found.length, lanes), np.int8), chance[:, 0]
     for level in range(1, len(chain.levels)):
         best[chance[:, level] > top], top = level, np.maximum(top, chance[:, level])

@@ -144,7 +144,13 @@ def log_gain(taps: Floats) -> float:
 
 
 def improved_taps(
-    taps: Floats, roughness: Floats, correlation: Floats, error: float, ridge: float, cutoff: float, damping_cost: float
+    taps: Floats,
+    roughness: Floats,
+    correlation: Floats,
+    error: float,
+    ridge: float,
+    cutoff: float,
+    damping_cost: float,
 ) -> tuple[Floats, float]:
     """The taps under which the expected levels are most likely, and the change in squared error.
 

@@ -240,7 +240,9 @@ def _whole(
     )
     knots = np.linspace(0, ramp.trace.n - 1, KNOTS)
     gain = Curve(knots, scaling.gain(ramp.voltage(knots)))
-    part = Part(0, ramp.trace.n, levels, fit.noise, fit.resolution, gain=gain, detection=fit.detection)
+    part = Part(
+        0, ramp.trace.n, levels, fit.noise, fit.resolution, gain=gain, detection=fit.detection
+    )
     return replace(fit, parts=(part,))
 
 

@@ -59,7 +59,9 @@ def fit_held(method: Method, pieces: Sequence[Piece], options: Options, hinted: 
     ]
     # A piece with few events knows little of its resolution, and must not set the dead time.
     busiest = {fit.levels.tobytes(): fit for fit in sorted(fits, key=transitions_of)}
-    guides = [x if transitions_of(x) >= FEW_TRANSITIONS else busiest[x.levels.tobytes()] for x in fits]
+    guides = [
+        x if transitions_of(x) >= FEW_TRANSITIONS else busiest[x.levels.tobytes()] for x in fits
+    ]
     return [
         replace(fit, resolution=guide.resolution, detection=guide.detection)
         for fit, guide in zip(fits, guides, strict=True)

@@ -121,4 +121,8 @@ def _unpacked(thetas: Floats, bounds: Floats) -> tuple[Floats, Floats, Floats]:
     shares = np.exp(np.clip(np.pad(thetas[:, count + 1 :], ((0, 0), (0, 1))), -30, 30))
     more = ((0, 0), (0, MAX_COMPONENTS - count))
     shares = np.pad(shares / shares.sum(axis=1, keepdims=True), more)
-    return np.pad(time_constants, more, constant_values=np.exp(bounds[1])), shares, np.exp(thetas[:, 0])
+    return (
+        np.pad(time_constants, more, constant_values=np.exp(bounds[1])),
+        shares,
+        np.exp(thetas[:, 0]),
+    )

@@ -60,7 +60,9 @@ class Response:
         blind = max(float(lengths[np.argmax(kept >= kept.max() / 2)]), 0.5)
         # The briefest detected lengths say little of the true ones, so they share a bin.
         second = max(np.ceil(blind) + 1, dead + 1)
-        bins = np.r_[dead, np.unique(np.rint(_growing(second, longest, BIN_RATIO)))].astype(np.int64)
+        bins = np.r_[dead, np.unique(np.rint(_growing(second, longest, BIN_RATIO)))].astype(
+            np.int64
+        )
         seen = -np.diff(found * _at_least(bins, mean, spread), axis=0, append=0)
         false, time = np.zeros(len(bins)), 0.0
         for x in sources:

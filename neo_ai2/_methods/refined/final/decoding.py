@@ -8,13 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from neo_ai2._methods.refined.edges import without_flanks
 from neo_ai2._methods.refined.final.excerpt import Excerpt
 from neo_ai2._methods.refined.final.hidden_states import with_hidden_states
 from neo_ai2._methods.refined.final.pulses import Bench
 from neo_ai2._methods.refined.final.slow_noise import fast_and_slow_noise
 from neo_ai2._methods.refined.final.strictness import strict_chain
 from neo_ai2._methods.refined.model.convergence import Trial
-from neo_ai2._methods.refined.model.em import maximize
+from neo_ai2._methods.refined.model.em import expect, maximize
 from neo_ai2._methods.refined.model.restraints import hold
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.model.stays import Stays
@@ -45,7 +46,10 @@ def final_fit(first: Trial, stays: Stays, background: Background) -> tuple[Trial
     trial = trial.continued(int(FAINT_ROUNDS * faintness**2))
     excerpt = Excerpt.of(trial.improved(), trial.evidence.runs)
     chain, false = strict_chain(excerpt)
-    return Trial.of(replace(excerpt.model, chain=chain)), Bench(excerpt, chain, false)
+    model = replace(excerpt.model, chain=chain)
+    evidence = expect(model)
+    evidence = replace(evidence, runs=without_flanks(model, evidence.runs))
+    return Trial(model, evidence), Bench(excerpt, chain, false)
 
 
 def _anchored(model: Model, stays: Stays) -> Model:

@@ -1,6 +1,7 @@
 """The detection curve, the resolution and the dead time, measured with test pulses."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -9,6 +10,7 @@ from scipy.special import ndtri
 from neo_ai2._core.detection import Detection
 from neo_ai2._methods.refined.final.pulses import Bench
 from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.threads import ordered_map
 
 # The length that is found half the time is first sought among these multiples of a rough
 # resolution, with so many pulses each. No pulse is made longer than the last number of samples.
@@ -24,6 +26,13 @@ RESOLVED, COMPLETE = 0.9, 0.99
 UNBIASED = 0.1
 
 
+class Limits(NamedTuple):
+    """In recorded samples. The `resolution` is that of closures or of openings, whichever is worse."""
+
+    resolution: float
+    detection: Detection
+
+
 @dataclass(frozen=True)
 class Curve:
     """As one row of a `Detection`, from so many `pulses` of each length."""
@@ -37,7 +46,9 @@ class Curve:
     @classmethod
     def of(cls, *trials: tuple[Floats, Ints]) -> "Curve":
         """From true lengths, and the rows of detected ones that go with them."""
-        columns = [(x, seen) for lengths, rows in trials for x, seen in zip(lengths, rows.T, strict=True)]
+        columns = [
+            (x, seen) for lengths, rows in trials for x, seen in zip(lengths, rows.T, strict=True)
+        ]
         columns.sort(key=lambda column: column[0])
         lengths, pulses = np.array([x for x, _ in columns]), np.array([len(x) for _, x in columns])
         found = isotonic_regression([np.mean(x > 0) for _, x in columns], weights=pulses).x
@@ -58,13 +69,14 @@ class Curve:
         half, resolved = np.sqrt([self.length_at(0.5), self.length_at(RESOLVED)])
         complete = (half + (resolved - half) * ndtri(COMPLETE) / ndtri(RESOLVED)) ** 2
         bias = np.abs(self.mean / self.lengths - 1)
-        bias = isotonic_regression(bias, weights=self.found * self.pulses + 1e-6, increasing=False).x
+        bias = isotonic_regression(
+            bias, weights=self.found * self.pulses + 1e-6, increasing=False
+        ).x
         unbiased = np.interp(-UNBIASED, -bias, self.lengths)
         return float(max(complete + np.interp(complete, self.lengths, self.spread), unbiased))
 
 
-def measured(bench: Bench, upward_opens: bool) -> tuple[float, Detection]:
-    """The resolution and the detection curve, in recorded samples."""
+def measured(bench: Bench, upward_opens: bool) -> Limits:
     order, step = slice(None, None, 1 if upward_opens else -1), bench.excerpt.model.record.step
     curves = _curves(bench)[order]
     lengths = np.union1d(*(curve.lengths for curve in curves))
@@ -74,7 +86,7 @@ def measured(bench: Bench, upward_opens: bool) -> tuple[float, Detection]:
     analysed = np.count_nonzero(~np.isnan(bench.excerpt.samples.values)) * step
     # Brief dwells last whole steps, so the dead time lies halfway between two of their lengths.
     dead_time = (np.ceil(max(x.dead_time for x in curves) - 1e-6) - 0.5) * step + 0.5
-    return max(max(x.length_at(RESOLVED) for x in curves) * step, 1), Detection(
+    detection = Detection(
         lengths=lengths * step,
         found=np.array(found),
         mean=np.maximum(lengths + np.array(excess), 1) * step,
@@ -83,6 +95,7 @@ def measured(bench: Bench, upward_opens: bool) -> tuple[float, Detection]:
         false_length=bench.false.length[order] * step,
         dead_time=float(dead_time),
     )
+    return Limits(max(max(x.length_at(RESOLVED) for x in curves) * step, 1), detection)
 
 
 def _curves(bench: Bench) -> list[Curve]:
@@ -92,14 +105,18 @@ def _curves(bench: Bench) -> list[Curve]:
     def trial(upward: bool, lengths: Floats, count: int, scale: float) -> tuple[Floats, Ints]:
         return lengths, bench.detected(upward, lengths, count, scale)
 
-    trials, scales = [], []
-    for upward in (False, True):
+    def first_trial(upward: bool) -> tuple[Floats, Ints]:
         pilot = Curve.of(trial(upward, rough * PILOT_LENGTHS, PILOT_PULSES, rough))
         half = float(np.clip(pilot.length_at(0.5), 0.25, LONGEST / LENGTHS[-1]))
-        scales.append(1.5 * half)
-        trials.append([trial(upward, half * LENGTHS, PULSES, scales[-1])])
-    resolutions = [Curve.of(*own).length_at(RESOLVED) for own in trials]
-    for upward, own, resolution in zip((False, True), trials, resolutions, strict=True):
-        if resolution > CLOSE_LENGTHS[0] * max(resolutions):
-            own.append(trial(upward, resolution * CLOSE_LENGTHS, CLOSE_PULSES, scales[upward]))
-    return [Curve.of(*own) for own in trials]
+        return trial(upward, half * LENGTHS, PULSES, 1.5 * half)
+
+    firsts = list(ordered_map(first_trial, [False, True]))
+    resolutions = [Curve.of(x).length_at(RESOLVED) for x in firsts]
+
+    def curve(upward: bool) -> Curve:
+        first, resolution = firsts[upward], resolutions[upward]
+        if resolution < CLOSE_LENGTHS[0] * max(resolutions):
+            return Curve.of(first)
+        return Curve.of(first, trial(upward, resolution * CLOSE_LENGTHS, CLOSE_PULSES, resolution))
+
+    return list(ordered_map(curve, [False, True]))

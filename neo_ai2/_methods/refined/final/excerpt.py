@@ -10,6 +10,7 @@ from neo_ai2._methods.refined.record import PIECE
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.chains.forward_backward import SHORT_RUN_UP, Emission, best_levels
 from neo_ai2._numerics.chains.hmm import Chain
+from neo_ai2._numerics.jit import kernel
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._numerics.threads import ordered_map
 
@@ -33,15 +34,21 @@ class Samples:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, index: Ints | slice) -> "Samples":
-        return Samples(self.values[index], self.loudness[index])
-
     def spread(self, count: int, shift: int = 0) -> "Samples":
         """So many, in long unbroken stretches from all over; reused if there are too few."""
         stretches = -(-count // STRETCH)
         apart = max(len(self) // max(stretches, 1), STRETCH)
         firsts = np.arange(stretches) * apart + shift
-        return self[(firsts[:, None] + np.arange(STRETCH)).ravel()[:count] % len(self)]
+        return self.stretches(
+            firsts % len(self), np.minimum(count - STRETCH * np.arange(stretches), STRETCH)
+        )
+
+    def stretches(self, firsts: Ints, sizes: Ints) -> "Samples":
+        """End to end. One that passes the last sample goes on with the first."""
+        values, loudness = np.empty((2, int(sizes.sum())), np.float32)
+        for own, out in ((self.values, values), (self.loudness, loudness)):
+            _gather(own, firsts, sizes, out)
+        return Samples(values, loudness)
 
     def decoded(self, chain: Chain) -> Ints:
         """The most probable level at each sample; 0 at a gap."""
@@ -74,18 +81,18 @@ class Excerpt:
         if len(pieces) > PIECES:
             chosen = runs.edges[((np.arange(PIECES) + 0.5) * len(runs.states) / PIECES).astype(int)]
             pieces = [pieces[i] for i in np.unique(chosen // PIECE)]
-        values, loudness, states = [], [], []
-        for start, stop in pieces:
-            blocks = np.arange(start, stop, record.block)
-            own, equalized = runs.window(start, stop).expand(), model.equalized(start, stop)
+
+        def work(piece: tuple[int, int]) -> tuple[Floats, Floats, Ints]:
+            blocks = np.arange(*piece, record.block)
+            states, values = runs.window(*piece).expand(), model.equalized(*piece)
             if model.growth:
                 moved = model.levels_at(blocks) - model.chain.levels
-                equalized -= moved[np.arange(stop - start) // record.block, own]
-            values.append(equalized)
-            loudness.append(np.repeat(model.loudness[blocks // record.block], record.block))
-            states.append(own)
-        samples = Samples(np.concatenate(values), np.concatenate(loudness, dtype=np.float32))
-        return cls(model, samples, Runs.of(np.concatenate(states)))
+                values -= moved[np.arange(len(values)) // record.block, states]
+            loudness = model.loudness[blocks // record.block].astype(np.float32)
+            return values, np.repeat(loudness, record.block), states
+
+        values, loudness, states = map(np.concatenate, zip(*ordered_map(work, pieces), strict=True))
+        return cls(model, Samples(values, loudness), Runs.of(states))
 
     @property
     def reach(self) -> int:
@@ -107,9 +114,18 @@ class Excerpt:
             trim, middles = 0 * trim, runs.lengths
         pools = []
         for level in range(len(self.model.chain.levels)):
-            sizes = middles * (runs.states == level)
-            firsts = runs.edges[:-1] + trim - (np.cumsum(sizes) - sizes)
-            own = self.samples[np.repeat(firsts, sizes) + np.arange(sizes.sum())]
+            own = self.samples.stretches(runs.edges[:-1] + trim, middles * (runs.states == level))
             median = np.median(own.values[:: len(own) // 4096 + 1]) if len(own) else 0
             pools.append(Samples(own.values - median, own.loudness))
         return [x if len(x) > FEW_SAMPLES else max(pools, key=len) for x in pools]
+
+
+@kernel
+def _gather(values: Floats, firsts: Ints, sizes: Ints, out: Floats) -> None:
+    filled = 0
+    for i in range(len(firsts)):
+        place = firsts[i]
+        for t in range(filled, filled + sizes[i]):
+            out[t] = values[place]
+            place = place + 1 if place + 1 < len(values) else 0
+        filled += sizes[i]

@@ -51,7 +51,9 @@ class Bench:
         outside, inside = self._noise(hosts, size, 0), self._noise(targets, size, 1)
         rows = shape.reshape(count, size)
         values = levels[hosts, None] + (levels[targets] - levels[hosts])[:, None] * rows
-        values = values.ravel() + outside.values * np.sqrt(1 - shape) + inside.values * np.sqrt(shape)
+        values = (
+            values.ravel() + outside.values * np.sqrt(1 - shape) + inside.values * np.sqrt(shape)
+        )
         states = Samples(values, outside.loudness).decoded(self.chain).reshape(count, size)
         away = states > hosts[:, None] if upward else states < hosts[:, None]
         seen = np.zeros(len(true), np.int64)

@@ -3,8 +3,10 @@
 import numpy as np
 
 from neo_ai2._methods.refined.model.signal_model import Model
+from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.filters.amplifier import lagged_products
 from neo_ai2._numerics.runs import Runs
+from neo_ai2._numerics.threads import ordered_map
 
 # In rise times. Filtered white noise has nearly its full density over the first, so any more over
 # the second is drift, sublevels or a conductance that wanders.
@@ -18,18 +20,21 @@ def fast_and_slow_noise(model: Model, runs: Runs) -> tuple[float, float]:
     """As in `Restraints`, from the samples that are clear of the edges of these runs."""
     rise = max(model.record.rise, HIDDEN_RISE)
     lags, reach = np.arange(int(SLOW_RISES * rise) + 1), int(rise) + 1
-    products, pairs = np.zeros((2, len(lags)))
-    for start, stop in model.record.spread(PIECES):
-        window, samples = runs.window(start, stop), model.background.corrected(start, stop)
+
+    def work(piece: tuple[int, int]) -> list[Floats]:
+        start, window, samples = piece[0], runs.window(*piece), model.background.corrected(*piece)
         near = window.edges[:, None] - start + np.arange(-reach, reach)
         samples[np.clip(near, 0, len(samples) - 1)] = np.nan
         states, seen = window.expand() + 1, ~np.isnan(samples)
         samples[~seen] = 0
         means = np.bincount(states, samples) / np.maximum(np.bincount(states, seen), 1)
         error = np.clip((samples - means[states]) * seen, -model.step, model.step)
-        for total, values in ((products, error), (pairs, seen)):
-            padded = np.pad(values.astype(np.float32), (0, len(lags) - 1))
-            total += lagged_products(padded, padded[: len(values)])
+        padded = (np.pad(x.astype(np.float32), (0, len(lags) - 1)) for x in (error, seen))
+        return [lagged_products(x, x[: len(samples)]) for x in padded]
+
+    products, pairs = np.sum(list(ordered_map(work, model.record.spread(PIECES))), axis=0)
     covariance = products / np.maximum(pairs, 1) * np.where(lags, 2, 1)
-    fast, slow = (covariance @ np.maximum(1 - lags / (x * rise), 0) for x in (FAST_RISES, SLOW_RISES))
+    fast, slow = (
+        covariance @ np.maximum(1 - lags / (x * rise), 0) for x in (FAST_RISES, SLOW_RISES)
+    )
     return max(float(fast), 0.0), max(float(slow), 0.0)

@@ -35,7 +35,6 @@ class FalseEvents:
     length: Floats
 
 
-
 def penalized(chain: Chain, penalty: float, events: float) -> Chain:
     """With the odds of an event, which is two changes of level, lowered by `penalty` nats, and
     those of a full one by a little more if the chain has learnt from few `events`."""
@@ -86,7 +85,9 @@ def false_events(excerpt: Excerpt, chain: Chain) -> FalseEvents:
         # An inner level has gating on both sides, so it borrows the noise of an outer one.
         source = level if level in (0, top) else max(0, top, key=lambda x: len(pools[x]))
         noise = pools[source].spread(min(len(pools[source]), int(time * share) + 1))
-        outward = noise.values * np.float32(chain.sd[level] / chain.sd[source] * (1 if source else -1))
+        outward = noise.values * np.float32(
+            chain.sd[level] / chain.sd[source] * (1 if source else -1)
+        )
         for row, way in enumerate((-1, 1)):
             if 0 <= level + way <= top:
                 turned = Samples(np.float32(chain.levels[level]) + way * outward, noise.loudness)

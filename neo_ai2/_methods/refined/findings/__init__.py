@@ -4,22 +4,23 @@ from dataclasses import replace
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Options
+from neo_ai2._methods.refined.final.detection import Limits
 from neo_ai2._methods.refined.findings import of_gating, of_hints, of_levels, of_record
 from neo_ai2._methods.refined.learning import Learnt
 from neo_ai2._methods.refined.numbering import Numbering
 
 
 def findings_by_sweep(
-    learnt: Learnt, numbering: Numbering, options: Options
+    learnt: Learnt, numbering: Numbering, options: Options, limits: Limits | None
 ) -> list[tuple[Finding, ...]]:
     """The modules give places along the whole record. Each sweep gets those in its own samples."""
     record = learnt.trial.model.record
     shared = [
         *of_hints.findings(learnt, numbering, options),
-        *of_gating.findings(learnt, numbering),
+        *of_gating.findings(learnt, numbering, limits),
     ]
     if learnt.trial.model.step:
-        shared += of_levels.findings(learnt, numbering)
+        shared += of_levels.findings(learnt, numbering, options)
 
     def placed(finding: Finding, sweep: int) -> Finding:
         if finding.start is None:

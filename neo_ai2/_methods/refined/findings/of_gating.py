@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from neo_ai2._core.findings import Finding
+from neo_ai2._core.findings import Finding, Severity
 from neo_ai2._methods.refined.choice.contest import CLOSE_CALL
 from neo_ai2._methods.refined.choice.rivals import SMALL_SHARE
+from neo_ai2._methods.refined.final.detection import Limits
 from neo_ai2._methods.refined.learning import Learnt
 from neo_ai2._methods.refined.numbering import Numbering
 from neo_ai2._numerics.runs import EXCLUDED
@@ -17,6 +18,8 @@ FEW = 6
 SOME_MISSED, MANY_MISSED = 0.1, 0.25
 # So it is when this share of the detected dwells are barely detectable.
 MANY_BRIEF = 0.25
+# Likewise for the share of the events that are false.
+SOME_FALSE, MANY_FALSE = 0.05, 0.2
 # Events that hardly stand out of the noise.
 LOW_SNR = 3.0
 # Random dwells have quartiles that are further apart than their median. Pulses do not.
@@ -26,7 +29,7 @@ EDGE_RISES, ABRUPT = 4, 0.2
 SOME_EDGES = 200
 
 
-def findings(learnt: Learnt, numbering: Numbering) -> Iterator[Finding]:
+def findings(learnt: Learnt, numbering: Numbering, limits: Limits | None) -> Iterator[Finding]:
     model, evidence, contest = learnt.trial.model, learnt.trial.evidence, learnt.contest
     runs = evidence.runs
     if not model.step:
@@ -50,7 +53,8 @@ def findings(learnt: Learnt, numbering: Numbering) -> Iterator[Finding]:
         message = "the gating is barely likelier than noise alone, so there may be no channel"
         yield Finding("doubtful_channel", "check", message, "n_levels=1")
     yield from _creeping(learnt) if detected >= FEW else ()
-    yield from _missed(learnt, detected)
+    if limits and detected >= FEW:
+        yield from _limits(learnt, limits, numbering.upward)
     onsets = runs.edges[:-1][
         (numbering.states[runs.states] > 0) & (numbering.states[np.roll(runs.states, 1)] == 0)
     ]
@@ -123,24 +127,37 @@ def _faint(learnt: Learnt) -> bool:
     return bool(learnt.trial.model.step < LOW_SNR * learnt.stays.noise.min())
 
 
-def _missed(learnt: Learnt, detected: int) -> Iterator[Finding]:
-    model, evidence = learnt.trial.model, learnt.trial.evidence
-    counts, level_of = evidence.counts.sum(axis=0), model.chain.level_of
-    missed = 1 - detected / max(counts[level_of[:, None] != level_of].sum(), 1)
-    lengths = evidence.runs.lengths[evidence.runs.states != EXCLUDED]
-    brief = np.mean(lengths < max(model.resolution, model.record.rise))
-    if missed > SOME_MISSED:
+def _limits(learnt: Learnt, limits: Limits, upward_opens: bool) -> Iterator[Finding]:
+    """What the measured resolution and detection curve say of the detected dwells."""
+    (resolution, detection), runs = limits, learnt.trial.evidence.runs
+    record, states = learnt.trial.model.record, runs.states.astype(np.int64)
+    lengths, whole = runs.lengths * record.step, ~runs.censored & (states != EXCLUDED)
+    entry, odds = np.diff(states, prepend=0) * (1 if upward_opens else -1), 0.0
+    for found, way in zip(detection.found, (-1, 1), strict=True):
+        own = lengths[whole & (entry * way > 0) & (np.roll(entry, -1) * way < 0)]
+        # Were the dwells exponential, the share that outlasts three times the length that is found
+        # half the time would be the square of the share that is found.
+        longer = np.count_nonzero(own > 3 * np.interp(0.5, found, detection.lengths))
+        odds += (np.sqrt((len(own) + 1) / (longer + 1)) - 1) * 2 * len(own) / max(whole.sum(), 1)
+    if (missed := odds / (1 + odds)) > SOME_MISSED:
         message = (
-            f"about {missed:.0%} of the transitions are too brief for this noise, so the detected "
+            f"{missed:.0%} or more of the transitions are too brief to detect, so the detected "
             "dwells are too long; estimate_kinetics corrects for that"
         )
-        yield Finding(
-            "missed_events", "check" if missed > MANY_MISSED and _faint(learnt) else "note", message
-        )
-    if detected >= FEW and brief > MANY_BRIEF:
+        severity: Severity = "check" if missed > MANY_MISSED and _faint(learnt) else "note"
+        yield Finding("missed_events", severity, message)
+    brief = np.mean(lengths[states != EXCLUDED] < max(resolution, record.rise * record.step))
+    if brief > MANY_BRIEF:
         message = (
             f"about {brief:.0%} of the detected dwells are briefer than the resolution or the "
-            "filter's rise time, so many more were probably missed and their number depends on the "
-            "model; use estimate_kinetics, or impose a dead time to compare recordings"
+            "filter's rise time, so many more were missed; use estimate_kinetics, or impose one "
+            "dead time to compare recordings"
         )
         yield Finding("brief_events", "check" if brief > 2 * MANY_BRIEF else "note", message)
+    false = detection.false_rate.sum() * lengths[states != EXCLUDED].sum()
+    if (share := min(2 * false / max(whole.sum(), 1), 1)) > SOME_FALSE and false >= FEW / 2:
+        message = (
+            f"noise alone is expected to have made about {share:.0%} of the events; few of those "
+            "outlast the dead time, and estimate_kinetics allows for them"
+        )
+        yield Finding("false_events", "check" if share > MANY_FALSE else "note", message)

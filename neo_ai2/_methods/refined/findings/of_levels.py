@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from neo_ai2._core.findings import Finding
+from neo_ai2._core.fit import Options
+from neo_ai2._methods.refined.choice.level_count import lead_of
 from neo_ai2._methods.refined.choice.score import STRAYS, Rival
 from neo_ai2._methods.refined.findings.of_gating import FEW
 from neo_ai2._methods.refined.learning import Learnt
@@ -24,11 +26,13 @@ WIDE_SCATTER, NO_LEVELS = 0.14, 0.22
 SOME_GROWTH, MUCH_GROWTH = 0.05, 0.25
 # Two rivals disagree if one has this share of the time closed that the other has open.
 DISAGREEMENT = 0.05
+# In nats. Within this of each other, two numbers of levels are tied.
+TIED_COUNTS = 5.0
 # A level is seen only for a while if it keeps to this share of the gating; with many visits, this.
 CONFINED, MANY_VISITS, CONFINED_MANY = 0.25, 20, 0.65
 
 
-def findings(learnt: Learnt, numbering: Numbering) -> Iterator[Finding]:
+def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator[Finding]:
     model, stays = learnt.trial.model, learnt.stays
     order = np.argsort(np.abs(stays.levels - numbering.levels[0]))
     if numbering.odds < SURE_DIRECTION:
@@ -54,10 +58,12 @@ def findings(learnt: Learnt, numbering: Numbering) -> Iterator[Finding]:
             "over the record; the levels are those of its middle"
         )
         yield Finding("run_down", "check" if abs(model.growth) > MUCH_GROWTH else "note", message)
+    yield from _unlike_sweeps(learnt)
     if not np.isinf(numbering.odds) or len(order) > 2:
         yield from _closed_level(learnt, order) if numbering.states[order[0]] == 0 else ()
     yield from _successions(learnt, order)
     yield from _rival(learnt, order[0] == 0) if not model.fixed else ()
+    yield from _other_count(learnt) if not model.fixed and not options.n_levels else ()
 
 
 def _direction(learnt: Learnt, order: Ints) -> Finding:
@@ -162,3 +168,43 @@ def _rival(learnt: Learnt, lowest_closed: bool) -> Iterator[Finding]:
                 "rival_fit", "check", message, None, *longest * record.block * record.span
             )
             return
+
+
+def _other_count(learnt: Learnt) -> Iterator[Finding]:
+    """A fit with one level more or less that has only just lost."""
+    winner, count = learnt.contest.winner, learnt.supported
+    if not learnt.contest.gating or count != len(winner.model.chain.levels):
+        return
+    for other in (count - 1, count + 1)[count == 2 :]:
+        rivals = [x for x in learnt.contest.others if len(x.model.chain.levels) == other]
+        if rivals and abs(lead_of(winner, max(rivals, key=Rival.score))) < TIED_COUNTS:
+            message = (
+                f"a fit with {other} levels is about as likely as this one with {count}, and has "
+                "other dwell times; look at the overlay and the histogram"
+            )
+            yield Finding("rival_fit", "check", message, f"n_levels={other}")
+            return
+
+
+def _unlike_sweeps(learnt: Learnt) -> Iterator[Finding]:
+    """Run-down across sweeps whose order is unknown shows only as a scatter of their steps."""
+    stays, record = learnt.stays, learnt.trial.model.record
+    pair, count = np.sort(stays.time.argsort()[-2:]), len(record.traces)
+    sweeps = stays.start // record.stride
+    own = [stays.sure & (stays.level == level) for level in pair]
+    numbers, sums, squares = (
+        np.array([np.bincount(sweeps[x], stays.offset[x] ** power, count) for x in own])
+        for power in range(3)
+    )
+    if (busy := numbers.min(axis=0) >= FEW).sum() < FEW:
+        return
+    numbers, sums, squares = numbers[:, busy], sums[:, busy], squares[:, busy]
+    chance = np.sum((squares / numbers - (sums / numbers) ** 2) / (numbers - 1), axis=0).mean()
+    # Steps that change steadily have a range of the root of 12 times their standard deviation.
+    variance = max(np.var(np.diff(sums / numbers, axis=0)) - 2 * chance, 0)
+    if (spread := np.sqrt(12 * variance) / np.ptp(stays.levels[pair])) > MUCH_GROWTH:
+        message = (
+            f"the step differs between the sweeps by about {spread:.0%}, as with run-down; the "
+            "levels are their mean"
+        )
+        yield Finding("run_down", "check", message)

@@ -15,6 +15,8 @@ from neo_ai2._numerics.runs import Runs
 # Leaving out more than the first share of a sweep can change its figures, and with more than the
 # second the model is not that of the recording.
 MUCH_EXCLUDED, TOO_MUCH_EXCLUDED = 0.03, 0.35
+# So it can if what is left out lasts this share of the time spent away from the commonest level.
+EXCLUDED_OF_GATING = 0.5
 # A baseline has jumped if it moves by this share of a step within a few blocks.
 JUMP = 1 / 3
 # Or by this share, beyond its usual drift, within a few of this many parts of a sweep.
@@ -29,11 +31,14 @@ def findings(learnt: Learnt) -> Iterator[list[Finding]]:
     record, shared = model.record, list(_shared(model))
     jumps = model.background.jumps(JUMP * model.least_event)
     loud = record.by_sweep(model.loudness > model.chain.sd.max() ** 2)
+    time = learnt.trial.evidence.time
+    rarer = time.sum() - time.max() if model.step else np.inf
+    telling = bool(np.diff(model.background.artefacts).sum() > EXCLUDED_OF_GATING * rarer)
     for sweep in range(len(record.traces)):
         origin = sweep * record.stride
         own = [
             *shared,
-            *_excluded(model, origin),
+            *_excluded(model, origin, telling),
             *_jumps(jumps[jumps[:, 0] // record.stride == sweep]),
         ]
         if model.step and not any(finding.code == "baseline_jump" for finding in own):
@@ -72,13 +77,13 @@ def _shared(model: Model) -> Iterator[Finding]:
         )
 
 
-def _excluded(model: Model, origin: int) -> Iterator[Finding]:
+def _excluded(model: Model, origin: int, telling: bool) -> Iterator[Finding]:
     record = model.record
     stretches = np.clip(model.background.artefacts, origin, origin + record.length)
     lengths = np.diff(stretches).ravel()
     if count := int(np.count_nonzero(lengths)):
         share = lengths.sum() / record.length
-        severity: Severity = "note" if share < MUCH_EXCLUDED else "check"
+        severity: Severity = "check" if telling or share > MUCH_EXCLUDED else "note"
         message = (
             f"{count} stretch{'es' * (count > 1)} ({lengths.sum() / record.rate:.3g} s) that no "
             f"level explains {'were' if count > 1 else 'was'} excluded: spikes, disturbances, "

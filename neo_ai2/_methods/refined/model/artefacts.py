@@ -57,7 +57,7 @@ def with_artefacts(model: Model, sds: Floats) -> Background:
         excess += (1 - DROWNED) * drowned[places // record.block, None]
         return union(np.c_[spikes, spikes + 1], 0), np.nansum(excess, axis=1, dtype=np.float64)
 
-    spikes, excess = zip(*record.scan(work), strict=True)
+    spikes, excess = zip(*record.scan(work, threaded=True), strict=True)
     unreadable = high_stretches(np.concatenate(excess) / record.rise, UNREADABLE_RISES)
     jumps = background.jumps(max(step / 2, 2 * sds.min()))
     found = np.concatenate([*spikes, unreadable * record.block, jumps])

@@ -74,7 +74,9 @@ class Stays:
         """The precision of each sure stay as a measure of its level, in steps; 0 for the others."""
         model = self.model
         # A brief stay may be a partial one, or a flicker that was not resolved.
-        partial = np.minimum(max(model.resolution, SETTLING_RISES * model.record.rise) / self.size, 1)
+        partial = np.minimum(
+            max(model.resolution, SETTLING_RISES * model.record.rise) / self.size, 1
+        )
         noise = model.chain.sd[self.level] / model.step
         return np.asarray(self.sure / (OWN_AMPLITUDE**2 + noise**2 / self.size + partial**2))
 
