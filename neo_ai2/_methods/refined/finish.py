@@ -13,7 +13,7 @@ from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.numbering import Numbering
 from neo_ai2._methods.refined.starts.levels import kappa_sweep
 from neo_ai2._methods.refined.terms.background import Background
-from neo_ai2._numerics.arrays import Bools, Floats
+from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.curves.hum import Hum
 from neo_ai2._numerics.runs import EXCLUDED
@@ -34,9 +34,7 @@ def fits_of(learnt: Learnt, options: Options, posterior: bool) -> list[Fit]:
         chance = None
         if posterior:
             chance = _open_probability(model, sweep, numbering.states[:-1] > 0)[: trace.n]
-            for start, stop in trace.closed:
-                chance[start:stop] = 0
-            chance[found.expand() == EXCLUDED] = np.nan
+            chance = _agreeing(chance, found.expand(), trace.closed)
         fits.append(
             Fit(
                 runs=found,
@@ -56,6 +54,18 @@ def fits_of(learnt: Learnt, options: Options, posterior: bool) -> list[Fit]:
             )
         )
     return fits
+
+
+def _agreeing(chance: Floats, states: Ints, closed: Ints) -> Floats:
+    """The open probability, on the side of one half that the final states have.
+
+    They differ only where an edge was tidied, or where the user knows the channel to be closed.
+    """
+    chance = np.where(states > 0, np.maximum(chance, 0.5), np.minimum(chance, 0.5))
+    for start, stop in closed:
+        chance[start:stop] = 0
+    chance[states == EXCLUDED] = np.nan
+    return chance
 
 
 def _closed_current(model: Model, sweep: int, level: int, closed: float) -> Curve:

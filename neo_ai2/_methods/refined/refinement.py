@@ -48,7 +48,7 @@ def with_own_background(trial: Trial, stays: Stays, hum: bool = True) -> Model:
         background = with_hum_of_residual(model.background, model.chain, trial.evidence.runs)
         model = replace(model, background=background)
     sds = np.maximum(np.hypot(stays.noise, stays.scatter)[[0, -1]], model.step / MAX_SNR)
-    # Flicker and sublevels draw a chain's outer levels inwards, and what rests beyond is no artefact.
+    # Flicker and sublevels draw a chain's outer levels inwards. What rests beyond is no artefact.
     levels = model.chain.levels.copy()
     levels[[0, -1]] = min(levels[0], stays.levels[0]), max(levels[-1], stays.levels[-1])
     widest = replace(model, chain=replace(model.chain, levels=levels))

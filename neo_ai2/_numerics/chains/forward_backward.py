@@ -40,7 +40,7 @@ class Emission:
 class Posterior:
     """What a stretch of samples says about the chain.
 
-    `mean` is the expected current, and `rounded` is that with partial states at their nearest level.
+    `mean` is the expected current, and `rounded` has partial states at their nearest level.
     `best` is the most probable level. They are NaN and -1 at a gap.
 
     `counts[sweep]` are the expected moves between states. `moments[cell, k]` sums the weight,
@@ -201,7 +201,7 @@ def best_levels(chain: Chain, samples: Floats, emission: Emission, inner: slice)
     # With each state's chance added to its level's at once, partial states need no column.
     chance = np.zeros((found.length, len(chain.levels), lanes), np.float32)
     counts, ends = np.zeros((0, n_states, n_states, lanes), np.float32), np.zeros(lanes, np.float32)
-    owners = chain.level_of.astype(np.uint8)
+    owners: Ints = chain.level_of.astype(np.uint8)  # type: ignore[assignment]
     _smooth(
         found.samples, found.density, *_compact(chain), owners, found.belief, ends, chance, counts
     )

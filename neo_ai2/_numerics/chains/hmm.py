@@ -50,7 +50,7 @@ class Chain:
     def column_of(self) -> Ints:
         """For each state, its column in `with_partial_columns`."""
         full = len(self.level_of) - len(self.partial)
-        return np.r_[self.level_of[:full], len(self.levels) + np.arange(len(self.partial))]
+        return np.append(self.level_of[:full], len(self.levels) + np.arange(len(self.partial)))
 
     @property
     def initial(self) -> Floats:

@@ -155,15 +155,16 @@ def improved_taps(
     """The taps under which the expected levels are most likely, and the change in squared error.
 
     This is the M-step of blind deconvolution: it makes the error white and the edges sharp, and
-    keeps the gain for a constant at 1. The taps stay symmetric, as a Bessel filter nearly is: noise
-    says nothing of their phase, which would wander and move the edges. Whitening noise that rises
-    with frequency would flatten brief events, so the mean square of what they take from below the
-    `cutoff` is charged at `damping_cost` nats per sample.
+    keeps the gain for a constant at 1. `roughness` is the autocovariance of the samples' first
+    differences; `correlation` holds the mean lagged products of the samples with the present
+    error, whose mean square is `error`. Three things restrain the taps:
 
-    `roughness` is the autocovariance of the samples' first
-    differences; `correlation` holds the mean lagged products of the samples with the
-    present error, whose mean square is `error`. The taps' squared departure from doing nothing
-    counts as `ridge` times so much error, which keeps a chain from trusting noise that is not white.
+    - They stay symmetric, as a Bessel filter nearly is. Noise says nothing of their phase, which
+      would wander and move the edges.
+    - Their squared departure from doing nothing counts as `ridge` times so much error. That also
+      keeps a chain from trusting noise which they have left coloured.
+    - The mean square of what they take from below the `cutoff` costs `damping_cost` nats per
+      sample, since whitening noise that rises with frequency would flatten brief events.
     """
     n = len(taps)
     index = np.arange(n)

@@ -61,7 +61,7 @@ class _Table:
         deviance = xlogy(ending, ending / expected)
         deviance += xlogy(staying, staying / (entering * (1 - hazards) + 1e-300))
         signed = np.sign(ending - expected) * np.sqrt(2 * np.maximum(deviance, 0))
-        return np.r_[signed, theta[0] / FIRST_BIN_ERROR]
+        return np.append(signed, theta[0] / FIRST_BIN_ERROR)
 
     def misfit(self, theta: Floats) -> float:
         observed = np.cumprod(1 - self.ending / np.maximum(self.entering, 1))
@@ -74,10 +74,12 @@ def components_of(lengths: Ints, ended: Bools, response: Response) -> Components
     places = np.searchsorted(response.bins, lengths, "right") - 1
     ending, cut = (np.bincount(places, x, len(response.bins)) for x in (ended, ~ended))
     # A dwell that is cut short within a bin could have ended in half of it.
-    table = _Table(response, np.cumsum((ending + cut)[::-1])[::-1] - cut / 2, ending)
+    table = _Table(response, np.cumsum((ending + cut)[::-1])[::-1] - cut / 2, ending * 1.0)
     bounds = np.log([response.blind / BRIEFEST, 10 * max(lengths.sum(), response.blind)])
     first = np.log(max(lengths.sum() / max(ending.sum(), 1) - response.blind, response.blind))
-    starts, fits, criteria = [np.array([0, first])], [], []
+    starts = [np.array([0, first])]
+    fits: list[tuple[float, Floats, Floats]] = []
+    criteria: list[float] = []
     while len(fits) < MAX_COMPONENTS and np.argmin(criteria or [0]) >= len(fits) - 1:
         fits.append(min((_fitted(table, x, bounds) for x in starts), key=lambda fit: fit[0]))
         criteria.append(fits[-1][0] + 2 * len(fits) * np.log(ending.sum() + 2))
@@ -87,7 +89,8 @@ def components_of(lengths: Ints, ended: Bools, response: Response) -> Components
     for (_, theta, root), weight in zip(fits, softmax(-np.array(criteria) / 2), strict=True):
         deviates = rng.standard_normal((round(DRAWS * weight), len(theta)))
         rows.append(_unpacked(theta + deviates @ root.T, bounds))
-    return Components(*map(np.concatenate, zip(*rows, strict=True)), table.misfit(best))
+    time_constants, shares, gains = map(np.concatenate, zip(*rows, strict=True))
+    return Components(time_constants, shares, gains, table.misfit(best))
 
 
 def _fitted(table: _Table, start: Floats, bounds: Floats) -> tuple[float, Floats, Floats]:

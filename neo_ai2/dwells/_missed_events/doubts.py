@@ -31,10 +31,10 @@ def doubts_about(
         )
     for events, hidden in zip(correction.events, correction.hidden, strict=True):
         if hidden > TOLERABLE_SHARE:
+            blind = milliseconds(events.response.blind / rate)
             yield (
-                f"many {events.name} are briefer than {milliseconds(events.response.blind / rate)}, "
-                "of which half are found, so the corrected times may still be too long; record "
-                "with less noise or a wider bandwidth"
+                f"many {events.name} are briefer than {blind}, where only half are found, so the "
+                "corrected times may still be too long; record with less noise or a wider bandwidth"
             )
         chance = KOLMOGOROV_LIMIT / np.sqrt(events.count)
         if events.components.misfit > max(chance, HARMLESS) and missed > HARMLESS:
@@ -59,7 +59,7 @@ def doubts_about(
 
 def _skipping(line: Timeline, n_channels: int) -> Iterator[str]:
     sizes = np.abs(line.n_open(n_channels) - np.minimum(line.before, n_channels))
-    if (share := np.count_nonzero(sizes > 1) / max(np.count_nonzero(sizes), 1)) > TOLERABLE_SHARE:
+    if (share := float(np.mean(sizes[sizes > 0] > 1))) > TOLERABLE_SHARE:
         yield (
             f"{share:.0%} of the transitions skip a level, as those of independent channels do "
             "not, so figures per channel are unreliable; for sublevels pass n_channels=1"

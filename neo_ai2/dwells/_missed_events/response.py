@@ -101,7 +101,7 @@ def _curves(source: Source, row: int, lengths: Floats) -> tuple[Floats, Floats, 
 
 
 def _log_normal(mean: Floats, spread: Floats) -> tuple[Floats, Floats]:
-    """The centre and the width of the logarithm. Rounding is left to the bins, so it is taken out."""
+    """The centre and the width of the logarithm. The bins add the rounding back."""
     variance = np.log1p(np.maximum(spread**2 - 1 / 12, 0.01) / mean**2)
     return np.log(mean) - variance / 2, np.sqrt(variance)
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from neo_ai2._methods.refined.edges import without_flanks
+from neo_ai2._methods.refined.edges import cleaned
 from neo_ai2._methods.refined.final.excerpt import Excerpt
 from neo_ai2._methods.refined.final.hidden_states import with_hidden_states
 from neo_ai2._methods.refined.final.pulses import Bench
@@ -48,7 +48,7 @@ def final_fit(first: Trial, stays: Stays, background: Background) -> tuple[Trial
     chain, false = strict_chain(excerpt)
     model = replace(excerpt.model, chain=chain)
     evidence = expect(model)
-    evidence = replace(evidence, runs=without_flanks(model, evidence.runs))
+    evidence = replace(evidence, runs=cleaned(model, evidence.runs))
     return Trial(model, evidence), Bench(excerpt, chain, false)
 
 

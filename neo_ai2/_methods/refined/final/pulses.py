@@ -28,7 +28,7 @@ SDS_PER_RISE = 2.56
 
 @dataclass(frozen=True)
 class Bench:
-    """The final `chain`, with an excerpt of the record and the `false` events that it finds there."""
+    """The final `chain`, with an excerpt of the record and its `false` events there."""
 
     excerpt: Excerpt
     chain: Chain
@@ -96,7 +96,8 @@ def _median_edge(excerpt: Excerpt) -> Floats:
     nominal = ndtr((np.arange(-margin, margin) + 0.5) * SDS_PER_RISE / model.record.rise)
     nominal = equalize(nominal, model.taps)[margin - reach : margin + reach]
     edges = np.vstack([(around - before) / (after - before), *[nominal] * NOMINAL_EDGES])
-    return np.r_[0, isotonic_regression(np.clip(np.nanmedian(edges, axis=0), 0, 1)).x[1:-1], 1]
+    rising = isotonic_regression(np.clip(np.nanmedian(edges, axis=0), 0, 1)).x
+    return np.concatenate([[0], rising[1:-1], [1]])
 
 
 @kernel
