@@ -201,7 +201,7 @@ def best_levels(chain: Chain, samples: Floats, emission: Emission, inner: slice)
     # With each state's chance added to its level's at once, partial states need no column.
     chance = np.zeros((found.length, len(chain.levels), lanes), np.float32)
     counts, ends = np.zeros((0, n_states, n_states, lanes), np.float32), np.zeros(lanes, np.float32)
-    owners: Ints = chain.level_of.astype(np.uint8)  # type: ignore[assignment]
+    owners: Ints = chain.level_of.astype(np.uint8)
     _smooth(
         found.samples, found.density, *_compact(chain), owners, found.belief, ends, chance, counts
     )

@@ -18,8 +18,13 @@ PILOT_LENGTHS, PILOT_PULSES, LONGEST = 2.0 ** np.arange(-2, 4.1, 0.5), 12, 2**14
 # The curve is measured at these multiples of that length, where it is steepest.
 LENGTHS = np.array([0.2, 0.4, 0.55, 0.7, 0.82, 0.94, 1.06, 1.2, 1.36, 1.55, 1.8, 2.1, 2.5, 3, 4, 6])
 PULSES = 100
-# The resolution lies where the curve is flat, so it gets more pulses, at these multiples of it.
-CLOSE_LENGTHS, CLOSE_PULSES = np.array([0.8, 0.93, 1.07, 1.25]), 600
+# The resolution lies where the curve is flat. So it is averaged over the lengths at which these
+# shares are found, and more pulses of so many lengths are spent between them.
+CLOSE_SHARES, CLOSE_LENGTHS = np.linspace(0.85, 0.95, 11), 6
+# So many of each length, for the square of the logarithm of the lengths' range, fix it to 3 %.
+CLOSE_PULSES = 3000
+# Of closures and openings, those with under this share of the worse resolution are left at that.
+NEARLY_WORST = 0.75
 # The shares found at the resolution, and where detection is called complete.
 RESOLVED, COMPLETE = 0.9, 0.99
 # Lengths are called unbiased when they are off by less than this share on average.
@@ -27,7 +32,7 @@ UNBIASED = 0.1
 
 
 class Limits(NamedTuple):
-    """In recorded samples. The `resolution` is that of closures or of openings, whichever is worse."""
+    """In recorded samples. The `resolution` is the worse of those of closures and openings."""
 
     resolution: float
     detection: Detection
@@ -62,11 +67,15 @@ class Curve:
         return float(np.interp(share, found[above - 1 : above + 1], lengths[above - 1 : above + 1]))
 
     @property
+    def resolution(self) -> float:
+        return float(np.exp(np.mean(np.log([self.length_at(x) for x in CLOSE_SHARES]))))
+
+    @property
     def dead_time(self) -> float:
         """A dwell that appears this long comes from lengths that are all found, and unbiased."""
         # Few pulses are missed at the last per cent, so it is extrapolated: the score of a pulse
         # grows with the root of its length.
-        half, resolved = np.sqrt([self.length_at(0.5), self.length_at(RESOLVED)])
+        half, resolved = np.sqrt([self.length_at(0.5), self.resolution])
         complete = (half + (resolved - half) * ndtri(COMPLETE) / ndtri(RESOLVED)) ** 2
         bias = np.abs(self.mean / self.lengths - 1)
         bias = isotonic_regression(
@@ -95,7 +104,7 @@ def measured(bench: Bench, upward_opens: bool) -> Limits:
         false_length=bench.false.length[order] * step,
         dead_time=float(dead_time),
     )
-    return Limits(max(max(x.length_at(RESOLVED) for x in curves) * step, 1), detection)
+    return Limits(max(max(x.resolution for x in curves) * step, 1), detection)
 
 
 def _curves(bench: Bench) -> list[Curve]:
@@ -111,12 +120,17 @@ def _curves(bench: Bench) -> list[Curve]:
         return trial(upward, half * LENGTHS, PULSES, 1.5 * half)
 
     firsts = list(ordered_map(first_trial, [False, True]))
-    resolutions = [Curve.of(x).length_at(RESOLVED) for x in firsts]
+    worst = max(Curve.of(x).resolution for x in firsts)
 
     def curve(upward: bool) -> Curve:
-        first, resolution = firsts[upward], resolutions[upward]
-        if resolution < CLOSE_LENGTHS[0] * max(resolutions):
-            return Curve.of(first)
-        return Curve.of(first, trial(upward, resolution * CLOSE_LENGTHS, CLOSE_PULSES, resolution))
+        first = Curve.of(firsts[upward])
+        if first.resolution < NEARLY_WORST * worst:
+            return first
+        low, high = 0.9 * first.length_at(CLOSE_SHARES[0]), 1.1 * first.length_at(CLOSE_SHARES[-1])
+        lengths, count = (
+            np.geomspace(low, high, CLOSE_LENGTHS),
+            CLOSE_PULSES * np.log(high / low) ** 2,
+        )
+        return Curve.of(firsts[upward], trial(upward, lengths, int(count), first.resolution))
 
     return list(ordered_map(curve, [False, True]))

@@ -19,7 +19,7 @@ from neo_ai2._numerics.runs import EXCLUDED
 # The chain has settled at its level this many resolutions before and after a pulse.
 MARGIN_RESOLUTIONS = 2
 # A trial has no more samples than this, unless it would then have fewer pulses of each length.
-MOST_SAMPLES, FEWEST_PULSES = 2**18, 12
+MOST_SAMPLES, FEWEST_PULSES = 2**19, 12
 # The filter's own edge counts as this many measured ones, in case no dwell is long enough.
 NOMINAL_EDGES = 3
 # A Gaussian filter's rise time from 10 to 90 % is this many of its standard deviations.
