@@ -1,13 +1,10 @@
 """Results with known dwells, for the tests of the dwell-time analysis."""
 
-from dataclasses import replace
-
 import numpy as np
 import quantities as pq
 
 from neo_ai2 import Idealization, simulate
-from neo_ai2._core.fit import Fit, Gating
-from neo_ai2._core.result import record_of
+from neo_ai2._core.fit import Fit
 from neo_ai2._core.source import Source
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import Runs
@@ -30,17 +27,10 @@ def stays(lengths, states=None, levels=(0.0, 2.0), rate=1e4, resolution=1.0, **s
     return Idealization(fit, Source(int(runs.edges[-1]), rate, **source), "refined", {})
 
 
-def perfect(states, levels=(0.0, 2.0), rate=1e4, noise=0.05, **options):
-    """What the default method makes of these states when the noise hides nothing."""
-    runs, k = Runs.of(np.asarray(states)), len(levels)
-    result = stays(runs.lengths, runs.states, levels, rate, **options)
-    before, after = np.asarray(states[:-1], int), np.asarray(states[1:], int)
-    seen = (before >= 0) & (after >= 0)
-    counts = np.bincount(before[seen] * k + after[seen], minlength=k * k).reshape(k, k)
-    gating = Gating(1, np.arange(k), counts.astype(float), np.full(k, noise))
-    return Idealization(
-        replace(record_of(result).fit, gating=gating), record_of(result).source, "refined", {}
-    )
+def perfect(states, levels=(0.0, 2.0), rate=1e4, **options):
+    """What a method makes of these states when the noise hides nothing."""
+    runs = Runs.of(np.asarray(states))
+    return stays(runs.lengths, runs.states, levels, rate, **options)
 
 
 def gated(*rates, sampling_rate=1e4, **options):

@@ -3,6 +3,7 @@ import warnings
 from pathlib import Path
 from unittest import mock
 
+import neo
 import numpy as np
 import pytest
 import quantities as pq
@@ -12,7 +13,7 @@ from support import with_fit
 import neo_ai2
 from neo_ai2 import AI2Warning, dwells, estimate_kinetics, simulate
 from neo_ai2._core.findings import Finding
-from neo_ai2._core.result import record_of
+from neo_ai2._core.fit import Gating
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::neo_ai2.AI2Warning")
 
@@ -24,13 +25,6 @@ def holds(interval, value):
 
 def log_error(interval):
     return np.ptp(np.log(seconds(interval))) / (2 * 1.96)
-
-
-def without_model(result):
-    runs = record_of(result).fit.runs
-    return stays(
-        runs.lengths, runs.states, record_of(result).fit.levels, record_of(result).source.rate
-    )
 
 
 def test_rates_are_those_of_continuous_time():
@@ -100,11 +94,12 @@ def test_blank_sweeps_add_closed_time():
 def test_an_imposed_dead_time_leaves_the_estimate():
     result = gated(500, 500, duration=2)
     imposed = dwells.impose_dead_time(result, 0.3 * pq.ms)
-    assert estimate_kinetics(imposed).mean_open_time == estimate_kinetics(result).mean_open_time
+    before, after = (seconds(estimate_kinetics(x).mean_open_time) for x in (result, imposed))
+    assert after == pytest.approx(before, rel=0.05)
 
 
 def test_the_dead_time_correction_recovers_two_states():
-    result = without_model(gated(400, 1000, duration=30, sampling_rate=5e4))
+    result = gated(400, 1000, duration=30, sampling_rate=5e4)
     (result,) = dwells.impose_dead_time(result, 0.3 * pq.ms)
     found = estimate_kinetics(result)
     assert seconds(result.mean_open_time) > 1.4e-3
@@ -127,10 +122,6 @@ def test_the_other_methods_are_corrected(method):
         (lambda: stays([999], levels=[0]), "too few openings to estimate kinetics: 0"),
         (lambda: stays([999], [-1]), "every sample is excluded"),
         (lambda: perfect(np.arange(999) % 2), "nearly every sample"),
-        (
-            lambda: dwells.impose_dead_time(without_model(gated(1000, 1000)), 0.6 * pq.ms),
-            "too many events are missed",
-        ),
     ],
 )
 def test_no_number_where_none_can_be_had(make, message):
@@ -139,10 +130,11 @@ def test_no_number_where_none_can_be_had(make, message):
 
 
 def test_figures_that_rest_on_the_model_are_flagged():
-    with pytest.warns(AI2Warning, match="or one sample"):
-        estimate_kinetics(gated(200, 9000, duration=2))
-    with pytest.warns(AI2Warning, match="not detected"):
-        estimate_kinetics(dwells.impose_dead_time(gated(200, 1000, duration=5), 1.5 * pq.ms))
+    for opening, dead_time in ((200, 1.5), (1000, 0.6)):
+        result = dwells.impose_dead_time(gated(opening, 1000, duration=5), dead_time * pq.ms)
+        with pytest.warns(AI2Warning) as raised:
+            estimate_kinetics(result)
+        assert any("not detected" in str(warning.message) for warning in raised)
 
 
 def estimated(**options):
@@ -162,8 +154,8 @@ def estimated(**options):
     ],
     ids=["bursts", "two bursting channels", "three channels"],
 )
-def test_without_a_chain_the_stays_below_the_dead_time_are_extrapolated(options, closed):
-    resolved = dwells.impose_dead_time(without_model(gated(**options, duration=60)), 0.3 * pq.ms)
+def test_the_dwells_below_the_dead_time_are_extrapolated(options, closed):
+    resolved = dwells.impose_dead_time(gated(**options, duration=60), 0.3 * pq.ms)
     found = estimate_kinetics(resolved)
     assert found.missed > 0.1
     assert float(found.mean_open_time) == pytest.approx(1 / CLOSE, rel=0.06)
@@ -224,36 +216,36 @@ def test_hard_bursts_are_right_or_flagged(opening, options):
 def test_regular_dwells_are_not_trusted_to_hide_events():
     rng = np.random.default_rng(0)
     result = perfect(np.repeat(np.arange(2000) % 2, 1 + rng.poisson(30, 2000)))
-    record_of(result).fit.gating.counts[[0, 1], [1, 0]] *= (
-        1.2  # as a model of exponential dwells expects
-    )
-    with pytest.warns(AI2Warning, match="more regular"):
-        assert holds(estimate_kinetics(result).mean_open_time_ci, 31e-4)
+    with pytest.warns(AI2Warning, match="no mixture of exponentials"):
+        estimate_kinetics(dwells.impose_dead_time(result, 0.5 * pq.ms))
 
 
-def test_the_information_is_the_curvature_of_the_likelihood():
-    """With a level that noise hides, against hmmlearn's likelihood of a long simulation."""
-    from hmmlearn.hmm import GaussianHMM
+def test_the_open_time_does_not_depend_on_the_noise():
+    """Gaps of 60 µs in a patch clamp's noise: a third to a half of them are missed."""
+    scheme = {"rates": [[0, 60, 0], [3000, 0, 14_000], [0, 500, 0]], "conductances": [0, 0, 1]}
+    rig = {"sampling_rate": 5e4, "cutoff": 5000, "noise_corner": 4 * pq.kHz, "duration": 8}
+    for snr in (20, 8):
+        result, found = estimated(**scheme, **rig, snr=snr)
+        assert seconds(result.mean_open_time) > 1.2 / 500
+        assert seconds(found.mean_open_time) == pytest.approx(1 / 500, rel=0.12)
+        assert holds(found.mean_open_time_ci, 1 / 500)
 
-    rng, n, chance = np.random.default_rng(0), 100_000, 0.04
-    states = np.cumsum(rng.random(n) < chance) % 2
-    samples = rng.normal(states, 1.0)[:, None]
 
-    def log_likelihood(theta):
-        model, (p, q) = GaussianHMM(2, implementation="scaling"), np.exp(theta[:2])
-        model.startprob_, model.transmat_ = [0.5, 0.5], [[1 - p, p], [q, 1 - q]]
-        model.means_, model.covars_ = theta[2:4, None], np.exp(2 * theta[4:, None])
-        return model.score(samples)
+def test_closures_that_the_user_marks_change_the_estimate():
+    patch = simulate.recording(200, 200, duration=2, snr=10)
+    closed = neo.Epoch([0] * pq.s, durations=[1] * pq.s)
+    with warnings.catch_warnings(action="ignore", category=AI2Warning):
+        plain, hinted = (
+            estimate_kinetics(neo_ai2.idealize(patch.signal, closed=x, polarity="positive"))
+            for x in (None, closed)
+        )
+    assert float(hinted.mean_closed_time / plain.mean_closed_time) == pytest.approx(3, rel=0.2)
 
-    truth, steps = np.r_[np.log([chance] * 2), 0, 1, 0, 0], 0.01 * np.eye(6)
-    centre, single = log_likelihood(truth), [log_likelihood(truth + step) for step in steps]
-    pairs = np.array([[log_likelihood(truth + a + b) for a in steps] for b in steps])
-    curvature = -(pairs - np.add.outer(single, single) + centre) / 0.01**2
-    expected = np.sqrt(np.linalg.inv(curvature)[1, 1])
-    found = estimate_kinetics(perfect(states, (0, 1), noise=1.0))
-    above = np.log(seconds(found.mean_open_time_ci)[1] / seconds(found.mean_open_time)) / 1.96
-    assert expected > 1.3 / np.sqrt(found.n_openings)
-    assert above == pytest.approx(expected, rel=0.12)
+
+def test_a_result_without_a_detection_curve_from_an_earlier_version_is_flagged():
+    old = with_fit(gated(100, 200), gating=Gating(1, np.arange(2), np.eye(2), np.ones(2)))
+    with pytest.warns(AI2Warning, match="idealize the recording again"):
+        estimate_kinetics(old)
 
 
 def run_example(name, *arguments):

@@ -127,7 +127,7 @@ def test_taps_whiten_autoregressive_noise():
     correlation = np.array([np.mean(np.roll(noise, -j) * noise) for j in range(-4, 5)])
     changes = np.diff(noise)
     roughness = np.array([np.mean(np.roll(changes, j) * changes) for j in range(9)])
-    taps, extra = improved_taps(np.eye(9)[4], roughness, correlation, noise.var())
+    taps, extra = improved_taps(np.eye(9)[4], roughness, correlation, noise.var(), 0, 0, 0)
     assert taps.sum() == pytest.approx(1)
     assert noise.var() + extra == pytest.approx(1, rel=0.08)
     white = equalize(noise.astype(np.float32), taps)[4:-4]
