@@ -137,7 +137,7 @@ LENGTHS = sampled(np.random.default_rng(5), [50], [1], 500)
     [
         (with_openings(np.random.default_rng(0).poisson(50, 300)), {}, "do not describe"),
         (with_openings(LENGTHS), {"n_components": 3}, "not determined|extrapolated"),
-        (with_openings(LENGTHS, resolution=5), {"dead_time": 0.1 * pq.ms}, "below the resolution"),
+        (with_openings(LENGTHS, resolution=5), {"dead_time": 0.1 * pq.ms}, "detection is complete"),
         (with_openings(LENGTHS, levels=[0, 1, 2]), {}, "not one channel"),
         (
             [with_openings(LENGTHS, annotations={"command_voltage": v * pq.mV}) for v in (-60, 20)],

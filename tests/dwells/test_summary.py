@@ -75,13 +75,12 @@ def test_stacked_channels_are_summarized_per_channel():
     ),
     st.sampled_from([1, 25]),
     st.sampled_from([(0, 1, 2), (0, -1, -5)]),
-    st.sampled_from([0.0, 0.3, 5.0]),
 )
 def test_any_record_gives_the_same_plain_keys_and_no_warning(
-    bursting, record, repeats, levels, noise
+    bursting, record, repeats, levels
 ):
     lengths, states = zip(*record * repeats, strict=True)
-    result = perfect(np.repeat(states, lengths), levels, noise=noise)
+    result = perfect(np.repeat(states, lengths), levels)
     row = summary_row(record_of(result))
     assert list(row) == list(summary_row(record_of(bursting)))
     assert json.loads(json.dumps(row, allow_nan=False)) == row

@@ -11,11 +11,11 @@ from neo_ai2.dwells._missed_events.response import Response
 # Only the brief components matter here, and more than this many are seldom resolved.
 MAX_COMPONENTS = 5
 # A component this many times briefer than the length that is found half the time leaves about a
-# tenth of its dwells to be seen. A briefer one would only fit the errors of the detection curve.
-BRIEFEST = 2.5
+# sixth of its dwells to be seen. A briefer one would only fit the errors of the detection curve.
+BRIEFEST = 2.0
 # The count in the first bin hangs on the shapes of barely detected events. It is trusted to within
 # this share.
-FIRST_BIN_ERROR = 0.2
+FIRST_BIN_ERROR = 0.4
 # In log units: no parameter is taken to be less certain than this.
 VAGUE = 1.0
 DRAWS = 400

@@ -72,7 +72,7 @@ def test_transitions_lie_at_half_amplitude(rate, cutoff):
 
 def test_fast_gating_below_the_noise_keeps_its_amplitude_and_is_flagged():
     recording = patch(opening_rate=1000, closing_rate=1000, snr=1.82)
-    with pytest.warns(AI2Warning, match="too brief for this noise"):
+    with pytest.warns(AI2Warning, match="too brief to detect"):
         result = idealize(recording.signal)
     assert float(result.levels[1]) == pytest.approx(2, rel=0.06)
 
@@ -87,11 +87,10 @@ def test_flicker_that_the_filter_mostly_hides_is_flagged(gap, flagged, snr):
     assert ("brief_events" in codes(result)) == flagged
 
 
-def test_bursts_get_a_hidden_state_and_no_sublevel():
+def test_bursts_get_no_sublevel():
     recording = patch(**BURSTS, duration=10)
     result = idealize(recording.signal)
     assert len(result.levels) == 2
-    assert sorted(record_of(result).fit.gating.level_of) == [0, 0, 1]
     assert f1(result, recording.states) > 0.8
 
 

@@ -24,8 +24,9 @@ from neo_ai2._methods.refined.terms.background import Background
 # Where dwells are plain, this many rounds of EM are enough before the levels are measured again,
 # and one after. More would only read the misfit of a real record as gating.
 ROUNDS = 1
-# Where noise hides the levels EM crawls, and gets up to this many more.
-FAINT_ROUNDS = 20
+# Where noise or unresolved flicker hides a level, EM crawls and gets up to this many more. The
+# levels are measured anew after so many, since a burst may at first pass for one low, noisy level.
+FAINT_ROUNDS, ROUNDS_PER_ANCHOR = 20, 4
 
 
 def final_fit(first: Trial, stays: Stays, background: Background) -> tuple[Trial, Bench | None]:
@@ -42,8 +43,12 @@ def final_fit(first: Trial, stays: Stays, background: Background) -> tuple[Trial
     for _ in range(ROUNDS):
         trial = Trial.of(trial.improved())
     trial = Trial.of(_anchored(trial.improved(), Stays.of(trial)))
-    faintness = 1 - hold(trial.model.chain.sd, trial.model.step).min()
-    trial = trial.continued(int(FAINT_ROUNDS * faintness**2))
+    commonest = trial.evidence.time.argsort()[-2:]
+    faintness = 1 - hold(trial.model.chain.sd[commonest], trial.model.step).min()
+    more = int(FAINT_ROUNDS * min(2 * faintness**2, 1))
+    for done in range(0, more, ROUNDS_PER_ANCHOR):
+        trial = Trial.of(_anchored(trial.improved(), Stays.of(trial)))
+        trial = trial.continued(min(more - done, ROUNDS_PER_ANCHOR) - 1)
     excerpt = Excerpt.of(trial.improved(), trial.evidence.runs)
     chain, false = strict_chain(excerpt)
     model = replace(excerpt.model, chain=chain)

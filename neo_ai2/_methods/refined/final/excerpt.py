@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from neo_ai2._methods.refined.model.signal_model import Model
+from neo_ai2._methods.refined.model.stays import SURE_RESOLUTIONS
 from neo_ai2._methods.refined.record import PIECE
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.chains.forward_backward import SHORT_RUN_UP, Emission, best_levels
 from neo_ai2._numerics.chains.hmm import Chain
 from neo_ai2._numerics.jit import kernel
-from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._numerics.runs import Runs
 from neo_ai2._numerics.threads import ordered_map
 
 # An excerpt has up to this many pieces of the record.
@@ -20,8 +21,8 @@ PIECES = 8
 STRETCH = 1024
 # An edge reaches this many rise times into a dwell.
 EDGE_RISES = 1.0
-# Fewer samples than this do not show the noise of a level.
-FEW_SAMPLES = 100
+# The noise of a level shows in no less than this many samples and this many resolutions.
+FEW_SAMPLES, FEW_RESOLUTIONS = 100, 100
 
 
 @dataclass(frozen=True)
@@ -105,19 +106,26 @@ class Excerpt:
 
     @cached_property
     def noise(self) -> list[Samples]:
-        """For each level, the middles of its dwells about their median. A level with hardly any
-        has the noise of the commonest."""
-        runs = self.runs
-        trim = np.where(runs.lengths > 2 * self.reach, self.reach, runs.lengths)
-        middles = np.maximum(runs.lengths - 2 * trim, 0)
-        if middles @ (runs.states != EXCLUDED) < FEW_SAMPLES:
-            trim, middles = 0 * trim, runs.lengths
-        pools = []
-        for level in range(len(self.model.chain.levels)):
-            own = self.samples.stretches(runs.edges[:-1] + trim, middles * (runs.states == level))
-            median = np.median(own.values[:: len(own) // 4096 + 1]) if len(own) else 0
-            pools.append(Samples(own.values - median, own.loudness))
-        return [x if len(x) > FEW_SAMPLES else max(pools, key=len) for x in pools]
+        """For each level, the middles of its dwells about their median.
+
+        A brief dwell was found only because its noise was kind, so it is left out if there are
+        long ones. A level with too few of those has the commonest one's noise, scaled and turned.
+        """
+        runs, chain, resolution = self.runs, self.model.chain, self.model.resolution
+        enough = FEW_SAMPLES + FEW_RESOLUTIONS * resolution
+        for trim, least in ((self.reach, SURE_RESOLUTIONS * resolution), (self.reach, 0), (0, 0)):
+            middles = np.maximum(runs.lengths - 2 * trim, 0) * (runs.lengths >= least)
+            held = np.bincount(runs.states + 1, middles, len(chain.levels) + 1)[1:]
+            if held.max() > enough:
+                break
+        pools, commonest = [], int(held.argmax())
+        for level in range(len(chain.levels)):
+            source = level if held[level] > enough else commonest
+            own = self.samples.stretches(runs.edges[:-1] + trim, middles * (runs.states == source))
+            centred = own.values - np.median(own.values[:: len(own) // 4096 + 1])
+            scale = chain.sd[level] / chain.sd[source] * (1 if source == level else -1)
+            pools.append(Samples(centred * np.float32(scale), own.loudness))
+        return pools
 
 
 @kernel

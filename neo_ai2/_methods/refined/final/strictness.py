@@ -23,6 +23,8 @@ FEW_EVENTS = 100
 PENALTY_COST = 0.015
 # Merits that differ by less than one event and this share of all are about as good.
 AS_GOOD = 0.002
+# A spell of louder noise that one excursion has made lasts fewer blocks than this.
+SHELTER_BLOCKS = 8
 # Events are counted in as much of the excerpt as holds this many.
 COUNTED_EVENTS = 600
 
@@ -68,7 +70,7 @@ def strict_chain(excerpt: Excerpt) -> tuple[Chain, FalseEvents]:
     for penalty in PENALTIES[1:]:
         chain, false = tried(penalty)
         merits.append(found(chain) - 2 * false.count.sum() - PENALTY_COST * events * penalty)
-        if not false.count.any() or merits[-1] < max(merits) - 3 * doubt:
+        if not false.count.any() or merits[-1] < max(merits) - 3 * doubt - false.count.sum():
             break
     weights = np.exp((np.array(merits) - max(merits)) / doubt)
     return tried(float(np.average(PENALTIES[: len(merits)], weights=weights)))
@@ -88,9 +90,12 @@ def false_events(excerpt: Excerpt, chain: Chain) -> FalseEvents:
         outward = noise.values * np.float32(
             chain.sd[level] / chain.sd[source] * (1 if source else -1)
         )
+        # A wide outward excursion can itself pass for a spell of louder noise, as an inward one,
+        # which the chain explains, does not. So it must not shelter in its own.
+        loudness = np.roll(noise.loudness, SHELTER_BLOCKS * excerpt.model.record.block)
         for row, way in enumerate((-1, 1)):
             if 0 <= level + way <= top:
-                turned = Samples(np.float32(chain.levels[level]) + way * outward, noise.loudness)
+                turned = Samples(np.float32(chain.levels[level]) + way * outward, loudness)
                 runs = Runs.of(((turned.decoded(chain) - level) * way > 0).astype(np.int8))
                 events = runs.lengths[(runs.states == 1) & ~runs.censored]
                 counts[row] += len(events) * time / len(noise)
