@@ -60,27 +60,24 @@ def _without_flanks(runs: Runs, rise: float) -> Runs:
 
 
 def at_recorded_rate(model: Model, runs: Runs, sweep: int) -> Runs:
-    """One sweep's runs, each edge placed where the recorded samples cross half amplitude."""
-    background, levels = model.background, model.chain.levels
-    record = background.record
+    """One sweep's runs. If the fit has averaged samples, each edge lies where the line between the
+    two averages beside it crosses half amplitude, so that dwells have every whole length."""
+    record, levels = model.record, model.chain.levels
     origin, step, n = sweep * record.stride, record.step, record.traces[sweep].n
     runs = runs.window(origin, origin + -(-n // step))
-    edges = np.minimum((runs.edges - origin) * step, n)
+    edges = (runs.edges - origin) * step
     if step == 1:
         return Runs(edges, runs.states)
-    # An event too brief to reach its level is known better from the chain.
-    full = (runs.lengths > record.rise) & (runs.states != EXCLUDED)
-    movable = 1 + np.flatnonzero(full[:-1] & full[1:])
+    movable = 1 + np.flatnonzero(np.minimum(runs.states[:-1], runs.states[1:]) != EXCLUDED)
     for start, stop in record.pieces:
-        index = movable[slice(*np.searchsorted(runs.edges[movable], [start, stop]))]
+        index = movable[slice(*np.searchsorted(runs.edges[movable], [start + 1, stop]))]
         if not len(index):
             continue
-        at = runs.edges[index]
-        slow = (record.read(start, stop) - background.corrected(start, stop))[at - start]
-        first = edges[index[0]] - step
-        samples = record.recorded(sweep, first, edges[index[-1]] + step)
-        near = samples[edges[index, None] - first + np.arange(-step, step)]
-        old, new = levels[runs.states[index - 1]], levels[runs.states[index]]
-        past_half = (near - (slow + (old + new) / 2)[:, None]) * np.sign(new - old)[:, None]
-        edges[index] += np.argmin(np.cumsum(past_half, axis=1), axis=1) + 1 - step
-    return Runs.merged(edges, runs.states)
+        middle = (levels[runs.states[index - 1]] + levels[runs.states[index]]) / 2
+        beside = runs.edges[index] - start + np.array([[-1], [0]])
+        before, after = model.equalized(start, stop)[beside] - middle
+        # An event that stays short of half amplitude is known better from the chain.
+        crosses = before * after < 0
+        part = before[crosses] / (before - after)[crosses]
+        edges[index[crosses]] += np.rint((part - 0.5) * step).astype(np.int64)
+    return Runs.merged(np.minimum(edges, n), runs.states)

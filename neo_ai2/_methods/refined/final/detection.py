@@ -28,7 +28,10 @@ NEARLY_WORST = 0.75
 # The shares found at the resolution, and where detection is called complete.
 RESOLVED, COMPLETE = 0.9, 0.99
 # Lengths are called unbiased when they are off by less than this share on average.
-UNBIASED = 0.1
+UNBIASED = 0.05
+# Detected lengths scatter, so the dead time lies this many standard deviations beyond the length
+# that is always found, and unbiased. Nine in ten events of that length then appear briefer.
+CLEARANCE = 1.28
 
 
 class Limits(NamedTuple):
@@ -77,12 +80,11 @@ class Curve:
         # grows with the root of its length.
         half, resolved = np.sqrt([self.length_at(0.5), self.resolution])
         complete = (half + (resolved - half) * ndtri(COMPLETE) / ndtri(RESOLVED)) ** 2
-        bias = np.abs(self.mean / self.lengths - 1)
-        bias = isotonic_regression(
-            bias, weights=self.found * self.pulses + 1e-6, increasing=False
-        ).x
-        unbiased = np.interp(-UNBIASED, -bias, self.lengths)
-        return float(max(complete + np.interp(complete, self.lengths, self.spread), unbiased))
+        hits = self.found * self.pulses + 1e-6
+        excess = np.maximum(np.abs(self.mean - self.lengths) - self.spread / np.sqrt(hits), 0)
+        bias = isotonic_regression(excess / self.lengths, weights=hits, increasing=False).x
+        sound = max(complete, np.interp(-UNBIASED, -bias, self.lengths))
+        return float(sound + CLEARANCE * np.interp(sound, self.lengths, self.spread))
 
 
 def measured(bench: Bench, upward_opens: bool) -> Limits:
@@ -93,8 +95,8 @@ def measured(bench: Bench, upward_opens: bool) -> Limits:
     excess = [np.interp(lengths, x.lengths, x.mean - x.lengths) for x in curves]
     spread = [np.interp(lengths, x.lengths, x.spread) for x in curves]
     analysed = np.count_nonzero(~np.isnan(bench.excerpt.samples.values)) * step
-    # Brief dwells last whole steps, so the dead time lies halfway between two of their lengths.
-    dead_time = (np.ceil(max(x.dead_time for x in curves) - 1e-6) - 0.5) * step + 0.5
+    # A whole number of samples stands for the lengths from half a sample less.
+    dead_time = np.ceil(max(x.dead_time for x in curves) * step + 0.5)
     detection = Detection(
         lengths=lengths * step,
         found=np.array(found),
