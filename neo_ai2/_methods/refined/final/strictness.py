@@ -16,6 +16,8 @@ from neo_ai2._numerics.runs import Runs
 
 # In nats: the further evidence that an event may be asked for, beyond the chain's own odds.
 PENALTIES = np.array([0, 1, 2.25, 4, 6, 8.5, 11.5, 15.5, 20.5, 26.5])
+# Slow noise makes long, shallow events, so a partial event is asked for this many times as much.
+PARTIAL_FACTOR = 10
 # The chain's odds are learnt from the very events that they admit, which flatters them. With up to
 # this many events that is allowed for by one nat, and with more by the root of their number less.
 FEW_EVENTS = 100
@@ -42,7 +44,8 @@ def penalized(chain: Chain, penalty: float, events: float) -> Chain:
     those of a full one by a little more if the chain has learnt from few `events`."""
     changes = chain.level_of[:, None] != chain.level_of
     full = np.arange(len(changes)) < len(changes) - len(chain.partial)
-    nats = penalty + np.outer(full, full) * min(np.sqrt(FEW_EVENTS / events), 1)
+    flattery = min(np.sqrt(FEW_EVENTS / events), 1)
+    nats = np.where(np.outer(full, full), penalty + flattery, PARTIAL_FACTOR * penalty)
     transition = chain.transition * np.exp(-nats * changes / 2)
     return replace(chain, transition=transition + np.diag(1 - transition.sum(axis=1)))
 
@@ -55,6 +58,8 @@ def strict_chain(excerpt: Excerpt) -> tuple[Chain, FalseEvents]:
     events = excerpt.events
     samples = excerpt.samples.spread(int(len(excerpt.samples) * min(COUNTED_EVENTS / events, 1)))
     doubt = 1 + AS_GOOD * events
+    # The chain overrates its evidence in slow noise, where nats are therefore cheap.
+    cost = PENALTY_COST * events / excerpt.model.restraints.excess**2
 
     def tried(penalty: float) -> tuple[Chain, FalseEvents]:
         chain = penalized(excerpt.model.chain, penalty, events)
@@ -64,12 +69,12 @@ def strict_chain(excerpt: Excerpt) -> tuple[Chain, FalseEvents]:
         return len(Runs.of(samples.decoded(chain)).states) / 2 * len(excerpt.samples) / len(samples)
 
     chain, false = first = tried(0)
-    if 2 * false.count.sum() <= PENALTY_COST * events * PENALTIES[1]:
+    if 2 * false.count.sum() <= cost * PENALTIES[1]:
         return first
     merits = [found(chain) - 2 * false.count.sum()]
     for penalty in PENALTIES[1:]:
         chain, false = tried(penalty)
-        merits.append(found(chain) - 2 * false.count.sum() - PENALTY_COST * events * penalty)
+        merits.append(found(chain) - 2 * false.count.sum() - cost * penalty)
         if not false.count.any() or merits[-1] < max(merits) - 3 * doubt - false.count.sum():
             break
     weights = np.exp((np.array(merits) - max(merits)) / doubt)

@@ -31,6 +31,11 @@ class Restraints:
     anchors: Floats = field(default_factory=lambda: np.full(1, np.nan))
 
     @property
+    def excess(self) -> float:
+        """How many times more slow noise there is than a filtered white noise has; at least 1."""
+        return max(self.slow / (WHITE_EXCESS * self.fast + 1e-30), 1)
+
+    @property
     def ridge(self) -> float:
         """The cost of the taps' squared departure from doing nothing, as a variance."""
         return RIDGE * max(self.slow - WHITE_EXCESS * self.fast, 0) ** 2 / (self.fast + 1e-30)
