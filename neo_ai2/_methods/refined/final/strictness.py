@@ -18,9 +18,12 @@ from neo_ai2._numerics.runs import Runs
 PENALTIES = np.array([0, 1, 2.25, 4, 6, 8.5, 11.5, 15.5, 20.5, 26.5])
 # Slow noise makes long, shallow events, so a partial event is asked for this many times as much.
 PARTIAL_FACTOR = 10
-# The chain's odds are learnt from the very events that they admit, which flatters them. With up to
-# this many events that is allowed for by one nat, and with more by the root of their number less.
-FEW_EVENTS = 100
+# The chain's odds are learnt from the very events that they admit, which flatters them. With this
+# many events that is allowed for by one nat. It goes with the root of their number, to the fewest.
+FEW_EVENTS, FEWEST_EVENTS = 200, 50
+# Noise imitates small moves best, so these are flattered so many times as much: hovering about half
+# amplitude, which would split an event, and straying from a level, which would hide one.
+HOVERING, STRAYING = 3, 6
 # The count of false events is rough, so each nat must earn this share of all events to be worth it.
 PENALTY_COST = 0.015
 # Merits that differ by less than one event and this share of all are about as good.
@@ -41,12 +44,16 @@ class FalseEvents:
 
 def penalized(chain: Chain, penalty: float, events: float) -> Chain:
     """With the odds of an event, which is two changes of level, lowered by `penalty` nats, and
-    those of a full one by a little more if the chain has learnt from few `events`."""
+    those of every move by a little more if the chain has learnt from few `events`."""
     changes = chain.level_of[:, None] != chain.level_of
-    full = np.arange(len(changes)) < len(changes) - len(chain.partial)
-    flattery = min(np.sqrt(FEW_EVENTS / events), 1)
-    nats = np.where(np.outer(full, full), penalty + flattery, PARTIAL_FACTOR * penalty)
-    transition = chain.transition * np.exp(-nats * changes / 2)
+    partial = np.arange(len(changes)) >= len(changes) - len(chain.partial)
+    partial_ends = partial[:, None].astype(int) + partial
+    flattery = np.select(
+        [changes & (partial_ends == 2), changes, partial_ends == 1], [HOVERING, 1, STRAYING]
+    )
+    nats = flattery * np.sqrt(FEW_EVENTS / max(events, FEWEST_EVENTS))
+    nats += changes * penalty * np.where(partial_ends, PARTIAL_FACTOR, 1)
+    transition = chain.transition * np.exp(-nats / 2)
     return replace(chain, transition=transition + np.diag(1 - transition.sum(axis=1)))
 
 
