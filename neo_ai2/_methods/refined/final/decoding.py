@@ -50,7 +50,7 @@ def final_fit(first: Trial, stays: Stays, background: Background) -> tuple[Trial
         trial = Trial.of(_anchored(trial.improved(), Stays.of(trial)))
         trial = trial.continued(min(more - done, ROUNDS_PER_ANCHOR) - 1)
     excerpt = Excerpt.of(trial.improved(), trial.evidence.runs)
-    chain, false = strict_chain(excerpt)
+    chain, false = strict_chain(excerpt, len(trial.evidence.runs.states) / 2)
     model = replace(excerpt.model, chain=chain)
     evidence = expect(model)
     evidence = replace(evidence, runs=cleaned(model, evidence.runs))

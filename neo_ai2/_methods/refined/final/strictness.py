@@ -19,8 +19,8 @@ PENALTIES = np.array([0, 1, 2.25, 4, 6, 8.5, 11.5, 15.5, 20.5, 26.5])
 # Slow noise makes long, shallow events, so a partial event is asked for this many times as much.
 PARTIAL_FACTOR = 10
 # The chain's odds are learnt from the very events that they admit, which flatters them. With this
-# many events that is allowed for by one nat. It goes with the root of their number, to the fewest.
-FEW_EVENTS, FEWEST_EVENTS = 200, 50
+# many events that is allowed for by one nat, and with fewer by more, down to the fewest.
+FEW_EVENTS, FEWEST_EVENTS = 100, 50
 # Noise imitates small moves best, so these are flattered so many times as much: hovering about half
 # amplitude, which would split an event, and straying from a level, which would hide one.
 HOVERING, STRAYING = 3, 6
@@ -51,16 +51,17 @@ def penalized(chain: Chain, penalty: float, events: float) -> Chain:
     flattery = np.select(
         [changes & (partial_ends == 2), changes, partial_ends == 1], [HOVERING, 1, STRAYING]
     )
-    nats = flattery * np.sqrt(FEW_EVENTS / max(events, FEWEST_EVENTS))
+    nats = flattery * (FEW_EVENTS / max(events, FEWEST_EVENTS))
     nats += changes * penalty * np.where(partial_ends, PARTIAL_FACTOR, 1)
     transition = chain.transition * np.exp(-nats / 2)
     return replace(chain, transition=transition + np.diag(1 - transition.sum(axis=1)))
 
 
-def strict_chain(excerpt: Excerpt) -> tuple[Chain, FalseEvents]:
+def strict_chain(excerpt: Excerpt, learnt_from: float) -> tuple[Chain, FalseEvents]:
     """The chain that finds the most true events less the false ones, and its false events.
 
-    Each penalty is weighted by its merit, so that the answer does not jump where two are tied.
+    The excerpt's chain was `learnt_from` so many events. Each penalty is weighted by its merit, so
+    that the answer does not jump where two are tied.
     """
     events = excerpt.events
     samples = excerpt.samples.spread(int(len(excerpt.samples) * min(COUNTED_EVENTS / events, 1)))
@@ -69,7 +70,7 @@ def strict_chain(excerpt: Excerpt) -> tuple[Chain, FalseEvents]:
     cost = PENALTY_COST * events / excerpt.model.restraints.excess**2
 
     def tried(penalty: float) -> tuple[Chain, FalseEvents]:
-        chain = penalized(excerpt.model.chain, penalty, events)
+        chain = penalized(excerpt.model.chain, penalty, learnt_from)
         return chain, false_events(excerpt, chain)
 
     def found(chain: Chain) -> float:
