@@ -133,8 +133,9 @@ def test_a_lazy_signal_loads_what_an_eager_one_holds(tmp_path, monkeypatch):
 
 @needs_recordings
 def test_real_files_agree_with_pyabf():
-    # pyabf misreads the made files in "exports".
-    for path in sorted(set(RECORDINGS.glob("*/*.abf")) - set(RECORDINGS.glob("exports/*"))):
+    # The other folders hold made files that are damaged, or that pyabf misreads.
+    folders = "biological", "formats", "labs", "protocols"
+    for path in sorted(path for name in folders for path in RECORDINGS.glob(f"{name}/*.abf")):
         theirs, block = pyabf.ABF(path), neo_ai2.read(path)
         assert len(block.segments) == theirs.sweepCount
         for channel, values in enumerate(theirs.data):
