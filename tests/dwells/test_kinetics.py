@@ -130,7 +130,7 @@ def test_no_number_where_none_can_be_had(make, message):
 
 
 def test_figures_that_rest_on_the_model_are_flagged():
-    for opening, dead_time in ((200, 1.5), (1000, 0.6)):
+    for opening, dead_time in ((200, 1.5), (1000, 0.6), (1000, 1.5)):
         result = dwells.impose_dead_time(gated(opening, 1000, duration=5), dead_time * pq.ms)
         with pytest.warns(AI2Warning) as raised:
             estimate_kinetics(result)

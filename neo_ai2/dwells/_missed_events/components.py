@@ -13,9 +13,9 @@ MAX_COMPONENTS = 5
 # A component this many times briefer than the length that is found half the time leaves about a
 # sixth of its dwells to be seen. A briefer one would only fit the errors of the detection curve.
 BRIEFEST = 2.0
-# The count in the first bin hangs on the shapes of barely detected events. It is trusted to within
-# this share.
-FIRST_BIN_ERROR = 0.4
+# The count in the first bin hangs on the shapes and the neighbours of barely detected events. In
+# heavy noise it is up to three times that of lone pulses, so its logarithm has this error.
+FIRST_BIN_ERROR = 0.7
 # In log units: no parameter is taken to be less certain than this.
 VAGUE = 1.0
 DRAWS = 400

@@ -21,6 +21,8 @@ from neo_ai2.dwells._missed_events.response import Response, Source
 # Missed events of the other kind are taken to lengthen a time constant by no more than this factor.
 # Near it, two sets of true times explain the same apparent ones, and then none does.
 MOST_LENGTHENING = 4.0
+# If more than this share of both kinds is missed, the briefer of those two sets is plausible too.
+AMBIGUOUS_SHARE = 0.3
 ITERATIONS = 30
 # The tables over time constants have this many entries.
 TABLE_SIZE = 200
@@ -151,11 +153,12 @@ def _with_missed(events: list[Events], detected: float, times: Floats) -> Correc
     true_times = np.maximum(times + np.outer(moved, [1, -1]), times / MOST_LENGTHENING)
     blind = np.array([[x.response.blind] for x in events])
     unseen = areas[:, 0] * (1 - mean_of(found, true)[:, 0]) * (true[:, 0] < blind)
+    recovered = np.all((shortened >= true)[:, 0] | (areas[:, 0] < 0.5))
     return Correction(
         means=true_times / openings[:, None],
         openings=float(openings[0]),
         growth=float(openings[0] / genuine),
         events=events,
         hidden=unseen.sum(axis=1) * counts[:, 0] / (1 - missed[:, 0]) / openings[0],
-        solved=bool(np.all((shortened >= true)[:, 0] | (areas[:, 0] < 0.5))),
+        solved=bool(recovered and missed[:, 0].min() <= AMBIGUOUS_SHARE),
     )

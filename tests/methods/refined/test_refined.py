@@ -6,8 +6,7 @@ import quantities as pq
 from refined_support import BURSTS, SUBLEVEL, codes, f1, patch, values_of, warned
 from support import as_signal
 
-from neo_ai2 import AI2Warning, idealize, metrics
-from neo_ai2._core.result import record_of
+from neo_ai2 import AI2Warning, dwells, idealize, metrics, simulate
 
 CASES = {
     "white noise, SNR 1": {"cutoff": None, "snr": 1, "opening_rate": 10, "closing_rate": 20},
@@ -66,8 +65,22 @@ def test_transitions_lie_at_half_amplitude(rate, cutoff):
     found = np.flatnonzero(np.diff(idealize(recording.signal).states))
     true = np.flatnonzero(np.diff(recording.states))
     lags = found - true[np.abs(found[:, None] - true).argmin(axis=1)]
-    assert abs(np.median(lags)) <= 1
-    assert np.quantile(np.abs(lags), 0.8) <= 1 + 0.02 * rate / cutoff
+    # A Bessel filter's edge is lopsided, so its sharpened form crosses a little earlier.
+    rise = 0.34 * rate / cutoff
+    assert abs(np.median(lags)) <= max(0.1 * rise, 1)
+    assert np.quantile(np.abs(lags - np.median(lags)), 0.8) <= 1 + 0.1 * rise
+
+
+def test_dwells_of_an_oversampled_record_have_every_length():
+    rates = [[0, 30, 0], [200, 0, 1300], [0, 200, 0]]
+    recording = simulate.recording(
+        rates=rates, conductances=[0, 0, 1], snr=15, duration=30, sampling_rate=5e4, cutoff=1e3
+    )
+    result = idealize(recording.signal)
+    lengths = np.diff(np.flatnonzero(np.diff(result.states)))
+    assert set(range(25, 50)) <= set(lengths)
+    fastest = dwells.fit_exponentials(result, "closed").time_constants.min()
+    assert float(fastest.rescale(pq.s)) == pytest.approx(1 / 1500, rel=0.12)
 
 
 def test_fast_gating_below_the_noise_keeps_its_amplitude_and_is_flagged():

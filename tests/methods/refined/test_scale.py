@@ -52,7 +52,8 @@ def test_piece_boundaries_leave_no_trace():
 
 
 def test_memory_beyond_the_input_is_under_eight_bytes_a_sample(monkeypatch):
-    signal = simulate.recording(30, 60, duration=240, cutoff=2000).signal
+    # Long enough that the fixed 50 MB of work space fit within the allowance.
+    signal = simulate.recording(30, 60, duration=320, cutoff=2000).signal
     idealize(signal[:100_000])
     monkeypatch.setattr(record, "KEPT", 0)
     tracemalloc.start()
