@@ -16,7 +16,6 @@ from neo_ai2._methods.refined.final.slow_noise import fast_and_slow_noise
 from neo_ai2._methods.refined.final.strictness import strict_chain
 from neo_ai2._methods.refined.model.convergence import Trial
 from neo_ai2._methods.refined.model.em import expect, maximize
-from neo_ai2._methods.refined.model.restraints import hold
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.model.stays import Stays
 from neo_ai2._methods.refined.terms.background import Background
@@ -36,15 +35,17 @@ def final_fit(first: Trial, stays: Stays, background: Background) -> tuple[Trial
         return Trial.of(replace(first.improved(), background=background)), None
     runs = first.evidence.runs
     fast, slow = fast_and_slow_noise(replace(first.model, background=background), runs)
-    restraints = replace(first.model.restraints, fast=fast, slow=slow)
+    commonest = first.evidence.time.argsort()[-2:]
+    scatter = stays.sure_scatter(slow)[commonest].max() / first.model.step
+    restraints = replace(first.model.restraints, fast=fast, slow=slow, scatter=float(scatter))
     model = maximize(replace(first.model, restraints=restraints), first.evidence)
     model = replace(model, background=background, chain=with_hidden_states(model, runs))
     trial = Trial.of(_anchored(model, stays))
     for _ in range(ROUNDS):
         trial = Trial.of(trial.improved())
     trial = Trial.of(_anchored(trial.improved(), Stays.of(trial)))
-    commonest = trial.evidence.time.argsort()[-2:]
-    faintness = 1 - hold(trial.model.chain.sd[commonest], trial.model.step).min()
+    noise = np.minimum(trial.model.chain.sd, stays.noise)[commonest]
+    faintness = restraints.looseness(noise, trial.model.step).max()
     more = int(FAINT_ROUNDS * min(2 * faintness**2, 1))
     for done in range(0, more, ROUNDS_PER_ANCHOR):
         trial = Trial.of(_anchored(trial.improved(), Stays.of(trial)))
@@ -61,8 +62,11 @@ def _anchored(model: Model, stays: Stays) -> Model:
     """With the levels anchored where these stays rest."""
     chain, measured = model.chain, stays.measured & (not model.fixed)
     anchors = np.where(measured, stays.levels, model.restraints.anchors)
-    restraints = replace(model.restraints, least_sd=stays.noise, anchors=anchors)
-    sd = np.maximum(chain.sd, stays.noise)
+    # Of noise that rises with frequency, the taps may leave only what lasts a few rise times.
+    whole = np.average(stays.noise**2, weights=stays.time) + 1e-30
+    least_sd = stays.noise * np.sqrt(min(model.restraints.fast / whole, 1))
+    restraints = replace(model.restraints, least_sd=least_sd, anchors=anchors)
+    sd = np.maximum(chain.sd, least_sd)
     levels = restraints.anchored(chain.levels, sd, model.step)
     levels = levels if np.all(np.diff(levels) > 0) else chain.levels
     return replace(model, chain=replace(chain, levels=levels, sd=sd), restraints=restraints)

@@ -14,12 +14,15 @@ WHITE_EXCESS = 1.15
 # A level is held where the current rests until the noise of a sample is about this share of a step.
 # Beyond that, dwells are selected by their noise, and the likelihood is the better guide.
 ANCHORED_NOISE = 0.6
+# Unless stays scatter by more than about this share of a step. The likelihood would take their
+# unlike amplitudes for flicker to a higher level.
+ANCHORED_SCATTER = 0.18
 
 
 @dataclass(frozen=True)
 class Restraints:
     """`fast` and `slow` are the variances of the white noises that match the record's own over a
-    few rise times, and over many.
+    few rise times, and over many. Stays `scatter` about their level by this share of a step.
 
     The noise at each level is at least `least_sd`, or partial states would follow it and make it
     seem ever smaller. `anchors` say where the current rests at each level; NaN if that is unknown.
@@ -27,6 +30,7 @@ class Restraints:
 
     fast: float = 0.0
     slow: float = 0.0
+    scatter: float = 0.0
     least_sd: Floats = field(default_factory=lambda: np.zeros(1))
     anchors: Floats = field(default_factory=lambda: np.full(1, np.nan))
 
@@ -42,9 +46,10 @@ class Restraints:
 
     def anchored(self, levels: Floats, sd: Floats, step: float) -> Floats:
         """These levels, drawn to their anchors."""
-        return np.asarray(levels + hold(sd, step) * np.nan_to_num(self.anchors - levels))
+        hold = 1 - self.looseness(sd, step)
+        return np.asarray(levels + hold * np.nan_to_num(self.anchors - levels))
 
-
-def hold(sd: Floats, step: float) -> Floats:
-    """How firmly levels with this noise are anchored, from 0 to 1."""
-    return np.asarray(1 / (1 + (sd / (ANCHORED_NOISE * step + 1e-30)) ** 4))
+    def looseness(self, sd: Floats, step: float) -> Floats:
+        """How freely levels with this noise may leave their anchors, from 0 to 1."""
+        faint = 1 - 1 / (1 + (sd / (ANCHORED_NOISE * step + 1e-30)) ** 4)
+        return np.asarray(faint / (1 + (self.scatter / ANCHORED_SCATTER) ** 4))

@@ -138,13 +138,15 @@ class Stays:
     @cached_property
     def scatter(self) -> Floats:
         """The standard deviation of the stays' means at each level, beyond what noise explains."""
-        return np.sqrt(np.maximum(self._mean(self._excess, self.size), 0))
+        return self._scatter(self.model.chain.sd[self.level] ** 2, self.size)
 
-    @cached_property
-    def _excess(self) -> Floats:
-        chain = self.model.chain
-        errors = self.offset - (self.levels - chain.levels)[self.level]
-        return np.asarray(errors**2 - chain.sd[self.level] ** 2 / self.size)
+    def sure_scatter(self, variance: float) -> Floats:
+        """The same for the sure stays, in a white noise of this variance."""
+        return self._scatter(variance, self.size * self.sure)
+
+    def _scatter(self, variance: Floats | float, weights: Ints) -> Floats:
+        errors = self.offset - (self.levels - self.model.chain.levels)[self.level]
+        return np.sqrt(np.maximum(self._mean(errors**2 - variance / self.size, weights), 0))
 
 
 @kernel
