@@ -56,7 +56,7 @@ def test_the_resolution_and_the_dead_time_are_true(snr):
 
 
 def test_the_expected_number_of_false_events_is_about_the_true_one():
-    patch = simulate.recording(300, 300, snr=1.4, duration=8, sampling_rate=25e3)
+    patch = simulate.recording(300, 300, snr=1.4, duration=16, sampling_rate=25e3)
     result = idealize(patch.signal)
     runs = Runs.of(result.states)
     agreeing = np.add.reduceat(result.states == patch.states, runs.edges[:-1], dtype=int)

@@ -154,6 +154,13 @@ def test_a_disturbance_does_not_take_the_place_of_a_small_channel():
     assert idealize(as_signal(values, RATE)).levels.magnitude == pytest.approx([0, 2], rel=0.05)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_open_level_is_not_read_as_flicker(seed):
+    recording = patch(snr=8, open_noise=2.5, duration=20, seed=seed)
+    true = np.count_nonzero(np.diff(recording.states))
+    assert len(idealize(recording.signal).transitions) == pytest.approx(true, rel=0.06)
+
+
 def test_hum_is_found_under_fast_gating():
     recording = patch(opening_rate=900, closing_rate=900, snr=15, hum=0.6, duration=6)
     assert float(idealize(recording.signal).quality.hum) == pytest.approx(0.6 / 2**0.5, rel=0.1)

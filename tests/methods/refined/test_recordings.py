@@ -81,3 +81,11 @@ def test_the_halves_of_a_record_with_two_channels_have_the_levels_of_the_whole()
     signal = read(RECORDINGS / "biological/cftr_03n17003.abf").segments[0].analogsignals[0]
     for half in (signal[:300_000], signal[300_000:]):
         assert_two_like_channels(idealize(half))
+
+
+def test_unlike_amplitudes_under_the_noise_stay_out_of_the_baseline():
+    results = annotate(read(RECORDINGS / "protocols/ampa.axgd"))
+    baselines = np.array([x.baseline.rescale("pA").magnitude[:, 0] for x in results])
+    with_agonist, after = baselines[:, 800:4400], baselines[:, 5600:]
+    assert abs(with_agonist.mean() - after.mean()) < 0.05
+    assert float(results[0].levels.rescale("pA")[1]) == pytest.approx(-0.9, abs=0.2)

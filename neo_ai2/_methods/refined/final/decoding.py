@@ -19,6 +19,7 @@ from neo_ai2._methods.refined.model.em import expect, maximize
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.model.stays import Stays
 from neo_ai2._methods.refined.terms.background import Background
+from neo_ai2._numerics.arrays import Floats
 
 # Where dwells are plain, this many rounds of EM are enough before the levels are measured again,
 # and one after. More would only read the misfit of a real record as gating.
@@ -35,27 +36,30 @@ def final_fit(first: Trial, stays: Stays, background: Background) -> tuple[Trial
         return Trial.of(replace(first.improved(), background=background)), None
     runs = first.evidence.runs
     fast, slow = fast_and_slow_noise(replace(first.model, background=background), runs)
-    commonest = first.evidence.time.argsort()[-2:]
-    scatter = stays.sure_scatter(slow)[commonest].max() / first.model.step
-    restraints = replace(first.model.restraints, fast=fast, slow=slow, scatter=float(scatter))
+    restraints = replace(first.model.restraints, fast=fast, slow=slow)
     model = maximize(replace(first.model, restraints=restraints), first.evidence)
     model = replace(model, background=background, chain=with_hidden_states(model, runs))
     trial = Trial.of(_anchored(model, stays))
     for _ in range(ROUNDS):
         trial = Trial.of(trial.improved())
     trial = Trial.of(_anchored(trial.improved(), Stays.of(trial)))
-    noise = np.minimum(trial.model.chain.sd, stays.noise)[commonest]
-    faintness = restraints.looseness(noise, trial.model.step).max()
-    more = int(FAINT_ROUNDS * min(2 * faintness**2, 1))
-    for done in range(0, more, ROUNDS_PER_ANCHOR):
-        trial = Trial.of(_anchored(trial.improved(), Stays.of(trial)))
-        trial = trial.continued(min(more - done, ROUNDS_PER_ANCHOR) - 1)
+    done, noise = 0, np.minimum(trial.model.chain.sd, stays.noise)
+    while (more := min(_further_rounds(trial, noise) - done, ROUNDS_PER_ANCHOR)) > 0:
+        trial = Trial.of(_anchored(trial.improved(), Stays.of(trial))).continued(more - 1)
+        done += more
     excerpt = Excerpt.of(trial.improved(), trial.evidence.runs)
     chain, false = strict_chain(excerpt, len(trial.evidence.runs.states) / 2)
     model = replace(excerpt.model, chain=chain)
     evidence = expect(model)
     evidence = replace(evidence, runs=cleaned(model, evidence.runs))
     return Trial(model, evidence), Bench(excerpt, chain, false)
+
+
+def _further_rounds(trial: Trial, noise: Floats) -> int:
+    """By how much this `noise`, one for each level, hides the two commonest."""
+    model, commonest = trial.model, trial.evidence.time.argsort()[-2:]
+    loose = model.restraints.looseness(noise[commonest], model.step)
+    return int(FAINT_ROUNDS * min(2 * loose.max() ** 2, 1))
 
 
 def _anchored(model: Model, stays: Stays) -> Model:
@@ -65,7 +69,10 @@ def _anchored(model: Model, stays: Stays) -> Model:
     # Of noise that rises with frequency, the taps may leave only what lasts a few rise times.
     whole = np.average(stays.noise**2, weights=stays.time) + 1e-30
     least_sd = stays.noise * np.sqrt(min(model.restraints.fast / whole, 1))
-    restraints = replace(model.restraints, least_sd=least_sd, anchors=anchors)
+    scatter = (
+        stays.sure_scatter(model.restraints.slow)[stays.time.argsort()[-2:]].max() / model.step
+    )
+    restraints = replace(model.restraints, least_sd=least_sd, anchors=anchors, scatter=scatter)
     sd = np.maximum(chain.sd, least_sd)
     levels = restraints.anchored(chain.levels, sd, model.step)
     levels = levels if np.all(np.diff(levels) > 0) else chain.levels
