@@ -16,6 +16,9 @@ BRIEFEST = 2.0
 # The count in the first bin hangs on the shapes and the neighbours of barely detected events. In
 # heavy noise it is up to three times that of lone pulses, so its logarithm has this error.
 FIRST_BIN_ERROR = 0.7
+# The counts in the next bins are trusted to within this share, and ever better for longer dwells.
+# Otherwise thousands of events would make a component out of a slight error in the curve.
+BIN_ERROR = 0.15
 # In log units: no parameter is taken to be less certain than this.
 VAGUE = 1.0
 DRAWS = 400
@@ -60,6 +63,8 @@ class _Table:
         expected, staying = entering * hazards + 1e-300, entering - ending
         deviance = xlogy(ending, ending / expected)
         deviance += xlogy(staying, staying / (entering * (1 - hazards) + 1e-300))
+        error = BIN_ERROR * np.minimum((self.response.blind + 1) / self.response.bins[:-1], 1)
+        deviance /= 1 + ending * error**2
         signed = np.sign(ending - expected) * np.sqrt(2 * np.maximum(deviance, 0))
         return np.append(signed, theta[0] / FIRST_BIN_ERROR)
 
