@@ -151,6 +151,7 @@ def improved_taps(
     ridge: float,
     cutoff: float,
     damping_cost: float,
+    symmetric: bool = True,
 ) -> tuple[Floats, float]:
     """The taps under which the expected levels are most likely, and the change in squared error.
 
@@ -159,8 +160,8 @@ def improved_taps(
     differences; `correlation` holds the mean lagged products of the samples with the present
     error, whose mean square is `error`. Three things restrain the taps:
 
-    - They stay symmetric, as a Bessel filter nearly is. Noise says nothing of their phase, which
-      would wander and move the edges.
+    - They may be kept `symmetric`, as a Bessel filter nearly is. Only edges tell of their phase,
+      so with few of those it would wander.
     - Their squared departure from doing nothing counts as `ridge` times so much error. That also
       keeps a chain from trusting noise which they have left coloured.
     - The mean square of what they take from below the `cutoff` costs `damping_cost` nats per
@@ -191,8 +192,9 @@ def improved_taps(
     new, least = taps, cost(taps)
     system = np.ones((n + 1, n + 1))
     system[n, n] = 0
-    # One unknown for each pair of taps, and one for the constraint on their sum.
-    even = np.eye(n // 2 + 2)[np.r_[np.abs(index - n // 2), n // 2 + 1]]
+    # One unknown for each tap or each pair of them, and one for the constraint on their sum.
+    pairs = np.eye(n // 2 + 2)[np.r_[np.abs(index - n // 2), n // 2 + 1]]
+    free = pairs if symmetric else np.eye(n + 1)
     for _ in range(20):
         relative, v = (waves / (waves @ new)[:, None]).real, variance(new)
         rising, gaining = (correlation + curvature @ (new - taps)) / v, relative.mean(axis=0)
@@ -202,7 +204,7 @@ def improved_taps(
         damped = waves.real[passband & (waves.real @ new < 1)]
         slope += 2 * damping_cost / len(waves) * (damped @ new - 1) @ damped
         system[:n, :n] += 2 * damping_cost / len(waves) * damped.T @ damped
-        step = even @ np.linalg.lstsq(even.T @ system @ even, even.T @ np.r_[-slope, 0])[0]
+        step = free @ np.linalg.lstsq(free.T @ system @ free, free.T @ np.r_[-slope, 0])[0]
         step = step[:n]
         while (trial := cost(new + step)) > least and np.abs(step).max() > 1e-6:
             step = step / 2

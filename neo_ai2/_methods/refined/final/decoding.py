@@ -16,6 +16,7 @@ from neo_ai2._methods.refined.final.slow_noise import fast_and_slow_noise
 from neo_ai2._methods.refined.final.strictness import strict_chain
 from neo_ai2._methods.refined.model.convergence import Trial
 from neo_ai2._methods.refined.model.em import expect, maximize
+from neo_ai2._methods.refined.model.restraints import CROWDED
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.model.stays import Stays
 from neo_ai2._methods.refined.terms.background import Background
@@ -24,9 +25,9 @@ from neo_ai2._numerics.arrays import Floats
 # Where dwells are plain, this many rounds of EM are enough before the levels are measured again,
 # and one after. More would only read the misfit of a real record as gating.
 ROUNDS = 1
-# Where noise or unresolved flicker hides a level, EM crawls and gets up to this many more. The
+# Where noise hides a level or edges crowd, EM crawls and gets up to this many more. The
 # levels are measured anew after so many, since a burst may at first pass for one low, noisy level.
-FAINT_ROUNDS, ROUNDS_PER_ANCHOR = 20, 4
+FURTHER_ROUNDS, ROUNDS_PER_ANCHOR = 28, 4
 
 
 def final_fit(first: Trial, stays: Stays, background: Background) -> tuple[Trial, Bench | None]:
@@ -36,7 +37,8 @@ def final_fit(first: Trial, stays: Stays, background: Background) -> tuple[Trial
         return Trial.of(replace(first.improved(), background=background)), None
     runs = first.evidence.runs
     fast, slow = fast_and_slow_noise(replace(first.model, background=background), runs)
-    restraints = replace(first.model.restraints, fast=fast, slow=slow)
+    crowding = len(runs.states) * (first.model.record.rise - 1) / first.evidence.n
+    restraints = replace(first.model.restraints, fast=fast, slow=slow, crowding=crowding)
     model = maximize(replace(first.model, restraints=restraints), first.evidence)
     model = replace(model, background=background, chain=with_hidden_states(model, runs))
     trial = Trial.of(_anchored(model, stays))
@@ -56,10 +58,11 @@ def final_fit(first: Trial, stays: Stays, background: Background) -> tuple[Trial
 
 
 def _further_rounds(trial: Trial, noise: Floats) -> int:
-    """By how much this `noise`, one for each level, hides the two commonest."""
+    """By how much each level's `noise` hides the two commonest, and how the edges crowd."""
     model, commonest = trial.model, trial.evidence.time.argsort()[-2:]
     loose = model.restraints.looseness(noise[commonest], model.step)
-    return int(FAINT_ROUNDS * min(2 * loose.max() ** 2, 1))
+    crowded = (model.restraints.crowding / CROWDED) ** 4
+    return int(FURTHER_ROUNDS * min(1.5 * loose.max() ** 2 + crowded, 1))
 
 
 def _anchored(model: Model, stays: Stays) -> Model:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from neo_ai2._methods.refined.model.restraints import CROWDED
 from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
 from neo_ai2._methods.refined.terms.background import Residual
 from neo_ai2._methods.refined.terms.loudness import loudness_of
@@ -176,8 +177,9 @@ def _whitened(model: Model, evidence: Evidence, error: float) -> tuple[Floats, f
     moments = evidence.roughness / evidence.n, evidence.correlation / evidence.n
     cutoff = CUTOFF_TIMES_RISE / model.record.rise
     damping_cost = min((DAMPING_NOISE * model.step) ** 2 / error, MAX_SNR) ** 2
+    symmetric = model.restraints.crowding < CROWDED / 2
     taps, extra = improved_taps(
-        model.taps, *moments, error, model.restraints.ridge, cutoff, damping_cost
+        model.taps, *moments, error, model.restraints.ridge, cutoff, damping_cost, symmetric
     )
     if (
         extra > 0

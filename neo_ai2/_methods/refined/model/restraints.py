@@ -17,12 +17,16 @@ ANCHORED_NOISE = 0.6
 # Unless stays scatter by more than about this share of a step. The likelihood would take their
 # unlike amplitudes for flicker to a higher level.
 ANCHORED_SCATTER = 0.18
+# With this share of a record in edges, they overlap. The taps' phase then matters, and from half as
+# much there are enough edges to learn it.
+CROWDED = 0.12
 
 
 @dataclass(frozen=True)
 class Restraints:
     """`fast` and `slow` are the variances of the white noises that match the record's own over a
-    few rise times, and over many. Stays `scatter` about their level by this share of a step.
+    few rise times, and over many. Stays `scatter` about their level by this share of a step,
+    and `crowding` is the share of the time that edges take.
 
     The noise at each level is at least `least_sd`, or partial states would follow it and make it
     seem ever smaller. `anchors` say where the current rests at each level; NaN if that is unknown.
@@ -31,6 +35,7 @@ class Restraints:
     fast: float = 0.0
     slow: float = 0.0
     scatter: float = 0.0
+    crowding: float = 0.0
     least_sd: Floats = field(default_factory=lambda: np.zeros(1))
     anchors: Floats = field(default_factory=lambda: np.full(1, np.nan))
 
