@@ -71,7 +71,7 @@ def _anchored(model: Model, stays: Stays) -> Model:
     anchors = np.where(measured, stays.levels, model.restraints.anchors)
     # Of noise that rises with frequency, the taps may leave only what lasts a few rise times.
     whole = np.average(stays.noise**2, weights=stays.time) + 1e-30
-    least_sd = stays.noise * np.sqrt(min(model.restraints.fast / whole, 1))
+    least_sd = stays.noise * np.sqrt(min(model.restraints.fast / float(whole), 1))
     scatter = (
         stays.sure_scatter(model.restraints.slow)[stays.time.argsort()[-2:]].max() / model.step
     )

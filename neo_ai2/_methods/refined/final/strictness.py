@@ -42,16 +42,16 @@ class FalseEvents:
     length: Floats
 
 
-def penalized(chain: Chain, penalty: float, events: float) -> Chain:
+def penalized(chain: Chain, penalty: float, discount: float) -> Chain:
     """With the odds of an event, which is two changes of level, lowered by `penalty` nats, and
-    those of every move by a little more if the chain has learnt from few `events`."""
+    those of every move by a `discount` for their flattery."""
     changes = chain.level_of[:, None] != chain.level_of
     partial = np.arange(len(changes)) >= len(changes) - len(chain.partial)
     partial_ends = partial[:, None].astype(int) + partial
     flattery = np.select(
         [changes & (partial_ends == 2), changes, partial_ends == 1], [HOVERING, 1, STRAYING]
     )
-    nats = flattery * (FEW_EVENTS / max(events, FEWEST_EVENTS))
+    nats = flattery * discount
     nats += changes * penalty * np.where(partial_ends, PARTIAL_FACTOR, 1)
     transition = chain.transition * np.exp(-nats / 2)
     return replace(chain, transition=transition + np.diag(1 - transition.sum(axis=1)))
@@ -69,8 +69,13 @@ def strict_chain(excerpt: Excerpt, learnt_from: float) -> tuple[Chain, FalseEven
     # The chain overrates its evidence in slow noise, where nats are therefore cheap.
     cost = PENALTY_COST * events / excerpt.model.restraints.excess**2
 
+    # Where noise hides the levels, every event is a close call, and a discount would lose many.
+    model = excerpt.model
+    plain = 1 - model.restraints.looseness(model.chain.sd, model.step).min()
+    discount = plain * FEW_EVENTS / max(learnt_from, FEWEST_EVENTS)
+
     def tried(penalty: float) -> tuple[Chain, FalseEvents]:
-        chain = penalized(excerpt.model.chain, penalty, learnt_from)
+        chain = penalized(model.chain, penalty, discount)
         return chain, false_events(excerpt, chain)
 
     def found(chain: Chain) -> float:
