@@ -25,6 +25,8 @@ STEP_PRICE = 12.0
 # No real noise is quite as the model has it, and a chain takes up about half a nat of the misfit
 # with each move.
 MOVE_PRICE = 1.5
+# The score, a lower bound, loses as much again. So many moves are free, or rare gating is missed.
+FREE_MOVES = 10
 # The whole misfit is under this much for each window, however many moves there are.
 MISFIT = 0.015
 # It can make up this much of the difference between two scores, for each window.
@@ -111,7 +113,8 @@ class Rival:
 
     @property
     def price_of_moves(self) -> float:
-        return min(MOVE_PRICE * self.trial.evidence.moves, MISFIT * self.trial.evidence.n)
+        evidence = self.trial.evidence
+        return min(MOVE_PRICE * max(evidence.moves - FREE_MOVES, 0), MISFIT * evidence.n)
 
     @cached_property
     def _drawn(self) -> tuple[Ints, float]:
