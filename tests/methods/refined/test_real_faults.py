@@ -171,3 +171,11 @@ def test_a_closed_level_that_is_left_for_good_halfway_is_not_called_good():
     shape = truth + 0.5 * (np.arange(len(truth)) > 50_000) * (1 - truth)
     result = idealize(recorded(shape))
     assert len(result.levels) == 2 or result.quality.verdict != "good"
+
+
+def test_a_few_brief_events_in_heavy_noise_are_found():
+    truth = np.zeros(500_000)
+    for i, length in enumerate([80, 75, 65, 60, 55, 45, 40]):
+        truth[40_000 + 70_000 * i :][:length] = 1
+    found = [len(idealize(recorded(truth, snr=1.82, seed=seed)).open_epochs) for seed in range(4)]
+    assert sum(4 <= count <= 9 for count in found) >= 2, found

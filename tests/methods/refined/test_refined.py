@@ -269,13 +269,3 @@ def test_events_longer_than_the_resolution_are_detected():
     ratio = (stops - starts) / float((result.quality.resolution * 25e3 * pq.Hz).simplified)
     assert seen[(ratio > 1) & (ratio < 2)].mean() > 0.9
     assert seen[ratio < 0.3].mean() < 0.5
-
-
-def test_a_few_brief_events_in_heavy_noise_are_found():
-    truth = np.zeros(500_000)
-    for start, length in zip(
-        range(40_000, 500_000, 70_000), [80, 75, 65, 60, 55, 45, 40], strict=True
-    ):
-        truth[start : start + length] = 2
-    noise = values_of(patch(opening_rate=0, snr=1.82, duration=20))
-    assert len(idealize(as_signal(truth + noise, 25e3)).open_epochs) >= 4
