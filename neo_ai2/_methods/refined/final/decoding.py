@@ -1,7 +1,7 @@
 """From the first look at the samples to the final states, by the same steps for every record.
 
-Nothing here is chosen by a test: the taps, the partial states and the strictness all follow the
-record's noise by degrees, so that nearly the same samples give nearly the same events.
+The taps, the partial states and the strictness all follow the record's noise by degrees, so that
+nearly the same samples give nearly the same events.
 """
 
 from dataclasses import replace
@@ -25,8 +25,8 @@ from neo_ai2._numerics.arrays import Floats
 # Where dwells are plain, this many rounds of EM are enough before the levels are measured again,
 # and one after. More would only read the misfit of a real record as gating.
 ROUNDS = 1
-# Where noise hides a level or edges crowd, EM crawls and gets up to this many more. The
-# levels are measured anew after so many, since a burst may at first pass for one low, noisy level.
+# Where noise hides a level or edges crowd, EM crawls and gets up to this many more. The levels are
+# measured anew after so many, since a burst may at first pass for one low, noisy level.
 FURTHER_ROUNDS, ROUNDS_PER_ANCHOR = 28, 4
 
 
@@ -70,7 +70,7 @@ def _anchored(model: Model, stays: Stays) -> Model:
     chain, measured = model.chain, stays.measured & (not model.fixed)
     anchors = np.where(measured, stays.levels, model.restraints.anchors)
     # Of noise that rises with frequency, the taps may leave only what lasts a few rise times.
-    whole = np.average(stays.noise**2, weights=stays.time) + 1e-30
+    whole = np.average(stays.noise**2, weights=stays.time + 1e-30) + 1e-30
     least_sd = stays.noise * np.sqrt(min(model.restraints.fast / float(whole), 1))
     scatter = (
         stays.sure_scatter(model.restraints.slow)[stays.time.argsort()[-2:]].max() / model.step
