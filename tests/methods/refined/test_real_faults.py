@@ -179,3 +179,19 @@ def test_a_few_brief_events_in_heavy_noise_are_found():
         truth[40_000 + 70_000 * i :][:length] = 1
     found = [len(idealize(recorded(truth, snr=1.82, seed=seed)).open_epochs) for seed in range(4)]
     assert sum(4 <= count <= 9 for count in found) >= 2, found
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_block_that_is_too_fast_for_the_filter_is_not_called_good(seed):
+    rates = [[0, 100, 20_000], [50, 0, 0], [20_000, 0, 0]]
+    amplifier = {"sampling_rate": 5e4, "cutoff": 5e3, "poles": 8, "noise_corner": 4000}
+    recording = patch(
+        opening_rate=None,
+        closing_rate=None,
+        rates=rates,
+        conductances=[1, 0, 0],
+        snr=16,
+        seed=seed,
+        **amplifier,
+    )
+    assert idealize(recording.signal).quality.verdict != "good"

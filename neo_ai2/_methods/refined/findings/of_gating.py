@@ -144,7 +144,10 @@ def _limits(learnt: Learnt, limits: Limits, upward_opens: bool) -> Iterator[Find
             f"{missed:.0%} or more of the transitions are too brief to detect, so the detected "
             "dwells are too long; estimate_kinetics corrects for that"
         )
-        severity: Severity = "check" if missed > MANY_MISSED and _faint(learnt) else "note"
+        # Flicker that is too fast for the filter shows as noise, at one level if not at both.
+        noisier = learnt.stays.noise[learnt.stays.time.argsort()[-2:]].max()
+        hidden = learnt.trial.model.step < LOW_SNR * noisier
+        severity: Severity = "check" if missed > MANY_MISSED and hidden else "note"
         yield Finding("missed_events", severity, message)
     brief = np.mean(lengths[states != EXCLUDED] < max(resolution, record.rise * record.step))
     if brief > MANY_BRIEF:
