@@ -54,7 +54,8 @@ class Correction:
 
     `growth` is the true number of openings over that which the correction started from, and
     `openings` that true number. `hidden[k]` is the part of it that `events[k]` owe to components
-    that are mostly missed. It is `solved` unless the events hide each other beyond recovery.
+    that are mostly missed. It is `solved` unless the events hide each other beyond recovery, or
+    so often that briefer times would explain them too.
     """
 
     means: Floats

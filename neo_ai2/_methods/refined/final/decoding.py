@@ -72,9 +72,7 @@ def _anchored(model: Model, stays: Stays) -> Model:
     # Of noise that rises with frequency, the taps may leave only what lasts a few rise times.
     whole = np.average(stays.noise**2, weights=stays.time + 1e-30) + 1e-30
     least_sd = stays.noise * np.sqrt(min(model.restraints.fast / float(whole), 1))
-    scatter = (
-        stays.sure_scatter(model.restraints.slow)[stays.time.argsort()[-2:]].max() / model.step
-    )
+    scatter = stays.sure_scatter(model.restraints.slow)[stays.commonest].max() / model.step
     restraints = replace(model.restraints, least_sd=least_sd, anchors=anchors, scatter=scatter)
     sd = np.maximum(chain.sd, least_sd)
     levels = restraints.anchored(chain.levels, sd, model.step)

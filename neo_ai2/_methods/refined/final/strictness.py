@@ -63,14 +63,12 @@ def strict_chain(excerpt: Excerpt, learnt_from: float) -> tuple[Chain, FalseEven
     The excerpt's chain was `learnt_from` so many events. Each penalty is weighted by its merit, so
     that the answer does not jump where two are tied.
     """
-    events = excerpt.events
+    model, events = excerpt.model, excerpt.events
     samples = excerpt.samples.spread(int(len(excerpt.samples) * min(COUNTED_EVENTS / events, 1)))
     doubt = 1 + AS_GOOD * events
     # The chain overrates its evidence in slow noise, where nats are therefore cheap.
-    cost = PENALTY_COST * events / excerpt.model.restraints.excess**2
-
+    cost = PENALTY_COST * events / model.restraints.excess**2
     # Where noise hides the levels, every event is a close call, and a discount would lose many.
-    model = excerpt.model
     plain = 1 - model.restraints.looseness(model.chain.sd, model.step).min()
     discount = plain * FEW_EVENTS / max(learnt_from, FEWEST_EVENTS)
 

@@ -145,7 +145,7 @@ def _limits(learnt: Learnt, limits: Limits, upward_opens: bool) -> Iterator[Find
             "dwells are too long; estimate_kinetics corrects for that"
         )
         # Flicker that is too fast for the filter shows as noise, at one level if not at both.
-        noisier = learnt.stays.noise[learnt.stays.time.argsort()[-2:]].max()
+        noisier = learnt.stays.noise[learnt.stays.commonest].max()
         hidden = learnt.trial.model.step < LOW_SNR * noisier
         severity: Severity = "check" if missed > MANY_MISSED and hidden else "note"
         yield Finding("missed_events", severity, message)

@@ -46,7 +46,7 @@ def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator
             "check that this is a single-channel current, and look at the overlay"
         )
         yield Finding("poor_fit", "unreliable" if scatter > NO_LEVELS else "check", message)
-    main = learnt.stays.time.argsort()[-2:]
+    main = learnt.stays.commonest
     if not stays.measured[main].all() and not model.fixed:
         message = (
             "too few stays outlast the filter and the noise, so the amplitude rests on the model"
@@ -189,7 +189,7 @@ def _other_count(learnt: Learnt) -> Iterator[Finding]:
 def _unlike_sweeps(learnt: Learnt) -> Iterator[Finding]:
     """Run-down across sweeps whose order is unknown shows only as a scatter of their steps."""
     stays, record = learnt.stays, learnt.trial.model.record
-    pair, count = np.sort(stays.time.argsort()[-2:]), len(record.traces)
+    pair, count = np.sort(stays.commonest), len(record.traces)
     sweeps = stays.start // record.stride
     own = [stays.sure & (stays.level == level) for level in pair]
     numbers, sums, squares = (

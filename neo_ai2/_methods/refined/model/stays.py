@@ -64,6 +64,11 @@ class Stays:
         total = np.bincount(self.level, weights, count)
         return np.bincount(self.level, weights * values, count) / np.maximum(total, 1e-30)
 
+    @property
+    def commonest(self) -> Ints:
+        """The two levels that hold the most time; the commoner is last."""
+        return self.time.argsort()[-2:]
+
     @cached_property
     def sure(self) -> Bools:
         length = self.size / (1 - 2 * EDGE_SHARE)
