@@ -3,14 +3,31 @@
 import numpy as np
 
 from neo_ai2._methods.refined.model.signal_model import Model
+from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
+
+# A stay shows its amplitude only if it lasts this many rise times.
+RESOLVED_RISES = 2
+# Briefer stays are the filter's work where they are this many times as common as dwells would be.
+EXCESS = 2
 
 
 def cleaned(model: Model, runs: Runs) -> Runs:
-    """Without the stays that are only parts of an edge."""
-    runs = _without_chatter(model, runs)
-    # Stacked channels open one at a time, so they really pass through each level.
-    return runs if model.stacked else _without_flanks(runs, model.record.rise)
+    """Without the stays that are only parts of an edge, or tips of events that the filter cut."""
+    return _without_tips(model, without_flanks(model, _without_chatter(model, runs)))
+
+
+def _extremes(model: Model, runs: Runs) -> tuple[Floats, Floats]:
+    """The lowest and the highest sample of each stay, as the chain sees them."""
+    low, high = np.full(len(runs.states), np.inf), np.full(len(runs.states), -np.inf)
+    for start, stop in model.record.pieces:
+        samples, window = model.equalized(start, stop), runs.window(start, stop)
+        own = slice(
+            first := np.searchsorted(runs.edges, start, "right") - 1, first + len(window.states)
+        )
+        low[own] = np.fmin(low[own], np.fmin.reduceat(samples, window.edges[:-1] - start))
+        high[own] = np.fmax(high[own], np.fmax.reduceat(samples, window.edges[:-1] - start))
+    return low, high
 
 
 def _without_chatter(model: Model, runs: Runs) -> Runs:
@@ -19,14 +36,7 @@ def _without_chatter(model: Model, runs: Runs) -> Runs:
     Two stays in a row are such a pause if neither gets more than halfway from there to its level.
     """
     levels, states = model.chain.levels, runs.states
-    low, high = np.full(len(states), np.inf), np.full(len(states), -np.inf)
-    for start, stop in model.record.pieces:
-        samples, window = model.equalized(start, stop), runs.window(start, stop)
-        own = slice(
-            first := np.searchsorted(runs.edges, start, "right") - 1, first + len(window.states)
-        )
-        low[own] = np.fmin(low[own], np.fmin.reduceat(samples, window.edges[:-1] - start))
-        high[own] = np.fmax(high[own], np.fmax.reduceat(samples, window.edges[:-1] - start))
+    low, high = _extremes(model, runs)
     step = levels[states[1:]] - levels[states[:-1]]
     middle = levels[states[:-1]] + step / 2
     swing = np.where(
@@ -46,17 +56,68 @@ def _without_chatter(model: Model, runs: Runs) -> Runs:
     return runs.relabelled(states)
 
 
-def _without_flanks(runs: Runs, rise: float) -> Runs:
-    """A level that an edge merely passes through is shared between the levels on its sides."""
-    before, here, after = (runs.states[i : len(runs.states) - 2 + i].astype(int) for i in range(3))
-    passing = ((here - before) * (after - here) > 0) & (np.minimum(before, after) != EXCLUDED)
-    index = 1 + np.flatnonzero(passing & (runs.lengths[1:-1] < 0.6 * rise))
+def _sides(runs: Runs) -> tuple[Ints, Ints, Ints, Bools]:
+    """For each stay the level before it, its own and the one after it; and whether all are known."""
+    here = runs.states.astype(np.int64)
+    return np.roll(here, 1), here, np.roll(here, -1), ~runs.censored & (here != EXCLUDED)
+
+
+def _in_excess(model: Model, runs: Runs, kind: Bools) -> Bools:
+    """The unresolved stays of this kind, at each level where they far outnumber what the lengths
+    of the resolved ones lead to expect."""
+    shortest = np.ceil(RESOLVED_RISES * model.record.rise)
+    level, beyond, count = runs.states[kind], runs.lengths[kind] - shortest, len(model.chain.levels)
+    brief, resolved, time = (
+        np.bincount(level, x, count) for x in (beyond < 0, beyond >= 0, np.maximum(beyond + 1, 0))
+    )
+    # Lengths are geometric: a dwell outlasts each further sample with this chance.
+    survival = 1 - resolved / (time + 1)
+    excess = brief > EXCESS * resolved * (survival ** (1 - shortest) - 1)
+    return np.asarray(kind & (runs.lengths < shortest) & excess[runs.states])
+
+
+def without_flanks(model: Model, runs: Runs) -> Runs:
+    """An edge that merely passes through levels is one transition, at half its own amplitude.
+
+    Stacked channels open one at a time. Their brief passages are real, and not in excess.
+    """
+    before, here, after, known = _sides(runs)
+    flanks = _in_excess(model, runs, known & ((here - before) * (after - here) > 0))
+    first, last = np.flatnonzero(np.diff(flanks, prepend=False)).reshape(-1, 2).T
+    origin, goal = model.chain.levels[[here[first - 1], here[last]]]
+    begin, end = runs.edges[first], runs.edges[last]
+    crossing, reach = begin.copy(), np.arange((end - begin).max(initial=0))
+    for start, stop in model.record.pieces:
+        if (own := (begin >= start) & (begin < stop)).any():
+            places = begin[own, None] + reach
+            samples = model.equalized(start, stop).take(places - start, mode="clip")
+            early = np.abs(samples - origin[own, None]) < np.abs(samples - goal[own, None])
+            crossing[own] += np.count_nonzero(early & (places < end[own, None]), axis=1)
     edges = runs.edges.copy()
-    edges[index] = edges[index + 1] = (runs.edges[index] + runs.edges[index + 1]) // 2
-    # Of several such levels in a row, each has moved the edge that it shares with the next.
-    states = runs.states.copy()
-    states[index] = states[index + 1]
-    return Runs.merged(np.maximum.accumulate(edges), states)
+    edges[:-1][flanks], edges[last] = np.repeat(crossing, last - first), crossing
+    return Runs.merged(edges, runs.states)
+
+
+def _without_tips(model: Model, runs: Runs) -> Runs:
+    """A brief full event turns back before it reaches its level, and looks like a sublevel.
+
+    So one that falls short of where its level usually steps to is judged by half that step.
+    """
+    levels, (before, here, after, known) = model.chain.levels, _sides(runs)
+    upward, inner = here > before, known & (here > 0) & (here < len(levels) - 1)
+    turning = inner & (upward == (here > after))
+    tips = _in_excess(model, runs, turning & upward) | _in_excess(model, runs, turning & ~upward)
+    steps = np.zeros((len(levels), len(levels)))
+    np.add.at(steps, (before[known & ~tips], here[known & ~tips]), 1)
+    ahead = np.where(upward, np.triu(steps).argmax(1)[before], np.tril(steps).argmax(1)[before])
+    tips &= (steps[before, ahead] > 0) & np.where(upward, ahead > here, ahead < here)
+    if not tips.any():
+        return runs
+    low, high = _extremes(model, runs)
+    reached = np.where(upward, high, low)
+    behind = np.where(upward, np.maximum(before, after), np.minimum(before, after))
+    full = np.abs(reached - levels[ahead]) < np.abs(reached - levels[behind])
+    return runs.relabelled(np.where(tips, np.where(full, ahead, behind), here))
 
 
 def at_recorded_rate(model: Model, runs: Runs, sweep: int) -> Runs:

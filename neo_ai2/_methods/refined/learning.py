@@ -8,6 +8,7 @@ import numpy as np
 from neo_ai2._core.fit import Options
 from neo_ai2._core.trace import Trace
 from neo_ai2._methods.refined.choice.contest import Contest, contest
+from neo_ai2._methods.refined.choice.event_amplitudes import StrayPeak, with_peaks_as_levels
 from neo_ai2._methods.refined.choice.level_count import with_at_least
 from neo_ai2._methods.refined.final.decoding import final_fit
 from neo_ai2._methods.refined.final.pulses import Bench
@@ -29,20 +30,21 @@ MISLEADING_HUM = 0.5
 
 @dataclass(frozen=True)
 class Learnt:
-    """The final fit and its stays; the contest behind it; how many levels the data bear out; and
-    the bench that measures its limits, if there are several."""
+    """The final fit and its stays; the contest behind it; how many levels the data bear out, and
+    the peaks that they leave unexplained; and the bench that measures its limits, if any."""
 
     trial: Trial
     stays: Stays
     contest: Contest
     supported: int
+    peaks: list[StrayPeak]
     bench: Bench | None
 
 
 def learn(traces: Sequence[Trace], options: Options) -> Learnt:
     contests = ((contest(x), price) for x, price in first_backgrounds(traces, options))
     chosen, _ = max(contests, key=lambda x: x[0].score - x[1])
-    trial, supported = _first_look(chosen, options)
+    trial, supported, peaks = _first_look(chosen, options)
     model = with_own_background(trial, stays := Stays.of(trial))
     hum_error = abs(hum_rms(model.background) - hum_rms(chosen.background))
     episodic = model.background.transient is not None
@@ -50,7 +52,7 @@ def learn(traces: Sequence[Trace], options: Options) -> Learnt:
         again = contest(model.background)
         # The search of the whole record can overlook hum that comes and goes.
         if mended := episodic or again.score > chosen.score - chosen.margin:
-            chosen, (trial, supported) = again, _first_look(again, options)
+            chosen, (trial, supported, peaks) = again, _first_look(again, options)
         model = with_own_background(trial, stays := Stays.of(trial), hum=mended)
     trial, bench = final_fit(trial, stays, model.background)
     visited = np.count_nonzero(np.bincount(trial.evidence.runs.states + 1)[1:])
@@ -58,14 +60,16 @@ def learn(traces: Sequence[Trace], options: Options) -> Learnt:
         # On the samples, all that had looked like gating has turned out to be spikes.
         trial, supported = at_full_bandwidth(chosen.without_gating, chosen.background), 1
         trial, bench = Trial.of(with_own_background(trial, Stays.of(trial))), None
-    return Learnt(trial, Stays.of(trial), chosen, supported, bench)
+    return Learnt(trial, Stays.of(trial), chosen, supported, peaks, bench)
 
 
-def _first_look(chosen: Contest, options: Options) -> tuple[Trial, int]:
-    """The winner, or what the user asks for, on the samples; and the number of levels borne out."""
+def _first_look(chosen: Contest, options: Options) -> tuple[Trial, int, list[StrayPeak]]:
+    """The winner, or what the user asks for, on the samples; the number of levels borne out; and
+    the peaks that they leave unexplained."""
     model = chosen.model
     if (fast := chosen.fast_gating) and beats_noise(at_full_bandwidth(fast, chosen.background)):
         model = fast
+    model, peaks = with_peaks_as_levels(model)
     supported = len(model.chain.levels)
     if options.levels is not None:
         model = with_given_levels(chosen.winner, supported > 1, options)
@@ -74,5 +78,5 @@ def _first_look(chosen: Contest, options: Options) -> tuple[Trial, int]:
     trial = at_full_bandwidth(model, chosen.background)
     free = options.levels is None and (options.n_levels or 2) == 2
     if free and (flicker := with_flicker_levels(trial)):
-        return Trial.of(flicker), min(supported, 2)
-    return trial, supported
+        return Trial.of(flicker), min(supported, 2), []
+    return trial, supported, peaks

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from neo_ai2._methods.refined.edges import cleaned
+from neo_ai2._methods.refined.edges import cleaned, without_flanks
 from neo_ai2._methods.refined.final.excerpt import Excerpt
 from neo_ai2._methods.refined.final.hidden_states import with_hidden_states
 from neo_ai2._methods.refined.final.pulses import Bench
@@ -49,7 +49,7 @@ def final_fit(first: Trial, stays: Stays, background: Background) -> tuple[Trial
     while (more := min(_further_rounds(trial, noise) - done, ROUNDS_PER_ANCHOR)) > 0:
         trial = Trial.of(_anchored(trial.improved(), Stays.of(trial))).continued(more - 1)
         done += more
-    excerpt = Excerpt.of(trial.improved(), trial.evidence.runs)
+    excerpt = Excerpt.of(trial.improved(), without_flanks(trial.model, trial.evidence.runs))
     chain, false = strict_chain(excerpt, len(trial.evidence.runs.states) / 2)
     model = replace(excerpt.model, chain=chain)
     evidence = expect(model)

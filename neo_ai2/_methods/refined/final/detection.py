@@ -1,6 +1,6 @@
 """The detection curve, the resolution and the dead time, measured with test pulses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +89,10 @@ class Curve:
 
 def measured(bench: Bench, upward_opens: bool) -> Limits:
     order, step = slice(None, None, 1 if upward_opens else -1), bench.excerpt.model.record.step
-    curves = _curves(bench)[order]
+    gaps = np.arange(len(bench.chain.levels) - 1)
+    bench = replace(bench, closed=0 if upward_opens else len(gaps))
+    curves, counted = _curves(bench)[order], bench.counted(np.c_[gaps, gaps + 1])
+    false, false_samples = (x[order] @ counted for x in (bench.false.count, bench.false.samples))
     lengths = np.union1d(*(curve.lengths for curve in curves))
     found = [np.interp(lengths, np.r_[0, x.lengths], np.r_[0, x.found]) for x in curves]
     excess = [np.interp(lengths, x.lengths, x.mean - x.lengths) for x in curves]
@@ -102,8 +105,8 @@ def measured(bench: Bench, upward_opens: bool) -> Limits:
         found=np.array(found),
         mean=np.maximum(lengths + np.array(excess), 1) * step,
         spread=np.array(spread) * step,
-        false_rate=bench.false.count[order] / analysed,
-        false_length=bench.false.length[order] * step,
+        false_rate=false / analysed,
+        false_length=false_samples / np.maximum(false, 1e-30) * step,
         dead_time=float(dead_time),
     )
     return Limits(max(max(x.resolution for x in curves) * step, 1), detection)

@@ -24,15 +24,22 @@ MOST_SAMPLES, FEWEST_PULSES = 2**19, 12
 NOMINAL_EDGES = 3
 # A Gaussian filter's rise time from 10 to 90 % is this many of its standard deviations.
 SDS_PER_RISE = 2.56
+# A step between open levels that is under this share of the usual opening is far harder to see. It
+# ends no opening, so it must not set the dead time of openings and closures.
+MINOR_STEP = 0.4
 
 
 @dataclass(frozen=True)
 class Bench:
-    """The final `chain`, with an excerpt of the record and its `false` events there."""
+    """The final `chain`, with an excerpt of the record and its `false` events there.
+
+    `closed` is the closed one of its levels.
+    """
 
     excerpt: Excerpt
     chain: Chain
     false: FalseEvents
+    closed: int = 0
 
     def detected(self, upward: bool, lengths: Floats, count: int, resolution: float) -> Ints:
         """How long up to `count` pulses (rows) of each of these lengths appear; 0 if missed."""
@@ -55,18 +62,37 @@ class Bench:
             values.ravel() + outside.values * np.sqrt(1 - shape) + inside.values * np.sqrt(shape)
         )
         states = Samples(values, outside.loudness).decoded(self.chain).reshape(count, size)
-        away = states > hosts[:, None] if upward else states < hosts[:, None]
+        # Levels between the two take up flanks and tips, which are parted at half amplitude.
+        host, target = hosts[:, None], targets[:, None]
+        between = (states - host) * (target - states) > 0
+        current = np.where(between, values.reshape(count, size), levels[states])
+        away = np.abs(current - levels[target]) < np.abs(current - levels[host])
         seen = np.zeros(len(true), np.int64)
         _lengths(away.ravel(), borders, onsets - reach, onsets + true + reach, seen)
         return seen.reshape(count, -1)
 
+    def counted(self, pairs: Ints) -> Bools:
+        """Whether transitions between these rows of levels bear on the limits of dwell times."""
+        sizes, shut = self._sizes(self._transitions)
+        usual = np.median(sizes[shut]) if shut.any() else 0
+        sizes, shut = self._sizes(pairs)
+        return np.asarray(shut | (sizes > MINOR_STEP * usual))
+
+    def _sizes(self, pairs: Ints) -> tuple[Floats, Bools]:
+        """The step of each pair, and whether it opens or closes the channel."""
+        return np.diff(self.chain.levels[pairs])[:, 0], (pairs == self.closed).any(axis=1)
+
     @cached_property
-    def _pairs(self) -> Ints:
-        """The lower and the upper level of each transition, sorted."""
+    def _transitions(self) -> Ints:
+        """The lower and the upper level of each, sorted."""
         states = self.excerpt.runs.states
         pairs = np.sort(np.c_[states[:-1], states[1:]], axis=1)
         pairs = pairs[pairs[:, 0] != EXCLUDED]
         return pairs[np.lexsort(pairs.T[::-1])] if len(pairs) else np.array([[0, 1]])
+
+    @cached_property
+    def _pairs(self) -> Ints:
+        return self._transitions[self.counted(self._transitions)]
 
     @cached_property
     def _edge(self) -> Floats:

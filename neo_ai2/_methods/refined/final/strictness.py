@@ -36,10 +36,13 @@ COUNTED_EVENTS = 600
 
 @dataclass(frozen=True)
 class FalseEvents:
-    """How many an excerpt holds, and their mean length in samples: downwards, and upwards."""
+    """How many an excerpt holds, and their samples in all.
+
+    The rows are for downward and for upward ones, and the columns for the gaps between levels.
+    """
 
     count: Floats
-    length: Floats
+    samples: Floats
 
 
 def penalized(chain: Chain, penalty: float, discount: float) -> Chain:
@@ -94,7 +97,7 @@ def strict_chain(excerpt: Excerpt, learnt_from: float) -> tuple[Chain, FalseEven
 
 def false_events(excerpt: Excerpt, chain: Chain) -> FalseEvents:
     top, pools = len(chain.levels) - 1, excerpt.noise
-    counts, samples = np.zeros((2, 2))
+    counts, samples = np.zeros((2, 2, top))
     share = min(COUNTED_EVENTS / excerpt.events, 1)
     # Noise next to a transition only moves it.
     room = np.maximum(excerpt.runs.lengths - 2 * excerpt.model.resolution, 0)
@@ -114,6 +117,6 @@ def false_events(excerpt: Excerpt, chain: Chain) -> FalseEvents:
                 turned = Samples(np.float32(chain.levels[level]) + way * outward, loudness)
                 runs = Runs.of(((turned.decoded(chain) - level) * way > 0).astype(np.int8))
                 events = runs.lengths[(runs.states == 1) & ~runs.censored]
-                counts[row] += len(events) * time / len(noise)
-                samples[row] += events.sum() * time / len(noise)
-    return FalseEvents(counts, samples / np.maximum(counts, 1e-30))
+                counts[row, level - 1 + row] += len(events) * time / len(noise)
+                samples[row, level - 1 + row] += events.sum() * time / len(noise)
+    return FalseEvents(counts, samples)

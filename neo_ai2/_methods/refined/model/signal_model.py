@@ -124,10 +124,19 @@ class Model:
 
     def levels_at(self, samples: Floats | Ints) -> Floats:
         """The levels (columns) at these places. They grow about their mean."""
-        chain = self.chain
-        centre = chain.stationary @ chain.levels[chain.level_of]
-        gain = self.growth * (np.asarray(samples) / self.record.n - 0.5)
-        return np.asarray(chain.levels + gain[:, None] * (chain.levels - centre))
+        levels = self.chain.levels
+        return np.asarray(levels + self._gain(samples)[:, None] * (levels - self._centre))
+
+    def without_growth(self, currents: Floats, samples: Floats) -> Floats:
+        """What the currents at these places would be in the middle of the record."""
+        return np.asarray(self._centre + (currents - self._centre) / (1 + self._gain(samples)))
+
+    @property
+    def _centre(self) -> float:
+        return float(self.chain.stationary @ self.chain.levels[self.chain.level_of])
+
+    def _gain(self, samples: Floats | Ints) -> Floats:
+        return np.asarray(self.growth * (np.asarray(samples) / self.record.n - 0.5))
 
     def emission(self, start: int, stop: int) -> Emission:
         """For whole blocks."""
