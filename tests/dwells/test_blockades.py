@@ -67,7 +67,8 @@ def test_events_in_either_direction_and_their_steps():
 @pytest.mark.parametrize("state", [0, -1], ids=["as a level", "excluded"])
 def test_a_clog_is_set_apart_even_if_it_fills_most_of_the_record(state):
     lengths, states = [500, 50] * 20 + [500, 40_000, 500], [1, 0] * 20 + [1, state, 1]
-    events = dwells.blockades(pore(lengths, states, [1, 0.4] * 20 + [1, 0.1, 1]))
+    with pytest.warns(AI2Warning, match="1 clog left out, 4 s"):
+        events = dwells.blockades(pore(lengths, states, [1, 0.4] * 20 + [1, 0.1, 1]))
     assert len(events) == 20
     assert events.annotations["clog_times"].magnitude == pytest.approx([1.15])
     assert events.annotations["clog_durations"].magnitude == pytest.approx([4])
@@ -79,6 +80,63 @@ def test_sweeps_that_are_blocked_throughout_are_clogs_and_no_time_at_rest():
     events = dwells.blockades([regular(), stuck, stuck])
     assert (len(events), len(events.annotations["clog_times"])) == (30, 2)
     assert float(events.annotations["capture_rate"]) == pytest.approx(30 / 1.55)
+
+
+def test_long_events_that_recur_are_events_among_brief_spikes():
+    lengths = [500, 5] * 40 + [500, 20_000, 500, 30_000, 500, 40_000]
+    result = pore(lengths, [1, 0] * 43, [1, 0.4] * 43)
+    with warnings.catch_warnings(action="error"):
+        events = dwells.blockades(result)
+    assert events.durations.magnitude[-4:] == pytest.approx([5e-4, 2, 3, 4])
+    assert "capture rate" in result.summary()
+
+
+def test_a_blockade_that_never_ends_is_a_clog_in_each_sweep_and_in_the_rates():
+    stuck = pore([500, 40_000], [1, 0], [1, 0.4])
+    with pytest.warns(AI2Warning, match="2 clogs left out"):
+        trains = dwells.blockade_onsets([regular(), stuck, stuck])
+    assert list(map(len, trains)) == [30, 0, 0]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("free", [200, 20])
+def test_the_open_pore_conducts_also_when_it_is_mostly_blocked(sign, free):
+    result = pore([free, 800] * 20 + [free], [1, 0] * 20 + [1], [1, 0.4] * 20 + [1], gain=sign)
+    events = dwells.blockades(result)
+    assert events.labels.tolist() == ["blockade"] * 20
+    assert events.array_annotations["open_current"].magnitude == pytest.approx(sign * 100, abs=1)
+    assert summary_row(record_of(result))["median_residual"] == pytest.approx(0.4, abs=0.01)
+
+
+def test_a_small_rise_of_the_current_is_an_enhancement_unless_the_user_says_otherwise():
+    result = pore(
+        [800, 30] * 20 + [800], [0, 1] * 20 + [0], [0.4, 0.5] * 20 + [0.4], levels=(0, 10)
+    )
+    with pytest.warns(AI2Warning, match="open_level="):
+        assert set(dwells.blockades(result).labels) == {"enhancement"}
+    assert set(dwells.blockades(result, open_level=1).labels) == {"blockade"}
+    with pytest.raises(ValueError, match="open_level"):
+        dwells.blockades(result, open_level=2)
+
+
+def test_a_channel_in_a_leaky_patch_is_no_busy_pore():
+    lengths, states = [800, 200] * 20, [0, 1] * 20
+    small = pore(lengths, states, [0.4, 0.5] * 20, levels=(0, 10))
+    noisy_open = with_fit(pore(lengths, states, [0.4, 1] * 20), noise=np.array([1.0, 2.0]))
+    assert [summary_row(record_of(x))["n_blockades"] for x in (small, noisy_open)] == [None] * 2
+
+
+def test_a_spike_within_a_blockade_does_not_end_it():
+    lengths, residuals = [500, 300, 2, 300] * 3 + [500], [1, 0.4, 0.8, 0.4] * 3 + [1]
+    events = dwells.blockades(pore(lengths, [1, 0] * 6 + [1], residuals, resolution=4))
+    assert events.durations.magnitude == pytest.approx([0.0602] * 3)
+    assert events.array_annotations["residual"] == pytest.approx(0.4, abs=0.01)
+
+
+def test_the_dead_time_does_not_lower_the_capture_rate():
+    result = with_fit(gated(100, 1000, duration=60), resolution=4.0)
+    rate = dwells.blockades(result, open_level=1).annotations["capture_rate"]
+    assert float(rate) == pytest.approx(1000 * (1 - np.exp(-0.1)) / 0.1, rel=0.05)
 
 
 def test_the_user_says_what_is_a_clog():

@@ -1,27 +1,32 @@
 """What the stays' own amplitudes say of a record, and how its levels follow each other."""
 
-from collections.abc import Iterator
-
 import numpy as np
-import quantities as pq
 
 from neo_ai2._core.result import Result
-from neo_ai2._core.source import dimensions_of
+from neo_ai2._core.unitary import times_of
 from neo_ai2._events.measurement import measurement_of
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._pooling import top_level
 from neo_ai2.dwells._single_events.blockades import FEWEST_EVENTS
-from neo_ai2.dwells._single_events.departures import departures_of, resting_levels
+from neo_ai2.dwells._single_events.departures import departures_of
+from neo_ai2.dwells._single_events.resting_level import (
+    commonest_levels,
+    currents_of,
+    least_pore_current,
+    open_pore_levels,
+)
 
 # A stay is off its level by more than this share of the whole step and this many standard errors.
 OFF_STEP, OFF_ERRORS = 0.12, 2.5
 # The amplitudes vary if more than this share of the events, and at least this many, are off.
 OFF_SHARE, FEWEST_OFF = 0.15, 5
-# A pore is free for this share of the time and passes at least this current, which few channels
-# do. Unlike a channel's closures, its events leave this share of it, or vary.
-FREE_SHARE, LEAST_PORE_CURRENT, LEAST_RESIDUAL = 0.6, 30 * pq.pA, 0.15
+# Unlike a channel's closures, a pore's events leave this share of the current, or vary.
+LEAST_RESIDUAL = 0.15
+# A pore that is free for less than this share of the time is like a channel in a leaky patch. But
+# a channel's steps are smaller, or its open level is noisier than the closed one by this factor.
+FREE_SHARE, OPEN_NOISE = 0.6, 1.3
 
 
 def level_transitions(results: Results) -> Ints:
@@ -51,17 +56,21 @@ def level_transitions(results: Results) -> Ints:
     return counts
 
 
-def _active_parts(results: list[Result]) -> Iterator[tuple[Result, int]]:
-    """Those that visit several levels, and the level at which each rests."""
+def _active_parts(results: list[Result]) -> list[Result]:
+    """Those that visit several levels."""
     parts = [part for result in results for part in result.parts]
-    parts = [x for x in parts if np.count_nonzero(np.bincount(x.fit.runs.states + 1)[1:]) > 1]
-    return zip(parts, resting_levels(parts), strict=True)
+    return [x for x in parts if np.count_nonzero(np.bincount(x.fit.runs.states + 1)[1:]) > 1]
 
 
 def share_off_level(results: list[Result]) -> float:
     """Of the stays away from rest, if that is enough to say that the amplitudes vary; else 0."""
+    parts = _active_parts(results)
+    return _share_off(parts, (open_pore_levels if is_pore(parts) else commonest_levels)(parts))
+
+
+def _share_off(parts: list[Result], rests: list[int]) -> float:
     off = total = 0
-    for part, rest in _active_parts(results):
+    for part, rest in zip(parts, rests, strict=True):
         states, own = part.fit.runs.states, measurement_of(part)
         events = (states != rest) & (states != EXCLUDED)
         least = np.maximum(
@@ -73,19 +82,25 @@ def share_off_level(results: list[Result]) -> float:
 
 
 def is_pore(results: list[Result]) -> bool:
-    """Whether the current mostly rests far from zero, and its events lead part of the way there."""
+    """Whether the current has a level far from zero, and its events lead part of the way there."""
+    parts = _active_parts(results)
+    rests = open_pore_levels(parts)
     residuals: list[Floats] = [np.empty(0)]
-    free = total = 0
-    for part, rest in _active_parts(results):
-        fit, units = part.fit, part.source.units
-        current = abs(np.median(fit.baseline.values) + fit.levels[rest]) * units
-        weak = dimensions_of(units) == dimensions_of(pq.pA) and current < LEAST_PORE_CURRENT
-        total += int(fit.runs.lengths[fit.runs.states != EXCLUDED].sum())
-        if not weak and part.source.samples is not None:
-            free += int(fit.runs.lengths[fit.runs.states == rest].sum())
-            residuals.append(departures_of(part, rest).residual)
+    free = total = large = 0
+    for part, rest in zip(parts, rests, strict=True):
+        runs, least = part.fit.runs, least_pore_current(part)
+        total += int(runs.lengths[runs.states != EXCLUDED].sum())
+        if not currents_of(part)[rest] < least and part.source.samples is not None:
+            events = departures_of(part, rest)
+            free += int(runs.lengths[runs.states == rest].sum())
+            if part.fit.noise[rest] < OPEN_NOISE * part.fit.noise[times_of(part.fit).argmax()]:
+                large += int(np.count_nonzero(events.depth > least))
+            residuals.append(events.residual)
     residual = np.concatenate(residuals)
     blocking = residual[residual < 1]
-    if free < FREE_SHARE * total or len(blocking) < max(FEWEST_EVENTS, len(residual) / 2):
+    if len(blocking) < max(FEWEST_EVENTS, len(residual) / 2):
         return False
-    return bool(np.median(blocking) > LEAST_RESIDUAL or share_off_level(results))
+    partial = bool(np.median(blocking) > LEAST_RESIDUAL)
+    if free < FREE_SHARE * total:
+        return partial and large > len(blocking) / 2
+    return partial or bool(_share_off(parts, rests))

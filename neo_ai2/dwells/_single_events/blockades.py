@@ -1,5 +1,6 @@
 """A nanopore's events: their depth, their length and how often they come."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._convert.to_neo import about
+from neo_ai2._core.arguments import whole
 from neo_ai2._core.result import Result
 from neo_ai2._core.trace import PIECE
 from neo_ai2._core.warning import warn
@@ -15,13 +17,17 @@ from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._arguments import Results, as_list, duration
 from neo_ai2.dwells._missed_events.batches import BATCHES
-from neo_ai2.dwells._pooling import pooling_doubts, unit_factor
-from neo_ai2.dwells._single_events.departures import Departures, departures_of, resting_levels
+from neo_ai2.dwells._pooling import pooling_doubts, top_level, unit_factor
+from neo_ai2.dwells._single_events.departures import Departures, departures_of
+from neo_ai2.dwells._single_events.resting_level import open_pore_levels
 from neo_ai2.dwells._text import figure
 
 # A clog lasts this many times as long as nine events in ten, of which there must be this many.
 # Of exponential lengths none would, and of log-normal ones with an e-fold spread, one in a million.
 CLOG_FACTOR, FEWEST_EVENTS = 30, 10
+# A blockade that is not seen to end is no clog within this many times the longest that is. After
+# three events of exponential length, the next lasts longer once in 20.
+UNENDED_FACTOR = 3
 # Excluded stretches that look like blockades deserve a warning from this share of the events on.
 TOLERABLE_LOST = 0.05
 # So many excluded stretches are looked into, the longest first.
@@ -54,24 +60,30 @@ class Pore:
     def time_at_rest(self, times: Floats) -> Floats:
         """The seconds for which the pore has been free, up to these absolute times."""
         runs = self.part.fit.runs
-        free = np.r_[0, np.cumsum(runs.lengths * (runs.states == self.departures.rest))]
+        free = np.r_[0, np.cumsum(self.departures.free)]
         return np.asarray(
             np.interp(times, self.part.times(runs.edges), free / self.part.source.rate)
         )
 
 
-def blockades(results: Results, *, clog: pq.Quantity | None = None) -> neo.Epoch:
-    """The departures from the level at which the current usually rests, in either direction.
+def blockades(
+    results: Results, *, clog: pq.Quantity | None = None, open_level: int | None = None
+) -> neo.Epoch:
+    """The departures from the open pore, in either direction.
 
     Each is measured through the filter, and against the open-pore current on its two sides, so a
-    pore may drift or grow.
+    pore may drift or grow. A return that is briefer than the dead time does not end an event.
 
     Parameters
     ----------
     results : Idealization or several
     clog : Quantity, optional
-        A departure at least this long is a clog, and is left out. By default, 30 times the length
-        that nine events in ten stay under.
+        A departure at least this long is a clog, and is left out. By default a clog lasts 30
+        times as long as any other event, or 3 times if it does not end: long events that recur are
+        kept.
+    open_level : int, optional
+        The number of the level that is the open pore. By default the conducting level, also if the
+        pore is mostly blocked; for a current under 30 pA, the commonest level.
 
     Returns
     -------
@@ -87,7 +99,8 @@ def blockades(results: Results, *, clog: pq.Quantity | None = None) -> neo.Epoch
     Warns
     -----
     AI2Warning
-        If voltages are pooled, or the idealization has excluded what look like blockades.
+        If voltages are pooled, clogs were left out, most events are no blockades, or the
+        idealization has excluded what look like blockades.
 
     Examples
     --------
@@ -99,17 +112,17 @@ def blockades(results: Results, *, clog: pq.Quantity | None = None) -> neo.Epoch
     >>> round(float(events.array_annotations["residual"].mean()), 1)
     0.3
     """
-    events, doubts = blockades_of(as_list(results), clog)
+    events, doubts = blockades_of(as_list(results), clog, open_level)
     for doubt in doubts:
         warn(doubt)
     return events
 
 
 def blockades_of(
-    results: list[Result], clog: pq.Quantity | None = None
+    results: list[Result], clog: pq.Quantity | None = None, open_level: int | None = None
 ) -> tuple[neo.Epoch, list[str]]:
     """`blockades`, and its doubts."""
-    pores, unit = pores_of(results, clog), results[0].source.units
+    pores, unit = pores_of(results, clog, open_level), results[0].source.units
     tables = [_columns(pore, unit_factor(pore.part, results[0])) for pore in pores]
     columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
     for name in ("depth", "depth_error", "open_current"):
@@ -129,16 +142,36 @@ def blockades_of(
         clog_durations=(clogs[:, 1] - clogs[:, 0]) * pq.s,
         **about(results[0], "blockades"),
     )
-    doubts = pooling_doubts([pore.part for pore in pores])
-    if (lost := sum(pore.lost for pore in pores)) > TOLERABLE_LOST * len(events):
-        doubts.append(
+    pooling = pooling_doubts([pore.part for pore in pores])
+    return events, [*pooling, *pore_doubts(pores, clog, open_level)]
+
+
+def pore_doubts(
+    pores: list[Pore], clog: pq.Quantity | None = None, open_level: int | None = None
+) -> Iterator[str]:
+    """What was left out, or guessed, in making these pores with these arguments."""
+    residual = np.concatenate([pore.departures.residual[pore.kept] for pore in pores])
+    clogs = np.concatenate([np.diff(pore.clogs)[:, 0] / pore.part.source.rate for pore in pores])
+    if clog is None and len(clogs):
+        yield (
+            f"{_clog_text(len(clogs), clogs.sum())}; to count long blockades as events, pass a "
+            "longer clog= to dwells.blockades"
+        )
+    if (lost := sum(pore.lost for pore in pores)) > TOLERABLE_LOST * len(residual):
+        yield (
             f"{lost} excluded stretches look like blockades that are deeper than any level, and "
             "are not counted; if they are events, pass a higher n_levels= to idealize"
         )
-    return events, doubts
+    if open_level is None and np.count_nonzero(residual < 1) < len(residual) / 2:
+        yield (
+            "most events do not lower the current from the level that was taken for the open pore; "
+            "if that is a blocked level, pass the right one as open_level= to dwells.blockades"
+        )
 
 
-def pores_of(results: list[Result], clog: pq.Quantity | None = None) -> list[Pore]:
+def pores_of(
+    results: list[Result], clog: pq.Quantity | None = None, open_level: int | None = None
+) -> list[Pore]:
     """Of a sweep with several parts, those with one level only are left out: as at 0 mV."""
     chosen = []
     for sweep, result in enumerate(results):
@@ -149,26 +182,39 @@ def pores_of(results: list[Result], clog: pq.Quantity | None = None) -> list[Por
             for i, part in enumerate(result.parts)
             if active[i] or not any(active)
         ]
-    rests = resting_levels([part for part, *_ in chosen])
-    found = [(*x, departures_of(x[0], rest)) for x, rest in zip(chosen, rests, strict=True)]
-    seconds = np.concatenate(
-        [(events.length / part.source.rate)[~events.censored] for part, *_, events in found]
-    )
-    if clog is not None:
-        longest = duration("clog", clog)
-    else:
-        longest = (
-            CLOG_FACTOR * np.quantile(seconds, 0.9) if len(seconds) >= FEWEST_EVENTS else np.inf
-        )
+    parts = [part for part, *_ in chosen]
+    rests = open_pore_levels(parts)
+    if open_level is not None:
+        level = whole("open_level", open_level, 0, top_level(parts))
+        rests = [min(level, len(part.fit.levels) - 1) for part in parts]
+    found = list(map(departures_of, parts, rests))
+    limits = _clog_times(parts, found) if clog is None else [duration("clog", clog)] * 3
+    excluded, ended, unended = limits
     pores = []
-    for part, sweep, before, events in found:
-        edges, kept = part.fit.runs.edges, events.length < longest * part.source.rate
+    for (part, sweep, before), events in zip(chosen, found, strict=True):
+        edges, rate = part.fit.runs.edges, part.source.rate
+        kept = events.length / rate < np.where(events.ended, ended, unended)
         blocked = _blocked_exclusions(part, events)
-        lasting = np.diff(blocked)[:, 0] >= longest * part.source.rate
+        lasting = np.diff(blocked)[:, 0] / rate >= excluded
         clogs = np.r_[np.c_[edges[events.first], edges[events.last]][~kept], blocked[lasting]]
         clogs = clogs[np.argsort(clogs[:, 0])]
         pores.append(Pore(part, sweep, before, events, kept, clogs, int(np.sum(~lasting))))
     return pores
+
+
+def _clog_times(parts: list[Result], found: list[Departures]) -> list[float]:
+    """The least seconds of a clog that was excluded, of one that ends, and of one that does not.
+
+    Long events that recur, such as the passages of strands, are no clogs.
+    """
+    seconds = np.concatenate([x.length / y.source.rate for x, y in zip(found, parts, strict=True)])
+    complete = seconds[~np.concatenate([events.censored for events in found])]
+    if len(complete) < FEWEST_EVENTS:
+        return [np.inf] * 3
+    least = CLOG_FACTOR * np.quantile(complete, 0.9)
+    second, longest = np.sort(seconds[np.concatenate([events.ended for events in found])])[-2:]
+    ended = max(least, CLOG_FACTOR * second)
+    return [least, ended, max(least, UNENDED_FACTOR * (longest if longest < ended else second))]
 
 
 def _blocked_exclusions(part: Result, events: Departures) -> Ints:
@@ -230,9 +276,9 @@ def _capture_rate(pores: list[Pore]) -> tuple[float, float, float]:
 def quartiles(events: neo.Epoch) -> Floats:
     """A row for the residual current, and one for the length in ms, of the complete blockades."""
     columns = events.array_annotations
-    whole = ~columns["censored"] & np.isfinite(columns["residual"])
-    values = np.array([columns["residual"], 1e3 * columns["measured_duration"].magnitude])[:, whole]
-    return np.percentile(values, [25, 50, 75], axis=1).T if whole.any() else np.full((2, 3), np.nan)
+    kept = ~columns["censored"] & np.isfinite(columns["residual"])
+    values = np.array([columns["residual"], 1e3 * columns["measured_duration"].magnitude])[:, kept]
+    return np.percentile(values, [25, 50, 75], axis=1).T if kept.any() else np.full((2, 3), np.nan)
 
 
 def blockade_text(events: neo.Epoch) -> str:
@@ -252,6 +298,9 @@ def blockade_text(events: neo.Epoch) -> str:
             "median length {1} ms (quartiles {0} and {2})".format(*length),
         ]
     if count := len(notes["clog_times"]):
-        seconds = figure(float(notes["clog_durations"].sum()))
-        lines.append(f"{count} clog{'s' * (count > 1)} left out, {seconds} s in all")
+        lines.append(_clog_text(count, float(notes["clog_durations"].sum())))
     return "\n".join(lines)
+
+
+def _clog_text(count: int, seconds: float) -> str:
+    return f"{count} clog{'s' * (count > 1)} left out, {figure(seconds)} s in all"

@@ -1,6 +1,6 @@
 """The departures of one part from the level at which it rests, as plain arrays."""
 
-from collections import defaultdict
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +8,10 @@ import numpy as np
 from neo_ai2._core.result import Result
 from neo_ai2._events.measurement import Measurement, measurement_of
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
-from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._numerics.runs import EXCLUDED
 
 # In resolutions: the open-pore current is taken from at least this much rest on either side.
 SURROUNDING = 100
-# A clog is one stay, however long. In the choice of the resting level, this many count no more
-# than the next longest.
-CLOGS = 2
 # A resting current is no measure for a residual if it lies within this many times the noise of
 # zero, or if the event changes it by more than this factor, as a channel's opening does.
 LEAST_CURRENT, MOST_CHANGE = 3.0, 5.0
@@ -24,14 +21,18 @@ LEAST_CURRENT, MOST_CHANGE = 3.0, 5.0
 class Departures:
     """Each takes the runs from `first` up to `last`. Lengths are in samples.
 
-    `depth` is positive towards zero current. `rest` is the resting level.
+    `depth` is positive towards zero current. `rest` is the resting level. `free` has, for each
+    run, the samples of it in which a new departure would have been told from the last. One that
+    has `ended` was seen to return.
     """
 
     rest: int
+    free: Ints
     first: Ints
     last: Ints
     n_steps: Ints
     censored: Bools
+    ended: Bools
     length: Floats
     length_error: Floats
     open_current: Floats
@@ -41,47 +42,29 @@ class Departures:
     residual_error: Floats
 
 
-def resting_levels(parts: list[Result]) -> list[int]:
-    """For each part. Those with the same levels rest at the same one, even if one is stuck."""
-    alike: dict[bytes, list[Runs]] = defaultdict(list)
-    for part in parts:
-        alike[part.fit.levels.tobytes()].append(part.fit.runs)
-    rests = {levels: _resting_level(runs) for levels, runs in alike.items()}
-    return [rests[part.fit.levels.tobytes()] for part in parts]
-
-
-def _resting_level(all_runs: list[Runs]) -> int:
-    states, lengths, censored = map(
-        np.concatenate, zip(*((x.states, x.lengths, x.censored) for x in all_runs), strict=True)
-    )
-    counted = states != EXCLUDED
-    if np.count_nonzero(counted & ~censored) > 4 * CLOGS:
-        longest = np.partition(lengths[counted & ~censored], -CLOGS - 1)[-CLOGS - 1]
-        lengths = np.minimum(lengths, longest)
-        # A sweep with no transition at all may be clogged throughout.
-        counted &= ~(np.r_[True, censored[:-1]] & censored & np.r_[censored[1:], True])
-    return int(np.argmax(np.bincount(states[counted], lengths[counted], 1)))
-
-
 def departures_of(result: Result, rest: int) -> Departures:
     runs, own = result.fit.runs, measurement_of(result)
-    away = (runs.states != rest) & (runs.states != EXCLUDED)
+    # A return that is briefer than the dead time may be a spike within an event, and ends none.
+    dead = math.ceil(np.fmax(result.fit.dead_time, 1))
+    unresolved = np.where(runs.censored, 0, dead - 1)
+    free = np.where(runs.states == rest, np.maximum(runs.lengths - unresolved, 0), 0)
+    away = (free == 0) & (runs.states != EXCLUDED)
     first, last = np.flatnonzero(np.diff(np.r_[False, away, False])).reshape(-1, 2).T
     group = np.repeat(np.arange(len(first)), last - first)
 
     def summed(values: Floats) -> Floats:
         return np.bincount(group, values[away], len(first)).astype(np.float64)
 
-    length = summed(own.length)
-    amplitude = summed(own.amplitude * own.length) / length
-    error = np.sqrt(summed((own.amplitude_error * own.length) ** 2)) / length
+    length, weights = summed(own.length), own.length * (runs.states != rest)
+    amplitude = summed(own.amplitude * weights) / summed(weights)
+    error = np.sqrt(summed((own.amplitude_error * weights) ** 2)) / summed(weights)
     middle = (runs.edges[first] + runs.edges[last]) / 2
-    around, around_error = _surrounding(result, own, rest, first, middle)
+    around, around_error = _surrounding(result, own, rest, np.flatnonzero(free), first, middle)
     current = result.fit.baseline.at(middle) + around
     depth = (around - amplitude) * np.where(current < 0, -1, 1)
     least = np.fmax(LEAST_CURRENT * result.fit.noise[rest], np.abs(depth) / MOST_CHANGE)
     size = np.where(np.abs(current) > least, np.abs(current), np.nan)
-    settled = own.settled[away]
+    settled = (own.settled & (runs.states != rest))[away]
     groups, states = group[settled], runs.states[away][settled]
     new = (np.diff(groups, prepend=-1) != 0) | (np.diff(states, prepend=EXCLUDED) != 0)
     # Of a departure in several steps, only the outer edges count, and each stay has two.
@@ -89,10 +72,12 @@ def departures_of(result: Result, rest: int) -> Departures:
     blind = np.r_[True, runs.states == EXCLUDED, True]
     return Departures(
         rest=rest,
+        free=free,
         first=first,
         last=last,
         n_steps=np.maximum(np.bincount(groups[new], minlength=len(first)), 1),
         censored=blind[first] | blind[last + 1],
+        ended=~blind[last + 1],
         length=length,
         length_error=outer,
         open_current=current,
@@ -104,11 +89,10 @@ def departures_of(result: Result, rest: int) -> Departures:
 
 
 def _surrounding(
-    result: Result, own: Measurement, rest: int, first: Ints, middle: Floats
+    result: Result, own: Measurement, rest: int, stays: Ints, first: Ints, middle: Floats
 ) -> tuple[Floats, Floats]:
-    """The resting amplitude at these places and its error, from a line through the two sides."""
+    """The resting amplitude at these places and its error, from the `stays` on both sides."""
     runs = result.fit.runs
-    stays = np.flatnonzero(runs.states == rest)
     if not len(first) or not len(stays):
         return np.full(len(first), result.fit.levels[rest]), np.full(len(first), np.nan)
     lengths = runs.lengths[stays].astype(np.float64)

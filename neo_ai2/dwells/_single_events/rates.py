@@ -8,22 +8,26 @@ import quantities as pq
 
 from neo_ai2._convert.to_neo import about
 from neo_ai2._core.result import Result
+from neo_ai2._core.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._arguments import Results, as_list, duration
-from neo_ai2.dwells._single_events.blockades import pores_of
+from neo_ai2.dwells._single_events.blockades import Pore, pore_doubts, pores_of
 
 # Shows a change of a twentieth of the record, and leaves each window several events.
 DEFAULT_WINDOWS = 20
 
 
-def blockade_onsets(results: Results, *, clog: pq.Quantity | None = None) -> list[neo.SpikeTrain]:
+def blockade_onsets(
+    results: Results, *, clog: pq.Quantity | None = None, open_level: int | None = None
+) -> list[neo.SpikeTrain]:
     """The start of each of the `blockades`, as one SpikeTrain for each result.
 
     Parameters
     ----------
     results : Idealization or several
     clog : Quantity, optional
+    open_level : int, optional
         As for `blockades`.
 
     Returns
@@ -32,13 +36,22 @@ def blockade_onsets(results: Results, *, clog: pq.Quantity | None = None) -> lis
         In absolute time, without the events whose start was not seen.
     """
     results = as_list(results)
-    pores, trains = pores_of(results, clog), []
+    pores, trains = _pores(results, clog, open_level), []
     for sweep, result in enumerate(results):
         times = np.concatenate([pore.onsets for pore in pores if pore.sweep == sweep])
         start, stop = result.times(np.array([0, result.source.n])) * pq.s
         about_it = about(result, "blockade_onsets")
         trains.append(neo.SpikeTrain(times, stop, pq.s, t_start=start, **about_it))
     return trains
+
+
+def _pores(
+    results: list[Result], clog: pq.Quantity | None = None, open_level: int | None = None
+) -> list[Pore]:
+    pores = pores_of(results, clog, open_level)
+    for doubt in pore_doubts(pores, clog, open_level):
+        warn(doubt)
+    return pores
 
 
 def rate_over_time(
@@ -112,7 +125,7 @@ def _openings(results: list[Result], borders: Floats) -> tuple[list[Floats], Flo
 def _captures(results: list[Result], borders: Floats) -> tuple[list[Floats], Floats]:
     """Likewise, with the seconds at rest."""
     onsets, exposure = [], np.zeros(len(borders))
-    for pore in pores_of(results):
+    for pore in _pores(results):
         origin = results[pore.sweep].source.t_start
         onsets.append(pore.onsets - origin)
         exposure += pore.time_at_rest(origin + borders)
