@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from neo_ai2._core.fit import Fit
-from neo_ai2._core.unitary import times_of, unitary_current
+from neo_ai2._core.unitary import ladders_of, unitary_current
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._protocols.pieces import has_finding, is_active, transitions_of
 
@@ -39,7 +39,7 @@ class Point:
         active = [fit for fit in fits if is_active(fit)]
         if not active:
             return None
-        currents = np.array([unitary_current(x.levels, times_of(x))[0] for x in active])
+        currents = np.array([x for x, _ in map(unitary_current, active, ladders_of(active))])
         weights = np.array([transitions_of(fit) + 0.1 for fit in active])
         doubts = np.array([has_finding(fit, "direction") for fit in active])
         odds = np.average(np.sign(currents) * np.where(doubts, CLOSE_CALL, SURE), weights=weights)

@@ -14,7 +14,7 @@ from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._conductance import measured_currents
 from neo_ai2.dwells._p_open_error import Observed, p_open_error
-from neo_ai2.dwells._pooling import unit_factor
+from neo_ai2.dwells._pooling import ladders, unit_factor
 from neo_ai2.dwells._text import figure
 
 if TYPE_CHECKING:
@@ -93,12 +93,13 @@ def by_voltage(results: Results) -> "pd.DataFrame":
 def voltage_rows(results: list[Result]) -> list[Row]:
     """The rows of `by_voltage`, with None where there is no figure."""
     sums: dict[tuple[float, str], _Sums] = defaultdict(_Sums)
-    for part in (part for result in results for part in result.parts):
+    parts = [part for result in results for part in result.parts]
+    for part, ladder in zip(parts, ladders(parts), strict=True):
         protocol = "step" if part.voltage is not None else "ramp"
         spans = list(_spans(part))
         for voltage, start, stop in spans:
             sums[voltage, protocol].add(part, start, stop)
-        for voltage, current, weight in measured_currents(part, None).tolist() if spans else ():
+        for voltage, current, weight in measured_currents(part, ladder).tolist() if spans else ():
             if (key := (round(voltage, 4), protocol)) in sums:
                 sums[key].charge += current * weight * unit_factor(part, results[0])
                 sums[key].weight += weight

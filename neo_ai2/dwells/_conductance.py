@@ -1,6 +1,7 @@
 """Unitary conductance and reversal potential."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +9,12 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.result import Result
-from neo_ai2._core.unitary import times_of, unitary_current
+from neo_ai2._core.unitary import Ladder, unitary_current
 from neo_ai2._core.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.dwells._arguments import Results, as_list, measured
-from neo_ai2.dwells._pooling import voltages_of
+from neo_ai2.dwells._occupancy import occupancy_of
+from neo_ai2.dwells._pooling import ladders, voltages_of
 from neo_ai2.dwells._text import estimate
 
 # Amplitudes are known to a few per cent, so a point further than this share of the largest current
@@ -20,6 +22,12 @@ from neo_ai2.dwells._text import estimate
 TOLERABLE_RESIDUAL = 0.1
 # The findings that put a point's very existence, or its sign, in doubt.
 OF_LEVELS = ("direction", "doubtful_channel", "few_transitions", "levels_overlap", "poor_fit")
+STEP_IN_DOUBT = (
+    "the levels were taken for stacked channels, but {}; if they are sublevels of one channel, "
+    "this is the conductance of the step between them and not of a full opening"
+)
+# A part, its ladder, the voltage that the user gave for it, and the number of its result.
+Entry = tuple[Result, Ladder, float | None, int]
 
 
 @dataclass(frozen=True)
@@ -59,9 +67,10 @@ def conductance(
 ) -> Conductance:
     """Fit a line to the unitary current against voltage.
 
-    A part's unitary current is the step between stacked levels, or else its commonest open level.
-    A ramp gives one for every 10 mV with openings. Parts at one voltage are averaged by their open
-    time, and blank ones are left out.
+    A part's unitary current is the step between stacked channels, or else the commonest open level
+    of one channel; `occupancy` says how the two are told apart. A ramp gives one for every 10 mV
+    with openings. Parts at one voltage are averaged by their open time, and blank ones are left
+    out.
 
     Parameters
     ----------
@@ -84,7 +93,8 @@ def conductance(
     Warns
     -----
     AI2Warning
-        If the slope is negative, the points are not on a line, or a level is in doubt.
+        If the slope is negative, the points are not on a line, a level is in doubt, the channels
+        differ, or the transitions cannot tell sublevels from further channels.
     """
     known = None
     if reversal_potential is not None:
@@ -99,7 +109,9 @@ def conductance_of(
     results: list[Result], voltages: Any = None, known: float | None = None
 ) -> Conductance:
     """`conductance`, with its doubts recorded and not raised. `known` is the reversal in mV."""
-    v, i, times = _points(_unitary_currents(results, voltages))
+    parts = _parts(results, voltages)
+    rows = [measured_currents(*x) * [1, _to_picoamperes(x[0]), 1] for x in parts]
+    v, i, times = _points(np.concatenate(rows))
     # Some bins of a ramp catch only a few open samples, and must not count like the others.
     ramps = any(part.is_ramp for result in results for part in result.fit.parts)
     w = np.minimum(times / np.median(times), 1) if ramps and len(v) else np.ones(len(v))
@@ -120,7 +132,7 @@ def conductance_of(
             reversal = pivot_v - pivot_i / slope
             spread = variance * (1 / w.sum() + (reversal - pivot_v) ** 2 / leverage)
             reversal_error = np.sqrt(spread) / abs(slope)
-    doubts = _doubtful_levels(results)
+    doubts = [*_doubtful_levels(results), *dict.fromkeys(_doubtful_steps(parts))]
     if slope <= 0:
         doubts.append(
             "the current does not rise with voltage; check each result's polarity, and that the "
@@ -150,21 +162,46 @@ def _doubtful_levels(results: list[Result]) -> list[str]:
     return [f"the line rests on levels that are in doubt ({named}); look at each point's overlay"]
 
 
-def _unitary_currents(results: list[Result], voltages: Any) -> Floats:
-    """Rows of (mV, pA, open seconds), of the parts with openings."""
-    rows = [np.empty((0, 3))]
+def _doubtful_steps(parts: list[Entry]) -> Iterator[str]:
+    """Why the unitary current may be that of a sublevel, of several channels, or of one kind."""
+    stacks: dict[tuple[float | None, int], list[Result]] = defaultdict(list)
+    for part, ladder, voltage, _ in parts:
+        if not ladder.alike:
+            yield (
+                "the open levels do not lead into each other as sublevels do, so the patch may "
+                "hold unlike channels; the conductance is that of the commonest level"
+            )
+        elif ladder.n_channels > 1 and ladder.doubt:
+            yield STEP_IN_DOUBT.format(ladder.doubt)
+        elif ladder.additive and ladder.doubt:
+            yield (
+                f"the levels were taken for sublevels of one channel, but {ladder.doubt}; if they "
+                "are stacked channels, the conductance of one is that of the step between them"
+            )
+        elif ladder.n_channels > 1 and part.n_openings:
+            stacks[part.voltage if voltage is None else voltage, len(ladder.n_open)].append(part)
+    for found in map(occupancy_of, stacks.values()):
+        # Channels that differ in open probability have too little variance, as many patches do.
+        # Where their first level is the commonest, it is the answer for sublevels too.
+        harmless = found.variance_ratio < 1 and found.fractions[1:].argmax() == 0
+        if found.independent is False and not harmless:
+            yield STEP_IN_DOUBT.format("their occupancies are not binomial")
+
+
+def _parts(results: list[Result], voltages: Any) -> list[Entry]:
+    found, known = [], iter(ladders([part for result in results for part in result.parts]))
     for i, (result, given) in enumerate(zip(results, _millivolts(results, voltages), strict=True)):
         if given is not None and result.voltage is None and voltages_of(result):
             raise ValueError(
                 f"the voltage changes within result {i}; leave voltages= out, or pass its parts"
             )
-        for part in result.parts:
-            rows.append(measured_currents(part, given, i) * [1, _to_picoamperes(part), 1])
-    found = np.concatenate(rows)
-    return np.asarray(found[found[:, 2] > 0])
+        found += [(part, next(known), given, i) for part in result.parts]
+    return found
 
 
-def measured_currents(part: Result, voltage: float | None, number: int = 0) -> Floats:
+def measured_currents(
+    part: Result, ladder: Ladder, voltage: float | None = None, number: int = 0
+) -> Floats:
     """Rows of (mV, current in the signal's unit, open seconds) of a part of result `number`."""
     fit, rate = part.fit, part.source.rate
     if fit.parts and fit.parts[0].is_ramp:
@@ -178,7 +215,7 @@ def measured_currents(part: Result, voltage: float | None, number: int = 0) -> F
             f"result {number} has no command_voltage annotation with a unit; give one voltage for "
             "each result, as in voltages=[-60, -40] * pq.mV"
         )
-    current, time = unitary_current(fit.levels, times_of(fit))
+    current, time = unitary_current(fit, ladder)
     return np.array([[np.nan if voltage is None else voltage, current, time / rate]])
 
 
@@ -194,7 +231,7 @@ def _millivolts(results: list[Result], voltages: Any) -> list[float | None]:
 
 
 def _points(rows: Floats) -> tuple[Floats, Floats, Floats]:
-    voltages, currents, weights = rows.T
+    voltages, currents, weights = rows[rows[:, 2] > 0].T
     # One voltage that came in two units must stay one.
     distinct, group = np.unique(np.round(voltages, 4), return_inverse=True)
     times = np.bincount(group, weights).astype(np.float64)

@@ -13,7 +13,7 @@ from neo_ai2.dwells._lengths import require_enough
 from neo_ai2.dwells._missed_events.batches import Timeline, relative_variance
 from neo_ai2.dwells._missed_events.correction import corrected
 from neo_ai2.dwells._missed_events.doubts import doubts_about
-from neo_ai2.dwells._occupancy import occupancy_of
+from neo_ai2.dwells._occupancy import channels_of, occupancy_of
 from neo_ai2.dwells._text import figure, milliseconds
 
 Z_95 = 1.96
@@ -116,7 +116,7 @@ def estimate_kinetics(results: Results, *, n_channels: int | None = None) -> Kin
     Warns
     -----
     AI2Warning
-        If the channels are not independent, further levels were taken for sublevels, the
+        If the channels are not identical and independent, their number is in doubt, the
         idealization fits poorly, or so many events are missed that the figures cannot be trusted.
 
     Examples
@@ -137,8 +137,9 @@ def estimate_kinetics(results: Results, *, n_channels: int | None = None) -> Kin
 
 def kinetics_of(results: list[Result], n_channels: int | None = None) -> Kinetics:
     """`estimate_kinetics`, with its doubts recorded and not raised."""
-    occupancy, line = occupancy_of(results, n_channels), Timeline.of(results)
-    n = occupancy.n_channels
+    occupancy = occupancy_of(results, n_channels)
+    results, n, _ = channels_of(results, n_channels)
+    line = Timeline.of(results)
     seen = int(line.openings(n).sum())
     require_enough(seen, "openings", "estimate kinetics")
     if line.total * min(x.source.rate for x in results) < SHORTEST_MEAN * len(line.durations):

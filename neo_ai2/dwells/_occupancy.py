@@ -7,12 +7,19 @@ import numpy as np
 
 from neo_ai2._core.arguments import whole
 from neo_ai2._core.result import Result
+from neo_ai2._core.unitary import Ladder
 from neo_ai2._core.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._lengths import MIN_DWELLS
 from neo_ai2.dwells._missed_events.batches import Timeline, relative_variance
-from neo_ai2.dwells._pooling import is_stacked, pooling_doubts, top_level
+from neo_ai2.dwells._pooling import (
+    by_channels_open,
+    channels_in,
+    ladders,
+    pooling_doubts,
+    top_level,
+)
 
 # More channels than this make a macroscopic current.
 MAX_CHANNELS = 1000
@@ -30,7 +37,7 @@ class Occupancy:
     fractions : ndarray
         The share of the time at each level.
     n_channels : int
-        With 1, further levels are its sublevels.
+        Levels beyond that number are sublevels, or those of channels that differ.
     npo, p_open : float
         The mean number of open channels, and that over `n_channels`.
     binomial : ndarray
@@ -65,7 +72,7 @@ def occupancy(results: Results, *, n_channels: int | None = None) -> Occupancy:
     results : Idealization or several
         Censored dwells count; excluded stretches do not.
     n_channels : int, optional
-        By default the highest level if the levels are evenly spaced, and otherwise 1. That is a
+        By default the fewest that explain the levels and the transitions between them. That is a
         lower bound: channels that seldom open may never all be open at once.
 
     Returns
@@ -75,12 +82,19 @@ def occupancy(results: Results, *, n_channels: int | None = None) -> Occupancy:
     Raises
     ------
     ValueError
-        If everything is excluded, or there are more open levels than `n_channels`.
+        If everything is excluded, or the levels need more channels than `n_channels`.
 
     Warns
     -----
     AI2Warning
-        If the channels are not identical and independent.
+        If the channels are not identical and independent, or the transitions cannot tell sublevels
+        from further channels.
+
+    Notes
+    -----
+    Independent channels move one at a time. So a level belongs to one channel if it is reached in
+    one step far more often than two transitions coincide within the dead time. Otherwise it has a
+    further channel open if it lies one opening above another level.
     """
     found = occupancy_of(as_list(results), n_channels)
     for doubt in found.warnings:
@@ -90,40 +104,53 @@ def occupancy(results: Results, *, n_channels: int | None = None) -> Occupancy:
 
 def occupancy_of(results: list[Result], n_channels: int | None = None) -> Occupancy:
     """`occupancy`, with its doubts recorded and not raised."""
-    n, line = _channels(results, n_channels), Timeline.of(results)
+    counted, n, level_doubts = channels_of(results, n_channels)
+    levels, line = Timeline.of(results), Timeline.of(counted)
     if not len(line.levels):
         raise ValueError("every sample is excluded, so there is no occupancy; exclude less")
-    fractions = np.bincount(line.levels, line.durations, top_level(results) + 1) / line.total
-    npo = float(fractions @ np.minimum(np.arange(len(fractions)), n))
+    fractions = np.bincount(levels.levels, levels.durations, top_level(results) + 1) / line.total
+    npo = float(line.n_open(n) @ line.durations / line.total)
     p = min(npo / n, 1.0)
     binomial = np.array([math.comb(n, k) * p**k * (1 - p) ** (n - k) for k in range(n + 1)])
-    doubts = (*pooling_doubts(results), *_level_doubts(results, n, n_channels is not None))
+    doubts = (*pooling_doubts(results), *level_doubts)
     found = Occupancy(fractions, n, npo, p, binomial, warnings=doubts)
     return found if n == 1 or line.openings(n).sum() < MIN_DWELLS else _checked(found, line)
 
 
-def _channels(results: list[Result], given: int | None) -> int:
-    top = top_level(results)
-    if given is None:
-        return top if is_stacked(results) else 1
-    n = whole("n_channels", given, 1, MAX_CHANNELS)
-    if 1 < n < top:
+def channels_of(results: list[Result], given: int | None) -> tuple[list[Result], int, list[str]]:
+    """The results by the number of open channels, the number of channels, and the doubts."""
+    found, top = channels_in(results), top_level(results)
+    n = found if given is None else whole("n_channels", given, 1, MAX_CHANNELS)
+    if given is not None and (n == 1 or top < 2):
+        return results, n, []
+    overruled = found == 1 < n
+    if n < (least := top if overruled else found):
         raise ValueError(
             f"there are {top} open levels, which {n} identical channels cannot make; pass "
-            f"n_channels={top} or more, or 1 if they are the sublevels of one channel"
+            f"n_channels={least} or more, or 1 if they are the sublevels of one channel"
         )
-    return n
+    if overruled:
+        doubt = f"the levels look like sublevels of one channel, and not like {n} identical ones"
+        return results, n, [doubt]
+    doubts = (_doubt(x) for x in ladders(results) if not x.alike or (x.doubt and given is None))
+    return results if n == 1 else by_channels_open(results), n, list(dict.fromkeys(doubts))
 
 
-def _level_doubts(results: list[Result], n: int, given: bool) -> list[str]:
-    if top_level(results) < 2 or is_stacked(results) or (n == 1 and given):
-        return []
-    if n > 1:
-        return [f"the levels are not evenly spaced, so they may not be {n} identical channels"]
-    return [
-        "the levels are not evenly spaced, so they were taken for sublevels of one channel, and "
-        "all count as open; if they are several channels, pass n_channels="
-    ]
+def _doubt(ladder: Ladder) -> str:
+    if not ladder.alike:
+        return (
+            "the open levels do not lead into each other as sublevels do, so the patch may hold "
+            "unlike channels, which figures per channel mix; see level_transitions"
+        )
+    if ladder.n_channels == 1:
+        return (
+            "the levels were taken for sublevels of one channel, and all count as open, but "
+            f"{ladder.doubt}; if they are several channels, pass n_channels="
+        )
+    return (
+        f"the levels were taken for {ladder.n_channels} channels, but {ladder.doubt}; if they are "
+        "sublevels of one channel, pass n_channels=1"
+    )
 
 
 def _checked(found: Occupancy, line: Timeline) -> Occupancy:

@@ -1,10 +1,14 @@
 """Whether several results describe one condition, and what their levels stand for."""
 
 import math
+from dataclasses import replace
+
+import numpy as np
 
 from neo_ai2._core.protocol import annotated_voltage
 from neo_ai2._core.result import Result
-from neo_ai2._core.unitary import evenly_spaced
+from neo_ai2._core.unitary import Ladder, ladders_of
+from neo_ai2._numerics.runs import EXCLUDED
 
 
 def unit_factor(result: Result, like: Result) -> float:
@@ -25,18 +29,31 @@ def top_level(results: list[Result]) -> int:
     return max(len(result.fit.levels) for result in results) - 1
 
 
-def is_stacked(results: list[Result]) -> bool:
-    """Whether there are several open levels, evenly spaced like those of identical channels."""
-    several = [result.fit.levels for result in results if len(result.fit.levels) > 2]
-    return bool(several) and all(map(evenly_spaced, several))
+def ladders(results: list[Result]) -> list[Ladder]:
+    return ladders_of([result.fit for result in results])
+
+
+def channels_in(results: list[Result]) -> int:
+    """The most channels that are open at once; at least 1."""
+    return max(ladder.n_channels for ladder in ladders(results))
+
+
+def by_channels_open(results: list[Result]) -> list[Result]:
+    """With the number of open channels as the state, so that sublevels count as open."""
+    counted = []
+    for result, ladder in zip(results, ladders(results), strict=True):
+        runs = result.fit.runs
+        runs = runs.relabelled(np.r_[ladder.n_open, EXCLUDED][runs.states])
+        counted.append(replace(result, fit=replace(result.fit, runs=runs)))
+    return counted
 
 
 def stacking_doubts(results: list[Result], what: str) -> list[str]:
-    if not is_stacked(results):
+    if (n := channels_in(results)) == 1:
         return []
     return [
-        f"the levels are evenly spaced, as with {top_level(results)} channels, so {what} describe "
-        "the patch and not one channel; estimate_kinetics gives figures per channel"
+        f"the levels were taken for {n} channels, so {what} describe the patch and not one "
+        "channel; estimate_kinetics gives figures per channel"
     ]
 
 

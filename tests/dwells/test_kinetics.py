@@ -65,14 +65,14 @@ def test_a_channel_that_was_never_seen_open_with_another_can_be_counted():
 
 def test_sublevels_count_as_open():
     scheme = {"rates": [[0, 50, 50], [100, 0, 200], [100, 200, 0]], "duration": 20}
-    with pytest.warns(AI2Warning, match="sublevels"):
-        found = estimate_kinetics(gated(**scheme, conductances=[0, 0.3, 1]))
+    found = estimate_kinetics(gated(**scheme, conductances=[0, 0.3, 1]))
     assert holds(found.mean_open_time_ci, 0.01)
     halfway = gated(**scheme, conductances=[0, 0.5, 1])
-    with pytest.warns(AI2Warning) as raised:
-        estimate_kinetics(halfway)
-    assert any("skip a level" in str(warning.message) for warning in raised)
+    assert estimate_kinetics(halfway).mean_open_time == found.mean_open_time
     assert estimate_kinetics(halfway, n_channels=1).mean_open_time == found.mean_open_time
+    with pytest.warns(AI2Warning) as raised:
+        estimate_kinetics(halfway, n_channels=2)
+    assert any("skip a level" in str(warning.message) for warning in raised)
 
 
 def test_short_sweeps_pool_without_bias():

@@ -136,7 +136,8 @@ def test_conductance_agrees_with_scipy():
 def test_conductance_is_that_of_one_channel_at_its_main_level():
     stacked = stays([9, 9, 50], [0, 1, 2], [0, -3e-12, -6e-12], units=1.0 * pq.A)
     sublevel = stays([9, 9, 50], [0, 1, 2], [0, 0.6, 2])
-    found = dwells.conductance([stacked, sublevel], [-0.06 * pq.V, 40 * pq.mV])
+    with pytest.warns(AI2Warning, match="too few transitions to tell"):
+        found = dwells.conductance([stacked, sublevel], [-0.06 * pq.V, 40 * pq.mV])
     assert (float(found.conductance), float(found.reversal_potential)) == pytest.approx((50, 0))
     chord = dwells.conductance(sublevel, 40 * pq.mV, reversal_potential=-60 * pq.mV)
     assert float(chord.conductance) == pytest.approx(20)
