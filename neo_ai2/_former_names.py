@@ -16,6 +16,7 @@ MOVED = {
     "_warnings": ("_core.warning", "AI2Warning"),
     "dwells._exponentials": ("dwells._distributions.exponentials", "ExponentialFit"),
     "dwells._histogram": ("dwells._distributions.histogram", "DwellHistogram"),
+    "dwells._sweeps": ("dwells._latency", "FirstLatency"),
 }
 
 

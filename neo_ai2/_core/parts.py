@@ -15,11 +15,14 @@ from neo_ai2._numerics.runs import Runs
 
 
 def main_part(runs: Runs, parts: tuple[Part, ...]) -> Part:
-    """The test step if the channel opens at its voltage, or else the longest with activity."""
+    """The test step if it has an opening, or else the longest part that has one.
+
+    In a blank sweep, it is chosen likewise among the parts at whose voltage the channel opens.
+    """
 
     def rank(part: Part) -> tuple[bool, bool, bool, bool, int]:
         top, gates = runs.window(part.start, part.stop).states.max(), len(part.levels) > 1
-        return part.is_test and gates, bool(top > 0), gates, bool(top >= 0), part.stop - part.start
+        return bool(top > 0), part.is_test and gates, gates, bool(top >= 0), part.stop - part.start
 
     return max(parts, key=rank)
 

@@ -17,6 +17,13 @@ ABOUT_ZERO = 5.0
 # In mV: two points that are closer than this give no slope.
 LEVER = 10.0
 
+NEAR_REVERSAL = Finding(
+    "near_reversal",
+    "note",
+    "near the reversal potential an opening would be lost in the noise, so that time was excluded "
+    "and does not count as closed",
+)
+
 
 def expected_current(points: Sequence[Point], voltage: float) -> float:
     """On the line through the nearest two points, or through one and 0 mV; NaN if unknown."""
@@ -30,31 +37,40 @@ def expected_current(points: Sequence[Point], voltage: float) -> float:
     return np.nan
 
 
-def is_hidden(fits: Sequence[Fit], points: Sequence[Point], voltage: float) -> bool:
-    """Whether the pieces at this voltage would look the same with openings as without."""
-    below = [x.current for x in points if x.voltage < voltage]
-    above = [x.current for x in points if x.voltage > voltage]
-    # The line may miss the reversal potential of a channel that rectifies.
-    if below and above and below[-1] * above[0] < 0 and abs(voltage) <= ABOUT_ZERO:
-        return True
+def why_hidden(fits: Sequence[Fit], points: Sequence[Point], voltage: float) -> Finding | None:
+    """If the pieces at this voltage might look the same with openings as without."""
     noise = np.fmin.reduce([fit.noise[0] for fit in fits])
     smallest = min((abs(point.current) for point in points), default=0.0)
-    return bool(abs(expected_current(points, voltage)) < min(VISIBLE * noise, smallest / 2))
+    if abs(expected_current(points, voltage)) < min(VISIBLE * noise, smallest / 2):
+        return NEAR_REVERSAL
+    below = [x for x in points if x.voltage < voltage]
+    above = [x for x in points if x.voltage > voltage]
+    if not (below and above and abs(voltage) <= ABOUT_ZERO):
+        return None
+    low, high = below[-1], above[0]
+    if low.current * high.current >= 0:
+        return None
+    # The line may miss the reversal potential of a channel that rectifies.
+    zero = low.voltage - low.current * (high.voltage - low.voltage) / (high.current - low.current)
+    if abs(zero - voltage) <= ABOUT_ZERO:
+        return NEAR_REVERSAL
+    message = (
+        f"no openings were found, though a line through those at {low.voltage:g} and "
+        f"{high.voltage:g} mV reverses at {zero:.0f} mV: either the channel is closed here, or the "
+        "line does not hold, so that time was excluded and does not count as closed"
+    )
+    return Finding("reversal_unknown", "note", message)
 
 
-def hidden(fit: Fit) -> Fit:
+def hidden(fit: Fit, reason: Finding) -> Fit:
     n, chance = int(fit.runs.edges[-1]), fit.open_probability
     return replace(
         fit,
         runs=Runs(np.array([0, n]), np.full(1, EXCLUDED, np.int8)),
-        findings=(near_reversal(0, n),),
+        findings=(replace(reason, start=0, stop=n),),
         open_probability=None if chance is None else np.full_like(chance, np.nan),
     )
 
 
 def near_reversal(start: int, stop: int) -> Finding:
-    message = (
-        "near the reversal potential an opening would be lost in the noise, so that time was "
-        "excluded and does not count as closed"
-    )
-    return Finding("near_reversal", "note", message, None, start, stop)
+    return replace(NEAR_REVERSAL, start=start, stop=stop)

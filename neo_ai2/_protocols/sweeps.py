@@ -103,12 +103,24 @@ def _fit_cuts(
         own = options if any(x.is_ramp for x in mains) else free_of_hints(options)
         keep(ramps, fit_ramps(method, list(map(_ramp, ramps)), own, hinted))
     active, by_sweep = any(map(is_active, fits.values())), defaultdict(list)
+    opens_at = {x.stretch.first for x in cuts if is_active(fits[x.sweep, x.order])}
     for cut in cuts:
-        fit = fits[cut.sweep, cut.order]
+        fit, holding = fits[cut.sweep, cut.order], protocols[cut.sweep][0].first
+        is_holding = cut.stretch.first == cut.stretch.last == holding != mains[cut.sweep].first
+        if is_holding and holding not in opens_at:
+            fit = _expected_silent(fit)
         if cut.history is not None and (active or cut.stretch is not mains[cut.sweep]):
             fit = without(fit, *NO_ACTIVITY)  # a channel need not open at every voltage
         by_sweep[cut.sweep].append(_as_part(fit, cut, cut.stretch is mains[cut.sweep]))
     return [joined_as_parts(by_sweep[sweep]) for sweep in range(len(traces))]
+
+
+def _expected_silent(fit: Fit) -> Fit:
+    """A holding voltage is chosen to keep the channel shut, so a hint of gating is only a note."""
+    findings = (
+        replace(x, severity="note") if x.code == "doubtful_channel" else x for x in fit.findings
+    )
+    return replace(fit, findings=tuple(findings))
 
 
 def _cuts(
@@ -153,7 +165,12 @@ def _history(stretches: Sequence[Stretch], order: int) -> tuple[float, ...] | No
 
 
 def _pieces(cuts: list[_Cut]) -> list[Piece]:
-    return [Piece(x.trace, x.sweep, x.history, decay_of(x.trace) if x.order else 0) for x in cuts]
+    """Those with one history have one decay. Early openings make a piece's own look longer."""
+    lengths = defaultdict(list)
+    for cut in cuts:
+        lengths[cut.history].append(decay_of(cut.trace) if cut.order else 0)
+    decays = {history: int(np.median(some)) for history, some in lengths.items()}
+    return [Piece(x.trace, x.sweep, x.history, decays[x.history]) for x in cuts]
 
 
 def _ramp(cut: _Cut) -> Ramp:

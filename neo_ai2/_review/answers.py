@@ -11,7 +11,6 @@ from neo_ai2._review.recording import Recording, remedy_of
 from neo_ai2._review.session import Session
 from neo_ai2.batch._corrections import corrected, digest
 from neo_ai2.batch._tables import PENDING
-from neo_ai2.batch._work import named_levels
 from neo_ai2.dwells._summary import detection_figures, main_figures
 from neo_ai2.dwells._text import figure
 from neo_ai2.plots._pages.index import levels_text
@@ -78,7 +77,7 @@ def fit(recording: Recording, sweep: int) -> dict[str, Any]:
     sweep = min(sweep, len(results) - 1)
     result = results[sweep]
     before = rows[sweep] if sweep < len(rows) else {}
-    now = main_figures(result) | named_levels(result)
+    now = main_figures(result)
     now |= detection_figures(result, recording.task.settings.limits)
     return {
         "effect": fitted.effect,

@@ -30,7 +30,8 @@ from neo_ai2.batch._folder import (
 )
 from neo_ai2.batch._settings import Settings
 from neo_ai2.dwells._by_voltage import voltage_rows
-from neo_ai2.dwells._pooling import command_voltage, voltages_of
+from neo_ai2.dwells._pooling import voltages_of
+from neo_ai2.dwells._repeats import latency_cells
 from neo_ai2.dwells._summary import summary_row
 from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits, with_flag
 from neo_ai2.io import READABLE, atomic_write, load, read, save
@@ -204,11 +205,9 @@ def _process(task: Task) -> Record:
         if not (path := folder.output(name, ending)).exists():
             with collecting(doubts, task.path):
                 write(results, path, doubts, settings.limits)
-    numbers = settings.sweeps or range(len(results))
-    rows = [_row(task, i, result, doubts) for i, result in zip(numbers, results, strict=True)]
     record = replace(
         record,
-        rows=rows,
+        rows=_rows(task, results, doubts),
         warnings=doubts + warnings_by_sweep(results),
         read_warnings=doubts,
         settings=settings.as_text(),
@@ -279,26 +278,19 @@ def write(
             figure.savefig(temporary, dpi=150)
 
 
-def _row(task: Task, sweep: int, result: Result, doubts: list[str]) -> Row:
-    row = {"file": task.file, "sweep": sweep, "channel": result.source.name}
-    return (
-        row
-        | summary_row(result, task.settings.limits)
-        | named_levels(result)
-        | {
+def _rows(task: Task, results: list[Result], doubts: list[str]) -> list[Row]:
+    limits, rows = task.settings.limits, []
+    numbers = task.settings.sweeps or range(len(results))
+    latencies = latency_cells(results, limits)
+    for sweep, result, (latency, notes) in zip(numbers, results, latencies, strict=True):
+        row: Row = {"file": task.file, "sweep": sweep, "channel": result.source.name}
+        row |= summary_row(result, limits)
+        row |= {
             "warnings": " | ".join([*doubts, *map(with_flag, result.quality.warnings)]),
+            "notes": " | ".join(filter(None, [row["notes"], *notes])),
             "outputs": task.name,
             "n_parts": len(result.parts),
             "voltages_mv": "; ".join(f"{x:g}" for x in voltages_of(result)) or None,
         }
-    )
-
-
-def named_levels(result: Result) -> Row:
-    """A row's levels are those at the voltage that it names, also if nothing opens there."""
-    voltage = command_voltage(result)
-    named = [x.fit.levels for x in result.parts if voltage is not None and x.voltage == voltage]
-    if not named or len(result.parts) == 1:
-        return {}
-    levels = max(named, key=len)
-    return {"n_levels": len(levels), "levels": "; ".join(f"{x + 0.0:.5g}" for x in levels)}
+        rows.append(row | latency)
+    return rows

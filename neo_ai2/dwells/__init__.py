@@ -11,12 +11,13 @@ from neo_ai2.dwells._distributions.bursts import critical_time, find_bursts
 from neo_ai2.dwells._distributions.exponentials import ExponentialFit, fit_exponentials
 from neo_ai2.dwells._distributions.histogram import DwellHistogram, dwell_histogram
 from neo_ai2.dwells._kinetics import Kinetics, estimate_kinetics
+from neo_ai2.dwells._latency import FirstLatency, first_latency
 from neo_ai2.dwells._lengths import dwell_times
 from neo_ai2.dwells._occupancy import Occupancy, occupancy
 from neo_ai2.dwells._single_events.amplitudes import level_transitions
 from neo_ai2.dwells._single_events.blockades import blockades
 from neo_ai2.dwells._single_events.rates import blockade_onsets, rate_over_time
-from neo_ai2.dwells._sweeps import FirstLatency, ensemble_average, first_latency, p_open_over_time
+from neo_ai2.dwells._time_courses import ensemble_average, p_open_over_time
 
 __all__ = [
     "Boltzmann",

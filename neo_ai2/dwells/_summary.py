@@ -14,6 +14,7 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.findings import described, worst_first
+from neo_ai2._core.protocol import RESOLVED_MV
 from neo_ai2._core.result import Result, ResultFace, record_of, with_face
 from neo_ai2.dwells._by_voltage import parts_text
 from neo_ai2.dwells._dead_time import dead_time_of, impose_dead_time, in_samples
@@ -25,6 +26,7 @@ from neo_ai2.dwells._occupancy import Occupancy, occupancy_of
 from neo_ai2.dwells._pooling import command_voltage, stacking_doubts
 from neo_ai2.dwells._single_events.amplitudes import is_pore, share_off_level
 from neo_ai2.dwells._single_events.blockades import blockade_text, blockades_of, quartiles
+from neo_ai2.dwells._sweep_levels import levels_lines, main_levels, placed_levels
 from neo_ai2.dwells._text import figure, milliseconds
 from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits, with_flag
 
@@ -158,6 +160,7 @@ def main_figures(result: Result) -> dict[str, Value]:
     """The start of `summary_row`, which needs no dwell-time analysis."""
     source, quality = result.source, result.quality
     warned = [x.code for x in worst_first(quality.findings) if x.severity != "note"]
+    (levels, voltage), (_, *others) = main_levels(result), placed_levels(result)
     row = {
         "verdict": quality.verdict,
         "findings": "; ".join(dict.fromkeys(warned)),
@@ -165,8 +168,10 @@ def main_figures(result: Result) -> dict[str, Value]:
         "p_open": result.p_open,
         "mean_open_time_ms": _ms(result.mean_dwell(1)),
         "mean_closed_time_ms": _ms(result.mean_dwell(0)),
-        "n_levels": len(result.fit.levels),
-        "levels": _joined(result.fit.levels),
+        "n_levels": len(levels),
+        "levels": _joined(levels),
+        "levels_at_mv": voltage,
+        "other_levels": " | ".join(f"{place}: {_joined(x)}" for x, place in others) or None,
         "units": str(source.units.dimensionality),
         "excluded_fraction": quality.excluded,
     }
@@ -184,6 +189,9 @@ def summary_row(result: Result, limits: TimeLimits = AUTOMATIC) -> dict[str, Val
     kinetics, bursts, occupancy = analysis.kinetics, analysis.bursts, analysis.occupancy
     notes = [with_flag(x.message) for x in quality.findings if x.severity == "note"]
     row: dict[str, Any] = main_figures(result)
+    at, command = row["levels_at_mv"], command_voltage(result)
+    if at is not None and command is not None and abs(at - command) >= RESOLVED_MV:
+        notes.append(f"the levels are those at {at:g} mV, as no opening is seen at {command:g} mV")
     row |= {
         "occupancies": _joined(_part(occupancy, "fractions", [])),
         "n_channels": _part(occupancy, "n_channels") if len(result.fit.levels) > 1 else None,
@@ -263,7 +271,7 @@ def summary_items(result: Result, limits: TimeLimits = AUTOMATIC) -> list[tuple[
     rows = [
         ("recording", _recording(result)),
         ("method", result.method + kappa),
-        ("levels", ", ".join(figure(level + 0.0) for level in result.fit.levels) + unit),
+        ("levels", levels_lines(result, unit)),
         ("openings", result.n_openings),
         ("open probability", figure(result.p_open, 4) if math.isfinite(result.p_open) else "none"),
     ]

@@ -44,6 +44,11 @@ def test_a_run_writes_a_row_for_each_voltage_and_for_each_sweep():
     assert [*map(float, column("by_voltage", "p_open"))] == pytest.approx([2 / 7] * 3, abs=0.15)
     assert column("summary", "command_voltage_mv") == ["40.0", "80.0"]
     assert column("summary", "voltages_mv") == ["'-60; 40", "'-60; 80"]
+    assert column("summary", "levels_at_mv") == ["40.0", "80.0"]
+    assert column("summary", "blank") == ["False", "False"]
+    for name, low, high in [("blind_time_ms", 0.5, 5), ("first_latency_ms", 0.5, 100)]:
+        assert all(low < float(cell) < high for cell in column("summary", name))
+    assert column("summary", "latency_from_s")[0] == "0.21"
     # The table is a result, and no recording for the next run.
     assert "by_voltage" not in CliRunner().invoke(main, ["info", "."]).output
 

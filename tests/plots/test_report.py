@@ -115,6 +115,7 @@ def test_sweeps_are_pooled_only_at_one_voltage(tmp_path):
     assert "3 sweeps, pooled" in several
     assert "mean open time" in several
     assert "pooled" not in alone
+    assert "<h2>3 repeated sweeps at -40 mV" in page
 
 
 def test_a_report_replaces_a_file_only_when_asked(tmp_path):

@@ -118,7 +118,11 @@ def _past_decay(method: Method, piece: Piece, fit: Fit, options: Options) -> Fit
     if not (piece.decay and doubts(fit)) or len(fit.levels) == 1 or fit.parts:
         return fit
     again = fit_again(method, piece, options, fit.levels)
-    return again if doubts(again) < doubts(fit) and times_of(again).any() else fit
+    if doubts(again) >= doubts(fit) or not times_of(again).any():
+        return fit
+    # The second fit was told the direction, so it cannot settle a doubt about that.
+    undecided = tuple(x for x in fit.findings if x.code == "direction")
+    return replace(again, findings=again.findings + undecided)
 
 
 def _anchored(

@@ -67,8 +67,9 @@ def fit_steps(
         expected = reversal.expected_current(others, v)
         borne_out = point and abs(abs(point.current) - abs(expected)) < AS_EXPECTED * abs(expected)
         # A few events where the others leave no room for any are artefacts.
-        if current is None and own[v].levels is None and reversal.is_hidden(fits[v], others, v):
-            fits[v] = list(map(reversal.hidden, fits[v]))
+        unfounded = current is None and own[v].levels is None
+        if unfounded and (reason := reversal.why_hidden(fits[v], others, v)):
+            fits[v] = [reversal.hidden(fit, reason) for fit in fits[v]]
             continue
         if point and point.transitions < FEW_TRANSITIONS and not borne_out:
             far_off = len(others) > 2 and abs(abs(point.current / expected) - 1) > FAR_OFF

@@ -49,7 +49,9 @@ class Entry:
 
 def levels_text(row: dict[str, Any]) -> str:
     levels = ", ".join(figure(float(level)) for level in row["levels"].split("; "))
-    return f"{levels} {row['units']}".removesuffix(" dimensionless")
+    voltage = row.get("levels_at_mv")  # rows of earlier releases lack it
+    place = "" if voltage is None else f" at {voltage:.4g} mV"
+    return f"{levels} {row['units']}".removesuffix(" dimensionless") + place
 
 
 def index_page(

@@ -29,6 +29,7 @@ from neo_ai2.dwells._summary import (
     summary_items,
     summary_row,
 )
+from neo_ai2.dwells._sweep_levels import levels_lines
 from neo_ai2.dwells._text import figure as rounded
 from neo_ai2.dwells._text import milliseconds
 from neo_ai2.dwells._time_limits import TimeLimits, time_limits, with_flag
@@ -39,6 +40,8 @@ from neo_ai2.plots._dwells import dwell_histogram, quiet_fit
 from neo_ai2.plots._events import event_course, event_histogram, event_scatter
 from neo_ai2.plots._overview import spread, title_of
 from neo_ai2.plots._pages import viewer
+from neo_ai2.plots._pages.levels import LevelSection, level_section
+from neo_ai2.plots._pages.repeats import repeat_sections
 from neo_ai2.plots._pages.templates import render, text_of
 from neo_ai2.plots._pages.voltage import voltage_section
 from neo_ai2.plots._style import signal_label
@@ -74,6 +77,7 @@ class Section:
     kinetics: Kinetics | None = None
     transitions: list[list[int]] | None = None
     detection: str = ""
+    levels: LevelSection | None = None
 
 
 @dataclass(frozen=True)
@@ -152,6 +156,7 @@ def _page(
         table=_table(results, limits) if len(results) > 1 else {},
         pores=_pores(results),
         by_voltage=voltage_section(results, _picture),
+        repeats=repeat_sections(results, limits, _picture),
         sections=_sections(results, limits),
         with_flag=with_flag,
         total=total,
@@ -164,7 +169,7 @@ def _page(
 
 
 def _table(results: list[Result], limits: TimeLimits) -> dict[str, list[str]]:
-    rows = [summary_row(result, limits) for result in results]
+    rows = [summary_row(x, limits) | {"levels": levels_lines(x, "")} for x in results]
     columns = {title: [_cell(key, row[key]) for row in rows] for key, title in COLUMNS.items()}
     return {title: cells for title, cells in columns.items() if any(cells)}
 
@@ -184,6 +189,7 @@ def _sections(results: list[Result], limits: TimeLimits) -> dict[str, Section]:
             _kinetics(x, limits) if cut or len(x) > 1 else None,
             _transitions(x),
             _detection_text(x, limits),
+            level_section(x, limits, _picture),
         )
         for name, x in groups.items()
     }

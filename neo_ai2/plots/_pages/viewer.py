@@ -93,13 +93,15 @@ def empty_plots(label: str, heights: tuple[int, int] = (400, 120)) -> Any:
 def sweep_data(result: Result, points: int) -> dict[str, Any]:
     """One sweep, with `points` values at most for each view of its samples."""
     source, fit = result.source, result.fit
-    main = main_part(fit.runs, fit.parts) if fit.parts else None
+    # The review's tools edit the levels that `levels=` describes, even in a blank test step.
+    hinted = tuple(part for part in fit.parts if part.is_test) or fit.parts
+    main = main_part(fit.runs, hinted) if hinted else None
     views = () if source.samples is None else VIEWS
     return {
         "n": source.n,
         "rate": source.rate,
         "start": source.t_start,
-        "levels": fit.levels.tolist(),
+        "levels": (main or fit).levels.tolist(),
         "edges": _packed(fit.runs.edges, "<u4"),
         "states": _packed(fit.runs.states, "i1"),
         "main": [main.start, main.stop] if main else [0, source.n],

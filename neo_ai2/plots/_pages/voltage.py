@@ -44,6 +44,11 @@ def voltage_section(results: list[Result], picture: Callable[..., Any]) -> Volta
         about_line, doubts = f"The line has {line}.", line.warnings
         if len(line.voltages) == 2:
             doubts += ("two points always lie on a line, so check that both are the same event",)
+        if any(x.code == "reversal_unknown" for result in results for x in result.fit.findings):
+            doubts += (
+                "the line predicts openings near 0 mV, where none were found; if the current "
+                "reverses there, neither its slope nor its reversal potential holds",
+            )
     except ValueError as error:
         about_line = f"There is no line: {_cause(error)}."
     try:

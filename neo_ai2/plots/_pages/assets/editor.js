@@ -119,7 +119,7 @@ class Editor extends Viewer {
     return handle;
   }
 
-  // The levels of a sweep with parts are those of its main part, and stand on its baseline.
+  // The levels of a sweep with parts are those of its test step or main part, and stand on its baseline.
   middle() {
     const [from, to] = this.window();
     const [start, stop] = this.sweep.main;

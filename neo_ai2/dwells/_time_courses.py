@@ -1,6 +1,4 @@
-"""Time courses: first latency, the ensemble average and open probability over time."""
-
-from dataclasses import dataclass
+"""Time courses: the ensemble average, and open probability over time."""
 
 import neo
 import numpy as np
@@ -12,101 +10,13 @@ from neo_ai2._core.warning import warn
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2.dwells._arguments import Results, as_list, duration
-from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
+from neo_ai2.dwells._dead_time import in_samples
 from neo_ai2.dwells._pooling import pooling_doubts, unit_factor
+from neo_ai2.dwells._repeats import repeats
 
 AVERAGES = ("idealized", "corrected", "p_open")
 # Shows a change of a few per cent of the record, and leaves each window many events.
 DEFAULT_WINDOWS = 50
-
-
-@dataclass(frozen=True)
-class FirstLatency:
-    """The wait for each sweep's first opening; made by `first_latency`.
-
-    Attributes
-    ----------
-    latencies : Quantity
-        One for each sweep; NaN if no opening was seen.
-    blank : ndarray of bool
-        The sweeps that were analysed and have no opening.
-    censored : ndarray of bool
-        The sweeps whose first opening may have been earlier than seen: they were open from the
-        start, or an excluded stretch came first.
-    times, cumulative : Quantity, ndarray
-        The sorted latencies, and the share of the sweeps that has opened by each. Blank sweeps
-        count in the total, so the curve ends below 1. Wholly excluded sweeps do not.
-    """
-
-    latencies: pq.Quantity
-    blank: Bools
-    censored: Bools
-    times: pq.Quantity
-    cumulative: Floats
-
-
-def first_latency(
-    results: Results, *, start: pq.Quantity | None = None, dead_time: pq.Quantity | None = None
-) -> FirstLatency:
-    """The time from a stimulus to the first opening of each sweep.
-
-    Parameters
-    ----------
-    results : Idealization or several
-    start : Quantity, optional
-        The time of the stimulus from the beginning of each sweep; by default 0.
-    dead_time : Quantity, optional
-        As for `impose_dead_time`.
-
-    Returns
-    -------
-    FirstLatency
-
-    Raises
-    ------
-    ValueError
-        If `start` lies beyond the end of a sweep.
-
-    Warns
-    -----
-    AI2Warning
-        If some sweeps are censored.
-    """
-    results = as_list(results)
-    begin, dead = (
-        0.0 if start is None else duration("start", start),
-        dead_time_of(results, dead_time),
-    )
-    rows = [_first_opening(result, begin, dead) for result in results]
-    latencies, analysed, censored = map(np.array, zip(*rows, strict=True))
-    times = np.sort(latencies[~np.isnan(latencies)])
-    for doubt in pooling_doubts(results):
-        warn(doubt)
-    if censored.any():
-        warn(
-            f"{censored.sum()} of {len(results)} sweeps are open at the start or have an excluded "
-            "stretch before any opening, so their first may be earlier than seen; see `censored`"
-        )
-    cumulative = np.arange(1, len(times) + 1) / max(analysed.sum(), 1)
-    blank = analysed & np.isnan(latencies)
-    return FirstLatency(latencies * pq.s, blank, censored, times * pq.s, cumulative)
-
-
-def _first_opening(result: Result, start: float, dead: float) -> tuple[float, bool, bool]:
-    """The latency, whether anything was analysed, and whether the latency is censored."""
-    n, rate = result.source.n, result.source.rate
-    first = round(start * rate)
-    if first >= n:
-        raise ValueError(
-            f"start is {start:g} s, but a sweep lasts {n / rate:g} s; count it from the beginning "
-            "of the sweep, without t_start"
-        )
-    runs = resolved(result.fit.runs, in_samples(dead, rate)).window(first, n)
-    excluded, openings = runs.states == EXCLUDED, np.flatnonzero(runs.states > 0)
-    if not len(openings):
-        return np.nan, not excluded.all(), excluded.any() and not excluded.all()
-    i = openings[0]
-    return (runs.edges[i] - first) / rate, True, i == 0 or excluded[:i].any()
 
 
 def ensemble_average(results: Results, of: str = "idealized") -> neo.AnalogSignal:
@@ -132,25 +42,34 @@ def ensemble_average(results: Results, of: str = "idealized") -> neo.AnalogSigna
     # Rates read from rounded time stamps differ a little from sweep to sweep.
     if any(abs(r.source.rate / first.rate - 1) * r.source.n > 0.5 for r in results):
         raise ValueError("the sweeps differ in sampling rate; average those of each rate apart")
-    total, count = np.zeros((2, max(result.source.n for result in results)))
-    for result in results:
-        n, states = result.source.n, result.fit.runs.expand()
-        if of == "p_open":
-            values: Floats = (states > 0).astype(np.float64)
-        else:
-            current = result.steps(0, n) if of == "idealized" else result.corrected(0, n)
-            values = current * unit_factor(result, results[0])
-        total[:n] += np.where(states == EXCLUDED, 0, values)
-        count[:n] += states != EXCLUDED
-    for doubt in pooling_doubts(results):
-        warn(doubt)
+    # Sweeps with one protocol are at one voltage at each time, however many they pass through.
+    if len(repeats(results)) > 1:
+        for doubt in pooling_doubts(results):
+            warn(doubt)
     return neo.AnalogSignal(
-        total / np.where(count, count, np.nan),
+        average_within(results, of, 0, max(result.source.n for result in results)),
         units=pq.dimensionless if of == "p_open" else first.units,
         sampling_rate=first.rate * pq.Hz,
         n_sweeps=len(results),
         **about(results[0], "ensemble_average"),
     )
+
+
+def average_within(results: list[Result], of: str, start: int, stop: int) -> Floats:
+    """These samples of `ensemble_average`."""
+    total, count = np.zeros((2, stop - start))
+    for result in results:
+        if (end := min(stop, result.source.n)) <= start:
+            continue
+        states = result.fit.runs.window(start, end).expand()
+        if of == "p_open":
+            values: Floats = (states > 0).astype(np.float64)
+        else:
+            read = result.steps if of == "idealized" else result.corrected
+            values = read(start, end) * unit_factor(result, results[0])
+        total[: end - start] += np.where(states == EXCLUDED, 0, values)
+        count[: end - start] += states != EXCLUDED
+    return np.asarray(total / np.where(count, count, np.nan))
 
 
 def p_open_over_time(

@@ -1,0 +1,222 @@
+"""The wait from a stimulus to the first opening, and the sweeps that stay blank."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import quantities as pq
+
+from neo_ai2._core.detection import OPENINGS
+from neo_ai2._core.result import Result
+from neo_ai2._core.warning import warn
+from neo_ai2._numerics.arrays import Bools, Floats
+from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2.dwells._arguments import Results, as_list, duration
+from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
+from neo_ai2.dwells._pooling import pooling_doubts
+from neo_ai2.dwells._text import milliseconds
+
+# Per sweep. False openings that are rarer change the share of blanks by less than its standard
+# error in 200 sweeps, while a dead time would make blanks of all sweeps with only brief openings.
+FEW_FALSE_OPENINGS = 0.03
+# In samples: what is cut off before a change of voltage. It hides no more than the filter does.
+NEGLIGIBLE_GAP = 2
+# A blind time that takes more than this share of the time searched is no transient.
+LONGEST_BLIND = 0.2
+# Whole openings are taken to be as common in the blind time as in an equal time after it. If more
+# than the first share of the active sweeps has one there, the latencies are noticeably too long;
+# beyond the second, most are those of a later opening.
+MANY_HIDDEN, MOST_HIDDEN = 0.25, 0.5
+
+
+@dataclass(frozen=True)
+class FirstLatency:
+    """The wait for each sweep's first opening; made by `first_latency`.
+
+    Attributes
+    ----------
+    latencies : Quantity
+        One for each sweep; NaN if no opening was seen.
+    blank : ndarray of bool
+        The sweeps that were analysed and have no opening.
+    censored : ndarray of bool
+        The sweeps whose first opening may have been earlier than seen: they were open when first
+        seen, or an excluded stretch other than a brief blind time came first.
+    times, cumulative : Quantity, ndarray
+        The sorted latencies, and the share of the sweeps that has opened by each. Blank sweeps
+        count in the total, so the curve ends below 1. Wholly excluded sweeps do not.
+    starts : Quantity
+        For each sweep, the time of the stimulus from its beginning.
+    blind_times : Quantity
+        For each sweep, how long is excluded at the stimulus, as for a capacitive transient.
+    dead_time : Quantity
+        Briefer openings did not count. It is 0 if all did.
+    warnings : tuple of str
+    """
+
+    latencies: pq.Quantity
+    blank: Bools
+    censored: Bools
+    times: pq.Quantity
+    cumulative: Floats
+    starts: pq.Quantity = field(default_factory=lambda: np.empty(0) * pq.s)
+    blind_times: pq.Quantity = field(default_factory=lambda: np.empty(0) * pq.s)
+    dead_time: pq.Quantity = field(default_factory=lambda: np.nan * pq.s)
+    warnings: tuple[str, ...] = ()
+
+
+def first_latency(
+    results: Results, *, start: pq.Quantity | None = None, dead_time: pq.Quantity | None = None
+) -> FirstLatency:
+    """The time from a stimulus to the first opening of each sweep.
+
+    In a sweep with a test step of voltage, the search ends with that step.
+
+    Parameters
+    ----------
+    results : Idealization or several
+    start : Quantity, optional
+        The time of the stimulus from the beginning of each sweep. By default it is the start of the
+        test step, or else 0.
+    dead_time : Quantity, optional
+        Briefer openings do not count. By default all do if the method has measured that noise makes
+        hardly any; otherwise it is as for `impose_dead_time`.
+
+    Returns
+    -------
+    FirstLatency
+
+    Raises
+    ------
+    ValueError
+        If `start` lies beyond the end of a sweep.
+
+    Warns
+    -----
+    AI2Warning
+        If some sweeps are censored, or the blind time is likely to hide many openings.
+
+    Notes
+    -----
+    What is excluded at the stimulus is the blind time. It censors only the sweeps that are open
+    when it ends, unless it takes over a fifth of the time searched, or over half of the active
+    sweeps have a whole opening within as long again.
+    """
+    begin = None if start is None else duration("start", start)
+    found = latency_of(as_list(results), begin, dead_time)
+    for doubt in found.warnings:
+        warn(doubt)
+    return found
+
+
+def latency_of(
+    results: list[Result], start: float | None, dead_time: pq.Quantity | None
+) -> FirstLatency:
+    """`first_latency`, with its doubts recorded and not raised. `start` is in seconds."""
+    windows = [_searched(result, start) for result in results]
+    seen = [_parts_within(x, *window) for x, window in zip(results, windows, strict=True)]
+    if dead_time is None and _false_openings(seen) < FEW_FALSE_OPENINGS * len(results):
+        dead_time = 0 * pq.s
+    dead = dead_time_of(results, dead_time)
+    waits = [_wait(x, *window, dead) for x, window in zip(results, windows, strict=True)]
+    latencies = np.array([x.latency for x in waits])
+    blind = np.array([x.blind for x in waits])
+    analysed, active = np.array([x.analysed for x in waits]), ~np.isnan(latencies)
+    hidden = sum(x.brief_and_early for x in waits) / max(active.sum(), 1)
+    censored = analysed & (
+        np.array([x.censored for x in waits]) | ((blind > 0) & (hidden > MOST_HIDDEN))
+    )
+    doubts = pooling_doubts([part for parts in seen for part in parts])
+    usual = milliseconds(float(np.median(blind[blind > 0]))) if blind.any() else None
+    if censored.any():
+        after = f", after a blind time of {usual}," if usual else ""
+        doubts.append(
+            f"{censored.sum()} of {len(results)} sweeps are censored: they are open when first "
+            f"seen{after} or have an excluded stretch before any opening, so their first may be "
+            "earlier than seen"
+        )
+    if hidden > MANY_HIDDEN:
+        doubts.append(
+            f"nothing is seen for {usual} after the stimulus, and {hidden:.0%} of the active "
+            "sweeps open and close within as long again; openings that were over by then are "
+            "missed, which lengthens latencies and adds blanks"
+        )
+    times = np.sort(latencies[active])
+    return FirstLatency(
+        latencies=latencies * pq.s,
+        blank=analysed & ~active,
+        censored=censored,
+        times=times * pq.s,
+        cumulative=np.arange(1, len(times) + 1) / max(analysed.sum(), 1),
+        starts=[at / x.source.rate for x, (at, _) in zip(results, windows, strict=True)] * pq.s,
+        blind_times=blind * pq.s,
+        dead_time=dead * pq.s,
+        warnings=tuple(doubts),
+    )
+
+
+def _searched(result: Result, start: float | None) -> tuple[int, int]:
+    """The sample of the stimulus, and the end of the test step or else of the sweep."""
+    n, rate = result.source.n, result.source.rate
+    test = [part for part in result.fit.parts if part.is_test]
+    begin, end = (test[0].start, test[-1].stop) if test else (0, n)
+    if start is None:
+        return begin, end
+    if (first := round(start * rate)) >= n:
+        raise ValueError(
+            f"start is {start:g} s, but a sweep lasts {n / rate:g} s; count it from the beginning "
+            "of the sweep, without t_start"
+        )
+    return first, end if first < end - NEGLIGIBLE_GAP else n
+
+
+def _parts_within(result: Result, first: int, stop: int) -> list[Result]:
+    if len(result.parts) == 1:
+        return [result]
+    places = zip(result.parts, result.fit.parts, strict=True)
+    return [x for x, at in places if at.start < stop and at.stop - NEGLIGIBLE_GAP > first]
+
+
+def _false_openings(seen: list[list[Result]]) -> float:
+    """How many noise alone is expected to make in these parts; NaN if that was not measured."""
+    return sum(
+        x.fit.detection.false_rate[OPENINGS] * x.source.n if x.fit.detection else np.nan
+        for parts in seen
+        for x in parts
+        if len(x.fit.levels) > 1
+    )
+
+
+@dataclass(frozen=True)
+class _Wait:
+    """Of one sweep, in seconds. An opening is `brief_and_early` if as long a time could hide it.
+
+    That is one that begins and ends within one further `blind` time.
+    """
+
+    latency: float
+    blind: float
+    analysed: bool
+    censored: bool
+    brief_and_early: bool
+
+
+def _wait(result: Result, first: int, stop: int, dead: float) -> _Wait:
+    rate = result.source.rate
+    runs = resolved(result.fit.runs, in_samples(dead, rate)).open_or_closed().window(first, stop)
+    starts, stops, excluded = runs.edges[:-1], runs.edges[1:], runs.states == EXCLUDED
+    openings = np.flatnonzero(runs.states > 0)
+    before = int(openings[0]) if len(openings) else len(starts)
+    gaps = np.flatnonzero((excluded & (runs.lengths > NEGLIGIBLE_GAP))[:before])
+    # A stimulus that is given by its nominal time may lie just before the recorded step.
+    onsets = np.array([first, *(part.start for part in result.fit.parts)])
+    blind, early = 0, False
+    if len(gaps) and np.any((starts[gaps[0]] <= onsets) & (onsets < stops[gaps[0]])):
+        blind, seen_from = int(runs.lengths[gaps[0]]), stops[gaps[0]]
+        early = bool(
+            np.any((starts[openings] > seen_from) & (stops[openings] <= seen_from + blind))
+        )
+        gaps = gaps[int(blind <= LONGEST_BLIND * (stop - first)) :]
+    if not len(openings):
+        return _Wait(np.nan, blind / rate, not excluded.all(), len(gaps) > 0, False)
+    censored = len(gaps) > 0 or before == 0 or bool(excluded[before - 1])
+    return _Wait((starts[before] - first) / rate, blind / rate, True, censored, early)

@@ -1,0 +1,83 @@
+"""The sweeps of a recording that repeat one protocol, and their latencies as cells and as text."""
+
+from collections import defaultdict
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from neo_ai2._core.result import Result
+from neo_ai2._numerics.arrays import Ints
+from neo_ai2.dwells._latency import FirstLatency, latency_of
+from neo_ai2.dwells._pooling import voltages_of
+from neo_ai2.dwells._text import milliseconds
+from neo_ai2.dwells._time_limits import TimeLimits
+
+# In samples: noise moves a step of the recorded voltage by less than this from sweep to sweep.
+JITTER = 10
+CELLS = ("first_latency_ms", "blank", "latency_censored", "latency_from_s", "blind_time_ms")
+
+
+def repeats(results: list[Result]) -> list[list[int]]:
+    """The indices of the sweeps with one sampling rate, and the same voltages at the same times."""
+    groups: dict[tuple[Any, ...], list[tuple[Ints, list[int]]]] = defaultdict(list)
+    for i, result in enumerate(results):
+        known = [part for part in result.fit.parts if not np.isnan(part.voltage[0])]
+        changes = np.array([b.start for a, b in pairwise(known) if a.voltage != b.voltage], int)
+        alike = groups[f"{result.source.rate:.6g}", len(changes), *voltages_of(result)]
+        for others, members in alike:
+            if np.all(np.abs(others - changes) <= JITTER):
+                members.append(i)
+                break
+        else:
+            alike.append((changes, [i]))
+    return [members for alike in groups.values() for _, members in alike]
+
+
+def pooled_latency(sweeps: list[Result], limits: TimeLimits) -> FirstLatency | None:
+    """Of sweeps that repeat each other; None where nothing can be taken for a stimulus.
+
+    That is the test step, or the start of several sweeps at one voltage.
+    """
+    at_one_voltage = len(sweeps) > 1 and len(voltages_of(sweeps[0])) < 2
+    if at_one_voltage or all(any(part.is_test for part in x.fit.parts) for x in sweeps):
+        return latency_of(sweeps, None, limits.dead_time)
+    return None
+
+
+def latency_cells(
+    results: list[Result], limits: TimeLimits
+) -> list[tuple[dict[str, Any], tuple[str, ...]]]:
+    """For each sweep, its cells of summary.csv, and the doubts about those of its repeats."""
+    rows = [(dict.fromkeys(CELLS), tuple[str, ...]()) for _ in results]
+    for group in repeats(results):
+        if not (found := pooled_latency([results[i] for i in group], limits)):
+            continue
+        for k, i in enumerate(group):
+            latency, blank = 1e3 * float(found.latencies[k]), bool(found.blank[k])
+            if blank or not np.isnan(latency):  # or else nothing was analysed
+                cells = (
+                    None if blank else round(latency, 9),
+                    blank,
+                    bool(found.censored[k]),
+                    round(results[i].source.t_start + float(found.starts[k]), 9),
+                    round(1e3 * float(found.blind_times[k]), 9),
+                )
+                rows[i] = dict(zip(CELLS, cells, strict=True)), found.warnings
+    return rows
+
+
+def latency_text(found: FirstLatency) -> str:
+    blank, active = int(found.blank.sum()), len(found.times)
+    if not blank + active:
+        return "Nothing was analysed after the stimulus."
+    text = f"{blank} of {blank + active} sweeps ({blank / (blank + active):.0%}) are blank."
+    if active:
+        start, median = (float(np.median(x.magnitude)) for x in (found.starts, found.times))
+        origin = "the test step" if start else "the start of the sweep"
+        text += f" The median first latency of the others is {milliseconds(median)} from {origin}."
+    if blind := float(np.median(found.blind_times.magnitude)):
+        text += f" The first {milliseconds(blind)} are excluded."
+    if dead := float(found.dead_time):
+        text += f" Openings of under {milliseconds(dead)} do not count."
+    return text
