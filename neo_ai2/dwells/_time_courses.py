@@ -11,7 +11,7 @@ from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2.dwells._arguments import Results, as_list, duration
 from neo_ai2.dwells._dead_time import in_samples
-from neo_ai2.dwells._pooling import pooling_doubts, unit_factor
+from neo_ai2.dwells._pooling import by_channels_open, pooling_doubts, unit_factor
 from neo_ai2.dwells._repeats import repeats
 
 AVERAGES = ("idealized", "corrected", "p_open")
@@ -85,7 +85,7 @@ def p_open_over_time(
         By default a fiftieth of all the time recorded. No window spans two sweeps, so the last of
         each may be shorter.
     npo : bool, default False
-        Give the mean level instead, which for stacked channels is NPo.
+        Give the mean number of open channels instead. A sublevel counts as one open channel.
 
     Returns
     -------
@@ -98,7 +98,7 @@ def p_open_over_time(
     if not width:
         raise ValueError("window is 0; pass a positive time")
     times, values, end = [], [], -np.inf
-    for result in results:
+    for result in by_channels_open(results) if npo else results:
         source, runs = result.source, result.fit.runs
         edges = np.r_[
             np.arange(0, source.n, min(in_samples(width, source.rate), source.n)), source.n

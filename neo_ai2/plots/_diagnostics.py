@@ -9,7 +9,7 @@ from neo_ai2._core.detection import CLOSURES, OPENINGS
 from neo_ai2._core.result import Result, ResultFace
 from neo_ai2.dwells import p_open_over_time
 from neo_ai2.dwells._arguments import Results, as_list
-from neo_ai2.dwells._pooling import by_channels_open, channels_in
+from neo_ai2.dwells._pooling import channels_in
 from neo_ai2.dwells._text import milliseconds
 from neo_ai2.plots._checks import single
 from neo_ai2.plots._style import BASELINE, DATA, FILL, FIT, axes, legend, mark_dead_time, say
@@ -105,7 +105,7 @@ def stability(
     """
     results = as_list(results)
     stacked = channels_in(results) > 1
-    course = p_open_over_time(by_channels_open(results), window, npo=stacked)
+    course = p_open_over_time(results, window, npo=stacked)
     ax = axes(ax)
     values = course.magnitude[:, 0]
     style = "o-" if len(values) <= 100 else "o"  # a line through more would hide them

@@ -57,7 +57,7 @@ def _without_chatter(model: Model, runs: Runs) -> Runs:
 
 
 def _sides(runs: Runs) -> tuple[Ints, Ints, Ints, Bools]:
-    """For each stay the level before it, its own and the one after it; and whether all are known."""
+    """For each stay the level before it, its own and the next; and whether all are known."""
     here = runs.states.astype(np.int64)
     return np.roll(here, 1), here, np.roll(here, -1), ~runs.censored & (here != EXCLUDED)
 

@@ -1,6 +1,7 @@
 """The peaks of a histogram of event amplitudes, on whatever scale each of them shows."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -42,7 +43,7 @@ def amplitude_peaks(amplitudes: Floats, errors: Floats) -> list[Peak]:
     values, errors = amplitudes[order], errors[order]
     borders = [0, *_dips(values, errors), len(values)]
     while True:
-        parts = [slice(*pair) for pair in zip(borders, borders[1:], strict=False)]
+        parts = [slice(*pair) for pair in pairwise(borders)]
         places = [_median(values[part], 1 / errors[part]) for part in parts]
         gaps = [
             _gap(values, errors, parts[i : i + 2], places[i : i + 2]) for i in range(len(parts) - 1)
@@ -109,6 +110,6 @@ def _median(values: Floats, weights: Floats) -> float:
 
 
 def _width(values: Floats) -> float:
-    """The sd of a Gaussian whose middle half is as narrow as the narrowest half of sorted values."""
+    """The sd of a Gaussian whose middle half is as wide as the densest half of sorted values."""
     half = len(values) // 2
     return float(np.min(values[half:] - values[: len(values) - half]) / 1.349)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neo_ai2._numerics.arrays import Bools, Floats, Ints
+from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.jit import kernel
 
 # Neighbouring stretches are one if their means differ by less than this many standard errors.
@@ -16,7 +16,7 @@ SHORTEST = 4
 
 @dataclass(frozen=True)
 class Plateaus:
-    """Each holds `size` values from `start` on. Their mean `amplitude` has this standard `error`."""
+    """Each holds `size` values from `start` on. Their mean `amplitude` has this `error`."""
 
     start: Ints
     size: Ints
@@ -35,9 +35,6 @@ class Plateaus:
         amplitude = (sums[stop] - sums[start]) / (stop - start)
         error = np.interp(amplitude, levels, sds) / np.sqrt(stop - start)
         return cls(start, stop - start, amplitude, error)
-
-    def __getitem__(self, kept: Bools) -> "Plateaus":
-        return Plateaus(self.start[kept], self.size[kept], self.amplitude[kept], self.error[kept])
 
 
 @kernel

@@ -98,6 +98,10 @@ def _without_levels_of_decay(pieces: Sequence[Piece], fits: list[Fit]) -> list[F
     lasting: dict[bytes, set[int]] = defaultdict(set)
     for piece, fit in zip(pieces, fits, strict=True):
         later = fit.runs.edges[1:] > 2 * piece.decay  # its last traces outlast it
+        # Once the current has rested at the closed level, a decay cannot leave it again.
+        later |= np.logical_or.accumulate(
+            (fit.runs.states == 0) & (fit.runs.lengths > fit.resolution)
+        )
         lasting[fit.levels.tobytes()] |= {0, *fit.runs.states[later].tolist()} - {EXCLUDED}
     cleaned = list(fits)
     for key, kept in lasting.items():

@@ -50,7 +50,8 @@ class Contest:
 
     @property
     def score(self) -> float:
-        return max(self.winner.score(), self.winner.score_without_gating)
+        """The best that was reached on this background, with any number of levels."""
+        return max(self.winner.score_without_gating, *map(Rival.score, (self.winner, *self.others)))
 
     @property
     def margin(self) -> float:

@@ -75,7 +75,7 @@ def with_peaks(model: Model, peaks: list[StrayPeak]) -> Model:
 
 
 def stray_peaks(model: Model) -> list[StrayPeak]:
-    """Artefacts are looked into as well: a rare outer level may have been taken for them."""
+    """The likeliest level first. Artefacts are looked into as well, as they may be a rare one."""
     levels, windows = model.chain.levels, model.background.unexcluded.corrected(0, model.record.n)
     events = Plateaus.of(windows, levels, _noise(model))
     amplitudes = model.without_growth(events.amplitude, events.start + events.size / 2)
@@ -94,7 +94,7 @@ def stray_peaks(model: Model) -> list[StrayPeak]:
                     peak.place, level, home.place, time / times.sum(), place, sharp, sharp and clear
                 )
             )
-    return strays
+    return sorted(strays, key=lambda x: (x.sharp, x.share), reverse=True)
 
 
 def _take_turns(one: Peak, other: Peak, starts: Ints) -> bool:
@@ -113,7 +113,10 @@ def _noise(model: Model) -> Floats:
     levels, windows = model.chain.levels, model.background.corrected(0, model.record.n)
     nearest = np.searchsorted((levels[:-1] + levels[1:]) / 2, windows)
     # Neighbouring windows share some of their noise.
-    changes, level = windows[2:] - windows[:-2], np.where(nearest[2:] == nearest[:-2], nearest[2:], -1)
+    changes, level = (
+        windows[2:] - windows[:-2],
+        np.where(nearest[2:] == nearest[:-2], nearest[2:], -1),
+    )
     own = [changes[level == k] for k in range(len(levels))]
     sds = [core_sd(x if len(x) > FEW_WINDOWS else max(own, key=len)) / np.sqrt(2) for x in own]
     return np.asarray(np.maximum(sds, max(LEAST_NOISE, 0.6 * model.record.quantum)))

@@ -13,6 +13,7 @@ from neo_ai2._methods.refined.choice.rivals import (
 )
 from neo_ai2._methods.refined.choice.score import FEW_OCCASIONS, MISFIT_MARGIN, OCCASIONS, Rival
 from neo_ai2._methods.refined.model.signal_model import LIKE_STEPS, MAX_SNR, Model
+from neo_ai2._methods.refined.model.stays import Stays
 from neo_ai2._methods.refined.starts import baselines, levels
 from neo_ai2._methods.refined.starts.survey import Scales, plateau_histograms
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS, Chain
@@ -21,6 +22,9 @@ from neo_ai2._numerics.runs import EXCLUDED
 # The next rung of a stack is tried if a window comes this near it, in steps, and lies this many
 # standard deviations beyond the last one.
 RUNG_REACH, RUNG_SDS = 0.3, 4.0
+# Few channels add so much noise that closing leaves less than this share of it. A level as quiet,
+# and seen on no more occasions than this, is where the amplifier was cut off from the patch.
+DROPOUT_NOISE, DROPOUT_OCCASIONS = 0.2, 4
 
 
 def with_best_count(best: Rival, scales: Scales) -> list[Rival]:
@@ -30,14 +34,27 @@ def with_best_count(best: Rival, scales: Scales) -> list[Rival]:
     return more if more[-1] is tried[-1] else _climbed(more, scales, _with_a_level_less)
 
 
-def with_at_least(rival: Rival, count: int) -> Rival:
-    """The best way to make up a number of levels that the data do not bear out."""
+def with_at_least(rival: Rival, count: int, upward_opens: bool) -> Rival:
+    """The best way to make up a number of levels that the data do not bear out.
+
+    None is put beyond the closed level, where it would be taken for closed though never visited.
+    """
     while len(known := rival.model.chain.levels) < count:
         model = rival.model
-        places = np.r_[known[0] - model.step, (known[:-1] + known[1:]) / 2, known[-1] + model.step]
+        beyond = known[-1] + model.step if upward_opens else known[0] - model.step
+        places = np.r_[beyond, (known[:-1] + known[1:]) / 2]
         more = (fitted(replace(model, chain=model.chain.with_level(place))) for place in places)
         rival = max(more, key=Rival.score)
     return rival
+
+
+def dropout_of(rival: Rival) -> int | None:
+    """A third, outermost level that is seldom seen, and lacks even the noise of the patch."""
+    noise, further = Stays.of(rival.trial).noise, rival.by_standing[2:]
+    quietest, second = np.argsort(noise)[:2]
+    rare = quietest in further and rival.occasions[quietest] <= DROPOUT_OCCASIONS
+    silent = noise[quietest] < DROPOUT_NOISE * noise[second]
+    return int(quietest) if rare and silent and quietest in (0, len(noise) - 1) else None
 
 
 def lead_of(one: Rival, other: Rival) -> float:

@@ -17,10 +17,10 @@ MAX_LEVEL_ERROR = 0.1
 
 def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator[Finding]:
     model, stays, count = learnt.trial.model, learnt.stays, len(numbering.levels)
-    if options.n_levels not in (None, learnt.supported) and options.levels is None:
+    if options.n_levels not in (None, learnt.support.count) and options.levels is None:
         message = (
             f"n_levels={options.n_levels} was asked for, but the data bear out "
-            f"{learnt.supported}; look at the overlay"
+            f"{learnt.support.count}; look at the overlay"
         )
         yield Finding("level_count", "check", message, "n_levels='auto'")
     for start, stop in model.record.closed if count > 1 else ():
@@ -42,6 +42,6 @@ def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator
     ):
         message = f"the current rests up to {miss * scale:.3g} from the levels that were given"
         yield Finding("hint_contradicted", "check", message, "levels=None")
-    elif model.fixed and learnt.supported > count:
-        message = f"{count} levels were given, but the data bear out {learnt.supported}"
+    elif model.fixed and learnt.support.count > count:
+        message = f"{count} levels were given, but the data bear out {learnt.support.count}"
         yield Finding("hint_contradicted", "check", message, "levels=None")

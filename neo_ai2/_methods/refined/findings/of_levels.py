@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from neo_ai2._core.findings import Finding
+from neo_ai2._core.findings import Finding, Severity
 from neo_ai2._core.fit import Options
-from neo_ai2._methods.refined.choice.level_count import lead_of
+from neo_ai2._methods.refined.choice.level_count import dropout_of, lead_of
 from neo_ai2._methods.refined.choice.score import STRAYS, Rival
 from neo_ai2._methods.refined.findings.of_gating import FEW
 from neo_ai2._methods.refined.learning import Learnt
@@ -59,11 +59,16 @@ def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator
         )
         yield Finding("run_down", "check" if abs(model.growth) > MUCH_GROWTH else "note", message)
     yield from _unlike_sweeps(learnt)
+    yield from _stray_peak(learnt, numbering) if not options.n_levels else ()
+    yield from _dropout(learnt) if learnt.support.dropout else ()
     if not np.isinf(numbering.odds) or len(order) > 2:
         yield from _closed_level(learnt, order) if numbering.states[order[0]] == 0 else ()
     yield from _successions(learnt, order)
-    yield from _rival(learnt, order[0] == 0) if not model.fixed else ()
-    yield from _other_count(learnt) if not model.fixed and not options.n_levels else ()
+    # The rivals say nothing against levels that the amplitudes of the events have since settled.
+    contest = learnt.contest
+    if contest.gating and learnt.support.count == len(contest.model.chain.levels):
+        yield from _rival(learnt, order[0] == 0) if not model.fixed else ()
+        yield from _other_count(learnt) if not model.fixed and not options.n_levels else ()
 
 
 def _direction(learnt: Learnt, order: Ints) -> Finding:
@@ -78,6 +83,36 @@ def _direction(learnt: Learnt, order: Ints) -> Finding:
         f"is wrong, pass polarity='{other}'"
     )
     return Finding("direction", "check", message, f"polarity='{other}'")
+
+
+def _stray_peak(learnt: Learnt, numbering: Numbering) -> Iterator[Finding]:
+    for peak in learnt.support.peaks[:1]:
+        amplitude = (peak.place - numbering.levels[0]) * learnt.trial.model.record.scale
+        cause = (
+            "they are too few, or too close together in time, to be sure of a level"
+            if peak.sharp
+            else "they scatter too widely for a level"
+        )
+        message = (
+            f"the amplitudes of the events have a peak at {amplitude:.3g} that no level explains, "
+            f"with {peak.share:.1%} of the time; {cause}"
+        )
+        place = peak.longest * learnt.contest.winner.model.record.span
+        severity: Severity = "check" if peak.sharp else "note"
+        remedy = f"n_levels={learnt.support.count + 1}"
+        yield Finding("unexplained_peak", severity, message, remedy, *place)
+
+
+def _dropout(learnt: Learnt) -> Iterator[Finding]:
+    winner = learnt.contest.winner
+    runs = winner.trial.evidence.runs
+    longest = int(np.argmax(runs.lengths * (runs.states == dropout_of(winner))))
+    message = (
+        "a level with far less noise than the others was taken for a dropout, and excluded; if it "
+        "is the closed level, every level is numbered one too low"
+    )
+    place = runs.edges[longest : longest + 2] * winner.model.record.span
+    yield Finding("dropout", "check", message, f"n_levels={len(winner.model.chain.levels)}", *place)
 
 
 def _closed_level(learnt: Learnt, order: Ints) -> Iterator[Finding]:
@@ -134,6 +169,21 @@ def _successions(learnt: Learnt, order: Ints) -> Iterator[Finding]:
             "changed"
         )
         yield Finding("levels_change", "check", message, "breaks=", change)
+    else:
+        yield from _passing_levels(runs, starts[1:])
+
+
+def _passing_levels(runs: Runs, starts: list[Ints]) -> Iterator[Finding]:
+    """A jump of the baseline copies a whole ladder. One such level may be a mode of gating."""
+    passing = [
+        x for x in starts if len(x) > MANY_VISITS and _confined(runs, runs.edges.searchsorted(x))
+    ]
+    if len(passing) > 1:
+        message = (
+            f"{len(passing)} levels are seen only for a while; if the baseline is another there, "
+            "they are copies of the others"
+        )
+        yield Finding("levels_change", "check", message, "exclude=", *passing[0][[0, -1]])
 
 
 def _succession(one: Ints, other: Ints, strays: float) -> float | None:
@@ -154,7 +204,7 @@ def _rival(learnt: Learnt, lowest_closed: bool) -> Iterator[Finding]:
         return np.asarray(np.where(rival.trial.evidence.shares.any(axis=1), shares, np.nan))
 
     least = winner.score() - learnt.contest.margin
-    for rival in learnt.contest.others[::-1] if learnt.contest.gating else ():
+    for rival in learnt.contest.others[::-1]:
         differs = np.abs(closed(rival) - closed(winner)) > 0.5
         if differs.mean() > DISAGREEMENT and rival.score() > least:
             stretches = high_stretches(differs - 0.25, len(differs) * DISAGREEMENT / 10)
@@ -172,9 +222,7 @@ def _rival(learnt: Learnt, lowest_closed: bool) -> Iterator[Finding]:
 
 def _other_count(learnt: Learnt) -> Iterator[Finding]:
     """A fit with one level more or less that has only just lost."""
-    winner, count = learnt.contest.winner, learnt.supported
-    if not learnt.contest.gating or count != len(winner.model.chain.levels):
-        return
+    winner, count = learnt.contest.winner, learnt.support.count
     for other in (count - 1, count + 1)[count == 2 :]:
         rivals = [x for x in learnt.contest.others if len(x.model.chain.levels) == other]
         if rivals and abs(lead_of(winner, max(rivals, key=Rival.score))) < TIED_COUNTS:

@@ -76,14 +76,19 @@ class Stays:
 
     @cached_property
     def weight(self) -> Floats:
-        """The precision of each sure stay as a measure of its level, in steps; 0 for the others."""
+        """What each sure stay counts as a measure of its level; 0 for the others.
+
+        By its precision alone, a few brief partial stays would outweigh one that lasts for seconds.
+        By its length, one stay would decide. So it counts with the root of its length as well.
+        """
         model = self.model
         # A brief stay may be a partial one, or a flicker that was not resolved.
         partial = np.minimum(
             max(model.resolution, SETTLING_RISES * model.record.rise) / self.size, 1
         )
         noise = model.chain.sd[self.level] / model.step
-        return np.asarray(self.sure / (OWN_AMPLITUDE**2 + noise**2 / self.size + partial**2))
+        variance = OWN_AMPLITUDE**2 + noise**2 / self.size + partial**2
+        return np.asarray(self.sure * np.sqrt(self.size) / variance)
 
     @cached_property
     def measured(self) -> Bools:

@@ -15,6 +15,8 @@ HUM_STEADY = 0.08
 JUMP_BLOCKS = 4
 # Over this many blocks, drift is small beside gating.
 COUPLING_LAG = 8
+# A straight baseline fits as well as a bent one if it leaves up to this many times the variance.
+AS_GOOD = 1.1
 # The baseline ignores what amounts to less than a step for this many samples, so that it leaves
 # the stays at a rare sublevel alone.
 BRIEF = 150
@@ -69,6 +71,23 @@ def _coupled(target: Floats, shares: Floats) -> Floats:
     shrink = 1 - 4 * (len(errors) - 1) * COUPLING_LAG * np.mean(changes**2) / explained
     coupled = max(shrink, 0) * np.einsum("ti,i->t", shares, errors)
     return np.asarray(coupled - coupled[~np.isnan(target)].mean())
+
+
+def _coupled_if_straight(target: Floats, shares: Floats, residual: Residual) -> Floats | None:
+    """The same from the whole record, if a straight baseline would then fit as well as the present.
+
+    Across edges every transition counts alike. Here a long stay outweighs a few partial ones.
+    """
+    seen = residual.weights > 0
+    root, time = np.sqrt(residual.weights[seen]), np.linspace(-1, 1, len(target))[seen]
+    design, values = np.c_[shares[seen], time] * root[:, None], target[seen] * root
+    products = np.einsum("ti,t->i", design, values)
+    errors = np.linalg.lstsq(np.einsum("ti,tj->ij", design, design), products)[0]
+    left = np.sum(values**2) - errors @ products
+    if left > AS_GOOD * np.sum((residual.means[seen] * root) ** 2):
+        return None
+    coupled = np.einsum("ti,i->t", shares, errors[:-1])
+    return np.asarray(coupled - coupled[seen].mean())
 
 
 def _scatter(residual: Residual, shares: Floats, sd: float) -> Floats:
@@ -224,7 +243,8 @@ class Background:
             taken = (result.transient - self.transient).reshape(-1, self.record.block).mean(axis=1)
             means = means - np.tile(taken, len(self.record.traces))
         target = self.centres + means
-        target -= _coupled(target, shares)
+        straight = _coupled_if_straight(target, shares, residual)
+        target -= _coupled(target, shares) if straight is None else straight
         # Flicker and bursts of noise say little about the baseline.
         variance = (
             residual.squares / np.maximum(residual.weights, 1) - np.nan_to_num(residual.means) ** 2
