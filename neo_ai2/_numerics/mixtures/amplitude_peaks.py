@@ -85,7 +85,7 @@ def _gap(
         bandwidth = share * distance
         sides = [values[part][errors[part] <= bandwidth] for part in parts]
         if all(map(len, sides)):
-            grid = np.linspace(*places, int(BINS_PER_BANDWIDTH / share) + 1)
+            grid = np.linspace(places[0], places[1], int(BINS_PER_BANDWIDTH / share) + 1)
             kernels = np.exp(-0.5 * ((np.concatenate(sides) - grid[:, None]) / bandwidth) ** 2)
             density = np.sqrt(2) * kernels.sum(axis=1)
             significance = max(significance, float(_depth(density[[0, -1]].min(), density.min())))

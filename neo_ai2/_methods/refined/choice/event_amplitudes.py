@@ -14,7 +14,7 @@ from neo_ai2._methods.refined.starts.levels import RARE
 from neo_ai2._methods.refined.starts.survey import LEAST_NOISE
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS, Chain
-from neo_ai2._numerics.mixtures.amplitude_peaks import Peak, amplitude_peaks
+from neo_ai2._numerics.mixtures.amplitude_peaks import WIDE, Peak, amplitude_peaks
 from neo_ai2._numerics.mixtures.plateaus import Plateaus
 from neo_ai2._numerics.noise import core_sd
 
@@ -32,6 +32,9 @@ LEAST_TURNS = 6
 IRREGULAR = 0.3
 # With fewer windows at a level, its noise is taken to be that of the commonest.
 FEW_WINDOWS = 50
+# Events are counted within this share of a gap, about a level and halfway to the next. Flickery
+# channels have up to half as many halfway. With more than the second share, there is no peak.
+BAND, NO_DIP, FEW_HALFWAY = 0.15, 0.6, 10
 
 
 @dataclass(frozen=True)
@@ -48,19 +51,20 @@ class StrayPeak:
     convincing: bool
 
 
-def with_peaks_as_levels(model: Model) -> tuple[Model, list[StrayPeak]]:
-    """The model with a level at each convincing peak, and the peaks that it leaves unexplained.
+def with_peaks_as_levels(model: Model) -> tuple[Model, Plateaus, list[StrayPeak]]:
+    """The model with a level at each convincing peak, its events, and the peaks that are left.
 
     The score cannot judge such a level, since it charges every edge that passes through for a
     visit. With each new level the baseline fits better, so that more may show.
     """
-    peaks, count = stray_peaks(model), len(model.chain.levels)
+    events, count = _events(model), len(model.chain.levels)
+    peaks = _stray_peaks(events, model.chain.levels)
     new = [peak for peak in peaks if peak.convincing]
     if new and count + len(new) <= MAX_LEVELS:
         richer = pruned(fitted(with_peaks(model, new))).model
         if len(richer.chain.levels) > count:
             return with_peaks_as_levels(richer)
-    return model, peaks
+    return model, events, peaks
 
 
 def with_peaks(model: Model, peaks: list[StrayPeak]) -> Model:
@@ -74,12 +78,36 @@ def with_peaks(model: Model, peaks: list[StrayPeak]) -> Model:
     return replace(Model.plain(model.background, chain, model.noise), growth=model.growth)
 
 
-def stray_peaks(model: Model) -> list[StrayPeak]:
-    """The likeliest level first. Artefacts are looked into as well, as they may be a rare one."""
-    levels, windows = model.chain.levels, model.background.unexcluded.corrected(0, model.record.n)
-    events = Plateaus.of(windows, levels, _noise(model))
+def lacks_peaks(events: Plateaus, levels: Floats) -> bool:
+    """Whether events are about as common halfway between the levels as at them.
+
+    The commonest level makes a peak even in a failing seal, so each gap is judged by its far side.
+    """
+    if len(levels) < 2:
+        return False
+    nearest = np.abs(events.amplitude[:, None] - levels).argmin(axis=1)
+    commonest = np.bincount(nearest, events.size, len(levels)).argmax()
+    further = np.delete(np.arange(len(levels)), commonest)
+    gaps = levels[further] - levels[further + np.sign(commonest - further)]
+    offsets = (levels[further] - events.amplitude[:, None]) / gaps
+    exact = events.error[:, None] < WIDE * np.abs(gaps)
+    at, halfway = (np.sum(exact & (np.abs(offsets - x) < BAND), axis=1) for x in (0, 0.5))
+    # A brief event is likelier to be flicker that the filter has averaged.
+    weights = np.sqrt(events.size)
+    return bool(halfway.sum() >= FEW_HALFWAY and weights @ halfway > NO_DIP * (weights @ at))
+
+
+def _events(model: Model) -> Plateaus:
+    """Artefacts are looked into as well, as they may be a rare level."""
+    windows = model.background.unexcluded.corrected(0, model.record.n)
+    events = Plateaus.of(windows, model.chain.levels, _noise(model))
     amplitudes = model.without_growth(events.amplitude, events.start + events.size / 2)
-    peaks = amplitude_peaks(amplitudes, events.error)
+    return replace(events, amplitude=amplitudes)
+
+
+def _stray_peaks(events: Plateaus, levels: Floats) -> list[StrayPeak]:
+    """The likeliest level first."""
+    peaks = amplitude_peaks(events.amplitude, events.error)
     level_of = np.array([np.abs(levels - peak.place).argmin() for peak in peaks])
     times = np.array([events.size[peak.members].sum() for peak in peaks])
     strays = []

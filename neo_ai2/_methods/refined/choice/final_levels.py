@@ -6,6 +6,7 @@ from neo_ai2._core.fit import Options
 from neo_ai2._methods.refined.choice.contest import Contest
 from neo_ai2._methods.refined.choice.event_amplitudes import (
     StrayPeak,
+    lacks_peaks,
     with_peaks,
     with_peaks_as_levels,
 )
@@ -23,11 +24,12 @@ from neo_ai2._methods.refined.refinement import at_full_bandwidth, beats_noise
 @dataclass(frozen=True)
 class Support:
     """The data bear out `count` levels, which leave these `peaks` unexplained. A further level may
-    have been left out as a `dropout`."""
+    have been left out as a `dropout`. In a `continuum` of amplitudes, the levels have no peaks."""
 
     count: int
     peaks: list[StrayPeak] = field(default_factory=list)
     dropout: bool = False
+    continuum: bool = False
 
 
 def final_levels(chosen: Contest, options: Options) -> tuple[Model, Support]:
@@ -40,11 +42,11 @@ def final_levels(chosen: Contest, options: Options) -> tuple[Model, Support]:
         dropout = dropout_of(chosen.winner)
     if dropout is not None:
         model = fitted(replace(model, chain=model.chain.without(dropout))).model
-    model, peaks = with_peaks_as_levels(model)
-    count = len(model.chain.levels)
+    model, events, peaks = with_peaks_as_levels(model)
+    count, continuum = len(model.chain.levels), lacks_peaks(events, model.chain.levels)
     if options.levels is not None:
         given = with_given_levels(chosen.winner, count > 1, options)
-        return given, Support(count)
+        return given, Support(count, continuum=continuum)
     # A peak that is too doubtful to become a level unasked does bear one out that is asked for.
     if wanted := peaks[: max(asked - count, 0)]:
         model, count, peaks = fitted(with_peaks(model, wanted)).model, count + len(wanted), []
@@ -52,4 +54,4 @@ def final_levels(chosen: Contest, options: Options) -> tuple[Model, Support]:
         rival = Rival(Trial.of(model)) if count > 1 else chosen.winner
         odds = odds_of_lowest_closed(Stays.of(rival.trial), rival.trial.evidence.runs, options)
         model = with_at_least(rival, asked, odds >= 0).model
-    return model, Support(count, peaks, dropout is not None)
+    return model, Support(count, peaks, dropout is not None, continuum)

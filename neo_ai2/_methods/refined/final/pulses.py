@@ -78,6 +78,10 @@ class Bench:
         sizes, shut = self._sizes(pairs)
         return np.asarray(shut | (sizes > MINOR_STEP * usual))
 
+    @property
+    def has_minor_steps(self) -> bool:
+        return len(self._pairs) < len(self._transitions)
+
     def _sizes(self, pairs: Ints) -> tuple[Floats, Bools]:
         """The step of each pair, and whether it opens or closes the channel."""
         return np.diff(self.chain.levels[pairs])[:, 0], (pairs == self.closed).any(axis=1)

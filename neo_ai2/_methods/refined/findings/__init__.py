@@ -5,7 +5,13 @@ from dataclasses import replace
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Options
 from neo_ai2._methods.refined.final.detection import Limits
-from neo_ai2._methods.refined.findings import of_gating, of_hints, of_levels, of_record
+from neo_ai2._methods.refined.findings import (
+    of_amplitudes,
+    of_gating,
+    of_hints,
+    of_levels,
+    of_record,
+)
 from neo_ai2._methods.refined.learning import Learnt
 from neo_ai2._methods.refined.numbering import Numbering
 
@@ -21,6 +27,7 @@ def findings_by_sweep(
     ]
     if learnt.trial.model.step:
         shared += of_levels.findings(learnt, numbering, options)
+        shared += of_amplitudes.findings(learnt, numbering, options)
 
     def placed(finding: Finding, sweep: int) -> Finding:
         if finding.start is None:

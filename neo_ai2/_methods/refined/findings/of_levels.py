@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from neo_ai2._core.findings import Finding, Severity
+from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Options
 from neo_ai2._methods.refined.choice.level_count import dropout_of, lead_of
 from neo_ai2._methods.refined.choice.score import STRAYS, Rival
@@ -18,9 +18,6 @@ from neo_ai2._numerics.stretches import high_stretches
 
 # In nats: odds of about 12 to 1.
 SURE_DIRECTION = 2.5
-# Stays whose means scatter by more than the first share of a step make the levels a matter of
-# opinion. At the second, a current that fills the gaps evenly would fit as well.
-WIDE_SCATTER, NO_LEVELS = 0.14, 0.22
 # Steps that change by more than the first share are worth a note. With the second, the ends of
 # the record are over a tenth from the mean that is reported.
 SOME_GROWTH, MUCH_GROWTH = 0.05, 0.25
@@ -37,21 +34,6 @@ def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator
     order = np.argsort(np.abs(stays.levels - numbering.levels[0]))
     if numbering.odds < SURE_DIRECTION:
         yield _direction(learnt, order)
-    scatter = (
-        np.sqrt(stays.time @ stays.scatter**2 / stays.time.sum()) / np.diff(stays.levels).max()
-    )
-    if scatter > WIDE_SCATTER:
-        message = (
-            f"the fit is poor: the stays scatter by {scatter:.0%} of a step about their levels; "
-            "check that this is a single-channel current, and look at the overlay"
-        )
-        yield Finding("poor_fit", "unreliable" if scatter > NO_LEVELS else "check", message)
-    main = learnt.stays.commonest
-    if not stays.measured[main].all() and not model.fixed:
-        message = (
-            "too few stays outlast the filter and the noise, so the amplitude rests on the model"
-        )
-        yield Finding("amplitude_unresolved", "check", message, "levels=")
     if abs(model.growth) > SOME_GROWTH:
         message = (
             f"the steps {'grow' if model.growth > 0 else 'run down'} by {abs(model.growth):.0%} "
@@ -59,7 +41,6 @@ def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator
         )
         yield Finding("run_down", "check" if abs(model.growth) > MUCH_GROWTH else "note", message)
     yield from _unlike_sweeps(learnt)
-    yield from _stray_peak(learnt, numbering) if not options.n_levels else ()
     yield from _dropout(learnt) if learnt.support.dropout else ()
     if not np.isinf(numbering.odds) or len(order) > 2:
         yield from _closed_level(learnt, order) if numbering.states[order[0]] == 0 else ()
@@ -83,24 +64,6 @@ def _direction(learnt: Learnt, order: Ints) -> Finding:
         f"is wrong, pass polarity='{other}'"
     )
     return Finding("direction", "check", message, f"polarity='{other}'")
-
-
-def _stray_peak(learnt: Learnt, numbering: Numbering) -> Iterator[Finding]:
-    for peak in learnt.support.peaks[:1]:
-        amplitude = (peak.place - numbering.levels[0]) * learnt.trial.model.record.scale
-        cause = (
-            "they are too few, or too close together in time, to be sure of a level"
-            if peak.sharp
-            else "they scatter too widely for a level"
-        )
-        message = (
-            f"the amplitudes of the events have a peak at {amplitude:.3g} that no level explains, "
-            f"with {peak.share:.1%} of the time; {cause}"
-        )
-        place = peak.longest * learnt.contest.winner.model.record.span
-        severity: Severity = "check" if peak.sharp else "note"
-        remedy = f"n_levels={learnt.support.count + 1}"
-        yield Finding("unexplained_peak", severity, message, remedy, *place)
 
 
 def _dropout(learnt: Learnt) -> Iterator[Finding]:

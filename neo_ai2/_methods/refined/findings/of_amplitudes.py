@@ -1,0 +1,85 @@
+"""Whether the levels describe the amplitudes at which the current rests."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from neo_ai2._core.findings import Finding, Severity
+from neo_ai2._core.fit import Options
+from neo_ai2._methods.refined.learning import Learnt
+from neo_ai2._methods.refined.model.stays import Stays
+from neo_ai2._methods.refined.numbering import Numbering
+
+# Stays whose means scatter by more than the first share of a step make the levels a matter of
+# opinion. At the second, a current that fills the gaps evenly would fit as well.
+WIDE_SCATTER, NO_LEVELS = 0.14, 0.22
+# Flicker that adds noise of this share of the step lowers the mean current by over 2 %, and by far
+# more if the filter damps it.
+FLICKER_NOISE = 0.15
+# It is noted if it makes a level the first number of times as noisy as the other. From the second
+# on, most of the noise is the channel's own.
+SOME_FLICKER, MUCH_FLICKER = 1.25, 2.0
+
+
+def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator[Finding]:
+    model, stays = learnt.trial.model, learnt.stays
+    scatter = (
+        np.sqrt(stays.time @ stays.scatter**2 / stays.time.sum()) / np.diff(stays.levels).max()
+    )
+    if scatter > WIDE_SCATTER:
+        message = (
+            f"the fit is poor: the stays scatter by {scatter:.0%} of a step about their levels; "
+            "check that this is a single-channel current, and look at the overlay"
+        )
+        yield Finding("poor_fit", "unreliable" if scatter > NO_LEVELS else "check", message)
+    if learnt.support.continuum:
+        message = (
+            "the amplitudes of the events have no peaks at the levels, as with a failing seal, or "
+            "gating or block that is too fast for the filter; look at their histogram"
+        )
+        yield Finding("no_peak", "check", message)
+    elif stays.measured[stays.commonest].all():
+        yield from _flicker(stays)
+    if not stays.measured[stays.commonest].all() and not model.fixed:
+        message = (
+            "too few stays outlast the filter and the noise, so the amplitude rests on the model"
+        )
+        yield Finding("amplitude_unresolved", "check", message, "levels=")
+    yield from _stray_peak(learnt, numbering) if not options.n_levels else ()
+    if learnt.bench and replace(learnt.bench, closed=numbering.sources[0]).has_minor_steps:
+        message = (
+            "the resolution and the dead time are those of openings and closures; brief visits "
+            "from one open level to a close one are missed more often"
+        )
+        yield Finding("close_levels", "note", message)
+
+
+def _flicker(stays: Stays) -> Iterator[Finding]:
+    quiet, noisy = np.sort(stays.noise[stays.commonest])
+    added = np.sqrt(noisy**2 - quiet**2) / np.ptp(stays.levels[stays.commonest])
+    if added > FLICKER_NOISE and noisy > SOME_FLICKER * quiet:
+        message = (
+            f"one level has added noise of {added:.0%} of the step, as block or flicker that is "
+            "too fast for the filter makes; its amplitude is then a mean over that flicker, and "
+            "the true step is larger"
+        )
+        yield Finding("fast_block", "check" if noisy > MUCH_FLICKER * quiet else "note", message)
+
+
+def _stray_peak(learnt: Learnt, numbering: Numbering) -> Iterator[Finding]:
+    for peak in learnt.support.peaks[:1]:
+        amplitude = (peak.place - numbering.levels[0]) * learnt.trial.model.record.scale
+        cause = (
+            "they are too few, or too close together in time, to be sure of a level"
+            if peak.sharp
+            else "they scatter too widely for a level"
+        )
+        message = (
+            f"the amplitudes of the events have a peak at {amplitude:.3g} that no level explains, "
+            f"with {peak.share:.1%} of the time; {cause}"
+        )
+        place = peak.longest * learnt.contest.winner.model.record.span
+        severity: Severity = "check" if peak.sharp else "note"
+        remedy = f"n_levels={learnt.support.count + 1}"
+        yield Finding("unexplained_peak", severity, message, remedy, *place)
