@@ -6,22 +6,24 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.result import Result
+from neo_ai2._core.trace import PIECE
 from neo_ai2._core.unitary import times_of
 from neo_ai2._events.excerpts import Sweep
 from neo_ai2._events.gauging import gauge_of
 from neo_ai2._events.measurement import measurement_of
 from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.filters.amplifier import RESOLVED_RISES
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._lengths import dwell_times
 from neo_ai2.dwells._pooling import top_level
 
-# An event of this many rise times reaches its full amplitude, whatever the filter's shape.
-RESOLVED_RISES = 2
+# An edge has settled this many rise times after its middle.
+EDGE_RISES = 0.7
 
 
 @dataclass(frozen=True)
 class ResolvedEvents:
-    """The measured amplitude and the level of each event that outlasts `shortest` seconds."""
+    """The own amplitude and the level of each event that outlasts `shortest` seconds."""
 
     amplitudes: Floats
     levels: Ints
@@ -42,20 +44,35 @@ class Level:
 
 
 def resolved_events(parts: list[Result]) -> ResolvedEvents:
-    """Of the parts that have an opening, and hold their samples."""
-    amplitudes, levels, shortest = [np.empty(0)], [np.empty(0, np.int64)], np.nan
-    measured = [
+    """Of the parts that have an opening, and hold their samples.
+
+    Each amplitude is the plain mean of the event's middle. `measured_amplitude` is drawn towards
+    the event's level, and would show a peak there even if the record had none.
+    """
+    amplitudes, levels, rise = [np.empty(0)], [np.empty(0, np.int64)], np.nan
+    readable = [
         x for x in parts if x.n_openings and np.isfinite(measurement_of(x).amplitude_error).any()
     ]
-    if measured:
-        shortest = RESOLVED_RISES * _rise_time(max(measured, key=lambda x: x.n_openings))
-    for part in measured:
-        own, states = measurement_of(part), part.fit.runs.states
-        kept = (states != EXCLUDED) & (own.length > shortest * part.source.rate)
-        kept &= np.isfinite(own.amplitude)
-        amplitudes.append(own.amplitude[kept])
-        levels.append(states[kept].astype(np.int64))
-    return ResolvedEvents(np.concatenate(amplitudes), np.concatenate(levels), shortest)
+    if readable:
+        rise = _rise_time(max(readable, key=lambda x: x.n_openings))
+    for part in readable:
+        runs, samples = part.fit.runs, max(rise * part.source.rate, 1)
+        kept = (runs.states != EXCLUDED) & (runs.lengths > RESOLVED_RISES * samples)
+        edge = int(EDGE_RISES * samples + 0.5)
+        sweep = Sweep(part.source.trace(), part.fit)
+        amplitudes.append(_means(sweep, runs.edges[:-1][kept] + edge, runs.edges[1:][kept] - edge))
+        levels.append(runs.states[kept].astype(np.int64))
+    return ResolvedEvents(np.concatenate(amplitudes), np.concatenate(levels), RESOLVED_RISES * rise)
+
+
+def _means(sweep: Sweep, starts: Ints, stops: Ints) -> Floats:
+    """Of the corrected samples in each stretch."""
+    totals = np.zeros(len(starts))
+    for first in range(0, sweep.trace.n, PIECE):
+        samples = np.nan_to_num(sweep.corrected(first, min(first + PIECE, sweep.trace.n)))
+        sums = np.r_[0, np.cumsum(samples, dtype=np.float64)]
+        totals += sums.take(stops - first, mode="clip") - sums.take(starts - first, mode="clip")
+    return np.asarray(totals / (stops - starts))
 
 
 def _rise_time(part: Result) -> float:

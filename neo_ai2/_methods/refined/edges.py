@@ -4,10 +4,9 @@ import numpy as np
 
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
+from neo_ai2._numerics.filters.amplifier import RESOLVED_RISES
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 
-# A stay shows its amplitude only if it lasts this many rise times.
-RESOLVED_RISES = 2
 # Briefer stays are the filter's work where they are this many times as common as dwells would be.
 EXCESS = 2
 

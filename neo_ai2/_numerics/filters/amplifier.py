@@ -9,6 +9,9 @@ from neo_ai2._numerics.arrays import Complexes, Floats
 from neo_ai2._numerics.jit import kernel
 from neo_ai2._numerics.noise import core_sd, power_spectrum
 
+# An event of this many rise times reaches its full amplitude, whatever the filter's shape.
+RESOLVED_RISES = 2
+
 
 def rise_time(stretches: list[Floats], quantum: float = 0.0) -> float:
     """The rise time in samples of the low-pass filter that these samples have passed.

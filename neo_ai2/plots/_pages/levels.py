@@ -48,8 +48,8 @@ def level_section(
     shortest = "" if np.isnan(events.shortest) else f" ({milliseconds(events.shortest)})"
     amplitudes = picture(
         partial(level_histogram, levels, signal_label(parts[0], " from the baseline")),
-        f"The measured amplitude of each event that outlasts two rise times{shortest}, and the "
-        "levels as numbered lines. A peak with no line is a level that was missed.",
+        f"The mean current in the middle of each event that outlasts two rise times{shortest}, and "
+        "the levels as numbered lines. A peak with no line is a level that was missed.",
         size=(11, 3),
     )
     # The closed times, and the open times of a single open level, are among the figures already.

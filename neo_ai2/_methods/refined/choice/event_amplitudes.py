@@ -7,15 +7,17 @@ are cut from the record without regard to its levels, so those that were merged 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.fft import rfft
 
 from neo_ai2._methods.refined.choice.rivals import fitted, pruned
+from neo_ai2._methods.refined.choice.score import STRAYS
 from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
 from neo_ai2._methods.refined.starts.levels import RARE
 from neo_ai2._methods.refined.starts.survey import LEAST_NOISE
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS, Chain
 from neo_ai2._numerics.mixtures.amplitude_peaks import WIDE, Peak, amplitude_peaks
-from neo_ai2._numerics.mixtures.plateaus import Plateaus
+from neo_ai2._numerics.mixtures.plateaus import SHORTEST, Plateaus
 from neo_ai2._numerics.noise import core_sd
 
 # A peak is tried as a level if it stands this many standard errors above the dips beside it, which
@@ -27,9 +29,12 @@ SHARP = 4.5
 # It must take turns this often with the level that it was part of. Run-down, a change of voltage
 # and a slip of the baseline give peaks that follow each other.
 LEAST_TURNS = 6
-# The times between its turns have quartiles at least this share of their median apart. The two
-# crests of an oscillation do not.
-IRREGULAR = 0.3
+# The crests of an oscillation make peaks too. One shows as a spectral line of this relative width,
+# whose amplitude is over this share of their distance.
+LINE_WIDTH, SWING = 0.04, 0.3
+# From its first event to its last, at least this share of the other gating must pass. A burst of
+# interference makes peaks for a while only.
+THROUGHOUT = 0.25
 # With fewer windows at a level, its noise is taken to be that of the commonest.
 FEW_WINDOWS = 50
 # Events are counted within this share of a gap, about a level and halfway to the next. Flickery
@@ -58,7 +63,7 @@ def with_peaks_as_levels(model: Model) -> tuple[Model, Plateaus, list[StrayPeak]
     visit. With each new level the baseline fits better, so that more may show.
     """
     events, count = _events(model), len(model.chain.levels)
-    peaks = _stray_peaks(events, model.chain.levels)
+    peaks = _stray_peaks(model, events)
     new = [peak for peak in peaks if peak.convincing]
     if new and count + len(new) <= MAX_LEVELS:
         richer = pruned(fitted(with_peaks(model, new))).model
@@ -105,17 +110,21 @@ def _events(model: Model) -> Plateaus:
     return replace(events, amplitude=amplitudes)
 
 
-def _stray_peaks(events: Plateaus, levels: Floats) -> list[StrayPeak]:
+def _stray_peaks(model: Model, events: Plateaus) -> list[StrayPeak]:
     """The likeliest level first."""
     peaks = amplitude_peaks(events.amplitude, events.error)
-    level_of = np.array([np.abs(levels - peak.place).argmin() for peak in peaks])
+    level_of = np.array([np.abs(model.chain.levels - peak.place).argmin() for peak in peaks])
     times = np.array([events.size[peak.members].sum() for peak in peaks])
+    gating = events.size.copy()
+    gating[peaks[times.argmax()].members if peaks else []] = 0
     strays = []
     for peak, level, time in zip(peaks, level_of, times, strict=True):
-        if (home := peaks[np.argmax(times * (level_of == level))]) is not peak:
+        home = peaks[np.argmax(times * (level_of == level))]
+        if home is not peak and not _oscillates(model, abs(peak.place - home.place)):
             longest = peak.members[events.size[peak.members].argmax()]
             sharp = peak.sharpness > SHARP
-            clear = peak.significance > LEVEL_SIGNIFICANCE and _take_turns(peak, home, events.start)
+            clear = peak.significance > LEVEL_SIGNIFICANCE and _take_turns(peak, home)
+            clear = clear and _recurs_throughout(peak, gating)
             place = events.start[longest] + np.array([0, events.size[longest]])
             strays.append(
                 StrayPeak(
@@ -125,15 +134,31 @@ def _stray_peaks(events: Plateaus, levels: Floats) -> list[StrayPeak]:
     return sorted(strays, key=lambda x: (x.sharp, x.share), reverse=True)
 
 
-def _take_turns(one: Peak, other: Peak, starts: Ints) -> bool:
-    """Whether the current goes from the one's events to the other's often, and at random times."""
-    members = np.r_[one.members, other.members]
-    order = np.argsort(members)
-    turns = starts[members[order][np.diff(order < len(one.members), prepend=False)]][::2]
-    if len(turns) < LEAST_TURNS:
-        return False
-    low, middle, high = np.quantile(np.diff(turns), [0.25, 0.5, 0.75])
-    return bool(high - low > IRREGULAR * middle)
+def _oscillates(model: Model, distance: float) -> bool:
+    """Whether interference swings far enough about the levels to make peaks this far apart."""
+    levels, windows = model.chain.levels, model.background.corrected(0, model.record.n)
+    residual = windows - levels[np.searchsorted((levels[:-1] + levels[1:]) / 2, windows)]
+    # Clipped, so that edges and the misfit of larger steps count little.
+    spectrum = rfft(np.nan_to_num(residual).clip(-distance, distance), norm="forward")
+    power = np.cumsum(np.abs(2 * spectrum).astype(np.float64) ** 2)
+    # A briefer crest than this would be no event.
+    cycles = np.arange(LEAST_TURNS, len(windows) // (2 * SHORTEST))
+    line = power[((1 + LINE_WIDTH) * cycles).astype(np.int64)] - power[cycles - 1]
+    return bool(line.max(initial=0) > (SWING * distance) ** 2)
+
+
+def _take_turns(one: Peak, other: Peak) -> bool:
+    """Whether the current goes from the other's events to the one's often."""
+    order = np.argsort(np.r_[one.members, other.members])
+    return bool(np.diff(order < len(one.members), prepend=False).sum() >= 2 * LEAST_TURNS - 1)
+
+
+def _recurs_throughout(peak: Peak, gating: Ints) -> bool:
+    """`gating` is the length of each event, or 0 if it belongs to the commonest peak."""
+    others = gating.copy()
+    others[peak.members] = 0
+    first, last = np.quantile(peak.members, [STRAYS, 1 - STRAYS]).astype(np.int64)
+    return bool(others[first:last].sum() >= THROUGHOUT * others.sum())
 
 
 def _noise(model: Model) -> Floats:

@@ -56,7 +56,7 @@ def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator
 
 
 def _flicker(stays: Stays) -> Iterator[Finding]:
-    quiet, noisy = np.sort(stays.noise[stays.commonest])
+    quiet, noisy = np.sort(stays.fast_noise[stays.commonest])
     added = np.sqrt(noisy**2 - quiet**2) / np.ptp(stays.levels[stays.commonest])
     if added > FLICKER_NOISE and noisy > SOME_FLICKER * quiet:
         message = (

@@ -1,5 +1,6 @@
 """What the current does in the middle of each stay, clear of its edges and of any taps."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -30,7 +31,10 @@ FEW_SAMPLES = 10
 @dataclass(frozen=True)
 class Stays:
     """For each stay that outlasts its edges: its level, and the place and `size` of its middle,
-    where the current has this `variance` about a mean that is `offset` from the level."""
+    where the current has this `variance` about a mean that is `offset` from the level.
+
+    `fast_variance` is the part that changes within a rise time; it is 0 in a briefer middle.
+    """
 
     model: Model
     time: Floats
@@ -39,6 +43,7 @@ class Stays:
     size: Ints
     offset: Floats
     variance: Floats
+    fast_variance: Floats
 
     @classmethod
     def of(cls, trial: Trial) -> "Stays":
@@ -51,10 +56,11 @@ class Stays:
             )
             kept = (window.states != EXCLUDED) & (window.lengths > 2 * trim + 1)
             level, begin = window.states[kept], (window.edges[:-1] + trim)[kept]
-            size, moments = (window.lengths - 2 * trim)[kept], np.empty((2, len(level)))
-            _moments(model.background.corrected(start, stop), begin - start, size, moments)
+            size, moments = (window.lengths - 2 * trim)[kept], np.empty((3, len(level)))
+            samples, lag = model.background.corrected(start, stop), math.ceil(record.rise)
+            _moments(samples, begin - start, size, lag, moments)
             expected = model.levels_at(begin + size / 2)[np.arange(len(level)), level]
-            return level, begin, size, moments[0] - expected, moments[1]
+            return level, begin, size, moments[0] - expected, moments[1], moments[2]
 
         columns = [np.concatenate(x) for x in zip(*record.scan(work, threaded=True), strict=True)]
         return cls(model, trial.evidence.time, *columns)
@@ -137,10 +143,17 @@ class Stays:
     @cached_property
     def noise(self) -> Floats:
         """The standard deviation within the stays at each level, outside spells of louder noise."""
-        record = self.model.record
-        calm = self.model.loudness[(self.start + self.size // 2) // record.block] == 0
-        weights = (self.size - 1) * np.where(calm, 1, 1e-3)
-        noise = np.sqrt(self._mean(self.variance * self.size / (self.size - 1), weights))
+        return self._noise(self.variance * self.size / (self.size - 1), self.size - 1)
+
+    @cached_property
+    def fast_noise(self) -> Floats:
+        """The same for the noise that changes within a rise time."""
+        pairs = np.maximum(self.size - math.ceil(self.model.record.rise), 0)
+        return self._noise(self.fast_variance, pairs)
+
+    def _noise(self, variance: Floats, weights: Ints) -> Floats:
+        calm = self.model.loudness[(self.start + self.size // 2) // self.model.record.block] == 0
+        noise = np.sqrt(self._mean(variance, weights * np.where(calm, 1, 1e-3)))
         held = np.bincount(self.level, self.size, len(self.time))
         usual = noise[np.argmax(held)] or self.model.chain.sd.min()
         return np.where(held > FEW_SAMPLES, noise, usual)
@@ -180,11 +193,15 @@ def _histograms(
 
 
 @kernel
-def _moments(samples: Floats, starts: Ints, sizes: Ints, moments: Floats) -> None:
-    """The mean and the variance of each stretch."""
+def _moments(samples: Floats, starts: Ints, sizes: Ints, lag: int, moments: Floats) -> None:
+    """The mean and the variance of each stretch, and half its mean squared change over `lag`."""
     for i in range(len(starts)):
         first, second = 0.0, 0.0
         for x in samples[starts[i] : starts[i] + sizes[i]]:
             first, second = first + x, second + float(x) ** 2
         moments[0, i] = first / sizes[i]
         moments[1, i] = max(second / sizes[i] - moments[0, i] ** 2, 0.0)
+        changes = 0.0
+        for t in range(starts[i] + lag, starts[i] + sizes[i]):
+            changes += float(samples[t] - samples[t - lag]) ** 2
+        moments[2, i] = changes / (2 * max(sizes[i] - lag, 1))
