@@ -36,6 +36,16 @@ def test_a_rare_level_has_its_peak_its_row_and_its_dwell_times(sublevel):
     ]
 
 
+def test_events_of_any_amplitude_are_not_drawn_towards_their_level():
+    states = np.repeat([0, 1] * 200, [60, 6] * 200)
+    own = np.random.default_rng(0).uniform(1, 3, 200)
+    current = np.repeat(np.c_[0 * own, own].ravel(), [60, 6] * 200)
+    noise = np.random.default_rng(1).normal(0, 0.4, len(states))
+    result = with_samples(result_of(states, noise=0.4), current + noise)
+    row = level_section([record_of(result)], AUTOMATIC, drawn).rows[1]
+    assert float(row[4]) == pytest.approx(np.hypot(own.std(), 0.4 / np.sqrt(4)), rel=0.1)
+
+
 def test_without_samples_the_levels_do_not_pass_for_measurements(sublevel):
     section = level_section([record_of(with_samples(sublevel, None))], AUTOMATIC, drawn)
     assert not section.amplitudes.patches

@@ -11,6 +11,9 @@ from neo_ai2._numerics.noise import core_sd, power_spectrum
 
 # An event of this many rise times reaches its full amplitude, whatever the filter's shape.
 RESOLVED_RISES = 2
+# What is added after the filter is white, its bands within the first factor of each other, or else
+# has under the second share of the variance that passed the filter.
+WHITE, AFTER_FILTER = 3.0, 0.05
 
 
 def rise_time(stretches: list[Floats], quantum: float = 0.0) -> float:
@@ -38,7 +41,7 @@ def rise_time(stretches: list[Floats], quantum: float = 0.0) -> float:
     below = [slope[(centres <= f) & (centres > f / 3)] for f in centres]
     peak_below = np.array([np.sort(np.r_[0, values])[-2] for values in below])
     falling = np.flatnonzero((slope >= peak_below / 2) & (peak_below > 5 * lowest_above))
-    if len(falling):
+    if len(falling) and not _is_wobble(bands, centres, slope, falling[-1]):
         # The fall is halfway at about twice the cutoff, and the rise time is 0.35 / cutoff.
         i = falling[-1]
         part = np.log(2 * slope[i] / peak_below[i]) / max(np.log(slope[i] / slope[i + 1]), 1e-9)
@@ -46,6 +49,16 @@ def rise_time(stretches: list[Floats], quantum: float = 0.0) -> float:
         # Where gating swamps the noise, the fall comes at half that frequency.
         return float(np.clip(_rise_of_noise(stretches, rise), max(rise / 2, 1), max(rise, 1)))
     return _rise_by_lags(stretches)
+
+
+def _is_wobble(bands: Floats, centres: Floats, slope: Floats, fall: int) -> bool:
+    """Whether the fall at this band only ends a slow wobble, with the amplifier's noise beyond."""
+    beyond = centres > 3 * centres[fall + slope[fall:].argmin()]
+    variance = bands * np.gradient(centres)
+    return bool(
+        variance[beyond].sum() > AFTER_FILTER * variance[: fall + 1].sum()
+        and bands[beyond].max() > WHITE * bands[beyond].min()
+    )
 
 
 def _changes(stretches: list[Floats], lag: int) -> Floats:

@@ -9,6 +9,7 @@ from neo_ai2 import annotate, simulate
 
 # Closed, open and inactivated. A quarter of the sweeps inactivate without opening.
 SODIUM = {"rates": [[0, 600, 200], [200, 0, 400], [0, 0, 0]], "conductances": [0, 1, 0]}
+BRIEF_SODIUM = SODIUM | {"rates": [[0, 500, 300], [200, 0, 900], [0, 0, 0]]}
 POTASSIUM = {"rates": [[0, 150], [20, 0]]}
 
 
@@ -60,6 +61,13 @@ def test_blank_sweeps_stay_blank_under_a_capacitive_transient(count):
 @pytest.mark.parametrize(("scheme", "n_channels"), [(POTASSIUM, 1), (POTASSIUM, 3), (SODIUM, 2)])
 def test_openings_that_most_sweeps_share_stay_out_of_the_transient(scheme, n_channels):
     check([sweep(seed, 2, scheme, n_channels=n_channels) for seed in range(30)], [2] * 30, 0.1)
+
+
+def test_the_top_of_a_stack_that_few_sweeps_reach_is_a_level():
+    sweeps = [sweep(seed, -2.0, BRIEF_SODIUM, n_channels=3) for seed in range(150)]
+    assert 3 <= sum(np.count_nonzero(x.states == 3) > 5 for x in sweeps) < 15
+    levels = annotated(x.signal for x in sweeps)[0].levels.magnitude
+    assert levels == pytest.approx([0, -2, -4, -6], rel=0.06)
 
 
 def test_each_sweep_has_its_own_offset_and_its_own_phase_of_hum():

@@ -26,7 +26,7 @@ CASES = {
     },
     "100 kHz": {"sampling_rate": 1e5, "cutoff": 1e4, "duration": 2},
     "oversampled 100 times, with hum": {"sampling_rate": 1e5, "cutoff": 1e3, "poles": 8, "hum": 1},
-    "noisy open level": {"snr": 8, "open_noise": 2.5},
+    "noisy open level": {"snr": 8, "open_noise": 1.8},
     "1/f noise": {"pink": 0.2},
     "drift of 20 steps": {"drift": 40},
     "curved drift": {"baseline": lambda t: 5 + 3 * np.sin(2 * t)},

@@ -47,7 +47,8 @@ def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator
         )
         yield Finding("amplitude_unresolved", "check", message, "levels=")
     yield from _stray_peak(learnt, numbering) if not options.n_levels else ()
-    if learnt.bench and replace(learnt.bench, closed=numbering.sources[0]).has_minor_steps:
+    bench = learnt.bench if len(numbering.levels) > 2 else None
+    if bench and replace(bench, closed=numbering.sources[0]).has_minor_steps:
         message = (
             "the resolution and the dead time are those of openings and closures; brief visits "
             "from one open level to a close one are missed more often"
