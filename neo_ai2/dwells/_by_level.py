@@ -49,7 +49,8 @@ def resolved_events(parts: list[Result]) -> ResolvedEvents:
     Each amplitude is the plain mean of the event's middle. `measured_amplitude` is drawn towards
     the event's level, and would show a peak there even if the record had none.
     """
-    amplitudes, levels, rise = [np.empty(0)], [np.empty(0, np.int64)], np.nan
+    amplitudes: list[Floats] = [np.empty(0)]
+    levels, rise = [np.empty(0, np.int64)], np.nan
     readable = [
         x for x in parts if x.n_openings and np.isfinite(measurement_of(x).amplitude_error).any()
     ]

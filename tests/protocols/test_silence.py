@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from dwell_support import stays
+from support import result_of
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options, Part
@@ -15,7 +16,7 @@ from neo_ai2._numerics.runs import Runs
 from neo_ai2._protocols.direction import Point
 from neo_ai2._protocols.joining import with_parts
 from neo_ai2._protocols.reversal import why_hidden
-from neo_ai2._protocols.steps.one_voltage import Piece, _past_decay
+from neo_ai2._protocols.steps.one_voltage import Piece, _past_decay, _without_levels_of_decay
 from neo_ai2._protocols.stretches import Stretch
 from neo_ai2._protocols.sweeps import _Cut, _pieces, fit_sweeps
 from neo_ai2.dwells._summary import summary_row, summary_text
@@ -77,6 +78,17 @@ def test_an_early_opening_does_not_lengthen_the_decay_of_its_sweep():
     traces = [Trace.of(NOISE + decay + x, 1e4) for x in (0, 0, opening)]
     cuts = [_Cut(i, 1, Stretch(0, 1000), 0, x, (-120, 40, 40)) for i, x in enumerate(traces)]
     assert all(10 < piece.decay < 100 for piece in _pieces(cuts))
+
+
+@pytest.mark.parametrize(
+    ("states", "count"),
+    [([0, 1, 2, 1, 0], 3), ([2, 1, 0, 1, 0], 2)],
+    ids=["two channels open after a latency", "the rest of a decay"],
+)
+def test_a_level_that_is_seen_only_soon_after_the_step_stays_if_it_follows_a_closure(states, count):
+    fit = record_of(result_of(np.repeat(states, [15, 10, 10, 200, 765]), (0, 2, 4))).fit
+    piece = Piece(Trace.of(NOISE, 1e4), 0, (), decay=30)
+    assert len(_without_levels_of_decay([piece], [fit])[0].levels) == count
 
 
 def test_a_fit_with_the_direction_imposed_leaves_the_doubt_about_it():

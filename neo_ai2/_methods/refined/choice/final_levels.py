@@ -10,11 +10,11 @@ from neo_ai2._methods.refined.choice.event_amplitudes import (
     with_peaks,
     with_peaks_as_levels,
 )
+from neo_ai2._methods.refined.choice.given_levels import with_given_levels
 from neo_ai2._methods.refined.choice.level_count import dropout_of, with_at_least
 from neo_ai2._methods.refined.choice.rivals import fitted
 from neo_ai2._methods.refined.choice.score import Rival
 from neo_ai2._methods.refined.direction import odds_of_lowest_closed
-from neo_ai2._methods.refined.hints import with_given_levels
 from neo_ai2._methods.refined.model.convergence import Trial
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.model.stays import Stays

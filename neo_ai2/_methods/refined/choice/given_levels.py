@@ -1,4 +1,4 @@
-"""What the user knows: where the patch is closed, its closed current, and its levels."""
+"""The levels that the user gives, in place of those that were found."""
 
 from dataclasses import replace
 
