@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class Learnt:
 
 def learn(traces: Sequence[Trace], options: Options) -> Learnt:
     contests = ((contest(x), price) for x, price in first_backgrounds(traces, options))
-    chosen, _ = max(contests, key=lambda x: x[0].score - x[1])
+    chosen, _ = reduce(_better, contests)
     trial, support = _first_look(chosen, options)
     model = with_own_background(trial, stays := Stays.of(trial))
     hum_error = abs(hum_rms(model.background) - hum_rms(chosen.background))
@@ -57,6 +58,12 @@ def learn(traces: Sequence[Trace], options: Options) -> Learnt:
         trial, support = at_full_bandwidth(chosen.without_gating, chosen.background), Support(1)
         trial, bench = Trial.of(with_own_background(trial, Stays.of(trial))), None
     return Learnt(trial, Stays.of(trial), chosen, support, bench)
+
+
+def _better(*priced: tuple[Contest, float]) -> tuple[Contest, float]:
+    """Of two backgrounds, the dearer only if it earns its price."""
+    plain, dear = sorted(priced, key=lambda x: x[1])
+    return dear if dear[0].lead_over(plain[0]) > dear[1] - plain[1] else plain
 
 
 def _first_look(chosen: Contest, options: Options) -> tuple[Trial, Support]:

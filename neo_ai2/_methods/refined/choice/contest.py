@@ -50,8 +50,16 @@ class Contest:
 
     @property
     def score(self) -> float:
-        """The best that was reached on this background, with any number of levels."""
-        return max(self.winner.score_without_gating, *map(Rival.score, (self.winner, *self.others)))
+        return max(self.winner.score(), self.winner.score_without_gating)
+
+    def lead_over(self, other: "Contest") -> float:
+        """In nats: that of the winners or that of the best-scoring rivals, whichever is less.
+
+        A winner may have fewer levels than score best, and a term of the background can take up
+        some of what it leaves unexplained.
+        """
+        ours, theirs = (max([x.score, *map(Rival.score, x.others)]) for x in (self, other))
+        return min(self.score - other.score, ours - theirs)
 
     @property
     def margin(self) -> float:
