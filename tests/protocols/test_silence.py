@@ -91,6 +91,15 @@ def test_a_level_that_is_seen_only_soon_after_the_step_stays_if_it_follows_a_clo
     assert len(_without_levels_of_decay([piece], [fit])[0].levels) == count
 
 
+def test_one_later_spike_does_not_save_a_level_that_the_decays_made():
+    sweeps = [[2, 1, 0, 1, 0]] * 3 + [[1, 0, 1, 2, 1]]
+    fits = [
+        record_of(result_of(np.repeat(x, [15, 10, 500, 5, 470]), (0, 2, 4))).fit for x in sweeps
+    ]
+    pieces = [Piece(Trace.of(NOISE, 1e4), i, (), decay=30) for i in range(4)]
+    assert [len(x.levels) for x in _without_levels_of_decay(pieces, fits)] == [2] * 4
+
+
 def test_a_fit_with_the_direction_imposed_leaves_the_doubt_about_it():
     fit = record_of(stays([400, 200, 400])).fit
     doubts = tuple(Finding(code, "check", code) for code in ("direction", "periodic"))

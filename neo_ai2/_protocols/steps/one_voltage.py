@@ -25,6 +25,8 @@ from neo_ai2._protocols.sharing import (
 
 # From fewer sweeps, what they have in common may as well be openings, so each is fitted alone.
 MIN_REPEATS = 6
+# Fewer visits to a level may be spikes.
+FEW_SPIKES = 3
 
 
 @dataclass(frozen=True)
@@ -94,18 +96,23 @@ def fit_again(
 
 
 def _without_levels_of_decay(pieces: Sequence[Piece], fits: list[Fit]) -> list[Fit]:
-    """Further open levels that are visited only during the decays are what was left of those."""
-    lasting: dict[bytes, set[int]] = defaultdict(set)
+    """Further open levels that are visited during the decays are what was left of those, unless
+    they are visited later too: as often, or more often than a few spikes would explain."""
+    visits = {fit.levels.tobytes(): np.zeros((2, len(fit.levels))) for fit in fits if not fit.parts}
     for piece, fit in zip(pieces, fits, strict=True):
+        if fit.parts:
+            continue
         later = fit.runs.edges[1:] > 2 * piece.decay  # its last traces outlast it
         # Once the current has rested at the closed level, a decay cannot leave it again.
         later |= np.logical_or.accumulate(
             (fit.runs.states == 0) & (fit.runs.lengths > fit.resolution)
         )
-        lasting[fit.levels.tobytes()] |= {0, *fit.runs.states[later].tolist()} - {EXCLUDED}
+        seen = fit.runs.states != EXCLUDED
+        np.add.at(visits[fit.levels.tobytes()], (later[seen] * 1, fit.runs.states[seen]), 1)
     cleaned = list(fits)
-    for key, kept in lasting.items():
-        levels = np.frombuffer(key)[: max(kept) + 1].copy()
+    for key, (early, late) in visits.items():
+        lasting = np.flatnonzero(late >= early.clip(1, FEW_SPIKES))
+        levels = np.frombuffer(key)[: lasting.max(initial=0) + 1].copy()
         for i, fit in enumerate(fits):
             if fit.levels.tobytes() == key and 1 < len(levels) < len(fit.levels) and not fit.parts:
                 states = np.where(fit.runs.states < len(levels), fit.runs.states, EXCLUDED)

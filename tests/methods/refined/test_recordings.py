@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from refined_support import codes
 from support import RECORDINGS, as_signal, needs_recordings
 
 from neo_ai2 import annotate, idealize, read
@@ -17,6 +18,7 @@ def test_labelled_recordings_are_idealized_with_half_the_error_of_qub(name, qub)
     _, current, truth = np.loadtxt(RECORDINGS / f"labelled/outfinaltest{name}.csv", delimiter=",").T
     result = idealize(as_signal(current), polarity="positive")
     assert 100 * np.mean(result.states != truth) < min(qub, 6.8) / 2
+    assert not codes(result) & {"no_peak", "unexplained_peak", "fast_block"}
     assert float(result.quality.hum_frequency) == pytest.approx(50, abs=0.1)
 
 
@@ -48,6 +50,13 @@ def test_two_channels_with_a_burst_of_noise():
 def test_hum_spikes_and_wander_are_no_channel():
     (result,) = annotate(read(RECORDINGS / "biological/cftr_03n17036.abf"))
     assert len(result.open_epochs) == 0
+
+
+@pytest.mark.parametrize("cut", [7, 23])
+def test_an_opening_with_a_ragged_end_is_no_capacitive_decay(cut):
+    data = np.load(RECORDINGS / "labs/mscl_c.npz")
+    result = idealize(as_signal(data["current"][cut:], float(data["rate"])))
+    assert np.ptp(result.baseline.magnitude) < 0.05 * float(result.levels[1])
 
 
 def test_a_few_brief_openings_are_no_spikes():

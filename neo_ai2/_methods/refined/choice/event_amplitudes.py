@@ -84,11 +84,11 @@ def with_peaks(model: Model, peaks: list[StrayPeak]) -> Model:
 
 
 def lacks_peaks(events: Plateaus, levels: Floats) -> bool:
-    """Whether events are about as common halfway between the levels as at them.
+    """Whether a level has no peak, and events are about as common between the levels as at them.
 
     The commonest level makes a peak even in a failing seal, so each gap is judged by its far side.
     """
-    if len(levels) < 2:
+    if len(levels) < 2 or len(amplitude_peaks(events.amplitude, events.error)) >= len(levels):
         return False
     nearest = np.abs(events.amplitude[:, None] - levels).argmin(axis=1)
     commonest = np.bincount(nearest, events.size, len(levels)).argmax()
