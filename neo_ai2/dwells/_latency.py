@@ -1,6 +1,7 @@
 """The wait from a stimulus to the first opening, and the sweeps that stay blank."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import quantities as pq
@@ -63,6 +64,9 @@ class FirstLatency:
     dead_time: pq.Quantity = field(default_factory=lambda: np.nan * pq.s)
     warnings: tuple[str, ...] = ()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(FirstLatency(**state)))  # versions before 0.4 pickled fewer fields
+
 
 def first_latency(
     results: Results, *, start: pq.Quantity | None = None, dead_time: pq.Quantity | None = None
@@ -75,8 +79,7 @@ def first_latency(
     ----------
     results : Idealization or several
     start : Quantity, optional
-        The time of the stimulus from the beginning of each sweep. By default it is the start of the
-        test step, or else 0.
+        The time of the stimulus from the beginning of each sweep; by default 0.
     dead_time : Quantity, optional
         Briefer openings do not count. By default all do if the method has measured that noise makes
         hardly any; otherwise it is as for `impose_dead_time`.
@@ -93,7 +96,8 @@ def first_latency(
     Warns
     -----
     AI2Warning
-        If some sweeps are censored, or the blind time is likely to hide many openings.
+        If some sweeps are censored, the blind time is likely to hide many openings, or `start` is
+        left out though the test step comes later.
 
     Notes
     -----
@@ -101,8 +105,15 @@ def first_latency(
     when it ends, unless it takes over a fifth of the time searched, or over half of the active
     sweeps have a whole opening within as long again.
     """
-    begin = None if start is None else duration("start", start)
-    found = latency_of(as_list(results), begin, dead_time)
+    results = as_list(results)
+    found = latency_of(results, 0.0 if start is None else duration("start", start), dead_time)
+    onset = max(_searched(x, None)[0] / x.source.rate for x in results)
+    if start is None and onset:
+        doubt = (
+            "the latencies count from the beginning of the sweep; to count from the test step, "
+            f"pass start={1e3 * onset:g} * pq.ms"
+        )
+        found = replace(found, warnings=(*found.warnings, doubt))
     for doubt in found.warnings:
         warn(doubt)
     return found
@@ -111,7 +122,10 @@ def first_latency(
 def latency_of(
     results: list[Result], start: float | None, dead_time: pq.Quantity | None
 ) -> FirstLatency:
-    """`first_latency`, with its doubts recorded and not raised. `start` is in seconds."""
+    """`first_latency`, with its doubts recorded and not raised.
+
+    `start` is in seconds. None stands for the start of each sweep's test step, if it has one.
+    """
     windows = [_searched(result, start) for result in results]
     seen = [_parts_within(x, *window) for x, window in zip(results, windows, strict=True)]
     if dead_time is None and _false_openings(seen) < FEW_FALSE_OPENINGS * len(results):

@@ -12,7 +12,8 @@ from neo_ai2 import AI2Warning, dwells
 from neo_ai2._core.detection import Detection
 from neo_ai2._core.fit import Part
 from neo_ai2._core.result import record_of
-from neo_ai2.dwells._repeats import repeats
+from neo_ai2.dwells._repeats import latency_cells, repeats
+from neo_ai2.dwells._time_limits import AUTOMATIC
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -32,9 +33,8 @@ def stepped(lengths, states, onset=50):
 BLANK, LATE = stepped([193], [0]), stepped([25, 10, 158], [0, 1, 0])
 
 
-@pytest.mark.parametrize("start", [None, 5 * pq.ms])
-def test_only_the_test_step_counts_and_its_transient_censors_nothing(start):
-    found = dwells.first_latency([LATE, BLANK], start=start)
+def test_only_the_test_step_counts_and_its_transient_censors_nothing():
+    found = dwells.first_latency([LATE, BLANK], start=5 * pq.ms)
     assert seconds(found.latencies) == pytest.approx([3e-3, np.nan], nan_ok=True)
     assert found.blank.tolist() == [False, True]
     assert not found.censored.any()
@@ -42,10 +42,24 @@ def test_only_the_test_step_counts_and_its_transient_censors_nothing(start):
     assert seconds(found.blind_times) == pytest.approx([5e-4] * 2)
 
 
+def test_without_a_start_the_wait_counts_from_the_beginning_and_a_warning_names_the_step():
+    with pytest.warns(AI2Warning) as caught:
+        found = dwells.first_latency([LATE, BLANK])
+    assert "pass start=5 * pq.ms" in str(caught[-1].message)
+    assert seconds(found.latencies) == pytest.approx([8e-3, np.nan], nan_ok=True)
+    assert not found.censored.any()
+
+
+def test_the_table_counts_from_the_test_step():
+    (cells, doubts), _ = latency_cells([record_of(LATE), record_of(BLANK)], AUTOMATIC)
+    assert (cells["first_latency_ms"], cells["latency_from_s"], doubts) == (3, 5e-3, ())
+
+
 def test_a_sweep_that_is_open_after_the_blind_time_is_censored():
     sweeps = [LATE, stepped([10, 183], [1, 0]), stepped([9, 9, 9, 9, 157], [0, -1, 0, 1, 0])]
     with pytest.warns(AI2Warning, match=r"2 of 3 sweeps .* blind time of 0\.5 ms"):
-        assert dwells.first_latency(sweeps).censored.tolist() == [False, True, True]
+        found = dwells.first_latency(sweeps, start=5 * pq.ms)
+    assert found.censored.tolist() == [False, True, True]
 
 
 def test_a_blind_time_that_could_hide_most_first_openings_censors_all():
@@ -72,5 +86,11 @@ def test_sweeps_repeat_each_other_if_their_steps_come_at_one_time():
         dwells.ensemble_average([LATE, later])
 
 
-def test_a_pickle_of_an_earlier_release_finds_its_class():
-    assert pickle.loads(b"cneo_ai2.dwells._sweeps\nFirstLatency\n.") is dwells.FirstLatency
+def test_a_pickle_of_an_earlier_release_opens_whole():
+    found = dwells.first_latency([LATE, BLANK], start=5 * pq.ms)
+    for name in ("starts", "blind_times", "dead_time", "warnings"):
+        del vars(found)[name]
+    loaded = pickle.loads(pickle.dumps(found, 0).replace(b"dwells._latency", b"dwells._sweeps"))
+    assert loaded.blank.tolist() == [False, True]
+    assert (len(loaded.starts), loaded.warnings) == (0, ())
+    assert "blind_times" in repr(loaded)
