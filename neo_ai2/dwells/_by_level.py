@@ -60,17 +60,16 @@ def resolved_events(parts: list[Result]) -> ResolvedEvents:
         runs, samples = part.fit.runs, max(rise * part.source.rate, 1)
         kept = (runs.states != EXCLUDED) & (runs.lengths > RESOLVED_RISES * samples)
         edge = int(EDGE_RISES * samples + 0.5)
-        sweep = Sweep(part.source.trace(), part.fit)
-        amplitudes.append(_means(sweep, runs.edges[:-1][kept] + edge, runs.edges[1:][kept] - edge))
+        amplitudes.append(_means(part, runs.edges[:-1][kept] + edge, runs.edges[1:][kept] - edge))
         levels.append(runs.states[kept].astype(np.int64))
     return ResolvedEvents(np.concatenate(amplitudes), np.concatenate(levels), RESOLVED_RISES * rise)
 
 
-def _means(sweep: Sweep, starts: Ints, stops: Ints) -> Floats:
+def _means(part: Result, starts: Ints, stops: Ints) -> Floats:
     """Of the corrected samples in each stretch."""
     totals = np.zeros(len(starts))
-    for first in range(0, sweep.trace.n, PIECE):
-        samples = np.nan_to_num(sweep.corrected(first, min(first + PIECE, sweep.trace.n)))
+    for first in range(0, part.source.n, PIECE):
+        samples = np.nan_to_num(part.corrected(first, min(first + PIECE, part.source.n)))
         sums = np.r_[0, np.cumsum(samples, dtype=np.float64)]
         totals += sums.take(stops - first, mode="clip") - sums.take(starts - first, mode="clip")
     return np.asarray(totals / (stops - starts))

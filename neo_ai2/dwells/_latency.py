@@ -107,8 +107,7 @@ def first_latency(
     """
     results = as_list(results)
     found = latency_of(results, 0.0 if start is None else duration("start", start), dead_time)
-    onset = max(_searched(x, None)[0] / x.source.rate for x in results)
-    if start is None and onset:
+    if start is None and (onset := max(_searched(x, None)[0] / x.source.rate for x in results)):
         doubt = (
             "the latencies count from the beginning of the sweep; to count from the test step, "
             f"pass start={1e3 * onset:g} * pq.ms"

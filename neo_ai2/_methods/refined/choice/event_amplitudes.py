@@ -56,20 +56,22 @@ class StrayPeak:
     convincing: bool
 
 
-def with_peaks_as_levels(model: Model) -> tuple[Model, Plateaus, list[StrayPeak]]:
-    """The model with a level at each convincing peak, its events, and the peaks that are left.
+def with_peaks_as_levels(model: Model) -> tuple[Model, list[StrayPeak], bool]:
+    """The model with a level at each convincing peak, the peaks that are left, and whether the
+    amplitudes are a continuum in which some level has no peak.
 
     The score cannot judge such a level, since it charges every edge that passes through for a
     visit. With each new level the baseline fits better, so that more may show.
     """
     events, count = _events(model), len(model.chain.levels)
-    peaks = _stray_peaks(model, events)
-    new = [peak for peak in peaks if peak.convincing]
+    peaks = amplitude_peaks(events.amplitude, events.error)
+    strays = _stray_peaks(model, events, peaks)
+    new = [peak for peak in strays if peak.convincing]
     if new and count + len(new) <= MAX_LEVELS:
         richer = pruned(fitted(with_peaks(model, new))).model
         if len(richer.chain.levels) > count:
             return with_peaks_as_levels(richer)
-    return model, events, peaks
+    return model, strays, len(peaks) < count and _fills_gaps(events, model.chain.levels)
 
 
 def with_peaks(model: Model, peaks: list[StrayPeak]) -> Model:
@@ -83,12 +85,12 @@ def with_peaks(model: Model, peaks: list[StrayPeak]) -> Model:
     return replace(Model.plain(model.background, chain, model.noise), growth=model.growth)
 
 
-def lacks_peaks(events: Plateaus, levels: Floats) -> bool:
-    """Whether a level has no peak, and events are about as common between the levels as at them.
+def _fills_gaps(events: Plateaus, levels: Floats) -> bool:
+    """Whether events are about as common between the levels as at them.
 
     The commonest level makes a peak even in a failing seal, so each gap is judged by its far side.
     """
-    if len(levels) < 2 or len(amplitude_peaks(events.amplitude, events.error)) >= len(levels):
+    if len(levels) < 2:
         return False
     nearest = np.abs(events.amplitude[:, None] - levels).argmin(axis=1)
     commonest = np.bincount(nearest, events.size, len(levels)).argmax()
@@ -110,9 +112,8 @@ def _events(model: Model) -> Plateaus:
     return replace(events, amplitude=amplitudes)
 
 
-def _stray_peaks(model: Model, events: Plateaus) -> list[StrayPeak]:
+def _stray_peaks(model: Model, events: Plateaus, peaks: list[Peak]) -> list[StrayPeak]:
     """The likeliest level first."""
-    peaks = amplitude_peaks(events.amplitude, events.error)
     level_of = np.array([np.abs(model.chain.levels - peak.place).argmin() for peak in peaks])
     times = np.array([events.size[peak.members].sum() for peak in peaks])
     gating = events.size.copy()
@@ -136,8 +137,8 @@ def _stray_peaks(model: Model, events: Plateaus) -> list[StrayPeak]:
 
 def _oscillates(model: Model, distance: float) -> bool:
     """Whether interference swings far enough about the levels to make peaks this far apart."""
-    levels, windows = model.chain.levels, model.background.corrected(0, model.record.n)
-    residual = windows - levels[np.searchsorted((levels[:-1] + levels[1:]) / 2, windows)]
+    windows, nearest = _windows_and_levels(model)
+    residual = windows - model.chain.levels[nearest]
     # Clipped, so that edges and the misfit of larger steps count little.
     spectrum = rfft(np.nan_to_num(residual).clip(-distance, distance), norm="forward")
     power = np.cumsum(np.abs(2 * spectrum).astype(np.float64) ** 2)
@@ -161,15 +162,20 @@ def _recurs_throughout(peak: Peak, gating: Ints) -> bool:
     return bool(others[first:last].sum() >= THROUGHOUT * others.sum())
 
 
+def _windows_and_levels(model: Model) -> tuple[Floats, Ints]:
+    """The corrected windows, and the index of the level that is nearest to each."""
+    levels, windows = model.chain.levels, model.background.corrected(0, model.record.n)
+    return windows, np.searchsorted((levels[:-1] + levels[1:]) / 2, windows)
+
+
 def _noise(model: Model) -> Floats:
     """At each level, from differences between windows, which a hidden level hardly enlarges."""
-    levels, windows = model.chain.levels, model.background.corrected(0, model.record.n)
-    nearest = np.searchsorted((levels[:-1] + levels[1:]) / 2, windows)
+    windows, nearest = _windows_and_levels(model)
     # Neighbouring windows share some of their noise.
     changes, level = (
         windows[2:] - windows[:-2],
         np.where(nearest[2:] == nearest[:-2], nearest[2:], -1),
     )
-    own = [changes[level == k] for k in range(len(levels))]
+    own = [changes[level == k] for k in range(len(model.chain.levels))]
     sds = [core_sd(x if len(x) > FEW_WINDOWS else max(own, key=len)) / np.sqrt(2) for x in own]
     return np.asarray(np.maximum(sds, max(LEAST_NOISE, 0.6 * model.record.quantum)))

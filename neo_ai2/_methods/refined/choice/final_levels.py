@@ -6,7 +6,6 @@ from neo_ai2._core.fit import Options
 from neo_ai2._methods.refined.choice.contest import Contest
 from neo_ai2._methods.refined.choice.event_amplitudes import (
     StrayPeak,
-    lacks_peaks,
     with_peaks,
     with_peaks_as_levels,
 )
@@ -42,8 +41,8 @@ def final_levels(chosen: Contest, options: Options) -> tuple[Model, Support]:
         dropout = dropout_of(chosen.winner)
     if dropout is not None:
         model = fitted(replace(model, chain=model.chain.without(dropout))).model
-    model, events, peaks = with_peaks_as_levels(model)
-    count, continuum = len(model.chain.levels), lacks_peaks(events, model.chain.levels)
+    model, peaks, continuum = with_peaks_as_levels(model)
+    count = len(model.chain.levels)
     if options.levels is not None:
         given = with_given_levels(chosen.winner, count > 1, options)
         return given, Support(count, continuum=continuum)
