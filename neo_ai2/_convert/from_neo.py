@@ -9,7 +9,7 @@ import numpy as np
 import quantities as pq
 from neo.io.proxyobjects import AnalogSignalProxy
 
-from neo_ai2._core.source import MIN_SAMPLES, LazyColumn, Source
+from neo_ai2._core.source import MIN_SAMPLES, LazyColumn, Source, number_of
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.stretches import union
 
@@ -65,7 +65,7 @@ def source_of(signal: Any, channel: int | str | None) -> Source:
             f"signal has {n:,} samples, above the limit of {MAX_SAMPLES:,}; idealize it in parts"
         )
     try:
-        rate = float(signal.sampling_rate.rescale(pq.Hz))
+        rate = number_of(signal.sampling_rate, pq.Hz)
     except ValueError:
         rate = np.nan
     if not 0 < rate < np.inf:
@@ -78,7 +78,7 @@ def source_of(signal: Any, channel: int | str | None) -> Source:
     return Source(
         n=n,
         rate=rate,
-        t_start=float(signal.t_start.astype(np.float64).rescale(pq.s)),
+        t_start=number_of(signal.t_start, pq.s),
         units=pq.Quantity(1.0, signal.units.dimensionality),
         name=names[column] or str(signal.name or ""),
         channel=column,

@@ -1,4 +1,7 @@
-"""A result as neo objects. Each is built anew, and carries the result's provenance."""
+"""A result as neo objects. Each is built anew, and carries the result's provenance.
+
+Values get their units from `pq.Quantity`, which is several times as fast as a product with a unit.
+"""
 
 import json
 from typing import Any
@@ -55,7 +58,7 @@ def dwell_epochs(result: Result, label: str) -> neo.Epoch:
     charge = np.add.reduceat(result.amplitudes * stays.lengths, first_stay)
     kept = dwells.states == LABELS.index(label)
     columns = {
-        "amplitude": (charge / dwells.lengths)[kept] * result.source.units,
+        "amplitude": pq.Quantity((charge / dwells.lengths)[kept], result.source.units),
         "censored": dwells.censored[kept],
     }
     return _epoch(result, f"{label}_epochs", dwells, kept, np.full(kept.sum(), label), columns)
@@ -66,7 +69,7 @@ def level_epochs(result: Result) -> neo.Epoch:
     kept = runs.states != EXCLUDED
     level = runs.states[kept].astype(np.int64)
     names = np.array([f"level {i}" for i in range(len(result.fit.levels))])
-    amplitude = result.amplitudes[kept] * result.source.units
+    amplitude = pq.Quantity(result.amplitudes[kept], result.source.units)
     columns = {"level": level, "amplitude": amplitude, "censored": runs.censored[kept]}
     return _epoch(result, "level_epochs", runs, kept, names[level], columns | measured(result))
 
@@ -76,10 +79,10 @@ def measured(result: Result) -> dict[str, pq.Quantity]:
     found, source = measurement_of(result), result.source
     kept = result.fit.runs.states != EXCLUDED
     return {
-        "measured_amplitude": found.amplitude[kept] * source.units,
-        "measured_amplitude_error": found.amplitude_error[kept] * source.units,
-        "measured_duration": found.length[kept] / source.rate * pq.s,
-        "measured_duration_error": found.length_error[kept] / source.rate * pq.s,
+        "measured_amplitude": pq.Quantity(found.amplitude[kept], source.units),
+        "measured_amplitude_error": pq.Quantity(found.amplitude_error[kept], source.units),
+        "measured_duration": pq.Quantity(found.length[kept] / source.rate, pq.s),
+        "measured_duration_error": pq.Quantity(found.length_error[kept] / source.rate, pq.s),
     }
 
 
@@ -101,7 +104,7 @@ def transitions(result: Result) -> neo.Event:
     runs = result.fit.runs
     before, after = runs.states[:-1], runs.states[1:]
     seen = (before != EXCLUDED) & (after != EXCLUDED)
-    labels = np.select([before[seen] == 0, after[seen] == 0], ["open", "close"], "step")
+    labels = np.where(before[seen] == 0, "open", np.where(after[seen] == 0, "close", "step"))
     times = result.times(runs.edges[1:-1][seen])
     return neo.Event(times, labels=labels, units=pq.s, **about(result, "transitions"))
 
@@ -114,11 +117,11 @@ def dwell_train(result: Result, label: str) -> neo.SpikeTrain:
     return neo.SpikeTrain(
         result.times(dwells.edges[:-1][kept]),
         units=pq.s,
-        t_start=t_start * pq.s,
-        t_stop=t_stop * pq.s,
-        sampling_rate=result.source.rate * pq.Hz,
+        t_start=pq.Quantity(t_start, pq.s),
+        t_stop=pq.Quantity(t_stop, pq.s),
+        sampling_rate=pq.Quantity(result.source.rate, pq.Hz),
         array_annotations={
-            "duration": dwells.lengths[kept] / result.source.rate * pq.s,
+            "duration": pq.Quantity(dwells.lengths[kept] / result.source.rate, pq.s),
             "censored": dwells.censored[kept],
         },
         **about(result, f"{label}_dwells"),
@@ -130,7 +133,7 @@ def _epoch(
 ) -> neo.Epoch:
     return neo.Epoch(
         result.times(runs.edges[:-1][kept]),
-        durations=runs.lengths[kept] / result.source.rate * pq.s,
+        durations=pq.Quantity(runs.lengths[kept] / result.source.rate, pq.s),
         labels=labels,
         units=pq.s,
         array_annotations=columns,

@@ -9,6 +9,7 @@ import numpy as np
 from neo_ai2._core.detection import Detection
 from neo_ai2._core.findings import Finding, from_warnings
 from neo_ai2._core.gauge import Gauge
+from neo_ai2._core.trace import Trace
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.curves.hum import Hum
@@ -132,6 +133,11 @@ class Fit:
         """The length from which on detection is complete; NaN with a single level."""
         measured = self.detection.dead_time if self.detection else 0.0
         return float(np.maximum(self.resolution, measured))
+
+    def corrected(self, trace: Trace, start: int, stop: int) -> Floats:
+        """These samples of the fitted trace, less baseline and hum."""
+        samples = trace.read(start, stop) - self.baseline.render(start, stop)
+        return samples - self.hum.render(start, stop) if self.hum else samples
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "doubts" in state:  # pickled by version 0.1

@@ -84,10 +84,14 @@ def quality_of(fit: Fit, source: Source) -> Quality:
         resolution=fit.resolution / source.rate * pq.s,
         excluded=excluded / source.n,
         warnings=tuple(x.message for x in fit.findings if x.severity != "note"),
-        findings=tuple(_in_seconds(finding, source) for finding in fit.findings),
+        findings=findings_in_seconds(fit, source),
         dead_time=fit.dead_time / source.rate * pq.s,
         false_events=float(false_rate * (source.n - excluded)),
     )
+
+
+def findings_in_seconds(fit: Fit, source: Source) -> tuple[Finding, ...]:
+    return tuple(_in_seconds(finding, source) for finding in fit.findings)
 
 
 def _in_seconds(finding: Finding, source: Source) -> Finding:

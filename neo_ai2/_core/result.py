@@ -99,8 +99,7 @@ class Result:
 
     def corrected(self, start: int, stop: int) -> Floats:
         """These samples, less baseline and hum."""
-        samples = self.source.trace().read(start, stop) - self.fit.baseline.render(start, stop)
-        return samples - self.fit.hum.render(start, stop) if self.fit.hum else samples
+        return self.fit.corrected(self.source.trace(), start, stop)
 
 
 class ResultFace:

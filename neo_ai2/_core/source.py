@@ -20,6 +20,7 @@ RATE_TOLERANCE = 1e-5
 
 # Simplifying a unit takes a millisecond, which adds up over many sweeps.
 _dimensions: dict[str, str] = {}
+_factors: dict[tuple[str, str], float] = {}
 
 
 @dataclass(frozen=True)
@@ -98,3 +99,11 @@ def dimensions_of(units: pq.Quantity) -> str:
     if key not in _dimensions:
         _dimensions[key] = str(pq.Quantity(1.0, units.dimensionality).simplified.dimensionality)
     return _dimensions[key]
+
+
+def number_of(value: pq.Quantity, unit: pq.UnitQuantity) -> float:
+    """One value in this unit. Raises ValueError if it has other dimensions."""
+    key = value.dimensionality.string, unit.symbol
+    if key not in _factors:
+        _factors[key] = float(pq.Quantity(1.0, value.dimensionality).rescale(unit))
+    return _factors[key] * float(value.magnitude)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from neo_ai2._core.findings import Finding, described, worst_first
+from neo_ai2._core.quality import findings_in_seconds
 from neo_ai2._core.result import Result
 
 
@@ -17,7 +18,7 @@ def findings_by_sweep(results: list[Result]) -> list[Finding]:
     """Each finding once, worst first. Its message names its sweeps, unless those are all."""
     concerned: dict[str, list[tuple[str, Finding]]] = defaultdict(list)
     for name, result in zip(sweep_names(results), results, strict=True):
-        for finding in result.quality.findings:
+        for finding in findings_in_seconds(result.fit, result.source):
             concerned[finding.message].append((name, finding))
     merged = []
     for message, cases in concerned.items():

@@ -1,15 +1,16 @@
 """Parts of idealized sweeps that are small enough to hold, with their stays."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from neo_ai2._core.fit import Fit
 from neo_ai2._core.trace import PIECE, Trace
 from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.noise import window_means
-from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._numerics.stretches import union
 
 # In blocks: a piece is read with this much of its neighbours, which is several times what an edge
@@ -84,9 +85,24 @@ class Sweep:
     trace: Trace
     fit: Fit
 
+    @classmethod
+    def joined(cls, sweeps: Sequence["Sweep"]) -> "Sweep":
+        """Sweeps with one calibration, corrected. An excluded run after each fills whole blocks."""
+        first = sweeps[0]
+        assert first.fit.gauge is not None
+        block, lengths = first.fit.gauge.block, np.array([sweep.trace.n for sweep in sweeps])
+        starts = np.append(0, np.cumsum((lengths // block + 2) * block))
+        samples, edges = np.full(starts[-1], np.nan), []
+        for sweep, start, n in zip(sweeps, starts, lengths, strict=False):
+            samples[start : start + n] = sweep.corrected(0, n)
+            edges.append(sweep.fit.runs.edges + start)
+        states = np.concatenate([np.append(x.fit.runs.states, EXCLUDED) for x in sweeps])
+        runs = Runs(np.concatenate([*edges, starts[-1:]]), states)
+        fit = replace(first.fit, runs=runs, baseline=Curve.constant(0), hum=None)
+        return cls(Trace.of(samples, first.trace.rate), fit)
+
     def corrected(self, start: int, stop: int) -> Floats:
-        samples = self.trace.read(start, stop) - self.fit.baseline.render(start, stop)
-        return samples - self.fit.hum.render(start, stop) if self.fit.hum else samples
+        return self.fit.corrected(self.trace, start, stop)
 
     def excerpt(self, start: int, stop: int, block: int) -> Excerpt:
         runs = self.fit.runs.window(start, stop)

@@ -1,5 +1,7 @@
 """The own amplitude and length of every stay of a result, found when first asked for."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import astuple, dataclass, fields
 from weakref import WeakKeyDictionary
 
@@ -7,6 +9,7 @@ import numpy as np
 
 from neo_ai2._core.gauge import Gauge
 from neo_ai2._core.result import Result
+from neo_ai2._core.trace import PIECE
 from neo_ai2._core.warning import warn
 from neo_ai2._events.excerpts import MARGIN, Sweep
 from neo_ai2._events.gauging import EDGE_REACH, gauge_of
@@ -43,6 +46,25 @@ def measurement_of(result: Result) -> Measurement:
     if result not in _measured:
         _measured[result] = _of_parts(result) if len(result.parts) > 1 else _of_one_part(result)
     return _measured[result]
+
+
+def measure_together(results: Iterable[Result]) -> None:
+    """Measure short sweeps with one calibration end to end, as each would cost as much as a long
+    one. `measurement_of` then has them ready."""
+    alike = defaultdict(list)
+    for part in (part for result in results for part in result.parts):
+        gauge, fit = part.fit.gauge, part.fit
+        if gauge and np.array_equal(gauge.levels, fit.levels) and not fit.parts:
+            alike[id(gauge)].append(part)
+    for parts in alike.values():
+        size = PIECE // max(part.source.n for part in parts)
+        for first in range(0, len(parts), size) if size > 1 else ():
+            batch = parts[first : first + size]
+            whole = measure(Sweep.joined([Sweep(x.source.trace(), x.fit) for x in batch]))
+            ends = np.cumsum([len(part.fit.runs.states) + 1 for part in batch])
+            for part, end in zip(batch, ends, strict=True):
+                own = slice(end - 1 - len(part.fit.runs.states), end - 1)
+                _measured[part] = Measurement(*(x[own] for x in vars(whole).values()))
 
 
 def _of_parts(result: Result) -> Measurement:

@@ -24,6 +24,12 @@ def core_sd(values: Floats) -> float:
     return float(sd)
 
 
+def median(values: Floats) -> float:
+    """Of a few values that are not NaN, for which numpy's takes ten times as long."""
+    ordered = np.sort(values)
+    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
 def hann(length: int) -> Floats:
     """A taper that keeps the strong parts of a spectrum out of the weak."""
     return np.sin(np.linspace(0, np.pi, length + 2, dtype=np.float32)[1:-1]) ** 2
@@ -32,9 +38,11 @@ def hann(length: int) -> Floats:
 def window_means(samples: Floats, width: int) -> Floats:
     """The mean of each whole window; NaN for one that touches a gap."""
     whole = samples[: len(samples) // width * width]
+    if width == 1:
+        return whole
     if width > 8:
         return np.asarray(whole.reshape(-1, width).mean(axis=1))
-    return np.asarray(sum(whole[i::width] for i in range(width)) / whole.dtype.type(width))
+    return np.asarray(sum((whole[i::width] for i in range(1, width)), whole[::width]) / width)
 
 
 def power_spectrum(stretches: list[Floats], longest: int) -> tuple[Floats, Floats]:

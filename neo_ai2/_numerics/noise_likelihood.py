@@ -10,17 +10,29 @@ import numpy as np
 
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.jit import kernel
-from neo_ai2._numerics.threads import ordered_map
+from neo_ai2._numerics.lanes import (
+    LANES,
+    by_lane,
+    empty_product,
+    exponent,
+    lanes,
+    log_of,
+    mantissa,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
 
 PREDICTORS = 4
+# So many differences of a scale fix the weights of the predictors to better than a per cent.
+FITTED_DIFFERENCES = 2**14
 # What lies further out than this many standard deviations has no say in a variance or a prediction.
 CLIP = 3.5
 # A variance is followed over time by a slow and by a quick average, with these memories.
 SLOW, QUICK = 256, 6
 # The chance of turning from one of those to the other, and the chance of a lone outlier.
 SWITCH, OUTLIER = 0.002, 0.005
-# With fewer differences, starting a thread takes longer than it saves.
-THREADED_PAIRS = 2**14
 
 
 def log_likelihood_as_noise(values: Floats, kinds: Ints, least: float) -> float:
@@ -29,34 +41,40 @@ def log_likelihood_as_noise(values: Floats, kinds: Ints, least: float) -> float:
     No standard deviation is taken as under `least`. The variances are priced as in BIC.
     """
     values, kinds = values.astype(np.float32), kinds.astype(np.uint8)
-    count, scales = int(kinds.max(initial=0)) + 1, []
-    while len(values) > 1:
-        pairs = len(values) // 2
-        first, second = values[: 2 * pairs : 2], values[1::2]
-        means, errors = (np.float32(np.sqrt(0.5)) * x for x in (first + second, first - second))
-        joint = kinds[1::2] * (kinds[: 2 * pairs : 2] == kinds[1::2])
-        scales.append((errors, means, joint))
-        if len(values) % 2 and pairs > 1:
-            means = np.r_[means, values[-1:] * np.float32(np.sqrt(2))]
-            joint = np.r_[joint, kinds[-1:]]
-        values, kinds = means, joint
+    count, floor, price = int(kinds.max(initial=0)) + 1, float(least) ** 2, 0.0
+    # The standardized squares of all scales, each followed by a NaN, and the floors under them.
+    squares, floors = np.full((2, len(values) + 64), np.nan, np.float32)
+    errors, end = np.empty(len(values) // 2, np.float32), 0
+    variances, counts = np.ones((2, len(values).bit_length() + 1, count))
+    for variance, held in zip(variances, counts, strict=True):
+        pairs, odd = divmod(len(values), 2)
+        if not pairs:
+            break
+        errors = errors[:pairs]
+        _halve(values, kinds, errors)
+        values, kinds = (x[: pairs + odd * (pairs > 1)] for x in (values, kinds))
+        _variances(errors, kinds, floor, variance, held)
+        if pairs > 8 * PREDICTORS:
+            errors = _less_predicted(errors, values, kinds, np.sqrt(variance).astype(np.float32))
+            _variances(errors, kinds, floor, variance, held)
+        _standardize(errors, kinds, 1 / variance, floor, squares[end:], floors[end:])
+        price, end = price + (held @ np.log(variance) + np.log1p(held).sum()) / 2, end + pairs + 1
+    length, product = -(-end // LANES), empty_product()
+    rows = (by_lane(x, -2 * SLOW, length, 2 * SLOW + length) for x in (squares, floors))
+    _densities(*rows, 2 * SLOW, product)
+    return log_of(product) - price
 
-    def work(own: list[tuple[Floats, Floats, Ints]]) -> float:
-        return sum(_of_scale(*scale, count, least) for scale in own)
 
-    # The finest scale is as much work as all the others.
-    long = scales and len(scales[0][0]) > THREADED_PAIRS
-    return sum(ordered_map(work, [scales[:1], scales[1:]])) if long else work(scales)
-
-
-def _of_scale(errors: Floats, means: Floats, kinds: Ints, count: int, least: float) -> float:
-    variances, counts = np.empty(count), np.zeros(count)
-    _variances(errors, kinds, least**2, variances, counts)
-    if len(errors) > 8 * PREDICTORS:
-        _less_predicted(errors, means, kinds, variances)
-        _variances(errors, kinds, least**2, variances, counts)
-    prices = counts @ np.log(variances) / 2 + np.log1p(counts).sum() / 2
-    return float(_log_density(errors, kinds, variances, least**2) - prices)
+@kernel
+def _halve(values: Floats, kinds: Ints, differences: Floats) -> None:
+    """One scale of the transform, in place. A value that has no partner goes on to the next."""
+    root, pairs = np.float32(0.5**0.5), len(differences)
+    for t in range(pairs):
+        first, second = values[2 * t], values[2 * t + 1]
+        values[t], differences[t] = root * (first + second), root * (first - second)
+        kinds[t] = kinds[2 * t] * (kinds[2 * t] == kinds[2 * t + 1])
+    if len(values) % 2:
+        values[pairs], kinds[pairs] = values[2 * pairs] / root, kinds[2 * pairs]
 
 
 @kernel
@@ -64,62 +82,85 @@ def _variances(
     errors: Floats, kinds: Ints, least: float, variances: Floats, counts: Floats
 ) -> None:
     """Of each kind, clipped; a rare kind leans on the others."""
-    sums = np.zeros(len(variances))
-    counts[:] = 0
-    for t in range(len(errors)):
-        counts[kinds[t]] += 1
-        sums[kinds[t]] += abs(errors[t])
-    for k in range(len(sums)):
-        variances[k] = max(np.pi / 2 * (sums[k] / max(counts[k], 1)) ** 2, least)
-    for _ in range(2):
-        sums[:] = 0
+    zero = np.float32(0)
+    for k in range(len(variances)):
+        kind, count, total = np.uint8(k), zero, zero
         for t in range(len(errors)):
-            sums[kinds[t]] += min(errors[t] ** 2, CLIP**2 * variances[kinds[t]])
-        pooled = sums.sum() / len(errors)
-        for k in range(len(sums)):
-            variances[k] = max((sums[k] + pooled) / (counts[k] + 1), least)
+            own = np.float32(kinds[t] == kind)
+            count, total = count + own, total + own * abs(errors[t])
+        counts[k], variances[k] = count, np.pi / 2 * (total / (count + 1e-9)) ** 2
+    for _ in range(2):
+        pooled = 0.0
+        for k in range(len(variances)):
+            kind, most, total = np.uint8(k), np.float32(CLIP**2 * max(variances[k], least)), zero
+            for t in range(len(errors) if counts[k] else 0):
+                square = errors[t] * errors[t]
+                total += np.float32(kinds[t] == kind) * (square if square < most else most)
+            variances[k], pooled = total, pooled + total / len(errors)
+        for k in range(len(variances)):
+            variances[k] = max((variances[k] + pooled) / (counts[k] + 1), least)
 
 
-def _less_predicted(errors: Floats, means: Floats, kinds: Ints, variances: Floats) -> None:
-    """Take from each difference what the two before it and the means beside it predict."""
-    slopes = np.diff(means, prepend=means[:1], append=means[-1:])
-    sds = np.sqrt(variances).astype(np.float32)[kinds]
-    limit = np.float32(CLIP) * sds
-    rows = np.zeros((PREDICTORS + 1, len(errors)), np.float32)
-    rows[0], rows[1], rows[2, 1:], rows[3, 2:], rows[4] = (
-        slopes[:-1],
-        slopes[1:],
-        errors[:-1],
-        errors[:-2],
-        errors,
-    )
-    # On a steady slope, neighbouring means differ by four times as much as the halves of one.
-    reach = np.array([4, 4, 1, 1, 1], np.float32)[:, None] * limit
-    np.clip(rows, -reach, reach, out=rows)
-    skip = len(errors) // 2**14 + 1
-    fitted = (rows[:, ::skip] / sds[::skip]).astype(np.float64)
-    gram = np.einsum("it,jt->ij", fitted, fitted)
+def _less_predicted(errors: Floats, means: Floats, kinds: Ints, sds: Floats) -> Floats:
+    """Each difference, less what the two before it and the means beside it predict."""
+    rows, sd = np.empty((PREDICTORS + 1, len(errors)), np.float32), sds.take(kinds[: len(errors)])
+    _predictors(errors, means, sd, rows)
+    skip = len(errors) // FITTED_DIFFERENCES + 1
+    fitted = np.divide(rows[:, ::skip], sd[::skip], dtype=np.float64)
+    gram = fitted @ fitted.T
     weights = np.linalg.solve(gram[:-1, :-1] + np.eye(PREDICTORS), gram[:-1, -1])
-    errors -= np.einsum("i,it->t", weights.astype(np.float32), rows[:-1])
+    return np.asarray(errors - np.einsum("i,it->t", weights.astype(np.float32), rows[:-1]))
 
 
 @kernel
-def _log_density(errors: Floats, kinds: Ints, variances: Floats, least: float) -> float:
-    """Of the standardized errors, as a mixture of a Gaussian and of two Student's t with ν = 3."""
-    slow, quick, calm, total, product = 1.0, 1.0, 0.9, 0.0, 1.0
-    precisions, peak = 1 / variances, 2 / (np.pi * np.sqrt(3))
+def _predictors(errors: Floats, means: Floats, sd: Floats, rows: Floats) -> None:
+    """The slopes before and after each difference, the two before it, and itself; all clipped."""
+    n, zero = len(errors), np.float32(0)
+    for t in range(n):
+        limit = np.float32(CLIP) * sd[t]
+        # On a steady slope, neighbouring means differ by four times as much as the halves of one.
+        wide = np.float32(4) * limit
+        rows[0, t] = min(max(means[t] - means[t - 1], -wide), wide) if t else zero
+        rows[1, t] = min(max(means[t + 1] - means[t], -wide), wide) if t + 1 < n else zero
+        rows[2, t] = min(max(errors[t - 1], -limit), limit) if t else zero
+        rows[3, t] = min(max(errors[t - 2], -limit), limit) if t > 1 else zero
+        rows[4, t] = min(max(errors[t], -limit), limit)
+
+
+@kernel
+def _standardize(
+    errors: Floats, kinds: Ints, precisions: Floats, least: float, squares: Floats, floors: Floats
+) -> None:
     for t in range(len(errors)):
-        square, floor = errors[t] ** 2 * precisions[kinds[t]], least * precisions[kinds[t]]
-        sharp, loose = 1 / max(slow, floor), 1 / max(0.7 * quick, floor)
-        steady = (1 - OUTLIER) / np.sqrt(2 * np.pi) * np.exp(-0.5 * min(square * sharp, 100.0))
-        steady += OUTLIER * peak / 3 / (1 + square * sharp / 27) ** 2
-        steady *= calm * np.sqrt(sharp)
-        density = steady + (1 - calm) * peak * np.sqrt(loose) / (1 + square * loose / 3) ** 2
-        calm = steady / density * (1 - 6 * SWITCH) + 5 * SWITCH
-        slow += (min(square, CLIP**2 * slow) - slow) * (calm / SLOW + (1 - calm) / (4 * QUICK))
-        quick += (min(square, 4 * CLIP**2 * quick) - quick) / QUICK
-        slow, quick = max(slow, floor), max(quick, floor)
-        product *= density
-        if not 1e-100 < product < 1e100:
-            total, product = total + np.log(product), 1.0
-    return float(total + np.log(product))
+        precision = precisions[kinds[t]]
+        squares[t], floors[t] = errors[t] * errors[t] * precision, least * precision
+
+
+@kernel
+def _densities(squares_: Floats, floors_: Floats, run_up: int, product_: Floats) -> None:
+    """Their product after the run-up, in a mixture of a Gaussian and two Student's t with ν = 3.
+
+    `steady` is the probability that the slow average holds. All starts anew after a NaN.
+    """
+    squares, floors, product = lanes(squares_), lanes(floors_), lanes(product_)
+    slow, quick, steady, peak = 1, 1, 0.9, 2 / (np.pi * 3**0.5)
+    for t in range(len(squares)):
+        square, floor, seen = squares[t], floors[t], squares[t] == squares[t]
+        sharp, loose = 1 / maximum(slow, floor), 1 / maximum(0.7 * quick, floor)
+        # exp(-z² / 2) as the 64th power of a short series.
+        y = minimum(square * sharp, 100) * (1 / 128)
+        gaussian = 1 - y * (1 - y * (1 / 2 - y * (1 / 6 - y * (1 / 24 - y * (1 / 120)))))
+        for _ in range(6):
+            gaussian *= gaussian
+        far, wide = 1 + square * sharp * (1 / 27), 1 + square * loose * (1 / 3)
+        usual = (1 - OUTLIER) * (2 * np.pi) ** -0.5 * gaussian + OUTLIER * peak / 3 / (far * far)
+        usual *= steady * sqrt(sharp)
+        density = usual + (1 - steady) * peak * sqrt(loose) / (wide * wide) + 1e-30
+        steady = where(seen, usual / density * (1 - 6 * SWITCH) + 5 * SWITCH, 0.9)
+        rate = steady * (1 / SLOW) + (1 - steady) * (1 / (4 * QUICK))
+        slow += (minimum(square, CLIP**2 * slow) - slow) * rate
+        quick += (minimum(square, 4 * CLIP**2 * quick) - quick) * (1 / QUICK)
+        slow, quick = where(seen, maximum(slow, floor), 1), where(seen, maximum(quick, floor), 1)
+        if t >= run_up:
+            running = product[0] * where(seen, density, 1)
+            product[0], product[1] = mantissa(running), product[1] + exponent(running)

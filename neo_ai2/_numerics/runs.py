@@ -20,7 +20,7 @@ class Runs:
     @classmethod
     def of(cls, states: Ints, start: int = 0) -> "Runs":
         """Encode one state per sample, the first of which is sample `start`."""
-        edges = np.r_[0, np.flatnonzero(states[1:] != states[:-1]) + 1, len(states)]
+        edges = np.concatenate([[0], np.flatnonzero(states[1:] != states[:-1]) + 1, [len(states)]])
         return cls(edges + start, states[edges[:-1]].astype(np.int8))
 
     @classmethod
@@ -28,8 +28,8 @@ class Runs:
         """Drop the empty runs, and join neighbours of one state."""
         filled = edges[1:] > edges[:-1]
         starts, states = edges[:-1][filled], states[filled]
-        first = np.r_[True, states[1:] != states[:-1]]
-        return cls(np.r_[starts[first], edges[-1]].astype(np.int64), states[first].astype(np.int8))
+        first = np.append(True, states[1:] != states[:-1])
+        return cls(np.append(starts[first], np.int64(edges[-1])), states[first].astype(np.int8))
 
     @classmethod
     def joined(cls, pieces: Iterable["Runs"]) -> "Runs":
@@ -40,12 +40,12 @@ class Runs:
 
     @property
     def lengths(self) -> Ints:
-        return np.diff(self.edges)
+        return self.edges[1:] - self.edges[:-1]
 
     @property
     def censored(self) -> Bools:
         """Whether each run touches an end of the record or an excluded stretch."""
-        blind = np.r_[True, self.states == EXCLUDED, True]
+        blind = np.concatenate([[True], self.states == EXCLUDED, [True]])
         touching: Bools = blind[:-2] | blind[2:]
         return touching
 
@@ -61,7 +61,10 @@ class Runs:
         """The part from sample `start` up to sample `stop`."""
         first = int(np.searchsorted(self.edges, start, "right")) - 1
         last = int(np.searchsorted(self.edges, stop, "left"))
-        return Runs(np.clip(self.edges[first : last + 1], start, stop), self.states[first:last])
+        return Runs(
+            np.minimum(np.maximum(self.edges[first : last + 1], start), stop),
+            self.states[first:last],
+        )
 
     def closed_within(self, stretches: Ints) -> "Runs":
         """With state 0 in these sorted, disjoint rows of (start, stop), unless excluded."""

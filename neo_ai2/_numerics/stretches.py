@@ -22,6 +22,8 @@ def where(marked: Bools) -> Ints:
 
 def blank(samples: Floats, start: int, stretches: Ints) -> None:
     """Put NaN at sorted, disjoint stretches, in samples of which the first is sample `start`."""
+    if not len(stretches):
+        return
     first = np.searchsorted(stretches[:, 1], start, "right")
     for begin, end in stretches[first : np.searchsorted(stretches[:, 0], start + len(samples))]:
         samples[max(begin - start, 0) : end - start] = np.nan

@@ -9,10 +9,11 @@ import quantities as pq
 from neo_ai2._convert.from_neo import choose_channel, source_of
 from neo_ai2._convert.to_neo import VIEW
 from neo_ai2._convert.voltage import AUTO, columns_of, measures, with_protocol
-from neo_ai2._core.result import Result, with_face
+from neo_ai2._core.result import Result, record_of, with_face
 from neo_ai2._core.source import Source
 from neo_ai2._core.sweeps import findings_by_sweep
 from neo_ai2._core.warning import warn
+from neo_ai2._events.measurement import measure_together
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS
 from neo_ai2._plugin.hints import with_stray_hints_noted
 from neo_ai2._plugin.idealization import Idealization
@@ -86,6 +87,7 @@ def annotate(
     ]
     records = idealize_sweeps(sources, **options)
     results = [with_face(Idealization, record) for record in records]
+    measure_together(map(record_of, results))
     for segment, result in zip(segments, results, strict=True):
         _attach(segment, result)
     for finding in findings_by_sweep(records):

@@ -20,7 +20,7 @@ def fitted_together(sources: Sequence[Source]) -> list[list[int]]:
     rates = linked(np.log([source.rate for source in sources]), RATE_TOLERANCE)
     groups = defaultdict(list)
     for i, source in enumerate(sources):
-        groups[rates[i], str(source.units)].append(i)
+        groups[rates[i], source.units.dimensionality.string].append(i)
     return [[group[k] for k in _order([sources[i] for i in group])] for group in groups.values()]
 
 
@@ -57,5 +57,8 @@ def _signature(source: Source) -> list[int]:
     patterns = np.pad(slopes[1:] != slopes[:-1], (0, max(65 - len(slopes), 0))).astype(np.uint64)
     for width in (1, 2, 4, 8, 16, 32):
         patterns = patterns[:-width] | patterns[width:] << np.uint64(width)
-    hashes: list[int] = np.unique(patterns * HASH_FACTOR)[:SIGNATURE_PATTERNS].tolist()
-    return hashes
+    hashes = np.sort(patterns * HASH_FACTOR)
+    lowest: list[int] = hashes[np.append(True, hashes[1:] > hashes[:-1])][
+        :SIGNATURE_PATTERNS
+    ].tolist()
+    return lowest

@@ -8,7 +8,7 @@ import numpy as np
 from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2._core.trace import Trace
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.noise import core_sd, window_means
+from neo_ai2._numerics.noise import core_sd, median, window_means
 
 # In samples: spikes are sought in blocks of the first size, and levels in windows of the second.
 BLOCK, WINDOW = 64, 8
@@ -80,10 +80,11 @@ def _tall_in(samples: Floats, start: int) -> Iterator[tuple[float, int]]:
     edges = np.arange(0, len(samples), BLOCK)
     lows, highs = (x.reduceat(samples, edges).astype(float) for x in (np.fmin, np.fmax))
     with np.errstate(invalid="ignore"):
-        ranges = np.nan_to_num(highs - lows, posinf=0)
-    usual = np.median(ranges)
+        ranges = highs - lows
+    ranges[~np.isfinite(ranges)] = 0
+    usual = median(ranges)
     # A spike rises within a block or two.
-    peaks = (ranges >= np.r_[0, ranges[:-1]]) & (ranges > np.r_[ranges[1:], 0])
+    peaks = (ranges >= np.append(0, ranges[:-1])) & (ranges > np.append(ranges[1:], 0))
     tall = np.flatnonzero(peaks & (ranges > (1 + TALL) * usual))
     tall = tall[(tall > 0) & (tall < len(edges) - 2)]
     if not len(tall) or not usual:

@@ -40,17 +40,11 @@ def peer_of(chain):
     return peer
 
 
-CELL = 16
+STEADY = Emission(np.zeros(1), np.zeros(1), 16)
 
 
-def steady(chain, samples):
-    cells = np.ones((len(samples) // CELL, 1))
-    return Emission(cells * chain.levels, cells * chain.sd, CELL)
-
-
-def posterior_of(chain, samples, start, stop, second_sweep=10**6):
-    sweeps = (np.arange(start, stop, CELL) >= second_sweep).astype(int)
-    return posterior(chain, samples, steady(chain, samples), slice(start, stop), sweeps)
+def posterior_of(chain, samples, start, stop):
+    return posterior(chain, samples, STEADY, slice(start, stop))
 
 
 @pytest.mark.parametrize("chain", CHAINS.values(), ids=CHAINS)
@@ -58,14 +52,14 @@ def test_posterior_agrees_with_hmmlearn_across_a_gap(chain):
     peer = peer_of(chain)
     samples = peer.sample(3999)[0]
     broken = np.r_[samples[:1503, 0], np.nan, samples[1503:, 0]]
-    found = posterior_of(chain, broken, 0, 4000, 1504)
+    found = posterior_of(chain, broken, 0, 4000)
     score, chance = peer.score_samples(samples, [1503, 2496])
     assert found.log_likelihood == pytest.approx(score, abs=0.2)
     is_open = chance[:, chain.level_of == 1].sum(axis=1)
     np.testing.assert_allclose(np.delete(found.chance[:, 1], 1503), is_open, atol=3e-3)
     assert found.best[1503] == -1
-    np.testing.assert_allclose(found.counts.sum(axis=(1, 2)), [1502, 2495], rtol=1e-4)
-    counts = found.counts.sum(axis=0)
+    counts = found.counts
+    assert counts.sum() == pytest.approx(1502 + 2495, rel=1e-4)
     learnt = peer.fit(samples, [1503, 2496]).transmat_
     np.testing.assert_allclose(counts / counts.sum(axis=1, keepdims=True), learnt, atol=1e-3)
 
@@ -86,8 +80,8 @@ def test_a_drawn_path_has_the_moves_and_the_price_that_the_chain_gives_it():
     chain = CHAINS["two states"]
     peer = peer_of(chain)
     samples = peer.sample(32_000)[0][:, 0]
-    path, odds = drawn_path(chain, samples, steady(chain, samples), slice(0, len(samples)))
-    expected = posterior_of(chain, samples, 0, len(samples)).counts[0]
+    path, odds = drawn_path(chain, samples, STEADY, slice(0, len(samples)))
+    expected = posterior_of(chain, samples, 0, len(samples)).counts
     assert np.count_nonzero(np.diff(path)) == pytest.approx(2 * expected[0, 1], rel=0.07)
     # Bayes: prior over posterior is the evidence over the likelihood of the path.
     fit = stats.norm.logpdf(samples, chain.levels[path], chain.sd[path]).sum()

@@ -68,7 +68,7 @@ def beats_noise(trial: Trial) -> bool:
             continue
         samples = found.equalized[seen] - found.equalized[seen].mean()
         # The noise may grow louder wherever the chain's does.
-        louder = np.sqrt(emission.sds**2 @ time / (model.chain.sd**2 @ time))
+        louder = np.sqrt(1 + emission.added_variance * time.sum() / (model.chain.sd**2 @ time))
         louder = np.repeat(louder, emission.cell)[seen]
         power = np.abs(np.fft.rfft(samples / louder)) ** 2 / n
         gaussian = gaussian_log_likelihood(power, n) - np.log(louder).sum()

@@ -11,7 +11,7 @@ from neo_ai2._methods.refined.record import PIECE, Record
 from neo_ai2._methods.refined.starts.survey import Scales, edges, like_steps
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats, Ints
-from neo_ai2._numerics.noise import window_means
+from neo_ai2._numerics.noise import median, window_means
 
 # Amplitudes within this share of each other are as good as equal.
 SAME_AMPLITUDE = 0.015
@@ -99,19 +99,19 @@ def _step(samples: Floats, scales: Scales, offset: float) -> tuple[float, float]
         like, pairs = like_steps(steps, sd)
         if not len(like):
             continue
-        size = float(np.median(np.abs(like)))
+        size = median(np.abs(like))
         # Near the threshold, only the steps that noise has enlarged are seen.
         weight = (pairs + 0.1) * min(size / sd / 8, 1) ** 6
         if weight > most:
             error = np.inf
             if pairs:
                 # A sloping baseline adds to the steps one way what it takes from the others.
-                up, down = np.median(like[like > 0]), -np.median(like[like < 0])
+                up, down = median(like[like > 0]), -median(like[like < 0])
                 size, spread = float(up + down) / 2, max(sd, float(np.std(np.abs(like))))
                 error = (
                     1.25 * spread / np.sqrt(2 * pairs) + abs(up - down) / 4 + max(7 * sd - size, 0)
                 )
-            sign = np.sign(np.median(middles) + offset)
+            sign = np.sign(median(middles) + offset)
             best, most = (sign * size, float(np.hypot(error, SAME_AMPLITUDE * size))), weight
     return best
 

@@ -42,11 +42,16 @@ class Chain:
         shares = np.linalg.solve(np.eye(n) - self.transition.T + 1, np.ones(n))
         return np.asarray(np.maximum(shares, 1e-12))
 
-    def with_partial_columns(self, values: Floats) -> Floats:
-        """A column for each level, and then one for each partial state."""
-        return np.hstack([values, values @ self.partial.T]) if len(self.partial) else values
+    @cached_property
+    def mean(self) -> float:
+        """The mean current, with partial states at their nearest level."""
+        return float(self.stationary @ self.levels[self.level_of])
 
-    @property
+    def with_partial_columns(self, values: Floats) -> Floats:
+        """These values for the levels, and then one for each partial state."""
+        return np.append(values, self.partial @ values) if len(self.partial) else values
+
+    @cached_property
     def column_of(self) -> Ints:
         """For each state, its column in `with_partial_columns`."""
         full = len(self.level_of) - len(self.partial)

@@ -56,12 +56,11 @@ class Samples:
         cell, n = SHORT_RUN_UP, len(self)
         values = np.pad(self.values, (0, -n % cell), constant_values=np.nan)
         loudness = np.pad(self.loudness, (0, -n % cell)).reshape(-1, cell).mean(axis=1)
-        sds = np.sqrt(chain.with_partial_columns(chain.sd**2 + loudness[:, None]))
-        means = np.broadcast_to(chain.with_partial_columns(chain.levels[None]), sds.shape)
+        emission = Emission(np.zeros(1), loudness, cell)
 
         def work(start: int) -> Ints:
             inner = slice(start, min(start + PIECE, len(values)))
-            return best_levels(chain, values, Emission(means, sds, cell), inner)
+            return np.maximum(best_levels(chain, values, emission, inner), 0)
 
         return np.concatenate(list(ordered_map(work, range(0, len(values), PIECE))))[:n]
 

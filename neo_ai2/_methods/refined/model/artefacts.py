@@ -9,7 +9,8 @@ import numpy as np
 
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.terms.background import Background
-from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.arrays import Bools, Floats, Ints
+from neo_ai2._numerics.jit import kernel
 from neo_ai2._numerics.stretches import high_stretches, union
 
 # Gaussian noise goes this far once in 1e11 samples.
@@ -43,19 +44,17 @@ def with_artefacts(model: Model, sds: Floats) -> Background:
     def work(start: int, stop: int) -> tuple[Ints, Floats]:
         samples = background.corrected(start, stop).reshape(-1, record.block)
         places = np.arange(start, stop, record.block)
-        low, high = model.levels_at(places)[:, [0, -1]].T.astype(np.float32)
-        louder = 1 + lasting[places // record.block] / chain.sd[[0, -1], None] ** 2
-        below, above = (SPIKE_SDS * sds[:, None] * np.sqrt(louder)).astype(np.float32)
-        far = (samples < (low - below)[:, None]) | (samples > (high + above)[:, None])
-        spikes = start + np.flatnonzero(far)
-        beyond = np.maximum(
-            (low[:, None] - samples) / bounds[0], (samples - high[:, None]) / bounds[1]
+        outermost = model.levels_at(places)[:, [0, -1]]
+        louder = 1 + lasting[places // record.block, None] / chain.sd[[0, -1]] ** 2
+        limits = np.column_stack([outermost, SPIKE_SDS * sds * np.sqrt(louder)]).astype(
+            np.float32, "C"
         )
-        # No sample counts for more than a few times the bound, so that a spike makes no stretch.
-        excess = np.square(np.clip(beyond, 0, 3, out=beyond), out=beyond) - 1
-        # Where the noise has grown as large as a step, far less of that is enough.
-        excess += (1 - DROWNED) * drowned[places // record.block, None]
-        return union(np.c_[spikes, spikes + 1], 0), np.nansum(excess, axis=1, dtype=np.float64)
+        far, (power, counts) = np.empty(samples.shape, bool), np.empty((2, len(places)))
+        _beyond(samples, limits, 1 / bounds, far, power, counts)
+        spikes = start + np.flatnonzero(far)
+        # Where the noise has grown as large as a step, far less power is enough.
+        allowed = np.where(drowned[places // record.block], DROWNED, 1)
+        return union(np.column_stack([spikes, spikes + 1])), power - allowed * counts
 
     spikes, excess = zip(*record.scan(work, threaded=True), strict=True)
     unreadable = high_stretches(np.concatenate(excess) / record.rise, UNREADABLE_RISES)
@@ -70,3 +69,25 @@ def with_artefacts(model: Model, sds: Floats) -> Background:
         found = found[:0]
     same = np.array_equal(found, model.background.artefacts)
     return model.background if same else replace(background, artefacts=found)
+
+
+@kernel
+def _beyond(
+    blocks: Floats, limits: Floats, scales: Floats, far: Bools, power: Floats, counts: Floats
+) -> None:
+    """For each block, the scaled power of what lies beyond the levels, and the number of samples.
+
+    A row of `limits` has the lowest and the highest level, and how far beyond each is `far`.
+    """
+    zero, most, down, up = np.float32(0), np.float32(3), scales[0], scales[1]
+    for i in range(len(blocks)):
+        low, high, below, above = limits[i, 0], limits[i, 1], limits[i, 2], limits[i, 3]
+        total, count = zero, zero
+        for t in range(blocks.shape[1]):
+            x = blocks[i, t]
+            far[i, t] = (low - x > below) | (x - high > above)
+            beyond = (low - x) * down if x < low else (x - high) * up if x > high else zero
+            # No sample counts for more than a few times the bound, so that a spike makes no stretch.
+            beyond = beyond if beyond < most else most
+            total, count = total + beyond * beyond, count + np.float32(x == x)
+        power[i], counts[i] = total, count

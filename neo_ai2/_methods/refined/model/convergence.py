@@ -82,7 +82,7 @@ def _extrapolated(first: Model, second: Trial, third: Model) -> Model | None:
         return [chain.levels, np.log(chain.sd), np.log(chain.transition + 1e-300), model.taps]
 
     triples = list(zip(parts(first), parts(second.model), parts(third), strict=True))
-    time, counts = second.evidence.moments[:, 0], second.evidence.counts.sum(axis=0)
+    time, counts = second.evidence.moments[:, 0], second.evidence.counts
     # Each parameter is measured in its standard error.
     weights = [time / third.chain.sd**2, time, counts * (1 - np.eye(len(counts))), 0]
     speed = sum(np.sum(w * (b - a) ** 2) for w, (a, b, _) in zip(weights, triples, strict=True))

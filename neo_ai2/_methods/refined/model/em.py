@@ -79,8 +79,7 @@ class Evidence:
     @property
     def moves(self) -> float:
         """The expected number of changes of state."""
-        counts = self.counts.sum(axis=0)
-        return max(float(counts.sum() - np.trace(counts)), 0.0)
+        return max(float(self.counts.sum() - np.trace(self.counts)), 0.0)
 
 
 def expect(model: Model) -> Evidence:
@@ -112,14 +111,11 @@ def expect(model: Model) -> Evidence:
 
     parts = list(record.scan(work, threaded=True))
     tallies = np.concatenate([part.tallies for part in parts])
-    counts = np.zeros((len(record.traces), *parts[0].counts.shape[1:]))
-    for (start, _), part in zip(record.pieces, parts, strict=True):
-        counts[start // record.stride :][: len(part.counts)] += part.counts
     residual = Residual.joined([part.residual for part in parts])
     gain = float(residual.weights.sum(dtype=np.float64)) * log_gain(model.taps) if reach else 0.0
     return Evidence(
         sum(part.log_likelihood for part in parts) + gain,
-        counts,
+        np.sum([part.counts for part in parts], axis=0),
         tallies,
         np.sum([part.correlation for part in parts], axis=0),
         np.sum([part.roughness for part in parts], axis=0),
@@ -161,7 +157,7 @@ def maximize(model: Model, evidence: Evidence) -> Model:
 
 def _counts(chain: Chain, evidence: Evidence) -> Floats:
     """The expected transitions, less those into partial states that the noise hides."""
-    counts = evidence.counts.sum(axis=0)
+    counts = evidence.counts.copy()
     if partial := len(chain.partial):
         steps = np.diff(chain.levels)[np.argmax(chain.partial > 0, axis=1)]
         counts[:-partial, -partial:] /= 1 + (chain.partial @ chain.sd / steps / PARTIAL_NOISE) ** 4

@@ -125,15 +125,13 @@ class Model:
     def levels_at(self, samples: Floats | Ints) -> Floats:
         """The levels (columns) at these places. They grow about their mean."""
         levels = self.chain.levels
-        return np.asarray(levels + self._gain(samples)[:, None] * (levels - self._centre))
+        return np.asarray(levels + self._gain(samples)[:, None] * (levels - self.chain.mean))
 
     def without_growth(self, currents: Floats, samples: Floats) -> Floats:
         """What the currents at these places would be in the middle of the record."""
-        return np.asarray(self._centre + (currents - self._centre) / (1 + self._gain(samples)))
-
-    @property
-    def _centre(self) -> float:
-        return float(self.chain.stationary @ self.chain.levels[self.chain.level_of])
+        return np.asarray(
+            self.chain.mean + (currents - self.chain.mean) / (1 + self._gain(samples))
+        )
 
     def _gain(self, samples: Floats | Ints) -> Floats:
         return np.asarray(self.growth * (np.asarray(samples) / self.record.n - 0.5))
@@ -142,9 +140,7 @@ class Model:
         """For whole blocks."""
         cell = min(self.record.block, SHORT_RUN_UP)
         places = np.arange(start, stop, cell)
-        variances = self.chain.sd**2 + self.loudness[places // self.record.block, None]
-        widened = self.chain.with_partial_columns
-        return Emission(widened(self.levels_at(places)), np.sqrt(widened(variances)), cell)
+        return Emission(self._gain(places), self.loudness[places // self.record.block], cell)
 
     def _around(self, start: int, stop: int) -> tuple[int, int, slice]:
         margin = max(2 * RUN_UP, self.record.block)
@@ -170,11 +166,8 @@ class Model:
     def decode(self, start: int, stop: int) -> Piece:
         first, last, inner = self._around(start, stop)
         corrected, equalized, whole = self._filtered(first, last)
-        emission, stride = self.emission(first, last), self.record.stride
-        sweeps = np.arange(start, stop, emission.cell) // stride - start // stride
-        found = posterior(
-            self.chain, equalized, emission, inner, sweeps, trim=int(len(self.taps) == 1)
-        )
+        trim = int(len(self.taps) == 1)
+        found = posterior(self.chain, equalized, self.emission(first, last), inner, trim)
         return Piece(corrected[inner], equalized[inner], whole[inner], found)
 
     def draw(self, start: int, stop: int) -> tuple[Ints, float]:

@@ -8,7 +8,7 @@ import numpy as np
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.mixtures.plateau_levels import Histogram, plateaus
-from neo_ai2._numerics.noise import core_sd, window_means
+from neo_ai2._numerics.noise import core_sd, median, window_means
 
 MAX_WIDTH = 2048
 # Noise is taken as no less than this share of the record's range, so that histograms stay small.
@@ -44,7 +44,8 @@ def _comb(width: int, means: Floats, sd: float, least: float) -> Comb | None:
     if n < 1000:
         return None
     turns = np.linspace(0, 5 / sd, 250)
-    function = np.einsum("wi,i->w", np.cos(np.outer(turns, histogram.centres)), histogram.counts)
+    waves = np.cos(np.outer(turns, histogram.centres).astype(np.float32))
+    function = np.einsum("wi,i->w", waves, histogram.counts)
     function /= 2 * n
     dip = np.minimum.accumulate(function)
     rise = np.where(dip < 0.5 * function, function - np.maximum(dip, 0), 0)
@@ -195,9 +196,9 @@ def edges(means: Floats, sd: float) -> tuple[Floats, Floats]:
 
 def like_steps(steps: Floats, sd: float) -> tuple[Floats, int]:
     """The steps of about the usual size, and how many openings they would make."""
-    size = np.median(np.abs(steps)) if len(steps) else 0
+    size = median(np.abs(steps)) if len(steps) else 0
     like = steps[np.abs(np.abs(steps) - size) < max(0.25 * size, 3 * sd)]
-    return like, int(min(np.sum(like > 0), np.sum(like < 0)))
+    return like, int(min(np.count_nonzero(like > 0), np.count_nonzero(like < 0)))
 
 
 def plateau_histograms(background: Background, scales: Scales) -> list[Histogram]:

@@ -1,6 +1,7 @@
 """Everything in a record that is neither channel nor noise: baseline, transient, hum, artefacts."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -133,7 +134,7 @@ class Background:
         blank(samples, start, self.artefacts)
         return samples
 
-    @property
+    @cached_property
     def centres(self) -> Floats:
         """The baseline in the middle of each block."""
         return (self.baseline[:-1] + self.baseline[1:]) / 2
