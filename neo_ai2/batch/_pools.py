@@ -2,19 +2,15 @@
 
 import asyncio
 import contextlib
-import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from typing import Any, TypeVar
 
-from neo_ai2._numerics.threads import SERIAL
-
 T = TypeVar("T")
 R = TypeVar("R")
 
-THREADS = "NUMBA_NUM_THREADS"
 # Seconds without any worker before a run ends: many times what a restart takes. Dask's own
 # setting replaces it, for a cluster whose workers wait in a queue.
 PATIENCE, PATIENCE_SETTING = 60, "distributed.scheduler.no-workers-timeout"
@@ -24,16 +20,14 @@ GONE = "the Dask cluster has gone, or has cancelled the work; run again to resum
 def on_joblib(
     work: Callable[[T], R], tasks: Sequence[T], jobs: int
 ) -> Iterator[tuple[T, R | None]]:
-    """In `jobs` processes, which share the cores; -1 is one for each core."""
+    """In `jobs` processes of one thread each; -1 is one for each core."""
     from concurrent.futures.process import BrokenProcessPool
 
     from joblib import Parallel, cpu_count, delayed, parallel_config
 
     def attempt(numbers: list[int]) -> Iterator[tuple[int, R]]:
         workers = min(jobs, len(numbers))
-        threads = max(cpu_count() // workers, 1)
-        threads = min(threads, int(os.environ.get(THREADS) or threads))
-        with parallel_config("loky", inner_max_num_threads=threads):
+        with parallel_config("loky", inner_max_num_threads=1):
             # With one job, joblib would run the task in this process.
             pool = Parallel(max(workers, 2), return_as="generator_unordered", batch_size=1)
             answers: Iterator[tuple[int, R]]
@@ -174,9 +168,5 @@ class _OneThread:
 
 
 def _on_one_thread(work: Callable[[T], R], task: T) -> R:
-    token = SERIAL.set(True)
-    try:
-        with _OneThread():
-            return work(task)
-    finally:
-        SERIAL.reset(token)
+    with _OneThread():
+        return work(task)

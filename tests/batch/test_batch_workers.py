@@ -10,7 +10,6 @@ from click.testing import CliRunner
 
 from neo_ai2 import batch
 from neo_ai2._cli import main
-from neo_ai2._numerics.threads import thread_count
 from neo_ai2.batch import _pools, _work
 
 
@@ -75,21 +74,14 @@ def test_workers_do_not_oversubscribe(workers, monkeypatch):
         import scipy.linalg  # noqa: F401
         from threadpoolctl import threadpool_info
 
-        return max(thread_count(), *(library["num_threads"] for library in threadpool_info()))
+        return max(library["num_threads"] for library in threadpool_info())
 
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "64")
     if "jobs" in workers:
-        answers, share = _pools.on_joblib(threads, range(4), 2), max(os.cpu_count() // 2, 1)
+        answers = _pools.on_joblib(threads, range(4), 2)
     else:
-        answers, share = _pools.on_dask(threads, range(4), workers["scheduler"]), 1
-    assert [1 <= answer <= share for _, answer in answers] == [True] * 4
-
-
-def test_a_dask_task_never_changes_the_variable_that_numba_watches(monkeypatch):
-    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
-    within = _pools._on_one_thread(lambda _: (thread_count(), os.getenv("NUMBA_NUM_THREADS")), None)
-    assert within == (1, "2")
-    assert thread_count() == 2
+        answers = _pools.on_dask(threads, range(4), workers["scheduler"])
+    assert [answer for _, answer in answers] == [1] * 4
 
 
 def test_a_task_that_is_handed_out_again_is_not_done_again(study, tmp_path, monkeypatch):

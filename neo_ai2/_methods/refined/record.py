@@ -3,7 +3,6 @@
 import copy
 import itertools
 import sys
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
@@ -16,7 +15,6 @@ from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.curves.decay import find_decays
 from neo_ai2._numerics.filters.amplifier import rise_time
 from neo_ai2._numerics.noise import core_sd, window_means
-from neo_ai2._numerics.threads import ordered_map
 
 R = TypeVar("R")
 S = TypeVar("S", bound=np.generic)
@@ -48,7 +46,7 @@ class Record:
     def __init__(
         self, traces: Sequence[Trace], progress: bool = False, decays: bool = False
     ) -> None:
-        self.traces, self._lock = traces, threading.Lock()
+        self.traces = traces
         self._passes = itertools.count(1) if progress else None
         stretches = _stretches(traces)
         seen = np.concatenate(stretches)
@@ -118,7 +116,7 @@ class Record:
             means = window_means(read(start, stop), other.window)
             return means.reshape(-1, self.block // other.window)[:, : other.block].ravel()
 
-        other._kept, other._passes = np.concatenate(list(self.scan(work, threaded=True))), None
+        other._kept, other._passes = np.concatenate(list(self.scan(work))), None
         return other
 
     def read(self, start: int, stop: int) -> Floats:
@@ -142,8 +140,7 @@ class Record:
 
     def recorded(self, sweep: int, start: int, stop: int) -> Floats:
         """Samples of one sweep at the recorded rate, in standard units; NaN where clipped."""
-        with self._lock:  # neo's readers are not safe across threads
-            samples = self.traces[sweep].read(start, stop)
+        samples = self.traces[sweep].read(start, stop)
         for limit in self.limits:
             samples[samples == limit] = np.nan
         samples -= self.offset
@@ -153,12 +150,9 @@ class Record:
             samples -= decay.render(start, stop)
         return samples
 
-    def scan(self, work: Callable[[int, int], R], threaded: bool = False) -> Iterator[R]:
-        """`work(start, stop)` for each piece, in order.
-
-        Threads pay only for work that is mostly in kernels; other work waits for the interpreter.
-        """
-        results = (ordered_map if threaded else map)(lambda piece: work(*piece), self.pieces)
+    def scan(self, work: Callable[[int, int], R]) -> Iterator[R]:
+        """`work(start, stop)` for each piece, in order."""
+        results = (work(*piece) for piece in self.pieces)
         if self._passes is None:
             return results
         from tqdm import tqdm

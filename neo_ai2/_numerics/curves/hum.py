@@ -8,7 +8,6 @@ import numpy as np
 from neo_ai2._numerics.arrays import Complexes, Floats, Ints
 from neo_ai2._numerics.jit import kernel
 from neo_ai2._numerics.noise import hann
-from neo_ai2._numerics.threads import thread_count
 
 MAINS_HZ = (50.0, 60.0)
 # Grids hold their frequency to well within this, so a wider search only fits gating.
@@ -104,7 +103,7 @@ def find_mains(
     # Padding puts several bins within the tolerance, which a long stretch has anyway.
     size = 2 ** int(np.ceil(np.log2(max(length, min(1.9 * length, 8 * rate)))))
     tapered = stretches * hann(length)
-    power = np.mean(np.abs(rfft(tapered, size, workers=thread_count())) ** 2, axis=0) + 1e-30
+    power = np.mean(np.abs(rfft(tapered, size)) ** 2, axis=0) + 1e-30
     per_hz, lobe = size / rate, 2 * size / length
     # Noise alone exceeds this multiple of its mean power in about one band of a million.
     threshold = 1 + (5.5 / np.sqrt(count) + 11 / count) / (1 + tentative)

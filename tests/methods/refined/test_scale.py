@@ -19,15 +19,6 @@ def patch():
     return simulate.recording(100, 200, duration=12, cutoff=2000, hum=0.5, drift=3)
 
 
-def test_the_number_of_threads_changes_nothing(patch, monkeypatch):
-    results = []
-    for threads in "14":
-        monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
-        results.append(idealize(patch.signal))
-    np.testing.assert_array_equal(results[0].states, results[1].states)
-    np.testing.assert_array_equal(results[0].idealized.magnitude, results[1].idealized.magnitude)
-
-
 def test_a_lazy_signal_read_anew_in_each_pass_gives_the_same_result(patch, tmp_path, monkeypatch):
     whole = idealize(patch.signal)
     np.save(tmp_path / "patch.npy", patch.signal.magnitude[:, 0])

@@ -118,7 +118,7 @@ class Rival:
 
     @cached_property
     def _drawn(self) -> tuple[Ints, float]:
-        paths, odds = zip(*self.model.record.scan(self.model.draw, threaded=True), strict=True)
+        paths, odds = zip(*self.model.record.scan(self.model.draw), strict=True)
         return np.concatenate(paths), sum(odds)
 
     @cached_property

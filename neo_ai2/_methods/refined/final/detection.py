@@ -10,7 +10,6 @@ from scipy.special import ndtri
 from neo_ai2._core.detection import Detection
 from neo_ai2._methods.refined.final.pulses import Bench
 from neo_ai2._numerics.arrays import Floats, Ints
-from neo_ai2._numerics.threads import ordered_map
 
 # The length that is found half the time is first sought among these multiples of a rough
 # resolution, with so many pulses each. No pulse is made longer than the last number of samples.
@@ -124,7 +123,7 @@ def _curves(bench: Bench) -> list[Curve]:
         half = float(np.clip(pilot.length_at(0.5), 0.25, LONGEST / LENGTHS[-1]))
         return trial(upward, half * LENGTHS, PULSES, 1.5 * half)
 
-    firsts = list(ordered_map(first_trial, [False, True]))
+    firsts = list(map(first_trial, [False, True]))
     worst = max(Curve.of(x).resolution for x in firsts)
 
     def curve(upward: bool) -> Curve:
@@ -138,4 +137,4 @@ def _curves(bench: Bench) -> list[Curve]:
         )
         return Curve.of(firsts[upward], trial(upward, lengths, int(count), first.resolution))
 
-    return list(ordered_map(curve, [False, True]))
+    return list(map(curve, [False, True]))

@@ -13,7 +13,6 @@ from neo_ai2._numerics.chains.forward_backward import SHORT_RUN_UP, Emission, be
 from neo_ai2._numerics.chains.hmm import Chain
 from neo_ai2._numerics.jit import kernel
 from neo_ai2._numerics.runs import Runs
-from neo_ai2._numerics.threads import ordered_map
 
 # An excerpt has up to this many pieces of the record.
 PIECES = 8
@@ -62,7 +61,7 @@ class Samples:
             inner = slice(start, min(start + PIECE, len(values)))
             return np.maximum(best_levels(chain, values, emission, inner), 0)
 
-        return np.concatenate(list(ordered_map(work, range(0, len(values), PIECE))))[:n]
+        return np.concatenate(list(map(work, range(0, len(values), PIECE))))[:n]
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,7 @@ class Excerpt:
             loudness = model.loudness[blocks // record.block].astype(np.float32)
             return values, np.repeat(loudness, record.block), states
 
-        values, loudness, states = map(np.concatenate, zip(*ordered_map(work, pieces), strict=True))
+        values, loudness, states = map(np.concatenate, zip(*map(work, pieces), strict=True))
         return cls(model, Samples(values, loudness), Runs.of(states))
 
     @property

@@ -6,7 +6,6 @@ from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.filters.amplifier import lagged_products
 from neo_ai2._numerics.runs import Runs
-from neo_ai2._numerics.threads import ordered_map
 
 # In rise times. Filtered white noise has nearly its full density over the first, so any more over
 # the second is drift, sublevels or a conductance that wanders.
@@ -32,7 +31,7 @@ def fast_and_slow_noise(model: Model, runs: Runs) -> tuple[float, float]:
         padded = (np.pad(x.astype(np.float32), (0, len(lags) - 1)) for x in (error, seen))
         return [lagged_products(x, x[: len(samples)]) for x in padded]
 
-    products, pairs = np.sum(list(ordered_map(work, model.record.spread(PIECES))), axis=0)
+    products, pairs = np.sum(list(map(work, model.record.spread(PIECES))), axis=0)
     covariance = products / np.maximum(pairs, 1) * np.where(lags, 2, 1)
     fast, slow = (
         covariance @ np.maximum(1 - lags / (x * rise), 0) for x in (FAST_RISES, SLOW_RISES)

@@ -56,7 +56,7 @@ def with_artefacts(model: Model, sds: Floats) -> Background:
         allowed = np.where(drowned[places // record.block], DROWNED, 1)
         return union(np.column_stack([spikes, spikes + 1])), power - allowed * counts
 
-    spikes, excess = zip(*record.scan(work, threaded=True), strict=True)
+    spikes, excess = zip(*record.scan(work), strict=True)
     unreadable = high_stretches(np.concatenate(excess) / record.rise, UNREADABLE_RISES)
     jumps = background.jumps(max(step / 2, 2 * sds.min()))
     found = np.concatenate([*spikes, unreadable * record.block, jumps])

@@ -109,7 +109,7 @@ def expect(model: Model) -> Evidence:
         sums = (found.log_likelihood, found.counts, tallies, correlation, roughness)
         return Evidence(*sums, residual, Runs.of(found.best, start))
 
-    parts = list(record.scan(work, threaded=True))
+    parts = list(record.scan(work))
     tallies = np.concatenate([part.tallies for part in parts])
     residual = Residual.joined([part.residual for part in parts])
     gain = float(residual.weights.sum(dtype=np.float64)) * log_gain(model.taps) if reach else 0.0

@@ -62,7 +62,7 @@ class Stays:
             expected = model.levels_at(begin + size / 2)[np.arange(len(level)), level]
             return level, begin, size, moments[0] - expected, moments[1], moments[2]
 
-        columns = [np.concatenate(x) for x in zip(*record.scan(work, threaded=True), strict=True)]
+        columns = [np.concatenate(x) for x in zip(*record.scan(work), strict=True)]
         return cls(model, trial.evidence.time, *columns)
 
     def _mean(self, values: Floats, weights: NDArray[Any]) -> Floats:
@@ -132,7 +132,7 @@ class Stays:
             )
             return counts
 
-        counts, shifts = sum(record.scan(work, threaded=True)), np.zeros(len(self.time))
+        counts, shifts = sum(record.scan(work)), np.zeros(len(self.time))
         blurs = np.maximum(blur, self.noise)[:, None]
         for _ in range(20):
             near = counts * np.exp(-0.5 * ((places - shifts[:, None]) / blurs) ** 2)

@@ -144,7 +144,7 @@ def find_steps(background: Background, scales: Scales) -> list[float]:
             found += [Histogram.of(changes, sd) for changes in steps]
         return found
 
-    candidates, histograms, lags = [], _summed(record.scan(work, threaded=True)), len(STEP_LAGS)
+    candidates, histograms, lags = [], _summed(record.scan(work)), len(STEP_LAGS)
     for i, sd in enumerate(scales.sds[: scales.usable]):
         candidates += _step_peaks(histograms[lags * i : lags * (i + 1)], sd, scales.grain)
     steps: list[float] = []
@@ -209,7 +209,7 @@ def plateau_histograms(background: Background, scales: Scales) -> list[Histogram
         pairs = zip(all_means, scales.sds, strict=True)
         return [Histogram.of(plateaus(means, sd), sd) for means, sd in pairs]
 
-    return _summed(background.record.scan(work, threaded=True))
+    return _summed(background.record.scan(work))
 
 
 def _peaks(
