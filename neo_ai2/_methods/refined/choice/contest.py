@@ -1,6 +1,6 @@
 """Which baseline, which levels, and whether there is any gating at all."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,14 +19,12 @@ from neo_ai2._numerics.stretches import union, where
 
 # A chain with fewer moves than this is not too fast for an overview.
 MANY_MOVES = 50
-# A winner with no more moves than this, and less gain in nats than this, may be one disturbance.
-FEW_MOVES, CLEAR_GAIN = 20, 200.0
+# In nats. With less gain over noise than this, the best so far may be one disturbance.
+CLEAR_GAIN = 200.0
 # With this many moves for each sample, a running median passes over the gating.
 BRISK = 0.002
 # Fast gating in strong noise shows its worth only after this many more rounds.
 BRISK_ROUNDS = 5
-# It overrules a winner with a few plain steps only if it has this many moves.
-OVERRULING_MOVES = 500
 # Beside a winner with this many times fewer moves, a chain is also tried with its rates divided
 # and its noise multiplied by these.
 CALMER, SLOWER, DULLER = 3, 100, 2.5
@@ -52,15 +50,6 @@ class Contest:
     def score(self) -> float:
         return max(self.winner.score(), self.winner.score_without_gating)
 
-    def lead_over(self, other: "Contest") -> float:
-        """In nats: that of the winners or that of the best-scoring rivals, whichever is less.
-
-        A winner may have fewer levels than score best, and a term of the background can take up
-        some of what it leaves unexplained.
-        """
-        ours, theirs = (max([x.score, *map(Rival.score, x.others)]) for x in (self, other))
-        return min(self.score - other.score, ours - theirs)
-
     @property
     def margin(self) -> float:
         """In nats. The misfit of real noise can make up this much of a difference in score."""
@@ -81,12 +70,8 @@ class Contest:
     @property
     def fast_gating(self) -> Model | None:
         """The likeliest plain chain, if it has lost and may only be too fast for the windows."""
-        winner = self.winner.trial.evidence
-        if self.gating and (self.winner.gain > CLEAR_GAIN or winner.moves > FEW_MOVES):
-            return None
-        best = _likeliest_brisk([self.winner, *self.others])
-        least = OVERRULING_MOVES if self.gating else MANY_MOVES
-        return best.model if best and best.evidence.moves > least else None
+        best = None if self.gating else _likeliest_brisk([self.winner, *self.others])
+        return best.model if best else None
 
 
 def _brisk(rivals: list[Rival]) -> list[Rival]:
@@ -109,7 +94,8 @@ def contest(background: Background) -> Contest:
     flat = background.overview()
     scales, steps = baselines.surveyed(flat)
     backgrounds = baselines.distinct(flat, scales, steps)
-    rivals = _entered(_plain_starts(backgrounds, scales, steps))
+    starts = list(_plain_starts(backgrounds, scales, steps))
+    rivals, peaks = _entered(starts), max((len(x.chain.levels) for x in starts), default=0)
     if _unclear(rivals):
         if steps and not scales.comb:
             backgrounds = [flat, baselines.stiff(flat, scales)]
@@ -121,13 +107,13 @@ def contest(background: Background) -> Contest:
     rivals += _slowed(rivals)
     rivals.sort(key=Rival.score)
     if rivals[-1].gain > 0 or len(rivals[-1].model.chain.levels) > 2:
-        rivals[-1:] = with_best_count(rivals[-1], scales)
+        rivals[-1:] = with_best_count(rivals[-1], scales, peaks)
     for model in _stiffened(rivals[-1], scales):
         rivals[-1:] = sorted([rivals[-1], fitted(model)], key=Rival.score)
     return Contest(background, scales, steps, rivals[-1], rivals[:-1])
 
 
-def _entered(starts: Iterator[Model]) -> list[Rival]:
+def _entered(starts: Iterable[Model]) -> list[Rival]:
     return [rival for model in starts for rival in entered(model)]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,14 +10,15 @@ from neo_ai2._methods.refined.choice.rivals import (
     SMALL_SHARE,
     fitted,
     pruned,
+    screened,
     without,
 )
-from neo_ai2._methods.refined.choice.score import FEW_OCCASIONS, MISFIT_MARGIN, OCCASIONS, Rival
-from neo_ai2._methods.refined.model.signal_model import LIKE_STEPS, MAX_SNR, Model
+from neo_ai2._methods.refined.choice.score import FEW_OCCASIONS, OCCASIONS, Rival
+from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.model.stays import Stays
 from neo_ai2._methods.refined.starts import baselines, levels
 from neo_ai2._methods.refined.starts.survey import Scales, plateau_histograms
-from neo_ai2._numerics.chains.hmm import MAX_LEVELS, Chain
+from neo_ai2._numerics.chains.hmm import MAX_LEVELS
 from neo_ai2._numerics.runs import EXCLUDED
 
 # The next rung of a stack is tried if a window comes this near it, in steps, and lies this many
@@ -27,11 +29,13 @@ RUNG_REACH, RUNG_SDS = 0.3, 4.0
 DROPOUT_NOISE, DROPOUT_OCCASIONS = 0.2, 4
 
 
-def with_best_count(best: Rival, scales: Scales) -> list[Rival]:
-    """All the rivals that were tried, the winner last."""
-    tried = _climbed([best], scales, _with_a_level_less)
-    more = _climbed(tried, scales, _with_a_level_more)
-    return more if more[-1] is tried[-1] else _climbed(more, scales, _with_a_level_less)
+def with_best_count(best: Rival, scales: Scales, peaks: int) -> list[Rival]:
+    """All the rivals that were tried, the winner last. The first guesses had so many `peaks`."""
+    tried = _climbed([best], partial(_with_a_level_less, scales=scales))
+    more = _climbed(tried, partial(_with_a_level_more, scales=scales, peaks=peaks))
+    if more[-1] is tried[-1]:
+        return more
+    return _climbed(more, partial(_with_a_level_less, scales=scales))
 
 
 def with_at_least(rival: Rival, count: int, upward_opens: bool) -> Rival:
@@ -57,69 +61,29 @@ def dropout_of(rival: Rival) -> int | None:
     return int(quietest) if rare and silent and quietest in (0, len(noise) - 1) else None
 
 
-def lead_of(one: Rival, other: Rival) -> float:
-    """In nats, over a rival with another number of levels.
-
-    In a clean record every partial flicker would pay for a level, though none rests there. The
-    final chain has partial states for those. So detail within a step counts little, and a level
-    that divides a step must gain more than the misfit of real noise can.
-    """
-    poorer, richer = sorted((one, other), key=lambda x: len(x.model.chain.levels))
-    step = float(np.diff(poorer.model.chain.levels).max(initial=0))
-    lead = richer.score(step / MAX_SNR) - poorer.score(step / MAX_SNR)
-    if richer.model.step < (1 - LIKE_STEPS) * poorer.model.step:
-        lead -= MISFIT_MARGIN * richer.model.record.n
-    return lead if one is richer else -lead
-
-
-def _climbed(
-    tried: list[Rival], scales: Scales, neighbours: Callable[[Rival, Scales], Iterator[Model]]
-) -> list[Rival]:
+def _climbed(tried: list[Rival], neighbours: Callable[[Rival], Iterator[Rival]]) -> list[Rival]:
     *others, best = tried
-    for model in neighbours(best, scales):
-        rival = pruned(fitted(model))
+    for rival in neighbours(best):
         changed = len(rival.model.chain.levels) != len(best.model.chain.levels)
-        if changed and lead_of(rival, best) > 0:
-            return _climbed([*others, best, rival], scales, neighbours)
+        if changed and rival.lead_over(best) > 0:
+            return _climbed([*others, best, rival], neighbours)
         others.append(rival)
     return [*others, best]
 
 
-def _with_a_level_less(rival: Rival, scales: Scales) -> Iterator[Model]:
+def _with_a_level_less(rival: Rival, scales: Scales) -> Iterator[Rival]:
     model, shares = rival.model, rival.trial.evidence.time / rival.trial.evidence.n
-    yield from _as_a_jump(rival, scales)
-    if len(shares) > 3 and not model.stacked:
-        yield _as_two(rival)
-    # One disturbance can make several levels, of which each takes over when another is dropped.
-    further = rival.by_standing[2:]
-    if len(rare := further[shares[further] < SMALL_SHARE]) > 1 and not model.stacked:
-        yield without(model, rare)
-    for level in rival.by_standing[::-1][:-1] if len(shares) > 2 else ():
+    yield from (pruned(fitted(x)) for x in _as_a_jump(rival, scales))
+    for level in rival.by_standing[:1:-1]:
         outer, chain = level in (0, len(shares) - 1), model.chain.without(level)
         throughout = rival.occasions[level] == OCCASIONS
         if model.stacked and (not outer or (throughout and shares[level] > SMALL_SHARE)):
             continue
-        yield replace(model, chain=chain)
+        yield from screened(replace(model, chain=chain), rival)
         # It may be another level again, after a jump or a slip of the baseline.
         if outer and not throughout and shares[level] > SMALL_SHARE:
-            yield replace(
-                model,
-                chain=chain,
-                background=baselines.on_levels(model.background.flattened, scales, chain.levels),
-            )
-
-
-def _as_two(rival: Rival) -> Model:
-    """Just open and closed, parted where that leaves the least variance (Otsu's method)."""
-    chain, time = rival.model.chain, rival.trial.evidence.time + 1e-9
-    below, moment = np.cumsum(time)[:-1], np.cumsum(time * chain.levels)[:-1]
-    above, rest = time.sum() - below, time @ chain.levels - moment
-    cut = np.argmax(below * above * (rest / above - moment / below) ** 2)
-    means = np.array([moment[cut] / below[cut], rest[cut] / above[cut]])
-    moves = np.count_nonzero(np.diff(rival.trial.evidence.runs.states > cut)) + 1
-    leaving = np.minimum(moves / 2 / np.array([below[cut], above[cut]]), 0.5)
-    two = Chain.simple(means, max(chain.sd.max(), np.ptp(means) / MAX_SNR), leaving)
-    return Model.plain(rival.model.background, two, rival.model.noise)
+            background = baselines.on_levels(model.background.flattened, scales, chain.levels)
+            yield pruned(fitted(replace(model, chain=chain, background=background)))
 
 
 def _as_a_jump(rival: Rival, scales: Scales) -> Iterator[Model]:
@@ -134,15 +98,15 @@ def _as_a_jump(rival: Rival, scales: Scales) -> Iterator[Model]:
             yield replace(model, chain=chain, background=background)
 
 
-def _with_a_level_more(rival: Rival, scales: Scales) -> Iterator[Model]:
+def _with_a_level_more(rival: Rival, scales: Scales, peaks: int) -> Iterator[Rival]:
     model, evidence, known = rival.model, rival.trial.evidence, rival.model.chain.levels
     if len(known) == MAX_LEVELS:
         return
     # On the fitted baseline, more peaks may show than on the first. Artefacts are left out.
     histograms = plateau_histograms(model.background, scales)
     chain = next(levels.from_peaks(histograms, scales, model.step), model.chain)
-    if len(chain.levels) > len(known):
-        yield replace(model, chain=chain)
+    if len(chain.levels) > max(len(known), peaks):
+        yield pruned(fitted(replace(model, chain=chain)))
     if len(known) > 2 and not model.stacked:
         return
     step, windows = (
@@ -156,4 +120,6 @@ def _with_a_level_more(rival: Rival, scales: Scales) -> Iterator[Model]:
             beyond > RUNG_SDS * min(sd, np.median(model.chain.sd))
         )
         if time < evidence.n / 2 and there.any():
-            yield replace(model, chain=model.chain.with_level(edge + side * step))
+            yield from screened(
+                replace(model, chain=model.chain.with_level(edge + side * step)), rival
+            )

@@ -15,10 +15,19 @@ from neo_ai2._numerics.arrays import Ints
 SMALL_SHARE = 0.02
 # A rival is scored once a round moves it by less than this share of the range of its levels.
 SETTLED, MAX_ROUNDS = 0.1, 4
+# In nats for each window: the most that further rounds gain after one level has changed.
+CATCHING_UP = 0.003
 
 
 def fitted(model: Model) -> Rival:
     return _finished(_begun(model))
+
+
+def screened(model: Model, best: Rival) -> Iterator[Rival]:
+    """The rival from a change to the `best` one, unless its first score leaves it no chance."""
+    begun = Rival(_begun(model))
+    if best.lead_over(begun) < CATCHING_UP * (best.trial.evidence.n + 30000):
+        yield pruned(_finished(begun.trial))
 
 
 def entered(model: Model) -> Iterator[Rival]:

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from neo_ai2._methods.refined.model.convergence import Trial
-from neo_ai2._methods.refined.model.signal_model import LIKE_STEPS, Model
+from neo_ai2._methods.refined.model.signal_model import LIKE_STEPS, MAX_SNR, Model
 from neo_ai2._methods.refined.starts.survey import LEAST_NOISE
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS
@@ -93,6 +93,16 @@ class Rival:
                 - self._price_of_contradiction
             )
         return self._scores[least_noise]
+
+    def lead_over(self, other: "Rival") -> float:
+        """In nats, over a rival with another number of levels.
+
+        In a clean record every partial flicker would pay for a level, though none rests there. The
+        final chain has partial states for those, so detail within a step counts little here.
+        """
+        fewer = min(self.model.chain.levels, other.model.chain.levels, key=len)
+        least_noise = float(np.diff(fewer).max()) / MAX_SNR
+        return self.score(least_noise) - other.score(least_noise)
 
     @cached_property
     def score_without_gating(self) -> float:
@@ -188,6 +198,7 @@ class Rival:
             )
             own = STEP_PRICE + lone[k] / (EXPECTED if expected else 1)
             price += own if like else ODD_STEP * own + VISIT_PRICE * visits[k]
+            price += MISFIT_MARGIN * model.record.n * (not like and apart < step)
             known.append(k)
         if self._like_channels and not self._price_of_succession:
             rungs = sum(visits[k] for k in others if self.occasions[k] > FEW_OCCASIONS)

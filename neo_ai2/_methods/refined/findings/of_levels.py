@@ -6,7 +6,7 @@ import numpy as np
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Options
-from neo_ai2._methods.refined.choice.level_count import dropout_of, lead_of
+from neo_ai2._methods.refined.choice.level_count import dropout_of
 from neo_ai2._methods.refined.choice.score import STRAYS, Rival
 from neo_ai2._methods.refined.findings.of_gating import FEW
 from neo_ai2._methods.refined.learning import Learnt
@@ -188,7 +188,7 @@ def _other_count(learnt: Learnt) -> Iterator[Finding]:
     winner, count = learnt.contest.winner, learnt.support.count
     for other in (count - 1, count + 1)[count == 2 :]:
         rivals = [x for x in learnt.contest.others if len(x.model.chain.levels) == other]
-        if rivals and abs(lead_of(winner, max(rivals, key=Rival.score))) < TIED_COUNTS:
+        if rivals and abs(winner.lead_over(max(rivals, key=Rival.score))) < TIED_COUNTS:
             message = (
                 f"a fit with {other} levels is about as likely as this one with {count}, and has "
                 "other dwell times; look at the overlay and the histogram"

@@ -50,12 +50,6 @@ class Trial:
                 trial, earlier = further, None
             else:
                 evidence = expect(model)
-                # The background is refitted, not maximized, so small losses are usual.
-                if (
-                    evidence.log_likelihood < trial.evidence.log_likelihood - 20 - 0.01 * evidence.n
-                    and done
-                ):
-                    return replace(trial, settled=True)
                 trial, earlier = (
                     Trial(model, evidence, _close(trial.evidence, evidence, model)),
                     trial.model,

@@ -23,9 +23,6 @@ from neo_ai2._numerics.runs import Runs
 
 # Without a ceiling on its noise, one level would collect the edges and the artefacts of all.
 MAX_NOISE_RATIO = 4.0
-# Taps that raise the noise to more than this many times the survey's are cancelling the levels,
-# which the baseline lets them do at no cost.
-MAX_SLOW_NOISE = 4.0
 # A level's noise counts this many samples of the pooled noise, in case it is hardly visited.
 PRIOR_SAMPLES = 20
 # If a smaller share of the record is calm, the noise was underrated, and the rest is not louder.
@@ -177,11 +174,6 @@ def _whitened(model: Model, evidence: Evidence, error: float) -> tuple[Floats, f
     taps, extra = improved_taps(
         model.taps, *moments, error, model.restraints.ridge, cutoff, damping_cost, symmetric
     )
-    if (
-        extra > 0
-        and error + extra > (MAX_SLOW_NOISE * model.noise) ** 2 + (2 * model.step / MAX_SNR) ** 2
-    ):
-        return model.taps, 1.0
     return taps, max(1 + extra / error, 0.01)
 
 

@@ -20,8 +20,6 @@ from neo_ai2._numerics.noise import core_sd, window_means
 
 # The stiff baseline is a running median over twice this many samples, or a 16th of the sweep.
 STIFF_SAMPLES = 512
-# After a common transient, what is left of the quick changes would be gating.
-STIFF_EPISODE = 4096
 # A fit bridges this share of a step by itself.
 SAME_BASELINE = 0.4
 
@@ -45,9 +43,14 @@ def distinct(flat: Background, scales: Scales, steps: list[float]) -> list[Backg
         found.append(_through_closed(flat))
     kept, near = [flat], SAME_BASELINE * (min(steps) if steps else scales.white)
     for background in found:
-        if all(np.ptp(background.baseline - other.baseline) > near for other in kept):
+        if all(_apart(background, other) > near for other in kept):
             kept.append(background)
     return kept
+
+
+def _apart(one: Background, other: Background) -> float:
+    """The range of the difference between two baselines, but for what an artefact makes."""
+    return float(np.ptp(np.quantile(one.baseline - other.baseline, [0.005, 0.995])))
 
 
 def _through_closed(flat: Background) -> Background:
@@ -86,9 +89,7 @@ def on_levels(flat: Background, scales: Scales, levels: Floats) -> Background:
 def stiff(flat: Background, scales: Scales) -> Background:
     """A running median: it keeps drift and decay, and leaves out brief events and spikes."""
     residual, record = flat.left_over(), flat.record
-    reach = (
-        STIFF_EPISODE if flat.episodic else min(STIFF_SAMPLES, record.length * record.window / 32)
-    )
+    reach = min(STIFF_SAMPLES, record.length * record.window / 32)
     group = max(int(min(reach / record.window, record.length)) // record.block, 1)
     bends = np.diff(window_means(residual.means, group), 2)
     sd = max(core_sd(bends) * np.sqrt(group * record.block / 6), scales.white)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -230,17 +231,7 @@ def find_levels(
     histograms: list[Histogram], scales: Scales, step: float, apart: float = 0.25
 ) -> Floats:
     """The peaks, `apart` steps or more apart, at the narrowest width that shows the most."""
-    best: Floats = np.empty(0)
-    finer = np.inf
-    for sd, peaks in zip(
-        scales.sds[: scales.usable], _peaks(histograms, scales, step, apart), strict=False
-    ):
-        if len(best) > 1:
-            # A new peak that narrower windows could not have missed is a mean over several stays.
-            distance = np.abs(peaks[:, None] - best).min(axis=1)
-            peaks = peaks[(distance < 6 * finer) | (peaks < best[0]) | (peaks > best[-1])]
-        best, finer = peaks if len(peaks) > len(best) else best, min(finer, sd)
-    return best
+    return max(islice(_peaks(histograms, scales, step, apart), scales.usable), key=len)
 
 
 def comb_levels(histograms: list[Histogram], scales: Scales, comb: Comb) -> Floats:
