@@ -25,8 +25,6 @@ from neo_ai2._numerics.lanes import (
 )
 
 PREDICTORS = 4
-# So many differences of a scale fix the weights of the predictors to better than a per cent.
-FITTED_DIFFERENCES = 2**14
 # What lies further out than this many standard deviations has no say in a variance or a prediction.
 CLIP = 3.5
 # A variance is followed over time by a slow and by a quick average, with these memories.
@@ -45,6 +43,8 @@ def log_likelihood_as_noise(values: Floats, kinds: Ints, least: float) -> float:
     # The standardized squares of all scales, each followed by a NaN, and the floors under them.
     squares, floors = np.full((2, len(values) + 64), np.nan, np.float32)
     errors, end = np.empty(len(values) // 2, np.float32), 0
+    scratch = np.empty((PREDICTORS + 2, len(errors)), np.float32)
+    gram = np.empty((PREDICTORS, PREDICTORS + 1))
     variances, counts = np.ones((2, len(values).bit_length() + 1, count))
     for variance, held in zip(variances, counts, strict=True):
         pairs, odd = divmod(len(values), 2)
@@ -55,7 +55,7 @@ def log_likelihood_as_noise(values: Floats, kinds: Ints, least: float) -> float:
         values, kinds = (x[: pairs + odd * (pairs > 1)] for x in (values, kinds))
         _variances(errors, kinds, floor, variance, held)
         if pairs > 8 * PREDICTORS:
-            errors = _less_predicted(errors, values, kinds, np.sqrt(variance).astype(np.float32))
+            _subtract_predicted(errors, values, kinds, np.sqrt(variance), scratch, gram)
             _variances(errors, kinds, floor, variance, held)
         _standardize(errors, kinds, 1 / variance, floor, squares[end:], floors[end:])
         price, end = price + (held @ np.log(variance) + np.log1p(held).sum()) / 2, end + pairs + 1
@@ -101,30 +101,46 @@ def _variances(
             variances[k] = max((variances[k] + pooled) / (counts[k] + 1), least)
 
 
-def _less_predicted(errors: Floats, means: Floats, kinds: Ints, sds: Floats) -> Floats:
-    """Each difference, less what the two before it and the means beside it predict."""
-    rows, sd = np.empty((PREDICTORS + 1, len(errors)), np.float32), sds.take(kinds[: len(errors)])
-    _predictors(errors, means, sd, rows)
-    skip = len(errors) // FITTED_DIFFERENCES + 1
-    fitted = np.divide(rows[:, ::skip], sd[::skip], dtype=np.float64)
-    gram = fitted @ fitted.T
-    weights = np.linalg.solve(gram[:-1, :-1] + np.eye(PREDICTORS), gram[:-1, -1])
-    return np.asarray(errors - np.einsum("i,it->t", weights.astype(np.float32), rows[:-1]))
-
-
 @kernel
-def _predictors(errors: Floats, means: Floats, sd: Floats, rows: Floats) -> None:
-    """The slopes before and after each difference, the two before it, and itself; all clipped."""
-    n, zero = len(errors), np.float32(0)
+def _subtract_predicted(
+    errors: Floats, means: Floats, kinds: Ints, sds: Floats, rows: Floats, gram: Floats
+) -> None:
+    """Take from each difference what the two before it and the means beside it predict.
+
+    `rows` gets those predictors and the difference itself, all clipped, and then its precision.
+    """
+    n, zero, wide = len(errors), np.float32(0), np.float32(4)
     for t in range(n):
-        limit = np.float32(CLIP) * sd[t]
+        rows[0, t] = means[t] - means[t - 1] if t else zero
+        rows[1, t] = means[t + 1] - means[t] if t + 1 < n else zero
+        rows[2, t] = errors[t - 1] if t else zero
+        rows[3, t] = errors[t - 2] if t > 1 else zero
+        rows[4, t], rows[5, t] = errors[t], sds[kinds[t]]
+    for i in range(PREDICTORS + 1):
         # On a steady slope, neighbouring means differ by four times as much as the halves of one.
-        wide = np.float32(4) * limit
-        rows[0, t] = min(max(means[t] - means[t - 1], -wide), wide) if t else zero
-        rows[1, t] = min(max(means[t + 1] - means[t], -wide), wide) if t + 1 < n else zero
-        rows[2, t] = min(max(errors[t - 1], -limit), limit) if t else zero
-        rows[3, t] = min(max(errors[t - 2], -limit), limit) if t > 1 else zero
-        rows[4, t] = min(max(errors[t], -limit), limit)
+        factor = np.float32(CLIP) * wide if i < 2 else np.float32(CLIP)
+        for t in range(n):
+            x, limit = rows[i, t], factor * rows[5, t]
+            rows[i, t] = limit if x > limit else -limit if x < -limit else x
+    for t in range(n):
+        rows[5, t] = np.float32(1) / (rows[5, t] * rows[5, t])
+    for i in range(PREDICTORS):
+        for j in range(i, PREDICTORS + 1):
+            total = np.float32(i == j)
+            for t in range(n):
+                total += rows[i, t] * rows[j, t] * rows[5, t]
+            gram[i, j] = total
+    # The normal equations, by Gaussian elimination on their upper triangle.
+    for i in range(PREDICTORS):
+        for k in range(i + 1, PREDICTORS):
+            for j in range(k, PREDICTORS + 1):
+                gram[k, j] -= gram[i, k] / gram[i, i] * gram[i, j]
+    for i in range(PREDICTORS - 1, -1, -1):
+        weight = np.float32(gram[i, PREDICTORS] / gram[i, i])
+        for k in range(i):
+            gram[k, PREDICTORS] -= gram[k, i] * weight
+        for t in range(n):
+            errors[t] -= weight * rows[i, t]
 
 
 @kernel

@@ -130,7 +130,8 @@ def _filtered(chain: Chain, samples: Floats, emission: Emission, inner: slice) -
     means, sds = levels + growth * (levels - np.float32(chain.mean)), np.sqrt(variances + added)
     density = np.empty((steps, len(levels), LANES), np.float32)
     _densities(x, means, 1 / sds, chain.sd.min(), density)
-    belief = np.zeros((steps + 1, len(chain.level_of), LANES), np.float32)
+    belief = np.empty((steps + 1, len(chain.level_of), LANES), np.float32)
+    belief[0] = 0
     held, product = np.clip(n - starts, 0, length).astype(np.float32)[None], empty_product()
     model = chain.column_of, chain.transition.astype(np.float32), chain.initial
     _forward(x, density, held, run_up, *model, belief, product)

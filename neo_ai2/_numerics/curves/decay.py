@@ -26,11 +26,13 @@ def find_decays(samples: Floats, width: int) -> Curve | None:
     total = np.zeros(len(samples))
     onsets = [0, *_onsets(changes, sd)]
     for onset, end in zip(onsets, [*onsets[1:], len(changes) + 3], strict=True):
-        amplitudes = _amplitudes(changes[onset : min(end - 3, onset + SPAN)], sd)
         held = means[onset:end][:SPAN]
+        if not _starts_outside(held, sd):
+            continue
+        amplitudes = _amplitudes(changes[onset : min(end - 3, onset + SPAN)], sd)
         # Across a gap or a brief stretch, a slow exponential can take any size.
         most = MAX_HIDDEN * (np.fmax.reduce(held) - np.fmin.reduce(held))
-        if LEAST * sd < abs(amplitudes.sum()) < most and _starts_outside(held, sd):
+        if LEAST * sd < abs(amplitudes.sum()) < most:
             t = np.arange(min(len(samples) - onset * width, 2 * SPAN * width)) / width
             total[onset * width :][: len(t)] += np.exp(-t[:, None] / TIME_CONSTANTS) @ amplitudes
             if onset:
@@ -39,8 +41,10 @@ def find_decays(samples: Floats, width: int) -> Curve | None:
                     means[onset - 8 : onset + 5] - window_means(total, width)[onset - 8 : onset + 5]
                 )
                 total[onset * width :] += np.nan_to_num(np.median(left[8:]) - np.median(left[:5]))
+    if not total.any():
+        return None
     knots = np.flatnonzero(np.convolve(np.diff(total) != 0, np.ones(2)))
-    return Curve(knots.astype(np.float64), total[knots]) if len(knots) else None
+    return Curve(knots.astype(np.float64), total[knots])
 
 
 def _starts_outside(means: Floats, sd: float) -> bool:

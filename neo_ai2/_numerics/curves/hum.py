@@ -7,7 +7,7 @@ import numpy as np
 
 from neo_ai2._numerics.arrays import Complexes, Floats, Ints
 from neo_ai2._numerics.jit import kernel
-from neo_ai2._numerics.noise import hann
+from neo_ai2._numerics.noise import hann, median
 
 MAINS_HZ = (50.0, 60.0)
 # Grids hold their frequency to well within this, so a wider search only fits gating.
@@ -119,9 +119,7 @@ def find_mains(
             for a, b in ((-far, -near), (near, far))
         ]
         # The geometric mean of the two sides, so that a sloping spectrum is no line.
-        floor = np.exp(np.mean([np.log(np.median(s)) for s in sides if len(s)])) / (
-            1 - 0.31 / count
-        )
+        floor = np.exp(np.mean([np.log(median(s)) for s in sides if len(s)])) / (1 - 0.31 / count)
         samples = sum(map(len, sides)) / lobe * count
         peak = low + int(np.argmax(power[low:high]))
         left, middle, right = np.log(power[peak - 1 : peak + 2])
@@ -156,10 +154,11 @@ def smooth_amplitudes(sums: Complexes, weights: Floats, shortest: float) -> Comp
     Each harmonic gets the Gaussian window, no narrower than `shortest`, with the least estimated
     error (Mallows' Cp).
     """
+    from scipy.fft import fft, ifft, next_fast_len
+
     n = sums.shape[1]
-    size = min(factor * 2 ** int(np.ceil(np.log2(2 * n / factor))) for factor in (1, 1.25, 1.5))
-    size = int(np.ceil(size))
-    spectrum, weight_spectrum = np.fft.fft(sums, size, axis=1), np.fft.fft(weights, size, axis=1)
+    size = next_fast_len(2 * n)
+    spectrum, weight_spectrum = fft(sums, size, axis=1), fft(weights, size, axis=1)
     lag = np.minimum(np.arange(size), size - np.arange(size))
     held = np.maximum(weights, 1e-9)[..., None]
     raw = sums / held
@@ -169,16 +168,16 @@ def smooth_amplitudes(sums: Complexes, weights: Floats, shortest: float) -> Comp
     best, least = np.zeros_like(raw), np.full(sums.shape[2], np.inf)
     width = shortest
     while True:
-        window = np.fft.fft(np.exp(-0.5 * (lag / width) ** 2) + 1e-9)
-        mass = np.fft.ifft(weight_spectrum * window, axis=1)[:, :n, None].real + 1e-9
-        smooth = np.fft.ifft(spectrum * window[:, None], axis=1)[:, :n] / mass
+        window = fft(np.exp(-0.5 * (lag / width) ** 2) + 1e-9)
+        mass = ifft(weight_spectrum * window, axis=1)[:, :n, None].real + 1e-9
+        smooth = ifft(spectrum * window[:, None], axis=1)[:, :n] / mass
         # Smoothing what is left over once more removes most of the bias at turns and at the ends.
-        left = np.fft.fft(sums - held * smooth, size, axis=1)
-        smooth += np.fft.ifft(left * window[:, None], axis=1)[:, :n] / mass
+        left = fft(sums - held * smooth, size, axis=1)
+        smooth += ifft(left * window[:, None], axis=1)[:, :n] / mass
         freedom = 1.3 * np.sum(held / mass)
         risk = np.sum(held * np.abs(raw - smooth) ** 2, axis=(0, 1)) + 2.5 * noise * freedom
         better = risk < least
         best[..., better], least[better] = smooth[..., better], risk[better]
-        if width > n:
+        if width > n or not better.any():
             return best
         width *= 3

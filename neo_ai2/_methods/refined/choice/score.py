@@ -228,10 +228,11 @@ class Rival:
 def _of_residual(model: Model, path: Ints, levels: Floats, least_noise: float) -> float:
     record, artefacts = model.record, model.background.artefacts
     residual = record.read(0, record.n)
-    current = levels.astype(np.float32)[path]
+    current = levels.astype(np.float32).take(path)
     if model.growth and len(levels) > 1:
         first, last = model.levels_at(np.array([0, record.n])).astype(np.float32)
-        current = first[path] + np.linspace(0, 1, record.n, dtype=np.float32) * (last - first)[path]
+        slopes = (last - first) / record.n
+        current = first.take(path) + np.arange(record.n, dtype=np.float32) * slopes.take(path)
     kinds = path + np.int8(FIRST_LEVEL)
     # A window that holds an edge lies anywhere between the two levels.
     edges = np.flatnonzero((path[1:] != path[:-1]) & (np.minimum(path[1:], path[:-1]) >= 0))

@@ -1,6 +1,8 @@
 """The detection curve, the resolution and the dead time, measured with test pulses."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +23,8 @@ PULSES = 100
 # shares are found, and more pulses of so many lengths are spent between them.
 CLOSE_SHARES, CLOSE_LENGTHS = np.linspace(0.85, 0.95, 11), 6
 # So many of each length, for the square of the logarithm of the lengths' range, fix it to 3 %.
-CLOSE_PULSES = 3000
+# A curve that would need more than the second number is too flat for its resolution to matter so.
+CLOSE_PULSES, MOST_PULSES = 3000, 750
 # Of closures and openings, those with under this share of the worse resolution are left at that.
 NEARLY_WORST = 0.75
 # The shares found at the resolution, and where detection is called complete.
@@ -45,7 +48,7 @@ class Curve:
     """As one row of a `Detection`, from so many `pulses` of each length."""
 
     lengths: Floats
-    pulses: Ints
+    pulses: Floats
     found: Floats
     mean: Floats
     spread: Floats
@@ -53,22 +56,17 @@ class Curve:
     @classmethod
     def of(cls, *trials: tuple[Floats, Ints]) -> "Curve":
         """From true lengths, and the rows of detected ones that go with them."""
-        columns = [
-            (x, seen) for lengths, rows in trials for x, seen in zip(lengths, rows.T, strict=True)
-        ]
-        columns.sort(key=lambda column: column[0])
-        lengths, pulses = np.array([x for x, _ in columns]), np.array([len(x) for _, x in columns])
-        found = isotonic_regression([np.mean(x > 0) for _, x in columns], weights=pulses).x
-        hits = [seen[seen > 0] if seen.any() else np.array([max(x, 1)]) for x, seen in columns]
-        return cls(lengths, pulses, found, *np.array([(x.mean(), x.std()) for x in hits]).T)
+        columns = np.hstack([_summed(*trial) for trial in trials])
+        lengths, pulses, found, mean, spread = columns[:, columns[0].argsort()]
+        return cls(lengths, pulses, isotonic_regression(found, weights=pulses).x, mean, spread)
 
     def length_at(self, share: float) -> float:
         """The length at which this share is found; twice the longest tried if it never is."""
-        found, lengths = np.r_[0, self.found, 1], np.r_[0, self.lengths, 2 * self.lengths[-1]]
-        above = int(np.argmax(found >= share))
+        found, lengths = [0, *self.found, 1], [0, *self.lengths, 2 * self.lengths[-1]]
+        above = bisect_left(found, share)
         return float(np.interp(share, found[above - 1 : above + 1], lengths[above - 1 : above + 1]))
 
-    @property
+    @cached_property
     def resolution(self) -> float:
         return float(np.exp(np.mean(np.log([self.length_at(x) for x in CLOSE_SHARES]))))
 
@@ -84,6 +82,15 @@ class Curve:
         bias = isotonic_regression(excess / self.lengths, weights=hits, increasing=False).x
         sound = max(complete, np.interp(-UNBIASED, -bias, self.lengths))
         return float(sound + CLEARANCE * np.interp(sound, self.lengths, self.spread))
+
+
+def _summed(lengths: Floats, seen: Ints) -> Floats:
+    """The fields of a curve, from a row of detected lengths for each pulse."""
+    hits = np.count_nonzero(seen, axis=0)
+    mean, square = (np.sum(x, axis=0) / np.maximum(hits, 1) for x in (seen, seen**2))
+    spread, pulses = np.sqrt(np.maximum(square - mean**2, 0)), np.full(len(lengths), len(seen))
+    mean = np.where(hits, mean, np.maximum(lengths, 1))
+    return np.array([lengths, pulses, hits / len(seen), mean, spread])
 
 
 def measured(bench: Bench, upward_opens: bool) -> Limits:
@@ -133,7 +140,7 @@ def _curves(bench: Bench) -> list[Curve]:
         low, high = 0.9 * first.length_at(CLOSE_SHARES[0]), 1.1 * first.length_at(CLOSE_SHARES[-1])
         lengths, count = (
             np.geomspace(low, high, CLOSE_LENGTHS),
-            CLOSE_PULSES * np.log(high / low) ** 2,
+            min(CLOSE_PULSES * np.log(high / low) ** 2, MOST_PULSES),
         )
         return Curve.of(firsts[upward], trial(upward, lengths, int(count), first.resolution))
 

@@ -45,23 +45,24 @@ class Samples:
 
     def stretches(self, firsts: Ints, sizes: Ints) -> "Samples":
         """End to end. One that passes the last sample goes on with the first."""
-        values, loudness = np.empty((2, int(sizes.sum())), np.float32)
-        for own, out in ((self.values, values), (self.loudness, loudness)):
-            _gather(own, firsts, sizes, out)
+        values, loudness = np.zeros((2, int(sizes.sum())), np.float32)
+        _gather(self.values, firsts, sizes, values)
+        if self.unsteady:
+            _gather(self.loudness, firsts, sizes, loudness)
         return Samples(values, loudness)
+
+    @cached_property
+    def unsteady(self) -> bool:
+        return bool(self.loudness.max(initial=0) > 0)
 
     def decoded(self, chain: Chain) -> Ints:
         """The most probable level at each sample; 0 at a gap."""
         cell, n = SHORT_RUN_UP, len(self)
-        values = np.pad(self.values, (0, -n % cell), constant_values=np.nan)
-        loudness = np.pad(self.loudness, (0, -n % cell)).reshape(-1, cell).mean(axis=1)
-        emission = Emission(np.zeros(1), loudness, cell)
-
-        def work(start: int) -> Ints:
-            inner = slice(start, min(start + PIECE, len(values)))
-            return np.maximum(best_levels(chain, values, emission, inner), 0)
-
-        return np.concatenate(list(map(work, range(0, len(values), PIECE))))[:n]
+        emission = Emission(np.zeros(1), self.loudness[::cell], cell)
+        pieces = (slice(start, min(start + PIECE, n)) for start in range(0, n, PIECE))
+        return np.concatenate([best_levels(chain, self.values, emission, x) for x in pieces]).clip(
+            0
+        )
 
 
 @dataclass(frozen=True)
@@ -130,8 +131,9 @@ class Excerpt:
 def _gather(values: Floats, firsts: Ints, sizes: Ints, out: Floats) -> None:
     filled = 0
     for i in range(len(firsts)):
-        place = firsts[i]
-        for t in range(filled, filled + sizes[i]):
-            out[t] = values[place]
-            place = place + 1 if place + 1 < len(values) else 0
-        filled += sizes[i]
+        place, end = firsts[i], filled + sizes[i]
+        while filled < end:
+            source, target = values[place:][: end - filled], out[filled:]
+            for t in range(len(source)):
+                target[t] = source[t]
+            place, filled = 0, filled + len(source)

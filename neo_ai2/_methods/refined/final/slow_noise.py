@@ -24,10 +24,16 @@ def fast_and_slow_noise(model: Model, runs: Runs) -> tuple[float, float]:
         start, window, samples = piece[0], runs.window(*piece), model.background.corrected(*piece)
         near = window.edges[:, None] - start + np.arange(-reach, reach)
         samples[np.clip(near, 0, len(samples) - 1)] = np.nan
-        states, seen = window.expand() + 1, ~np.isnan(samples)
+        seen = ~np.isnan(samples)
         samples[~seen] = 0
-        means = np.bincount(states, samples) / np.maximum(np.bincount(states, seen), 1)
-        error = np.clip((samples - means[states]) * seen, -model.step, model.step)
+        sums, counts = (
+            np.bincount(
+                window.states + 1, np.add.reduceat(x, window.edges[:-1] - start, dtype=float)
+            )
+            for x in (samples, seen)
+        )
+        means = (sums / np.maximum(counts, 1)).astype(np.float32)[window.states + 1]
+        error = np.clip((samples - means.repeat(window.lengths)) * seen, -model.step, model.step)
         padded = (np.pad(x.astype(np.float32), (0, len(lags) - 1)) for x in (error, seen))
         return [lagged_products(x, x[: len(samples)]) for x in padded]
 

@@ -87,18 +87,18 @@ def expect(model: Model) -> Evidence:
     def work(start: int, stop: int) -> Evidence:
         piece = model.decode(start, stop)
         found, samples, current = piece.posterior, piece.corrected, piece.posterior.mean
-        error = np.where(piece.whole, piece.equalized - current, 0)
         if reach:
-            filled, changes = (np.where(np.isnan(x), 0, x) for x in (samples, np.diff(samples)))
+            error, filled, changes = piece.equalized - current, samples.copy(), np.diff(samples)
+            error[~piece.whole], filled[np.isnan(filled)], changes[np.isnan(changes)] = 0, 0, 0
             correlation = lagged_products(filled, error[reach:-reach])
             roughness = lagged_products(np.r_[changes, np.zeros(2 * reach, np.float32)], changes)
             # Sharp edges would leave a trace in the transient, for the taps to amplify.
             current = equalize(found.rounded, response)
             np.copyto(current, found.rounded, where=np.isnan(current))
-        else:
-            np.clip(error, -limit, limit, out=error)
+        error = samples - current
+        residual = model.background.summed(error.clip(-limit, limit, error), start)
+        if not reach:
             correlation = roughness = lagged_products(error, error[:-1])
-        residual = model.background.summed(np.clip(samples - current, -limit, limit), start)
         tallies = found.moments.reshape(
             (stop - start) // record.block, -1, *found.moments.shape[1:]
         )

@@ -51,7 +51,7 @@ def equally_spaced(levels: Floats) -> bool:
 
 @dataclass(frozen=True)
 class Piece:
-    """`whole` is false where a gap was too near for the taps."""
+    """`whole` is false where a gap was too near for the taps; without taps it is empty."""
 
     corrected: Floats
     equalized: Floats
@@ -151,7 +151,7 @@ class Model:
         """As in `Piece`."""
         corrected = self.background.corrected(first, last)
         if len(self.taps) == 1:
-            return corrected, corrected, ~np.isnan(corrected)
+            return corrected, corrected, np.empty(0, bool)
         corrected += np.float32(self.dither) * _standard_noise()[first % PERIOD :][: last - first]
         equalized = equalize(corrected, self.taps)
         whole = ~np.isnan(equalized)

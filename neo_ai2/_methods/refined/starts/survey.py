@@ -131,12 +131,12 @@ def _summed(parts: Iterator[list[Histogram]]) -> list[Histogram]:
 
 def find_steps(background: Background, scales: Scales) -> list[float]:
     """The sizes of the steps between nearby plateaus, commonest first, whatever the drift."""
-    record = background.record
+    record, usable = background.record, scales.sds[: scales.usable]
 
     def work(start: int, stop: int) -> list[Histogram]:
         found = []
         all_means = scales.means(background.corrected(start, stop))
-        for width, sd, means in zip(scales.widths, scales.sds, all_means, strict=True):
+        for width, sd, means in zip(scales.widths, usable, all_means, strict=False):
             flat = plateaus(means, sd)
             steps = [flat[lag:] - flat[:-lag] for lag in STEP_LAGS]
             if len(record.traces) > 1:
@@ -146,7 +146,7 @@ def find_steps(background: Background, scales: Scales) -> list[float]:
         return found
 
     candidates, histograms, lags = [], _summed(record.scan(work)), len(STEP_LAGS)
-    for i, sd in enumerate(scales.sds[: scales.usable]):
+    for i, sd in enumerate(usable):
         candidates += _step_peaks(histograms[lags * i : lags * (i + 1)], sd, scales.grain)
     steps: list[float] = []
     for count, size in sorted(candidates, reverse=True):

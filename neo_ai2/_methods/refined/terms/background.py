@@ -181,17 +181,17 @@ class Background:
         return union(np.c_[starts, starts + reach * record.block], 0)
 
     def summed(self, residual: Floats, start: int) -> Residual:
-        """Sum a residual that starts at sample `start`."""
-        blocks = residual.astype(np.float32).reshape(-1, self.record.block)
+        """Sum a float32 residual that starts at sample `start`. Its NaN become 0."""
+        blocks = residual.reshape(-1, self.record.block)
+        columns = np.empty((2, 0))
+        if self.transient is not None:
+            column = np.arange(start, start + len(residual)) % self.record.stride
+            both = np.nan_to_num(residual), ~np.isnan(residual)
+            columns = np.array([np.bincount(column, x, self.record.stride) for x in both])
         sums, squares, weights = block_sums(blocks)
         hum = np.empty((len(blocks), 0), complex)
         if self.hum and not self.hum_settled:
             hum = demodulate(blocks, 2 * np.pi * self.hum.frequency * self.hum.harmonics, start)
-        columns = np.empty((2, 0))
-        if self.transient is not None:
-            column = np.arange(start, start + len(residual)) % self.record.stride
-            both = (blocks.ravel(), ~np.isnan(residual))
-            columns = np.array([np.bincount(column, x, self.record.stride) for x in both])
         return Residual(sums, squares, weights, hum, columns)
 
     def left_over(self) -> Residual:
