@@ -25,6 +25,8 @@ def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
     import numba
 
     options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    # Kernels allocate nothing and are called from Python alone, which spares numba much code.
+    options |= {"_nrt": False, "no_cfunc_wrapper": True}
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the installation nor the user's cache folder is writable
@@ -43,7 +45,7 @@ def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile `function` with numba when it is first called, which keeps imports quick.
 
-    A kernel releases the GIL. It cannot call another kernel.
+    A kernel releases the GIL. It cannot call another kernel, nor make or return an array.
     """
     compiled: list[Callable[..., R]] = []
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
-from neo_ai2._numerics.jit import kernel
+from neo_ai2._numerics.chains.viterbi import cheapest_path
 
 
 def union(stretches: Ints, distance: int = 0) -> Ints:
@@ -34,18 +34,10 @@ def high_stretches(scores: Floats, price: float) -> Ints:
 
     So a stretch sums to more than the price, and bridges any dip that costs less.
     """
-    scores, price = np.ascontiguousarray(scores, np.float64), float(price)
-    totals = np.r_[0, np.cumsum(scores)]
+    totals = np.append(0, np.cumsum(scores))
     if np.max(totals - np.minimum.accumulate(totals)) <= price:
         return np.empty((0, 2), np.int64)
-
-    return where(_lead(scores, price) + _lead(scores[::-1].copy(), price)[::-1] - scores > price)
-
-
-@kernel
-def _lead(scores: Floats, price: float) -> Floats:
-    """By how much the best choice up to each place gains from ending inside a stretch."""
-    leads, so_far = np.empty(len(scores)), 0.0
-    for t in range(len(scores)):
-        leads[t] = so_far = min(max(so_far, 0.0), price) + scores[t]
-    return leads
+    # The path begins and ends outside, so that each row has two changes.
+    inside = np.r_[2 * price, -scores, 2 * price]
+    path, _ = cheapest_path(np.c_[np.zeros(len(inside)), inside], price / 2)
+    return where(path[1:-1] == 1)

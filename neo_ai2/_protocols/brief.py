@@ -8,7 +8,7 @@ import numpy as np
 from neo_ai2._core.fit import Fit
 from neo_ai2._core.trace import Trace
 from neo_ai2._core.unitary import times_of
-from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.chains.viterbi import cheapest_path
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 
@@ -29,26 +29,16 @@ def by_nearest_level(trace: Trace, like: Fit, closed: Sequence[float], state: in
     seen = samples[~np.isnan(samples)]
     variance = max(like.noise[0], 1e-3 * np.abs(levels).max(), 1e-30) ** 2
     bases = np.r_[closed, np.median(seen) - levels]
-    paths = [_cheapest((seen[:, None] - base - levels) ** 2 / (2 * variance)) for base in bases]
+    misfits = (seen[:, None] - bases[:, None, None] - levels) ** 2 / (2 * variance)
+    paths, costs = zip(*(cheapest_path(x, TRANSITION) for x in misfits), strict=True)
     prices = np.r_[np.zeros(len(closed)), NEW_BASELINE + (np.arange(len(levels)) > 0)]
     # A transition at the very sample of a break is far less likely than one anywhere within.
-    ends = [0 if state is None else (path[0] != state) + (path[-1] != state) for _, path in paths]
-    best = int(np.argmin(prices + [cost for cost, _ in paths] + 2 * TRANSITION * np.array(ends)))
+    ends = [0 if state is None else np.count_nonzero(x[[0, -1]] != state) for x in paths]
+    best = int(np.argmin(prices + costs + 2 * TRANSITION * np.array(ends)))
     states = np.full(trace.n, EXCLUDED, np.int8)
-    states[~np.isnan(samples)] = paths[best][1]
+    states[~np.isnan(samples)] = paths[best]
     runs, baseline = Runs.of(states), Curve.constant(bases[best])
     return Fit(runs, levels, baseline, like.noise, like.resolution, detection=like.detection)
-
-
-def _cheapest(costs: Floats) -> tuple[float, list[int]]:
-    """Viterbi's path through a cost for each sample and level."""
-    totals, paths = costs[0], [[level] for level in range(costs.shape[1])]
-    for row in costs[1:]:
-        best = int(totals.argmin())
-        stays = totals <= totals[best] + TRANSITION
-        paths = [[*paths[level if stay else best], level] for level, stay in enumerate(stays)]
-        totals = np.minimum(totals, totals[best] + TRANSITION) + row
-    return float(totals.min()), paths[int(totals.argmin())]
 
 
 def settled_baseline(fit: Fit) -> float:

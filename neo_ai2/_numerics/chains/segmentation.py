@@ -47,7 +47,10 @@ def segment(pieces: Iterable[Floats], span: Span, min_length: int) -> Segments:
         known = np.where(missing, 0, samples)
         forced = np.r_[0, np.flatnonzero(np.diff(missing)) + 1, len(samples)]
         sums = np.r_[0, np.cumsum(known)], np.r_[0, np.cumsum(known**2)]
-        edges = np.flatnonzero(_cut(*sums, forced, min_length))
+        is_edge = np.zeros(len(sums[0]), np.int8)
+        is_edge[forced] = 1
+        _cut(*sums, min_length, is_edge, np.empty(len(is_edge), np.int64))
+        edges = np.flatnonzero(is_edge)
         piece = next(ahead, None)
         # The last segments may go on in the next piece, and are segmented again together with it.
         if piece is not None:
@@ -66,8 +69,9 @@ def segment(pieces: Iterable[Floats], span: Span, min_length: int) -> Segments:
 
 
 @kernel
-def _cut(sums: Floats, squares: Floats, forced: Ints, least: int) -> Ints:
-    """Mark the edges, `forced` ones included, given the running sums of samples and of squares."""
+def _cut(sums: Floats, squares: Floats, least: int, is_edge: Ints, stops: Ints) -> None:
+    """Mark further edges, given the running sums of samples and of squares. `stops` is room for a
+    stack of the edges that lie ahead."""
 
     def explained(start: int, stop: int) -> float:
         return (sums[stop] - sums[start]) ** 2 / (stop - start)  # type: ignore[no-any-return]
@@ -80,13 +84,11 @@ def _cut(sums: Floats, squares: Floats, forced: Ints, least: int) -> Ints:
                 best, top = cut, value
         return best
 
-    is_edge = np.zeros(len(sums), np.int8)
-    for edge in forced:
-        is_edge[edge] = 1
-    start = 0
-    stops = [forced[i] for i in range(len(forced) - 1, 0, -1)]
-    while stops:
-        stop = stops[-1]
+    start = count = 0
+    for edge in range(len(is_edge) - 1, 0, -1):
+        stops[count], count = edge, count + is_edge[edge]
+    while count:
+        stop = stops[count - 1]
         n = stop - start
         energy = squares[stop] - squares[start] + n * VARIANCE_FLOOR
         whole = math.log(n) / 2 + n / 2 * math.log(energy - explained(start, stop))
@@ -96,7 +98,7 @@ def _cut(sums: Floats, squares: Floats, forced: Ints, least: int) -> Ints:
             sizes = float(a - start) * (stop - a)
             if math.log(n) + math.log(sizes) / 2 + n / 2 * math.log(rest) < whole:
                 is_edge[a] = 1
-                stops.append(a)
+                stops[count], count = a, count + 1
                 continue
         if n >= 3 * least:
             a, b, top, length = 0, 0, -1.0, least
@@ -115,8 +117,6 @@ def _cut(sums: Floats, squares: Floats, forced: Ints, least: int) -> Ints:
             sizes = float(a - start) * (b - a) * (stop - b)
             if 2 * math.log(n) + math.log(sizes) / 2 + n / 2 * math.log(rest) < whole:
                 is_edge[a] = is_edge[b] = 1
-                stops.append(b)
-                stops.append(a)
+                stops[count], stops[count + 1], count = b, a, count + 2
                 continue
-        start = stops.pop()
-    return is_edge
+        start, count = stop, count - 1

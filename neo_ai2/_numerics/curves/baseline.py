@@ -31,9 +31,13 @@ def follow(
     width = min(int((levels[-1] - levels[0] + step) / cell) + 2, MAX_CELLS)
     first = np.floor(lowest / cell).astype(np.int64)
     fit = (_reward(levels, step, sd) / values.shape[1]).astype(np.float32)
-    cells = np.where(np.isnan(values), 1e9, np.rint(values / cell)).astype(np.int64)
+    cells = np.where(np.isnan(values), 1e9, np.rint(values / cell)).astype(np.int64, "C")
     path = np.empty(len(values), np.int64)
-    gain = _best_path(cells, first, fit, width, stiffness.astype(np.float64), path)
+    origins, scores = np.empty((len(values) + 1, width), np.int16), np.zeros((2, width))
+    reward = np.empty(width, np.float32)
+    gain = _best_path(
+        cells, first, fit, stiffness.astype(np.float64), origins, scores, reward, path
+    )
     moves = float(np.minimum(np.abs(np.diff(path)) / CELLS_PER_STEP, 1) @ stiffness[1:])
     return path * cell, float(filled.sum() / values.shape[1] - gain - moves), moves
 
@@ -55,12 +59,17 @@ def _reward(levels: Floats, step: float, sd: float) -> Floats:
 
 @kernel
 def _best_path(
-    cells: Ints, first: Ints, fit: Floats, width: int, stiffness: Floats, path: Ints
+    cells: Ints,
+    first: Ints,
+    fit: Floats,
+    stiffness: Floats,
+    origin: Ints,
+    scores: Floats,
+    reward: Floats,
+    path: Ints,
 ) -> float:
-    n = len(cells)
-    origin = np.empty((n, width), np.int16)
-    score, carried = np.zeros(width), np.empty(width)
-    source, reward = np.empty(width, np.int16), np.empty(width, np.float32)
+    n, width = len(cells), len(reward)
+    score, carried, source = scores[0], scores[1], origin[n]
     for i in range(n):
         price, leader = stiffness[i] / CELLS_PER_STEP, 0
         for j in range(width):
@@ -75,8 +84,8 @@ def _best_path(
         jumped, shift = score[leader] - stiffness[i], first[i] - first[max(i - 1, 0)]
         for j in range(width):
             reward[j] = 0
-        for cell in cells[i]:
-            at = len(fit) // 2 - (cell - first[i])
+        for k in range(cells.shape[1]):
+            at = len(fit) // 2 - (cells[i, k] - first[i])
             if 0 <= at <= len(fit) - width:
                 part = fit[at : at + width]
                 for j in range(width):
@@ -122,6 +131,8 @@ def fit_curves(
         np.zeros(means.shape) + slack,
         np.zeros(means.shape[1]) + area,
         max_knots,
+        np.empty((2, borders.shape[1]), np.int64),
+        np.zeros((6, borders.shape[1])),
         borders,
     )
     return borders
@@ -135,12 +146,13 @@ def _fit_curves(
     slack: Floats,
     area: Floats,
     max_knots: int,
+    places: Ints,
+    scratch: Floats,
     borders: Floats,
 ) -> None:
-    n = means.shape[1]
-    knots, added = np.empty(n + 1, np.int64), np.empty(n + 1, np.int64)
-    diagonal, beside, right = np.empty(n + 1), np.empty(n + 1), np.empty(n + 1)
-    residual, mass, allowed = np.zeros(n + 1), np.zeros(n + 1), np.zeros(n + 1)
+    n, knots, added = means.shape[1], places[0], places[1]
+    diagonal, beside, right = scratch[0], scratch[1], scratch[2]
+    residual, mass, allowed = scratch[3], scratch[4], scratch[5]
     for row in range(len(means)):
         y, w, line = means[row], weights[row], borders[row]
         begin, end, heaviest = n, 0, 0.0
@@ -210,10 +222,15 @@ def _fit_curves(
                 knots, added, count = added, knots, more
 
 
-@kernel
 def block_sums(blocks: Floats) -> Floats:
     """The sum, sum of squares and count of each row. NaN is left out, and set to zero in place."""
     sums = np.empty((3, len(blocks)))
+    _block_sums(blocks, sums)
+    return sums
+
+
+@kernel
+def _block_sums(blocks: Floats, sums: Floats) -> None:
     for i in range(len(blocks)):
         first, second, count = np.float32(0), np.float32(0), np.float32(0)
         for t in range(blocks.shape[1]):
@@ -222,7 +239,6 @@ def block_sums(blocks: Floats) -> Floats:
             blocks[i, t] = x
             first, second, count = first + x, second + x * x, count + np.float32(valid)
         sums[0, i], sums[1, i], sums[2, i] = first, second, count
-    return sums
 
 
 @kernel

@@ -45,47 +45,60 @@ class Hum:
         place = np.interp(chunks + (CHUNK - 1) / 2, self.knots, np.arange(len(self.knots)))
         wave = np.zeros((len(chunks), CHUNK), np.float32)
         turns = 2 * np.pi * self.frequency * self.harmonics
-        _synthesize(np.ascontiguousarray(self.amplitudes), place, turns, first, wave)
+        amplitudes = np.ascontiguousarray(self.amplitudes)
+        _synthesize(amplitudes, place, *_carriers(turns, first, CHUNK), wave)
         return wave.ravel()[start - first : stop - first]
+
+
+def _carriers(turns: Floats, first: int, length: int) -> tuple[Floats, Complexes, Complexes]:
+    """The cosines and sines within a row of this `length`, the phases at sample `first`, and
+    their advance from one row to the next."""
+    angles = np.outer(turns, np.arange(length))
+    waves = np.array([np.cos(angles), np.sin(angles)], np.float32)
+    return waves, np.exp(1j * turns * first), np.exp(1j * turns * length)
 
 
 @kernel
 def _synthesize(
-    amplitudes: Complexes, place: Floats, turns: Floats, first: int, wave: Floats
+    amplitudes: Complexes,
+    place: Floats,
+    waves: Floats,
+    phases: Complexes,
+    advances: Complexes,
+    wave: Floats,
 ) -> None:
-    cos, sin = np.empty(CHUNK, np.float32), np.empty(CHUNK, np.float32)
-    for h in range(len(turns)):
-        for t in range(CHUNK):
-            cos[t], sin[t] = np.cos(turns[h] * t), np.sin(turns[h] * t)
-        phase, advance = np.exp(1j * turns[h] * first), np.exp(1j * turns[h] * CHUNK)
+    for h in range(len(phases)):
+        cos, sin, phase = waves[0, h], waves[1, h], phases[h]
         for i in range(len(wave)):
             k = int(place[i])
-            a, b = amplitudes[k, h], amplitudes[min(k + 1, len(amplitudes) - 1), h]
+            a, b = amplitudes[k, h], amplitudes[k + (k + 1 < len(amplitudes)), h]
             now = (a + (place[i] - k) * (b - a)) * phase
             real, imag = np.float32(now.real), np.float32(now.imag)
             for t in range(CHUNK):
                 wave[i, t] += real * cos[t] - imag * sin[t]
-            phase *= advance
+            phase *= advances[h]
+
+
+def demodulate(blocks: Floats, turns: Floats, first: int) -> Complexes:
+    """Twice the sum of each block times `exp(-i turn t)`; the blocks start at sample `first`."""
+    sums = np.empty((len(blocks), len(turns)), np.complex128)
+    _demodulate(blocks, *_carriers(-turns, first, blocks.shape[1]), sums)
+    return sums
 
 
 @kernel
-def demodulate(blocks: Floats, turns: Floats, first: int) -> Complexes:
-    """Twice the sum of each block times `exp(-i turn t)`; the blocks start at sample `first`."""
-    n, length = blocks.shape
-    sums = np.empty((n, len(turns)), np.complex128)
-    cos, sin = np.empty(length, np.float32), np.empty(length, np.float32)
-    for h in range(len(turns)):
-        for t in range(length):
-            cos[t], sin[t] = np.cos(turns[h] * t), np.sin(turns[h] * t)
-        phase, advance = 2 * np.exp(-1j * turns[h] * first), np.exp(-1j * turns[h] * length)
-        for i in range(n):
+def _demodulate(
+    blocks: Floats, waves: Floats, phases: Complexes, advances: Complexes, sums: Complexes
+) -> None:
+    for h in range(len(phases)):
+        cos, sin, phase = waves[0, h], waves[1, h], 2 * phases[h]
+        for i in range(len(blocks)):
             real, imag = np.float32(0), np.float32(0)
-            for t in range(length):
+            for t in range(blocks.shape[1]):
                 real += blocks[i, t] * cos[t]
-                imag -= blocks[i, t] * sin[t]
-            sums[i, h] = complex(real, imag) * phase
-            phase *= advance
-    return sums
+                imag += blocks[i, t] * sin[t]
+            sums[i, h] = (real + 1j * imag) * phase
+            phase *= advances[h]
 
 
 def find_mains(

@@ -92,8 +92,9 @@ def _rise_by_lags(stretches: list[Floats]) -> float:
 def equalize(samples: Floats, taps: Floats) -> Floats:
     """`samples` through the centred `taps`; NaN within their reach of a gap or an end."""
     reach = len(taps) // 2
-    out = np.full_like(samples, np.nan)
-    _correlate(samples, taps.astype(samples.dtype), out[reach : len(out) - reach])
+    out = np.full(len(samples), np.nan, np.float32)
+    samples, taps = (x.astype(np.float32, copy=False) for x in (samples, taps))
+    _correlate(samples, taps, out[reach : len(out) - reach])
     return out
 
 
@@ -131,10 +132,15 @@ def equalize_ends(samples: Floats, taps: Floats, out: Floats) -> None:
         out[t] = total if last - first >= reach else samples[t]
 
 
-@kernel
 def lagged_products(a: Floats, b: Floats) -> Floats:
     """The sum of `a[t + j] * b[t]`, for each `j` at which `b` fits into `a`."""
     sums = np.zeros(len(a) - len(b) + 1)
+    _lagged_products(a, b, sums)
+    return sums
+
+
+@kernel
+def _lagged_products(a: Floats, b: Floats, sums: Floats) -> None:
     for start in range(0, len(b), 1024):
         part = b[start : start + 1024]
         for j in range(len(sums)):
@@ -143,7 +149,6 @@ def lagged_products(a: Floats, b: Floats) -> Floats:
             for t in range(len(part)):
                 total += shifted[t] * part[t]
             sums[j] += total
-    return sums
 
 
 def frequency_response(taps: Floats, frequencies: Floats) -> Complexes:

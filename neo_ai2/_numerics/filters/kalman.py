@@ -26,7 +26,8 @@ def filtered(pieces: Iterable[Floats], kappa: float) -> Iterator[Floats]:
     gain, state, missed = steady_state_gain(np.array([kappa])), np.zeros(1), np.inf
     for samples in pieces:
         output = np.empty(len(samples))
-        missed = _run(_plain(samples), gain, state, missed, output, np.empty((0, 0), np.int32))
+        unused = np.empty((0, 0), np.int32), np.empty(0, np.uint32)
+        missed = _run(_plain(samples), gain, state, missed, output, *unused)
         yield output
 
 
@@ -34,10 +35,10 @@ def filtered_histograms(pieces: Iterable[Floats], kappas: Floats, span: Span) ->
     """A histogram of the filter's output for each κ, from one pass over the consecutive pieces."""
     gains, states, missed = steady_state_gain(kappas), np.zeros(len(kappas)), np.inf
     # Rows that lie a power of two apart would compete for the same lines of the cache.
-    counts = np.zeros((len(kappas), BINS + 16), np.int32)
+    counts, bins = np.zeros((len(kappas), BINS + 16), np.int32), np.empty(len(kappas), np.uint32)
     for samples in pieces:
         position = (_plain(samples) - span[0]) * (BINS / (span[1] - span[0]))
-        missed = _run(position, gains, states, missed, np.empty(0), counts)
+        missed = _run(position, gains, states, missed, np.empty(0), counts, bins)
     return counts[:, :BINS].astype(np.int64)
 
 
@@ -48,13 +49,18 @@ def _plain(samples: Floats) -> Floats:
 
 @kernel
 def _run(
-    samples: Floats, gains: Floats, states: Floats, missed: float, output: Floats, counts: Ints
+    samples: Floats,
+    gains: Floats,
+    states: Floats,
+    missed: float,
+    output: Floats,
+    counts: Ints,
+    bins: Ints,
 ) -> float:
     """Advance `states`, and fill `output` (first gain) or else `counts` (all gains).
 
     `missed` is the number of NaN just before the samples; that at their end is returned.
     """
-    bins = np.empty(len(gains), np.uint32)
     for t in range(len(samples)):
         x = samples[t]
         if np.isnan(x):

@@ -26,9 +26,9 @@ class Plateaus:
     @classmethod
     def of(cls, values: Floats, levels: Floats, sds: Floats) -> "Plateaus":
         """The noise is `sds` at these rising `levels`, and linear between them. NaN marks a gap."""
-        noise = np.interp(values, levels, sds).astype(np.float32)
-        edges = np.empty(len(values) + 1, np.int64)
-        edges = edges[: _merge(values, noise, SAME_MEAN, edges) + 1]
+        variances, edges = np.interp(values, levels, sds) ** 2, np.arange(len(values) + 1)
+        count = _merge(values.astype(np.float64), variances, edges, np.empty(len(edges)))
+        edges = edges[: count + 1]
         long = np.diff(edges) >= SHORTEST
         start, stop = edges[:-1][long] + 1, edges[1:][long] - 1
         sums = np.r_[0, np.cumsum(np.nan_to_num(values), dtype=np.float64)]
@@ -38,18 +38,14 @@ class Plateaus:
 
 
 @kernel
-def _merge(values: Floats, noise: Floats, limit: float, edges: Ints) -> int:
-    """Join the most alike neighbours until all differ by `limit` standard errors. Return the number
-    of stretches, with their borders in `edges`."""
-    count = len(values)
-    means, variances = values.astype(np.float64), noise.astype(np.float64) ** 2
-    edges[:] = np.arange(count + 1)
-    costs = np.empty(count + 1)
+def _merge(means: Floats, variances: Floats, edges: Ints, costs: Floats) -> int:
+    """Join the most alike neighbours, in place, until none are alike. Return how many are left."""
+    count = total = len(means)
     while True:
         costs[0] = costs[count] = np.inf
         for i in range(1, count):
             cost = (means[i] - means[i - 1]) ** 2 / (variances[i] + variances[i - 1])
-            costs[i] = cost if cost < limit**2 else np.inf
+            costs[i] = cost if cost < SAME_MEAN**2 else np.inf
         kept = i = 0
         while i < count:
             mean, variance, edges[kept] = means[i], variances[i], edges[i]
@@ -59,7 +55,7 @@ def _merge(values: Floats, noise: Floats, limit: float, edges: Ints) -> int:
                 i += 1
             means[kept], variances[kept] = mean, variance
             kept, i = kept + 1, i + 1
-        edges[kept] = len(values)
+        edges[kept] = total
         if kept == count:
             return count
         count = kept

@@ -92,7 +92,6 @@ def fit_mixture(counts: Ints, span: Span) -> Mixture:
     return Mixture(weights, span[0] + width * means, width * np.sqrt(variances))
 
 
-@kernel
 def _em(
     mass: Floats, mean: Floats, variance: Floats, upper: Floats, iterations: int
 ) -> tuple[float, Floats, Floats]:
@@ -101,6 +100,13 @@ def _em(
     Gives the log-likelihood, the new shares, and rows of weights, means and variances.
     """
     fitted = np.empty((3, 2))
+    return _iterate(mass, mean, variance, upper, iterations, fitted), upper, fitted
+
+
+@kernel
+def _iterate(
+    mass: Floats, mean: Floats, variance: Floats, upper: Floats, iterations: int, fitted: Floats
+) -> float:
     likelihood = -np.inf
     for _ in range(iterations):
         for k in range(2):
@@ -124,4 +130,4 @@ def _em(
             likelihood += mass[i] * (max(log0, log1) + math.log(1 + odds))
         if likelihood - previous < TOLERANCE:
             break
-    return likelihood, upper, fitted
+    return likelihood

@@ -59,8 +59,8 @@ class Staircase:
     def of(
         cls, samples: Floats, shape: EdgeShape, rise: float, edges: Floats, amplitudes: Floats
     ) -> "Staircase":
-        sums, counts = np.zeros(len(samples) + 1), np.zeros(len(samples) + 1, np.int64)
-        _accumulate(samples, sums, counts)
+        seen = ~np.isnan(samples)
+        sums, counts = (np.append(0, np.cumsum(x)) for x in (np.where(seen, samples, 0), seen))
         move = int(MOST_MOVE * rise) + 1
         window = shape.first - move, shape.last + move
         return cls(samples, sums, counts, shape, rise, window, edges, edges, amplitudes)
@@ -114,16 +114,9 @@ class Staircase:
         record = self.samples, self.sums, self.counts
         stairs = self.anchors, self.edges, self.amplitudes
         shape = self.shape.values, self.shape.first, float(self.rise), *self.window
-        _fit(record, shape, stairs, stays, given, adopt, out)
+        near = np.empty((2, 2 * (self.window[1] - self.window[0] + 1)))
+        _fit(record, shape, stairs, stays, given, adopt, near, out)
         return StayFits(*out)
-
-
-@kernel
-def _accumulate(samples: Floats, sums: Floats, counts: Ints) -> None:
-    for t in range(len(samples)):
-        seen = samples[t] == samples[t]
-        sums[t + 1] = sums[t] + (samples[t] if seen else 0.0)
-        counts[t + 1] = counts[t] + seen
 
 
 @kernel
@@ -134,6 +127,7 @@ def _fit(
     stays: Ints,
     given: Floats,
     adopt: bool,
+    near: Floats,
     out: Floats,
 ) -> None:
     """Gauss-Newton steps in (start, stop, amplitude), halved whenever the cost has risen."""
@@ -153,7 +147,7 @@ def _fit(
         return table[cell] + (place - cell) * rising, rising * PHASES
 
     width = behind - ahead + 1
-    times, targets = np.empty(2 * width), np.empty(2 * width)
+    times, targets = near[0], near[1]
     stiffness, move, least = (EDGE_DOUBT * rise) ** -2, MOST_MOVE * rise + 0.5, SHORTEST * rise
     for column in range(len(stays)):
         k = stays[column]

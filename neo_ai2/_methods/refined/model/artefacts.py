@@ -87,7 +87,7 @@ def _beyond(
             x = blocks[i, t]
             far[i, t] = (low - x > below) | (x - high > above)
             beyond = (low - x) * down if x < low else (x - high) * up if x > high else zero
-            # No sample counts for more than a few times the bound, so that a spike makes no stretch.
+            # A sample counts for at most a few times the bound, so that a spike makes no stretch.
             beyond = beyond if beyond < most else most
             total, count = total + beyond * beyond, count + np.float32(x == x)
         power[i], counts[i] = total, count
