@@ -16,7 +16,7 @@ from neo_ai2._numerics.runs import Runs
 from neo_ai2._protocols.direction import Point
 from neo_ai2._protocols.joining import with_parts
 from neo_ai2._protocols.reversal import why_hidden
-from neo_ai2._protocols.steps.one_voltage import Piece, _past_decay, _without_levels_of_decay
+from neo_ai2._protocols.steps.one_voltage import Piece, _without_levels_of_decay
 from neo_ai2._protocols.stretches import Stretch
 from neo_ai2._protocols.sweeps import _Cut, _pieces, fit_sweeps
 from neo_ai2.dwells._summary import summary_row, summary_text
@@ -98,11 +98,3 @@ def test_one_later_spike_does_not_save_a_level_that_the_decays_made():
     ]
     pieces = [Piece(Trace.of(NOISE, 1e4), i, (), decay=30) for i in range(4)]
     assert [len(x.levels) for x in _without_levels_of_decay(pieces, fits)] == [2] * 4
-
-
-def test_a_fit_with_the_direction_imposed_leaves_the_doubt_about_it():
-    fit = record_of(stays([400, 200, 400])).fit
-    doubts = tuple(Finding(code, "check", code) for code in ("direction", "periodic"))
-    piece = Piece(Trace.of(NOISE, 1e4), 0, (), decay=30)
-    again = _past_decay(lambda *_: [fit], piece, replace(fit, findings=doubts), Options())
-    assert [x.code for x in again.findings] == ["direction"]

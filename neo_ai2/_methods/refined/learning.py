@@ -20,6 +20,10 @@ from neo_ai2._methods.refined.refinement import (
     with_own_background,
 )
 from neo_ai2._methods.refined.starts.backgrounds import first_backgrounds
+from neo_ai2._methods.refined.terms.hum import hum_rms
+
+# Hum that was misjudged by this share of the noise may have hidden a level, or made one.
+MISLEADING_HUM = 0.5
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,14 @@ def learn(traces: Sequence[Trace], options: Options) -> Learnt:
     chosen, _ = reduce(_better, contests)
     trial, support = _first_look(chosen, options)
     model = with_own_background(trial, stays := Stays.of(trial))
+    hum_error = abs(hum_rms(model.background) - hum_rms(chosen.background))
+    episodic = model.background.transient is not None
+    if episodic or hum_error > MISLEADING_HUM * stays.noise.min():
+        again = contest(model.background)
+        # The search of the whole record can overlook hum that comes and goes.
+        if mended := episodic or again.score > chosen.score - chosen.margin:
+            chosen, (trial, support) = again, _first_look(again, options)
+        model = with_own_background(trial, stays := Stays.of(trial), hum=mended)
     trial, bench = final_fit(trial, stays, model.background)
     visited = np.count_nonzero(np.bincount(trial.evidence.runs.states + 1)[1:])
     if support.count > 1 >= visited and options.levels is None and options.n_levels is None:

@@ -41,11 +41,12 @@ def at_full_bandwidth(coarse: Model, background: Background) -> Trial:
     )
 
 
-def with_own_background(trial: Trial, stays: Stays) -> Model:
-    """The next model, with hum and artefacts sought anew now that the gating is known."""
+def with_own_background(trial: Trial, stays: Stays, hum: bool = True) -> Model:
+    """The next model, with artefacts and `hum` sought anew now that the gating is known."""
     model = trial.improved()
-    background = with_hum_of_residual(model.background, model.chain, trial.evidence.runs)
-    model = replace(model, background=background)
+    if hum:
+        background = with_hum_of_residual(model.background, model.chain, trial.evidence.runs)
+        model = replace(model, background=background)
     sds = np.maximum(np.hypot(stays.noise, stays.scatter)[[0, -1]], model.step / MAX_SNR)
     # Flicker and sublevels draw a chain's outer levels inwards. What rests beyond is no artefact.
     levels = model.chain.levels.copy()

@@ -49,8 +49,6 @@ def fit_held(method: Method, pieces: Sequence[Piece], options: Options, hinted: 
     if all(piece.history is None for piece in pieces):
         return fits
     fits = with_shared_levels(fits, options, refit if hinted else None)
-    if hinted:
-        fits = [_past_decay(method, x, fit, options) for x, fit in zip(pieces, fits, strict=True)]
     if options.levels is None and options.n_levels is None:
         fits = _without_levels_of_decay(pieces, fits)
     fits = [
@@ -118,22 +116,6 @@ def _without_levels_of_decay(pieces: Sequence[Piece], fits: list[Fit]) -> list[F
                 states = np.where(fit.runs.states < len(levels), fit.runs.states, EXCLUDED)
                 cleaned[i] = on_levels(replace(fit, runs=fit.runs.relabelled(states)), levels)
     return cleaned
-
-
-def _past_decay(method: Method, piece: Piece, fit: Fit, options: Options) -> Fit:
-    """A decay that was not followed well spoils the whole piece, and is better left out."""
-
-    def doubts(fit: Fit) -> int:
-        return sum(x.severity != "note" for x in as_borne_out(fit).findings)
-
-    if not (piece.decay and doubts(fit)) or len(fit.levels) == 1 or fit.parts:
-        return fit
-    again = fit_again(method, piece, options, fit.levels)
-    if doubts(again) >= doubts(fit) or not times_of(again).any():
-        return fit
-    # The second fit was told the direction, so it cannot settle a doubt about that.
-    undecided = tuple(x for x in fit.findings if x.code == "direction")
-    return replace(again, findings=again.findings + undecided)
 
 
 def _anchored(

@@ -21,13 +21,8 @@ from neo_ai2._numerics.stretches import union, where
 MANY_MOVES = 50
 # In nats. With less gain over noise than this, the best so far may be one disturbance.
 CLEAR_GAIN = 200.0
-# With this many moves for each sample, a running median passes over the gating.
-BRISK = 0.002
 # Fast gating in strong noise shows its worth only after this many more rounds.
 BRISK_ROUNDS = 5
-# Beside a winner with this many times fewer moves, a chain is also tried with its rates divided
-# and its noise multiplied by these.
-CALMER, SLOWER, DULLER = 3, 100, 2.5
 # In nats. Within this of each other, either of two answers could be the true one.
 CLOSE_CALL = 15.0
 
@@ -74,19 +69,15 @@ class Contest:
         return best.model if best else None
 
 
-def _brisk(rivals: list[Rival]) -> list[Rival]:
-    """The plain chains with many moves."""
-    return [
-        rival
+def _likeliest_brisk(rivals: list[Rival]) -> Trial | None:
+    """Among the plain chains with many moves."""
+    trials = (
+        rival.trial
         for rival in rivals
         if (len(rival.model.chain.levels) == 2 or rival.model.stacked)
         and rival.model.step > LEAST_SNR * rival.model.chain.sd.min()
         and rival.trial.evidence.moves > MANY_MOVES
-    ]
-
-
-def _likeliest_brisk(rivals: list[Rival]) -> Trial | None:
-    trials = (rival.trial for rival in _brisk(rivals))
+    )
     return max(trials, key=lambda x: x.evidence.log_likelihood / x.evidence.n, default=None)
 
 
@@ -94,22 +85,18 @@ def contest(background: Background) -> Contest:
     flat = background.overview()
     scales, steps = baselines.surveyed(flat)
     backgrounds = baselines.distinct(flat, scales, steps)
-    starts = list(_plain_starts(backgrounds, scales, steps))
-    rivals, peaks = _entered(starts), max((len(x.chain.levels) for x in starts), default=0)
+    rivals = _entered(_plain_starts(backgrounds, scales, steps))
     if _unclear(rivals):
         if steps and not scales.comb:
             backgrounds = [flat, baselines.stiff(flat, scales)]
-        rivals += _entered(_faint_starts(backgrounds, scales, steps))
+        rivals += _entered(_faint_starts(backgrounds, scales))
     if _unclear(rivals) and (brisk := _likeliest_brisk(rivals)):
         rivals.append(Rival(brisk.continued(BRISK_ROUNDS)))
     if _unclear(rivals):
         rivals += map(fitted, _starts_from_calm(max(rivals, key=Rival.score), scales))
-    rivals += _slowed(rivals)
     rivals.sort(key=Rival.score)
     if rivals[-1].gain > 0 or len(rivals[-1].model.chain.levels) > 2:
-        rivals[-1:] = with_best_count(rivals[-1], scales, peaks)
-    for model in _stiffened(rivals[-1], scales):
-        rivals[-1:] = sorted([rivals[-1], fitted(model)], key=Rival.score)
+        rivals[-1:] = with_best_count(rivals[-1], scales)
     return Contest(background, scales, steps, rivals[-1], rivals[:-1])
 
 
@@ -135,17 +122,13 @@ def _plain_starts(
         yield from (Model.plain(background, chain, scales.white) for chain in chains)
 
 
-def _faint_starts(
-    backgrounds: list[Background], scales: Scales, steps: list[float]
-) -> Iterator[Model]:
+def _faint_starts(backgrounds: list[Background], scales: Scales) -> Iterator[Model]:
     """For gating that is too fast, too small or too rare to make peaks."""
     for background in backgrounds:
         sweep, histograms = levels.kappa_sweep(background), plateau_histograms(background, scales)
         # The chosen κ smooths fast gating away in a short record, so a light one is tried too.
         chains = [levels.from_mixture(sweep, scales, i) for i in sorted({sweep.best, levels.LIGHT})]
         chains += levels.from_excursions(histograms, scales, levels.main_level(sweep))
-        if steps and background is backgrounds[-1]:
-            chains.append(levels.from_step(sweep, scales, steps[0]))
         yield from (Model.plain(background, chain, scales.white) for chain in chains)
 
 
@@ -159,31 +142,3 @@ def _starts_from_calm(rival: Rival, scales: Scales) -> Iterator[Model]:
         main = model.chain.levels[rival.trial.evidence.time.argmax()]
         for chain in levels.from_excursions(histograms, scales, main):
             yield replace(model, chain=chain)
-
-
-def _slowed(rivals: list[Rival]) -> Iterator[Rival]:
-    """The best brisk chain with its flicker taken as noise, if a much calmer one has won.
-
-    Naming a doubtful move costs more than it earns, and could outweigh the plain steps between.
-    """
-    moves = max(rivals, key=Rival.score).trial.evidence.moves
-    brisk = max(_brisk(rivals), key=Rival.score, default=None)
-    if brisk and (_unclear(rivals) or brisk.trial.evidence.moves > CALMER * moves):
-        model, still = brisk.model, np.eye(len(brisk.model.chain.levels))
-        slower = still + (model.chain.transition - still) / SLOWER
-        chain = replace(model.chain, transition=slower, sd=DULLER * model.chain.sd)
-        calm = Trial.of(replace(model, chain=chain)).improved()
-        yield Rival(Trial.of(calm))
-
-
-def _stiffened(rival: Rival, scales: Scales) -> Iterator[Model]:
-    """Under brisk gating a tracker can slip, where a running median cannot."""
-    model, evidence = rival.model, rival.trial.evidence
-    bent = np.ptp(model.background.baseline) > model.step / 2
-    if rival.gain > 0 and bent and evidence.moves > BRISK * evidence.n * model.record.window:
-        stiff = baselines.stiff(model.background.flattened, scales)
-        apart = stiff.baseline - model.background.baseline
-        if np.ptp(apart) > model.step / 2:
-            yield replace(
-                model, background=replace(stiff, baseline=stiff.baseline - np.median(apart))
-            )

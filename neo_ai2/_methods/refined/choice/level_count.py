@@ -16,8 +16,8 @@ from neo_ai2._methods.refined.choice.rivals import (
 from neo_ai2._methods.refined.choice.score import FEW_OCCASIONS, OCCASIONS, Rival
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.model.stays import Stays
-from neo_ai2._methods.refined.starts import baselines, levels
-from neo_ai2._methods.refined.starts.survey import Scales, plateau_histograms
+from neo_ai2._methods.refined.starts import baselines
+from neo_ai2._methods.refined.starts.survey import Scales
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS
 from neo_ai2._numerics.runs import EXCLUDED
 
@@ -29,13 +29,12 @@ RUNG_REACH, RUNG_SDS = 0.3, 4.0
 DROPOUT_NOISE, DROPOUT_OCCASIONS = 0.2, 4
 
 
-def with_best_count(best: Rival, scales: Scales, peaks: int) -> list[Rival]:
-    """All the rivals that were tried, the winner last. The first guesses had so many `peaks`."""
-    tried = _climbed([best], partial(_with_a_level_less, scales=scales))
-    more = _climbed(tried, partial(_with_a_level_more, scales=scales, peaks=peaks))
-    if more[-1] is tried[-1]:
-        return more
-    return _climbed(more, partial(_with_a_level_less, scales=scales))
+def with_best_count(best: Rival, scales: Scales) -> list[Rival]:
+    """All the rivals that were tried, the winner last."""
+    fewer = partial(_with_a_level_less, scales=scales)
+    tried = _climbed([best], fewer)
+    more = _climbed(tried, _with_a_level_more)
+    return more if more[-1] is tried[-1] else _climbed(more, fewer)
 
 
 def with_at_least(rival: Rival, count: int, upward_opens: bool) -> Rival:
@@ -98,16 +97,10 @@ def _as_a_jump(rival: Rival, scales: Scales) -> Iterator[Model]:
             yield replace(model, chain=chain, background=background)
 
 
-def _with_a_level_more(rival: Rival, scales: Scales, peaks: int) -> Iterator[Rival]:
+def _with_a_level_more(rival: Rival) -> Iterator[Rival]:
+    """One more channel, at either end of a stack."""
     model, evidence, known = rival.model, rival.trial.evidence, rival.model.chain.levels
-    if len(known) == MAX_LEVELS:
-        return
-    # On the fitted baseline, more peaks may show than on the first. Artefacts are left out.
-    histograms = plateau_histograms(model.background, scales)
-    chain = next(levels.from_peaks(histograms, scales, model.step), model.chain)
-    if len(chain.levels) > max(len(known), peaks):
-        yield pruned(fitted(replace(model, chain=chain)))
-    if len(known) > 2 and not model.stacked:
+    if len(known) == MAX_LEVELS or (len(known) > 2 and not model.stacked):
         return
     step, windows = (
         np.median(np.diff(known)),

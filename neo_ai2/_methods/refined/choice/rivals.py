@@ -54,7 +54,7 @@ def _begun(model: Model) -> Trial:
 
 
 def _finished(trial: Trial) -> Rival:
-    trial = trial.continued(1)
+    trial = Trial.of(trial.improved())
     for _ in range(MAX_ROUNDS):
         # A rare level, or a baseline, that began far from its place takes longer to reach it.
         now, after = trial.model, trial.improved()

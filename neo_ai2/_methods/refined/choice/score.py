@@ -17,7 +17,6 @@ from neo_ai2._methods.refined.starts.survey import LEAST_NOISE
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS
 from neo_ai2._numerics.noise_likelihood import log_likelihood_as_noise
-from neo_ai2._numerics.stretches import union
 
 # The best channel that can be read into Gaussian noise gains about 5 nats, and seldom 9. This is
 # the price of the first step, and of each further one of the same size.
@@ -50,13 +49,9 @@ FEW_OCCASIONS = 2
 # The score is a lower bound that loses about this much with each visit to a further level, so it
 # would rather bend the baseline or leave out the openings of a second channel. That is given back.
 RUNG_REBATE = 3.0
-# A level whose own noise exceeds this share of the step is likelier a heap of unlike events.
-SMEARED, SMEARED_PRICE = 0.6, 60.0
 # A stretch that is left out pays for its length and its mean current, beside its place. Leaving
 # out the whole record would cost RECORD_PRICE.
 STRETCH_PRICE, RECORD_PRICE = 8.0, 2000.0
-# For each window, where what is left out looks like gating.
-RUNG_PRICE = 0.5
 # For each window of the record: the price of a baseline that moves by a step within one of this
 # many parts, which must outweigh the misfit; and that of denying what the user knows.
 BEND_PRICE, BEND_PARTS, HINT_PRICE = 0.006, 64, 0.1
@@ -133,13 +128,10 @@ class Rival:
 
     @cached_property
     def occasions(self) -> Ints:
-        """In how many parts of the record each level is entered, away from any artefact."""
-        runs, artefacts = self.trial.evidence.runs, self.model.background.artefacts
-        reach = np.minimum(np.diff(artefacts), runs.edges[-1] // (4 * OCCASIONS))
-        near = union(np.c_[artefacts[:, :1] - reach, artefacts[:, 1:] + reach]).ravel()
-        clear = np.searchsorted(near, (runs.edges[:-1] + runs.edges[1:]) // 2) % 2 == 0
+        """In how many parts of the record each level is entered."""
+        runs = self.trial.evidence.runs
         seen = np.zeros((len(self.model.chain.levels) + 1, OCCASIONS), bool)
-        seen[runs.states[clear], runs.edges[:-1][clear] * OCCASIONS // runs.edges[-1]] = True
+        seen[runs.states, runs.edges[:-1] * OCCASIONS // runs.edges[-1]] = True
         return np.asarray(seen[:-1].sum(axis=1))
 
     @cached_property
@@ -203,9 +195,6 @@ class Rival:
         if self._like_channels and not self._price_of_succession:
             rungs = sum(visits[k] for k in others if self.occasions[k] > FEW_OCCASIONS)
             price -= min(RUNG_REBATE * rungs, MISFIT * model.record.n)
-        price += SMEARED_PRICE * (
-            np.ptp(model.chain.sd[[first, second]] ** 2) > (SMEARED * step) ** 2
-        )
         return float(price + self._price_of_succession)
 
     @cached_property
@@ -242,15 +231,10 @@ def _of_residual(model: Model, path: Ints, levels: Floats, least_noise: float) -
         sides = current[max(start - 1, 0)], current[min(stop, record.n - 1)]
         _as_one_stay(residual[start:stop] - baseline, sides, current[start:stop], kinds[start:stop])
     residual -= current
-    # Several stretches that lie just one step beyond the levels are another channel's openings.
-    middles = current[artefacts.sum(axis=1) // 2]
-    beyond = np.maximum(middles - levels[-1], levels[0] - middles)
-    rungs = artefacts[np.abs(beyond - model.step) < 2 * LIKE_STEPS * model.step]
     seen = ~np.isnan(residual)
     least = max(least_noise, 0.1 * LEAST_NOISE, 0.6 * record.quantum)
     price = len(artefacts) * (STRETCH_PRICE + np.log(record.n / max(len(artefacts), 1)))
     price += RECORD_PRICE * np.diff(artefacts).sum() / record.n
-    price += RUNG_PRICE * np.diff(rungs).sum() * (len(rungs) > FEW_OCCASIONS)
     count = -(-record.n // NOISE_PART)
     parts = zip(*(np.array_split(x[seen], count) for x in (residual, kinds)), strict=True)
     return float(sum(log_likelihood_as_noise(x, kind, least) for x, kind in parts) - price)

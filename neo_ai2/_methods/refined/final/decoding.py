@@ -22,9 +22,6 @@ from neo_ai2._methods.refined.model.stays import Stays
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats
 
-# Where dwells are plain, this many rounds of EM are enough before the levels are measured again,
-# and one after. More would only read the misfit of a real record as gating.
-ROUNDS = 1
 # Where noise hides a level or edges crowd, EM crawls and gets up to this many more. The levels are
 # measured anew after so many, since a burst may at first pass for one low, noisy level.
 FURTHER_ROUNDS, ROUNDS_PER_ANCHOR = 28, 4
@@ -41,9 +38,8 @@ def final_fit(first: Trial, stays: Stays, background: Background) -> tuple[Trial
     restraints = replace(first.model.restraints, fast=fast, slow=slow, crowding=crowding)
     model = maximize(replace(first.model, restraints=restraints), first.evidence)
     model = replace(model, background=background, chain=with_hidden_states(model, runs))
-    trial = Trial.of(_anchored(model, stays))
-    for _ in range(ROUNDS):
-        trial = Trial.of(trial.improved())
+    # Where dwells are plain, more rounds would only read the misfit of a real record as gating.
+    trial = Trial.of(_anchored(model, stays)).continued(1)
     trial = Trial.of(_anchored(trial.improved(), Stays.of(trial)))
     done, noise = 0, np.minimum(trial.model.chain.sd, stays.noise)
     while (more := min(_further_rounds(trial, noise) - done, ROUNDS_PER_ANCHOR)) > 0:

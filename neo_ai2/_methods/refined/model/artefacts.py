@@ -20,9 +20,6 @@ SPIKE_SDS = 6.7
 UNREADABLE_STEPS, UNREADABLE_SDS = 0.35, 1.8
 # It must do so by as much as this many rise times at twice that power would.
 UNREADABLE_RISES = 20
-# Noise drowns the gating when it grows to this many steps, and this many times its usual size.
-DROWNING_STEPS, DROWNING_SDS = 0.75, 3.0
-DROWNED = 0.3
 # Artefacts closer than this many rise times are one: what lies between cannot be trusted either.
 JOINED_RISES = 25
 # Something must be left to fit. The findings will say that it fits badly.
@@ -39,9 +36,8 @@ def with_artefacts(model: Model, sds: Floats) -> Background:
     # A spike makes its own block loud, and must not hide behind that.
     lasting = np.minimum.reduce([np.roll(model.loudness, shift) for shift in (-1, 0, 1)])
     bounds = np.maximum(UNREADABLE_STEPS * step, UNREADABLE_SDS * sds).astype(np.float32)
-    drowned = lasting / record.rise > max(DROWNING_STEPS * step, DROWNING_SDS * sds.min()) ** 2
 
-    def work(start: int, stop: int) -> tuple[Ints, Floats]:
+    def work(start: int, stop: int) -> tuple[Ints, Floats, Floats]:
         samples = background.corrected(start, stop).reshape(-1, record.block)
         places = np.arange(start, stop, record.block)
         outermost = model.levels_at(places)[:, [0, -1]]
@@ -52,20 +48,20 @@ def with_artefacts(model: Model, sds: Floats) -> Background:
         far, (power, counts) = np.empty(samples.shape, bool), np.empty((2, len(places)))
         _beyond(samples, limits, 1 / bounds, far, power, counts)
         spikes = start + np.flatnonzero(far)
-        # Where the noise has grown as large as a step, far less power is enough.
-        allowed = np.where(drowned[places // record.block], DROWNED, 1)
-        return union(np.column_stack([spikes, spikes + 1])), power - allowed * counts
+        return union(np.column_stack([spikes, spikes + 1])), power, counts
 
-    spikes, excess = zip(*record.scan(work), strict=True)
-    unreadable = high_stretches(np.concatenate(excess) / record.rise, UNREADABLE_RISES)
+    spikes, power, counts = map(np.concatenate, zip(*record.scan(work), strict=True))
+    unreadable = high_stretches((power - counts) / record.rise, UNREADABLE_RISES)
     jumps = background.jumps(max(step / 2, 2 * sds.min()))
-    found = np.concatenate([*spikes, unreadable * record.block, jumps])
+    found = np.concatenate([spikes, unreadable * record.block, jumps])
     # An artefact's flanks pass through the levels.
     flank = int(2 * record.rise) + 1
     found = np.clip(
         union(found + np.array([-flank, flank]), int(JOINED_RISES * record.rise)), 0, record.n
     )
-    if np.diff(found).sum() > MAX_EXCLUDED * record.length * len(record.traces):
+    held = np.append(0, np.cumsum(counts))
+    lost = np.diff(np.interp(found / record.block, np.arange(len(held)), held)).sum()
+    if lost > MAX_EXCLUDED * held[-1]:
         found = found[:0]
     same = np.array_equal(found, model.background.artefacts)
     return model.background if same else replace(background, artefacts=found)

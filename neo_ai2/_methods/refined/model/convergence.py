@@ -9,19 +9,16 @@ from neo_ai2._methods.refined.model.em import Evidence, expect, maximize
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._numerics.arrays import Floats
 
-# The most rounds of EM that a fit is given.
-ROUNDS = 30
 # EM is extrapolated by no more than this many of its own steps.
 MAX_LEAP = 10.0
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A model, the evidence under it, and whether another round would change it."""
+    """A model, and the evidence under it."""
 
     model: Model
     evidence: Evidence
-    settled: bool = False
 
     @classmethod
     def of(cls, model: Model) -> "Trial":
@@ -38,22 +35,15 @@ class Trial:
         """Up to `rounds` more of EM. Where that crawls, every other one leaps ahead (SQUAREM)."""
         trial, earlier = self, None
         for done in range(rounds):
-            if trial.settled:
-                break
-            model = trial.improved()
-            leapt = _extrapolated(earlier, trial, model) if earlier and done > 1 else None
-            if (
-                leapt
-                and (further := Trial.of(leapt)).evidence.log_likelihood
-                > trial.evidence.log_likelihood - 1
-            ):
-                trial, earlier = further, None
-            else:
-                evidence = expect(model)
-                trial, earlier = (
-                    Trial(model, evidence, _close(trial.evidence, evidence, model)),
-                    trial.model,
-                )
+            leap = _extrapolated(earlier, trial, trial.improved()) if earlier and done > 1 else None
+            after = Trial.of(leap) if leap else None
+            if after and after.evidence.log_likelihood > trial.evidence.log_likelihood - 1:
+                trial, earlier = after, None
+                continue
+            after = Trial.of(trial.improved())
+            if _close(trial.evidence, after.evidence, after.model):
+                return after
+            trial, earlier = after, trial.model
         return trial
 
 

@@ -25,8 +25,6 @@ from neo_ai2._numerics.runs import Runs
 MAX_NOISE_RATIO = 4.0
 # A level's noise counts this many samples of the pooled noise, in case it is hardly visited.
 PRIOR_SAMPLES = 20
-# If a smaller share of the record is calm, the noise was underrated, and the rest is not louder.
-LEAST_CALM = 0.15
 # The taps may damp the filter's passband, to whiten the noise, where the noise of a sample is above
 # about this share of a step. With less, the height of a brief event matters more than the noise.
 DAMPING_NOISE = 0.2
@@ -180,7 +178,7 @@ def _whitened(model: Model, evidence: Evidence, error: float) -> tuple[Floats, f
 def _noise(model: Model, evidence: Evidence, boost: float) -> Floats:
     """The standard deviation at each level, in the blocks that are no louder than usual."""
     calm = (model.loudness == 0).astype(np.float32)
-    if calm.mean() < LEAST_CALM:
+    if not calm @ evidence.residual.weights:
         calm[:] = 1
     weight, first, second, _ = np.einsum("t,tkm->mk", calm, evidence.tallies, dtype=np.float64)
     spread = np.maximum(second - first**2 / (weight + 1e-3), 0)

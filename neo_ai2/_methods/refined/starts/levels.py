@@ -23,8 +23,6 @@ KAPPAS = np.logspace(-1, -4, 7)
 LIGHT = 2  # the index of κ = 0.01
 # The chance per window of entering a level that is too rare to make a peak.
 RARE = 1e-4
-# And that of leaving a level, in gating that is too fast to make peaks.
-BRISK = 0.2
 
 
 def kappa_sweep(background: Background) -> Sweep:
@@ -58,12 +56,6 @@ def from_mixture(sweep: Sweep, scales: Scales, index: int) -> Chain:
     lower, upper = np.clip(mixture.weights, 1e-3, 1)
     levels = mixture.weights @ mixture.means + step * np.array([-upper, lower])
     return _chain(levels, np.array([upper, lower]) / (memory + 3), scales.white)
-
-
-def from_step(sweep: Sweep, scales: Scales, step: float) -> Chain:
-    """Two levels about the mean, for steps that show in gating too fast to make peaks."""
-    mean = sweep.mixture.weights @ sweep.mixture.means
-    return _chain(mean + step * np.array([-0.5, 0.5]), BRISK, float(scales.sds[0]))
 
 
 def main_level(sweep: Sweep) -> float:

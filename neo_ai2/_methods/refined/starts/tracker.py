@@ -6,7 +6,7 @@ import numpy as np
 
 from neo_ai2._methods.refined.starts.survey import Scales
 from neo_ai2._methods.refined.terms.background import Background
-from neo_ai2._numerics.arrays import Bools, Floats
+from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curves.baseline import follow
 from neo_ai2._numerics.noise import core_sd, window_means
 
@@ -15,14 +15,6 @@ STIFFNESS = 2000
 VALUES_PER_BLOCK = 8
 # A baseline this many times as supple is taken if it puts this much more of the record on a level.
 LIMBER, LIMBER_GAIN = 8, 0.08
-
-
-def _upsets(values: Floats, step: float) -> Bools:
-    """The rows into which the current moves much further than gating ever takes it."""
-    middle = np.sort(values, axis=1)[:, VALUES_PER_BLOCK // 2]
-    changes = np.nan_to_num(np.abs(middle - np.roll(middle, 2)))
-    far: Bools = changes > max(3.5 * step, 3 * np.quantile(changes, 0.95))
-    return far | np.roll(far, -1)
 
 
 @dataclass(frozen=True)
@@ -36,7 +28,6 @@ class Tracker:
     width: int
     sd: float
     values: Floats
-    upsets: Bools
     jump: float
 
     @classmethod
@@ -55,7 +46,7 @@ class Tracker:
             max(min(STIFFNESS / record.window, record.length / 3), 16 * width, 4 * record.block)
             / record.block
         )
-        return cls(background, width, sd, values, _upsets(values, step), jump)
+        return cls(background, width, sd, values, jump)
 
     def limber(self, levels: Floats, step: float) -> "Tracker":
         """This tracker or a more supple one, judged on some stretches of the record."""
@@ -92,12 +83,11 @@ class Tracker:
         return replace(self, jump=max(self.jump / LIMBER, least))
 
     def _stiffness(self) -> Floats:
-        """A sweep may begin at an offset of its own. A decay may follow that, or a large jump."""
+        """A sweep may begin at an offset of its own. A decay may follow that."""
         record, rows = self.background.record, np.arange(len(self.values))
-        first = rows % (record.stride // record.block) == 0
+        elapsed = rows % (record.stride // record.block)
         if self.background.detrend is None:
-            return np.where(first, self.jump / 4, float(record.n))
+            return np.where(elapsed, float(record.n), self.jump / 4)
         if self.background.episodic:
-            return np.where(first, self.jump / 4, self.jump)
-        elapsed = rows - np.maximum.accumulate(np.where(first | self.upsets, rows, 0))
+            return np.where(elapsed, self.jump, self.jump / 4)
         return np.asarray(np.minimum(self.jump, 0.2 + elapsed / 8))
