@@ -25,6 +25,8 @@ KEPT = 2**23
 EXCERPT = 2**18
 # Samples are averaged until a rise time spans under twice this many. More hold nothing new.
 SAMPLES_PER_RISE = 5
+# Slow terms are estimated on about so many blocks in all, and on no fewer than so many in a sweep.
+BLOCKS, BLOCKS_PER_SWEEP = 2048, 24
 # This bounds the memory of the baseline search.
 MAX_BLOCKS = 2**17
 # An overview keeps no more windows than this, which bounds the memory and the time of the choice.
@@ -63,7 +65,8 @@ class Record:
         self.step = max(int(rise / SAMPLES_PER_RISE), 1)
         self.rise, self.rate = rise / self.step, traces[0].rate / self.step
         self.length = max(-(-trace.n // self.step) for trace in traces)
-        self.block = int(np.clip(2 ** np.round(np.log2(self.length / 2048)), 16, 128))
+        block = self.length / max(BLOCKS / len(traces), BLOCKS_PER_SWEEP)
+        self.block = int(np.clip(2 ** np.round(np.log2(block)), 16, 128))
         while self.block < PIECE and self.length * len(traces) > self.block * MAX_BLOCKS:
             self.block *= 2
         self.stride = (-(-self.length // self.block) + 1) * self.block

@@ -10,7 +10,7 @@ from neo_ai2._methods.refined.record import Record
 from neo_ai2._methods.refined.terms.background import Background, Residual
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.chains.hmm import Chain
-from neo_ai2._numerics.curves.curve import Curve
+from neo_ai2._numerics.curves.baseline import subtract_line
 from neo_ai2._numerics.curves.hum import MAINS_HZ, MIN_CYCLES, Hum
 from neo_ai2._numerics.noise import core_sd, hann, window_means
 from neo_ai2._numerics.runs import Runs
@@ -134,7 +134,9 @@ def _less_drift(samples: Floats, record: Record, start: int) -> Floats:
     if not counts.any():
         return samples
     means = np.add.reduceat(np.where(valid, samples, 0), firsts)[counts > 0] / counts[counts > 0]
-    return _less_line(samples, (firsts + counts / 2)[counts > 0], means)
+    borders = np.arange(0, len(samples) + 1, record.block)
+    subtract_line(samples, np.interp(borders, (firsts + counts / 2)[counts > 0], means))
+    return samples
 
 
 def _less_steps(samples: Floats, record: Record) -> Floats:
@@ -149,8 +151,5 @@ def _less_steps(samples: Floats, record: Record) -> Floats:
     centres = (np.arange(len(means)) + 0.5) * width - 0.5
     # The hum's own change at those places has gone as well.
     kept = max(float(np.mean(steps == 0)), 0.1)
-    return _less_line(samples, centres, np.r_[0, np.cumsum(steps)]) / np.float32(kept)
-
-
-def _less_line(samples: Floats, knots: Floats, values: Floats) -> Floats:
-    return samples - Curve(knots, values).render(0, len(samples)).astype(np.float32)
+    samples -= np.interp(np.arange(len(samples)), centres, np.append(0, np.cumsum(steps)))
+    return samples / np.float32(kept)
