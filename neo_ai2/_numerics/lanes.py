@@ -6,6 +6,7 @@ last axis of a float32 array into a single number with one value for each lane. 
 numbers reads as it does for one sample, and compiles to vector instructions.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -25,12 +26,25 @@ LANES = 32
 _FLOATS, _INTS = (ir.VectorType(x, LANES) for x in (ir.FloatType(), ir.IntType(32)))
 
 
+def empty(*shape: int) -> Floats:
+    """Of this shape, with a last axis for the lanes. No vector straddles two lines of the cache."""
+    size = math.prod(shape) * LANES
+    room = np.empty(size + LANES, np.float32)
+    return room[-room.ctypes.data // 4 % LANES :][:size].reshape(*shape, LANES)
+
+
+def zeros(*shape: int) -> Floats:
+    values = empty(*shape)
+    values.fill(0)
+    return values
+
+
 def by_lane(values: Floats, first: int, length: int, steps: int) -> Floats:
     """As (time, lane). Lane `i` has `steps` values from `first + i * length` on; NaN outside."""
     padded = np.full((LANES - 1) * length + steps, np.nan, np.float32)
     held = values[max(first, 0) : first + len(padded)]
     padded[max(-first, 0) :][: len(held)] = held
-    out = np.empty((steps, LANES), np.float32)
+    out = empty(steps)
     _transpose(padded, length, out, True)
     return out
 
@@ -155,7 +169,9 @@ exponent, mantissa = _lanewise(_exponent), _lanewise(_mantissa)
 
 def empty_product() -> Floats:
     """A row of mantissas and one of exponents."""
-    return np.array([[1] * LANES, [0] * LANES], np.float32)
+    product = zeros(2)
+    product[0] = 1
+    return product
 
 
 def log_of(product: Floats) -> float:

@@ -1,5 +1,8 @@
 """Idealize every sweep of a recording, and attach the results to it."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import neo
@@ -88,8 +91,9 @@ def annotate(
     records = idealize_sweeps(sources, **options)
     results = [with_face(Idealization, record) for record in records]
     measure_together(map(record_of, results))
-    for segment, result in zip(segments, results, strict=True):
-        _attach(segment, result)
+    with _collector_paused():
+        for segment, result in zip(segments, results, strict=True):
+            _attach(segment, result)
     for finding in findings_by_sweep(records):
         if finding.severity != "note":
             warn(finding.message)
@@ -149,6 +153,19 @@ def _holds_labels(signal: neo.AnalogSignal, column: int) -> bool:
     values = np.unique(samples)
     whole = 1 < len(values) <= MAX_LEVELS and np.array_equal(values, np.round(values))
     return bool(whole and values[0] >= 0 and np.mean(np.diff(samples) == 0) > 0.4)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """neo's objects consist of many small ones that all live on. While thousands are built, the
+    garbage collector would search them again and again, for as long as the building takes."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _attach(segment: neo.Segment, result: Idealization) -> None:

@@ -70,10 +70,11 @@ def _agreeing(chance: Floats, states: Ints, closed: Ints) -> Floats:
 
 def _closed_current(model: Model, sweep: int, level: int, closed: float) -> Curve:
     """The baseline with the closed level in it, which moves as the steps grow."""
-    record = model.record
+    record, curve = model.record, baseline_of(model.background, sweep, closed)
+    if not model.growth:
+        return curve
     ends = np.array([0, record.stride])
     moved = model.levels_at(sweep * record.stride + ends)[:, level] - model.chain.levels[level]
-    curve = baseline_of(model.background, sweep, closed)
     growing = Curve(ends * float(record.step), moved * record.scale)
     return Curve(curve.knots, curve.values + growing.at(curve.knots))
 
@@ -93,7 +94,7 @@ def baseline_of(background: Background, sweep: int, closed: float) -> Curve:
     record = background.record
     borders = record.by_sweep(background.baseline[:-1])[sweep]
     # Only the borders at which the line bends are kept.
-    bends = np.r_[True, np.abs(np.diff(borders, 2)) > 1e-12, True]
+    bends = np.concatenate([[True], np.abs(np.diff(borders, 2)) > 1e-12, [True]])
     curve = Curve(np.flatnonzero(bends) * record.block * record.step - 0.5, borders[bends] + closed)
     if background.transient is not None:
         centres = (np.arange(record.length) + 0.5) * record.step - 0.5
@@ -101,7 +102,7 @@ def baseline_of(background: Background, sweep: int, closed: float) -> Curve:
     if sweep in record.decays:
         curve += record.decays[sweep]
     last = record.traces[sweep].n - 1
-    knots = np.r_[0, curve.knots[(curve.knots > 0) & (curve.knots < last)], last]
+    knots = np.concatenate([[0], curve.knots[(curve.knots > 0) & (curve.knots < last)], [last]])
     return Curve(knots, curve.at(knots) * record.scale + record.offset)
 
 

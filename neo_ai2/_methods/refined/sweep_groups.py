@@ -113,6 +113,8 @@ def _step(samples: Floats, scales: Scales, offset: float) -> tuple[float, float]
                 )
             sign = np.sign(median(middles) + offset)
             best, most = (sign * size, float(np.hypot(error, SAME_AMPLITUDE * size))), weight
+        if most > 1 and weight == pairs + 0.1:
+            break  # wider windows would only merge dwells
     return best
 
 

@@ -14,6 +14,7 @@ from neo_ai2._numerics.jit import kernel
 from neo_ai2._numerics.lanes import (
     LANES,
     by_lane,
+    empty,
     empty_product,
     exponent,
     in_order,
@@ -23,6 +24,7 @@ from neo_ai2._numerics.lanes import (
     maximum,
     minimum,
     where,
+    zeros,
 )
 
 # Probabilities are kept above this, since products that underflow are very slow.
@@ -93,10 +95,10 @@ class _Forward:
     def smoothed(self, columns: Ints, counting: bool) -> tuple[Floats, Floats]:
         """The probability of each of the states' `columns`, and the expected transitions."""
         transition, states = self.chain.transition, len(columns)
-        chance = np.empty((self.length, columns.max() + 1, LANES), np.float32)
-        counts = np.zeros((states * counting, states, LANES), np.float32)
+        chance = empty(self.length, columns.max() + 1)
+        counts = zeros(states * counting, states)
         model = self.chain.column_of, transition.astype(np.float32)
-        scratch = np.zeros((2, states, LANES), np.float32)
+        scratch = zeros(2, states)
         _backward(
             self.samples,
             self.density,
@@ -114,8 +116,8 @@ class _Forward:
 def _filtered(chain: Chain, samples: Floats, emission: Emission, inner: slice) -> _Forward:
     cell, n = emission.cell, inner.stop - inner.start
     length = -(-n // (LANES * cell)) * cell
-    clear = np.all(np.diff(chain.levels) > CLEAR_SDS * chain.sd.max())
-    run_up = SHORT_RUN_UP if clear and len(chain.level_of) == len(chain.levels) else RUN_UP
+    plain = len(chain.level_of) == len(chain.levels)
+    run_up = SHORT_RUN_UP if plain and chain.step > CLEAR_SDS * chain.sd.max() else RUN_UP
     first, steps, starts = inner.start - run_up, length + 2 * run_up, length * np.arange(LANES)
     x = by_lane(samples, first, length, steps)
     cells = (np.arange(first, first + steps, cell)[:, None, None] + starts) // cell
@@ -123,16 +125,13 @@ def _filtered(chain: Chain, samples: Floats, emission: Emission, inner: slice) -
         values.astype(np.float32).take(cells, mode="clip")
         for values in (emission.growth, emission.added_variance)
     )
-    levels, variances = (
-        chain.with_partial_columns(values)[:, None].astype(np.float32)
-        for values in (chain.levels, chain.sd**2)
-    )
+    levels, variances = chain.columns
     means, sds = levels + growth * (levels - np.float32(chain.mean)), np.sqrt(variances + added)
-    density = np.empty((steps, len(levels), LANES), np.float32)
+    density = empty(steps, len(levels))
     _densities(x, means, 1 / sds, chain.sd.min(), density)
-    belief = np.empty((steps + 1, len(chain.level_of), LANES), np.float32)
+    belief = empty(steps + 1, len(chain.level_of))
     belief[0] = 0
-    held, product = np.clip(n - starts, 0, length).astype(np.float32)[None], empty_product()
+    held, product = np.minimum(n - starts, length, dtype=np.float32)[None], empty_product()
     model = chain.column_of, chain.transition.astype(np.float32), chain.initial
     _forward(x, density, held, run_up, *model, belief, product)
     total = log_of(product) - _log_scale(chain, np.count_nonzero(~np.isnan(samples[inner])))
@@ -154,8 +153,8 @@ def posterior(
         len(chain.levels),
     )
     chance, counts = found.smoothed(chain.column_of, counting=True)
-    mean, rounded = np.empty((2, found.length, LANES), np.float32)
-    moments = np.zeros((found.length // emission.cell, count, 4, LANES), np.float32)
+    mean, rounded = empty(2, found.length)
+    moments = zeros(found.length // emission.cell, count, 4)
     means, sds = (x[found.run_up // emission.cell :] for x in (found.means, found.sds))
     nearest = chain.level_of[len(chain.level_of) - len(chain.partial) :]
     _summarize(
@@ -179,7 +178,7 @@ def best_levels(chain: Chain, samples: Floats, emission: Emission, inner: slice)
 
 
 def _best(chance: Floats, count: int, n: int) -> Ints:
-    best = np.empty((len(chance), LANES), np.float32)
+    best = empty(len(chance))
     _most_probable(chance, count, best)
     return in_order(best, n).astype(np.int8)
 

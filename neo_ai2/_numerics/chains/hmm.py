@@ -47,17 +47,25 @@ class Chain:
         """The mean current, with partial states at their nearest level."""
         return float(self.stationary @ self.levels[self.level_of])
 
-    def with_partial_columns(self, values: Floats) -> Floats:
-        """These values for the levels, and then one for each partial state."""
-        return np.append(values, self.partial @ values) if len(self.partial) else values
+    @cached_property
+    def step(self) -> float:
+        """The smallest step between levels; 0 with a single level."""
+        return float(np.diff(self.levels).min()) if len(self.levels) > 1 else 0.0
+
+    @cached_property
+    def columns(self) -> Floats:
+        """The current and the variance of each level, and then of each partial state."""
+        values = np.array([self.levels, self.sd**2])
+        values = np.c_[values, values @ self.partial.T] if len(self.partial) else values
+        return values[..., None].astype(np.float32)
 
     @cached_property
     def column_of(self) -> Ints:
-        """For each state, its column in `with_partial_columns`."""
+        """For each state, its place in `columns`."""
         full = len(self.level_of) - len(self.partial)
         return np.append(self.level_of[:full], len(self.levels) + np.arange(len(self.partial)))
 
-    @property
+    @cached_property
     def initial(self) -> Floats:
         """The chance of each state after a gap. A sweep often starts far from equilibrium."""
         return (self.stationary + 1 / len(self.level_of)) / 2

@@ -93,7 +93,7 @@ class Model:
     @property
     def step(self) -> float:
         """The smallest step between levels; 0 with a single level."""
-        return float(np.diff(self.chain.levels).min()) if len(self.chain.levels) > 1 else 0.0
+        return self.chain.step
 
     @property
     def least_event(self) -> float:

@@ -41,7 +41,7 @@ class Residual:
     hum: Complexes
     columns: Floats
 
-    @property
+    @cached_property
     def means(self) -> Floats:
         return np.where(self.weights > 0, self.sums / np.maximum(self.weights, 1), np.nan)
 
@@ -79,15 +79,15 @@ def _coupled_if_straight(target: Floats, shares: Floats, residual: Residual) -> 
 
     Across edges every transition counts alike. Here a long stay outweighs a few partial ones.
     """
-    seen = residual.weights > 0
-    root, time = np.sqrt(residual.weights[seen]), np.linspace(-1, 1, len(target))[seen]
-    design, values = np.c_[shares[seen], time] * root[:, None], target[seen] * root
-    products = np.einsum("ti,t->i", design, values)
-    errors = np.linalg.lstsq(np.einsum("ti,tj->ij", design, design), products)[0]
-    left = np.sum(values**2) - errors @ products
-    if left > AS_GOOD * np.sum((residual.means[seen] * root) ** 2):
+    seen, weights = residual.weights > 0, residual.weights
+    design, values = np.vstack([shares.T, np.linspace(-1, 1, len(target))]), np.nan_to_num(target)
+    weighted = design * weights
+    products = np.einsum("it,t->i", weighted, values)
+    errors = np.linalg.lstsq(np.einsum("it,jt->ij", weighted, design), products)[0]
+    left = np.sum(weights * values**2) - errors @ products
+    if left > AS_GOOD * np.sum(residual.sums**2 / np.maximum(weights, 1)):
         return None
-    coupled = np.einsum("ti,i->t", shares, errors[:-1])
+    coupled = np.einsum("it,i->t", design[:-1], errors[:-1])
     return np.asarray(coupled - coupled[seen].mean())
 
 

@@ -21,10 +21,10 @@ def loudness_of(tallies: Floats, variances: Floats, boost: float) -> Floats:
     counts = np.einsum("tk->t", tallies[:, :, 0], dtype=np.float64)
     squares = boost * np.einsum("tk->t", tallies[:, :, 2], dtype=np.float64)
     expected = np.einsum("tk,k->t", tallies[:, :, 0], variances)
-    costs = np.outer(squares / (expected + 1e-30), 1 / RUNGS) + np.log(RUNGS)
-    costs *= WEIGHT / 2 * counts[:, None]
-    costs[0, 1:] += CHANGE_PRICE
-    rungs, _ = cheapest_path(costs, CHANGE_PRICE)
+    ladder = RUNGS[:, None]
+    costs = WEIGHT / 2 * counts * (squares / (expected + 1e-30) / ladder + np.log(ladder))
+    costs[1:, 0] += CHANGE_PRICE
+    rungs, _ = cheapest_path(costs.T, CHANGE_PRICE)
     firsts = np.flatnonzero(np.diff(rungs, prepend=-1))
     excess, held = (np.add.reduceat(x, firsts) for x in (squares - expected, counts))
     added = np.maximum(excess, 0) / np.maximum(held, 1) * (rungs[firsts] > 0)
