@@ -45,8 +45,7 @@ class Ladder:
 
 def times_of(fit: Fit) -> Floats:
     """The number of samples at each level."""
-    times = np.bincount(fit.runs.states + 1, fit.runs.lengths, len(fit.levels) + 1)
-    return times[1:].astype(np.float64)
+    return fit.runs.time_in(len(fit.levels))
 
 
 def unitary_current(fit: Fit, ladder: Ladder) -> tuple[float, float]:

@@ -1,5 +1,7 @@
 """The noise: its size at each time scale, and its spectrum."""
 
+import functools
+
 import numpy as np
 
 from neo_ai2._numerics.arrays import Floats
@@ -30,6 +32,7 @@ def median(values: Floats) -> float:
     return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
+@functools.lru_cache(2)
 def hann(length: int) -> Floats:
     """A taper that keeps the strong parts of a spectrum out of the weak."""
     return np.sin(np.linspace(0, np.pi, length + 2, dtype=np.float32)[1:-1]) ** 2

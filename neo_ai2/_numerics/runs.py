@@ -75,13 +75,17 @@ class Runs:
         inside = np.searchsorted(stretches.ravel(), edges[:-1], "right") % 2 == 1
         return Runs.merged(edges, np.where(inside, np.minimum(states, 0), states))
 
+    def time_in(self, count: int) -> Floats:
+        """How many samples are in each of `count` states."""
+        return np.bincount(self.states + 1, self.lengths, count + 1)[1:].astype(np.float64)
+
+    def visits(self, count: int) -> Ints:
+        """How many runs each of `count` states has."""
+        return np.bincount(self.states + 1, minlength=count + 1)[1:]
+
     def time_within(self, stretches: Ints, count: int) -> Floats:
-        """How many samples of these rows of (start, stop) are in each of `count` states."""
-        time = np.zeros(count + 1)
-        for start, stop in stretches:
-            window = self.window(start, stop)
-            time += np.bincount(window.states + 1, window.lengths, count + 1)
-        return time[1:]
+        """As `time_in`, within these rows of (start, stop)."""
+        return sum((self.window(*x).time_in(count) for x in stretches), np.zeros(count))
 
     def expand(self) -> Ints:
         """One state per sample."""

@@ -25,7 +25,7 @@ def fit(traces: Sequence[Trace], options: Options, *, posterior: bool = False) -
         found = fits_of(learnt, options, posterior)
         if len(members) > 1:
             # A short sweep has too few edges to show the filter by itself.
-            gauge = gauge_of(list(map(Sweep, learnt.trial.model.record.traces, found)))
+            gauge = gauge_of(list(map(Sweep, learnt.model.record.traces, found)))
             found = [replace(fit, gauge=gauge) for fit in found]
         fits.update(zip(members, found, strict=True))
     return [fits[i] for i in range(len(traces))]

@@ -4,7 +4,6 @@ import numpy as np
 
 from neo_ai2._core.fit import Options
 from neo_ai2._methods.refined.model.stays import Stays
-from neo_ai2._numerics.runs import Runs
 
 # A leak has the sign of the channel's current, and may be any number of steps large. An amplifier's
 # offset has either sign, and is mostly under this share of a step.
@@ -21,13 +20,13 @@ QUIETER, COMMONER = 1.5, 1.5
 CLEARLY_QUIETER, CLEARLY_COMMONER = 1.3, 15
 
 
-def odds_of_lowest_closed(stays: Stays, runs: Runs, options: Options) -> float:
+def odds_of_lowest_closed(stays: Stays, options: Options) -> float:
     """In nats; infinite where the user has settled it. Lowest is in the record's standard units."""
     model, levels = stays.model, stays.levels
     if options.polarity != "auto":
         return np.inf if (options.polarity == "positive") == (model.record.scale > 0) else -np.inf
     if len(marked := model.record.closed):
-        time = runs.time_within(marked, len(levels))
+        time = stays.runs.time_within(marked, len(levels))
         if time.any() and model.step:
             return np.inf if time @ levels / time.sum() <= levels[[0, -1]].mean() else -np.inf
     if options.baseline is not None:

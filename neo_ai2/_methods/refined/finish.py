@@ -20,9 +20,9 @@ from neo_ai2._numerics.runs import EXCLUDED
 
 
 def fits_of(learnt: Learnt, options: Options, posterior: bool) -> list[Fit]:
-    model, evidence, stays = learnt.trial.model, learnt.trial.evidence, learnt.stays
+    model, runs, stays = learnt.model, learnt.runs, learnt.stays
     record, numbering = model.record, Numbering.of(learnt, options)
-    runs, kappas, sources = evidence.runs, kappa_sweep(model.background), numbering.sources
+    kappas, sources = kappa_sweep(model.background), numbering.sources
     bench = learnt.bench if len(numbering.levels) > 1 else None
     limits = measured(bench, numbering.upward) if bench else None
     resolution, detection = limits or (np.nan, None)

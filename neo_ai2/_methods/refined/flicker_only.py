@@ -75,8 +75,7 @@ def with_flicker_levels(first: Trial) -> Model | None:
         return None
     levels = model.chain.levels[0] + peaks.rest + np.sort([0, depth * peaks.height])
     runs = fresh.fit.runs
-    time = np.bincount(runs.states + 1, runs.lengths, 3)[1:]
-    leaving = np.minimum(len(runs.states) / 2 / (time + 1), 0.5)
+    leaving = np.minimum(len(runs.states) / 2 / (runs.time_in(2) + 1), 0.5)
     excluded = np.flatnonzero(runs.states == EXCLUDED)
     artefacts = model.background.artefacts
     kept = np.isin(np.searchsorted(runs.edges, artefacts[:, 0], "right") - 1, excluded)

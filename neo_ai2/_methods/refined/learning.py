@@ -14,13 +14,15 @@ from neo_ai2._methods.refined.final.decoding import final_fit
 from neo_ai2._methods.refined.final.pulses import Bench
 from neo_ai2._methods.refined.flicker_only import with_flicker_levels
 from neo_ai2._methods.refined.model.convergence import Trial
+from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.model.stays import Stays
 from neo_ai2._methods.refined.refinement import (
     at_full_bandwidth,
-    with_own_background,
+    own_background,
 )
 from neo_ai2._methods.refined.starts.backgrounds import first_backgrounds
 from neo_ai2._methods.refined.terms.hum import hum_rms
+from neo_ai2._numerics.runs import Runs
 
 # Hum that was misjudged by this share of the noise may have hidden a level, or made one.
 MISLEADING_HUM = 0.5
@@ -28,36 +30,43 @@ MISLEADING_HUM = 0.5
 
 @dataclass(frozen=True)
 class Learnt:
-    """The final fit and its stays; the contest behind it; what the data bear out of its levels;
-    and the bench that measures its limits, if there are several."""
+    """The final stays; the contest behind them; what the data bear out of their levels; and the
+    bench that measures the limits of detection, if there are several levels."""
 
-    trial: Trial
     stays: Stays
     contest: Contest
     support: Support
     bench: Bench | None
+
+    @property
+    def model(self) -> Model:
+        return self.stays.model
+
+    @property
+    def runs(self) -> Runs:
+        return self.stays.runs
 
 
 def learn(traces: Sequence[Trace], options: Options) -> Learnt:
     contests = ((contest(x), price) for x, price in first_backgrounds(traces, options))
     chosen, _ = reduce(_better, contests)
     trial, support = _first_look(chosen, options)
-    model = with_own_background(trial, stays := Stays.of(trial))
-    hum_error = abs(hum_rms(model.background) - hum_rms(chosen.background))
-    episodic = model.background.transient is not None
-    if episodic or hum_error > MISLEADING_HUM * stays.noise.min():
-        again = contest(model.background)
+    background = own_background(trial)
+    hum_error = abs(hum_rms(background) - hum_rms(chosen.background))
+    episodic = background.transient is not None
+    if episodic or hum_error > MISLEADING_HUM * trial.stays.noise.min():
+        again = contest(background)
         # The search of the whole record can overlook hum that comes and goes.
         if mended := episodic or again.score > chosen.score - chosen.margin:
             chosen, (trial, support) = again, _first_look(again, options)
-        model = with_own_background(trial, stays := Stays.of(trial), hum=mended)
-    trial, bench = final_fit(trial, stays, model.background)
-    visited = np.count_nonzero(np.bincount(trial.evidence.runs.states + 1)[1:])
+        background = own_background(trial, hum=mended)
+    stays, bench = final_fit(trial, background)
+    visited = np.count_nonzero(stays.time)
     if support.count > 1 >= visited and options.levels is None and options.n_levels is None:
         # On the samples, all that had looked like gating has turned out to be spikes.
         trial, support = at_full_bandwidth(chosen.without_gating, chosen.background), Support(1)
-        trial, bench = Trial.of(with_own_background(trial, Stays.of(trial))), None
-    return Learnt(trial, Stays.of(trial), chosen, support, bench)
+        stays, bench = final_fit(trial, own_background(trial))
+    return Learnt(stays, chosen, support, bench)
 
 
 def _better(*priced: tuple[Contest, float]) -> tuple[Contest, float]:

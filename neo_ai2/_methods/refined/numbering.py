@@ -34,8 +34,8 @@ class Numbering:
 
     @classmethod
     def of(cls, learnt: Learnt, options: Options) -> "Numbering":
-        stays, model = learnt.stays, learnt.trial.model
-        odds = odds_of_lowest_closed(stays, learnt.trial.evidence.runs, options)
+        stays, model = learnt.stays, learnt.model
+        odds = odds_of_lowest_closed(stays, options)
         known, side = model.chain.levels if model.fixed else stays.levels, 1 if odds >= 0 else -1
         levels, time = known[::side], stays.time[::side]
         if options.baseline is not None and not model.fixed:

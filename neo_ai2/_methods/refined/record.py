@@ -71,7 +71,7 @@ class Record:
             self.block *= 2
         self.stride = (-(-self.length // self.block) + 1) * self.block
         self.n = self.stride * len(traces)
-        self.window = self.span = 1
+        self.window, self.span, self._piece = 1, 1, PIECE
         self.decays: dict[int, Curve] = {}
         for sweep, trace in enumerate(traces if decays else ()):
             samples = self.recorded(sweep, 0, min(trace.n, EXCERPT * self.step))
@@ -83,7 +83,7 @@ class Record:
 
     @property
     def pieces(self) -> list[tuple[int, int]]:
-        return [(start, min(start + PIECE, self.n)) for start in range(0, self.n, PIECE)]
+        return _cut(self.n, self._piece)
 
     @property
     def closed(self) -> Ints:
@@ -102,7 +102,8 @@ class Record:
         """
         other = copy.copy(self)
         other.window = min(2 ** int(np.ceil(np.log2(max(0.9 * self.rise, 1)))), self.block)
-        other.span = other.window
+        # Its chains have few states, so that longer pieces still fit the cache.
+        other.span, other._piece = other.window, 4 * PIECE
         while self.n > MAX_WINDOWS * other.span and other.span < self.block:
             other.span *= 2
         other.block, other.stride, other.n = (
@@ -167,11 +168,16 @@ class Record:
 
     def spread(self, count: int) -> list[tuple[int, int]]:
         """Up to `count` pieces from all over the record."""
-        return self.pieces[:: -(-len(self.pieces) // count)]
+        pieces = _cut(self.n, PIECE)
+        return pieces[:: -(-len(pieces) // count)]
 
     def by_sweep(self, values: NDArray[S]) -> NDArray[S]:
         """One row for each sweep, of values given along the whole record."""
         return values.reshape(len(self.traces), -1, *values.shape[1:])
+
+
+def _cut(n: int, size: int) -> list[tuple[int, int]]:
+    return [(start, min(start + size, n)) for start in range(0, n, size)]
 
 
 def _stretches(traces: Sequence[Trace]) -> list[Floats]:

@@ -7,7 +7,6 @@ import numpy as np
 from neo_ai2._methods.refined.model.artefacts import with_artefacts
 from neo_ai2._methods.refined.model.convergence import Trial
 from neo_ai2._methods.refined.model.signal_model import LEAST_SNR, MAX_BOOST, MAX_SNR, Model
-from neo_ai2._methods.refined.model.stays import Stays
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._methods.refined.terms.hum import with_hum_of_residual
 from neo_ai2._numerics.noise import gaussian_log_likelihood
@@ -41,9 +40,9 @@ def at_full_bandwidth(coarse: Model, background: Background) -> Trial:
     )
 
 
-def with_own_background(trial: Trial, stays: Stays, hum: bool = True) -> Model:
-    """The next model, with artefacts and `hum` sought anew now that the gating is known."""
-    model = trial.improved()
+def own_background(trial: Trial, hum: bool = True) -> Background:
+    """That of the next model, with artefacts and `hum` sought anew now that the gating is known."""
+    model, stays = trial.improved, trial.stays
     if hum:
         background = with_hum_of_residual(model.background, model.chain, trial.evidence.runs)
         model = replace(model, background=background)
@@ -52,7 +51,7 @@ def with_own_background(trial: Trial, stays: Stays, hum: bool = True) -> Model:
     levels = model.chain.levels.copy()
     levels[[0, -1]] = min(levels[0], stays.levels[0]), max(levels[-1], stays.levels[-1])
     widest = replace(model, chain=replace(model.chain, levels=levels))
-    return replace(model, background=with_artefacts(widest, sds))
+    return with_artefacts(widest, sds)
 
 
 def beats_noise(trial: Trial) -> bool:

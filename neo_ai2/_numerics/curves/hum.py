@@ -53,9 +53,9 @@ class Hum:
 def _carriers(turns: Floats, first: int, length: int) -> tuple[Floats, Complexes, Complexes]:
     """The cosines and sines within a row of this `length`, the phases at sample `first`, and
     their advance from one row to the next."""
-    angles = np.outer(turns, np.arange(length))
-    waves = np.array([np.cos(angles), np.sin(angles)], np.float32)
-    return waves, np.exp(1j * turns * first), np.exp(1j * turns * length)
+    angles = (turns[:, None] * np.arange(length)).astype(np.float32)
+    waves = np.array([np.cos(angles), np.sin(angles)])
+    return waves, np.exp(1j * first * turns), np.exp(1j * length * turns)
 
 
 @kernel

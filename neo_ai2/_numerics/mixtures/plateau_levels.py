@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.jit import kernel
 
 BINS_PER_SD = 3
 MAX_BIN = 2**15
@@ -28,10 +29,12 @@ class Histogram:
 
     @classmethod
     def of(cls, values: Floats, sd: float) -> "Histogram":
-        width, values = sd / BINS_PER_SD, values[~np.isnan(values)]
-        bins = np.clip(np.rint(values / np.float32(width)), -MAX_BIN, MAX_BIN).astype(np.int64)
-        first = int(bins.min()) if len(bins) else 0
-        return cls(width, first, np.bincount(bins - first, minlength=1))
+        width, values = sd / BINS_PER_SD, np.ascontiguousarray(values, np.float32)
+        ends = np.fmin.reduce(values, initial=np.nan), np.fmax.reduce(values, initial=np.nan)
+        first, last = (round(min(max(x / width, -MAX_BIN), MAX_BIN)) if x == x else 0 for x in ends)
+        counts = np.zeros(last - first + 2, np.int64)
+        _count(values, 1 / float(width), 0.5 - first, counts)
+        return cls(width, first, counts[:-1])
 
     def __add__(self, other: "Histogram") -> "Histogram":
         first = min(self.first, other.first)
@@ -80,3 +83,13 @@ class Histogram:
         left, middle, right = smooth[at - 1], smooth[at], smooth[at + 1]
         place = at + 0.5 * (right - left) / (2 * middle - left - right) - 1 - reach
         return (self.first + place) * self.width, middle
+
+
+@kernel
+def _count(values: Floats, scale: float, offset: float, counts: Ints) -> None:
+    """Values beyond the bins go to the outermost, and NaN to the last of the `counts`."""
+    top = len(counts) - 2.0
+    for t in range(len(values)):
+        place = values[t] * scale + offset
+        place = 0.0 if place < 0 else top if place > top else place
+        counts[np.uint32(place if place == place else top + 1)] += 1

@@ -60,7 +60,7 @@ class Contest:
         chain = Chain.simple(np.zeros(1), white, np.zeros(1))
         model = Model.plain(baselines.stiff(flat, self.scales), chain, white)
         model = replace(model, background=with_artefacts(model, np.full(2, 2 * white)))
-        return Trial.of(model).improved()
+        return Trial.of(model).improved
 
     @property
     def fast_gating(self) -> Model | None:

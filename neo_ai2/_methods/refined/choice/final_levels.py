@@ -16,7 +16,6 @@ from neo_ai2._methods.refined.choice.score import Rival
 from neo_ai2._methods.refined.direction import odds_of_lowest_closed
 from neo_ai2._methods.refined.model.convergence import Trial
 from neo_ai2._methods.refined.model.signal_model import Model
-from neo_ai2._methods.refined.model.stays import Stays
 from neo_ai2._methods.refined.refinement import at_full_bandwidth, beats_noise
 
 
@@ -51,6 +50,6 @@ def final_levels(chosen: Contest, options: Options) -> tuple[Model, Support]:
         model, count, peaks = fitted(with_peaks(model, wanted)).model, count + len(wanted), []
     if asked > count:
         rival = Rival(Trial.of(model)) if count > 1 else chosen.winner
-        odds = odds_of_lowest_closed(Stays.of(rival.trial), rival.trial.evidence.runs, options)
+        odds = odds_of_lowest_closed(rival.trial.stays, options)
         model = with_at_least(rival, asked, odds >= 0).model
     return model, Support(count, peaks, dropout is not None, continuum)

@@ -15,7 +15,6 @@ from neo_ai2._methods.refined.choice.rivals import (
 )
 from neo_ai2._methods.refined.choice.score import FEW_OCCASIONS, OCCASIONS, Rival
 from neo_ai2._methods.refined.model.signal_model import Model
-from neo_ai2._methods.refined.model.stays import Stays
 from neo_ai2._methods.refined.starts import baselines
 from neo_ai2._methods.refined.starts.survey import Scales
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS
@@ -53,7 +52,7 @@ def with_at_least(rival: Rival, count: int, upward_opens: bool) -> Rival:
 
 def dropout_of(rival: Rival) -> int | None:
     """A third, outermost level that is seldom seen, and lacks even the noise of the patch."""
-    noise, further = Stays.of(rival.trial).noise, rival.by_standing[2:]
+    noise, further = rival.trial.stays.noise, rival.by_standing[2:]
     quietest, second = np.argsort(noise)[:2]
     rare = quietest in further and rival.occasions[quietest] <= DROPOUT_OCCASIONS
     silent = noise[quietest] < DROPOUT_NOISE * noise[second]

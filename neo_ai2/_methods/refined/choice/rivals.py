@@ -54,16 +54,16 @@ def _begun(model: Model) -> Trial:
 
 
 def _finished(trial: Trial) -> Rival:
-    trial = Trial.of(trial.improved())
+    trial = Trial.of(trial.improved)
     for _ in range(MAX_ROUNDS):
         # A rare level, or a baseline, that began far from its place takes longer to reach it.
-        now, after = trial.model, trial.improved()
+        now, after = trial.model, trial.improved
         shift = np.ptp(after.chain.levels - now.chain.levels)
         bend = np.quantile(np.abs(after.background.baseline - now.background.baseline), 0.9)
         if max(shift, bend) < SETTLED * np.ptp(now.chain.levels):
             break
-        trial = Trial.of(trial.improved())
-    model = trial.improved()
+        trial = Trial.of(trial.improved)
+    model = trial.improved
     background = with_artefacts(model, model.chain.sd[[0, -1]])
     return Rival(Trial.of(replace(model, background=background)))
 

@@ -15,7 +15,6 @@ from neo_ai2._methods.refined.model.convergence import Trial
 from neo_ai2._methods.refined.model.signal_model import LIKE_STEPS, MAX_SNR, Model
 from neo_ai2._methods.refined.starts.survey import LEAST_NOISE
 from neo_ai2._numerics.arrays import Floats, Ints
-from neo_ai2._numerics.chains.hmm import MAX_LEVELS
 from neo_ai2._numerics.noise_likelihood import log_likelihood_as_noise
 
 # The best channel that can be read into Gaussian noise gains about 5 nats, and seldom 9. This is
@@ -174,10 +173,7 @@ class Rival:
     @cached_property
     def _price_of_levels(self) -> float:
         model, evidence = self.model, self.trial.evidence
-        levels, visits = (
-            model.chain.levels,
-            np.bincount(evidence.runs.states + 1, minlength=MAX_LEVELS + 1)[1:],
-        )
+        levels, visits = model.chain.levels, evidence.runs.visits(len(evidence.time))
         lone = LONE_LEVEL_PRICE / np.maximum(self.occasions, 0.5) ** 2
         # The two levels of the best standing make the first step. Each other is a rung, or odd.
         first, second, *others = self.by_standing

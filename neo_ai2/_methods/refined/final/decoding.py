@@ -15,7 +15,7 @@ from neo_ai2._methods.refined.final.pulses import Bench
 from neo_ai2._methods.refined.final.slow_noise import fast_and_slow_noise
 from neo_ai2._methods.refined.final.strictness import strict_chain
 from neo_ai2._methods.refined.model.convergence import Trial
-from neo_ai2._methods.refined.model.em import expect, maximize
+from neo_ai2._methods.refined.model.em import maximize
 from neo_ai2._methods.refined.model.restraints import CROWDED
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.model.stays import Stays
@@ -27,12 +27,13 @@ from neo_ai2._numerics.arrays import Floats
 FURTHER_ROUNDS, ROUNDS_PER_ANCHOR = 28, 4
 
 
-def final_fit(first: Trial, stays: Stays, background: Background) -> tuple[Trial, Bench | None]:
-    """`first` is a look at the samples without taps, and has these `stays`. With more than one
-    level, the fit comes with a bench on which to measure its limits."""
+def final_fit(first: Trial, background: Background) -> tuple[Stays, Bench | None]:
+    """`first` is a look at the samples without taps. With more than one level, the final stays
+    come with a bench on which to measure the limits of their detection."""
     if not first.model.step:
-        return Trial.of(replace(first.improved(), background=background)), None
-    runs = first.evidence.runs
+        model = replace(first.improved, background=background)
+        return Stays.of(model, model.runs()), None
+    runs, stays = first.evidence.runs, first.stays
     fast, slow = fast_and_slow_noise(replace(first.model, background=background), runs)
     crowding = len(runs.states) * (first.model.record.rise - 1) / first.evidence.n
     restraints = replace(first.model.restraints, fast=fast, slow=slow, crowding=crowding)
@@ -40,17 +41,15 @@ def final_fit(first: Trial, stays: Stays, background: Background) -> tuple[Trial
     model = replace(model, background=background, chain=with_hidden_states(model, runs))
     # Where dwells are plain, more rounds would only read the misfit of a real record as gating.
     trial = Trial.of(_anchored(model, stays)).continued(1)
-    trial = Trial.of(_anchored(trial.improved(), Stays.of(trial)))
+    trial = Trial.of(_anchored(trial.improved, trial.stays))
     done, noise = 0, np.minimum(trial.model.chain.sd, stays.noise)
     while (more := min(_further_rounds(trial, noise) - done, ROUNDS_PER_ANCHOR)) > 0:
-        trial = Trial.of(_anchored(trial.improved(), Stays.of(trial))).continued(more - 1)
+        trial = Trial.of(_anchored(trial.improved, trial.stays)).continued(more - 1)
         done += more
-    excerpt = Excerpt.of(trial.improved(), without_flanks(trial.model, trial.evidence.runs))
+    excerpt = Excerpt.of(trial.improved, without_flanks(trial.model, trial.evidence.runs))
     chain, false = strict_chain(excerpt, len(trial.evidence.runs.states) / 2)
     model = replace(excerpt.model, chain=chain)
-    evidence = expect(model)
-    evidence = replace(evidence, runs=cleaned(model, evidence.runs))
-    return Trial(model, evidence), Bench(excerpt, chain, false)
+    return Stays.of(model, cleaned(model, model.runs())), Bench(excerpt, chain, false)
 
 
 def _further_rounds(trial: Trial, noise: Floats) -> int:

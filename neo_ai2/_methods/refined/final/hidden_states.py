@@ -42,7 +42,7 @@ def _with_fast_states(chain: Chain, runs: Runs, brief: float) -> Chain:
     count = len(chain.levels)
     mean = 1 / (1 - np.diag(chain.transition))
     fast = np.minimum(brief, mean / 4)
-    dwells = np.bincount(runs.states + 1, minlength=count + 1)[1:]
+    dwells = runs.visits(count)
     early = np.bincount(runs.states + 1, runs.lengths <= 2 * brief, count + 1)[1:]
     expected = -np.expm1(-2 * brief / mean)
     share = np.clip((early / (dwells + 1) - expected) / (1 - expected + 1e-9), *FAST_SHARES)

@@ -20,12 +20,12 @@ def findings_by_sweep(
     learnt: Learnt, numbering: Numbering, options: Options, limits: Limits | None
 ) -> list[tuple[Finding, ...]]:
     """The modules give places along the whole record. Each sweep gets those in its own samples."""
-    record = learnt.trial.model.record
+    record = learnt.model.record
     shared = [
         *of_hints.findings(learnt, numbering, options),
         *of_gating.findings(learnt, numbering, limits),
     ]
-    if learnt.trial.model.step:
+    if learnt.model.step:
         shared += of_levels.findings(learnt, numbering, options)
         shared += of_amplitudes.findings(learnt, numbering, options)
 

@@ -23,7 +23,7 @@ SOME_FLICKER, MUCH_FLICKER = 1.25, 2.0
 
 
 def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator[Finding]:
-    model, stays = learnt.trial.model, learnt.stays
+    model, stays = learnt.model, learnt.stays
     scatter = (
         np.sqrt(stays.time @ stays.scatter**2 / stays.time.sum()) / np.diff(stays.levels).max()
     )
@@ -70,7 +70,7 @@ def _flicker(stays: Stays) -> Iterator[Finding]:
 
 def _stray_peak(learnt: Learnt, numbering: Numbering) -> Iterator[Finding]:
     for peak in learnt.support.peaks[:1]:
-        amplitude = (peak.place - numbering.levels[0]) * learnt.trial.model.record.scale
+        amplitude = (peak.place - numbering.levels[0]) * learnt.model.record.scale
         cause = (
             "they are too few, or too close together in time, to be sure of a level"
             if peak.sharp

@@ -30,8 +30,7 @@ SOME_EDGES = 200
 
 
 def findings(learnt: Learnt, numbering: Numbering, limits: Limits | None) -> Iterator[Finding]:
-    model, evidence, contest = learnt.trial.model, learnt.trial.evidence, learnt.contest
-    runs = evidence.runs
+    model, runs, contest = learnt.model, learnt.runs, learnt.contest
     if not model.step:
         if len(numbering.levels) == 1:
             yield _no_channel(learnt)
@@ -70,7 +69,7 @@ def findings(learnt: Learnt, numbering: Numbering, limits: Limits | None) -> Ite
 
 def _creeping(learnt: Learnt) -> Iterator[Finding]:
     """A channel steps both ways. A synaptic current or an oscillation does not."""
-    model, runs = learnt.trial.model, learnt.trial.evidence.runs
+    model, runs = learnt.model, learnt.runs
     reach = int(np.ceil(max(EDGE_RISES * model.record.rise, model.resolution)))
     long = (runs.lengths > reach) & (runs.states != EXCLUDED)
     index = 1 + np.flatnonzero(long[:-1] & long[1:])
@@ -90,7 +89,7 @@ def _creeping(learnt: Learnt) -> Iterator[Finding]:
 
 
 def _no_channel(learnt: Learnt) -> Finding:
-    winner, artefacts = learnt.contest.winner, learnt.trial.model.background.artefacts
+    winner, artefacts = learnt.contest.winner, learnt.model.background.artefacts
     visits = np.count_nonzero(winner.trial.evidence.runs.states == winner.by_standing[1])
     plain = winner.main_step > LOW_SNR * winner.model.chain.sd.min()
     plain &= (
@@ -124,13 +123,13 @@ def _no_channel(learnt: Learnt) -> Finding:
 
 
 def _faint(learnt: Learnt) -> bool:
-    return bool(learnt.trial.model.step < LOW_SNR * learnt.stays.noise.min())
+    return bool(learnt.model.step < LOW_SNR * learnt.stays.noise.min())
 
 
 def _limits(learnt: Learnt, limits: Limits, upward_opens: bool) -> Iterator[Finding]:
     """What the measured resolution and detection curve say of the detected dwells."""
-    (resolution, detection), runs = limits, learnt.trial.evidence.runs
-    record, states = learnt.trial.model.record, runs.states.astype(np.int64)
+    (resolution, detection), runs = limits, learnt.runs
+    record, states = learnt.model.record, runs.states.astype(np.int64)
     lengths, whole = runs.lengths * record.step, ~runs.censored & (states != EXCLUDED)
     entry, odds = np.diff(states, prepend=0) * (1 if upward_opens else -1), 0.0
     for found, way in zip(detection.found, (-1, 1), strict=True):
@@ -146,7 +145,7 @@ def _limits(learnt: Learnt, limits: Limits, upward_opens: bool) -> Iterator[Find
         )
         # Flicker that is too fast for the filter shows as noise, at one level if not at both.
         noisier = learnt.stays.noise[learnt.stays.commonest].max()
-        hidden = learnt.trial.model.step < LOW_SNR * noisier
+        hidden = learnt.model.step < LOW_SNR * noisier
         severity: Severity = "check" if missed > MANY_MISSED and hidden else "note"
         yield Finding("missed_events", severity, message)
     brief = np.mean(lengths[states != EXCLUDED] < max(resolution, record.rise * record.step))

@@ -16,7 +16,7 @@ MAX_LEVEL_ERROR = 0.1
 
 
 def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator[Finding]:
-    model, stays, count = learnt.trial.model, learnt.stays, len(numbering.levels)
+    model, stays, count = learnt.model, learnt.stays, len(numbering.levels)
     if options.n_levels not in (None, learnt.support.count) and options.levels is None:
         message = (
             f"n_levels={options.n_levels} was asked for, but the data bear out "
@@ -24,7 +24,7 @@ def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator
         )
         yield Finding("level_count", "check", message, "n_levels='auto'")
     for start, stop in model.record.closed if count > 1 else ():
-        time = learnt.trial.evidence.runs.time_within(np.array([[start, stop]]), len(stays.time))
+        time = learnt.runs.time_within(np.array([[start, stop]]), len(stays.time))
         if (share := time[numbering.states[:-1] > 0].sum() / max(time.sum(), 1)) > MAX_OPEN:
             message = (
                 f"{share:.0%} of a stretch given as closed looks open; it was counted as closed"

@@ -30,7 +30,7 @@ CONFINED, MANY_VISITS, CONFINED_MANY = 0.25, 20, 0.65
 
 
 def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator[Finding]:
-    model, stays = learnt.trial.model, learnt.stays
+    model, stays = learnt.model, learnt.stays
     order = np.argsort(np.abs(stays.levels - numbering.levels[0]))
     if numbering.odds < SURE_DIRECTION:
         yield _direction(learnt, order)
@@ -53,7 +53,7 @@ def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator
 
 
 def _direction(learnt: Learnt, order: Ints) -> Finding:
-    model = learnt.trial.model
+    model = learnt.model
     closed, opened = (
         learnt.stays.levels[order[[0, -1]]] - model.background.level_of(0)
     ) * model.record.scale
@@ -79,8 +79,8 @@ def _dropout(learnt: Learnt) -> Iterator[Finding]:
 
 
 def _closed_level(learnt: Learnt, order: Ints) -> Iterator[Finding]:
-    model, evidence = learnt.trial.model, learnt.trial.evidence
-    runs, share = evidence.runs, evidence.time[order[0]] / evidence.n
+    model, runs, time = learnt.model, learnt.runs, learnt.stays.time
+    share = time[order[0]] / max(time.sum(), 1)
     at, beside = (np.flatnonzero(runs.states == level) for level in order[:2])
     if not len(at) or model.fixed or len(model.record.closed):
         return
@@ -116,10 +116,10 @@ def _confined(runs: Runs, visits: Ints) -> bool:
 
 def _successions(learnt: Learnt, order: Ints) -> Iterator[Finding]:
     """Levels that belong to one part of the record alone."""
-    record, runs = learnt.trial.model.record, learnt.trial.evidence.runs
+    record, runs = learnt.model.record, learnt.runs
     if len(order) < 3:
         return
-    lasting = runs.lengths > SURE_RESOLUTIONS * max(record.rise, learnt.trial.model.resolution)
+    lasting = runs.lengths > SURE_RESOLUTIONS * max(record.rise, learnt.model.resolution)
     starts = [runs.edges[:-1][lasting & (runs.states == level)] for level in order]
     if (change := _succession(starts[0], starts[-1], 0)) is not None:
         message = (
@@ -199,7 +199,7 @@ def _other_count(learnt: Learnt) -> Iterator[Finding]:
 
 def _unlike_sweeps(learnt: Learnt) -> Iterator[Finding]:
     """Run-down across sweeps whose order is unknown shows only as a scatter of their steps."""
-    stays, record = learnt.stays, learnt.trial.model.record
+    stays, record = learnt.stays, learnt.model.record
     pair, count = np.sort(stays.commonest), len(record.traces)
     sweeps = stays.start // record.stride
     own = [stays.sure & (stays.level == level) for level in pair]

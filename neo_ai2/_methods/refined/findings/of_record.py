@@ -27,11 +27,11 @@ MUCH_LOUD = 0.05
 
 def findings(learnt: Learnt) -> Iterator[list[Finding]]:
     """Those of each sweep in turn."""
-    model = learnt.trial.model
+    model = learnt.model
     record, shared = model.record, list(_shared(model))
     jumps = model.background.jumps(JUMP * model.least_event)
     loud = record.by_sweep(model.loudness > model.chain.sd.max() ** 2)
-    time = learnt.trial.evidence.time
+    time = learnt.stays.time
     rarer = time.sum() - time.max() if model.step else np.inf
     telling = bool(np.diff(model.background.artefacts).sum() > EXCLUDED_OF_GATING * rarer)
     for sweep in range(len(record.traces)):

@@ -7,6 +7,7 @@ import numpy as np
 
 from neo_ai2._methods.refined.model.em import Evidence, expect, maximize
 from neo_ai2._methods.refined.model.signal_model import Model
+from neo_ai2._methods.refined.model.stays import Stays
 from neo_ai2._numerics.arrays import Floats
 
 # EM is extrapolated by no more than this many of its own steps.
@@ -24,23 +25,24 @@ class Trial:
     def of(cls, model: Model) -> "Trial":
         return cls(model, expect(model))
 
-    def improved(self) -> Model:
-        return self._next
+    @cached_property
+    def stays(self) -> Stays:
+        return Stays.of(self.model, self.evidence.runs)
 
     @cached_property
-    def _next(self) -> Model:
+    def improved(self) -> Model:
         return maximize(self.model, self.evidence)
 
     def continued(self, rounds: int) -> "Trial":
         """Up to `rounds` more of EM. Where that crawls, every other one leaps ahead (SQUAREM)."""
         trial, earlier = self, None
         for done in range(rounds):
-            leap = _extrapolated(earlier, trial, trial.improved()) if earlier and done > 1 else None
+            leap = _extrapolated(earlier, trial, trial.improved) if earlier and done > 1 else None
             after = Trial.of(leap) if leap else None
             if after and after.evidence.log_likelihood > trial.evidence.log_likelihood - 1:
                 trial, earlier = after, None
                 continue
-            after = Trial.of(trial.improved())
+            after = Trial.of(trial.improved)
             if _close(trial.evidence, after.evidence, after.model):
                 return after
             trial, earlier = after, trial.model

@@ -19,11 +19,13 @@ from neo_ai2._numerics.chains.forward_backward import (
     SHORT_RUN_UP,
     Emission,
     Posterior,
+    best_levels,
     drawn_path,
     posterior,
 )
 from neo_ai2._numerics.chains.hmm import Chain
 from neo_ai2._numerics.filters.amplifier import equalize, equalize_ends
+from neo_ai2._numerics.runs import Runs
 
 # A single sample then tells two levels apart for certain. Trusting the samples further would only
 # read meaning into the shapes of edges and into flicker.
@@ -169,6 +171,16 @@ class Model:
         trim = int(len(self.taps) == 1)
         found = posterior(self.chain, equalized, self.emission(first, last), inner, trim)
         return Piece(corrected[inner], equalized[inner], whole[inner], found)
+
+    def runs(self) -> Runs:
+        """The most probable level at each sample."""
+
+        def work(start: int, stop: int) -> Runs:
+            first, last, inner = self._around(start, stop)
+            samples, emission = self._filtered(first, last)[1], self.emission(first, last)
+            return Runs.of(best_levels(self.chain, samples, emission, inner), start)
+
+        return Runs.joined(self.record.scan(work))
 
     def draw(self, start: int, stop: int) -> tuple[Ints, float]:
         """A likely path through an overview, and the log of its prior over its posterior."""

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from neo_ai2._methods.refined.model.convergence import Trial
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.jit import kernel
-from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._numerics.runs import EXCLUDED, Runs
 
 # An edge reaches this many rise times into a stay, and a pause on a sublevel this share of it.
 EDGE_RISES, EDGE_SHARE = 0.8, 0.2
@@ -37,7 +36,7 @@ class Stays:
     """
 
     model: Model
-    time: Floats
+    runs: Runs
     level: Ints
     start: Ints
     size: Ints
@@ -46,11 +45,11 @@ class Stays:
     fast_variance: Floats
 
     @classmethod
-    def of(cls, trial: Trial) -> "Stays":
-        model, record = trial.model, trial.model.record
+    def of(cls, model: Model, runs: Runs) -> "Stays":
+        record = model.record
 
         def work(start: int, stop: int) -> tuple[NDArray[Any], ...]:
-            window = trial.evidence.runs.window(start, stop)
+            window = runs.window(start, stop)
             trim = np.maximum(EDGE_SHARE * window.lengths, EDGE_RISES * record.rise).astype(
                 np.int64
             )
@@ -63,7 +62,12 @@ class Stays:
             return level, begin, size, moments[0] - expected, moments[1], moments[2]
 
         columns = [np.concatenate(x) for x in zip(*record.scan(work), strict=True)]
-        return cls(model, trial.evidence.time, *columns)
+        return cls(model, runs, *columns)
+
+    @cached_property
+    def time(self) -> Floats:
+        """The number of samples at each level."""
+        return self.runs.time_in(len(self.model.chain.levels))
 
     def _mean(self, values: Floats, weights: NDArray[Any]) -> Floats:
         count = len(self.time)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.fft import next_fast_len, rfft
 
 from neo_ai2._methods.refined.record import Record
 from neo_ai2._methods.refined.terms.background import Background, Residual
@@ -118,8 +119,9 @@ def _excerpt(record: Record) -> list[tuple[int, int]]:
 
 def _floor(samples: Floats, record: Record) -> float:
     """The usual power around the mains frequencies."""
-    power = np.abs(np.fft.rfft(np.nan_to_num(samples) * hann(len(samples))))
-    low, high = (int(hz / record.rate * len(samples)) for hz in (30, 90))
+    size = next_fast_len(len(samples), real=True)
+    power = np.abs(rfft(np.nan_to_num(samples) * hann(len(samples)), size))
+    low, high = (int(hz / record.rate * size) for hz in (30, 90))
     return float(np.median(power[min(low, len(power) - 1) : high + 1]))
 
 
