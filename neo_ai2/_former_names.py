@@ -7,6 +7,7 @@ from typing import Any
 
 # Former module: present module, and the classes that moved.
 MOVED = {
+    "_core.gauge": ("_core.calibration", "Gauge"),
     "_methods.fit": ("_core.fit", "Fit", "Gating", "KappaSweep"),
     "_numerics.curve": ("_numerics.curves.curve", "Curve"),
     "_numerics.hum": ("_numerics.curves.hum", "Hum"),
@@ -18,6 +19,8 @@ MOVED = {
     "dwells._histogram": ("dwells._distributions.histogram", "DwellHistogram"),
     "dwells._sweeps": ("dwells._latency", "FirstLatency"),
 }
+# Former name of a class or a field: present name.
+RENAMED = {"Gauge": "Calibration", "gauge": "calibration"}
 
 
 class _FormerModule(ModuleType):
@@ -27,7 +30,12 @@ class _FormerModule(ModuleType):
         present, *classes = MOVED[self.__name__.removeprefix("neo_ai2.")]
         if name not in classes:
             raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"neo_ai2.{present}"), name)
+        return getattr(importlib.import_module(f"neo_ai2.{present}"), RENAMED.get(name, name))
+
+
+def restore(record: object, state: dict[str, Any]) -> None:
+    """The `__setstate__` of a record with a field that was renamed."""
+    vars(record).update((RENAMED.get(name, name), value) for name, value in state.items())
 
 
 def register() -> None:

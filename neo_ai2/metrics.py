@@ -58,7 +58,7 @@ def error_rate(found: Any, truth: Any) -> float:
 
 
 def event_scores(found: Any, truth: Any) -> EventScores:
-    """Precision, recall and F1 over events, an event being one stay at one open level.
+    """Precision, recall and F1 over events, an event being one dwell at one open level.
 
     A found event is a hit if a true one has its level, and the two overlap by more than half of
     their union. No event can then be matched twice.

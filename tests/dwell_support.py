@@ -18,7 +18,7 @@ BURSTING = {
 
 
 def stays(lengths, states=None, levels=(0.0, 2.0), rate=1e4, resolution=1.0, **source):
-    """A result with these stays, which by default alternate, starting closed."""
+    """A result with these dwells, which by default alternate, starting closed."""
     states = np.arange(len(lengths)) % 2 if states is None else np.asarray(states)
     runs = Runs.merged(np.r_[0, np.cumsum(lengths)], states)
     noise = np.full(len(levels), 0.2)

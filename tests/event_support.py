@@ -26,7 +26,7 @@ def with_true_states(patch, states=None, levels=None):
 
 
 def beside_truth(result, patch):
-    """The columns of the stays that match a true one, with `true_amplitude` and `true_duration`."""
+    """The columns of dwells that match a true one, with `true_amplitude` and `true_duration`."""
     found, true = result.level_epochs, patch.stays
     period = float(patch.signal.sampling_period)
     starts, lengths = found.times.magnitude, found.durations.magnitude

@@ -12,7 +12,7 @@ from neo_ai2 import metrics, simulate
 
 
 def events(states):
-    """Each stay at an open level, as a set of (sample, level)."""
+    """Each dwell at an open level, as a set of (sample, level)."""
     found = []
     for level in (1, 2):
         labels, count = ndimage.label(states == level)

@@ -194,7 +194,7 @@ def test_bad_arguments_are_explained(arguments, error, message):
         simulate.recording(**arguments)
 
 
-def test_the_true_stays_hold_the_current_of_each_sample():
+def test_the_true_dwells_hold_the_current_of_each_sample():
     patch = simulate.recording(
         100, 200, amplitude=-3, duration=2, snr=np.inf, scatter=0.1, partial_rate=200
     )

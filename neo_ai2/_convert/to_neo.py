@@ -53,9 +53,9 @@ def signal(result: Result, view: str, values: Floats, units: Any = None) -> neo.
 
 def dwell_epochs(result: Result, label: str) -> neo.Epoch:
     """The maximal "open" or "closed" intervals."""
-    stays, dwells = result.fit.runs, result.dwells
-    first_stay = np.searchsorted(stays.edges, dwells.edges[:-1])
-    charge = np.add.reduceat(result.amplitudes * stays.lengths, first_stay)
+    runs, dwells = result.fit.runs, result.dwells
+    first_run = np.searchsorted(runs.edges, dwells.edges[:-1])
+    charge = np.add.reduceat(result.amplitudes * runs.lengths, first_run)
     kept = dwells.states == LABELS.index(label)
     columns = {
         "amplitude": pq.Quantity((charge / dwells.lengths)[kept], result.source.units),
@@ -75,7 +75,7 @@ def level_epochs(result: Result) -> neo.Epoch:
 
 
 def measured(result: Result) -> dict[str, pq.Quantity]:
-    """The own amplitude and duration of each stay that is not excluded, and their errors."""
+    """The own amplitude and duration of each dwell that is not excluded, and their errors."""
     found, source = measurement_of(result), result.source
     kept = result.fit.runs.states != EXCLUDED
     return {

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from neo_ai2._core.calibration import Calibration
 from neo_ai2._core.detection import Detection
 from neo_ai2._core.findings import Finding, from_warnings
-from neo_ai2._core.gauge import Gauge
 from neo_ai2._core.trace import Trace
+from neo_ai2._former_names import restore
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.curves.hum import Hum
@@ -87,8 +88,10 @@ class Part:
     is_test: bool = False
     gain: Curve | None = None
     unitary: UnitaryCurrents | None = None
-    gauge: Gauge | None = None
+    calibration: Calibration | None = None
     detection: Detection | None = None
+
+    __setstate__ = restore
 
     @property
     def is_ramp(self) -> bool:
@@ -125,7 +128,7 @@ class Fit:
     gating: Gating | None = None
     open_probability: Floats | None = None
     parts: tuple[Part, ...] = ()
-    gauge: Gauge | None = None
+    calibration: Calibration | None = None
     detection: Detection | None = None
 
     @property
@@ -142,4 +145,4 @@ class Fit:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "doubts" in state:  # pickled by version 0.1
             state["findings"] = from_warnings(state.pop("doubts"))
-        vars(self).update(state)
+        restore(self, state)

@@ -53,7 +53,7 @@ def fit_of_part(fit: Fit, part: Part) -> Fit:
         findings=tuple(moved(x, -start) for x in fit.findings if _concerns(x, part)),
         hum=fit.hum and hum_within(fit.hum, start, stop),
         gating=part.gating,
-        gauge=part.gauge,
+        calibration=part.calibration,
         detection=part.detection,
         open_probability=None if chance is None else chance[start:stop],
         parts=(replace(part, start=0, stop=stop - start),) if part.is_ramp else (),

@@ -1,1 +1,1 @@
-"""The own amplitude and length of each stay, from the samples and a fit."""
+"""The own amplitude and length of each dwell, from the samples and a fit."""

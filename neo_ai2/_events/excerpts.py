@@ -1,4 +1,4 @@
-"""Parts of idealized sweeps that are small enough to hold, with their stays."""
+"""Parts of idealized sweeps that are small enough to hold, with their dwells."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -16,16 +16,16 @@ from neo_ai2._numerics.stretches import union
 # In blocks: a piece is read with this much of its neighbours, which is several times what an edge
 # and the taps can reach.
 MARGIN = 512
-# What is learnt from a sample of this many tiles, of about this many stays each, is not improved
+# What is learnt from a sample of this many tiles, of about this many dwells each, is not improved
 # by more. A tile's length in blocks stays within these bounds.
-TILES, STAYS_PER_TILE, TILE_LENGTHS = 32, 12, (256, 2048)
+TILES, DWELLS_PER_TILE, TILE_LENGTHS = 32, 12, (256, 2048)
 
 
 @dataclass(frozen=True)
 class Excerpt:
     """Corrected means of blocks, NaN where excluded; block `t` lies at time `t`.
 
-    Stay `i` lasts from `edges[i]` to `edges[i + 1]`. The first and the last are excluded.
+    Dwell `i` lasts from `edges[i]` to `edges[i + 1]`. The first and the last are excluded.
     Along a ramp, its level has moved by `shifts[i]`.
     """
 
@@ -39,7 +39,7 @@ class Excerpt:
         return np.diff(self.edges)
 
     @property
-    def stays(self) -> Ints:
+    def dwells(self) -> Ints:
         """Those that are not excluded."""
         return np.flatnonzero(self.states != EXCLUDED)
 
@@ -57,10 +57,10 @@ class Excerpt:
 
 
 @dataclass(frozen=True)
-class Piece:
+class Section:
     """An excerpt that begins at sample `origin`, and answers for the samples `start` to `stop`.
 
-    Its stay `i` is run `first_run + i` of the sweep.
+    Its dwell `i` is run `first_run + i` of the sweep.
     """
 
     excerpt: Excerpt
@@ -79,18 +79,18 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Sweep:
+class IdealizedSweep:
     """A fit of one part, and its samples."""
 
     trace: Trace
     fit: Fit
 
     @classmethod
-    def joined(cls, sweeps: Sequence["Sweep"]) -> "Sweep":
+    def joined(cls, sweeps: Sequence["IdealizedSweep"]) -> "IdealizedSweep":
         """Sweeps with one calibration, corrected. An excluded run after each fills whole blocks."""
         first = sweeps[0]
-        assert first.fit.gauge is not None
-        block, lengths = first.fit.gauge.block, np.array([sweep.trace.n for sweep in sweeps])
+        assert first.fit.calibration is not None
+        block, lengths = first.fit.calibration.block, np.array([sweep.trace.n for sweep in sweeps])
         starts = np.append(0, np.cumsum((lengths // block + 2) * block))
         samples, edges = np.full(starts[-1], np.nan), []
         for sweep, start, n in zip(sweeps, starts, lengths, strict=False):
@@ -123,20 +123,20 @@ class Sweep:
             shifts[1:-1] = np.nan_to_num(moved - self.fit.levels[runs.states])
         return Excerpt(means, np.r_[-1, edges, edges[-1] + 1] - 0.5, states, shifts)
 
-    def pieces(self, block: int) -> Iterator[Piece]:
+    def sections(self, block: int) -> Iterator[Section]:
         n, size = self.trace.n, max(PIECE // block, 8 * MARGIN) * block
         for start in range(0, n, size):
             stop, origin = min(start + size, n), max(start - MARGIN * block, 0)
             excerpt = self.excerpt(origin, min(stop + MARGIN * block, n), block)
             first_run = int(np.searchsorted(self.fit.runs.edges, origin, "right")) - 2
-            yield Piece(excerpt, block, origin, start, stop, first_run)
+            yield Section(excerpt, block, origin, start, stop, first_run)
 
 
-def sample_of(sweeps: Sequence[Sweep], block: int) -> Excerpt:
-    """Tiles about evenly chosen edges, so that every stay has the same chance to be in one."""
+def sample_of(sweeps: Sequence[IdealizedSweep], block: int) -> Excerpt:
+    """Tiles about evenly chosen edges, so that every dwell has the same chance to be in one."""
     firsts = np.cumsum([0, *(len(sweep.fit.runs.states) for sweep in sweeps)])
     usual = sum(sweep.trace.n for sweep in sweeps) / firsts[-1] / block
-    tile = block * int(np.clip(STAYS_PER_TILE * usual, *TILE_LENGTHS))
+    tile = block * int(np.clip(DWELLS_PER_TILE * usual, *TILE_LENGTHS))
     chosen = np.unique(((np.arange(TILES) + 0.5) * firsts[-1] / TILES).astype(np.int64))
     owners = np.searchsorted(firsts, chosen, "right") - 1
     parts = []

@@ -1,4 +1,4 @@
-"""The own amplitude and length of every stay of a result, found when first asked for."""
+"""The own amplitude and length of every dwell of a result, found when first asked for."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -7,13 +7,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from neo_ai2._core.gauge import Gauge
+from neo_ai2._core.calibration import Calibration
 from neo_ai2._core.result import Result
 from neo_ai2._core.trace import PIECE
 from neo_ai2._core.warning import warn
-from neo_ai2._events.excerpts import MARGIN, Sweep
-from neo_ai2._events.gauging import EDGE_REACH, gauge_of
-from neo_ai2._events.stays import Stays, noise_at
+from neo_ai2._events.calibration import EDGE_REACH, calibration_of
+from neo_ai2._events.dwell_fits import FittedDwells, noise_at
+from neo_ai2._events.excerpts import MARGIN, IdealizedSweep
 from neo_ai2._numerics.arrays import Bools, Floats
 from neo_ai2._numerics.pulses.staircase import SHORTEST
 from neo_ai2._numerics.runs import EXCLUDED
@@ -53,14 +53,16 @@ def measure_together(results: Iterable[Result]) -> None:
     one. `measurement_of` then has them ready."""
     alike = defaultdict(list)
     for part in (part for result in results for part in result.parts):
-        gauge, fit = part.fit.gauge, part.fit
-        if gauge and np.array_equal(gauge.levels, fit.levels) and not fit.parts:
-            alike[id(gauge)].append(part)
+        calibration, fit = part.fit.calibration, part.fit
+        if calibration and np.array_equal(calibration.levels, fit.levels) and not fit.parts:
+            alike[id(calibration)].append(part)
     for parts in alike.values():
         size = PIECE // max(part.source.n for part in parts)
         for first in range(0, len(parts), size) if size > 1 else ():
             batch = parts[first : first + size]
-            whole = measure(Sweep.joined([Sweep(x.source.trace(), x.fit) for x in batch]))
+            whole = measure(
+                IdealizedSweep.joined([IdealizedSweep(x.source.trace(), x.fit) for x in batch])
+            )
             ends = np.cumsum([len(part.fit.runs.states) + 1 for part in batch])
             for part, end in zip(batch, ends, strict=True):
                 own = slice(end - 1 - len(part.fit.runs.states), end - 1)
@@ -83,61 +85,61 @@ def _of_one_part(result: Result) -> Measurement:
     runs = result.fit.runs
     if result.source.samples is not None and (runs.states != EXCLUDED).any():
         try:
-            return measure(Sweep(result.source.trace(), result.fit))
+            return measure(IdealizedSweep(result.source.trace(), result.fit))
         except OSError as error:  # a lazy recording's file has been moved
-            warn(f"the stays were not measured, as the recording cannot be read: {error}")
+            warn(f"the dwells were not measured, as the recording cannot be read: {error}")
     unknown = np.full(len(runs.states), np.nan)
     lengths = runs.lengths.astype(np.float64)
     return Measurement(result.amplitudes, unknown, lengths, unknown, lengths > 0)
 
 
-def measure(sweep: Sweep) -> Measurement:
+def measure(sweep: IdealizedSweep) -> Measurement:
     fit, runs = sweep.fit, sweep.fit.runs
-    gauge = fit.gauge
-    if gauge is None or not np.array_equal(gauge.levels, fit.levels):
-        gauge = gauge_of([sweep])
-    n, block = len(runs.states), gauge.block
+    calibration = fit.calibration
+    if calibration is None or not np.array_equal(calibration.levels, fit.levels):
+        calibration = calibration_of([sweep])
+    n, block = len(runs.states), calibration.block
     edges, edge_variance = runs.edges.astype(np.float64), np.zeros(n + 1)
     amplitude, amplitude_variance, length_variance = np.full((3, n), np.nan)
-    # A stay that may reach beyond a piece's margin is averaged over all its pieces.
+    # A dwell that may reach beyond a piece's margin is averaged over all its pieces.
     long = (runs.lengths > MARGIN * block // 2) & (runs.states != EXCLUDED)
     sums, counts = np.zeros((2, n))
-    for piece in sweep.pieces(block):
-        stays = Stays.of(piece.excerpt, gauge)
-        run = stays.chosen + piece.first_run
-        own = (runs.edges[run] >= piece.start) & (runs.edges[run] < piece.stop)
-        at, local = run[own], stays.chosen[own]
-        times, variances, lengths = stays.edges()
-        edges[at], edge_variance[at] = piece.in_samples(times[local]), variances[local]
-        amplitude[at] = stays.posterior.amplitude[own]
-        amplitude_variance[at] = stays.posterior.amplitude_variance[own]
+    for section in sweep.sections(block):
+        dwells = FittedDwells.of(section.excerpt, calibration)
+        run = dwells.chosen + section.first_run
+        own = (runs.edges[run] >= section.start) & (runs.edges[run] < section.stop)
+        at, local = run[own], dwells.chosen[own]
+        times, variances, lengths = dwells.edges()
+        edges[at], edge_variance[at] = section.in_samples(times[local]), variances[local]
+        amplitude[at] = dwells.posterior.amplitude[own]
+        amplitude_variance[at] = dwells.posterior.amplitude_variance[own]
         length_variance[at] = lengths[local]
 
-        at, reach = run[long[run]], EDGE_REACH * gauge.rise + len(gauge.taps)
-        starts = np.maximum(runs.edges[at] + reach * block, piece.start)
-        stops = np.minimum(runs.edges[at + 1] - reach * block, piece.stop)
-        means, sizes = stays.given.means(piece.in_blocks(starts), piece.in_blocks(stops))
+        at, reach = run[long[run]], EDGE_REACH * calibration.rise + len(calibration.taps)
+        starts = np.maximum(runs.edges[at] + reach * block, section.start)
+        stops = np.minimum(runs.edges[at + 1] - reach * block, section.stop)
+        means, sizes = dwells.given.means(section.in_blocks(starts), section.in_blocks(stops))
         sums[at], counts[at] = sums[at] + means * sizes, counts[at] + sizes
     long &= counts > 0
     amplitude[long] = sums[long] / counts[long]
-    amplitude_variance[long] = noise_at(gauge, runs.states[long], counts[long]) / counts[long]
+    amplitude_variance[long] = noise_at(calibration, runs.states[long], counts[long]) / counts[long]
     length_variance[long] = (edge_variance[:-1] + edge_variance[1:])[long]
-    wander = _wander(sweep, gauge)
+    wander = _wander(sweep, calibration)
     return Measurement(
         amplitude,
         np.sqrt(amplitude_variance),
-        np.maximum(np.diff(edges), SHORTEST * gauge.rise * block),
+        np.maximum(np.diff(edges), SHORTEST * calibration.rise * block),
         block * np.sqrt(length_variance + wander[:-1] + wander[1:]),
-        np.diff(edges) > max(gauge.rise, 1) * block,
+        np.diff(edges) > max(calibration.rise, 1) * block,
     )
 
 
-def _wander(sweep: Sweep, gauge: Gauge) -> Floats:
-    """For each edge. It cannot wander further than the briefer of its stays is long."""
+def _wander(sweep: IdealizedSweep, calibration: Calibration) -> Floats:
+    """For each edge. It cannot wander further than the briefer of its dwells is long."""
     runs = sweep.fit.runs
-    noise = noise_at(gauge, runs.states, np.full(len(runs.states), gauge.rise))
-    steps = np.diff(np.r_[gauge.levels, np.nan][runs.states])
-    room = np.minimum(runs.lengths[1:], runs.lengths[:-1]) / gauge.block
+    noise = noise_at(calibration, runs.states, np.full(len(runs.states), calibration.rise))
+    steps = np.diff(np.r_[calibration.levels, np.nan][runs.states])
+    room = np.minimum(runs.lengths[1:], runs.lengths[:-1]) / calibration.block
     variance = np.minimum(WANDER * ((noise[1:] + noise[:-1]) / 2 / steps**2) ** 2, room**2 / 3)
-    variance += (gauge.rise < UNFILTERED) / 12
+    variance += (calibration.rise < UNFILTERED) / 12
     return np.pad(np.nan_to_num(variance), 1)

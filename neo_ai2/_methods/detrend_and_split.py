@@ -12,7 +12,7 @@ from neo_ai2._methods.polarity import opening_direction
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.mixtures.histogram import Span, span_of
-from neo_ai2._numerics.mixtures.two_gaussians import Mixture
+from neo_ai2._numerics.mixtures.two_gaussians import GaussianPair
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 
 # Above this S1 the threshold lies within two standard deviations of a level.
@@ -41,7 +41,7 @@ class Split:
 
     @property
     def brief(self) -> float:
-        """The share of the stays that are shorter than the resolution, at the worst level."""
+        """The share of the dwells that are shorter than the resolution, at the worst level."""
         whole = ~self.runs.censored & (self.runs.states != EXCLUDED)
         states, short = self.runs.states[whole], self.runs.lengths[whole] < self.resolution
         shares = np.bincount(states, short) / np.maximum(np.bincount(states), 1)
@@ -66,7 +66,7 @@ def above(pieces: Iterable[Floats], threshold: float) -> Runs:
     return Runs.joined(parts)
 
 
-def overlap_findings(mixture: Mixture) -> tuple[Finding, ...]:
+def overlap_findings(mixture: GaussianPair) -> tuple[Finding, ...]:
     if mixture.s1 <= MAX_S1:
         return ()
     message = (
@@ -185,7 +185,7 @@ def _named(level: Trace, split: Split, drift: Curve, sign: int, polarity: str) -
 def _residuals(level: Trace, split: Split) -> tuple[Floats, Floats, float]:
     """The mean and the deviation of the residual at each level, and the share of it that strays."""
     runs, count = split.runs, len(split.means)
-    # Both are measured clear of the edges, which are slow and may lag, wherever stays allow that.
+    # Both are measured clear of the edges, which are slow and may lag, wherever dwells allow that.
     margin = int(np.ceil(2 * split.resolution))
     longest = np.zeros(count + 1, np.int64)
     np.maximum.at(longest, runs.states, runs.lengths)
@@ -221,8 +221,8 @@ def _fit_findings(split: Split, noise: Floats, stray: float) -> list[Finding]:
     findings = []
     if split.brief > MAX_BRIEF:
         message = (
-            f"{split.brief:.0%} of the stays at one level are shorter than the resolution, so many "
-            "events are false or missed; do not rely on the dwell times, or use method='refined'"
+            f"{split.brief:.0%} of the dwells at one level are shorter than the resolution, so "
+            "many events are false or missed; do not rely on their times, or use method='refined'"
         )
         findings.append(Finding("brief_events", "check", message, USE_REFINED))
     if stray > MAX_STRAY:

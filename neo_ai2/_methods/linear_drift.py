@@ -24,7 +24,7 @@ POOL = 500_000
 INLIER_SDS = 2
 # Levels are judged on this many local means, in which little noise is left to blur them.
 LOCAL_MEANS = 1000
-# A rival slope must make the levels narrower by a fifth, which chance does not do.
+# A candidate slope must make the levels narrower by a fifth, which chance does not do.
 DECISIVE_ENTROPY = 0.2
 
 

@@ -17,7 +17,7 @@ from neo_ai2._numerics.runs import EXCLUDED, Runs
 
 # An event of length L saves L snr² / 2 nats, and its two breakpoints cost about 2.5 ln N.
 DETECTION_COST = 5
-# With this many segments to a stay, most breakpoints follow the noise or the baseline.
+# With this many segments to a dwell, most breakpoints follow the noise or the baseline.
 OVERCUT = 2
 # Their means then cross a threshold that is fewer than this many of their deviations away.
 SAFE_DISTANCE = 4.5

@@ -28,7 +28,7 @@ from neo_ai2._numerics.mixtures.histogram import Span
 KAPPAS = tuple(np.logspace(-1, -4, 31))
 # Beyond these the filter averages a million samples, or does nothing.
 KAPPA_LIMITS = (1e-12, 1e12)
-# With fewer stays than this share below the resolution, a larger κ has little to gain.
+# With fewer dwells than this share below the resolution, a larger κ has little to gain.
 LIMITING_BRIEF = 0.05
 # Below this S1 the threshold is four standard deviations from the levels, which is enough.
 LIMITING_S1 = 0.25

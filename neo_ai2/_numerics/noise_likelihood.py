@@ -39,7 +39,7 @@ def log_likelihood_as_noise(values: Floats, kinds: Ints, least: float) -> float:
     No standard deviation is taken as under `least`. The variances are priced as in BIC.
     """
     values, kinds = values.astype(np.float32), kinds.astype(np.uint8)
-    count, floor, price = int(kinds.max(initial=0)) + 1, float(least) ** 2, 0.0
+    count, floor, penalty = int(kinds.max(initial=0)) + 1, float(least) ** 2, 0.0
     # The standardized squares of all scales, each followed by a NaN, and the floors under them.
     squares, floors = np.full((2, len(values) + 64), np.nan, np.float32)
     errors, end = np.empty(len(values) // 2, np.float32), 0
@@ -52,17 +52,21 @@ def log_likelihood_as_noise(values: Floats, kinds: Ints, least: float) -> float:
             break
         errors = errors[:pairs]
         _halve(values, kinds, errors)
-        values, kinds = (x[: pairs + odd * (pairs > 1)] for x in (values, kinds))
+        kept = pairs + odd * (pairs > 1)
+        values, kinds = values[:kept], kinds[:kept]
         _variances(errors, kinds, floor, variance, held)
         if pairs > 8 * PREDICTORS:
             _subtract_predicted(errors, values, kinds, np.sqrt(variance), scratch, gram)
             _variances(errors, kinds, floor, variance, held)
         _standardize(errors, kinds, 1 / variance, floor, squares[end:], floors[end:])
-        price, end = price + (held @ np.log(variance) + np.log1p(held).sum()) / 2, end + pairs + 1
+        penalty, end = (
+            penalty + (held @ np.log(variance) + np.log1p(held).sum()) / 2,
+            end + pairs + 1,
+        )
     length, product = -(-end // LANES), empty_product()
-    rows = (by_lane(x, -2 * SLOW, length, 2 * SLOW + length) for x in (squares, floors))
-    _densities(*rows, 2 * SLOW, product)
-    return log_of(product) - price
+    squares, floors = (by_lane(x, -2 * SLOW, length, 2 * SLOW + length) for x in (squares, floors))
+    _densities(squares, floors, 2 * SLOW, product)
+    return log_of(product) - penalty
 
 
 @kernel
@@ -90,7 +94,7 @@ def _variances(
             count, total = count + own, total + own * abs(errors[t])
         counts[k], variances[k] = count, np.pi / 2 * (total / (count + 1e-9)) ** 2
     for _ in range(2):
-        pooled = 0.0
+        pooled = zero
         for k in range(len(variances)):
             kind, most, total = np.uint8(k), np.float32(CLIP**2 * max(variances[k], least)), zero
             for t in range(len(errors) if counts[k] else 0):

@@ -49,6 +49,17 @@ class Runs:
         touching: Bools = blind[:-2] | blind[2:]
         return touching
 
+    @property
+    def transitions(self) -> int:
+        """How many changes of level there are, apart from those into or out of an exclusion."""
+        seen = self.states != EXCLUDED
+        return int(np.count_nonzero(seen[1:] & seen[:-1]))
+
+    def longest(self, state: int) -> Ints:
+        """The start and the stop of the longest run in this state."""
+        first = int(np.argmax(self.lengths * (self.states == state)))
+        return self.edges[first : first + 2]
+
     def relabelled(self, states: Ints) -> "Runs":
         """The same runs with these states, one per run."""
         return Runs.merged(self.edges, states)

@@ -29,15 +29,15 @@ def blank(samples: Floats, start: int, stretches: Ints) -> None:
         samples[max(begin - start, 0) : end - start] = np.nan
 
 
-def high_stretches(scores: Floats, price: float) -> Ints:
-    """Rows of (start, stop) that hold the greatest sum of `scores`, when each row costs `price`.
+def high_stretches(scores: Floats, penalty: float) -> Ints:
+    """Rows of (start, stop) that hold the greatest sum of `scores`, when each row costs `penalty`.
 
-    So a stretch sums to more than the price, and bridges any dip that costs less.
+    So a stretch sums to more than the penalty, and bridges any dip that costs less.
     """
     totals = np.append(0, np.cumsum(scores))
-    if np.max(totals - np.minimum.accumulate(totals)) <= price:
+    if np.max(totals - np.minimum.accumulate(totals)) <= penalty:
         return np.empty((0, 2), np.int64)
     # The path begins and ends outside, so that each row has two changes.
-    inside = np.r_[2 * price, -scores, 2 * price]
-    path, _ = cheapest_path(np.c_[np.zeros(len(inside)), inside], price / 2)
+    inside = np.r_[2 * penalty, -scores, 2 * penalty]
+    path, _ = cheapest_path(np.c_[np.zeros(len(inside)), inside], penalty / 2)
     return where(path[1:-1] == 1)

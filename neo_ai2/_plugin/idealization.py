@@ -148,7 +148,7 @@ class Idealization(ResultFace):
 
     @cached_property
     def level_epochs(self) -> neo.Epoch:
-        """Every stay at one level, with `level`, `amplitude` and `censored`.
+        """Every dwell at one level, with `level`, `amplitude` and `censored`.
 
         Its own `measured_amplitude` and `measured_duration`, each with an `_error`, are fitted on
         first use.
@@ -182,7 +182,7 @@ class Idealization(ResultFace):
         return summary_text(self._record)
 
     def to_dataframe(self) -> "pd.DataFrame":
-        """One row for each stay at one level. The column names carry the units."""
+        """One row for each dwell at one level. The column names carry the units."""
         import pandas as pd
 
         record = self._record

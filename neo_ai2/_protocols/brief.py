@@ -14,9 +14,9 @@ from neo_ai2._numerics.runs import EXCLUDED, Runs
 
 # A current within this share of a step of a level's is at that level.
 AT_LEVEL = 0.25
-# A stay may outlast the longest that was seen by this factor, and hardly by more.
+# A dwell may outlast the longest that was seen by this factor, and hardly by more.
 LONGER = 2
-# In nats: the price of a closed current that is not a neighbour's, and of a transition.
+# In nats: the penalty of a closed current that is not a neighbour's, and of a transition.
 NEW_BASELINE, TRANSITION = 4.0, 4.0
 
 
@@ -31,10 +31,10 @@ def by_nearest_level(trace: Trace, like: Fit, closed: Sequence[float], state: in
     bases = np.r_[closed, np.median(seen) - levels]
     misfits = (seen[:, None] - bases[:, None, None] - levels) ** 2 / (2 * variance)
     paths, costs = zip(*(cheapest_path(x, TRANSITION) for x in misfits), strict=True)
-    prices = np.r_[np.zeros(len(closed)), NEW_BASELINE + (np.arange(len(levels)) > 0)]
+    penalties = np.r_[np.zeros(len(closed)), NEW_BASELINE + (np.arange(len(levels)) > 0)]
     # A transition at the very sample of a break is far less likely than one anywhere within.
     ends = [0 if state is None else np.count_nonzero(x[[0, -1]] != state) for x in paths]
-    best = int(np.argmin(prices + costs + 2 * TRANSITION * np.array(ends)))
+    best = int(np.argmin(penalties + costs + 2 * TRANSITION * np.array(ends)))
     states = np.full(trace.n, EXCLUDED, np.int8)
     states[~np.isnan(samples)] = paths[best]
     runs, baseline = Runs.of(states), Curve.constant(bases[best])
@@ -58,7 +58,7 @@ def resting_level(fit: Fit, closed: float, within: float = AT_LEVEL) -> int | No
 
 
 def could_last(fit: Fit, level: int, others: Sequence[Fit]) -> bool:
-    """Whether a stay at `level` may fill this piece, to judge by the stays of the others."""
+    """Whether a dwell at `level` may fill this piece, to judge by the dwells of the others."""
     times = [(x.runs.lengths[x.runs.states == level].sum(), times_of(x).sum()) for x in others]
     there, anywhere = np.sum(times, axis=0)
     longest = max(x.runs.lengths[x.runs.states == level].max(initial=0) for x in others)

@@ -71,7 +71,7 @@ def padded(fit: Fit, count: int) -> Fit:
 
 def parts_of(fit: Fit) -> tuple[Part, ...]:
     whole = Part(0, int(fit.runs.edges[-1]), fit.levels, fit.noise, fit.resolution)
-    return fit.parts or (replace(whole, gauge=fit.gauge, detection=fit.detection),)
+    return fit.parts or (replace(whole, calibration=fit.calibration, detection=fit.detection),)
 
 
 def with_parts(fit: Fit, parts: tuple[Part, ...]) -> Fit:

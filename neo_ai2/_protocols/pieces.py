@@ -42,8 +42,7 @@ def left_out(trace: Trace) -> Fit:
 
 
 def transitions_of(fit: Fit) -> int:
-    seen = fit.runs.states != EXCLUDED
-    return int(np.count_nonzero(seen[1:] & seen[:-1]))
+    return fit.runs.transitions
 
 
 def is_active(fit: Fit) -> bool:

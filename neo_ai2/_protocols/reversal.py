@@ -8,7 +8,7 @@ import numpy as np
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit
 from neo_ai2._numerics.runs import EXCLUDED, Runs
-from neo_ai2._protocols.direction import USUAL_REVERSAL, Point
+from neo_ai2._protocols.current_signs import USUAL_REVERSAL, Point
 
 # Openings of fewer deviations of the noise than this go unseen, unless they are many and long.
 VISIBLE = 2.0

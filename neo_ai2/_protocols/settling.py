@@ -6,11 +6,11 @@ from neo_ai2._core.trace import Trace
 from neo_ai2._numerics.noise import core_sd
 
 # In samples: a filter at a fifth of the sampling rate, the usual upper limit, needs this long.
-LEAST = 6
+LEAST_SETTLING = 6
 # A spike is sought within the first time, in seconds, and is compared with the current up to the
 # second. Both are raised at a low sampling rate.
-SPIKE, SPAN = 0.003, 0.2
-SPIKE_SAMPLES, SPAN_SAMPLES = 30, 2000
+SPIKE, COMPARED = 0.003, 0.2
+SPIKE_SAMPLES, COMPARED_SAMPLES = 30, 2000
 # Beyond this many deviations of the noise, a current is outside the range of the later one.
 OUTSIDE = 3
 # An amplifier that has saturated stays within this share of its peak.
@@ -25,20 +25,23 @@ def settling(trace: Trace, whole_decay: bool) -> int:
 
     With `whole_decay`, until that too has sunk into the range of the later current.
     """
-    samples = trace.read(0, min(trace.n, max(round(SPAN * trace.rate), SPAN_SAMPLES)))
+    samples = trace.read(0, min(trace.n, max(round(COMPARED * trace.rate), COMPARED_SAMPLES)))
     later = samples[len(samples) // 2 :]
-    if np.count_nonzero(~np.isnan(later)) < LEAST:
-        return LEAST
+    if np.count_nonzero(~np.isnan(later)) < LEAST_SETTLING:
+        return LEAST_SETTLING
     low, high = np.nanquantile(later, [0.005, 0.995])
     beyond = np.nan_to_num(np.maximum(low - samples, samples - high))
     noise = core_sd(np.diff(later)) / np.sqrt(2)
     early = beyond[: max(round(SPIKE * trace.rate), SPIKE_SAMPLES)]
     if early.max() <= OUTSIDE * noise:
-        return LEAST
+        return LEAST_SETTLING
     peak = int(early.argmax())
     top = np.flatnonzero(beyond[: len(beyond) // 2 + peak + 1] >= (1 - SATURATED) * early[peak])
     # The filter needs as long again as the spike took to rise, and then it rings a little.
-    end = int(top[np.flatnonzero(np.diff(top, append=np.inf) > LEAST)[0]] + top[0]) + LEAST
+    end = (
+        int(top[np.flatnonzero(np.diff(top, append=np.inf) > LEAST_SETTLING)[0]] + top[0])
+        + LEAST_SETTLING
+    )
     if not whole_decay:
         return max(end, peak + int(np.argmax(beyond[peak:] <= FOLLOWED * (high - low))))
     # From the range's edge to a level within it takes about as long again as from thrice as far.
@@ -49,4 +52,4 @@ def settling(trace: Trace, whole_decay: bool) -> int:
 def decay_of(trace: Trace) -> int:
     """The samples for which a piece still begins with a decay; 0 if it has none."""
     length = settling(trace, whole_decay=True)
-    return length if length > LEAST else 0
+    return length if length > LEAST_SETTLING else 0

@@ -116,7 +116,7 @@ def _places(fit: Fit, levels: Floats) -> Ints | None:
     """Which of `levels` each of the fit's own is; None if one of them is none of those."""
     misses = np.abs(fit.levels[:, None] - levels)
     places = misses.argmin(axis=1)
-    # Each stay measures its level at least as well as one sample does.
+    # Each dwell measures its level at least as well as one sample does.
     error = np.nan_to_num(fit.noise[0]) / np.sqrt(transitions_of(fit) + 1)
     allowed = np.minimum(SAME_LEVEL * np.abs(fit.levels) + error, np.abs(np.diff(levels)).min() / 4)
     agree = np.all(misses.min(axis=1) <= allowed) and np.all(np.diff(places) > 0)

@@ -26,7 +26,7 @@ from neo_ai2._protocols.stretches import Stretch, main_stretch
 
 # In samples: a recorded voltage may lag the current by this, so a part ends this much earlier.
 LAG = 2
-# Leaving out more than this share of a sweep can change its figures.
+# Leaving out more than this share of a sweep can change its statistics.
 MUCH_UNSTEADY = 0.03
 # The samples on each side of a change that show which way the rig's current goes.
 AT_CHANGE = 10

@@ -26,10 +26,10 @@ NEAR, FAR = 2**12, 2**16
 # Each side has a level of its own if this share of its time is spent where the other never is.
 OWN_LEVEL = 0.04
 # Unless the current jumps at the spike, slow gating could do that with fewer visits than this.
-MANY_VISITS = 4
+FEWEST_VISITS = 4
 # A side of at least twice this many windows is also compared with itself, as if the noise were
 # smaller by the second factor.
-BRIEF, KEENER = 64, 0.7
+SHORT_SIDE, KEENER = 64, 0.7
 # With more spikes than this they are interference, and only the tallest are looked at.
 MAX_SPIKES = 200
 
@@ -146,7 +146,7 @@ def _levels_change(trace: Trace, spike: Spike, first: int, last: int) -> bool:
     after = window_means(trace.read(spike.stop, min(last, spike.stop + FAR)), WINDOW)
     noise = core_sd(np.r_[np.diff(before), np.diff(after)]) / np.sqrt(2)
     sides = [
-        (x, min(NEAR // WINDOW, max(len(x) // 2, min(len(x), BRIEF)))) for x in (before, after)
+        (x, min(NEAR // WINDOW, max(len(x) // 2, min(len(x), SHORT_SIDE)))) for x in (before, after)
     ]
     visits = _own_visits(before[: sides[0][1]], after[: sides[1][1]], noise)
     if not (visits and _own_visits(before, after, noise)):
@@ -157,7 +157,7 @@ def _levels_change(trace: Trace, spike: Spike, first: int, last: int) -> bool:
     if controls and all(controls):
         return False  # the levels change as much where there is no spike
     jump = abs(np.median(after[:WINDOW]) - np.median(before[:WINDOW]))
-    return bool(jump > 3 * noise or visits >= MANY_VISITS)
+    return bool(jump > 3 * noise or visits >= FEWEST_VISITS)
 
 
 def _own_visits(one: Floats, other: Floats, noise: float) -> int:

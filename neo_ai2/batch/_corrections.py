@@ -158,7 +158,7 @@ def _checksum(path: Path, size: int, modified: int) -> str:
 
 
 def digest(results: list[Result]) -> str:
-    """Equal for results with the same stays at the same levels."""
+    """Equal for results with the same dwells at the same levels."""
     found = hashlib.sha256()
     for result in results:
         runs = result.fit.runs

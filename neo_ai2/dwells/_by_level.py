@@ -8,8 +8,8 @@ import quantities as pq
 from neo_ai2._core.result import Result
 from neo_ai2._core.trace import PIECE
 from neo_ai2._core.unitary import times_of
-from neo_ai2._events.excerpts import Sweep
-from neo_ai2._events.gauging import gauge_of
+from neo_ai2._events.calibration import calibration_of
+from neo_ai2._events.excerpts import IdealizedSweep
 from neo_ai2._events.measurement import measurement_of
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.filters.amplifier import RESOLVED_RISES
@@ -77,8 +77,10 @@ def _means(part: Result, starts: Ints, stops: Ints) -> Floats:
 
 def _rise_time(part: Result) -> float:
     """In seconds; at least one sample, as an unfiltered edge may lie anywhere within one."""
-    gauge = part.fit.gauge or gauge_of([Sweep(part.source.trace(), part.fit)])
-    return max(gauge.rise, 1) * gauge.block / part.source.rate
+    calibration = part.fit.calibration or calibration_of(
+        [IdealizedSweep(part.source.trace(), part.fit)]
+    )
+    return max(calibration.rise, 1) * calibration.block / part.source.rate
 
 
 def by_level(

@@ -15,17 +15,17 @@ from neo_ai2.dwells._arguments import as_list, duration, listed
 def impose_dead_time(
     results: Face | Iterable[Face], dead_time: pq.Quantity | None = None
 ) -> list[Face]:
-    """Remove every stay shorter than the dead time, by adding it to the resolved stay before it.
+    """Remove every dwell shorter than the dead time, by adding it to the resolved dwell before it.
 
-    Brief stays that open a sweep, or follow an excluded stretch, join the resolved stay after
-    them. A stretch with no resolved stay at all is excluded.
+    Brief dwells that open a sweep, or follow an excluded stretch, join the resolved dwell after
+    them. A stretch with no resolved dwell at all is excluded.
 
     Parameters
     ----------
     results : Idealization or several
         They are not changed.
     dead_time : Quantity, optional
-        Rounded up to whole samples; a stay of exactly this length is kept. By default the largest
+        Rounded up to whole samples; a dwell of exactly this length is kept. By default the largest
         `quality.dead_time` among the results.
 
     Returns
@@ -66,7 +66,7 @@ def in_samples(seconds: float, rate: float) -> int:
 
 
 def resolved(runs: Runs, dead: int) -> Runs:
-    """`runs` without the stays of fewer than `dead` samples."""
+    """`runs` without the dwells of fewer than `dead` samples."""
     n, excluded = len(runs.states), runs.states == EXCLUDED
     anchor = excluded | (runs.lengths >= dead)
     states = np.r_[runs.states, EXCLUDED]  # both -1 and n, which mean "none", index the last

@@ -39,7 +39,7 @@ def dwell_histogram(
     results : Idealization or several
         Several are pooled.
     state : {"open", "closed"} or int, default "open"
-        A number selects the stays at that level.
+        A number selects the dwells at that level.
     fit : ExponentialFit or bool, default True
         A fit from `dwells.fit_exponentials`; True to make one if there are enough dwells; or False.
     dead_time : Quantity, optional

@@ -49,7 +49,7 @@ def event_scatter(
     results : Idealization or several
     blockades : bool, optional
         True draws the residual current of `dwells.blockades`, and False the amplitude of every
-        stay. By default True for a record that looks like a pore's.
+        dwell. By default True for a record that looks like a pore's.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -173,7 +173,7 @@ def _events(given: Results, blockades: bool | None) -> Events:
     overlap = np.any(np.diff(starts) < lengths[:-1] * (1 - 1e-9))
     shifts = np.cumsum(lengths) - lengths - starts if overlap else np.zeros(len(results))
     pore = is_pore(results) if blockades is None else blockades
-    return _blockades(results, shifts) if pore else _stays(results, shifts)
+    return _blockades(results, shifts) if pore else _dwells(results, shifts)
 
 
 def _blockades(results: list[Result], shifts: Floats) -> Events:
@@ -191,7 +191,7 @@ def _blockades(results: list[Result], shifts: Floats) -> Events:
     )
 
 
-def _stays(results: list[Result], shifts: Floats) -> Events:
+def _dwells(results: list[Result], shifts: Floats) -> Events:
     rows = []
     for result, shift in zip(results, shifts, strict=True):
         runs, own = result.fit.runs, measured(result)

@@ -45,7 +45,7 @@ class Amplifier:
     ) -> Floats:
         """The filtered gating and noise. `noise` is each level's deviation after the filter."""
         start, stop = self.centre - len(self.weights) + 1, self.n + self.centre
-        # The first stay also holds before time 0.
+        # The first dwell also holds before time 0.
         firsts = np.ceil(path.onsets[1:] * self.rate) - start
         white = (noise / self._noise_gain()).astype(np.float32)
         current: Floats = rng.standard_normal(stop - start, np.float32)

@@ -115,7 +115,7 @@ def patch_path(scheme: Scheme, n_channels: int, duration: float, rng: np.random.
 def _channel_path(
     scheme: Scheme, duration: float, limit: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """The onset and conductance of each stay of one channel."""
+    """The onset and conductance of each dwell of one channel."""
     leaving = scheme.rates.sum(axis=1)
     jumps = np.cumsum(scheme.rates + np.diag(leaving == 0), axis=1)
     cumulative = (jumps / jumps[:, -1:]).tolist()
@@ -132,8 +132,8 @@ def _channel_path(
             state = bisect_right(cumulative[state], chance)
             visited.append(state)
         with np.errstate(divide="ignore"):  # an absorbing state lasts for ever
-            stays = rng.standard_exponential(BATCH) / leaving[visited[:-1]]
-        onsets.append(onsets[-1][-1] + np.cumsum(stays))
+            lengths = rng.standard_exponential(BATCH) / leaving[visited[:-1]]
+        onsets.append(onsets[-1][-1] + np.cumsum(lengths))
         states.append(np.array(visited[1:]))
     times = np.concatenate(onsets)
     return times[times < duration], scheme.conductances[np.concatenate(states)[times < duration]]

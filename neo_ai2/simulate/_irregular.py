@@ -15,7 +15,7 @@ STRETCHES, LOUD_STRETCHES = 20, 6
 
 
 def with_scatter(path: Path, scatter: Any, rng: np.random.Generator) -> Path:
-    """Each open stay off its level by a Gaussian share of it."""
+    """Each open dwell off its level by a Gaussian share of it."""
     if (share := number("scatter", scatter)) < 0:
         raise ValueError(f"scatter is a share of the amplitude, 0 or more, not {scatter}")
     if not share:
@@ -28,7 +28,7 @@ def with_scatter(path: Path, scatter: Any, rng: np.random.Generator) -> Path:
 def with_partial_events(
     path: Path, duration: float, rate: Any, length: Any, depth: Any, rng: np.random.Generator
 ) -> Path:
-    """Dips that start at `rate` while anything is open, and end with the stay at the latest."""
+    """Dips that start at `rate` while anything is open, and end with the dwell at the latest."""
     per_second, mean = (
         number("partial_rate", rate, pq.Hz),
         positive("partial_duration", length, pq.s),
@@ -46,7 +46,7 @@ def with_partial_events(
     if 2 * expected > MAX_TRANSITIONS:
         raise ValueError(f"{expected:.3g} partial events are too many; lower partial_rate")
     path = path.merged()
-    # Gaps and dips alternate throughout; a dip counts only if it starts in an open stay.
+    # Gaps and dips alternate throughout; a dip counts only if it starts in an open dwell.
     count = int(expected + 8 * np.sqrt(expected)) + 16
     times = np.cumsum(rng.exponential([1 / per_second, mean], (count, 2))).reshape(-1, 2)
     starts, stops = times[times[:, 0] < duration].T

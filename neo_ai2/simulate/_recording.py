@@ -32,7 +32,7 @@ class Recording:
     levels : Quantity
         The signed amplitude of each level that the patch can reach, starting with 0.
     stays : neo.Epoch
-        Every stay at one current, at its exact time, with its `level` and its own `amplitude`.
+        Every dwell at one current, at its exact time, with its `level` and its own `amplitude`.
     """
 
     signal: neo.AnalogSignal
@@ -42,9 +42,9 @@ class Recording:
 
     @cached_property
     def stays(self) -> neo.Epoch:
-        """Every stay at one current, at its exact time, with its `level` and own `amplitude`."""
+        """Every dwell at one current, at its exact time, with its `level` and own `amplitude`."""
         if self._path is None:
-            raise ValueError("only a Recording from simulate.recording knows its exact stays")
+            raise ValueError("only a Recording from simulate.recording knows its exact dwells")
         path, end = self._path.merged(), float(self.signal.t_stop.rescale(pq.s))
         return neo.Epoch(
             path.onsets * pq.s,
@@ -132,7 +132,7 @@ def recording(
     baseline : float, Quantity or callable, default 0
         The leak current, or a function that gives it for an array of times in seconds.
     scatter : float, default 0
-        The standard deviation of each open stay's amplitude, as a share of its level.
+        The standard deviation of each open dwell's amplitude, as a share of its level.
     partial_rate, partial_duration : float or Quantity, default 0 and 0.5 ms
         Partial events for each second open, and their mean length, which is exponential. In
         `states` such an event has the level nearest to its current.

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 def pore(lengths, states, residuals, gain=1.0, levels=(0, 60.0), **attributes):
-    """Free at 100 pA times `gain`, with these residual currents in its stays."""
+    """Free at 100 pA times `gain`, with these residual currents in its dwells."""
     current = 100 * gain * np.repeat(residuals, lengths)
     current += np.random.default_rng(0).normal(0, 1, len(current))
     sign = np.sign(np.mean(gain))

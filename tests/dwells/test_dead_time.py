@@ -16,7 +16,7 @@ def lengths_and_levels(result):
     ].tolist()
 
 
-def test_a_brief_stay_joins_the_resolved_one_before_it():
+def test_a_brief_dwell_joins_the_resolved_one_before_it():
     (result,) = dwells.impose_dead_time(stays([10, 8, 2, 1, 2, 3, 9, 2, 7]), 0.3 * pq.ms)
     assert lengths_and_levels(result) == ([10, 16, 18], [0, 1, 0])
 
@@ -59,7 +59,7 @@ def test_an_imposed_dead_time_is_kept_by_later_steps():
 
 @settings(derandomize=True, deadline=None, database=None)
 @given(st.lists(st.tuples(st.integers(1, 9), st.integers(-1, 2)), min_size=1), st.integers(1, 9))
-def test_no_brief_stay_remains_and_a_second_pass_changes_nothing(record, dead):
+def test_no_brief_dwell_remains_and_a_second_pass_changes_nothing(record, dead):
     result = stays(*zip(*record, strict=True), levels=[0, 1, 2])
     (once,) = dwells.impose_dead_time(result, dead * 100 * pq.us)
     (twice,) = dwells.impose_dead_time(once, dead * 100 * pq.us)

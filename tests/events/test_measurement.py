@@ -1,8 +1,9 @@
-"""Each stay's own amplitude and length, against the truth of simulations."""
+"""Each dwell's own amplitude and length, against the truth of simulations."""
 
 import csv
 import pickle
 import tracemalloc
+from pathlib import Path
 
 import neo
 import numpy as np
@@ -18,7 +19,7 @@ import neo_ai2
 from neo_ai2 import AI2Warning, simulate
 from neo_ai2._core.result import record_of
 from neo_ai2._events import excerpts
-from neo_ai2._events.gauging import gauge_of
+from neo_ai2._events.calibration import calibration_of
 from neo_ai2._numerics.pulses import whitening
 from neo_ai2._numerics.pulses.edge_shape import edge_shape
 
@@ -54,8 +55,8 @@ def test_the_taps_are_those_of_the_autoregression():
 def test_the_filter_is_learnt_even_from_brief_events_alone(cutoff, poles):
     patch = flickering(cutoff=cutoff, poles=poles, snr=30, partial_duration=0.3 / cutoff)
     record = record_of(with_true_states(patch))
-    gauge = gauge_of([excerpts.Sweep(record.source.trace(), record.fit)])
-    assert gauge.rise * gauge.block == pytest.approx(0.34 * RATE / cutoff, rel=0.1)
+    calibration = calibration_of([excerpts.IdealizedSweep(record.source.trace(), record.fit)])
+    assert calibration.rise * calibration.block == pytest.approx(0.34 * RATE / cutoff, rel=0.1)
 
 
 @pytest.mark.parametrize(
@@ -92,7 +93,7 @@ def test_partial_closures_are_not_reported_as_full():
     assert np.median(found["measured_amplitude"][found["level"] == 0]) == pytest.approx(8, abs=1)
 
 
-def test_a_stay_too_brief_to_tell_tends_to_its_level():
+def test_a_dwell_too_brief_to_tell_tends_to_its_level():
     patch = flickering()
     found = beside_truth(with_true_states(patch), patch)
     brief = (found["level"] == 0) & (found["true_duration"] < 1.5 / RATE)
@@ -154,13 +155,13 @@ def test_the_barest_records_are_measured(states, noise):
     )
 
 
-def test_without_samples_a_stay_has_its_level_and_no_error():
+def test_without_samples_a_dwell_has_its_level_and_no_error():
     amplitude, amplitude_error, duration, duration_error = measured(stays([30, 5, 20]))
     assert (amplitude.tolist(), duration.tolist()) == ([0, 2, 0], [0.003, 0.0005, 0.002])
     assert np.isnan([amplitude_error, duration_error]).all()
 
 
-def test_a_lazy_recording_that_is_gone_leaves_the_stays_unmeasured():
+def test_a_lazy_recording_that_is_gone_leaves_the_dwells_unmeasured():
     class Gone:
         def __getitem__(self, part):
             raise FileNotFoundError("patch.abf")
@@ -183,7 +184,7 @@ def test_each_part_is_measured_at_its_own_levels():
     assert np.median(own[opened & (stays.times > 1 * pq.s)]) == pytest.approx(-8, rel=0.03)
 
 
-def test_along_a_ramp_each_stay_follows_the_voltage():
+def test_along_a_ramp_each_dwell_follows_the_voltage():
     ramp = np.linspace(-100, 100, 10_000)
     block, _ = patch_under([ramp], unitary=lambda v: 0.05 * v)
     (result,) = neo_ai2.annotate(block)
@@ -200,7 +201,7 @@ def test_short_sweeps_share_the_filter_and_keep_it_in_a_file(tmp_path):
         block.segments.append(neo.Segment())
         block.segments[-1].analogsignals.append(sweep.signal)
     results = neo_ai2.annotate(block)
-    (rise,) = {record_of(result).fit.gauge.rise for result in results}
+    (rise,) = {record_of(result).fit.calibration.rise for result in results}
     assert rise == pytest.approx(3.4, rel=0.1)
     neo_ai2.save(results[0], tmp_path / "a.nix")
     (loaded,) = neo_ai2.load(tmp_path / "a.nix")
@@ -229,3 +230,22 @@ def test_every_table_and_file_has_the_same_columns(scattered, tmp_path):
         (stored,) = io.read_block().filter(name="level epochs")
     np.testing.assert_array_equal([stored.array_annotations[name] for name in NAMES], expected)
     np.testing.assert_array_equal(measured(pickle.loads(pickle.dumps(result))), expected)
+
+
+def test_short_sweeps_are_measured_together_as_they_would_be_alone():
+    block = neo.Block()
+    for seed in range(12):
+        sweep = simulate.recording(100, 300, **(FILTERED | {"duration": 0.04}), seed=seed)
+        block.segments.append(neo.Segment())
+        block.segments[-1].analogsignals.append(sweep.signal)
+    for result in neo_ai2.annotate(block):
+        alone = pickle.loads(pickle.dumps(result))
+        np.testing.assert_allclose(measured(result), measured(alone), rtol=1e-4, atol=1e-7)
+
+
+def test_a_sweep_that_version_0_2_pickled_keeps_the_calibration_of_its_group():
+    stored = pickle.loads((Path(__file__).parents[1] / "data" / "version_0_2.pickle").read_bytes())
+    assert record_of(stored["result"]).fit.calibration.poles in (2, 4, 8)
+    np.testing.assert_allclose(
+        measured(stored["result"])[0], stored["measured_amplitude"], atol=1e-3
+    )

@@ -11,7 +11,7 @@ from neo_ai2._methods.linear_drift import drift_slope
 from neo_ai2._numerics.filters.kalman import filtered, filtered_histograms
 from neo_ai2._numerics.filters.kappa_sweep import sweep_kappas
 from neo_ai2._numerics.mixtures.histogram import BINS, histogram, span_of
-from neo_ai2._numerics.mixtures.two_gaussians import Mixture, fit_mixture
+from neo_ai2._numerics.mixtures.two_gaussians import GaussianPair, fit_mixture
 
 
 def current(*rates, **options):
@@ -74,7 +74,7 @@ def test_the_mixture_finds_a_rare_level(share, sign):
 
 @pytest.mark.parametrize("sds", [(1, 1), (0.5, 2), (1.5, 0.4)])
 def test_threshold_and_separations_follow_their_definitions(sds):
-    mixture = Mixture(np.array([0.8, 0.2]), np.array([-1.0, 5.0]), np.array(sds, float))
+    mixture = GaussianPair(np.array([0.8, 0.2]), np.array([-1.0, 5.0]), np.array(sds, float))
 
     def parts(x):
         return mixture.weights * stats.norm.pdf(x, mixture.means, sds)
@@ -87,7 +87,7 @@ def test_threshold_and_separations_follow_their_definitions(sds):
 
 
 def test_a_hidden_component_leaves_no_valley():
-    mixture = Mixture(np.array([0.99, 0.01]), np.array([0.0, 1.0]), np.ones(2))
+    mixture = GaussianPair(np.array([0.99, 0.01]), np.array([0.0, 1.0]), np.ones(2))
     assert (mixture.threshold, mixture.log_s2) == (1, 0)
 
 

@@ -13,7 +13,7 @@ from neo_ai2._core.result import record_of
 from neo_ai2._core.trace import Trace
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import Runs
-from neo_ai2._protocols.direction import Point
+from neo_ai2._protocols.current_signs import Point
 from neo_ai2._protocols.joining import with_parts
 from neo_ai2._protocols.reversal import why_hidden
 from neo_ai2._protocols.steps.one_voltage import Piece, _without_levels_of_decay

@@ -8,7 +8,7 @@ from support import RECORDINGS, as_signal, needs_recordings
 
 import neo_ai2
 from neo_ai2 import dwells
-from neo_ai2._protocols.direction import CLOSE_CALL, Point, likeliest_signs
+from neo_ai2._protocols.current_signs import UNSURE, Point, likeliest_signs
 
 TESTS = [-100, 0, 100]
 
@@ -98,7 +98,7 @@ def test_a_holding_voltage_decides_a_close_call():
     for voltage in (-80, 80):
         result = neo_ai2.idealize(signal, voltage=voltage * pq.mV)
         assert float(result.levels[1]) == pytest.approx(voltage / 40, rel=0.03)
-        # The doubt stays if the voltage has overturned what the trace suggests.
+        # The doubt dwells if the voltage has overturned what the trace suggests.
         assert ("direction" in codes([result])) == (unaided.levels[1] * voltage < 0)
 
 
@@ -145,5 +145,5 @@ def test_the_silence_after_a_step_is_closed():
 @pytest.mark.parametrize("voltages", [(-61.5, -60), (60, 80)])
 def test_like_amplitudes_at_two_voltages_are_not_a_reversal(voltages):
     sign = np.sign(voltages[0])
-    points = [Point(voltage, 3 * sign, CLOSE_CALL, 100) for voltage in voltages]
+    points = [Point(voltage, 3 * sign, UNSURE, 100) for voltage in voltages]
     assert likeliest_signs(points, slope=0)[0].tolist() == [sign, sign]

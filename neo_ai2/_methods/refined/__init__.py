@@ -1,14 +1,14 @@
-"""The default method: rival models of the whole trace compete, and the winner is refined."""
+"""The default method: one model of the whole trace is selected among candidates, and refined."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._core.trace import Trace
-from neo_ai2._events.excerpts import Sweep
-from neo_ai2._events.gauging import gauge_of
-from neo_ai2._methods.refined.finish import baseline_of, fits_of
-from neo_ai2._methods.refined.learning import learn
+from neo_ai2._events.calibration import calibration_of
+from neo_ai2._events.excerpts import IdealizedSweep
+from neo_ai2._methods.refined.estimate import estimate_of
+from neo_ai2._methods.refined.fits import baseline_of, fits_of
 from neo_ai2._methods.refined.starts import baselines
 from neo_ai2._methods.refined.starts.backgrounds import first_backgrounds
 from neo_ai2._methods.refined.sweep_groups import conditions
@@ -21,12 +21,13 @@ def fit(traces: Sequence[Trace], options: Options, *, posterior: bool = False) -
         raise TypeError(f"posterior must be True or False, not {posterior!r}")
     fits: dict[int, Fit] = {}
     for members in conditions(traces):
-        learnt = learn([traces[i] for i in members], options)
-        found = fits_of(learnt, options, posterior)
+        estimate = estimate_of([traces[i] for i in members], options)
+        found = fits_of(estimate, options, posterior)
         if len(members) > 1:
             # A short sweep has too few edges to show the filter by itself.
-            gauge = gauge_of(list(map(Sweep, learnt.model.record.traces, found)))
-            found = [replace(fit, gauge=gauge) for fit in found]
+            sweeps = [IdealizedSweep(traces[i], x) for i, x in zip(members, found, strict=True)]
+            calibration = calibration_of(sweeps)
+            found = [replace(fit, calibration=calibration) for fit in found]
         fits.update(zip(members, found, strict=True))
     return [fits[i] for i in range(len(traces))]
 

@@ -19,9 +19,11 @@ from neo_ai2._numerics.noise import core_sd, window_means
 R = TypeVar("R")
 S = TypeVar("S", bound=np.generic)
 
+# Samples are processed in pieces of this many, which fit the cache.
 PIECE = 2**16
 # Records up to this many samples are kept in memory; longer ones are read anew in each pass.
 KEPT = 2**23
+# The filter, the decays and the frequency of hum are estimated from this many samples.
 EXCERPT = 2**18
 # Samples are averaged until a rise time spans under twice this many. More hold nothing new.
 SAMPLES_PER_RISE = 5
@@ -32,6 +34,7 @@ MAX_BLOCKS = 2**17
 # An overview keeps no more windows than this, which bounds the memory and the time of the choice.
 MAX_WINDOWS = 2**20
 # The scale is the range, but an overload must not dwarf the signal nor overflow single precision.
+# So it is at most so many times the range of the bulk, and samples are clipped at so many scales.
 BULKS, FURTHEST = 10, 1e4
 
 
@@ -86,6 +89,11 @@ class Record:
         return _cut(self.n, self._piece)
 
     @property
+    def reach(self) -> int:
+        """How many samples an edge reaches into a dwell."""
+        return int(self.rise) + 1
+
+    @property
     def closed(self) -> Ints:
         """Rows of (start, stop) in which the user knows that nothing is open."""
         rows = [
@@ -106,14 +114,9 @@ class Record:
         other.span, other._piece = other.window, 4 * PIECE
         while self.n > MAX_WINDOWS * other.span and other.span < self.block:
             other.span *= 2
-        other.block, other.stride, other.n = (
-            size // other.span for size in (self.block, self.stride, self.n)
-        )
-        other.length, other.rate, other.rise = (
-            -(-self.length // other.span),
-            self.rate / other.span,
-            1,
-        )
+        span = other.span
+        other.block, other.stride, other.n = self.block // span, self.stride // span, self.n // span
+        other.length, other.rate, other.rise = -(-self.length // span), self.rate / span, 1
         other.quantum = self.quantum / np.sqrt(other.window)
 
         def work(start: int, stop: int) -> Floats:
@@ -198,12 +201,12 @@ def _stretches(traces: Sequence[Trace]) -> list[Floats]:
 
 
 def _quantum(changes: Floats) -> float:
-    """The digitizer's step, if noise often moves the current by just that; else 0."""
+    """The digitizer's step, if noise often changes the current by just that; else 0."""
     size = np.abs(changes[:: len(changes) // 20000 + 1])
-    moves = size[size > 0]
-    if len(moves) < 0.05 * len(size) or not len(moves):
+    steps = size[size > 0]
+    if len(steps) < 0.05 * len(size) or not len(steps):
         return 0.0
-    return float(moves.min()) if np.mean(moves < 1.5 * moves.min()) > 0.05 else 0.0
+    return float(steps.min()) if np.mean(steps < 1.5 * steps.min()) > 0.05 else 0.0
 
 
 def _extremes(traces: Sequence[Trace], jitter: float) -> tuple[float, float, list[float]]:

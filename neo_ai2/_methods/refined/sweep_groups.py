@@ -8,7 +8,7 @@ import numpy as np
 from neo_ai2._core.linkage import linked
 from neo_ai2._core.trace import Trace
 from neo_ai2._methods.refined.record import PIECE, Record
-from neo_ai2._methods.refined.starts.survey import Scales, edges, like_steps
+from neo_ai2._methods.refined.starts.survey import NoiseScales, edges, like_steps
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.noise import median, window_means
@@ -19,6 +19,7 @@ SAME_AMPLITUDE = 0.015
 DISSENT, DISAGREEMENT = 0.1, 3.5
 # Neighbouring slices of one broad spread lie about 3.5 of their own standard deviations apart.
 DISTINCT = 4.5
+# The sweeps are compared in this many points in all, which bounds the memory.
 SHAPE_POINTS = 2**22
 # Sweeps whose lengths follow each other within this factor may be of one protocol. It is no ratio
 # of round numbers, so that one sample more or less does not decide between two usual lengths.
@@ -38,7 +39,7 @@ def conditions(traces: Sequence[Trace]) -> list[list[int]]:
 
 def _by_amplitude(traces: list[Trace]) -> list[list[int]]:
     record = Record(traces)
-    scales = Scales.of(Background.flat(record, None))
+    scales = NoiseScales.of(Background.flat(record, None))
     length = min(record.stride, 16 * PIECE)
     width = scales.widths[0] * -(-length * len(traces) // (scales.widths[0] * SHAPE_POINTS))
     steps, shapes = [], []
@@ -88,7 +89,7 @@ def _with_blanks(
     return groups
 
 
-def _step(samples: Floats, scales: Scales, offset: float) -> tuple[float, float]:
+def _step(samples: Floats, scales: NoiseScales, offset: float) -> tuple[float, float]:
     """A sweep's usual step, with the sign of its current, and the standard error of that.
 
     The error is infinite unless there are like steps both up and down, which a decay lacks.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.chains.hmm import Chain
 from neo_ai2._numerics.jit import kernel
 from neo_ai2._numerics.lanes import (
@@ -134,13 +134,13 @@ def _filtered(chain: Chain, samples: Floats, emission: Emission, inner: slice) -
     held, product = np.minimum(n - starts, length, dtype=np.float32)[None], empty_product()
     model = chain.column_of, chain.transition.astype(np.float32), chain.initial
     _forward(x, density, held, run_up, *model, belief, product)
-    total = log_of(product) - _log_scale(chain, np.count_nonzero(~np.isnan(samples[inner])))
+    total = log_of(product) - _log_scale(chain, ~np.isnan(samples[inner]))
     return _Forward(chain, x, means, sds, density, belief[1:], length, run_up, held, total)
 
 
-def _log_scale(chain: Chain, n: int) -> float:
-    """Of the factor that `_densities` puts on `n` samples."""
-    return float(n * np.log(np.sqrt(2 * np.pi) * chain.sd.min()))
+def _log_scale(chain: Chain, seen: Bools) -> float:
+    """Of the factor that `_densities` puts on the samples that are `seen`."""
+    return float(np.count_nonzero(seen) * np.log(np.sqrt(2 * np.pi) * chain.sd.min()))
 
 
 def posterior(
@@ -202,7 +202,7 @@ def drawn_path(
     _draw(*forward, chain.transition.astype(np.float32), uniform, weights, path, product)
     own = path[found.run_up :][: found.length]
     levels = in_order(own, inner.stop - inner.start).astype(np.int8)
-    explained = log_of(product) - _log_scale(chain, np.count_nonzero(levels >= 0))
+    explained = log_of(product) - _log_scale(chain, levels >= 0)
     return levels, found.log_likelihood - explained
 
 

@@ -15,7 +15,7 @@ MAX_LEVELS = 17
 class Chain:
     """Hidden state `i` conducts at `levels[level_of[i]]`, with noise `sd[level_of[i]]`.
 
-    The levels increase. `transition[i, j]` is the chance of a move from `i` to `j` in one sample.
+    The levels increase. `transition[i, j]` is the chance of going from `i` to `j` in one sample.
 
     The last states are partial, one for each row of `partial`: the row weighs the levels between
     which the state conducts, and `level_of` has the nearest of them.
@@ -33,8 +33,10 @@ class Chain:
         index = np.arange(len(levels))
         distance = np.abs(index[:, None] - index)
         target = np.where(distance > 0, 0.1**distance, 0)
-        moves = leaving[:, None] * target / np.maximum(target.sum(1, keepdims=True), 1e-300)
-        return cls(levels, np.full(len(levels), sd), index, moves + np.diag(1 - moves.sum(1)))
+        transition = leaving[:, None] * target / np.maximum(target.sum(1, keepdims=True), 1e-300)
+        return cls(
+            levels, np.full(len(levels), sd), index, transition + np.diag(1 - transition.sum(1))
+        )
 
     @cached_property
     def stationary(self) -> Floats:
@@ -71,27 +73,33 @@ class Chain:
         return (self.stationary + 1 / len(self.level_of)) / 2
 
     def without(self, level: int) -> "Chain":
-        """Drop a level of a chain that has one state for each. Moves through it become direct."""
+        """Drop a level of a chain that has one state for each. Paths through it become direct."""
         kept = self.level_of != level
-        moves = self.transition[np.ix_(kept, kept)]
+        transition = self.transition[np.ix_(kept, kept)]
         onward = self.transition[level, kept] / self.transition[level, kept].sum()
-        moves = moves + np.outer(self.transition[kept, level], onward)
-        return Chain(self.levels[kept], self.sd[kept], self.level_of[:-1], moves)
+        transition = transition + np.outer(self.transition[kept, level], onward)
+        return Chain(self.levels[kept], self.sd[kept], self.level_of[:-1], transition)
 
     def with_level(self, level: float) -> "Chain":
         """Add a rare level to a chain that has one state for each."""
         new = int(np.searchsorted(self.levels, level))
         near = int(np.abs(self.levels - level).argmin())
         leaving = np.clip(2 * (1 - self.transition[near, near]), 1e-3, 0.5)
-        moves = np.insert(self.transition, new, np.full(len(self.levels), 1e-7), axis=0)
-        moves = np.insert(moves, new, 1e-7, axis=1)
+        transition = np.insert(self.transition, new, np.full(len(self.levels), 1e-7), axis=0)
+        transition = np.insert(transition, new, 1e-7, axis=1)
         beside = near + (near >= new)
-        moves[new, new], moves[new, beside], moves[beside, new] = 1 - leaving, leaving, leaving / 40
+        transition[new, new], transition[new, beside], transition[beside, new] = (
+            1 - leaving,
+            leaving,
+            leaving / 40,
+        )
         levels, sd = np.insert(self.levels, new, level), np.insert(self.sd, new, self.sd[near])
-        return Chain(levels, sd, np.arange(len(levels)), moves / moves.sum(axis=1, keepdims=True))
+        return Chain(
+            levels, sd, np.arange(len(levels)), transition / transition.sum(axis=1, keepdims=True)
+        )
 
     def with_counts(self, counts: Floats) -> "Chain":
-        """The chain whose moves are most likely to give these counts."""
-        # A move that was never seen stays possible, so that its first instance is not misread.
+        """The chain whose rates are most likely to give these counts."""
+        # A transition that was never seen stays possible, so that its first one is not misread.
         counts = counts + 1e-3 * (self.transition > 0) + np.eye(len(counts))
         return replace(self, transition=counts / counts.sum(1, keepdims=True))

@@ -3,7 +3,7 @@
 The description of N samples as k segments of lengths n_i, with residual sum of squares RSS, takes
 k ln N + ½ Σ ln n_i + (N / 2) ln(RSS / N) nats. A segment is cut at its best breakpoint if that
 shortens its description, or else at its best pair of breakpoints, which finds a brief event in the
-middle of a long stay. The parts are treated alike.
+middle of a long dwell. The parts are treated alike.
 """
 
 import math

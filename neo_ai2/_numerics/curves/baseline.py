@@ -1,4 +1,4 @@
-"""The baseline, on blocks of samples: a search for its course, and a fit as supple as it needs."""
+"""The baseline, on blocks of samples: a search for its course, and a fit with few knots."""
 
 import numpy as np
 
@@ -71,16 +71,16 @@ def _best_path(
     n, width = len(cells), len(reward)
     score, carried, source = scores[0], scores[1], origin[n]
     for i in range(n):
-        price, leader = stiffness[i] / CELLS_PER_STEP, 0
+        penalty, leader = stiffness[i] / CELLS_PER_STEP, 0
         for j in range(width):
             carried[j], source[j] = score[j], j
-            if j and carried[j - 1] - price > carried[j]:
-                carried[j], source[j] = carried[j - 1] - price, source[j - 1]
+            if j and carried[j - 1] - penalty > carried[j]:
+                carried[j], source[j] = carried[j - 1] - penalty, source[j - 1]
             if score[j] > score[leader]:
                 leader = j
         for j in range(width - 2, -1, -1):
-            if carried[j + 1] - price > carried[j]:
-                carried[j], source[j] = carried[j + 1] - price, source[j + 1]
+            if carried[j + 1] - penalty > carried[j]:
+                carried[j], source[j] = carried[j + 1] - penalty, source[j + 1]
         jumped, shift = score[leader] - stiffness[i], first[i] - first[max(i - 1, 0)]
         for j in range(width):
             reward[j] = 0
@@ -92,7 +92,7 @@ def _best_path(
                     reward[j] += part[j]
         for j in range(width):
             k = min(max(j + shift, 0), width - 1)
-            moved = carried[k] - price * abs(j + shift - k)
+            moved = carried[k] - penalty * abs(j + shift - k)
             score[j] = max(moved, jumped) + reward[j]
             origin[i, j] = source[k] if moved >= jumped else leader
     j = 0

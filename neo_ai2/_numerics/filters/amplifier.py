@@ -227,11 +227,11 @@ def improved_taps(
         system[:n, :n] += 2 * damping_cost / len(waves) * damped.T @ damped
         step = free @ np.linalg.lstsq(free.T @ system @ free, free.T @ np.r_[-slope, 0])[0]
         step = step[:n]
-        while (trial := cost(new + step)) > least and np.abs(step).max() > 1e-6:
+        while (tried := cost(new + step)) > least and np.abs(step).max() > 1e-6:
             step = step / 2
-        if trial > least - 1e-8:
+        if tried > least - 1e-8:
             break
-        new, least = new + step, trial
+        new, least = new + step, tried
     return new, extra_error(new) + held_back
 
 

@@ -26,7 +26,7 @@ def filtered(pieces: Iterable[Floats], kappa: float) -> Iterator[Floats]:
     gain, state, missed = steady_state_gain(np.array([kappa])), np.zeros(1), np.inf
     for samples in pieces:
         output = np.empty(len(samples))
-        unused = np.empty((0, 0), np.int32), np.empty(0, np.uint32)
+        unused = np.empty((0, 0), np.int32), np.empty(0, np.int32)
         missed = _run(_plain(samples), gain, state, missed, output, *unused)
         yield output
 
@@ -35,7 +35,7 @@ def filtered_histograms(pieces: Iterable[Floats], kappas: Floats, span: Span) ->
     """A histogram of the filter's output for each κ, from one pass over the consecutive pieces."""
     gains, states, missed = steady_state_gain(kappas), np.zeros(len(kappas)), np.inf
     # Rows that lie a power of two apart would compete for the same lines of the cache.
-    counts, bins = np.zeros((len(kappas), BINS + 16), np.int32), np.empty(len(kappas), np.uint32)
+    counts, bins = np.zeros((len(kappas), BINS + 16), np.int32), np.empty(len(kappas), np.int32)
     for samples in pieces:
         position = (_plain(samples) - span[0]) * (BINS / (span[1] - span[0]))
         missed = _run(position, gains, states, missed, np.empty(0), counts, bins)
@@ -88,5 +88,5 @@ def _run(
             states[k] = state
             bins[k] = np.int32(min(max(state, 0.0), BINS - 1.0))
         for k in range(len(gains)):
-            counts[k, bins[k]] += 1
+            counts[k, np.uint32(bins[k])] += 1
     return missed

@@ -24,7 +24,7 @@ TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
-class Mixture:
+class GaussianPair:
     """Two Gaussians, the lower one first."""
 
     weights: Floats
@@ -68,7 +68,7 @@ class Mixture:
         return float(distance / max(self.step, distance / 0.95))
 
 
-def fit_mixture(counts: Ints, span: Span) -> Mixture:
+def fit_mixture(counts: Ints, span: Span) -> GaussianPair:
     """The likeliest mixture for a histogram with even bins across `span`."""
     filled = np.flatnonzero(counts)
     share, centre = counts[filled] / counts.sum(), filled + 0.5
@@ -89,7 +89,7 @@ def fit_mixture(counts: Ints, span: Span) -> Mixture:
     _, _, fitted = _em(mass, mean, variance, upper, MAX_ITERATIONS)
     weights, means, variances = fitted[:, np.argsort(fitted[1])]
     width = (span[1] - span[0]) / len(counts)
-    return Mixture(weights, span[0] + width * means, width * np.sqrt(variances))
+    return GaussianPair(weights, span[0] + width * means, width * np.sqrt(variances))
 
 
 def _em(

@@ -1,4 +1,4 @@
-"""Least squares for one stay at a time: its two edges and its amplitude, in whitened samples."""
+"""Least squares for one dwell at a time: its two edges and its amplitude, in whitened samples."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -17,8 +17,8 @@ SHORTEST = 0.03
 SETTLED, MOST_STEPS = 0.02, 14
 
 
-class StayFits(NamedTuple):
-    """One value for each fitted stay. `misfit` is the chi-square of `n` samples.
+class DwellFits(NamedTuple):
+    """One value for each fitted dwell. `misfit` is the chi-square of `n` samples.
 
     `evidence` is the log-likelihood with edges and amplitude integrated out. Its prior on the
     length is flat in the logarithm, so a pulse that shows only its area favours no amplitude.
@@ -38,9 +38,9 @@ class StayFits(NamedTuple):
 
 @dataclass(frozen=True)
 class Staircase:
-    """Whitened `samples`, and stay `i` at `amplitudes[i]` from `edges[i]` to `edges[i + 1]`.
+    """Whitened `samples`, and dwell `i` at `amplitudes[i]` from `edges[i]` to `edges[i + 1]`.
 
-    Sample `t` lies at time `t`. An excluded stay has the amplitude NaN, as the first and the last
+    Sample `t` lies at time `t`. An excluded dwell has the amplitude NaN, as the first and the last
     must. A fit reads the samples from `window[0]` to `window[1]` about the `anchors`, which are
     the edges as first given. `sums` and `counts` accumulate the samples that are not NaN.
     """
@@ -73,7 +73,7 @@ class Staircase:
         return (self.sums[last] - self.sums[first]) / np.maximum(counts, 1), counts
 
     def with_means(self) -> "Staircase":
-        """Each stay that outlasts its edges at the mean of its samples."""
+        """Each dwell that outlasts its edges at the mean of its samples."""
         reach = MOST_MOVE * self.rise
         means, counts = self.means(self.edges[:-1] + reach, self.edges[1:] - reach)
         kept = (counts < 2 * self.rise) | np.isnan(self.amplitudes)
@@ -93,30 +93,30 @@ class Staircase:
         residual[np.isnan(residual)] = 0
         return residual
 
-    def fits(self, stays: Ints, noise: Any, mean: Any, spread: Any) -> StayFits:
-        """Fit each of these stays while all others stay as they are.
+    def fits(self, dwells: Ints, noise: Any, mean: Any, spread: Any) -> DwellFits:
+        """Fit each of these dwells while all others stay as they are.
 
         Its samples have the variance `noise`, and its amplitude a Gaussian prior of this `mean`
         and the standard deviation `spread`.
         """
-        return self._fitted(stays, noise, mean, spread, adopt=False)
+        return self._fitted(dwells, noise, mean, spread, adopt=False)
 
-    def settled(self, stays: Ints, noise: Any, mean: Any, spread: Any) -> "Staircase":
+    def settled(self, dwells: Ints, noise: Any, mean: Any, spread: Any) -> "Staircase":
         """Likewise, but each fit is adopted before the next is made."""
         moved = replace(self, edges=self.edges.copy(), amplitudes=self.amplitudes.copy())
-        moved._fitted(stays, noise, mean, spread, adopt=True)
+        moved._fitted(dwells, noise, mean, spread, adopt=True)
         return moved
 
-    def _fitted(self, stays: Ints, noise: Any, mean: Any, spread: Any, adopt: bool) -> StayFits:
-        given = np.empty((3, len(stays)))
+    def _fitted(self, dwells: Ints, noise: Any, mean: Any, spread: Any, adopt: bool) -> DwellFits:
+        given = np.empty((3, len(dwells)))
         given[0], given[1], given[2] = noise, mean, spread
-        out = np.empty((len(StayFits._fields), len(stays)))
+        out = np.empty((len(DwellFits._fields), len(dwells)))
         record = self.samples, self.sums, self.counts
         stairs = self.anchors, self.edges, self.amplitudes
         shape = self.shape.values, self.shape.first, float(self.rise), *self.window
         near = np.empty((2, 2 * (self.window[1] - self.window[0] + 1)))
-        _fit(record, shape, stairs, stays, given, adopt, near, out)
-        return StayFits(*out)
+        _fit(record, shape, stairs, dwells, given, adopt, near, out)
+        return DwellFits(*out)
 
 
 @kernel
@@ -124,7 +124,7 @@ def _fit(
     record: tuple[Floats, Floats, Ints],
     shape: tuple[Floats, int, float, int, int],
     stairs: tuple[Floats, Floats, Floats],
-    stays: Ints,
+    dwells: Ints,
     given: Floats,
     adopt: bool,
     near: Floats,
@@ -149,13 +149,13 @@ def _fit(
     width = behind - ahead + 1
     times, targets = near[0], near[1]
     stiffness, move, least = (EDGE_DOUBT * rise) ** -2, MOST_MOVE * rise + 0.5, SHORTEST * rise
-    for column in range(len(stays)):
-        k = stays[column]
+    for column in range(len(dwells)):
+        k = dwells[column]
         weight, mean, precision = 1 / given[0, column], given[1, column], given[2, column] ** -2
         before, after = amplitudes[k - 1], amplitudes[k + 1]
         entered, left = before == before, after == after
 
-        # The samples near either edge, less what the other stays' edges add to them.
+        # The samples near either edge, less what the other dwells' edges add to them.
         low, high = int(np.ceil(anchors[k])) + ahead, int(np.ceil(anchors[k + 1])) + behind + 1
         first, last = k, k
         while amplitudes[first - 1] == amplitudes[first - 1] and edges[first] + behind > low:

@@ -49,13 +49,13 @@ BAND = 1.7
 FIRST_LOOK, ALWAYS, NEVER = 0.2, 0.3, 0.02
 # In samples. Once the leak is gone, the baseline is straight in a band of up to the first length,
 # and a band of up to the second has too few events to tell it from a level one.
-STRAIGHT, BRIEF = 2**14, 2**10
+STRAIGHT, BRIEF_BAND = 2**14, 2**10
 SLIVER = 2 * MIN_SAMPLES
 KNOTS = 129
 # In samples: the most that is left out beside an edge when amplitudes are measured.
 MAX_GUARD = 50
-# In a band with steps of fewer deviations of the noise, the stays always scatter widely.
-CLEAR = 4
+# In a band with steps of fewer deviations of the noise, the dwells always scatter widely.
+CLEAR_SDS = 4
 # What a method says of a band because of the scaling.
 OF_SCALING = ("louder_noise", "run_down")
 
@@ -169,7 +169,7 @@ def _fit_bands(
     """With `options.baseline`, the leak is known, and brief bands have no baseline of their own."""
     groups: dict[tuple[int, float], list[_Band]] = {}
     for band in bands:
-        chained = options.baseline is not None and band.stop - band.start <= BRIEF
+        chained = options.baseline is not None and band.stop - band.start <= BRIEF_BAND
         side = np.sign(scaling.gain(ramps[band.ramp].voltage(np.array(band.start + 1))))
         groups.setdefault((band.number, float(side * chained)), []).append(band)
     fits: dict[_Band, Fit] = {}
@@ -258,7 +258,7 @@ def _unscaled(ramp: Ramp, band: _Band, fit: Fit, scaling: _Scaling) -> Fit:
     if band.number < 0:
         return replace(fit, baseline=baseline, findings=(near_reversal(0, n),))
     if band.number:  # with less driving force, more is always missed
-        faint = abs(fit.levels[-1]) < CLEAR * (len(fit.levels) - 1) * fit.noise[0]
+        faint = abs(fit.levels[-1]) < CLEAR_SDS * (len(fit.levels) - 1) * fit.noise[0]
         usual = (*OF_MANY_EVENTS, *("poor_fit",) * bool(faint))
         findings = (replace(x, severity="note") if x.code in usual else x for x in fit.findings)
         fit = replace(fit, findings=tuple(findings))

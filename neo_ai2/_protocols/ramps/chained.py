@@ -13,7 +13,7 @@ from neo_ai2._protocols.pieces import Method, fit_pieces
 
 def fit_chained(method: Method, traces: Sequence[Trace], options: Options) -> list[Fit]:
     """Apart, each would get a baseline of its own, which a few events can displace."""
-    # A missing sample after each keeps a stay from running on into the next.
+    # A missing sample after each keeps a dwell from running on into the next.
     starts = np.cumsum([0, *(trace.n + 1 for trace in traces)]).tolist()
     samples = np.concatenate([np.r_[trace.read(0, trace.n), np.nan] for trace in traces])
     closed = np.concatenate([x.closed + start for x, start in zip(traces, starts, strict=False)])

@@ -12,15 +12,15 @@ from neo_ai2._core.trace import Trace
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.noise import core_sd, window_means
 from neo_ai2._numerics.runs import Runs
-from neo_ai2._protocols.direction import REVERSALS, USUAL_REVERSAL
+from neo_ai2._protocols.current_signs import REVERSALS, USUAL_REVERSAL
 
 # In mV. Open and closed are compared within a cell, and a bin holds whole cells.
 CELL_MV = BIN_MV / 4
 # A first look takes a ramp in at most this many windows, and steps of this many of their noise.
-MAX_WINDOWS, CLEAR_STEP = 2**16, 5.0
+RAMP_WINDOWS, CLEAR_STEP = 2**16, 5.0
 WIDTHS = (2, 4, 8, 16, 32, 64)
 # A curve replaces the line if they differ by this share of the largest current, and significantly.
-RECTIFYING, SIGNIFICANT = 0.04, 4.0
+RECTIFYING, CURVED_ERRORS = 0.04, 4.0
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Ramp:
 
     def overview(self) -> tuple[Floats, Floats]:
         """The voltage and the current in a bounded number of windows."""
-        width = -(-self.trace.n // MAX_WINDOWS)
+        width = -(-self.trace.n // RAMP_WINDOWS)
         size = width * 2**12
         means = np.concatenate(
             [
@@ -159,7 +159,7 @@ def unitary_curve(points: Sequence[UnitaryCurrents], guess: Polynomial, span: Fl
     curve, across = Polynomial(terms[::-1]), np.linspace(span[0], span[1], 50)
     bent = np.abs(curve(across) - line(across)).max() > RECTIFYING * np.abs(currents).max()
     crossings = np.count_nonzero(np.diff(np.sign(curve(across))))
-    sure = abs(terms[0]) > SIGNIFICANT * np.sqrt(covariance[0, 0])
+    sure = abs(terms[0]) > CURVED_ERRORS * np.sqrt(covariance[0, 0])
     return curve if bent and sure and crossings < 2 else line
 
 

@@ -11,7 +11,7 @@ from neo_ai2._core.unitary import times_of
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._protocols import brief
-from neo_ai2._protocols.direction import Point
+from neo_ai2._protocols.current_signs import Point
 from neo_ai2._protocols.pieces import transitions_of
 from neo_ai2._protocols.reversal import LEVER, expected_current
 from neo_ai2._protocols.sharing import FEWEST_TRANSITIONS, as_borne_out, on_levels

@@ -9,7 +9,7 @@ from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._protocols import reversal
-from neo_ai2._protocols.direction import USUAL_REVERSAL, Point, likeliest_signs
+from neo_ai2._protocols.current_signs import USUAL_REVERSAL, Point, likeliest_signs
 from neo_ai2._protocols.pieces import (
     Method,
     free_of_hints,

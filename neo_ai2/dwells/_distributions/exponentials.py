@@ -86,7 +86,7 @@ def fit_exponentials(
     ----------
     results : Idealization or several
     state : {"open", "closed"} or int
-        "open" joins all open levels; a number selects the stays at that level.
+        "open" joins all open levels; a number selects the dwells at that level.
     dead_time : Quantity, optional
         As for `impose_dead_time`.
     n_components : int, optional

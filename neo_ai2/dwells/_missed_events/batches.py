@@ -14,9 +14,9 @@ BATCHES = 30
 
 @dataclass(frozen=True)
 class Timeline:
-    """The analysed stays of all sweeps, end to end, with durations in seconds.
+    """The analysed dwells of all sweeps, end to end, with durations in seconds.
 
-    `before` is the level that each stay was entered from; its own where that was not seen.
+    `before` is the level that each dwell was entered from; its own where that was not seen.
     """
 
     levels: Ints
@@ -42,11 +42,11 @@ class Timeline:
         return np.minimum(self.levels, n_channels)
 
     def openings(self, n_channels: int) -> Ints:
-        """The number of channels that open as each stay begins."""
+        """The number of channels that open as each dwell begins."""
         return np.maximum(self.n_open(n_channels) - np.minimum(self.before, n_channels), 0)
 
     def batches(self, values: Floats | Ints) -> Floats:
-        """The sums of one value per stay, over successive batches of equally many stays."""
+        """The sums of one value per dwell, over successive batches of equally many dwells."""
         pairs = len(values) // 2  # so that a batch holds as many openings as closures
         heads = 2 * np.unique(np.arange(BATCHES) * pairs // BATCHES)
         return np.add.reduceat(values.astype(np.float64), heads)

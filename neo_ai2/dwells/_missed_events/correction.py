@@ -16,7 +16,7 @@ from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
 from neo_ai2.dwells._missed_events.components import Components, components_of
-from neo_ai2.dwells._missed_events.response import Response, Source
+from neo_ai2.dwells._missed_events.response import Response, Sensitivity
 
 # Missed events of the other kind are taken to lengthen a time constant by no more than this factor.
 # Near it, two sets of true times explain the same apparent ones, and then none does.
@@ -99,13 +99,13 @@ def _at_rate(result: Result, rate: float, n_channels: int) -> Runs:
     return Runs.merged(edges, np.minimum(runs.states, n_channels))
 
 
-def _sources(results: list[Result], rate: float) -> list[Source]:
+def _sources(results: list[Result], rate: float) -> list[Sensitivity]:
     """Sweeps that were fitted together share their detection curve, and count as one."""
-    sources: dict[tuple[float, bytes], Source] = {}
+    sources: dict[tuple[float, bytes], Sensitivity] = {}
     for result in results:
         runs, detection = result.fit.runs, result.fit.detection
         key = result.source.rate, detection.found.tobytes() if detection else b""
-        so_far = sources.get(key, Source(detection, rate / result.source.rate, 0, 0))
+        so_far = sources.get(key, Sensitivity(detection, rate / result.source.rate, 0, 0))
         sources[key] = replace(
             so_far,
             events=so_far.events + len(runs.states) - 1,

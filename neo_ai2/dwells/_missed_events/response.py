@@ -20,7 +20,7 @@ FALSE_SPREAD = 0.5
 
 
 @dataclass(frozen=True)
-class Source:
+class Sensitivity:
     """One idealization: its `detection`, if that was measured; how many of the pool's samples one
     of its own lasts; and its numbers of `events` and of analysed `samples`."""
 
@@ -49,7 +49,7 @@ class Response:
     blind: float
 
     @classmethod
-    def of(cls, sources: Sequence[Source], row: int, dead: int, longest: int) -> "Response":
+    def of(cls, sources: Sequence[Sensitivity], row: int, dead: int, longest: int) -> "Response":
         """Dwells under `dead` samples have been removed. Without a curve, all others are found."""
         cells = np.r_[0, _growing(FIRST_CELL, 30 * max(longest, dead), CELL_RATIO)]
         lengths = (cells[:-1] + cells[1:]) / 2
@@ -86,7 +86,7 @@ def _growing(first: float, last: float, ratio: float) -> Floats:
     return np.asarray(first * ratio ** np.arange(max(np.log(last / first) / np.log(ratio), 0) + 1))
 
 
-def _curves(source: Source, row: int, lengths: Floats) -> tuple[Floats, Floats, Floats]:
+def _curves(source: Sensitivity, row: int, lengths: Floats) -> tuple[Floats, Floats, Floats]:
     """The share found, and the mean and the standard deviation of the detected length."""
     detection, scale = source.detection, source.scale
     if detection is None:

@@ -1,4 +1,4 @@
-"""What the stays' own amplitudes say of a record, and how its levels follow each other."""
+"""What the dwells' own amplitudes say of a record, and how its levels follow each other."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from neo_ai2.dwells._single_events.resting_level import (
     open_pore_levels,
 )
 
-# A stay is off its level by more than this share of the whole step and this many standard errors.
+# A dwell is off its level by more than this share of the whole step and this many standard errors.
 OFF_STEP, OFF_ERRORS = 0.12, 2.5
 # The amplitudes vary if more than this share of the events, and at least this many, are off.
 OFF_SHARE, FEWEST_OFF = 0.15, 5
@@ -63,7 +63,7 @@ def _active_parts(results: list[Result]) -> list[Result]:
 
 
 def share_off_level(results: list[Result]) -> float:
-    """Of the stays away from rest, if that is enough to say that the amplitudes vary; else 0."""
+    """Of the dwells away from rest, if that is enough to say that the amplitudes vary; else 0."""
     parts = _active_parts(results)
     return _share_off(parts, (open_pore_levels if is_pore(parts) else commonest_levels)(parts))
 

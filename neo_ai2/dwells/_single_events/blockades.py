@@ -36,7 +36,7 @@ EXAMINED = 200
 
 @dataclass(frozen=True)
 class Pore:
-    """One part of sweep number `sweep`, after `stays_before` stays of its earlier parts.
+    """One part of sweep number `sweep`, after `dwells_before` dwells of its earlier parts.
 
     `kept` marks the departures that are no clogs. `clogs` has rows of (start, stop) in samples,
     and `lost` counts the other excluded stretches that look like blockades.
@@ -44,7 +44,7 @@ class Pore:
 
     part: Result
     sweep: int
-    stays_before: int
+    dwells_before: int
     departures: Departures
     kept: Bools
     clogs: Ints
@@ -176,9 +176,9 @@ def pores_of(
     chosen = []
     for sweep, result in enumerate(results):
         active = [len(part.fit.levels) > 1 for part in result.parts]
-        stays = np.cumsum([0, *(np.sum(x.fit.runs.states != EXCLUDED) for x in result.parts)])
+        dwells = np.cumsum([0, *(np.sum(x.fit.runs.states != EXCLUDED) for x in result.parts)])
         chosen += [
-            (part, sweep, int(stays[i]))
+            (part, sweep, int(dwells[i]))
             for i, part in enumerate(result.parts)
             if active[i] or not any(active)
         ]
@@ -234,7 +234,7 @@ def _blocked_exclusions(part: Result, events: Departures) -> Ints:
 def _columns(pore: Pore, scale: float) -> dict[str, Any]:
     part, events = pore.part, pore.departures
     runs, rate = part.fit.runs, part.source.rate
-    stays = pore.stays_before + np.cumsum(runs.states != EXCLUDED) - 1
+    dwells = pore.dwells_before + np.cumsum(runs.states != EXCLUDED) - 1
     columns = {
         "start": part.times(runs.edges[events.first]),
         "duration": (runs.edges[events.last] - runs.edges[events.first]) / rate,
@@ -246,8 +246,8 @@ def _columns(pore: Pore, scale: float) -> dict[str, Any]:
         "measured_duration": events.length / rate,
         "measured_duration_error": events.length_error / rate,
         "n_steps": events.n_steps,
-        "first_stay": stays[events.first],
-        "last_stay": stays[events.last - 1],
+        "first_stay": dwells[events.first],
+        "last_stay": dwells[events.last - 1],
         "sweep": np.full(len(events.first), pore.sweep),
         "censored": events.censored,
     }

@@ -67,7 +67,7 @@ def departures_of(result: Result, rest: int) -> Departures:
     settled = (own.settled & (runs.states != rest))[away]
     groups, states = group[settled], runs.states[away][settled]
     new = (np.diff(groups, prepend=-1) != 0) | (np.diff(states, prepend=EXCLUDED) != 0)
-    # Of a departure in several steps, only the outer edges count, and each stay has two.
+    # Of a departure in several steps, only the outer edges count, and each dwell has two.
     outer = np.sqrt((own.length_error[first] ** 2 + own.length_error[last - 1] ** 2) / 2)
     blind = np.r_[True, runs.states == EXCLUDED, True]
     return Departures(
@@ -89,20 +89,20 @@ def departures_of(result: Result, rest: int) -> Departures:
 
 
 def _surrounding(
-    result: Result, own: Measurement, rest: int, stays: Ints, first: Ints, middle: Floats
+    result: Result, own: Measurement, rest: int, dwells: Ints, first: Ints, middle: Floats
 ) -> tuple[Floats, Floats]:
-    """The resting amplitude at these places and its error, from the `stays` on both sides."""
+    """The resting amplitude at these places and its error, from the `dwells` on both sides."""
     runs = result.fit.runs
-    if not len(first) or not len(stays):
+    if not len(first) or not len(dwells):
         return np.full(len(first), result.fit.levels[rest]), np.full(len(first), np.nan)
-    lengths = runs.lengths[stays].astype(np.float64)
-    centres, errors = runs.edges[stays] + lengths / 2, own.amplitude_error[stays]
+    lengths = runs.lengths[dwells].astype(np.float64)
+    centres, errors = runs.edges[dwells] + lengths / 2, own.amplitude_error[dwells]
     # The rows accumulate the time at rest, its charge, its moment in time, the charge's variance.
-    terms = [lengths, lengths * own.amplitude[stays], lengths * centres, (lengths * errors) ** 2]
+    terms = [lengths, lengths * own.amplitude[dwells], lengths * centres, (lengths * errors) ** 2]
     sums = np.pad(np.cumsum(terms, axis=1), ((0, 0), (1, 0)))
-    at, reach = np.searchsorted(stays, first), SURROUNDING * np.fmax(result.fit.resolution, 1)
+    at, reach = np.searchsorted(dwells, first), SURROUNDING * np.fmax(result.fit.resolution, 1)
     low = np.maximum(np.searchsorted(sums[0], sums[0, at] - reach, "right") - 1, 0)
-    high = np.minimum(np.searchsorted(sums[0], sums[0, at] + reach), len(stays))
+    high = np.minimum(np.searchsorted(sums[0], sums[0, at] + reach), len(dwells))
     before, after = sums[:, at] - sums[:, low], sums[:, high] - sums[:, at]
     # At an end of the record, the one side stands for both.
     alone = (before[0] == 0) | (after[0] == 0)

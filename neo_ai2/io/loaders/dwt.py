@@ -13,7 +13,7 @@ from neo_ai2._core.findings import Finding
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2.io._recording import Unreadable
-from neo_ai2.io.loaders.intervals import FINE_RATE, MOST_LEVELS, imported, runs_of, shortest_stay
+from neo_ai2.io.loaders.intervals import FINE_RATE, MOST_LEVELS, imported, runs_of, shortest_dwell
 from neo_ai2.io.text.lines import Passage, passages_of, sections
 
 
@@ -39,7 +39,7 @@ def load(path: Path) -> list[Result]:
         runs_of(segment.durations / 1000, np.argsort(order)[segment.classes], rate)
         for segment, order in zip(segments, orders, strict=True)
     ]
-    resolution, results = shortest_stay(all_runs), []
+    resolution, results = shortest_dwell(all_runs), []
     for i, (model, unit) in enumerate(models):
         (closed, _), (means, noise) = model[0], model[orders[i]].T
         findings = []

@@ -28,7 +28,7 @@ def runs_of(seconds: Floats, states: Ints, rate: float) -> Runs:
     return Runs.merged(np.r_[0, np.cumsum(lengths)], states)
 
 
-def shortest_stay(all_runs: list[Runs]) -> float:
+def shortest_dwell(all_runs: list[Runs]) -> float:
     """What stands in for the resolution, which few files state."""
     lengths = [runs.lengths[~runs.censored & (runs.states != EXCLUDED)] for runs in all_runs]
     return float(min((x.min() for x in lengths if len(x)), default=1))

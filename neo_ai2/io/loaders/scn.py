@@ -11,7 +11,7 @@ from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.io._recording import Unreadable
-from neo_ai2.io.loaders.intervals import FINE_RATE, imported, runs_of, shortest_stay
+from neo_ai2.io.loaders.intervals import FINE_RATE, imported, runs_of, shortest_dwell
 
 # A duration, an amplitude and a flag.
 INTERVAL_BYTES = 7
@@ -35,7 +35,7 @@ def load(path: Path) -> list[Result]:
     ]
     # Zero is what the header holds when no voltage was entered.
     noted = {"command_voltage": round(header.Emem, 4) * pq.mV} if header.Emem else {}
-    resolution = shortest_stay(all_runs)
+    resolution = shortest_dwell(all_runs)
     return [
         imported(
             path,

@@ -218,7 +218,7 @@ def _pores(results: list[Result]) -> dict[str, Blockades]:
 
 
 def _events(results: list[Result], blockades: bool) -> list[Picture]:
-    what = "The residual current of each blockade" if blockades else "Each stay's own amplitude"
+    what = "The residual current of each blockade" if blockades else "Each dwell's own amplitude"
     captions = {
         event_scatter: f"{what}, against its length. Both are corrected for the filter.",
         event_histogram: f"{what}, counted once however long it lasts.",

@@ -69,7 +69,7 @@ def test_flicker_and_a_noisy_open_level_are_no_bursts_of_noise(channels):
 
 @pytest.mark.parametrize("open_noise", [1, 2])
 @pytest.mark.parametrize("cutoff", [None, 2000])
-def test_stays_at_a_rare_level_in_strong_noise_are_no_bursts(cutoff, open_noise):
+def test_dwells_at_a_rare_level_in_strong_noise_are_no_bursts(cutoff, open_noise):
     gating = {"opening_rate": 0.6, "closing_rate": 20, "duration": 20}
     result = idealize(patch(**gating, snr=2, cutoff=cutoff, open_noise=open_noise).signal)
     assert len(result.levels) == 2

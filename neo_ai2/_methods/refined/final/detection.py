@@ -10,8 +10,8 @@ from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
 from neo_ai2._core.detection import Detection
-from neo_ai2._methods.refined.final.pulses import Bench
-from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._methods.refined.final.pulses import PulseTest
+from neo_ai2._numerics.arrays import Floats
 
 # The length that is found half the time is first sought among these multiples of a rough
 # resolution, with so many pulses each. No pulse is made longer than the last number of samples.
@@ -23,7 +23,7 @@ PULSES = 100
 # shares are found, and more pulses of so many lengths are spent between them.
 CLOSE_SHARES, CLOSE_LENGTHS = np.linspace(0.85, 0.95, 11), 6
 # So many of each length, for the square of the logarithm of the lengths' range, fix it to 3 %.
-# A curve that would need more than the second number is too flat for its resolution to matter so.
+# The second number bounds the time that a flat curve takes.
 CLOSE_PULSES, MOST_PULSES = 3000, 750
 # Of closures and openings, those with under this share of the worse resolution are left at that.
 NEARLY_WORST = 0.75
@@ -44,7 +44,7 @@ class Limits(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Curve:
+class DetectionCurve:
     """As one row of a `Detection`, from so many `pulses` of each length."""
 
     lengths: Floats
@@ -54,9 +54,9 @@ class Curve:
     spread: Floats
 
     @classmethod
-    def of(cls, *trials: tuple[Floats, Ints]) -> "Curve":
-        """From true lengths, and the rows of detected ones that go with them."""
-        columns = np.hstack([_summed(*trial) for trial in trials])
+    def of(cls, *results: Floats) -> "DetectionCurve":
+        """From results of `PulseTest.run`."""
+        columns = np.hstack(results)
         lengths, pulses, found, mean, spread = columns[:, columns[0].argsort()]
         return cls(lengths, pulses, isotonic_regression(found, weights=pulses).x, mean, spread)
 
@@ -84,26 +84,19 @@ class Curve:
         return float(sound + CLEARANCE * np.interp(sound, self.lengths, self.spread))
 
 
-def _summed(lengths: Floats, seen: Ints) -> Floats:
-    """The fields of a curve, from a row of detected lengths for each pulse."""
-    hits = np.count_nonzero(seen, axis=0)
-    mean, square = (np.sum(x, axis=0) / np.maximum(hits, 1) for x in (seen, seen**2))
-    spread, pulses = np.sqrt(np.maximum(square - mean**2, 0)), np.full(len(lengths), len(seen))
-    mean = np.where(hits, mean, np.maximum(lengths, 1))
-    return np.array([lengths, pulses, hits / len(seen), mean, spread])
-
-
-def measured(bench: Bench, upward_opens: bool) -> Limits:
-    order, step = slice(None, None, 1 if upward_opens else -1), bench.excerpt.model.record.step
-    gaps = np.arange(len(bench.chain.levels) - 1)
-    bench = replace(bench, closed=0 if upward_opens else len(gaps))
-    curves, counted = _curves(bench)[order], bench.counted(np.c_[gaps, gaps + 1])
-    false, false_samples = (x[order] @ counted for x in (bench.false.count, bench.false.samples))
+def measured(pulse_test: PulseTest, upward_opens: bool) -> Limits:
+    order, step = slice(None, None, 1 if upward_opens else -1), pulse_test.excerpt.model.record.step
+    gaps = np.arange(len(pulse_test.chain.levels) - 1)
+    pulse_test = replace(pulse_test, closed=0 if upward_opens else len(gaps))
+    curves, counted = _curves(pulse_test)[order], pulse_test.counted(np.c_[gaps, gaps + 1])
+    false, false_samples = (
+        x[order] @ counted for x in (pulse_test.false.count, pulse_test.false.samples)
+    )
     lengths = np.union1d(*(curve.lengths for curve in curves))
     found = [np.interp(lengths, np.r_[0, x.lengths], np.r_[0, x.found]) for x in curves]
     excess = [np.interp(lengths, x.lengths, x.mean - x.lengths) for x in curves]
     spread = [np.interp(lengths, x.lengths, x.spread) for x in curves]
-    analysed = np.count_nonzero(~np.isnan(bench.excerpt.samples.values)) * step
+    analysed = np.count_nonzero(~np.isnan(pulse_test.excerpt.samples.values)) * step
     # A whole number of samples stands for the lengths from half a sample less.
     dead_time = np.ceil(max(x.dead_time for x in curves) * step + 0.5)
     detection = Detection(
@@ -118,30 +111,22 @@ def measured(bench: Bench, upward_opens: bool) -> Limits:
     return Limits(max(max(x.resolution for x in curves) * step, 1), detection)
 
 
-def _curves(bench: Bench) -> list[Curve]:
+def _curves(test: PulseTest) -> list[DetectionCurve]:
     """For downward pulses, and for upward ones."""
-    rough = min(bench.excerpt.model.resolution, LONGEST / PILOT_LENGTHS[-1])
-
-    def trial(upward: bool, lengths: Floats, count: int, scale: float) -> tuple[Floats, Ints]:
-        return lengths, bench.detected(upward, lengths, count, scale)
-
-    def first_trial(upward: bool) -> tuple[Floats, Ints]:
-        pilot = Curve.of(trial(upward, rough * PILOT_LENGTHS, PILOT_PULSES, rough))
+    rough = min(test.excerpt.model.resolution, LONGEST / PILOT_LENGTHS[-1])
+    wide, curves = [], []
+    for upward in (False, True):
+        pilot = DetectionCurve.of(test.run(upward, rough * PILOT_LENGTHS, PILOT_PULSES, rough))
         half = float(np.clip(pilot.length_at(0.5), 0.25, LONGEST / LENGTHS[-1]))
-        return trial(upward, half * LENGTHS, PULSES, 1.5 * half)
-
-    firsts = list(map(first_trial, [False, True]))
-    worst = max(Curve.of(x).resolution for x in firsts)
-
-    def curve(upward: bool) -> Curve:
-        first = Curve.of(firsts[upward])
-        if first.resolution < NEARLY_WORST * worst:
-            return first
-        low, high = 0.9 * first.length_at(CLOSE_SHARES[0]), 1.1 * first.length_at(CLOSE_SHARES[-1])
-        lengths, count = (
-            np.geomspace(low, high, CLOSE_LENGTHS),
-            min(CLOSE_PULSES * np.log(high / low) ** 2, MOST_PULSES),
-        )
-        return Curve.of(firsts[upward], trial(upward, lengths, int(count), first.resolution))
-
-    return list(map(curve, [False, True]))
+        wide.append(test.run(upward, half * LENGTHS, PULSES, 1.5 * half))
+        curves.append(DetectionCurve.of(wide[-1]))
+    worst = max(curve.resolution for curve in curves)
+    for upward, curve in zip((False, True), curves, strict=True):
+        if curve.resolution >= NEARLY_WORST * worst:
+            low, high = np.array([0.9, 1.1]) * [curve.length_at(x) for x in CLOSE_SHARES[[0, -1]]]
+            count = int(min(CLOSE_PULSES * np.log(high / low) ** 2, MOST_PULSES))
+            close = test.run(
+                upward, np.geomspace(low, high, CLOSE_LENGTHS), count, curve.resolution
+            )
+            curves[upward] = DetectionCurve.of(wide[upward], close)
+    return curves

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from neo_ai2._methods.refined.model.dwells import SURE_RESOLUTIONS
 from neo_ai2._methods.refined.model.signal_model import Model
-from neo_ai2._methods.refined.model.stays import SURE_RESOLUTIONS
 from neo_ai2._methods.refined.record import PIECE
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.chains.forward_backward import SHORT_RUN_UP, Emission, best_levels
@@ -18,63 +18,58 @@ from neo_ai2._numerics.runs import Runs
 PIECES = 8
 # Samples are picked in stretches of this many, which outlast the colour of the noise.
 STRETCH = 1024
-# An edge reaches this many rise times into a dwell.
-EDGE_RISES = 1.0
 # The noise of a level shows in no less than this many samples and this many resolutions.
 FEW_SAMPLES, FEW_RESOLUTIONS = 100, 100
 
 
 @dataclass(frozen=True)
-class Samples:
-    """Equalized `values`, and the variance that a spell of louder noise adds to each."""
+class EqualizedSamples:
+    """Equalized `values`, and the variance that a burst of noise adds to each."""
 
     values: Floats
-    loudness: Floats
+    added_variance: Floats
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def spread(self, count: int, shift: int = 0) -> "Samples":
+    def spread(self, count: int, shift: int = 0) -> "EqualizedSamples":
         """So many, in long unbroken stretches from all over; reused if there are too few."""
         stretches = -(-count // STRETCH)
         apart = max(len(self) // max(stretches, 1), STRETCH)
         firsts = np.arange(stretches) * apart + shift
-        return self.stretches(
-            firsts % len(self), np.minimum(count - STRETCH * np.arange(stretches), STRETCH)
-        )
+        sizes = np.minimum(count - STRETCH * np.arange(stretches), STRETCH)
+        return self.stretches(firsts % len(self), sizes)
 
-    def stretches(self, firsts: Ints, sizes: Ints) -> "Samples":
+    def stretches(self, firsts: Ints, sizes: Ints) -> "EqualizedSamples":
         """End to end. One that passes the last sample goes on with the first."""
-        values, loudness = np.zeros((2, int(sizes.sum())), np.float32)
+        values, added_variance = np.zeros((2, int(sizes.sum())), np.float32)
         _gather(self.values, firsts, sizes, values)
-        if self.unsteady:
-            _gather(self.loudness, firsts, sizes, loudness)
-        return Samples(values, loudness)
+        if self.has_bursts:
+            _gather(self.added_variance, firsts, sizes, added_variance)
+        return EqualizedSamples(values, added_variance)
 
     @cached_property
-    def unsteady(self) -> bool:
-        return bool(self.loudness.max(initial=0) > 0)
+    def has_bursts(self) -> bool:
+        return bool(self.added_variance.max(initial=0) > 0)
 
     def decoded(self, chain: Chain) -> Ints:
         """The most probable level at each sample; 0 at a gap."""
-        cell, n = SHORT_RUN_UP, len(self)
-        emission = Emission(np.zeros(1), self.loudness[::cell], cell)
-        pieces = (slice(start, min(start + PIECE, n)) for start in range(0, n, PIECE))
-        return np.concatenate([best_levels(chain, self.values, emission, x) for x in pieces]).clip(
-            0
-        )
+        emission = Emission(np.zeros(1), self.added_variance[::SHORT_RUN_UP], SHORT_RUN_UP)
+        pieces = (slice(x, min(x + PIECE, len(self))) for x in range(0, len(self), PIECE))
+        levels = [best_levels(chain, self.values, emission, piece) for piece in pieces]
+        return np.asarray(np.concatenate(levels).clip(0))
 
 
 @dataclass(frozen=True)
-class Excerpt:
+class EqualizedRecord:
     """Pieces of the record end to end, without run-down, and the `runs` that the fit has there."""
 
     model: Model
-    samples: Samples
+    samples: EqualizedSamples
     runs: Runs
 
     @classmethod
-    def of(cls, model: Model, runs: Runs) -> "Excerpt":
+    def of(cls, model: Model, runs: Runs) -> "EqualizedRecord":
         """The pieces are those of evenly chosen dwells, so that rare gating is not passed over."""
         record = model.record
         pieces = record.pieces
@@ -88,23 +83,18 @@ class Excerpt:
             if model.growth:
                 moved = model.levels_at(blocks) - model.chain.levels
                 values -= moved[np.arange(len(values)) // record.block, states]
-            loudness = model.loudness[blocks // record.block].astype(np.float32)
-            return values, np.repeat(loudness, record.block), states
+            added_variance = model.added_variance[blocks // record.block].astype(np.float32)
+            return values, np.repeat(added_variance, record.block), states
 
-        values, loudness, states = map(np.concatenate, zip(*map(work, pieces), strict=True))
-        return cls(model, Samples(values, loudness), Runs.of(states))
-
-    @property
-    def reach(self) -> int:
-        """How many samples an edge reaches into a dwell."""
-        return int(EDGE_RISES * self.model.record.rise) + 1
+        values, added_variance, states = map(np.concatenate, zip(*map(work, pieces), strict=True))
+        return cls(model, EqualizedSamples(values, added_variance), Runs.of(states))
 
     @property
     def events(self) -> float:
         return len(self.runs.states) / 2
 
     @cached_property
-    def noise(self) -> list[Samples]:
+    def noise(self) -> list[EqualizedSamples]:
         """For each level, the middles of its dwells about their median.
 
         A brief dwell was found only because its noise was kind, so it is left out if there are
@@ -112,7 +102,8 @@ class Excerpt:
         """
         runs, chain, resolution = self.runs, self.model.chain, self.model.resolution
         enough = FEW_SAMPLES + FEW_RESOLUTIONS * resolution
-        for trim, least in ((self.reach, SURE_RESOLUTIONS * resolution), (self.reach, 0), (0, 0)):
+        reach = self.model.record.reach
+        for trim, least in ((reach, SURE_RESOLUTIONS * resolution), (reach, 0), (0, 0)):
             middles = np.maximum(runs.lengths - 2 * trim, 0) * (runs.lengths >= least)
             held = np.bincount(runs.states + 1, middles, len(chain.levels) + 1)[1:]
             if held.max() > enough:
@@ -123,7 +114,7 @@ class Excerpt:
             own = self.samples.stretches(runs.edges[:-1] + trim, middles * (runs.states == source))
             centred = own.values - np.median(own.values[:: len(own) // 4096 + 1])
             scale = chain.sd[level] / chain.sd[source] * (1 if source == level else -1)
-            pools.append(Samples(centred * np.float32(scale), own.loudness))
+            pools.append(EqualizedSamples(centred * np.float32(scale), own.added_variance))
         return pools
 
 

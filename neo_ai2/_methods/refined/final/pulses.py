@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtr
 
-from neo_ai2._methods.refined.final.excerpt import Excerpt, Samples
+from neo_ai2._methods.refined.final.excerpt import EqualizedRecord, EqualizedSamples
 from neo_ai2._methods.refined.final.strictness import FalseEvents
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.chains.hmm import Chain
@@ -18,7 +18,7 @@ from neo_ai2._numerics.runs import EXCLUDED
 
 # The chain has settled at its level this many resolutions before and after a pulse.
 MARGIN_RESOLUTIONS = 2
-# A trial has no more samples than this, unless it would then have fewer pulses of each length.
+# Pulses are decoded in up to this many samples, but there are at least so many of each length.
 MOST_SAMPLES, FEWEST_PULSES = 2**19, 12
 # The filter's own edge counts as this many measured ones, in case no dwell is long enough.
 NOMINAL_EDGES = 3
@@ -30,18 +30,28 @@ MINOR_STEP = 0.4
 
 
 @dataclass(frozen=True)
-class Bench:
+class PulseTest:
     """The final `chain`, with an excerpt of the record and its `false` events there.
 
     `closed` is the closed one of its levels.
     """
 
-    excerpt: Excerpt
+    excerpt: EqualizedRecord
     chain: Chain
     false: FalseEvents
     closed: int = 0
 
-    def detected(self, upward: bool, lengths: Floats, count: int, resolution: float) -> Ints:
+    def run(self, upward: bool, lengths: Floats, count: int, resolution: float) -> Floats:
+        """Rows of the lengths, their numbers of pulses, the shares that were found, and the mean
+        and the standard deviation of how long those appeared."""
+        seen = self._detected(upward, lengths, count, resolution)
+        hits, pulses = np.count_nonzero(seen, axis=0), np.full(len(lengths), len(seen))
+        mean, square = (np.sum(x, axis=0) / np.maximum(hits, 1) for x in (seen, seen**2))
+        spread = np.sqrt(np.maximum(square - mean**2, 0))
+        mean = np.where(hits, mean, np.maximum(lengths, 1))
+        return np.array([lengths, pulses, hits / pulses, mean, spread])
+
+    def _detected(self, upward: bool, lengths: Floats, count: int, resolution: float) -> Ints:
         """How long up to `count` pulses (rows) of each of these lengths appear; 0 if missed."""
         reach = len(self._edge) // 2
         margin = int(MARGIN_RESOLUTIONS * resolution) + reach + 1
@@ -61,7 +71,11 @@ class Bench:
         values = (
             values.ravel() + outside.values * np.sqrt(1 - shape) + inside.values * np.sqrt(shape)
         )
-        states = Samples(values, outside.loudness).decoded(self.chain).reshape(count, size)
+        states = (
+            EqualizedSamples(values, outside.added_variance)
+            .decoded(self.chain)
+            .reshape(count, size)
+        )
         # Levels between the two take up flanks and tips, which are parted at half amplitude.
         host, target = hosts[:, None], targets[:, None]
         between = (states - host) * (target - states) > 0
@@ -102,22 +116,24 @@ class Bench:
     def _edge(self) -> Floats:
         return _median_edge(self.excerpt)
 
-    def _noise(self, levels: Ints, size: int, half: int) -> Samples:
+    def _noise(self, levels: Ints, size: int, half: int) -> EqualizedSamples:
         """`size` samples for each of these levels, starting from one `half` of their noise."""
-        values, loudness = np.empty((2, len(levels), size), np.float32)
+        values, added_variance = np.empty((2, len(levels), size), np.float32)
         for level in np.unique(levels):
             rows, pool = levels == level, self.excerpt.noise[level]
             own = pool.spread(int(rows.sum()) * size, half * (len(pool) // 2))
-            values[rows], loudness[rows] = (x.reshape(-1, size) for x in (own.values, own.loudness))
-        return Samples(values.ravel(), loudness.ravel())
+            values[rows], added_variance[rows] = (
+                x.reshape(-1, size) for x in (own.values, own.added_variance)
+            )
+        return EqualizedSamples(values.ravel(), added_variance.ravel())
 
 
-def _median_edge(excerpt: Excerpt) -> Floats:
+def _median_edge(excerpt: EqualizedRecord) -> Floats:
     """A step from 0 to 1 as the taps leave it, from the transitions between dwells that outlast it.
 
     Its samples lie evenly about the transition.
     """
-    model, runs, reach = excerpt.model, excerpt.runs, excerpt.reach + 1
+    model, runs, reach = excerpt.model, excerpt.runs, excerpt.model.record.reach + 1
     long = (runs.lengths >= 2 * reach) & (runs.states != EXCLUDED)
     index = 1 + np.flatnonzero(long[:-1] & long[1:])
     before, after = (model.chain.levels[runs.states[i]][:, None] for i in (index - 1, index))

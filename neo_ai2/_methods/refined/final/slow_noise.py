@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from neo_ai2._methods.refined.final.excerpt import PIECES
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.filters.amplifier import lagged_products
@@ -12,11 +13,10 @@ from neo_ai2._numerics.runs import Runs
 FAST_RISES, SLOW_RISES = 3, 24
 # A filter with a rise time of up to this many samples does not show in the spectrum.
 HIDDEN_RISE = 1.5
-PIECES = 16
 
 
 def fast_and_slow_noise(model: Model, runs: Runs) -> tuple[float, float]:
-    """As in `Restraints`, from the samples that are clear of the edges of these runs."""
+    """As in `Constraints`, from the samples that are clear of the edges of these runs."""
     rise = max(model.record.rise, HIDDEN_RISE)
     lags, reach = np.arange(int(SLOW_RISES * rise) + 1), int(rise) + 1
 
@@ -37,7 +37,7 @@ def fast_and_slow_noise(model: Model, runs: Runs) -> tuple[float, float]:
         padded = (np.pad(x.astype(np.float32), (0, len(lags) - 1)) for x in (error, seen))
         return [lagged_products(x, x[: len(samples)]) for x in padded]
 
-    products, pairs = np.sum(list(map(work, model.record.spread(PIECES))), axis=0)
+    products, pairs = np.sum(list(map(work, model.record.spread(2 * PIECES))), axis=0)
     covariance = products / np.maximum(pairs, 1) * np.where(lags, 2, 1)
     fast, slow = (
         covariance @ np.maximum(1 - lags / (x * rise), 0) for x in (FAST_RISES, SLOW_RISES)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from neo_ai2._methods.refined.final.excerpt import Excerpt, Samples
+from neo_ai2._methods.refined.final.excerpt import EqualizedRecord, EqualizedSamples
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.chains.hmm import Chain
 from neo_ai2._numerics.runs import Runs
@@ -18,17 +18,17 @@ from neo_ai2._numerics.runs import Runs
 PENALTIES = np.array([0, 1, 2.25, 4, 6, 8.5, 11.5, 15.5, 20.5, 26.5])
 # Slow noise makes long, shallow events, so a partial event is asked for this many times as much.
 PARTIAL_FACTOR = 10
-# The chain's odds are learnt from the very events that they admit, which flatters them. With this
-# many events that is allowed for by one nat, and with fewer by more, down to the fewest.
+# The chain's rates are fitted to the very events that they admit, so its odds are optimistic. With
+# this many events they are discounted by one nat, and with fewer by more, down to the fewest.
 FEW_EVENTS, FEWEST_EVENTS = 100, 50
-# Noise imitates small moves best, so these are flattered so many times as much: hovering about half
-# amplitude, which would split an event, and straying from a level, which would hide one.
+# Noise imitates small transitions best, so those get so many times the discount: between two
+# partial states across half amplitude, and between a level and its own partial states.
 HOVERING, STRAYING = 3, 6
 # The count of false events is rough, so each nat must earn this share of all events to be worth it.
 PENALTY_COST = 0.015
 # Merits that differ by less than one event and this share of all are about as good.
-AS_GOOD = 0.002
-# A spell of louder noise that one excursion has made lasts fewer blocks than this.
+TIED_MERITS = 0.002
+# A burst of noise that a single excursion has made lasts fewer blocks than this.
 SHELTER_BLOCKS = 8
 # Events are counted in as much of the excerpt as holds this many.
 COUNTED_EVENTS = 600
@@ -47,33 +47,33 @@ class FalseEvents:
 
 def penalized(chain: Chain, penalty: float, discount: float) -> Chain:
     """With the odds of an event, which is two changes of level, lowered by `penalty` nats, and
-    those of every move by a `discount` for their flattery."""
+    those of every transition by a `discount` for their optimism."""
     changes = chain.level_of[:, None] != chain.level_of
     partial = np.arange(len(changes)) >= len(changes) - len(chain.partial)
     partial_ends = partial[:, None].astype(int) + partial
-    flattery = np.select(
+    optimism = np.select(
         [changes & (partial_ends == 2), changes, partial_ends == 1], [HOVERING, 1, STRAYING]
     )
-    nats = flattery * discount
+    nats = optimism * discount
     nats += changes * penalty * np.where(partial_ends, PARTIAL_FACTOR, 1)
     transition = chain.transition * np.exp(-nats / 2)
     return replace(chain, transition=transition + np.diag(1 - transition.sum(axis=1)))
 
 
-def strict_chain(excerpt: Excerpt, learnt_from: float) -> tuple[Chain, FalseEvents]:
+def strict_chain(excerpt: EqualizedRecord, fitted_events: float) -> tuple[Chain, FalseEvents]:
     """The chain that finds the most true events less the false ones, and its false events.
 
-    The excerpt's chain was `learnt_from` so many events. Each penalty is weighted by its merit, so
+    The excerpt's chain was fitted to `fitted_events`. Each penalty is weighted by its merit, so
     that the answer does not jump where two are tied.
     """
     model, events = excerpt.model, excerpt.events
     samples = excerpt.samples.spread(int(len(excerpt.samples) * min(COUNTED_EVENTS / events, 1)))
-    doubt = 1 + AS_GOOD * events
+    doubt = 1 + TIED_MERITS * events
     # The chain overrates its evidence in slow noise, where nats are therefore cheap.
-    cost = PENALTY_COST * events / model.restraints.excess**2
+    cost = PENALTY_COST * events / model.constraints.excess**2
     # Where noise hides the levels, every event is a close call, and a discount would lose many.
-    plain = 1 - model.restraints.looseness(model.chain.sd, model.step).min()
-    discount = plain * FEW_EVENTS / max(learnt_from, FEWEST_EVENTS)
+    plain = 1 - model.constraints.looseness(model.chain.sd, model.step).min()
+    discount = plain * FEW_EVENTS / max(fitted_events, FEWEST_EVENTS)
 
     def tried(penalty: float) -> tuple[Chain, FalseEvents]:
         chain = penalized(model.chain, penalty, discount)
@@ -95,7 +95,7 @@ def strict_chain(excerpt: Excerpt, learnt_from: float) -> tuple[Chain, FalseEven
     return tried(float(np.average(PENALTIES[: len(merits)], weights=weights)))
 
 
-def false_events(excerpt: Excerpt, chain: Chain) -> FalseEvents:
+def false_events(excerpt: EqualizedRecord, chain: Chain) -> FalseEvents:
     top, pools = len(chain.levels) - 1, excerpt.noise
     counts, samples = np.zeros((2, 2, top))
     share = min(COUNTED_EVENTS / excerpt.events, 1)
@@ -106,15 +106,13 @@ def false_events(excerpt: Excerpt, chain: Chain) -> FalseEvents:
         # An inner level has gating on both sides, so it borrows the noise of an outer one.
         source = level if level in (0, top) else max(0, top, key=lambda x: len(pools[x]))
         noise = pools[source].spread(min(len(pools[source]), int(time * share) + 1))
-        outward = noise.values * np.float32(
-            chain.sd[level] / chain.sd[source] * (1 if source else -1)
-        )
-        # A wide outward excursion can itself pass for a spell of louder noise, as an inward one,
-        # which the chain explains, does not. So it must not shelter in its own.
-        loudness = np.roll(noise.loudness, SHELTER_BLOCKS * excerpt.model.record.block)
+        outward = noise.values * float(chain.sd[level] / chain.sd[source] * (1 if source else -1))
+        # A wide outward excursion may itself have been taken for a burst of noise, which would hide
+        # it here. An inward one would not, so the bursts are shifted off their own excursions.
+        bursts = np.roll(noise.added_variance, SHELTER_BLOCKS * excerpt.model.record.block)
         for row, way in enumerate((-1, 1)):
             if 0 <= level + way <= top:
-                turned = Samples(np.float32(chain.levels[level]) + way * outward, loudness)
+                turned = EqualizedSamples(float(chain.levels[level]) + way * outward, bursts)
                 runs = Runs.of(((turned.decoded(chain) - level) * way > 0).astype(np.int8))
                 events = runs.lengths[(runs.states == 1) & ~runs.censored]
                 counts[row, level - 1 + row] += len(events) * time / len(noise)

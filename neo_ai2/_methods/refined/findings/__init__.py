@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Options
+from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.final.detection import Limits
 from neo_ai2._methods.refined.findings import (
     of_amplitudes,
@@ -12,22 +13,21 @@ from neo_ai2._methods.refined.findings import (
     of_levels,
     of_record,
 )
-from neo_ai2._methods.refined.learning import Learnt
 from neo_ai2._methods.refined.numbering import Numbering
 
 
 def findings_by_sweep(
-    learnt: Learnt, numbering: Numbering, options: Options, limits: Limits | None
+    estimate: Estimate, numbering: Numbering, options: Options, limits: Limits | None
 ) -> list[tuple[Finding, ...]]:
     """The modules give places along the whole record. Each sweep gets those in its own samples."""
-    record = learnt.model.record
+    record = estimate.model.record
     shared = [
-        *of_hints.findings(learnt, numbering, options),
-        *of_gating.findings(learnt, numbering, limits),
+        *of_hints.findings(estimate, numbering, options),
+        *of_gating.findings(estimate, numbering, limits),
     ]
-    if learnt.model.step:
-        shared += of_levels.findings(learnt, numbering, options)
-        shared += of_amplitudes.findings(learnt, numbering, options)
+    if estimate.model.step:
+        shared += of_levels.findings(estimate, numbering, options)
+        shared += of_amplitudes.findings(estimate, numbering, options)
 
     def placed(finding: Finding, sweep: int) -> Finding:
         if finding.start is None:
@@ -40,5 +40,5 @@ def findings_by_sweep(
 
     return [
         tuple(placed(finding, sweep) for finding in (*shared, *own))
-        for sweep, own in enumerate(of_record.findings(learnt))
+        for sweep, own in enumerate(of_record.findings(estimate))
     ]

@@ -7,11 +7,11 @@ import numpy as np
 
 from neo_ai2._core.findings import Finding, Severity
 from neo_ai2._core.fit import Options
-from neo_ai2._methods.refined.learning import Learnt
-from neo_ai2._methods.refined.model.stays import Stays
+from neo_ai2._methods.refined.estimate import Estimate
+from neo_ai2._methods.refined.model.dwells import Dwells
 from neo_ai2._methods.refined.numbering import Numbering
 
-# Stays whose means scatter by more than the first share of a step make the levels a matter of
+# Dwells whose means scatter by more than the first share of a step make the levels a matter of
 # opinion. At the second, a current that fills the gaps evenly would fit as well.
 WIDE_SCATTER, NO_LEVELS = 0.14, 0.22
 # Flicker that adds noise of this share of the step lowers the mean current by over 2 %, and by far
@@ -22,33 +22,33 @@ FLICKER_NOISE = 0.15
 SOME_FLICKER, MUCH_FLICKER = 1.25, 2.0
 
 
-def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator[Finding]:
-    model, stays = learnt.model, learnt.stays
+def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iterator[Finding]:
+    model, dwells = estimate.model, estimate.dwells
     scatter = (
-        np.sqrt(stays.time @ stays.scatter**2 / stays.time.sum()) / np.diff(stays.levels).max()
+        np.sqrt(dwells.time @ dwells.scatter**2 / dwells.time.sum()) / np.diff(dwells.levels).max()
     )
     if scatter > WIDE_SCATTER:
         message = (
-            f"the fit is poor: the stays scatter by {scatter:.0%} of a step about their levels; "
+            f"the fit is poor: the dwells scatter by {scatter:.0%} of a step about their levels; "
             "check that this is a single-channel current, and look at the overlay"
         )
         yield Finding("poor_fit", "unreliable" if scatter > NO_LEVELS else "check", message)
-    if learnt.support.continuum:
+    if estimate.supported.continuum:
         message = (
             "the amplitudes of the events have no peaks at the levels, as with a failing seal, or "
             "gating or block that is too fast for the filter; look at their histogram"
         )
         yield Finding("no_peak", "check", message)
-    elif stays.measured[stays.commonest].all():
-        yield from _flicker(stays)
-    if not stays.measured[stays.commonest].all() and not model.fixed:
+    elif dwells.measured[dwells.commonest].all():
+        yield from _flicker(dwells)
+    if not dwells.measured[dwells.commonest].all() and not model.fixed:
         message = (
-            "too few stays outlast the filter and the noise, so the amplitude rests on the model"
+            "too few dwells outlast the filter and the noise, so the amplitude rests on the model"
         )
         yield Finding("amplitude_unresolved", "check", message, "levels=")
-    yield from _stray_peak(learnt, numbering) if not options.n_levels else ()
-    bench = learnt.bench if len(numbering.levels) > 2 else None
-    if bench and replace(bench, closed=numbering.sources[0]).has_minor_steps:
+    yield from _stray_peak(estimate, numbering) if not options.n_levels else ()
+    pulse_test = estimate.pulse_test if len(numbering.levels) > 2 else None
+    if pulse_test and replace(pulse_test, closed=numbering.sources[0]).has_minor_steps:
         message = (
             "the resolution and the dead time are those of openings and closures; brief visits "
             "from one open level to a close one are missed more often"
@@ -56,9 +56,9 @@ def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator
         yield Finding("close_levels", "note", message)
 
 
-def _flicker(stays: Stays) -> Iterator[Finding]:
-    quiet, noisy = np.sort(stays.fast_noise[stays.commonest])
-    added = np.sqrt(noisy**2 - quiet**2) / np.ptp(stays.levels[stays.commonest])
+def _flicker(dwells: Dwells) -> Iterator[Finding]:
+    quiet, noisy = np.sort(dwells.fast_noise[dwells.commonest])
+    added = np.sqrt(noisy**2 - quiet**2) / np.ptp(dwells.levels[dwells.commonest])
     if added > FLICKER_NOISE and noisy > SOME_FLICKER * quiet:
         message = (
             f"one level has added noise of {added:.0%} of the step, as block or flicker that is "
@@ -68,9 +68,9 @@ def _flicker(stays: Stays) -> Iterator[Finding]:
         yield Finding("fast_block", "check" if noisy > MUCH_FLICKER * quiet else "note", message)
 
 
-def _stray_peak(learnt: Learnt, numbering: Numbering) -> Iterator[Finding]:
-    for peak in learnt.support.peaks[:1]:
-        amplitude = (peak.place - numbering.levels[0]) * learnt.model.record.scale
+def _stray_peak(estimate: Estimate, numbering: Numbering) -> Iterator[Finding]:
+    for peak in estimate.supported.peaks[:1]:
+        amplitude = (peak.place - numbering.levels[0]) * estimate.model.record.scale
         cause = (
             "they are too few, or too close together in time, to be sure of a level"
             if peak.sharp
@@ -80,7 +80,7 @@ def _stray_peak(learnt: Learnt, numbering: Numbering) -> Iterator[Finding]:
             f"the amplitudes of the events have a peak at {amplitude:.3g} that no level explains, "
             f"with {peak.share:.1%} of the time; {cause}"
         )
-        place = peak.longest * learnt.contest.winner.model.record.span
+        place = peak.longest * estimate.selection.winner.model.record.span
         severity: Severity = "check" if peak.sharp else "note"
-        remedy = f"n_levels={learnt.support.count + 1}"
+        remedy = f"n_levels={estimate.supported.count + 1}"
         yield Finding("unexplained_peak", severity, message, remedy, *place)

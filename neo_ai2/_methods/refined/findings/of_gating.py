@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from neo_ai2._core.findings import Finding, Severity
-from neo_ai2._methods.refined.choice.contest import CLOSE_CALL
-from neo_ai2._methods.refined.choice.rivals import SMALL_SHARE
+from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.final.detection import Limits
-from neo_ai2._methods.refined.learning import Learnt
 from neo_ai2._methods.refined.numbering import Numbering
+from neo_ai2._methods.refined.selection.candidates import SMALL_SHARE
+from neo_ai2._methods.refined.selection.search import CLOSE_CALL
 from neo_ai2._numerics.runs import EXCLUDED
 
+# Fewer transitions, visits or sweeps than this may be chance, or one disturbance.
 FEW = 6
 # Some brief events are always missed. From the first share of the transitions on that is worth a
 # note, and from the second on the detected dwells say little of the true ones.
@@ -20,43 +21,37 @@ SOME_MISSED, MANY_MISSED = 0.1, 0.25
 MANY_BRIEF = 0.25
 # Likewise for the share of the events that are false.
 SOME_FALSE, MANY_FALSE = 0.05, 0.2
-# Events that hardly stand out of the noise.
+# A step of fewer standard deviations hardly stands out of the noise.
 LOW_SNR = 3.0
 # Random dwells have quartiles that are further apart than their median. Pulses do not.
 REGULAR = 0.15
 # Over this many rise times, even an edge that pauses on sublevels covers this share of its step.
-EDGE_RISES, ABRUPT = 4, 0.2
+STEP_RISES, ABRUPT = 4, 0.2
+# So many edges show whether they do.
 SOME_EDGES = 200
 
 
-def findings(learnt: Learnt, numbering: Numbering, limits: Limits | None) -> Iterator[Finding]:
-    model, runs, contest = learnt.model, learnt.runs, learnt.contest
+def findings(estimate: Estimate, numbering: Numbering, limits: Limits | None) -> Iterator[Finding]:
+    model, runs, selection = estimate.model, estimate.runs, estimate.selection
     if not model.step:
         if len(numbering.levels) == 1:
-            yield _no_channel(learnt)
+            yield _no_channel(estimate)
         return
-    detected = int(np.count_nonzero(np.minimum(runs.states[1:], runs.states[:-1]) != EXCLUDED))
+    detected = runs.transitions
     if detected < FEW and not model.fixed:
         message = (
             f"the levels rest on {detected} transition{'s' * (detected != 1)}, which could also be "
             "jumps of the baseline or artefacts; look at the overlay"
         )
-        yield Finding(
-            "few_transitions",
-            "check",
-            message,
-            None,
-            *runs.edges[[1, -2]][:: 1 if len(runs.edges) > 2 else -1],
-        )
-    elif 0 < contest.winner.gain < (contest.margin if _faint(learnt) else CLOSE_CALL):
+        yield Finding("few_transitions", "check", message, None, *np.sort(runs.edges[[1, -2]]))
+    elif 0 < selection.winner.gain < (selection.margin if _faint(estimate) else CLOSE_CALL):
         message = "the gating is barely likelier than noise alone, so there may be no channel"
         yield Finding("doubtful_channel", "check", message, "n_levels=1")
-    yield from _creeping(learnt) if detected >= FEW else ()
+    yield from _creeping(estimate) if detected >= FEW else ()
     if limits and detected >= FEW:
-        yield from _limits(learnt, limits, numbering.upward)
-    onsets = runs.edges[:-1][
-        (numbering.states[runs.states] > 0) & (numbering.states[np.roll(runs.states, 1)] == 0)
-    ]
+        yield from _limits(estimate, limits, numbering.upward)
+    states = numbering.states[runs.states]
+    onsets = runs.edges[:-1][(states > 0) & (np.roll(states, 1) == 0)]
     if len(onsets) > FEW:
         low, middle, high = np.quantile(np.diff(onsets), [0.25, 0.5, 0.75])
         if high - low < REGULAR * middle:
@@ -67,10 +62,10 @@ def findings(learnt: Learnt, numbering: Numbering, limits: Limits | None) -> Ite
             yield Finding("periodic", "check", message, "exclude=", onsets[0], onsets[-1] + middle)
 
 
-def _creeping(learnt: Learnt) -> Iterator[Finding]:
+def _creeping(estimate: Estimate) -> Iterator[Finding]:
     """A channel steps both ways. A synaptic current or an oscillation does not."""
-    model, runs = learnt.model, learnt.runs
-    reach = int(np.ceil(max(EDGE_RISES * model.record.rise, model.resolution)))
+    model, runs = estimate.model, estimate.runs
+    reach = int(np.ceil(max(STEP_RISES * model.record.rise, model.resolution)))
     long = (runs.lengths > reach) & (runs.states != EXCLUDED)
     index = 1 + np.flatnonzero(long[:-1] & long[1:])
     index = index[:: len(index) // SOME_EDGES + 1]
@@ -88,48 +83,36 @@ def _creeping(learnt: Learnt) -> Iterator[Finding]:
                 return
 
 
-def _no_channel(learnt: Learnt) -> Finding:
-    winner, artefacts = learnt.contest.winner, learnt.model.background.artefacts
-    visits = np.count_nonzero(winner.trial.evidence.runs.states == winner.by_standing[1])
-    plain = winner.main_step > LOW_SNR * winner.model.chain.sd.min()
-    plain &= (
-        winner.trial.evidence.time[winner.by_standing[1]] > SMALL_SHARE * winner.trial.evidence.n
-    )
-    if visits > 1 and (plain or -CLOSE_CALL < winner.gain < 0) and winner.occasions.min() > 1:
-        step = winner.main_step * abs(winner.model.record.scale)
+def _no_channel(estimate: Estimate) -> Finding:
+    winner, steps = estimate.selection.winner, estimate.selection.steps
+    recurrence, artefacts = winner.recurrence, estimate.model.background.artefacts
+    step, scale, place = recurrence.main_step, abs(estimate.model.record.scale), np.empty(0)
+    lasting = winner.iterate.time[recurrence.ranked[1]] > SMALL_SHARE * winner.iterate.n
+    plain = lasting and step > LOW_SNR * winner.model.chain.sd.min()
+    if recurrence.occasions.min() > 1 and (plain or -CLOSE_CALL < winner.gain < 0):
+        sign = f"steps of about {step * scale:.2g} recur, though noise alone is likelier"
+    elif steps:
+        sign = f"steps of about {steps[0] * scale:.2g} recur, but no levels explain them"
+    elif len(artefacts) >= FEW:
+        sign, place = f"{len(artefacts)} events that no level explains were excluded", artefacts[0]
+    else:
         message = (
-            f"there may be a channel: steps of about {step:.2g} recur, though noise alone "
-            "is likelier, so do not take the open probability for 0"
+            "no channel activity was found; one level alone cannot tell a channel that is always "
+            "closed from one that is always open"
         )
-        return Finding("doubtful_channel", "check", message, "n_levels=2")
-    if steps := learnt.contest.steps:
-        step = steps[0] * abs(winner.model.record.scale)
-        message = (
-            f"there may be a channel: steps of about {step:.2g} recur, but no levels explain "
-            "them, so do not take the open probability for 0"
-        )
-        return Finding("doubtful_channel", "check", message, "n_levels=2")
-    if len(artefacts) >= FEW:
-        message = (
-            f"there may be a channel: {len(artefacts)} events that no level explains were "
-            "excluded, so do not take the open probability for 0"
-        )
-        return Finding("doubtful_channel", "check", message, "n_levels=2", *artefacts[0])
-    message = (
-        "no channel activity was found; one level alone cannot tell a channel that is always "
-        "closed from one that is always open"
-    )
-    return Finding("no_channel", "check", message)
+        return Finding("no_channel", "check", message)
+    message = f"there may be a channel: {sign}, so do not take the open probability for 0"
+    return Finding("doubtful_channel", "check", message, "n_levels=2", *place)
 
 
-def _faint(learnt: Learnt) -> bool:
-    return bool(learnt.model.step < LOW_SNR * learnt.stays.noise.min())
+def _faint(estimate: Estimate) -> bool:
+    return bool(estimate.model.step < LOW_SNR * estimate.dwells.noise.min())
 
 
-def _limits(learnt: Learnt, limits: Limits, upward_opens: bool) -> Iterator[Finding]:
+def _limits(estimate: Estimate, limits: Limits, upward_opens: bool) -> Iterator[Finding]:
     """What the measured resolution and detection curve say of the detected dwells."""
-    (resolution, detection), runs = limits, learnt.runs
-    record, states = learnt.model.record, runs.states.astype(np.int64)
+    (resolution, detection), runs = limits, estimate.runs
+    record, states = estimate.model.record, runs.states.astype(np.int64)
     lengths, whole = runs.lengths * record.step, ~runs.censored & (states != EXCLUDED)
     entry, odds = np.diff(states, prepend=0) * (1 if upward_opens else -1), 0.0
     for found, way in zip(detection.found, (-1, 1), strict=True):
@@ -144,8 +127,8 @@ def _limits(learnt: Learnt, limits: Limits, upward_opens: bool) -> Iterator[Find
             "dwells are too long; estimate_kinetics corrects for that"
         )
         # Flicker that is too fast for the filter shows as noise, at one level if not at both.
-        noisier = learnt.stays.noise[learnt.stays.commonest].max()
-        hidden = learnt.model.step < LOW_SNR * noisier
+        noisier = estimate.dwells.noise[estimate.dwells.commonest].max()
+        hidden = estimate.model.step < LOW_SNR * noisier
         severity: Severity = "check" if missed > MANY_MISSED and hidden else "note"
         yield Finding("missed_events", severity, message)
     brief = np.mean(lengths[states != EXCLUDED] < max(resolution, record.rise * record.step))

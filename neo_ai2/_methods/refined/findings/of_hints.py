@@ -6,8 +6,8 @@ import numpy as np
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Options
-from neo_ai2._methods.refined.learning import Learnt
-from neo_ai2._methods.refined.numbering import SAME_LEVEL, Numbering
+from neo_ai2._methods.refined.estimate import Estimate
+from neo_ai2._methods.refined.numbering import AT_CLOSED, Numbering
 
 # A stretch that is marked by eye may take in an edge or a brief opening.
 MAX_OPEN = 0.1
@@ -15,16 +15,16 @@ MAX_OPEN = 0.1
 MAX_LEVEL_ERROR = 0.1
 
 
-def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator[Finding]:
-    model, stays, count = learnt.model, learnt.stays, len(numbering.levels)
-    if options.n_levels not in (None, learnt.support.count) and options.levels is None:
+def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iterator[Finding]:
+    model, dwells, count = estimate.model, estimate.dwells, len(numbering.levels)
+    if options.n_levels not in (None, estimate.supported.count) and options.levels is None:
         message = (
             f"n_levels={options.n_levels} was asked for, but the data bear out "
-            f"{learnt.support.count}; look at the overlay"
+            f"{estimate.supported.count}; look at the overlay"
         )
         yield Finding("level_count", "check", message, "n_levels='auto'")
     for start, stop in model.record.closed if count > 1 else ():
-        time = learnt.runs.time_within(np.array([[start, stop]]), len(stays.time))
+        time = estimate.runs.time_within(np.array([[start, stop]]), len(dwells.time))
         if (share := time[numbering.states[:-1] > 0].sum() / max(time.sum(), 1)) > MAX_OPEN:
             message = (
                 f"{share:.0%} of a stretch given as closed looks open; it was counted as closed"
@@ -33,15 +33,13 @@ def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator
     scale = abs(model.record.scale)
     if options.baseline is not None:
         miss = abs(model.background.level_of(options.baseline) - numbering.levels[0])
-        if miss > (SAME_LEVEL * model.step or stays.noise[0]):
+        if miss > (AT_CLOSED * model.step or dwells.noise[0]):
             message = f"the closed level lies {miss * scale:.3g} from the baseline that was given"
             yield Finding("hint_contradicted", "check", message, "baseline=None")
-    if (
-        model.fixed
-        and (miss := np.ptp(stays.levels - model.chain.levels)) > MAX_LEVEL_ERROR * model.step
-    ):
+    miss = np.ptp(dwells.levels - model.chain.levels)
+    if model.fixed and miss > MAX_LEVEL_ERROR * model.step:
         message = f"the current rests up to {miss * scale:.3g} from the levels that were given"
         yield Finding("hint_contradicted", "check", message, "levels=None")
-    elif model.fixed and learnt.support.count > count:
-        message = f"{count} levels were given, but the data bear out {learnt.support.count}"
+    elif model.fixed and estimate.supported.count > count:
+        message = f"{count} levels were given, but the data bear out {estimate.supported.count}"
         yield Finding("hint_contradicted", "check", message, "levels=None")

@@ -6,12 +6,14 @@ import numpy as np
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Options
-from neo_ai2._methods.refined.choice.level_count import dropout_of
-from neo_ai2._methods.refined.choice.score import STRAYS, Rival
+from neo_ai2._methods.polarity import doubt_of_direction
+from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.findings.of_gating import FEW
-from neo_ai2._methods.refined.learning import Learnt
-from neo_ai2._methods.refined.model.stays import SURE_RESOLUTIONS
+from neo_ai2._methods.refined.model.dwells import SURE_RESOLUTIONS
 from neo_ai2._methods.refined.numbering import Numbering
+from neo_ai2._methods.refined.selection.level_count import dropout_of
+from neo_ai2._methods.refined.selection.recurrence import STRAYS
+from neo_ai2._methods.refined.selection.score import Candidate
 from neo_ai2._numerics.arrays import Bools, Ints
 from neo_ai2._numerics.runs import Runs
 from neo_ai2._numerics.stretches import high_stretches
@@ -21,65 +23,55 @@ SURE_DIRECTION = 2.5
 # Steps that change by more than the first share are worth a note. With the second, the ends of
 # the record are over a tenth from the mean that is reported.
 SOME_GROWTH, MUCH_GROWTH = 0.05, 0.25
-# Two rivals disagree if one has this share of the time closed that the other has open.
-DISAGREEMENT = 0.05
+# Two candidates disagree if one has this share of the time closed that the other has open.
+DISAGREEING_SHARE = 0.05
 # In nats. Within this of each other, two numbers of levels are tied.
 TIED_COUNTS = 5.0
 # A level is seen only for a while if it keeps to this share of the gating; with many visits, this.
 CONFINED, MANY_VISITS, CONFINED_MANY = 0.25, 20, 0.65
 
 
-def findings(learnt: Learnt, numbering: Numbering, options: Options) -> Iterator[Finding]:
-    model, stays = learnt.model, learnt.stays
-    order = np.argsort(np.abs(stays.levels - numbering.levels[0]))
+def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iterator[Finding]:
+    model, dwells = estimate.model, estimate.dwells
+    order = np.argsort(np.abs(dwells.levels - numbering.levels[0]))
     if numbering.odds < SURE_DIRECTION:
-        yield _direction(learnt, order)
+        yield _direction(estimate, order)
     if abs(model.growth) > SOME_GROWTH:
         message = (
             f"the steps {'grow' if model.growth > 0 else 'run down'} by {abs(model.growth):.0%} "
             "over the record; the levels are those of its middle"
         )
         yield Finding("run_down", "check" if abs(model.growth) > MUCH_GROWTH else "note", message)
-    yield from _unlike_sweeps(learnt)
-    yield from _dropout(learnt) if learnt.support.dropout else ()
+    yield from _unlike_sweeps(estimate)
+    yield from _dropout(estimate) if estimate.supported.dropout else ()
     if not np.isinf(numbering.odds) or len(order) > 2:
-        yield from _closed_level(learnt, order) if numbering.states[order[0]] == 0 else ()
-    yield from _successions(learnt, order)
-    # The rivals say nothing against levels that the amplitudes of the events have since settled.
-    contest = learnt.contest
-    if contest.gating and learnt.support.count == len(contest.model.chain.levels):
-        yield from _rival(learnt, order[0] == 0) if not model.fixed else ()
-        yield from _other_count(learnt) if not model.fixed and not options.n_levels else ()
+        yield from _closed_level(estimate, order) if numbering.states[order[0]] == 0 else ()
+    yield from _successions(estimate, order)
+    # The other candidates say nothing against levels that event amplitudes have since added.
+    selection = estimate.selection
+    if selection.gating and estimate.supported.count == len(selection.model.chain.levels):
+        yield from _close_runner_up(estimate, order[0] == 0) if not model.fixed else ()
+        yield from _other_count(estimate) if not model.fixed and not options.n_levels else ()
 
 
-def _direction(learnt: Learnt, order: Ints) -> Finding:
-    model = learnt.model
-    closed, opened = (
-        learnt.stays.levels[order[[0, -1]]] - model.background.level_of(0)
-    ) * model.record.scale
-    taken, other = ("upward", "negative") if opened > closed else ("downward", "positive")
-    message = (
-        f"the direction of an opening is a close call: the outermost levels lie at {closed:.3g} "
-        f"and {opened:.3g}, and the first was taken as closed, so openings are {taken}; if that "
-        f"is wrong, pass polarity='{other}'"
-    )
-    return Finding("direction", "check", message, f"polarity='{other}'")
+def _direction(estimate: Estimate, order: Ints) -> Finding:
+    model = estimate.model
+    ends = estimate.dwells.levels[order[[0, -1]]] - model.background.level_of(0)
+    return doubt_of_direction(*ends * model.record.scale)
 
 
-def _dropout(learnt: Learnt) -> Iterator[Finding]:
-    winner = learnt.contest.winner
-    runs = winner.trial.evidence.runs
-    longest = int(np.argmax(runs.lengths * (runs.states == dropout_of(winner))))
+def _dropout(estimate: Estimate) -> Iterator[Finding]:
+    winner = estimate.selection.winner
     message = (
         "a level with far less noise than the others was taken for a dropout, and excluded; if it "
         "is the closed level, every level is numbered one too low"
     )
-    place = runs.edges[longest : longest + 2] * winner.model.record.span
+    place = winner.iterate.runs.longest(dropout_of(winner) or 0) * winner.model.record.span
     yield Finding("dropout", "check", message, f"n_levels={len(winner.model.chain.levels)}", *place)
 
 
-def _closed_level(learnt: Learnt, order: Ints) -> Iterator[Finding]:
-    model, runs, time = learnt.model, learnt.runs, learnt.stays.time
+def _closed_level(estimate: Estimate, order: Ints) -> Iterator[Finding]:
+    model, runs, time = estimate.model, estimate.runs, estimate.dwells.time
     share = time[order[0]] / max(time.sum(), 1)
     at, beside = (np.flatnonzero(runs.states == level) for level in order[:2])
     if not len(at) or model.fixed or len(model.record.closed):
@@ -107,19 +99,19 @@ def _closed_level(learnt: Learnt, order: Ints) -> Iterator[Finding]:
 
 
 def _confined(runs: Runs, visits: Ints) -> bool:
-    """Whether these stays keep to one part of the gating, beyond what chance would do."""
+    """Whether these dwells keep to one part of the gating, beyond what chance would do."""
     time = np.cumsum(runs.lengths[visits])
     first, last = visits[np.searchsorted(time, np.array([STRAYS, 1 - STRAYS]) * time[-1])]
     share = (runs.edges[last + 1] - runs.edges[first]) / max(np.ptp(runs.edges[1:-1]), 1)
     return bool(share < (CONFINED_MANY if len(visits) > MANY_VISITS else CONFINED))
 
 
-def _successions(learnt: Learnt, order: Ints) -> Iterator[Finding]:
+def _successions(estimate: Estimate, order: Ints) -> Iterator[Finding]:
     """Levels that belong to one part of the record alone."""
-    record, runs = learnt.model.record, learnt.runs
+    record, runs = estimate.model.record, estimate.runs
     if len(order) < 3:
         return
-    lasting = runs.lengths > SURE_RESOLUTIONS * max(record.rise, learnt.model.resolution)
+    lasting = runs.lengths > SURE_RESOLUTIONS * max(record.rise, estimate.model.resolution)
     starts = [runs.edges[:-1][lasting & (runs.states == level)] for level in order]
     if (change := _succession(starts[0], starts[-1], 0)) is not None:
         message = (
@@ -157,23 +149,22 @@ def _succession(one: Ints, other: Ints, strays: float) -> float | None:
     return float(late[0]) if early[1] < late[0] else None
 
 
-def _rival(learnt: Learnt, lowest_closed: bool) -> Iterator[Finding]:
-    """A rival that scores about as well as the winner, and has other times closed."""
-    winner = learnt.contest.winner
-    record, count = winner.model.record, len(winner.model.chain.levels)
+def _close_runner_up(estimate: Estimate, lowest_closed: bool) -> Iterator[Finding]:
+    """One that scores about as well as the winner, and has other times closed."""
+    winner = estimate.selection.winner
+    record, count, margin = winner.model.record, len(winner.iterate.time), estimate.selection.margin
 
-    def closed(rival: Rival) -> Bools:
-        shares = rival.trial.evidence.shares[:, 0 if lowest_closed else -1]
-        return np.asarray(np.where(rival.trial.evidence.shares.any(axis=1), shares, np.nan))
+    def closed(candidate: Candidate) -> Bools:
+        shares = candidate.iterate.shares[:, 0 if lowest_closed else -1]
+        return np.asarray(np.where(candidate.iterate.shares.any(axis=1), shares, np.nan))
 
-    least = winner.score() - learnt.contest.margin
-    for rival in learnt.contest.others[::-1]:
-        differs = np.abs(closed(rival) - closed(winner)) > 0.5
-        if differs.mean() > DISAGREEMENT and rival.score() > least:
-            stretches = high_stretches(differs - 0.25, len(differs) * DISAGREEMENT / 10)
+    for candidate in estimate.selection.others[::-1]:
+        differs = np.abs(closed(candidate) - closed(winner)) > 0.5
+        if differs.mean() > DISAGREEING_SHARE and winner.lead_over(candidate) < margin:
+            stretches = high_stretches(differs - 0.25, len(differs) * DISAGREEING_SHARE / 10)
             longest = max(stretches, key=np.ptp, default=np.array([0, len(differs)]))
             message = (
-                f"a fit with {len(rival.model.chain.levels)} levels and another baseline is about "
+                f"a fit with {len(candidate.iterate.time)} levels and another baseline is about "
                 f"as likely as this one with {count}, and differs in what is closed for "
                 f"{differs.mean():.0%} of the time; mark a stretch that you know to be closed"
             )
@@ -183,12 +174,12 @@ def _rival(learnt: Learnt, lowest_closed: bool) -> Iterator[Finding]:
             return
 
 
-def _other_count(learnt: Learnt) -> Iterator[Finding]:
+def _other_count(estimate: Estimate) -> Iterator[Finding]:
     """A fit with one level more or less that has only just lost."""
-    winner, count = learnt.contest.winner, learnt.support.count
+    winner, count = estimate.selection.winner, estimate.supported.count
     for other in (count - 1, count + 1)[count == 2 :]:
-        rivals = [x for x in learnt.contest.others if len(x.model.chain.levels) == other]
-        if rivals and abs(winner.lead_over(max(rivals, key=Rival.score))) < TIED_COUNTS:
+        candidates = [x for x in estimate.selection.others if len(x.model.chain.levels) == other]
+        if candidates and abs(winner.lead_over(max(candidates, key=Candidate.score))) < TIED_COUNTS:
             message = (
                 f"a fit with {other} levels is about as likely as this one with {count}, and has "
                 "other dwell times; look at the overlay and the histogram"
@@ -197,14 +188,14 @@ def _other_count(learnt: Learnt) -> Iterator[Finding]:
             return
 
 
-def _unlike_sweeps(learnt: Learnt) -> Iterator[Finding]:
+def _unlike_sweeps(estimate: Estimate) -> Iterator[Finding]:
     """Run-down across sweeps whose order is unknown shows only as a scatter of their steps."""
-    stays, record = learnt.stays, learnt.model.record
-    pair, count = np.sort(stays.commonest), len(record.traces)
-    sweeps = stays.start // record.stride
-    own = [stays.sure & (stays.level == level) for level in pair]
+    dwells, record = estimate.dwells, estimate.model.record
+    pair, count = np.sort(dwells.commonest), len(record.traces)
+    sweeps = dwells.start // record.stride
+    own = [dwells.sure & (dwells.level == level) for level in pair]
     numbers, sums, squares = (
-        np.array([np.bincount(sweeps[x], stays.offset[x] ** power, count) for x in own])
+        np.array([np.bincount(sweeps[x], dwells.offset[x] ** power, count) for x in own])
         for power in range(3)
     )
     if (busy := numbers.min(axis=0) >= FEW).sum() < FEW:
@@ -213,7 +204,7 @@ def _unlike_sweeps(learnt: Learnt) -> Iterator[Finding]:
     chance = np.sum((squares / numbers - (sums / numbers) ** 2) / (numbers - 1), axis=0).mean()
     # Steps that change steadily have a range of the root of 12 times their standard deviation.
     variance = max(np.var(np.diff(sums / numbers, axis=0)) - 2 * chance, 0)
-    if (spread := np.sqrt(12 * variance) / np.ptp(stays.levels[pair])) > MUCH_GROWTH:
+    if (spread := np.sqrt(12 * variance) / np.ptp(dwells.levels[pair])) > MUCH_GROWTH:
         message = (
             f"the step differs between the sweeps by about {spread:.0%}, as with run-down; the "
             "levels are their mean"

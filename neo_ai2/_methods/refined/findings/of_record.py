@@ -1,4 +1,4 @@
-"""What happened to each sweep apart from gating: artefacts, louder noise, jumps and clipping."""
+"""What happened to each sweep apart from gating: artefacts, noise bursts, jumps and clipping."""
 
 from collections.abc import Iterator
 
@@ -6,14 +6,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from neo_ai2._core.findings import Finding, Severity
+from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.findings.of_gating import FEW
-from neo_ai2._methods.refined.learning import Learnt
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._numerics.arrays import Ints
 from neo_ai2._numerics.runs import Runs
 
-# Leaving out more than the first share of a sweep can change its figures, and with more than the
-# second the model is not that of the recording.
+# Leaving out more than the first share of a sweep can change its statistics, and with more than
+# the second the model is not that of the recording.
 MUCH_EXCLUDED, TOO_MUCH_EXCLUDED = 0.03, 0.35
 # So it can if what is left out lasts this share of the time spent away from the commonest level.
 EXCLUDED_OF_GATING = 0.5
@@ -21,17 +21,17 @@ EXCLUDED_OF_GATING = 0.5
 JUMP = 1 / 3
 # Or by this share, beyond its usual drift, within a few of this many parts of a sweep.
 SHIFT, SHIFT_PARTS = 0.6, 96
-# Louder noise is worth a note from this share of a sweep on.
-MUCH_LOUD = 0.05
+# Bursts of noise are worth a note from this share of a sweep on.
+MUCH_NOISY = 0.05
 
 
-def findings(learnt: Learnt) -> Iterator[list[Finding]]:
+def findings(estimate: Estimate) -> Iterator[list[Finding]]:
     """Those of each sweep in turn."""
-    model = learnt.model
+    model = estimate.model
     record, shared = model.record, list(_shared(model))
     jumps = model.background.jumps(JUMP * model.least_event)
-    loud = record.by_sweep(model.loudness > model.chain.sd.max() ** 2)
-    time = learnt.stays.time
+    noisy = record.by_sweep(model.added_variance > model.chain.sd.max() ** 2)
+    time = estimate.dwells.time
     rarer = time.sum() - time.max() if model.step else np.inf
     telling = bool(np.diff(model.background.artefacts).sum() > EXCLUDED_OF_GATING * rarer)
     for sweep in range(len(record.traces)):
@@ -43,22 +43,13 @@ def findings(learnt: Learnt) -> Iterator[list[Finding]]:
         ]
         if model.step and not any(finding.code == "baseline_jump" for finding in own):
             own += _shifts(model, sweep)
-        if loud[sweep].mean() > MUCH_LOUD:
-            spells = Runs.of(loud[sweep].astype(np.int8))
-            longest = int(np.argmax(spells.lengths * spells.states))
+        if (share := noisy[sweep].mean()) > MUCH_NOISY:
+            place = origin + Runs.of(noisy[sweep].astype(np.int8)).longest(1) * record.block
             message = (
-                f"the noise is louder for {loud[sweep].mean():.0%} of the time, and more brief "
-                "events are missed there"
+                f"the noise is louder for {share:.0%} of the time, and more brief events are "
+                "missed there"
             )
-            own.append(
-                Finding(
-                    "louder_noise",
-                    "note",
-                    message,
-                    None,
-                    *origin + spells.edges[longest : longest + 2] * record.block,
-                )
-            )
+            own.append(Finding("louder_noise", "note", message, None, *place))
         yield own
 
 
@@ -72,9 +63,8 @@ def _shared(model: Model) -> Iterator[Finding]:
         yield Finding("few_sweeps", "check", message, "detrend=None")
     if record.limits:
         limits = " and ".join(f"{limit:.4g}" for limit in record.limits)
-        yield Finding(
-            "clipped", "check", f"the recording is clipped at {limits}; those samples were excluded"
-        )
+        message = f"the recording is clipped at {limits}; those samples were excluded"
+        yield Finding("clipped", "check", message)
 
 
 def _excluded(model: Model, origin: int, telling: bool) -> Iterator[Finding]:

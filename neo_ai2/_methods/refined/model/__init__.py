@@ -1,1 +1,1 @@
-"""The model of a record, its fit, and what it says of each stay."""
+"""The model of a record, its fit, and what it says of each dwell."""

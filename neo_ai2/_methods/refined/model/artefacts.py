@@ -16,7 +16,7 @@ from neo_ai2._numerics.stretches import high_stretches, union
 # Gaussian noise goes this far once in 1e11 samples.
 SPIKE_SDS = 6.7
 # A stretch is unreadable where the current lies beyond the levels by this many steps, and by this
-# many times the usual noise, both as a root mean square. Louder noise short of that is analysed.
+# many times the usual noise, both as a root mean square. Weaker bursts of noise are analysed.
 UNREADABLE_STEPS, UNREADABLE_SDS = 0.35, 1.8
 # It must do so by as much as this many rise times at twice that power would.
 UNREADABLE_RISES = 20
@@ -33,18 +33,16 @@ def with_artefacts(model: Model, sds: Floats) -> Background:
     """
     background, record, chain = model.background.unexcluded, model.record, model.chain
     step = np.diff(chain.levels).max(initial=model.least_event)
-    # A spike makes its own block loud, and must not hide behind that.
-    lasting = np.minimum.reduce([np.roll(model.loudness, shift) for shift in (-1, 0, 1)])
+    # A spike adds to the variance of its own block, which must not raise its own threshold.
+    lasting = np.minimum.reduce([np.roll(model.added_variance, shift) for shift in (-1, 0, 1)])
     bounds = np.maximum(UNREADABLE_STEPS * step, UNREADABLE_SDS * sds).astype(np.float32)
 
     def work(start: int, stop: int) -> tuple[Ints, Floats, Floats]:
         samples = background.corrected(start, stop).reshape(-1, record.block)
         places = np.arange(start, stop, record.block)
         outermost = model.levels_at(places)[:, [0, -1]]
-        louder = 1 + lasting[places // record.block, None] / chain.sd[[0, -1]] ** 2
-        limits = np.column_stack([outermost, SPIKE_SDS * sds * np.sqrt(louder)]).astype(
-            np.float32, "C"
-        )
+        excess = 1 + lasting[places // record.block, None] / chain.sd[[0, -1]] ** 2
+        limits = np.c_[outermost, SPIKE_SDS * sds * np.sqrt(excess)].astype(np.float32, "C")
         far, (power, counts) = np.empty(samples.shape, bool), np.empty((2, len(places)))
         _beyond(samples, limits, 1 / bounds, far, power, counts)
         spikes = start + np.flatnonzero(far)
@@ -56,9 +54,8 @@ def with_artefacts(model: Model, sds: Floats) -> Background:
     found = np.concatenate([spikes, unreadable * record.block, jumps])
     # An artefact's flanks pass through the levels.
     flank = int(2 * record.rise) + 1
-    found = np.clip(
-        union(found + np.array([-flank, flank]), int(JOINED_RISES * record.rise)), 0, record.n
-    )
+    found = union(found + np.array([-flank, flank]), int(JOINED_RISES * record.rise))
+    found = np.clip(found, 0, record.n)
     held = np.append(0, np.cumsum(counts))
     lost = np.diff(np.interp(found / record.block, np.arange(len(held)), held)).sum()
     if lost > MAX_EXCLUDED * held[-1]:

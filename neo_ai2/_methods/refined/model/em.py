@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from neo_ai2._methods.refined.model.restraints import CROWDED
+from neo_ai2._methods.refined.model.constraints import CROWDED
+from neo_ai2._methods.refined.model.dwells import Dwells
 from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
 from neo_ai2._methods.refined.terms.background import Residual
-from neo_ai2._methods.refined.terms.loudness import loudness_of
+from neo_ai2._methods.refined.terms.noise_bursts import added_variances
 from neo_ai2._methods.refined.terms.run_down import growth_left
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.chains.hmm import Chain
 from neo_ai2._numerics.filters.amplifier import (
     equalize,
     improved_taps,
@@ -22,7 +22,7 @@ from neo_ai2._numerics.filters.amplifier import (
 from neo_ai2._numerics.runs import Runs
 
 # Without a ceiling on its noise, one level would collect the edges and the artefacts of all.
-MAX_NOISE_RATIO = 4.0
+NOISE_CEILING = 4.0
 # A level's noise counts this many samples of the pooled noise, in case it is hardly visited.
 PRIOR_SAMPLES = 20
 # The taps may damp the filter's passband, to whiten the noise, where the noise of a sample is above
@@ -36,25 +36,39 @@ PARTIAL_NOISE = 0.2
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """The expected sums of one pass over the record.
+class Iterate:
+    """A model, and the sums that the expectation step has found under it.
 
-    `tallies[block, k]` are the posterior's moments at level `k`. The taps need
-    `correlation` and `roughness`; without taps, the first is the error's own, at lags 0 and 1.
+    `counts` are the expected transitions between states, and `block_moments[block, k]` the
+    posterior's moments at level `k`. The taps are fitted from `correlation` and `roughness`;
+    without taps, both hold the error's lagged products at lags 0 and 1.
     """
 
+    model: Model
     log_likelihood: float
     counts: Floats
-    tallies: Floats
+    block_moments: Floats
     correlation: Floats
     roughness: Floats
     residual: Residual
     runs: Runs
 
+    @classmethod
+    def of(cls, model: Model) -> "Iterate":
+        return _expect(model)
+
+    @cached_property
+    def improved(self) -> Model:
+        return _maximize(self)
+
+    @cached_property
+    def dwells(self) -> Dwells:
+        return Dwells.of(self.model, self.runs)
+
     @cached_property
     def moments(self) -> Floats:
-        """The tallies of all blocks together."""
-        return np.asarray(np.einsum("tkm->km", self.tallies, dtype=np.float64))
+        """Those of all blocks together."""
+        return np.asarray(np.einsum("tkm->km", self.block_moments, dtype=np.float64))
 
     @property
     def time(self) -> Floats:
@@ -64,7 +78,7 @@ class Evidence:
     @property
     def shares(self) -> Floats:
         """The share of each block that is spent at each level."""
-        weights = self.tallies[:, :, 3]
+        weights = self.block_moments[:, :, 3]
         return np.asarray(weights / np.maximum(np.einsum("tk->t", weights), 1)[:, None])
 
     @property
@@ -72,17 +86,17 @@ class Evidence:
         return max(float(self.time.sum()), 1.0)
 
     @property
-    def moves(self) -> float:
+    def transitions(self) -> float:
         """The expected number of changes of state."""
         return max(float(self.counts.sum() - np.trace(self.counts)), 0.0)
 
 
-def expect(model: Model) -> Evidence:
+def _expect(model: Model) -> Iterate:
     record, reach = model.record, len(model.taps) // 2
     response = inverse(model.taps) if reach else model.taps
     limit = np.float32(4 * model.chain.sd.max())
 
-    def work(start: int, stop: int) -> Evidence:
+    def work(start: int, stop: int) -> Iterate:
         piece = model.decode(start, stop)
         found, samples, current = piece.posterior, piece.corrected, piece.posterior.mean
         if reach:
@@ -97,21 +111,24 @@ def expect(model: Model) -> Evidence:
         residual = model.background.summed(error.clip(-limit, limit, error), start)
         if not reach:
             correlation = roughness = lagged_products(error, error[:-1])
-        tallies = found.moments.reshape(
+        block_moments = found.moments.reshape(
             (stop - start) // record.block, -1, *found.moments.shape[1:]
         )
-        tallies = tallies.sum(axis=1) if tallies.shape[1] > 1 else tallies[:, 0]
-        sums = (found.log_likelihood, found.counts, tallies, correlation, roughness)
-        return Evidence(*sums, residual, Runs.of(found.best, start))
+        block_moments = (
+            block_moments.sum(axis=1) if block_moments.shape[1] > 1 else block_moments[:, 0]
+        )
+        sums = (found.log_likelihood, found.counts, block_moments, correlation, roughness)
+        return Iterate(model, *sums, residual, Runs.of(found.best, start))
 
     parts = list(record.scan(work))
-    tallies = np.concatenate([part.tallies for part in parts])
+    block_moments = np.concatenate([part.block_moments for part in parts])
     residual = Residual.joined([part.residual for part in parts])
     gain = float(residual.weights.sum(dtype=np.float64)) * log_gain(model.taps) if reach else 0.0
-    return Evidence(
+    return Iterate(
+        model,
         sum(part.log_likelihood for part in parts) + gain,
         np.sum([part.counts for part in parts], axis=0),
-        tallies,
+        block_moments,
         np.sum([part.correlation for part in parts], axis=0),
         np.sum([part.roughness for part in parts], axis=0),
         residual,
@@ -119,71 +136,80 @@ def expect(model: Model) -> Evidence:
     )
 
 
-def maximize(model: Model, evidence: Evidence) -> Model:
-    chain, n, restraints = model.chain, evidence.n, model.restraints
-    weight, first, second, time = evidence.moments.T
+def _maximize(iterate: Iterate) -> Model:
+    model = iterate.model
+    chain, n, constraints = model.chain, iterate.n, model.constraints
+    weight, first, second, time = iterate.moments.T
     shift = first / (weight + 1e-3)
     error = float(np.maximum(second - shift * first, 0).sum() / n) + 1e-12
-    taps, boost = _whitened(model, evidence, error)
-    sd = np.maximum(_noise(model, evidence, boost), restraints.least_sd)
-    pooled = float(np.sqrt(max(time @ sd**2 / n, restraints.slow)))
+    taps, boost = _whitened(iterate, error)
+    sd = np.maximum(_noise(iterate, boost), constraints.least_sd)
+    pooled = float(np.sqrt(max(time @ sd**2 / n, constraints.slow)))
     background = model.background.refitted(
-        evidence.residual, evidence.shares, pooled, model.least_event
+        iterate.residual, iterate.shares, pooled, model.least_event
     )
     # The baseline takes up the mean residual, which the levels must not take a second time.
     shift -= time @ shift / n
     # New taps and new levels both mend the same error, and together they would overshoot.
     held = model.fixed or (len(taps) > 1 and model.taps.max() == 1)
-    levels = restraints.anchored(chain.levels + shift * (not held), sd, model.step)
+    levels = constraints.anchored(chain.levels + shift * (not held), sd, model.step)
     levels = np.maximum.accumulate(levels)
     # Two that have met stay in order, until one is dropped.
     levels += 1e-6 * np.arange(len(levels)) * (np.diff(levels) < 1e-6).any()
     return replace(
         model,
         background=background,
-        chain=replace(chain.with_counts(_counts(chain, evidence)), levels=levels, sd=sd),
+        chain=replace(chain.with_counts(_counts(iterate)), levels=levels, sd=sd),
         taps=taps,
-        loudness=loudness_of(evidence.tallies, sd**2, boost),
+        added_variance=added_variances(iterate.block_moments, sd**2, boost),
         growth=float(
-            np.clip(model.growth + growth_left(evidence.tallies, levels, evidence.moves), -1, 1)
+            np.clip(
+                model.growth + growth_left(iterate.block_moments, levels, iterate.transitions),
+                -1,
+                1,
+            )
         ),
     )
 
 
-def _counts(chain: Chain, evidence: Evidence) -> Floats:
+def _counts(iterate: Iterate) -> Floats:
     """The expected transitions, less those into partial states that the noise hides."""
-    counts = evidence.counts.copy()
+    chain, counts = iterate.model.chain, iterate.counts.copy()
     if partial := len(chain.partial):
         steps = np.diff(chain.levels)[np.argmax(chain.partial > 0, axis=1)]
         counts[:-partial, -partial:] /= 1 + (chain.partial @ chain.sd / steps / PARTIAL_NOISE) ** 4
     return np.asarray(counts)
 
 
-def _whitened(model: Model, evidence: Evidence, error: float) -> tuple[Floats, float]:
+def _whitened(iterate: Iterate, error: float) -> tuple[Floats, float]:
     """Better taps, and the factor by which the white noise will exceed the present `error`."""
+    model = iterate.model
     if len(model.taps) == 1:
         # Neighbouring windows share some noise, which the chain must not take for evidence twice.
-        own, shared = evidence.correlation
+        own, shared = iterate.correlation
         return model.taps, float(np.clip(1 + 2 * shared / (own + 1e-30), 1, 2))
-    moments = evidence.roughness / evidence.n, evidence.correlation / evidence.n
+    moments = iterate.roughness / iterate.n, iterate.correlation / iterate.n
     cutoff = CUTOFF_TIMES_RISE / model.record.rise
     damping_cost = min((DAMPING_NOISE * model.step) ** 2 / error, MAX_SNR) ** 2
-    symmetric = model.restraints.crowding < CROWDED / 2
+    symmetric = model.constraints.crowding < CROWDED / 2
     taps, extra = improved_taps(
-        model.taps, *moments, error, model.restraints.ridge, cutoff, damping_cost, symmetric
+        model.taps, *moments, error, model.constraints.ridge, cutoff, damping_cost, symmetric
     )
     return taps, max(1 + extra / error, 0.01)
 
 
-def _noise(model: Model, evidence: Evidence, boost: float) -> Floats:
-    """The standard deviation at each level, in the blocks that are no louder than usual."""
-    calm = (model.loudness == 0).astype(np.float32)
-    if not calm @ evidence.residual.weights:
-        calm[:] = 1
-    weight, first, second, _ = np.einsum("t,tkm->mk", calm, evidence.tallies, dtype=np.float64)
+def _noise(iterate: Iterate, boost: float) -> Floats:
+    """The standard deviation at each level, outside bursts of noise."""
+    model = iterate.model
+    quiet = (model.added_variance == 0).astype(np.float32)
+    if not quiet @ iterate.residual.weights:
+        quiet[:] = 1
+    weight, first, second, _ = np.einsum(
+        "t,tkm->mk", quiet, iterate.block_moments, dtype=np.float64
+    )
     spread = np.maximum(second - first**2 / (weight + 1e-3), 0)
     pooled = spread.sum() / max(weight.sum(), 1) + 1e-12
     variance = boost * (spread + PRIOR_SAMPLES * pooled) / (weight + PRIOR_SAMPLES)
     usual, least = variance[np.argmax(weight)], (model.step / MAX_SNR) ** 2
-    ceiling = max(usual * MAX_NOISE_RATIO**2, 4 * least)
-    return np.asarray(np.clip(variance, max(usual / MAX_NOISE_RATIO**2, least), ceiling) ** 0.5)
+    ceiling = max(usual * NOISE_CEILING**2, 4 * least)
+    return np.asarray(np.clip(variance, max(usual / NOISE_CEILING**2, least), ceiling) ** 0.5)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from neo_ai2._methods.refined.model.restraints import Restraints
+from neo_ai2._methods.refined.model.constraints import Constraints
 from neo_ai2._methods.refined.record import PIECE, Record
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
@@ -30,12 +30,11 @@ from neo_ai2._numerics.runs import Runs
 # A single sample then tells two levels apart for certain. Trusting the samples further would only
 # read meaning into the shapes of edges and into flicker.
 MAX_SNR = 8.0
-# Fast gating with a smaller step than this only stands in for noise that is not quite Gaussian.
-LEAST_SNR = 0.3
 # Frequencies that the filter has damped by more than this, 35 dB, hold mostly digitizer noise.
 MAX_BOOST = 55.0
 # Steps that differ by less than this share are those of like channels.
 LIKE_STEPS = 0.15
+# The dither repeats after this many samples, which is no multiple of a piece or a sweep.
 PERIOD = 3 * PIECE + 1
 
 
@@ -52,7 +51,7 @@ def equally_spaced(levels: Floats) -> bool:
 
 
 @dataclass(frozen=True)
-class Piece:
+class Decoded:
     """`whole` is false where a gap was too near for the taps; without taps it is empty."""
 
     corrected: Floats
@@ -63,8 +62,8 @@ class Piece:
 
 @dataclass(frozen=True)
 class Model:
-    """`loudness` is the variance that each block adds to its levels' own. Over the whole record,
-    all steps grow by the share `growth`, which is negative for run-down.
+    """`added_variance` is what bursts of noise add to the levels' own, in each block. Over the
+    whole record, all steps grow by the share `growth`, which is negative for run-down.
 
     `noise` is the survey's, and `dither` the sd of a fixed white noise added to the record. That
     fills the bands that the filter has emptied. The taps then stay moderate, and the equalized
@@ -76,12 +75,12 @@ class Model:
     background: Background
     chain: Chain
     noise: float
-    loudness: Floats
+    added_variance: Floats
     taps: Floats
     dither: float = 0.0
     growth: float = 0.0
     fixed: bool = False
-    restraints: Restraints = field(default_factory=Restraints)
+    constraints: Constraints = field(default_factory=Constraints)
 
     @classmethod
     def plain(cls, background: Background, chain: Chain, noise: float) -> "Model":
@@ -116,9 +115,9 @@ class Model:
         flow = chain.stationary[:, None] * chain.transition
         changes = np.sum(flow * (chain.level_of[:, None] != chain.level_of))
         shares = np.sort(np.bincount(chain.level_of, chain.stationary))[-2:]
-        # In nats: the prior odds against two more moves, less the ways in which to place them.
-        price = max(-np.sum(np.log(changes / 2 / shares)) - 2, 2)
-        sds = 1.3 + np.sqrt(1.3**2 + 2 * price)
+        # In nats: the prior odds against two more transitions, less the ways to place them.
+        penalty = max(-np.sum(np.log(changes / 2 / shares)) - 2, 2)
+        sds = 1.3 + np.sqrt(1.3**2 + 2 * penalty)
         noise = np.sqrt(chain.stationary @ chain.sd[chain.level_of] ** 2)
         # A filter alone hides what is shorter than about half its rise time.
         least = max(0.54 * self.record.rise, 1)
@@ -142,7 +141,7 @@ class Model:
         """For whole blocks."""
         cell = min(self.record.block, SHORT_RUN_UP)
         places = np.arange(start, stop, cell)
-        return Emission(self._gain(places), self.loudness[places // self.record.block], cell)
+        return Emission(self._gain(places), self.added_variance[places // self.record.block], cell)
 
     def _around(self, start: int, stop: int) -> tuple[int, int, slice]:
         margin = max(2 * RUN_UP, self.record.block)
@@ -150,7 +149,7 @@ class Model:
         return first, last, slice(start - first, stop - first)
 
     def _filtered(self, first: int, last: int) -> tuple[Floats, Floats, Bools]:
-        """As in `Piece`."""
+        """As in `Decoded`."""
         corrected = self.background.corrected(first, last)
         if len(self.taps) == 1:
             return corrected, corrected, np.empty(0, bool)
@@ -165,12 +164,12 @@ class Model:
         first, last, inner = self._around(start, stop)
         return self._filtered(first, last)[1][inner]
 
-    def decode(self, start: int, stop: int) -> Piece:
+    def decode(self, start: int, stop: int) -> Decoded:
         first, last, inner = self._around(start, stop)
         corrected, equalized, whole = self._filtered(first, last)
         trim = int(len(self.taps) == 1)
         found = posterior(self.chain, equalized, self.emission(first, last), inner, trim)
-        return Piece(corrected[inner], equalized[inner], whole[inner], found)
+        return Decoded(corrected[inner], equalized[inner], whole[inner], found)
 
     def runs(self) -> Runs:
         """The most probable level at each sample."""

@@ -1,1 +1,1 @@
-"""First guesses. None of them decides anything: each only enters a rival for the score."""
+"""Starting values. None of them decides anything: each only gives a candidate to be scored."""

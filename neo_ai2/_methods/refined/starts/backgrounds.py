@@ -14,27 +14,27 @@ from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._methods.refined.terms.hum import suspected_hum, with_first_hum
 
 # In nats: about what BIC charges for the parameters of one sweep's decays, and of its hum.
-DECAY_PRICE, HUM_PRICE = 30.0, 15.0
+DECAY_PENALTY, HUM_PENALTY = 30.0, 15.0
 # For each rise time of a sweep, twice what the mean sweep earns by fitting the noise alone.
-TRANSIENT_PRICE = 1.0
+TRANSIENT_PENALTY = 1.0
 
 
 def first_backgrounds(
     traces: Sequence[Trace], options: Options
 ) -> Iterator[tuple[Background, float]]:
-    """Each with its price. The mean sweep may be a channel's response, decays a disturbance, and
+    """Each with its penalty. The mean sweep may be a channel's response, decays a disturbance, and
     the hum of a short record gating."""
     record = Record(traces, options.progress, options.detrend == "auto" and not is_episodic(traces))
-    flat, price = Background.flat(record, options.detrend), DECAY_PRICE * len(record.decays)
+    flat, penalty = Background.flat(record, options.detrend), DECAY_PENALTY * len(record.decays)
     if (meant := with_mean_sweep(flat)) is not flat:
-        yield from _with_any_hum(meant, price + TRANSIENT_PRICE * record.length / record.rise)
-    yield from _with_any_hum(flat, price)
+        yield from _with_any_hum(meant, penalty + TRANSIENT_PENALTY * record.length / record.rise)
+    yield from _with_any_hum(flat, penalty)
     if record.decays:
         plain = Background.flat(Record(traces, options.progress), options.detrend)
         yield with_first_hum(plain), 0.0
 
 
-def _with_any_hum(bare: Background, price: float) -> Iterator[tuple[Background, float]]:
-    yield (first := without_mean_gating(with_first_hum(bare))), price
+def _with_any_hum(bare: Background, penalty: float) -> Iterator[tuple[Background, float]]:
+    yield (first := without_mean_gating(with_first_hum(bare))), penalty
     if not first.hum and (humming := suspected_hum(bare)):
-        yield without_mean_gating(humming), price + HUM_PRICE * len(bare.record.traces)
+        yield without_mean_gating(humming), penalty + HUM_PENALTY * len(bare.record.traces)

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from neo_ai2._methods.refined.starts.baseline_search import BaselineSearch
 from neo_ai2._methods.refined.starts.survey import (
     SAME_STEP,
-    Scales,
+    NoiseScales,
     find_levels,
     find_steps,
     plateau_histograms,
 )
-from neo_ai2._methods.refined.starts.tracker import Tracker
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curves.baseline import CELLS_PER_STEP, MAX_CELLS
@@ -24,9 +24,9 @@ STIFF_SAMPLES = 512
 SAME_BASELINE = 0.4
 
 
-def surveyed(flat: Background) -> tuple[Scales, list[float]]:
+def surveyed(flat: Background) -> tuple[NoiseScales, list[float]]:
     """The noise at each width, and the sizes of the steps that show, commonest first."""
-    scales = Scales.of(flat)
+    scales = NoiseScales.of(flat)
     steps = find_steps(flat, scales)
     if steps and scales.comb:
         agrees = abs(scales.comb.step / steps[0] - 1) < SAME_STEP
@@ -34,7 +34,7 @@ def surveyed(flat: Background) -> tuple[Scales, list[float]]:
     return scales, steps
 
 
-def distinct(flat: Background, scales: Scales, steps: list[float]) -> list[Background]:
+def distinct(flat: Background, scales: NoiseScales, steps: list[float]) -> list[Background]:
     """The first baselines, but for any that is much the same as one before it."""
     found = [on_ladder(flat, scales, steps)] if steps else []
     if not steps or scales.comb:
@@ -66,27 +66,35 @@ def _through_closed(flat: Background) -> Background:
     )
 
 
-def on_ladder(flat: Background, scales: Scales, steps: list[float]) -> Background:
+def on_ladder(flat: Background, scales: NoiseScales, steps: list[float]) -> Background:
     """The baseline under which the current rests a sum or a difference of `steps` away."""
     ladder = np.sort(np.r_[steps[0] * np.arange(-9, 10), steps, np.negative(steps)])
     step = max(min(steps), steps[0] / 4)
     ladder = ladder[np.abs(ladder) < (MAX_CELLS / CELLS_PER_STEP - 1) / 2 * step]
-    moved = Tracker.of(flat, scales, step).limber(ladder, step).following(ladder, step)
+    moved = (
+        BaselineSearch.of(flat, scales, step)
+        .as_flexible_as_needed(ladder, step)
+        .following(ladder, step)
+    )
     # On an endless ladder a slip costs nothing afterwards, but on the levels that are seen it does.
     levels = find_levels(plateau_histograms(moved, scales), scales, step, apart=0.5)
     return on_levels(flat, scales, levels) if len(levels) > 1 and not scales.comb else moved
 
 
-def on_levels(flat: Background, scales: Scales, levels: Floats) -> Background:
+def on_levels(flat: Background, scales: NoiseScales, levels: Floats) -> Background:
     """The baseline under which the current rests at these levels."""
     step = max(
         np.diff(levels).min(), np.ptp(levels) * CELLS_PER_STEP / (MAX_CELLS - CELLS_PER_STEP)
     )
     step = float(step)
-    return Tracker.of(flat, scales, step).limber(levels, step).following(levels, step)
+    return (
+        BaselineSearch.of(flat, scales, step)
+        .as_flexible_as_needed(levels, step)
+        .following(levels, step)
+    )
 
 
-def stiff(flat: Background, scales: Scales) -> Background:
+def stiff(flat: Background, scales: NoiseScales) -> Background:
     """A running median: it keeps drift and decay, and leaves out brief events and spikes."""
     residual, record = flat.left_over(), flat.record
     reach = min(STIFF_SAMPLES, record.length * record.window / 32)

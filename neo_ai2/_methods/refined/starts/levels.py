@@ -6,7 +6,7 @@ import numpy as np
 
 from neo_ai2._methods.refined.model.signal_model import MAX_SNR
 from neo_ai2._methods.refined.starts.survey import (
-    Scales,
+    NoiseScales,
     comb_levels,
     find_excursion,
     find_levels,
@@ -15,17 +15,17 @@ from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS, Chain
 from neo_ai2._numerics.filters.kalman import steady_state_gain
-from neo_ai2._numerics.filters.kappa_sweep import Sweep, sweep_kappas
+from neo_ai2._numerics.filters.kappa_sweep import KappaSearch, sweep_kappas
 from neo_ai2._numerics.mixtures.plateau_levels import Histogram
 
 # The paper's range. The sweep only starts the fit, so a coarse grid will do.
-KAPPAS = np.logspace(-1, -4, 7)
+COARSE_KAPPAS = np.logspace(-1, -4, 7)
 LIGHT = 2  # the index of κ = 0.01
 # The chance per window of entering a level that is too rare to make a peak.
-RARE = 1e-4
+RARE_RATE = 1e-4
 
 
-def kappa_sweep(background: Background) -> Sweep:
+def kappa_sweep(background: Background) -> KappaSearch:
     """On an overview, each κ is raised so that the filter remembers as long a time."""
     record = background.record
     pieces = [background.corrected(*piece) for piece in record.spread(max(8 // record.window, 2))]
@@ -34,11 +34,11 @@ def kappa_sweep(background: Background) -> Sweep:
     low, high = np.quantile(seen, [0.01, 0.99]) if len(seen) else (0, 0)
     margin = (high - low) / 2 + 1e-6
     return sweep_kappas(
-        pieces, KAPPAS * record.window**2, (float(low - margin), float(high + margin))
+        pieces, COARSE_KAPPAS * record.window**2, (float(low - margin), float(high + margin))
     )
 
 
-def from_peaks(histograms: list[Histogram], scales: Scales, step: float) -> Iterator[Chain]:
+def from_peaks(histograms: list[Histogram], scales: NoiseScales, step: float) -> Iterator[Chain]:
     """Where the current rests. `step` is the smallest that is known, or 0."""
     levels = _with_rare(find_levels(histograms, scales, step), histograms, scales)
     if len(levels) > 1:
@@ -48,7 +48,7 @@ def from_peaks(histograms: list[Histogram], scales: Scales, step: float) -> Iter
         yield _chain(teeth[:MAX_LEVELS], 0.4 / comb.width, comb.sd * np.sqrt(comb.width))
 
 
-def from_mixture(sweep: Sweep, scales: Scales, index: int) -> Chain:
+def from_mixture(sweep: KappaSearch, scales: NoiseScales, index: int) -> Chain:
     """The two levels of the paper's method at one κ."""
     mixture, memory = sweep.mixtures[index], 1 / steady_state_gain(sweep.kappas)[index]
     # The filter shrinks the step of fast gating, and a smaller one than this would not be seen.
@@ -58,21 +58,23 @@ def from_mixture(sweep: Sweep, scales: Scales, index: int) -> Chain:
     return _chain(levels, np.array([upper, lower]) / (memory + 3), scales.white)
 
 
-def main_level(sweep: Sweep) -> float:
+def main_level(sweep: KappaSearch) -> float:
     """The commoner of the mixture's two, or their mean if they are not apart."""
     mixture = sweep.mixture
     return float(mixture.means @ (mixture.weights if mixture.s1 > 0.5 else mixture.weights.round()))
 
 
-def from_excursions(histograms: list[Histogram], scales: Scales, main: float) -> Iterator[Chain]:
+def from_excursions(
+    histograms: list[Histogram], scales: NoiseScales, main: float
+) -> Iterator[Chain]:
     """The commonest level, and one on either side that is too rare to make a peak."""
     for side in (-1, 1):
         if (place := find_excursion(histograms, scales, main, side, 0)) is not None:
-            leaving = np.array([RARE, 0.1 / scales.resolving(abs(place - main))])
+            leaving = np.array([RARE_RATE, 0.1 / scales.resolving(abs(place - main))])
             yield _chain(np.sort([main, place]), leaving[::side], scales.white)
 
 
-def _with_rare(levels: Floats, histograms: list[Histogram], scales: Scales) -> Floats:
+def _with_rare(levels: Floats, histograms: list[Histogram], scales: NoiseScales) -> Floats:
     """These levels, and those beyond them that are too rare to make a peak."""
     levels = levels[:MAX_LEVELS]
     for side in (-1, 1):

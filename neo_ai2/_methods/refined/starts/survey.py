@@ -11,15 +11,16 @@ from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.mixtures.plateau_levels import Histogram, plateaus
 from neo_ai2._numerics.noise import core_sd, median, window_means
 
+# In samples. Wider windows show drift rather than levels.
 MAX_WIDTH = 2048
-# Noise is taken as no less than this share of the record's range, so that histograms stay small.
+# Noise is taken as no less than this share of the record's range, so that histograms dwell small.
 LEAST_NOISE = 1e-4
 # Plateaus this many apart are compared: near enough for drift not to matter.
 STEP_LAGS = (2, 5, 11)
 # Steps that differ by less than this share are the same step.
 SAME_STEP = 0.2
 # A single step is believed when it is this many times a window's noise.
-CLEAR = 5.5
+CLEAR_EDGE = 5.5
 # In nats. The chain is then tried with the level, and judges it for itself.
 EXCURSION_SCORE = 15.0
 
@@ -61,7 +62,7 @@ def _comb(width: int, means: Floats, sd: float, least: float) -> Comb | None:
 
 
 @dataclass(frozen=True)
-class Scales:
+class NoiseScales:
     """Window widths, doubling from the rise time, and the noise of a window's mean at each.
 
     Histograms are blurred by at least `grain`.
@@ -73,7 +74,7 @@ class Scales:
     grain: float = 0.0
 
     @classmethod
-    def of(cls, background: Background) -> "Scales":
+    def of(cls, background: Background) -> "NoiseScales":
         record = background.record
         widths = [int(np.ceil(record.rise))]
         total = record.length * len(record.traces)
@@ -129,7 +130,7 @@ def _summed(parts: Iterator[list[Histogram]]) -> list[Histogram]:
     return total
 
 
-def find_steps(background: Background, scales: Scales) -> list[float]:
+def find_steps(background: Background, scales: NoiseScales) -> list[float]:
     """The sizes of the steps between nearby plateaus, commonest first, whatever the drift."""
     record, usable = background.record, scales.sds[: scales.usable]
 
@@ -178,7 +179,7 @@ def edges(means: Floats, sd: float) -> tuple[Floats, Floats]:
     """The signed size and the middle of each clear step from one plateau to the next."""
     flat = plateaus(means, sd)
     before, after = flat[:-2], flat[2:]
-    clear = np.abs(after - before) > CLEAR * sd
+    clear = np.abs(after - before) > CLEAR_EDGE * sd
     clear[1:] &= ~clear[:-1]  # one edge can lie between two such pairs
     return (after - before)[clear], (after + before)[clear] / 2
 
@@ -190,7 +191,7 @@ def like_steps(steps: Floats, sd: float) -> tuple[Floats, int]:
     return like, int(min(np.count_nonzero(like > 0), np.count_nonzero(like < 0)))
 
 
-def plateau_histograms(background: Background, scales: Scales) -> list[Histogram]:
+def plateau_histograms(background: Background, scales: NoiseScales) -> list[Histogram]:
     """The plateaus at each width."""
 
     def work(start: int, stop: int) -> list[Histogram]:
@@ -202,7 +203,7 @@ def plateau_histograms(background: Background, scales: Scales) -> list[Histogram
 
 
 def _peaks(
-    histograms: list[Histogram], scales: Scales, step: float, apart: float
+    histograms: list[Histogram], scales: NoiseScales, step: float, apart: float
 ) -> Iterator[Floats]:
     """The peaks at each width; `step` is the smallest known, or 0."""
     for sd, histogram in zip(scales.sds, histograms, strict=True):
@@ -216,13 +217,13 @@ def _peaks(
 
 
 def find_levels(
-    histograms: list[Histogram], scales: Scales, step: float, apart: float = 0.25
+    histograms: list[Histogram], scales: NoiseScales, step: float, apart: float = 0.25
 ) -> Floats:
     """The peaks, `apart` steps or more apart, at the narrowest width that shows the most."""
     return max(islice(_peaks(histograms, scales, step, apart), scales.usable), key=len)
 
 
-def comb_levels(histograms: list[Histogram], scales: Scales, comb: Comb) -> Floats:
+def comb_levels(histograms: list[Histogram], scales: NoiseScales, comb: Comb) -> Floats:
     """The teeth of the comb at which there are plateaus."""
     histogram = histograms[scales.widths.index(comb.width)]
     phase = np.angle(histogram.counts @ np.exp(2j * np.pi * histogram.centres / comb.step)) / (
@@ -242,7 +243,7 @@ def comb_levels(histograms: list[Histogram], scales: Scales, comb: Comb) -> Floa
 
 
 def find_excursion(
-    histograms: list[Histogram], scales: Scales, edge: float, side: int, step: float
+    histograms: list[Histogram], scales: NoiseScales, edge: float, side: int, step: float
 ) -> float | None:
     """A level beyond `edge` that is too rare to make a peak: below for `side` -1, above for 1.
 

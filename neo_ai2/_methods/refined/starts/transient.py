@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from neo_ai2._core.trace import Trace
-from neo_ai2._methods.refined.starts.survey import Scales, edges, find_steps, like_steps
+from neo_ai2._methods.refined.starts.survey import NoiseScales, edges, find_steps, like_steps
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curves.baseline import follow
@@ -16,6 +16,7 @@ from neo_ai2._numerics.noise import window_means
 MIN_SWEEPS = 3
 # Longer sweeps are stretches of a continuous recording, and each has a baseline of its own.
 MAX_EPISODE = 2**18
+# So many sweeps show the gating in the mean sweep as well as more would.
 MAX_ROWS = 63
 
 
@@ -40,7 +41,7 @@ def with_mean_sweep(background: Background) -> Background:
     if np.nanstd(mean) <= 1.6 * error and np.nanmax(np.abs(mean)) <= 6 * error:
         return background  # the sweeps have nothing in common
     # Repeated steps of one size are gating, even if each sweep has them at the same times.
-    scales = Scales.of(background)
+    scales = NoiseScales.of(background)
     windows = zip(scales.means(mean), scales.sds, strict=True)
     if scatter < 1.2 * scales.white and any(like_steps(edges(*x)[0], x[1])[1] > 1 for x in windows):
         return background
@@ -55,7 +56,7 @@ def without_mean_gating(background: Background) -> Background:
     rows = _rows(background)
     median = _median(rows - _median(rows.T)[:, None])
     guess = replace(background, transient=background.transient + median)
-    scales, result = Scales.of(guess), background
+    scales, result = NoiseScales.of(guess), background
     for _ in range(2):
         if steps := find_steps(guess, scales):
             width = scales.resolving(steps[0])
@@ -77,11 +78,11 @@ def _keeping_steps(background: Background, width: int, sd: float, step: float) -
     path = np.r_[0, np.cumsum(slope)]
     # Its errors add up, and are taken out by keeping all sweeps a whole number of steps apart.
     ladder = step * np.arange(-5, 6)
-    rigid, supple = (np.full(len(path), stiffness) for stiffness in (1e9, 1.5))
+    rigid, flexible = (np.full(len(path), stiffness) for stiffness in (1e9, 1.5))
     for _ in range(2):
         offsets = [follow((row - path)[:, None], ladder, step, sd, rigid)[0][:1] for row in means]
         level = means - path - (np.array(offsets) - offsets[0] + step / 2) % step
-        path += follow(level.T, ladder, step, sd, supple)[0]
+        path += follow(level.T, ladder, step, sd, flexible)[0]
     centres = (np.arange(len(path)) + 0.5) * width - 0.5
     shift = np.interp(np.arange(background.record.stride), centres, path - np.median(path))
     return replace(background, transient=(background.transient + shift).astype(np.float32))

@@ -13,21 +13,24 @@ from neo_ai2._numerics.stretches import blank, union
 
 # The amplitude and phase of hum are taken as steady for this long, in seconds.
 HUM_STEADY = 0.08
+# A baseline jumps if it covers a step within this many blocks.
 JUMP_BLOCKS = 4
 # Over this many blocks, drift is small beside gating.
 COUPLING_LAG = 8
 # A straight baseline fits as well as a bent one if it leaves up to this many times the variance.
 AS_GOOD = 1.1
 # The baseline ignores what amounts to less than a step for this many samples, so that it leaves
-# the stays at a rare sublevel alone.
-BRIEF = 150
-# In these first blocks of a sweep it has to follow a decay closely.
+# the dwells at a rare sublevel alone.
+BRIEF_SAMPLES = 150
+# In these first blocks of a sweep, the baseline has to follow a decay closely.
 EARLY_BLOCKS = 64
-# It does not bend for stays that lie within this many of their level's own standard deviations.
+# It does not bend for dwells within this many standard deviations of their level's own scatter.
 OWN_SDS = 1.5
 # Hum that a round changes by less than this share of the noise is not refitted.
 SETTLED_HUM = 0.05
+# This bounds the memory of the hum.
 MAX_HUM_KNOTS = 2**14
+# The knots of the baseline, for each value of `detrend`.
 MAX_KNOTS = {None: 1, "linear": 2, "auto": 2**62}
 
 
@@ -77,7 +80,7 @@ def _coupled(target: Floats, shares: Floats) -> Floats:
 def _coupled_if_straight(target: Floats, shares: Floats, residual: Residual) -> Floats | None:
     """The same from the whole record, if a straight baseline would then fit as well as the present.
 
-    Across edges every transition counts alike. Here a long stay outweighs a few partial ones.
+    Across edges every transition counts alike. Here a long dwell outweighs a few partial ones.
     """
     seen, weights = residual.weights > 0, residual.weights
     design, values = np.vstack([shares.T, np.linspace(-1, 1, len(target))]), np.nan_to_num(target)
@@ -252,12 +255,12 @@ class Background:
         )
         usual = max(2 * float(np.median(variance[residual.weights > 0])), (step / 8) ** 2, 1e-30)
         weights = residual.weights * (usual / np.maximum(variance, usual)) ** 2
-        # So does a level whose stays scatter: the baseline lies where the current rests best.
+        # So does a level whose dwells scatter: the baseline lies where the current rests best.
         scatter = _scatter(residual, shares, sd)
         weights *= scatter.min() / np.maximum(np.einsum("tk,k->t", shares, scatter), scatter.min())
         own = OWN_SDS * np.sqrt((scatter - scatter.min()) / self.record.block)
         slack = np.einsum("tk,k->t", shares, own)
-        brief = min(BRIEF / self.record.window, self.record.length / 20)
+        brief = min(BRIEF_SAMPLES / self.record.window, self.record.length / 20)
         area = np.full(self.record.stride // self.record.block - 1, step * brief)
         if self.transient is None and not self.episodic:
             area *= np.minimum(np.arange(len(area)) / EARLY_BLOCKS, 1)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.fft import next_fast_len, rfft
 
-from neo_ai2._methods.refined.record import Record
+from neo_ai2._methods.refined.record import EXCERPT, Record
 from neo_ai2._methods.refined.terms.background import Background, Residual
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.chains.hmm import Chain
@@ -16,8 +16,7 @@ from neo_ai2._numerics.curves.hum import MAINS_HZ, MIN_CYCLES, Hum
 from neo_ai2._numerics.noise import core_sd, hann, window_means
 from neo_ai2._numerics.runs import Runs
 
-EXCERPT = 2**18
-# In a longer record than this, hum stands out from any gating.
+# In a record of more cycles than this, hum stands out from any gating.
 SHORT_CYCLES = 200
 # Hum under this share of the record's standard deviation misleads no fit.
 HARMFUL = 0.3
@@ -40,14 +39,10 @@ def with_first_hum(background: Background) -> Background:
     if not (found := _with_hum_in(background, quick)).hum:
         return background
     # Gating that keeps time with the mains, as a test pattern may, goes when its steps do.
-    other = _measured(
-        replace(background, hum=Hum.silent(found.hum.frequency, found.hum.harmonics)),
-        stepless,
-        np.inf,
-    )
-    return (
-        found if hum_rms(other) > KEPT_HUM * hum_rms(found) else _with_hum_in(background, stepless)
-    )
+    silent = replace(background, hum=Hum.silent(found.hum.frequency, found.hum.harmonics))
+    if hum_rms(_measured(silent, stepless, np.inf)) > KEPT_HUM * hum_rms(found):
+        return found
+    return _with_hum_in(background, stepless)
 
 
 def suspected_hum(background: Background) -> Background | None:

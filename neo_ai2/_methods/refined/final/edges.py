@@ -1,4 +1,4 @@
-"""Where one stay ends and the next begins, in the recorded samples."""
+"""Where one dwell ends and the next begins, in the recorded samples."""
 
 import numpy as np
 
@@ -7,17 +7,17 @@ from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.filters.amplifier import RESOLVED_RISES
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 
-# Briefer stays are the filter's work where they are this many times as common as dwells would be.
+# Briefer dwells are the filter's work where they are this many times as common as dwells would be.
 EXCESS = 2
 
 
 def cleaned(model: Model, runs: Runs) -> Runs:
-    """Without the stays that are only parts of an edge, or tips of events that the filter cut."""
+    """Without the dwells that are only parts of an edge, or tips of events that the filter cut."""
     return _without_tips(model, without_flanks(model, _without_chatter(model, runs)))
 
 
 def _extremes(model: Model, runs: Runs) -> tuple[Floats, Floats]:
-    """The lowest and the highest sample of each stay, as the chain sees them."""
+    """The lowest and the highest sample of each dwell, as the chain sees them."""
     low, high = np.full(len(runs.states), np.inf), np.full(len(runs.states), -np.inf)
     for start, stop in model.record.pieces:
         samples, window = model.equalized(start, stop), runs.window(start, stop)
@@ -32,7 +32,7 @@ def _extremes(model: Model, runs: Runs) -> tuple[Floats, Floats]:
 def _without_chatter(model: Model, runs: Runs) -> Runs:
     """An edge that pauses near half amplitude may cross it several times, and is still one edge.
 
-    Two stays in a row are such a pause if neither gets more than halfway from there to its level.
+    Two dwells in a row are such a pause if neither gets more than halfway from there to its level.
     """
     levels, states = model.chain.levels, runs.states
     low, high = _extremes(model, runs)
@@ -44,7 +44,7 @@ def _without_chatter(model: Model, runs: Runs) -> Runs:
         np.maximum(high[:-1] - middle, middle - low[1:]),
     )
     weak = (swing < np.abs(step) / 4) & (np.minimum(states[1:], states[:-1]) != EXCLUDED)
-    # Such a pair lies between a stay like its second and a stay like its first.
+    # Such a pair lies between a dwell like its second and a dwell like its first.
     pairs = 1 + np.flatnonzero(
         weak[1:-1] & (states[:-3] == states[2:-1]) & (states[1:-2] == states[3:])
     )
@@ -56,13 +56,13 @@ def _without_chatter(model: Model, runs: Runs) -> Runs:
 
 
 def _sides(runs: Runs) -> tuple[Ints, Ints, Ints, Bools]:
-    """For each stay the level before it, its own and the next; and whether all are known."""
+    """For each dwell the level before it, its own and the next; and whether all are known."""
     here = runs.states.astype(np.int64)
     return np.roll(here, 1), here, np.roll(here, -1), ~runs.censored & (here != EXCLUDED)
 
 
 def _in_excess(model: Model, runs: Runs, kind: Bools) -> Bools:
-    """The unresolved stays of this kind, at each level where they far outnumber what the lengths
+    """The unresolved dwells of this kind, at each level where they far outnumber what the lengths
     of the resolved ones lead to expect."""
     shortest = np.ceil(RESOLVED_RISES * model.record.rise)
     level, beyond, count = runs.states[kind], runs.lengths[kind] - shortest, len(model.chain.levels)

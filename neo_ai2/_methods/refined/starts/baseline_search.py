@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from neo_ai2._methods.refined.starts.survey import Scales
+from neo_ai2._methods.refined.starts.survey import NoiseScales
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curves.baseline import follow
@@ -12,13 +12,14 @@ from neo_ai2._numerics.noise import core_sd, window_means
 
 # The baseline moves by a whole step only if that explains this many samples.
 STIFFNESS = 2000
+# So many window means stand for each block.
 VALUES_PER_BLOCK = 8
-# A baseline this many times as supple is taken if it puts this much more of the record on a level.
-LIMBER, LIMBER_GAIN = 8, 0.08
+# A baseline this many times as flexible is taken if it puts this much more of a record on levels.
+FLEXIBLE, FLEXIBLE_GAIN = 8, 0.08
 
 
 @dataclass(frozen=True)
-class Tracker:
+class BaselineSearch:
     """`values` has a row for each block, of means over `width` samples with the noise `sd`.
 
     A jump of the baseline costs as much as `jump` rows that fit no level.
@@ -31,7 +32,7 @@ class Tracker:
     jump: float
 
     @classmethod
-    def of(cls, background: Background, scales: Scales, step: float) -> "Tracker":
+    def of(cls, background: Background, scales: NoiseScales, step: float) -> "BaselineSearch":
         record, width = background.record, scales.resolving(step)
         sd = float(scales.sds[scales.widths.index(width)])
         gap = record.block / VALUES_PER_BLOCK
@@ -42,22 +43,20 @@ class Tracker:
             return np.asarray(means[places // width], np.float32)
 
         values = np.concatenate(list(record.scan(work))).reshape(-1, VALUES_PER_BLOCK)
-        jump = (
-            max(min(STIFFNESS / record.window, record.length / 3), 16 * width, 4 * record.block)
-            / record.block
-        )
+        least = max(16 * width, 4 * record.block)
+        jump = max(min(STIFFNESS / record.window, record.length / 3), least) / record.block
         return cls(background, width, sd, values, jump)
 
-    def limber(self, levels: Floats, step: float) -> "Tracker":
-        """This tracker or a more supple one, judged on some stretches of the record."""
+    def as_flexible_as_needed(self, levels: Floats, step: float) -> "BaselineSearch":
+        """This search or a more flexible one, judged on some stretches of the record."""
         rows = len(self.values)
         index = np.flatnonzero(np.arange(rows) // 256 % max(rows // 1024, 1) == 0)
-        joined, supple = np.diff(index, prepend=-2) == 1, self._supple
+        joined, flexible = np.diff(index, prepend=-2) == 1, self._flexible
         misses = [
             follow(self.values[index], levels, step, self.sd, t._stiffness()[index] * joined)[1]
-            for t in (self, supple)
+            for t in (self, flexible)
         ]
-        return supple if misses[0] - misses[1] > LIMBER_GAIN * len(index) else self
+        return flexible if misses[0] - misses[1] > FLEXIBLE_GAIN * len(index) else self
 
     def following(self, levels: Floats, step: float) -> Background:
         """The background that puts the record on `levels`."""
@@ -77,10 +76,10 @@ class Tracker:
         )
 
     @property
-    def _supple(self) -> "Tracker":
+    def _flexible(self) -> "BaselineSearch":
         """Still stiff enough not to chase the noise of single windows."""
         least = min(8 * self.width / self.background.record.block, self.jump)
-        return replace(self, jump=max(self.jump / LIMBER, least))
+        return replace(self, jump=max(self.jump / FLEXIBLE, least))
 
     def _stiffness(self) -> Floats:
         """A sweep may begin at an offset of its own. A decay may follow that."""

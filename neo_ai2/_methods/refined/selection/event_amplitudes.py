@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.fft import rfft
 
-from neo_ai2._methods.refined.choice.rivals import fitted, pruned
-from neo_ai2._methods.refined.choice.score import STRAYS
 from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
-from neo_ai2._methods.refined.starts.levels import RARE
+from neo_ai2._methods.refined.selection.candidates import fitted, pruned
+from neo_ai2._methods.refined.selection.recurrence import STRAYS
+from neo_ai2._methods.refined.starts.levels import RARE_RATE
 from neo_ai2._methods.refined.starts.survey import LEAST_NOISE
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS, Chain
@@ -39,7 +39,7 @@ THROUGHOUT = 0.25
 FEW_WINDOWS = 50
 # Events are counted within this share of a gap, about a level and halfway to the next. Flickery
 # channels have up to half as many halfway. With more than the second share, there is no peak.
-BAND, NO_DIP, FEW_HALFWAY = 0.15, 0.6, 10
+COUNTED_BAND, NO_DIP, FEW_HALFWAY = 0.15, 0.6, 10
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def with_peaks(model: Model, peaks: list[StrayPeak]) -> Model:
     known, noise = model.chain.levels.copy(), _noise(model)
     known[[peak.level for peak in peaks]] = [peak.home for peak in peaks]
     levels = np.sort(np.r_[known, [peak.place for peak in peaks]])
-    leaving = np.maximum(np.interp(levels, known, 1 - np.diag(model.chain.transition)), RARE)
+    leaving = np.maximum(np.interp(levels, known, 1 - np.diag(model.chain.transition)), RARE_RATE)
     sd = np.maximum(np.interp(levels, known, noise), np.diff(levels).min() / MAX_SNR)
     chain = replace(Chain.simple(levels, 0, leaving), sd=sd)
     return replace(Model.plain(model.background, chain, model.noise), growth=model.growth)
@@ -98,7 +98,7 @@ def _fills_gaps(events: Plateaus, levels: Floats) -> bool:
     gaps = levels[further] - levels[further + np.sign(commonest - further)]
     offsets = (levels[further] - events.amplitude[:, None]) / gaps
     exact = events.error[:, None] < WIDE * np.abs(gaps)
-    at, halfway = (np.sum(exact & (np.abs(offsets - x) < BAND), axis=1) for x in (0, 0.5))
+    at, halfway = (np.sum(exact & (np.abs(offsets - x) < COUNTED_BAND), axis=1) for x in (0, 0.5))
     # A brief event is likelier to be flicker that the filter has averaged.
     weights = np.sqrt(events.size)
     return bool(halfway.sum() >= FEW_HALFWAY and weights @ halfway > NO_DIP * (weights @ at))

@@ -1,4 +1,4 @@
-"""What the current does in the middle of each stay, clear of its edges and of any taps."""
+"""What the current does in the middle of each dwell, clear of its edges and of any taps."""
 
 import math
 from dataclasses import dataclass
@@ -13,23 +13,23 @@ from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.jit import kernel
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 
-# An edge reaches this many rise times into a stay, and a pause on a sublevel this share of it.
+# An edge reaches this many rise times into a dwell, and a pause on a sublevel this share of it.
 EDGE_RISES, EDGE_SHARE = 0.8, 0.2
-# Stays scatter about their level by this share of a step.
+# Dwells scatter about their level by this share of a step.
 OWN_AMPLITUDE = 0.04
-# A stay of this many resolutions is found whatever the noise does, so its mean is not selected.
+# A dwell of this many resolutions is found whatever the noise does, so its mean is not selected.
 SURE_RESOLUTIONS = 3
-# A brief stay may fall short of its level by as much as if it lacked this many rise times.
+# A brief dwell may fall short of its level by as much as if it lacked this many rise times.
 SETTLING_RISES = 2
 # A level is the mode of a histogram that is blurred by the noise, or by this share of a step.
-BLUR, BINS = 0.15, 257
+BLUR, MODE_BINS = 0.15, 257
 # Fewer samples say nothing of the noise.
-FEW_SAMPLES = 10
+FEWEST_SAMPLES = 10
 
 
 @dataclass(frozen=True)
-class Stays:
-    """For each stay that outlasts its edges: its level, and the place and `size` of its middle,
+class Dwells:
+    """For each dwell that outlasts its edges: its level, and the place and `size` of its middle,
     where the current has this `variance` about a mean that is `offset` from the level.
 
     `fast_variance` is the part that changes within a rise time; it is 0 in a briefer middle.
@@ -45,14 +45,12 @@ class Stays:
     fast_variance: Floats
 
     @classmethod
-    def of(cls, model: Model, runs: Runs) -> "Stays":
+    def of(cls, model: Model, runs: Runs) -> "Dwells":
         record = model.record
 
         def work(start: int, stop: int) -> tuple[NDArray[Any], ...]:
             window = runs.window(start, stop)
-            trim = np.maximum(EDGE_SHARE * window.lengths, EDGE_RISES * record.rise).astype(
-                np.int64
-            )
+            trim = np.maximum(EDGE_SHARE * window.lengths, EDGE_RISES * record.rise).astype(int)
             kept = (window.states != EXCLUDED) & (window.lengths > 2 * trim + 1)
             level, begin = window.states[kept], (window.edges[:-1] + trim)[kept]
             size, moments = (window.lengths - 2 * trim)[kept], np.empty((3, len(level)))
@@ -86,23 +84,22 @@ class Stays:
 
     @cached_property
     def weight(self) -> Floats:
-        """What each sure stay counts as a measure of its level; 0 for the others.
+        """What each sure dwell counts as a measure of its level; 0 for the others.
 
-        By its precision alone, a few brief partial stays would outweigh one that lasts for seconds.
-        By its length, one stay would decide. So it counts with the root of its length as well.
+        By precision alone, a few brief partial dwells would outweigh one that lasts for seconds.
+        By length, one dwell would decide. So it counts with the root of its length as well.
         """
         model = self.model
-        # A brief stay may be a partial one, or a flicker that was not resolved.
-        partial = np.minimum(
-            max(model.resolution, SETTLING_RISES * model.record.rise) / self.size, 1
-        )
+        # A brief dwell may be a partial one, or a flicker that was not resolved.
+        shortfall = max(model.resolution, SETTLING_RISES * model.record.rise)
+        partial = np.minimum(shortfall / self.size, 1)
         noise = model.chain.sd[self.level] / model.step
         variance = OWN_AMPLITUDE**2 + noise**2 / self.size + partial**2
         return np.asarray(self.sure * np.sqrt(self.size) / variance)
 
     @cached_property
     def measured(self) -> Bools:
-        """For each level, whether sure stays fix it to within the scatter of a single one."""
+        """For each level, whether sure dwells fix it to within the scatter of a single one."""
         total = np.bincount(self.level, self.size * self.sure, len(self.time))
         return total * (OWN_AMPLITUDE * self.model.step) ** 2 > self.model.chain.sd**2
 
@@ -114,26 +111,17 @@ class Stays:
             return model.chain.levels
         # The mode, since unresolved flicker and sublevels lie to one side.
         blur = max(BLUR * model.step, self.noise.min())
-        places = np.linspace(-1, 1, BINS) * (model.step / 2 + 4 * self.noise.max())
-        expected = model.levels_at(self.start + self.size / 2)[
-            np.arange(len(self.level)), self.level
-        ]
+        places = np.linspace(-1, 1, MODE_BINS) * (model.step / 2 + 4 * self.noise.max())
+        middles = model.levels_at(self.start + self.size / 2)
+        origins = middles[np.arange(len(self.level)), self.level] + places[0]
+        weights, width = self.weight / self.size, places[1] - places[0]
 
         def work(start: int, stop: int) -> Floats:
-            own, counts = (
-                slice(*np.searchsorted(self.start, [start, stop])),
-                np.zeros((len(self.time), BINS)),
-            )
-            stays = (
-                self.start[own] - start,
-                self.size[own],
-                self.level[own],
-                expected[own] + places[0],
-            )
+            own = slice(*np.searchsorted(self.start, [start, stop]))
+            stretches = self.start[own] - start, self.size[own], self.level[own], origins[own]
+            counts = np.zeros((len(self.time), MODE_BINS))
             samples = model.background.corrected(start, stop)
-            _histograms(
-                samples, *stays, (self.weight / self.size)[own], places[1] - places[0], counts
-            )
+            _histograms(samples, *stretches, weights[own], width, counts)
             return counts
 
         counts, shifts = sum(record.scan(work)), np.zeros(len(self.time))
@@ -146,7 +134,7 @@ class Stays:
 
     @cached_property
     def noise(self) -> Floats:
-        """The standard deviation within the stays at each level, outside spells of louder noise."""
+        """The standard deviation within the dwells at each level, outside bursts of noise."""
         return self._noise(self.variance * self.size / (self.size - 1), self.size - 1)
 
     @cached_property
@@ -156,19 +144,20 @@ class Stays:
         return self._noise(self.fast_variance, pairs)
 
     def _noise(self, variance: Floats, weights: Ints) -> Floats:
-        calm = self.model.loudness[(self.start + self.size // 2) // self.model.record.block] == 0
-        noise = np.sqrt(self._mean(variance, weights * np.where(calm, 1, 1e-3)))
+        blocks = (self.start + self.size // 2) // self.model.record.block
+        quiet = self.model.added_variance[blocks] == 0
+        noise = np.sqrt(self._mean(variance, weights * np.where(quiet, 1, 1e-3)))
         held = np.bincount(self.level, self.size, len(self.time))
         usual = noise[np.argmax(held)] or self.model.chain.sd.min()
-        return np.where(held > FEW_SAMPLES, noise, usual)
+        return np.where(held > FEWEST_SAMPLES, noise, usual)
 
     @cached_property
     def scatter(self) -> Floats:
-        """The standard deviation of the stays' means at each level, beyond what noise explains."""
+        """The standard deviation of the dwells' means at each level, beyond what noise explains."""
         return self._scatter(self.model.chain.sd[self.level] ** 2, self.size)
 
     def sure_scatter(self, variance: float) -> Floats:
-        """The same for the sure stays, in a white noise of this variance."""
+        """The same for the sure dwells, in a white noise of this variance."""
         return self._scatter(variance, self.size * self.sure)
 
     def _scatter(self, variance: Floats | float, weights: Ints) -> Floats:

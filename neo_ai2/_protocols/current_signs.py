@@ -11,7 +11,7 @@ from neo_ai2._numerics.arrays import Floats
 from neo_ai2._protocols.pieces import has_finding, is_active, transitions_of
 
 # In nats: what a method's choice counts for when it is sure, and when it is a close call.
-SURE, CLOSE_CALL = 4.0, 0.3
+SURE, UNSURE = 4.0, 0.3
 # In mV. Most reversal potentials lie within this of 0, but the tails are heavy.
 USUAL_REVERSAL = 25.0
 REVERSALS = np.arange(-150.0, 150.1, 0.5)
@@ -21,7 +21,7 @@ INVERTED = 2.0
 # that obeys Ohm's law, the second for one that rectifies.
 OFF_LINE = np.array([0.015, 0.1])
 # In nats: a choice that leads by this is settled.
-SETTLED = 1.5
+SETTLED_LEAD = 1.5
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Point:
         currents = np.array([x for x, _ in map(unitary_current, active, ladders_of(active))])
         weights = np.array([transitions_of(fit) + 0.1 for fit in active])
         doubts = np.array([has_finding(fit, "direction") for fit in active])
-        odds = np.average(np.sign(currents) * np.where(doubts, CLOSE_CALL, SURE), weights=weights)
+        odds = np.average(np.sign(currents) * np.where(doubts, UNSURE, SURE), weights=weights)
         order = np.argsort(np.abs(currents))
         middle = order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]
         current = np.copysign(currents[middle], odds)
@@ -64,7 +64,7 @@ def likeliest_signs(points: Sequence[Point], slope: int) -> tuple[Floats, bool]:
             score += _log_prior(voltages, rising * signs * np.abs(currents))
             scores[tuple(signs)] = np.logaddexp(scores.get(tuple(signs), -np.inf), score)
     (best, first), (_, second) = sorted(scores.items(), key=lambda x: -x[1])[:2]
-    return np.array(best), bool(first - second > SETTLED)
+    return np.array(best), bool(first - second > SETTLED_LEAD)
 
 
 def _log_prior(voltages: Floats, currents: Floats) -> float:

@@ -14,7 +14,7 @@ WHITE_EXCESS = 1.15
 # A level is held where the current rests until the noise of a sample is about this share of a step.
 # Beyond that, dwells are selected by their noise, and the likelihood is the better guide.
 ANCHORED_NOISE = 0.6
-# Unless stays scatter by more than about this share of a step. The likelihood would take their
+# Unless dwells scatter by more than about this share of a step. The likelihood would take their
 # unlike amplitudes for flicker to a higher level.
 ANCHORED_SCATTER = 0.18
 # With this share of a record in edges, they overlap. The taps' phase then matters, and from half as
@@ -23,9 +23,9 @@ CROWDED = 0.12
 
 
 @dataclass(frozen=True)
-class Restraints:
+class Constraints:
     """`fast` and `slow` are the variances of the white noises that match the record's own over a
-    few rise times, and over many. Stays `scatter` about their level by this share of a step,
+    few rise times, and over many. Dwells `scatter` about their level by this share of a step,
     and `crowding` is the share of the time that edges take.
 
     The noise at each level is at least `least_sd`, or partial states would follow it and make it

@@ -10,11 +10,16 @@ import numpy as np
 
 from neo_ai2._core.fit import Fit
 from neo_ai2._core.trace import PIECE, Trace
-from neo_ai2._events.excerpts import Sweep, sample_of
-from neo_ai2._events.gauging import FLOORS, TOLERABLE_MISFIT, instrument_of, with_usual_amplitudes
-from neo_ai2._events.stays import Stays
-from neo_ai2._methods.refined.model.convergence import Trial
-from neo_ai2._methods.refined.model.restraints import Restraints
+from neo_ai2._events.calibration import (
+    FLOORS,
+    TOLERABLE_MISFIT,
+    instrument_of,
+    with_usual_amplitudes,
+)
+from neo_ai2._events.dwell_fits import FittedDwells
+from neo_ai2._events.excerpts import IdealizedSweep, sample_of
+from neo_ai2._methods.refined.model.constraints import Constraints
+from neo_ai2._methods.refined.model.em import Iterate
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.chains.hmm import Chain
@@ -22,7 +27,7 @@ from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.noise import core_sd
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 
-# A level is attested if it spends this share of its time in stays of this many rise times.
+# The current rests at a level if this share of its time there is in dwells of so many rise times.
 RESTING_SHARE, RESTING_RISES = 0.1, 10
 # In standard deviations of the noise: a level nearer the resting one may be no more than its
 # flank, and a peak further out is no noise.
@@ -50,7 +55,7 @@ class Peaks:
     height: float
 
 
-def with_flicker_levels(first: Trial) -> Model | None:
+def with_levels_of_brief_events(first: Iterate) -> Model | None:
     """Two levels, anchored at rest and at the events' own amplitude; None for any other record."""
     model, record = first.model, first.model.record
     if not model.step or record.rise < LEAST_RISE:
@@ -63,11 +68,14 @@ def with_flicker_levels(first: Trial) -> Model | None:
     if peaks is None:
         return None
     fresh = _at_half_height(sweep, peaks, record.rise)
-    gauge, sample = instrument_of([fresh], record.rise, FLOORS[:1])
-    if gauge.misfit > TOLERABLE_MISFIT:
+    calibration, sample = instrument_of([fresh], record.rise, FLOORS[:1])
+    if calibration.misfit > TOLERABLE_MISFIT:
         return None
-    stays, moving = Stays.of(sample, with_usual_amplitudes(gauge, sample)), int(peaks.height > 0)
-    depths = stays.posterior.amplitude[stays.levels == moving] - gauge.levels[1 - moving]
+    dwells, moving = (
+        FittedDwells.of(sample, with_usual_amplitudes(calibration, sample)),
+        int(peaks.height > 0),
+    )
+    depths = dwells.posterior.amplitude[dwells.levels == moving] - calibration.levels[1 - moving]
     if len(depths) < FEWEST_PEAKS:
         return None
     low, depth, high = np.percentile(depths / peaks.height, [25, 50, 75])
@@ -84,11 +92,11 @@ def with_flicker_levels(first: Trial) -> Model | None:
         background=replace(model.background, artefacts=artefacts[kept]),
         chain=Chain.simple(levels, float(model.chain.sd[resting[0]]), leaving),
         growth=0.0,
-        restraints=Restraints(anchors=levels),
+        constraints=Constraints(anchors=levels),
     )
 
 
-def _as_sweep(first: Trial) -> Sweep:
+def _as_sweep(first: Iterate) -> IdealizedSweep:
     """The whole record less its background, with the lowest level as the closed one."""
     background, chain = first.model.background.unexcluded, first.model.chain
     record = background.record
@@ -99,11 +107,11 @@ def _as_sweep(first: Trial) -> Sweep:
 
     closed = Curve.constant(chain.levels[0])
     noise = chain.sd / np.sqrt(record.rise)
-    fit = Fit(first.evidence.runs, chain.levels - chain.levels[0], closed, noise, record.rise)
-    return Sweep(Trace(record.n, record.rate, read), fit)
+    fit = Fit(first.runs, chain.levels - chain.levels[0], closed, noise, record.rise)
+    return IdealizedSweep(Trace(record.n, record.rate, read), fit)
 
 
-def _resting_levels(sweep: Sweep, rise: float) -> Ints:
+def _resting_levels(sweep: IdealizedSweep, rise: float) -> Ints:
     """The main one first; none if the current also rests far from that."""
     fit, runs = sweep.fit, sweep.fit.runs
     brief, long = np.zeros((2, len(fit.levels) + 1))
@@ -117,10 +125,10 @@ def _resting_levels(sweep: Sweep, rise: float) -> Ints:
     return np.extract(attested[order] & attested[rest] & ~np.any(far & attested), order)
 
 
-def _peaks(sweep: Sweep, level: int, share: float, rise: float) -> Peaks | None:
+def _peaks(sweep: IdealizedSweep, level: int, share: float, rise: float) -> Peaks | None:
     """None unless they are what the chain has taken for its events and its spikes."""
     runs = sweep.fit.runs.relabelled(_kept_or_other(sweep, level, rise))
-    sample = sample_of([Sweep(sweep.trace, replace(sweep.fit, runs=runs))], 1)
+    sample = sample_of([IdealizedSweep(sweep.trace, replace(sweep.fit, runs=runs))], 1)
     if np.isnan(sample.samples).all():
         return None
     rest = float(np.nanmedian(sample.samples))
@@ -135,14 +143,14 @@ def _peaks(sweep: Sweep, level: int, share: float, rise: float) -> Peaks | None:
     return Peaks(rest, noise, height) if np.mean(heights * height > 0) > MOST else None
 
 
-def _kept_or_other(sweep: Sweep, level: int, rise: float) -> Ints:
+def _kept_or_other(sweep: IdealizedSweep, level: int, rise: float) -> Ints:
     """0 for the runs at this level and 1 for all others, spikes too. A disturbance stays out."""
     runs = sweep.fit.runs
     disturbed = (runs.states == EXCLUDED) & (runs.lengths >= RECLAIMED_RISES * rise)
     return np.where(disturbed, EXCLUDED, runs.states != level)
 
 
-def _at_half_height(sweep: Sweep, peaks: Peaks, rise: float) -> Sweep:
+def _at_half_height(sweep: IdealizedSweep, peaks: Peaks, rise: float) -> IdealizedSweep:
     fit, n, moving = sweep.fit, sweep.trace.n, int(peaks.height > 0)
 
     def away(start: int, stop: int) -> Floats:
@@ -168,4 +176,4 @@ def _at_half_height(sweep: Sweep, peaks: Peaks, rise: float) -> Sweep:
         baseline=fit.baseline + Curve.constant(closed),
         noise=np.full(2, peaks.noise),
     )
-    return Sweep(sweep.trace, fit)
+    return IdealizedSweep(sweep.trace, fit)

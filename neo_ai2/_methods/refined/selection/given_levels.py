@@ -5,19 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from neo_ai2._core.fit import Options
-from neo_ai2._methods.refined.choice.rivals import fitted
-from neo_ai2._methods.refined.choice.score import Rival
 from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
+from neo_ai2._methods.refined.selection.candidates import fitted
+from neo_ai2._methods.refined.selection.score import Candidate
 from neo_ai2._numerics.chains.hmm import Chain
 
 # The chance per window of leaving a level, until the rates are learnt.
 LEAVING = 0.01
 
 
-def with_given_levels(rival: Rival, gating: bool, options: Options) -> Model:
+def with_given_levels(candidate: Candidate, gating: bool, options: Options) -> Model:
     """The user's levels, laid where they best cover those that were found."""
     assert options.levels is not None
-    model, time, record = rival.model, rival.trial.evidence.time, rival.model.record
+    model, time, record = (
+        candidate.model,
+        candidate.iterate.time,
+        candidate.model.record,
+    )
     given, found = np.array(options.levels) / record.scale, model.chain.levels
     if not gating:
         found, time = np.array([time @ found / time.sum()]), time.sum(keepdims=True)

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from neo_ai2._core.fit import Fit, KappaSweep, Options
-from neo_ai2._methods.refined.edges import at_recorded_rate
+from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.final.detection import measured
+from neo_ai2._methods.refined.final.edges import at_recorded_rate
 from neo_ai2._methods.refined.findings import findings_by_sweep
-from neo_ai2._methods.refined.learning import Learnt
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.numbering import Numbering
 from neo_ai2._methods.refined.starts.levels import kappa_sweep
@@ -19,14 +19,14 @@ from neo_ai2._numerics.curves.hum import Hum
 from neo_ai2._numerics.runs import EXCLUDED
 
 
-def fits_of(learnt: Learnt, options: Options, posterior: bool) -> list[Fit]:
-    model, runs, stays = learnt.model, learnt.runs, learnt.stays
-    record, numbering = model.record, Numbering.of(learnt, options)
+def fits_of(estimate: Estimate, options: Options, posterior: bool) -> list[Fit]:
+    model, runs, dwells = estimate.model, estimate.runs, estimate.dwells
+    record, numbering = model.record, Numbering.of(estimate, options)
     kappas, sources = kappa_sweep(model.background), numbering.sources
-    bench = learnt.bench if len(numbering.levels) > 1 else None
-    limits = measured(bench, numbering.upward) if bench else None
+    pulse_test = estimate.pulse_test if len(numbering.levels) > 1 else None
+    limits = measured(pulse_test, numbering.upward) if pulse_test else None
     resolution, detection = limits or (np.nan, None)
-    findings = findings_by_sweep(learnt, numbering, options, limits)
+    findings = findings_by_sweep(estimate, numbering, options, limits)
     fits = []
     for sweep, trace in enumerate(record.traces):
         found = at_recorded_rate(model, runs, sweep)
@@ -43,7 +43,7 @@ def fits_of(learnt: Learnt, options: Options, posterior: bool) -> list[Fit]:
                 )
                 + 0.0,
                 baseline=_closed_current(model, sweep, sources[0], numbering.levels[0]),
-                noise=stays.noise[sources] * abs(record.scale),
+                noise=dwells.noise[sources] * abs(record.scale),
                 resolution=resolution,
                 detection=detection,
                 findings=findings[sweep],

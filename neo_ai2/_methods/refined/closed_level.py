@@ -3,7 +3,7 @@
 import numpy as np
 
 from neo_ai2._core.fit import Options
-from neo_ai2._methods.refined.model.stays import Stays
+from neo_ai2._methods.refined.model.dwells import Dwells
 
 # A leak has the sign of the channel's current, and may be any number of steps large. An amplifier's
 # offset has either sign, and is mostly under this share of a step.
@@ -20,13 +20,13 @@ QUIETER, COMMONER = 1.5, 1.5
 CLEARLY_QUIETER, CLEARLY_COMMONER = 1.3, 15
 
 
-def odds_of_lowest_closed(stays: Stays, options: Options) -> float:
+def odds_of_lowest_closed(dwells: Dwells, options: Options) -> float:
     """In nats; infinite where the user has settled it. Lowest is in the record's standard units."""
-    model, levels = stays.model, stays.levels
+    model, levels = dwells.model, dwells.levels
     if options.polarity != "auto":
         return np.inf if (options.polarity == "positive") == (model.record.scale > 0) else -np.inf
     if len(marked := model.record.closed):
-        time = stays.runs.time_within(marked, len(levels))
+        time = dwells.runs.time_within(marked, len(levels))
         if time.any() and model.step:
             return np.inf if time @ levels / time.sum() <= levels[[0, -1]].mean() else -np.inf
     if options.baseline is not None:
@@ -40,10 +40,10 @@ def odds_of_lowest_closed(stays: Stays, options: Options) -> float:
     if straddle > OFFSET:
         odds = float(np.clip(odds, -ZERO_WITH_OFFSET, ZERO_WITH_OFFSET))
     # An open channel adds noise of its own, and most patches are closed more often than full open.
-    if stays.measured[[0, -1]].all() and stays.noise.all():
-        quieter = np.log(stays.noise[-1] / stays.noise[0]) / np.log(CLEARLY_QUIETER)
+    if dwells.measured[[0, -1]].all() and dwells.noise.all():
+        quieter = np.log(dwells.noise[-1] / dwells.noise[0]) / np.log(CLEARLY_QUIETER)
         odds += QUIETER * np.clip(quieter, -1, 1)
-    first, last = stays.time[[0, -1]] + 1
+    first, last = dwells.time[[0, -1]] + 1
     odds += COMMONER * np.clip(np.log(first / last) / np.log(CLEARLY_COMMONER), -1, 1)
     if straddle > STRADDLING:
         odds = np.clip(odds, -QUIETER, QUIETER)

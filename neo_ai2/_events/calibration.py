@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from neo_ai2._core.calibration import Calibration
 from neo_ai2._core.fit import Fit
-from neo_ai2._core.gauge import Gauge
-from neo_ai2._events.excerpts import Excerpt, Sweep, sample_of
-from neo_ai2._events.stays import Stays
+from neo_ai2._events.dwell_fits import FittedDwells
+from neo_ai2._events.excerpts import Excerpt, IdealizedSweep, sample_of
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.filters.amplifier import rise_time
 from neo_ai2._numerics.mixtures.weights import mixture_weights
@@ -21,38 +21,38 @@ BLOCKS_PER_RISE = 3.5
 # The rise times sought, in blocks. The first is no filter at all; the last needs longer blocks.
 RISES = (0.4, 9.0)
 # The spectrum can mislead about the rise time, as regular pulses do. The edges then correct it.
-BLOCK_TRIALS = 4
-POLES = (4, 8, 2)
-# More stays than this fix the rise time to better than the filter is a Bessel filter.
-FILTER_STAYS = 120
+BLOCK_ATTEMPTS = 4
+FILTER_POLES = (4, 8, 2)
+# More dwells than this fix the rise time to better than the filter is a Bessel filter.
+FILTER_DWELLS = 120
 # In rise times: what is further from an edge is noise.
 EDGE_REACH = 1.5
 # The white noise that is assumed on top of the recorded one, as a share of the noise or of the
 # step, whichever is more. It limits how far the taps undo the filter. The first is the digitizer's,
 # and the others serve edges that are not quite a filter's.
 FLOORS = ((0.02, 0.001), (0.2, 0.01), (1.0, 0.03))
-# In chi-square: a typical stay's edges fit if they add no more than this to the noise's.
+# In chi-square: a typical dwell's edges fit if they add no more than this to the noise's.
 TOLERABLE_MISFIT = 12.0
 # The usual amplitudes of a level lie on a grid, in shares of the steps that lead to it. Each has
 # a spread of half their distance, so that neighbours blend.
 GRID, SPREAD = np.linspace(-1.4, 1.4, 41), 0.035
-# Before any stay is seen, this many are taken to lie at the level itself, and this many anywhere.
+# Before any dwell is seen, this many are taken to lie at the level itself, and this many anywhere.
 AT_THE_LEVEL, ANYWHERE = 2.0, 0.2
 # An amplitude with less of the weight is left to the wide component.
 NEGLIGIBLE_WEIGHT = 0.005
-# The stays of one level from which its amplitudes are learnt.
-PRIOR_STAYS = 160
+# The dwells of one level from which its amplitudes are learnt.
+PRIOR_DWELLS = 160
 
 Floors = Sequence[tuple[float, float]]
 
 
-def gauge_of(sweeps: Sequence[Sweep]) -> Gauge:
+def calibration_of(sweeps: Sequence[IdealizedSweep]) -> Calibration:
     """For sweeps that share their levels."""
-    gauge, sample = instrument_of(sweeps, spectral_rise(sweeps))
-    return with_usual_amplitudes(gauge, sample)
+    calibration, sample = instrument_of(sweeps, spectral_rise(sweeps))
+    return with_usual_amplitudes(calibration, sample)
 
 
-def spectral_rise(sweeps: Sequence[Sweep]) -> float:
+def spectral_rise(sweeps: Sequence[IdealizedSweep]) -> float:
     """A first guess of the rise time, in samples."""
     size = 2**16 // min(len(sweeps), 16)
     stretches = []
@@ -65,25 +65,25 @@ def spectral_rise(sweeps: Sequence[Sweep]) -> float:
 
 
 def instrument_of(
-    sweeps: Sequence[Sweep], rise: float, floors: Floors = FLOORS
-) -> tuple[Gauge, Excerpt]:
+    sweeps: Sequence[IdealizedSweep], rise: float, floors: Floors = FLOORS
+) -> tuple[Calibration, Excerpt]:
     """The filter and the noise, from a first guess of the rise time; and the sample they fit."""
     longest = max(sweep.trace.n for sweep in sweeps)
-    for _ in range(BLOCK_TRIALS):
+    for _ in range(BLOCK_ATTEMPTS):
         block = max(round(min(rise, longest / RISES[1]) / BLOCKS_PER_RISE), 1)
         sample = sample_of(sweeps, block)
-        gauge = learnt(sample, sweeps[0].fit, block, min(rise / block, RISES[1]), floors)
-        if gauge.rise > 0.9 * RISES[1]:
-            rise = 1.5 * gauge.rise * block
-        elif block > 1 and gauge.rise < BLOCKS_PER_RISE / 2:
-            rise = gauge.rise * block
+        calibration = _calibrated(sample, sweeps[0].fit, block, min(rise / block, RISES[1]), floors)
+        if calibration.rise > 0.9 * RISES[1]:
+            rise = 1.5 * calibration.rise * block
+        elif block > 1 and calibration.rise < BLOCKS_PER_RISE / 2:
+            rise = calibration.rise * block
         else:
             break
-    return gauge, sample
+    return calibration, sample
 
 
-def learnt(sample: Excerpt, fit: Fit, block: int, rise: float, floors: Floors) -> Gauge:
-    """With the least floor under which the edges fit. Every stay is expected at its level."""
+def _calibrated(sample: Excerpt, fit: Fit, block: int, rise: float, floors: Floors) -> Calibration:
+    """With the least floor under which the edges fit. Every dwell is expected at its level."""
     quiet = _quiet(sample, rise)
     covariance, seen = whitening.lagged_covariance(quiet), quiet[~np.isnan(quiet)]
     step = float(np.abs(np.diff(fit.levels)).min()) if len(fit.levels) > 1 else 0.0
@@ -94,26 +94,28 @@ def learnt(sample: Excerpt, fit: Fit, block: int, rise: float, floors: Floors) -
         taps = whitening.whitening_taps(covariance, floor)
         recorded = _noise_table(sample, quiet, taps, len(fit.levels), noise**2 * max(rise, 1))
         table = recorded + floor**2 * (taps @ taps)
-        gauge = Gauge(fit.levels, block, POLES[0], rise, taps, table, *grid)
-        gauge = _with_best_filter(gauge, sample, float(np.mean(recorded / table, 0)[0]))
-        if gauge.misfit < TOLERABLE_MISFIT:
+        calibration = Calibration(fit.levels, block, FILTER_POLES[0], rise, taps, table, *grid)
+        calibration = _with_best_filter(calibration, sample, float(np.mean(recorded / table, 0)[0]))
+        if calibration.misfit < TOLERABLE_MISFIT:
             break
-    return gauge
+    return calibration
 
 
-def with_usual_amplitudes(gauge: Gauge, sample: Excerpt) -> Gauge:
-    """The mixture under which the stays of each level are most likely (empirical Bayes)."""
+def with_usual_amplitudes(calibration: Calibration, sample: Excerpt) -> Calibration:
+    """The mixture under which the dwells of each level are most likely (empirical Bayes)."""
     # Until the amplitudes are known, none is to hold a neighbour at its level.
-    stays = Stays.of(sample, replace(gauge, weights=np.ones_like(gauge.weights)))
-    weights = np.zeros_like(gauge.weights)
-    for level in range(len(gauge.levels)):
-        rows = np.flatnonzero(stays.levels == level)
-        rows = rows[:: len(rows) // PRIOR_STAYS + 1]
-        fits = stays.under_each(rows, np.ones((len(rows), len(GRID) + 1), bool))
+    dwells = FittedDwells.of(
+        sample, replace(calibration, weights=np.ones_like(calibration.weights))
+    )
+    weights = np.zeros_like(calibration.weights)
+    for level in range(len(calibration.levels)):
+        rows = np.flatnonzero(dwells.levels == level)
+        rows = rows[:: len(rows) // PRIOR_DWELLS + 1]
+        fits = dwells.under_each(rows, np.ones((len(rows), len(GRID) + 1), bool))
         weights[level] = mixture_weights(fits.evidence, _pseudocounts())
     rare = (weights < NEGLIGIBLE_WEIGHT) & (_pseudocounts() == 0)
     weights[:, -1] += np.sum(weights * rare, axis=1)
-    return replace(gauge, weights=weights * ~rare)
+    return replace(calibration, weights=weights * ~rare)
 
 
 def _pseudocounts() -> Floats:
@@ -136,7 +138,7 @@ def amplitude_grid(sample: Excerpt, levels: Floats, noise: float) -> tuple[Float
 
 
 def _quiet(sample: Excerpt, rise: float) -> Floats:
-    """The samples clear of all edges, less the mean of their stay; NaN elsewhere."""
+    """The samples clear of all edges, less the mean of their dwell; NaN elsewhere."""
     reach = EDGE_REACH * rise if rise > 1 else 0.5
     starts = np.ceil(sample.edges[:-1] + reach).astype(np.int64)
     stops = np.ceil(sample.edges[1:] - reach).astype(np.int64)
@@ -148,7 +150,7 @@ def _quiet(sample: Excerpt, rise: float) -> Floats:
 
 
 def _noise_table(sample: Excerpt, quiet: Floats, taps: Floats, n: int, otherwise: float) -> Floats:
-    """A level whose stays are too brief to show their noise has that of all the others."""
+    """A level whose dwells are too brief to show their noise has that of all the others."""
     white = whitening.whitened(quiet, taps)
     starts, stops = np.flatnonzero(np.diff(np.r_[True, np.isnan(white), True])).reshape(-1, 2).T
     levels: Ints = sample.states[np.searchsorted(sample.edges, starts) - 1]
@@ -164,36 +166,36 @@ def _noise_table(sample: Excerpt, quiet: Floats, taps: Floats, n: int, otherwise
     return table
 
 
-def _with_best_filter(gauge: Gauge, sample: Excerpt, recorded: float) -> Gauge:
+def _with_best_filter(calibration: Calibration, sample: Excerpt, recorded: float) -> Calibration:
     """The noise adds `recorded` to the chi-square for each sample, as the floor is not in it."""
     from scipy.optimize import minimize_scalar
 
     # All filters are judged on the same samples, which are those that the widest one reaches.
-    stays = Stays.of(sample, replace(gauge, rise=RISES[1] / 2))
-    rows = np.flatnonzero(np.maximum(*(sample.states[stays.chosen + i] for i in (-1, 1))) >= 0)
+    dwells = FittedDwells.of(sample, replace(calibration, rise=RISES[1] / 2))
+    rows = np.flatnonzero(np.maximum(*(sample.states[dwells.chosen + i] for i in (-1, 1))) >= 0)
     if not len(rows):
-        return gauge
-    groups = np.array_split(rows, min(len(rows), FILTER_STAYS // 6))
-    rows = np.concatenate([group[: max(6, FILTER_STAYS // len(groups))] for group in groups])
-    levels = stays.levels[rows]
-    expected = gauge.levels[levels] + stays.shifts[rows]
-    given = stays.chosen[rows], stays.edge_noise[rows], expected
+        return calibration
+    groups = np.array_split(rows, min(len(rows), FILTER_DWELLS // 6))
+    rows = np.concatenate([group[: max(6, FILTER_DWELLS // len(groups))] for group in groups])
+    levels = dwells.levels[rows]
+    expected = calibration.levels[levels] + dwells.shifts[rows]
+    given = dwells.chosen[rows], dwells.edge_noise[rows], expected
     tried: list[tuple[float, int, float, float]] = []
 
     def cost(log_rise: float, poles: int) -> float:
         rise = float(np.exp(log_rise))
-        shape = edge_shape(poles, rise, gauge.block, gauge.taps)
-        stairs = replace(stays.given, shape=shape, rise=max(gauge.rise, 1))
-        wide = gauge.spreads[levels, -1]
+        shape = edge_shape(poles, rise, calibration.block, calibration.taps)
+        stairs = replace(dwells.given, shape=shape, rise=max(calibration.rise, 1))
+        wide = calibration.spreads[levels, -1]
         fits = stairs.settled(*given, wide).fits(*given, wide)
         misfit = float(np.median(fits.misfit - recorded * fits.n))
         tried.append((-float(fits.evidence.sum()), poles, rise, misfit))
         return tried[-1][0]
 
     bounds = np.log(RISES)
-    for poles in POLES:
+    for poles in FILTER_POLES:
         minimize_scalar(cost, bounds=bounds, args=(poles,), options={"xatol": 0.03})
         # Filters of any order have about the same rise time.
         bounds = np.clip(np.log(min(tried)[2]) + np.array([-0.15, 0.15]), *np.log(RISES))
     _, poles, rise, misfit = min(tried)
-    return replace(gauge, poles=poles, rise=rise, misfit=misfit)
+    return replace(calibration, poles=poles, rise=rise, misfit=misfit)

@@ -1,1 +1,0 @@
-"""Rival explanations of an overview, their one score, and the choice among them."""

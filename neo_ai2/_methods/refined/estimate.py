@@ -1,0 +1,81 @@
+"""The method from start to end, for the sweeps of one condition."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from neo_ai2._core.fit import Options
+from neo_ai2._core.trace import Trace
+from neo_ai2._methods.refined.brief_events import with_levels_of_brief_events
+from neo_ai2._methods.refined.final.decoding import final_fit
+from neo_ai2._methods.refined.final.pulses import PulseTest
+from neo_ai2._methods.refined.first_pass import at_full_bandwidth, own_background
+from neo_ai2._methods.refined.model.dwells import Dwells
+from neo_ai2._methods.refined.model.em import Iterate
+from neo_ai2._methods.refined.model.signal_model import Model
+from neo_ai2._methods.refined.selection.final_levels import SupportedLevels, final_levels
+from neo_ai2._methods.refined.selection.search import Selection, select
+from neo_ai2._methods.refined.starts.backgrounds import first_backgrounds
+from neo_ai2._methods.refined.terms.hum import hum_rms
+from neo_ai2._numerics.runs import Runs
+
+# Hum that was misjudged by this share of the noise may have hidden a level, or made one.
+MISLEADING_HUM = 0.5
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The final `dwells`, with the model `selection` behind them and the levels that it has
+    `supported`. With several levels, `pulse_test` measures the limits of detection."""
+
+    dwells: Dwells
+    selection: Selection
+    supported: SupportedLevels
+    pulse_test: PulseTest | None
+
+    @property
+    def model(self) -> Model:
+        return self.dwells.model
+
+    @property
+    def runs(self) -> Runs:
+        return self.dwells.runs
+
+
+def estimate_of(traces: Sequence[Trace], options: Options) -> Estimate:
+    selection = _on_best_background(traces, options)
+    first, supported = _first_pass(selection, options)
+    background = own_background(first)
+    # The gating has biased the first estimate of a common transient, and may have that of hum.
+    episodic = background.transient is not None
+    hum_error = abs(hum_rms(background) - hum_rms(selection.background))
+    if episodic or hum_error > MISLEADING_HUM * first.dwells.noise.min():
+        again = select(background)
+        # The new search can overlook hum that comes and goes, and then the first one stands.
+        if better := episodic or again.score > selection.score - selection.margin:
+            selection, (first, supported) = again, _first_pass(again, options)
+        background = own_background(first, hum=better)
+    dwells, pulse_test = final_fit(first, background)
+    free = options.levels is None and options.n_levels is None
+    if free and supported.count > 1 >= np.count_nonzero(dwells.time):
+        # On the samples, all that had looked like gating has turned out to be spikes.
+        first = at_full_bandwidth(selection.without_gating, selection.background)
+        supported = SupportedLevels(1)
+        dwells, pulse_test = final_fit(first, own_background(first))
+    return Estimate(dwells, selection, supported, pulse_test)
+
+
+def _on_best_background(traces: Sequence[Trace], options: Options) -> Selection:
+    selections = ((select(x), penalty) for x, penalty in first_backgrounds(traces, options))
+    return max(selections, key=lambda x: x[0].score - x[1])[0]
+
+
+def _first_pass(selection: Selection, options: Options) -> tuple[Iterate, SupportedLevels]:
+    """The final levels, on the samples."""
+    model, supported = final_levels(selection, options)
+    iterate = at_full_bandwidth(model, selection.background)
+    free = options.levels is None and (options.n_levels or 2) == 2
+    if free and (brief := with_levels_of_brief_events(iterate)):
+        return Iterate.of(brief), SupportedLevels(min(supported.count, 2))
+    return iterate, supported

@@ -1,0 +1,76 @@
+"""From a start to a candidate: a few rounds of EM on the overview."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from neo_ai2._methods.refined.model.artefacts import with_artefacts
+from neo_ai2._methods.refined.model.em import Iterate
+from neo_ai2._methods.refined.model.signal_model import Model
+from neo_ai2._methods.refined.selection.recurrence import FEW_OCCASIONS, Recurrence
+from neo_ai2._methods.refined.selection.score import Candidate
+from neo_ai2._numerics.arrays import Ints
+
+# A level seen on few occasions, and for less than this share of the time, is not worth a fit.
+SMALL_SHARE = 0.02
+# A candidate is scored once a round moves it by less than this share of the range of its levels,
+# or after so many further rounds.
+SETTLED_SHIFT, MAX_ROUNDS = 0.1, 4
+# In nats, for the whole and for each window: the most that those rounds add to the first score of
+# a model that differs from a fitted one in a single level.
+CATCH_UP, CATCH_UP_PER_WINDOW = 90.0, 0.003
+
+
+def fitted(model: Model) -> Candidate:
+    return _converged(_started(model))
+
+
+def from_start(model: Model) -> Iterator[Candidate]:
+    """The candidate from this start, and the same without any level that may be a disturbance."""
+    started = _started(model)
+    rare = Recurrence(started).seen_on_at_most(FEW_OCCASIONS)
+    brief = rare[started.time[rare] < SMALL_SHARE * started.n]
+    candidate = fitted(without(model, brief)) if len(brief) else _converged(started)
+    yield candidate
+    if len(rare := candidate.recurrence.seen_on_at_most(FEW_OCCASIONS)):
+        yield fitted(without(candidate.model, rare))
+
+
+def screened(model: Model, best: Candidate) -> Iterator[Candidate]:
+    """The candidate from a change to the `best` one, unless its first score leaves it no chance."""
+    started = _started(model)
+    if best.lead_over(Candidate(started)) < CATCH_UP + CATCH_UP_PER_WINDOW * started.n:
+        yield pruned(_converged(started))
+
+
+def pruned(candidate: Candidate) -> Candidate:
+    """Without any third level that has lost all its dwells."""
+    unseen = candidate.recurrence.seen_on_at_most(0)
+    return fitted(without(candidate.model, unseen)) if len(unseen) else candidate
+
+
+def without(model: Model, levels: Ints) -> Model:
+    chain = model.chain
+    for level in np.sort(levels)[::-1]:
+        chain = chain.without(level)
+    return replace(model, chain=chain)
+
+
+def _started(model: Model) -> Iterate:
+    # Until the noise is known, only what lies very far out is an artefact.
+    sds = 2 * np.maximum(model.chain.sd[[0, -1]], model.noise)
+    return Iterate.of(replace(model, background=with_artefacts(model, sds)))
+
+
+def _converged(iterate: Iterate) -> Candidate:
+    for _ in range(1 + MAX_ROUNDS):
+        iterate = Iterate.of(iterate.improved)
+        # A rare level, or a baseline, that began far from its place takes longer to reach it.
+        now, model = iterate.model, iterate.improved
+        shift = np.ptp(model.chain.levels - now.chain.levels)
+        bend = np.quantile(np.abs(model.background.baseline - now.background.baseline), 0.9)
+        if max(shift, bend) < SETTLED_SHIFT * np.ptp(now.chain.levels):
+            break
+    background = with_artefacts(model, model.chain.sd[[0, -1]])
+    return Candidate(Iterate.of(replace(model, background=background)))

@@ -1,0 +1,117 @@
+"""How many levels describe the gating: drop and add one at a time, while the score rises."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from neo_ai2._methods.refined.model.signal_model import Model
+from neo_ai2._methods.refined.selection.candidates import (
+    SMALL_SHARE,
+    fitted,
+    pruned,
+    screened,
+    without,
+)
+from neo_ai2._methods.refined.selection.recurrence import FEW_OCCASIONS, OCCASIONS
+from neo_ai2._methods.refined.selection.score import Candidate
+from neo_ai2._methods.refined.starts import baselines
+from neo_ai2._methods.refined.starts.survey import NoiseScales
+from neo_ai2._numerics.chains.hmm import MAX_LEVELS
+from neo_ai2._numerics.runs import EXCLUDED
+
+# The next level of a stack is tried if a window comes this near it, in steps, and lies this many
+# standard deviations beyond the last one.
+NEXT_LEVEL_REACH, NEXT_LEVEL_SDS = 0.3, 4.0
+# Few channels add so much noise that closing leaves less than this share of it. A level as quiet,
+# and seen on no more occasions than this, is where the amplifier was cut off from the patch.
+DROPOUT_NOISE, DROPOUT_OCCASIONS = 0.2, 4
+
+
+def with_best_count(best: Candidate, scales: NoiseScales) -> list[Candidate]:
+    """All the candidates that were tried, the winner last."""
+    fewer = partial(_with_a_level_less, scales=scales)
+    tried = _stepwise([best], fewer)
+    more = _stepwise(tried, _with_a_level_more)
+    return more if more[-1] is tried[-1] else _stepwise(more, fewer)
+
+
+def with_at_least(candidate: Candidate, count: int, upward_opens: bool) -> Candidate:
+    """The best way to make up a number of levels that the data do not bear out.
+
+    None is put beyond the closed level, where it would be taken for closed though never visited.
+    """
+    while len(known := candidate.model.chain.levels) < count:
+        model = candidate.model
+        beyond = known[-1] + model.step if upward_opens else known[0] - model.step
+        places = np.r_[beyond, (known[:-1] + known[1:]) / 2]
+        more = (fitted(replace(model, chain=model.chain.with_level(place))) for place in places)
+        candidate = max(more, key=Candidate.score)
+    return candidate
+
+
+def dropout_of(candidate: Candidate) -> int | None:
+    """A third, outermost level that is seldom seen, and lacks even the noise of the patch."""
+    noise = candidate.iterate.dwells.noise
+    quietest, second = np.argsort(noise)[:2]
+    rare = quietest in candidate.recurrence.seen_on_at_most(DROPOUT_OCCASIONS)
+    silent = noise[quietest] < DROPOUT_NOISE * noise[second]
+    return int(quietest) if rare and silent and quietest in (0, len(noise) - 1) else None
+
+
+def _stepwise(
+    tried: list[Candidate], neighbours: Callable[[Candidate], Iterator[Candidate]]
+) -> list[Candidate]:
+    *others, best = tried
+    for candidate in neighbours(best):
+        changed = len(candidate.model.chain.levels) != len(best.model.chain.levels)
+        if changed and candidate.lead_over(best) > 0:
+            return _stepwise([*others, best, candidate], neighbours)
+        others.append(candidate)
+    return [*others, best]
+
+
+def _with_a_level_less(best: Candidate, scales: NoiseScales) -> Iterator[Candidate]:
+    """The least recurrent level first. The main two are kept."""
+    model, shares = best.model, best.iterate.time / best.iterate.n
+    yield from _as_a_jump(best, scales)
+    for level in best.recurrence.ranked[:1:-1]:
+        outer, fewer = level in (0, len(shares) - 1), without(model, np.array([level]))
+        throughout = best.recurrence.occasions[level] == OCCASIONS
+        if model.stacked and (not outer or (throughout and shares[level] > SMALL_SHARE)):
+            continue
+        yield from screened(fewer, best)
+        # It may be another level again, after a jump or a slip of the baseline.
+        if outer and not throughout and shares[level] > SMALL_SHARE:
+            yield _with_new_baseline(fewer, scales)
+
+
+def _as_a_jump(best: Candidate, scales: NoiseScales) -> Iterator[Candidate]:
+    """A gap that is hardly crossed, with gating on both sides, may be a jump of the baseline."""
+    states, time = best.iterate.runs.states, best.iterate.time
+    for gap in range(2, len(time) - 1):
+        if np.count_nonzero(np.diff(states[states != EXCLUDED] >= gap)) <= FEW_OCCASIONS:
+            sides = np.split(np.arange(len(time)), [gap])
+            rarer = min(sides, key=lambda side: time[side].sum())
+            yield _with_new_baseline(without(best.model, rarer), scales)
+
+
+def _with_new_baseline(model: Model, scales: NoiseScales) -> Candidate:
+    background = baselines.on_levels(model.background.flattened, scales, model.chain.levels)
+    return pruned(fitted(replace(model, background=background)))
+
+
+def _with_a_level_more(best: Candidate) -> Iterator[Candidate]:
+    """One more like channel, at either end."""
+    model, chain, time = best.model, best.model.chain, best.iterate.time
+    if len(time) == MAX_LEVELS or (len(time) > 2 and not model.stacked):
+        return
+    step = np.median(np.diff(chain.levels))
+    windows = model.background.unexcluded.corrected(0, model.record.n)
+    for end, side in ((0, -1), (-1, 1)):
+        beyond, sd = side * (windows - chain.levels[end]), min(chain.sd[end], np.median(chain.sd))
+        there = (np.abs(beyond - step) < NEXT_LEVEL_REACH * step) & (beyond > NEXT_LEVEL_SDS * sd)
+        if time[end] < time.sum() / 2 and there.any():
+            more = chain.with_level(chain.levels[end] + side * step)
+            yield from screened(replace(model, chain=more), best)

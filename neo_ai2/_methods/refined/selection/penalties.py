@@ -1,0 +1,100 @@
+"""The priors on the parts of a candidate model, as penalties in nats."""
+
+import numpy as np
+
+from neo_ai2._methods.refined.model.em import Iterate
+from neo_ai2._methods.refined.model.signal_model import LIKE_STEPS, Model
+from neo_ai2._methods.refined.selection.recurrence import FEW_OCCASIONS, STRAYS, Recurrence
+
+# No real noise is quite as the model has it, and each transition gains up to this from the misfit.
+# The first few are not charged, or rare gating would be missed.
+PER_TRANSITION, FREE_TRANSITIONS = 1.5, 10
+# For each window: the most that a chain gains from that misfit, and how much of the difference
+# between two scores it can make.
+MISFIT, MISFIT_MARGIN = 0.015, 0.001
+# For each level beyond the first. The best channel that can be read into Gaussian noise gains about
+# 5 nats, and seldom 9.
+PER_LEVEL = 12.0
+# A level that recurs on few occasions is likelier a fault: it costs this over their square. The
+# second level, and a further one in a stack of like channels, cost so many times less.
+RARE_LEVEL, EXPECTED = 200.0, 10
+# Three equally spaced levels count as such a stack if the third holds this share of the time.
+LASTING = 0.1
+# A step of another size than the main one costs this many times as much. It also pays for each
+# visit, since dwells scatter about their level, and a second level close by would explain some.
+ODD_STEP, PER_VISIT = 4.0, 8.0
+# The score is a lower bound, which falls short by about this with each visit to a further level of
+# a stack. Uncorrected, it would rather bend the baseline than admit a second channel.
+VISIT_BIAS = 3.0
+# For outermost levels of which one is never seen once the other has been, as after a jump.
+SUCCESSION = 75.0
+# For each window of the record, if the baseline moves by a step within one of so many parts.
+PER_BEND, BEND_PARTS = 0.006, 64
+# For each window of the record, if a stretch that the user knows to be closed is denied.
+DENIAL = 0.1
+# For the length and the mean current of an excluded stretch, and for excluding the whole record.
+PER_EXCLUSION, ALL_EXCLUDED = 8.0, 2000.0
+
+
+def of_transitions(iterate: Iterate) -> float:
+    return min(PER_TRANSITION * max(iterate.transitions - FREE_TRANSITIONS, 0), MISFIT * iterate.n)
+
+
+def of_levels(recurrence: Recurrence) -> float:
+    iterate, step, stack = recurrence.iterate, recurrence.main_step, recurrence.like_channels
+    levels, windows = iterate.model.chain.levels, iterate.model.record.n
+    visits = iterate.runs.visits(len(levels))
+    rarity = RARE_LEVEL / np.maximum(recurrence.occasions, 0.5) ** 2
+    known, further = list(recurrence.ranked[:2]), recurrence.ranked[2:]
+    penalty = PER_LEVEL + rarity[known[1]] / EXPECTED
+    for k in further:
+        distance = np.abs(levels[known] - levels[k]).min()
+        expected = stack and (len(levels) > 3 or iterate.time[k] > LASTING * iterate.n)
+        own = PER_LEVEL + rarity[k] / (EXPECTED if expected else 1)
+        if not stack and abs(distance / step - 1) >= LIKE_STEPS:
+            # A level within the main step also gains from the misfit of edges and flicker.
+            own = ODD_STEP * own + PER_VISIT * visits[k]
+            own += MISFIT_MARGIN * windows * (distance < step)
+        penalty += own
+        known.append(k)
+    if succession := _of_succession(iterate):
+        return float(penalty + succession)
+    recurring = further[recurrence.occasions[further] > FEW_OCCASIONS]
+    return float(penalty - stack * min(VISIT_BIAS * visits[recurring].sum(), MISFIT * windows))
+
+
+def _of_succession(iterate: Iterate) -> float:
+    """If the baseline moves too between the times of the outermost levels, that is also a bend."""
+    model, runs = iterate.model, iterate.runs
+    ends = (runs.edges[:-1][runs.states == k] for k in (0, len(model.chain.levels) - 1))
+    early, late = sorted(ends, key=lambda starts: starts.min(initial=model.record.n))
+    if min(len(early), len(late)) <= FEW_OCCASIONS:
+        return 0.0
+    if np.quantile(early, 1 - STRAYS) > np.quantile(late, STRAYS):
+        return 0.0
+    centres = model.background.centres
+    before, after = (np.median(centres[x // model.record.block]) for x in (early, late))
+    bent = abs(after - before) > LIKE_STEPS * model.step
+    return float(SUCCESSION + bent * PER_BEND * model.record.n)
+
+
+def of_bends(recurrence: Recurrence) -> float:
+    background = recurrence.iterate.model.background
+    rows = background.record.by_sweep(background.centres)[:, :-1]
+    bends = np.diff(rows[:, :: max(rows.size // BEND_PARTS, 1)], 2) / recurrence.main_step
+    # A jump bends the baseline twice.
+    return float(np.minimum(bends**2, 1).sum() / 2 * PER_BEND * background.record.n)
+
+
+def of_hints(iterate: Iterate) -> float:
+    """For the share of the user's closed stretches that is not at one outermost level."""
+    record = iterate.model.record
+    time = iterate.runs.time_within(record.closed, len(iterate.time))
+    return float(1 - time[[0, -1]].max() / time.sum()) * DENIAL * record.n if time.any() else 0
+
+
+def of_exclusions(model: Model) -> float:
+    """Each also pays for its place in the record."""
+    artefacts, windows = model.background.artefacts, model.record.n
+    each = PER_EXCLUSION + np.log(windows / max(len(artefacts), 1))
+    return float(len(artefacts) * each + ALL_EXCLUDED * np.diff(artefacts).sum() / windows)

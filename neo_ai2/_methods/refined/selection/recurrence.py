@@ -1,0 +1,56 @@
+"""How often each level of a fit recurs. A channel's levels do, and a disturbance's do not."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from neo_ai2._methods.refined.model.em import Iterate
+from neo_ai2._numerics.arrays import Ints
+
+# The record is cut into this many parts. Each in which a level is entered is one occasion.
+OCCASIONS = 16
+# A level that is seen on no more occasions than this may be the work of one disturbance.
+FEW_OCCASIONS = 2
+# This share of a level's visits may be the work of noise, and say nothing of when it is seen.
+STRAYS = 0.02
+
+
+@dataclass(frozen=True)
+class Recurrence:
+    iterate: Iterate
+
+    @cached_property
+    def occasions(self) -> Ints:
+        """The number for each level."""
+        runs = self.iterate.runs
+        seen = np.zeros((len(self.iterate.time) + 1, OCCASIONS), bool)
+        seen[runs.states, runs.edges[:-1] * OCCASIONS // runs.edges[-1]] = True
+        return np.asarray(seen[:-1].sum(axis=1))
+
+    @cached_property
+    def ranked(self) -> Ints:
+        """The levels, from the one seen on most occasions; among equals, for the longest time.
+
+        The first two are the main levels.
+        """
+        return np.lexsort((-self.iterate.time, -self.occasions))
+
+    def seen_on_at_most(self, occasions: int) -> Ints:
+        """Among the levels beyond the main two."""
+        further = self.ranked[2:]
+        return np.asarray(further[self.occasions[further] <= occasions])
+
+    @cached_property
+    def like_channels(self) -> bool:
+        """Whether the levels are a stack of like channels.
+
+        Flicker makes equally spaced levels too, but then the main two are not neighbours.
+        """
+        neighbours = np.ptp(self.ranked[:2]) == 1 or self.occasions.max() <= FEW_OCCASIONS
+        return self.iterate.model.stacked and bool(neighbours)
+
+    @property
+    def main_step(self) -> float:
+        chain = self.iterate.model.chain
+        return chain.step if self.like_channels else float(np.ptp(chain.levels[self.ranked[:2]]))

@@ -1,0 +1,120 @@
+"""The one score by which candidate models of a record are compared, in nats.
+
+A candidate gives a level for each window, and stretches to exclude. Its score is the log likelihood
+of the residual, as noise of any colour and size, less penalties that act as priors on its parts.
+The baseline is left in that residual. So a baseline that slips by one step costs as much as a step
+that no level explains.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from neo_ai2._methods.refined.model.em import Iterate
+from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
+from neo_ai2._methods.refined.selection import penalties
+from neo_ai2._methods.refined.selection.recurrence import Recurrence
+from neo_ai2._methods.refined.starts.survey import LEAST_NOISE
+from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.noise_likelihood import log_likelihood_as_noise
+
+# The residual is scored in parts of up to this many windows, which bounds the memory.
+NOISE_PART = 2**18
+# The kinds of window that each have a noise of their own: edges, exclusions, and then the levels.
+MIXED, FIRST_LEVEL = 0, 2
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A model that was fitted to an overview."""
+
+    iterate: Iterate
+    _scores: dict[float, float] = field(default_factory=dict)
+
+    @property
+    def model(self) -> Model:
+        return self.iterate.model
+
+    @cached_property
+    def recurrence(self) -> Recurrence:
+        return Recurrence(self.iterate)
+
+    def score(self, least_noise: float = 0.0) -> float:
+        """A lower bound on the log evidence. Details under `least_noise` count little.
+
+        The path is drawn from the posterior, so it fits the noise no better than the true one.
+        """
+        if least_noise not in self._scores:
+            path, odds = self._drawn
+            fit = _log_likelihood(self.model, path, self.model.chain.levels, least_noise)
+            self._scores[least_noise] = fit + odds - sum(self._penalties)
+        return self._scores[least_noise]
+
+    def lead_over(self, other: "Candidate") -> float:
+        """The difference in score.
+
+        In a clean record every partial flicker would pay for a level, though none rests there. So
+        between different numbers of levels, detail within a step counts little.
+        """
+        fewer, more = sorted((self.model.chain.levels, other.model.chain.levels), key=len)
+        least_noise = float(np.diff(fewer).max()) / MAX_SNR if len(fewer) < len(more) else 0.0
+        return self.score(least_noise) - other.score(least_noise)
+
+    @cached_property
+    def score_without_gating(self) -> float:
+        """That of a single level, with the same stretches excluded."""
+        mean = self.iterate.time @ self.model.chain.levels / self.iterate.n
+        fit = _log_likelihood(self.model, np.minimum(self._drawn[0], 0), np.array([mean]), 0.0)
+        return fit - penalties.of_exclusions(self.model)
+
+    @property
+    def gain(self) -> float:
+        """The log Bayes factor for gating, against a single level on the same baseline."""
+        return self.score() + self._penalties[0] - self.score_without_gating
+
+    @cached_property
+    def _penalties(self) -> tuple[float, float]:
+        """Those of the baseline, and all others."""
+        iterate, recurrence = self.iterate, self.recurrence
+        gating = penalties.of_transitions(iterate) + penalties.of_levels(recurrence)
+        baseline = penalties.of_bends(recurrence) + penalties.of_hints(iterate)
+        return baseline, gating + penalties.of_exclusions(self.model)
+
+    @cached_property
+    def _drawn(self) -> tuple[Ints, float]:
+        paths, odds = zip(*self.model.record.scan(self.model.draw), strict=True)
+        return np.concatenate(paths), sum(odds)
+
+
+def _log_likelihood(model: Model, path: Ints, levels: Floats, least_noise: float) -> float:
+    """Of the record less this path through these levels, as noise."""
+    record = model.record
+    residual, current = record.read(0, record.n), levels.astype(np.float32).take(path)
+    if model.growth and len(levels) > 1:
+        first, last = model.levels_at(np.array([0, record.n])).astype(np.float32)
+        slopes = (last - first) / record.n
+        current = first.take(path) + np.arange(record.n, dtype=np.float32) * slopes.take(path)
+    kinds = path + np.int8(FIRST_LEVEL)
+    # A window that holds an edge lies anywhere between the two levels.
+    edges = np.flatnonzero((path[1:] != path[:-1]) & (np.minimum(path[1:], path[:-1]) >= 0))
+    kinds[edges] = kinds[edges + 1] = MIXED
+    for start, stop in model.background.artefacts:
+        own, middle = slice(start, stop), (start + stop) // 2 // record.block
+        sides = current[max(start - 1, 0)], current[min(stop, record.n - 1)]
+        _fill_in(residual[own] - model.background.baseline[middle], sides, current[own], kinds[own])
+    residual -= current
+    seen, count = ~np.isnan(residual), -(-record.n // NOISE_PART)
+    least = max(least_noise, 0.1 * LEAST_NOISE, 0.6 * record.quantum)
+    parts = zip(*(np.array_split(x[seen], count) for x in (residual, kinds)), strict=True)
+    return sum(log_likelihood_as_noise(x, kind, least) for x, kind in parts)
+
+
+def _fill_in(values: Floats, sides: tuple[float, float], current: Floats, kinds: Ints) -> None:
+    """An excluded stretch lies at its own median, between flanks at the levels on its `sides`."""
+    held = np.sort(values[~np.isnan(values)])
+    current[:] = middle = held[len(held) // 2] if len(held) else 0
+    for side, order in zip(sides, (1, -1), strict=True):
+        flank = int(np.argmax((np.abs(values - middle) <= np.abs(values - side))[::order]))
+        current[::order][:flank] = side
+        kinds[::order][max(flank - 1, 0) : flank + 1] = MIXED

@@ -1,0 +1,129 @@
+"""Which baseline, which levels, and whether there is any gating at all."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from neo_ai2._methods.refined.model.artefacts import with_artefacts
+from neo_ai2._methods.refined.model.convergence import continued
+from neo_ai2._methods.refined.model.em import Iterate
+from neo_ai2._methods.refined.model.signal_model import Model, equally_spaced
+from neo_ai2._methods.refined.selection.candidates import fitted, from_start
+from neo_ai2._methods.refined.selection.fast_gating import FAST_ROUNDS, likeliest_fast
+from neo_ai2._methods.refined.selection.level_count import with_best_count
+from neo_ai2._methods.refined.selection.penalties import MISFIT_MARGIN
+from neo_ai2._methods.refined.selection.score import Candidate
+from neo_ai2._methods.refined.starts import baselines, levels
+from neo_ai2._methods.refined.starts.survey import NoiseScales, plateau_histograms
+from neo_ai2._methods.refined.terms.background import Background
+from neo_ai2._numerics.chains.hmm import Chain
+from neo_ai2._numerics.stretches import union, where
+
+# In nats. With less gain over noise than this, the best so far may be one disturbance, and starts
+# for fainter gating are tried too.
+CLEAR_GAIN = 200.0
+# In nats. Within this of each other, either of two answers could be the true one.
+CLOSE_CALL = 15.0
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The `winner` and the `others` among the candidates with gating, on an overview of
+    `background`. The survey of that overview has found its noise `scales`, and these `steps`."""
+
+    background: Background
+    scales: NoiseScales
+    steps: list[float]
+    winner: Candidate
+    others: list[Candidate]
+
+    @property
+    def gating(self) -> bool:
+        return self.winner.gain > 0
+
+    @property
+    def score(self) -> float:
+        return max(self.winner.score(), self.winner.score_without_gating)
+
+    @property
+    def margin(self) -> float:
+        """In nats. The misfit of real noise can make up this much of a difference in score."""
+        return CLOSE_CALL + MISFIT_MARGIN * self.winner.model.record.n
+
+    @property
+    def model(self) -> Model:
+        return self.winner.model if self.gating else self.without_gating
+
+    @property
+    def without_gating(self) -> Model:
+        white, flat = self.scales.white, self.winner.model.background.flattened
+        chain = Chain.simple(np.zeros(1), white, np.zeros(1))
+        model = Model.plain(baselines.stiff(flat, self.scales), chain, white)
+        model = replace(model, background=with_artefacts(model, np.full(2, 2 * white)))
+        return Iterate.of(model).improved
+
+
+def select(background: Background) -> Selection:
+    flat = background.overview()
+    scales, steps = baselines.surveyed(flat)
+    backgrounds = baselines.distinct(flat, scales, steps)
+    candidates = _from_starts(_plain_starts(backgrounds, scales, steps))
+    if _unclear(candidates):
+        if steps and not scales.comb:
+            backgrounds = [flat, baselines.stiff(flat, scales)]
+        candidates += _from_starts(_faint_starts(backgrounds, scales))
+    if _unclear(candidates) and (fast := likeliest_fast(candidates)):
+        candidates.append(Candidate(continued(fast, FAST_ROUNDS)))
+    if _unclear(candidates):
+        best = max(candidates, key=Candidate.score)
+        candidates += map(fitted, _starts_between_bursts(best, scales))
+    *others, best = sorted(candidates, key=Candidate.score)
+    if best.gain > 0 or len(best.model.chain.levels) > 2:
+        *others, best = *others, *with_best_count(best, scales)
+    return Selection(background, scales, steps, best, others)
+
+
+def _from_starts(starts: Iterator[Model]) -> list[Candidate]:
+    return [candidate for model in starts for candidate in from_start(model)]
+
+
+def _unclear(candidates: list[Candidate]) -> bool:
+    return not candidates or max(candidates, key=Candidate.score).gain < CLEAR_GAIN
+
+
+def _plain_starts(
+    backgrounds: list[Background], scales: NoiseScales, steps: list[float]
+) -> Iterator[Model]:
+    """The peaks on each first baseline. Unless those on the flat one are a single channel or a
+    stack, the two levels of the paper's method too."""
+    step = max(min(steps), steps[0] / 4) if steps else 0.0
+    for background in backgrounds:
+        chains = list(levels.from_peaks(plateau_histograms(background, scales), scales, step))
+        odd = chains and len(chains[0].levels) > 2 and not equally_spaced(chains[0].levels)
+        if background is backgrounds[0] and (odd or (steps and not chains)):
+            sweep = levels.kappa_sweep(background)
+            chains.append(levels.from_mixture(sweep, scales, sweep.best))
+        yield from (Model.plain(background, chain, scales.white) for chain in chains)
+
+
+def _faint_starts(backgrounds: list[Background], scales: NoiseScales) -> Iterator[Model]:
+    """For gating that is too fast, too small or too rare to make peaks."""
+    for background in backgrounds:
+        sweep, histograms = levels.kappa_sweep(background), plateau_histograms(background, scales)
+        # The chosen κ smooths fast gating away in a short record, so a light one is tried too.
+        chains = [levels.from_mixture(sweep, scales, i) for i in sorted({sweep.best, levels.LIGHT})]
+        chains += levels.from_excursions(histograms, scales, levels.main_level(sweep))
+        yield from (Model.plain(background, chain, scales.white) for chain in chains)
+
+
+def _starts_between_bursts(candidate: Candidate, scales: NoiseScales) -> Iterator[Model]:
+    """Rare levels from the quiet stretches, as bursts of noise and artefacts hide them."""
+    model = candidate.model
+    noisy = where(model.added_variance > 0)
+    disturbed = union(np.r_[noisy * model.record.block, model.background.artefacts])
+    if np.diff(disturbed).sum() > 0 and np.mean(model.added_variance > 0) < 0.9:
+        histograms = plateau_histograms(replace(model.background, artefacts=disturbed), scales)
+        main = model.chain.levels[candidate.iterate.time.argmax()]
+        for chain in levels.from_excursions(histograms, scales, main):
+            yield replace(model, chain=chain)
