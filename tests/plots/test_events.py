@@ -74,7 +74,7 @@ def test_the_report_shows_sublevels_and_amplitudes_that_vary(tmp_path):
     result._record.source.samples[:] += samples - np.array([0, 0.8, 2.0])[states]
     page = page_of(result, tmp_path)
     assert "<h2>Blockades" not in page
-    assert page.count('alt="Each stay') == 3
+    assert page.count('alt="Each dwell') == 3
     assert page.count('alt="The mean current in the middle') == 1
     assert page.count('alt="Complete dwells at level') == 2
     table = page[page.index("<caption>Transitions") :].partition("</table>")[0]

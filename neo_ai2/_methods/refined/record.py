@@ -27,8 +27,9 @@ KEPT = 2**23
 EXCERPT = 2**18
 # Samples are averaged until a rise time spans under twice this many. More hold nothing new.
 SAMPLES_PER_RISE = 5
-# Slow terms are estimated on about so many blocks in all, and on no fewer than so many in a sweep.
-BLOCKS, BLOCKS_PER_SWEEP = 2048, 24
+# Slow terms are estimated on about so many blocks in each sweep, and on no more than so many in all
+# if the sweeps are short.
+BLOCKS, SHORT_SWEEP_BLOCKS = 2048, 2**15
 # This bounds the memory of the baseline search.
 MAX_BLOCKS = 2**17
 # An overview keeps no more windows than this, which bounds the memory and the time of the choice.
@@ -68,7 +69,7 @@ class Record:
         self.step = max(int(rise / SAMPLES_PER_RISE), 1)
         self.rise, self.rate = rise / self.step, traces[0].rate / self.step
         self.length = max(-(-trace.n // self.step) for trace in traces)
-        block = self.length / max(BLOCKS / len(traces), BLOCKS_PER_SWEEP)
+        block = self.length / min(BLOCKS, SHORT_SWEEP_BLOCKS / len(traces))
         self.block = int(np.clip(2 ** np.round(np.log2(block)), 16, 128))
         while self.block < PIECE and self.length * len(traces) > self.block * MAX_BLOCKS:
             self.block *= 2

@@ -65,9 +65,10 @@ def test_transitions_lie_at_half_amplitude(rate, cutoff):
     found = np.flatnonzero(np.diff(idealize(recording.signal).states))
     true = np.flatnonzero(np.diff(recording.states))
     lags = found - true[np.abs(found[:, None] - true).argmin(axis=1)]
-    # A Bessel filter's edge is lopsided, so its sharpened form crosses a little earlier.
+    # A Bessel filter's edge is lopsided, so its sharpened form crosses about a tenth of a rise time
+    # earlier. The median of these few lags scatters about that by a fiftieth.
     rise = 0.34 * rate / cutoff
-    assert abs(np.median(lags)) <= max(0.1 * rise, 1)
+    assert abs(np.median(lags)) <= max(0.14 * rise, 1)
     assert np.quantile(np.abs(lags - np.median(lags)), 0.8) <= 1 + 0.1 * rise
 
 

@@ -14,7 +14,7 @@ from neo_ai2._methods.refined.numbering import Numbering
 from neo_ai2._methods.refined.selection.level_count import dropout_of
 from neo_ai2._methods.refined.selection.recurrence import STRAYS
 from neo_ai2._methods.refined.selection.score import Candidate
-from neo_ai2._numerics.arrays import Bools, Ints
+from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import Runs
 from neo_ai2._numerics.stretches import high_stretches
 
@@ -151,26 +151,28 @@ def _succession(one: Ints, other: Ints, strays: float) -> float | None:
 
 def _close_runner_up(estimate: Estimate, lowest_closed: bool) -> Iterator[Finding]:
     """One that scores about as well as the winner, and has other times closed."""
-    winner = estimate.selection.winner
-    record, count, margin = winner.model.record, len(winner.iterate.time), estimate.selection.margin
+    selection, end = estimate.selection, 0 if lowest_closed else -1
+    winner, record = selection.winner, selection.winner.model.record
 
-    def closed(candidate: Candidate) -> Bools:
-        shares = candidate.iterate.shares[:, 0 if lowest_closed else -1]
-        return np.asarray(np.where(candidate.iterate.shares.any(axis=1), shares, np.nan))
+    def closed(candidate: Candidate) -> Floats:
+        """The share of each block. Levels within half the winner's step are parts of closed."""
+        levels, shares = candidate.model.chain.levels, candidate.iterate.shares
+        near = np.abs(levels - levels[end]) < winner.model.step / 2
+        return np.where(shares.any(axis=1), shares[:, near].sum(axis=1), np.nan)
 
-    for candidate in estimate.selection.others[::-1]:
+    for candidate in selection.others[::-1]:
         differs = np.abs(closed(candidate) - closed(winner)) > 0.5
-        if differs.mean() > DISAGREEING_SHARE and winner.lead_over(candidate) < margin:
+        share = differs.mean()
+        if share > DISAGREEING_SHARE and candidate.score() > winner.score() - selection.margin:
             stretches = high_stretches(differs - 0.25, len(differs) * DISAGREEING_SHARE / 10)
             longest = max(stretches, key=np.ptp, default=np.array([0, len(differs)]))
             message = (
-                f"a fit with {len(candidate.iterate.time)} levels and another baseline is about "
-                f"as likely as this one with {count}, and differs in what is closed for "
-                f"{differs.mean():.0%} of the time; mark a stretch that you know to be closed"
+                f"a fit with {len(candidate.iterate.time)} levels and another baseline is about as "
+                f"likely as this one with {len(winner.iterate.time)}, and differs in what is "
+                f"closed for {share:.0%} of the time; mark a stretch that you know to be closed"
             )
-            yield Finding(
-                "rival_fit", "check", message, None, *longest * record.block * record.span
-            )
+            place = longest * record.block * record.span
+            yield Finding("rival_fit", "check", message, None, *place)
             return
 
 

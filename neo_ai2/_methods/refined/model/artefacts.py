@@ -20,6 +20,9 @@ SPIKE_SDS = 6.7
 UNREADABLE_STEPS, UNREADABLE_SDS = 0.35, 1.8
 # It must do so by as much as this many rise times at twice that power would.
 UNREADABLE_RISES = 20
+# A burst of noise drowns the gating when it grows to this many steps, and this many times the usual
+# noise. The last share of that power then makes it unreadable.
+DROWNING_STEPS, DROWNING_SDS, DROWNED = 0.75, 3.0, 0.3
 # Artefacts closer than this many rise times are one: what lies between cannot be trusted either.
 JOINED_RISES = 25
 # Something must be left to fit. The findings will say that it fits badly.
@@ -49,7 +52,9 @@ def with_artefacts(model: Model, sds: Floats) -> Background:
         return union(np.column_stack([spikes, spikes + 1])), power, counts
 
     spikes, power, counts = map(np.concatenate, zip(*record.scan(work), strict=True))
-    unreadable = high_stretches((power - counts) / record.rise, UNREADABLE_RISES)
+    drowned = lasting / record.rise > max(DROWNING_STEPS * step, DROWNING_SDS * sds.min()) ** 2
+    allowed = counts * np.where(drowned, DROWNED, 1)
+    unreadable = high_stretches((power - allowed) / record.rise, UNREADABLE_RISES)
     jumps = background.jumps(max(step / 2, 2 * sds.min()))
     found = np.concatenate([spikes, unreadable * record.block, jumps])
     # An artefact's flanks pass through the levels.

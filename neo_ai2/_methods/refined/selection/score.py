@@ -52,13 +52,13 @@ class Candidate:
         return self._scores[least_noise]
 
     def lead_over(self, other: "Candidate") -> float:
-        """The difference in score.
+        """The difference in score from a candidate with another number of levels.
 
-        In a clean record every partial flicker would pay for a level, though none rests there. So
-        between different numbers of levels, detail within a step counts little.
+        In a clean record every partial flicker would pay for a level, though none rests there. The
+        final chain has partial states for those, so detail within a step counts little here.
         """
-        fewer, more = sorted((self.model.chain.levels, other.model.chain.levels), key=len)
-        least_noise = float(np.diff(fewer).max()) / MAX_SNR if len(fewer) < len(more) else 0.0
+        fewer = min(self.model.chain.levels, other.model.chain.levels, key=len)
+        least_noise = float(np.diff(fewer).max()) / MAX_SNR
         return self.score(least_noise) - other.score(least_noise)
 
     @cached_property
