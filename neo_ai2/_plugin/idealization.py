@@ -176,7 +176,7 @@ class Idealization(ResultFace):
         return to_neo.dwell_train(self._record, "closed")
 
     def summary(self) -> str:
-        """The verdict, the findings and the main figures, as text."""
+        """The verdict, the findings and the main values, as text."""
         from neo_ai2.dwells._summary import summary_text
 
         return summary_text(self._record)

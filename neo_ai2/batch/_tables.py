@@ -124,7 +124,7 @@ def entry_of(folder: Folder, name: str, record: Record) -> Entry:
 
 
 def _review_status(path: Path, record: Record) -> tuple[str, str]:
-    """What is true of the figures in the record, and the user's note."""
+    """What is true of the values in the record, and the user's note."""
     try:
         review = read_review(path)
     except (ValueError, OSError) as error:

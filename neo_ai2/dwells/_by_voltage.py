@@ -86,8 +86,8 @@ def by_voltage(results: Results) -> "pd.DataFrame":
 
     if not (rows := voltage_rows(as_list(results))):
         raise ValueError("no result has a known voltage; pass voltage= to idealize or annotate")
-    figures = [key for key, value in rows[0].items() if not isinstance(value, str | int)]
-    return pd.DataFrame(rows).astype(dict.fromkeys(figures, float))
+    values = [key for key, value in rows[0].items() if not isinstance(value, str | int)]
+    return pd.DataFrame(rows).astype(dict.fromkeys(values, float))
 
 
 def voltage_rows(results: list[Result]) -> list[Row]:

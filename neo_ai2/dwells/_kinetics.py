@@ -117,7 +117,7 @@ def estimate_kinetics(results: Results, *, n_channels: int | None = None) -> Kin
     -----
     AI2Warning
         If the channels are not identical and independent, their number is in doubt, the
-        idealization fits poorly, or so many events are missed that the figures cannot be trusted.
+        idealization fits poorly, or so many events are missed that the values cannot be trusted.
 
     Examples
     --------

@@ -48,7 +48,7 @@ class Occupancy:
     p_value : float
         Of the ratio's distance from 1.
     independent : bool or None
-        False if the ratio is over 5 % from 1 with p < 0.01. None, and both figures NaN, with one
+        False if the ratio is over 5 % from 1 with p < 0.01. None, and both values NaN, with one
         channel or too few transitions to tell.
     warnings : tuple of str
     """
@@ -140,7 +140,7 @@ def _doubt(ladder: Ladder) -> str:
     if not ladder.alike:
         return (
             "the open levels do not lead into each other as sublevels do, so the patch may hold "
-            "unlike channels, which figures per channel mix; see level_transitions"
+            "unlike channels, which values per channel mix; see level_transitions"
         )
     if ladder.n_channels == 1:
         return (
@@ -168,7 +168,7 @@ def _checked(found: Occupancy, line: Timeline) -> Occupancy:
     independent = p_value >= SIGNIFICANCE or abs(ratio - 1) <= HARMLESS_DEPARTURE
     doubt = (
         f"the levels are not those of {n} identical, independent channels: the number open has "
-        f"{ratio:.2f} times the binomial variance, so figures per channel are unreliable. The "
+        f"{ratio:.2f} times the binomial variance, so values per channel are unreliable. The "
         "channels may be coupled, unlike or changing with time; for sublevels pass n_channels=1"
     )
     return replace(

@@ -53,7 +53,7 @@ def stacking_doubts(results: list[Result], what: str) -> list[str]:
         return []
     return [
         f"the levels were taken for {n} channels, so {what} describe the patch and not one "
-        "channel; estimate_kinetics gives figures per channel"
+        "channel; estimate_kinetics gives values per channel"
     ]
 
 

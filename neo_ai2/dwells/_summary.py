@@ -1,4 +1,4 @@
-"""A result's main figures, as text and as one row of a table.
+"""A result's main values, as text and as one row of a table.
 
 Neither raises or warns. A figure that cannot be had is replaced by the reason.
 """
@@ -182,7 +182,7 @@ def summary_row(result: Result, limits: TimeLimits = AUTOMATIC) -> dict[str, Val
     """Plain values under the same keys for every result; None where there is no figure.
 
     Amplitudes are in `units`. Lists are joined by "; ", and sentences by " | ". `findings` has the
-    codes of the `warnings`; `notes` has the other findings, and says why figures are missing and
+    codes of the `warnings`; `notes` has the other findings, and says why values are missing and
     which to doubt.
     """
     source, quality, analysis = result.source, result.quality, analysis_of(result, limits)

@@ -9,7 +9,7 @@ from neo_ai2.dwells._missed_events.batches import Timeline
 from neo_ai2.dwells._missed_events.correction import Correction
 from neo_ai2.dwells._text import milliseconds
 
-# With more of the openings inferred than this, the figures say more of the fit than of the data.
+# With more of the openings inferred than this, the values say more of the fit than of the data.
 TOLERABLE_MISSED = 2 / 3
 # A fault that may change the number of events by more than this share deserves a warning.
 TOLERABLE_SHARE = 0.2
@@ -62,5 +62,5 @@ def _skipping(line: Timeline, n_channels: int) -> Iterator[str]:
     if (share := float(np.mean(sizes[sizes > 0] > 1))) > TOLERABLE_SHARE:
         yield (
             f"{share:.0%} of the transitions skip a level, as those of independent channels do "
-            "not, so figures per channel are unreliable; for sublevels pass n_channels=1"
+            "not, so values per channel are unreliable; for sublevels pass n_channels=1"
         )

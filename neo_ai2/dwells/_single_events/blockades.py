@@ -282,7 +282,7 @@ def quartiles(events: neo.Epoch) -> Floats:
 
 
 def blockade_text(events: neo.Epoch) -> str:
-    """The main figures of these blockades, in a few lines."""
+    """The main values of these blockades, in a few lines."""
     notes = events.annotations
     low, high = (figure(end) for end in notes["capture_rate_ci"].magnitude)
     lines = [

@@ -23,6 +23,9 @@ from neo_ai2._numerics.runs import Runs
 
 # Without a ceiling on its noise, one level would collect the edges and the artefacts of all.
 NOISE_CEILING = 4.0
+# Taps that raise the noise to more than this many times the survey's are whitening a wobble by
+# cancelling the levels, which the baseline lets them do at no cost.
+MAX_TAP_NOISE = 4.0
 # A level's noise counts this many samples of the pooled noise, in case it is hardly visited.
 PRIOR_SAMPLES = 20
 # The taps may damp the filter's passband, to whiten the noise, where the noise of a sample is above
@@ -195,6 +198,9 @@ def _whitened(iterate: Iterate, error: float) -> tuple[Floats, float]:
     taps, extra = improved_taps(
         model.taps, *moments, error, model.constraints.ridge, cutoff, damping_cost, symmetric
     )
+    most = (MAX_TAP_NOISE * model.noise) ** 2 + (2 * model.step / MAX_SNR) ** 2
+    if extra > 0 and error + extra > most:
+        return model.taps, 1.0
     return taps, max(1 + extra / error, 0.01)
 
 
