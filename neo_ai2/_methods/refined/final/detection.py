@@ -24,7 +24,7 @@ PULSES = 100
 CLOSE_SHARES, CLOSE_LENGTHS = np.linspace(0.85, 0.95, 11), 6
 # So many of each length, for the square of the logarithm of the lengths' range, fix it to 3 %.
 # The second number bounds the time that a flat curve takes.
-CLOSE_PULSES, MOST_PULSES = 3000, 750
+CLOSE_PULSES, MOST_PULSES = 3000, 2000
 # Of closures and openings, those with under this share of the worse resolution are left at that.
 NEARLY_WORST = 0.75
 # The shares found at the resolution, and where detection is called complete.

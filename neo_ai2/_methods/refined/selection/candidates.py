@@ -19,7 +19,7 @@ SMALL_SHARE = 0.02
 SETTLED_SHIFT, MAX_ROUNDS = 0.1, 4
 # In nats, for the whole and for each window: the most that those rounds add to the first score of
 # a model that differs from a fitted one in a single level.
-CATCH_UP, CATCH_UP_PER_WINDOW = 90.0, 0.003
+CATCH_UP, CATCH_UP_PER_WINDOW = 90.0, 0.01
 
 
 def fitted(model: Model) -> Candidate:
@@ -38,10 +38,14 @@ def from_start(model: Model) -> Iterator[Candidate]:
 
 
 def screened(model: Model, best: Candidate) -> Iterator[Candidate]:
-    """The candidate from a change to the `best` one, unless its first score leaves it no chance."""
-    started = _started(model)
-    if best.lead_over(Candidate(started)) < CATCH_UP + CATCH_UP_PER_WINDOW * started.n:
-        yield pruned(_converged(started))
+    """The candidates from a change to the `best` one, unless its first score leaves it no chance.
+
+    EM raises the likelihood and not the score, so the changed model also competes as it is.
+    """
+    started = Candidate(_started(model))
+    if best.lead_over(started) < CATCH_UP + CATCH_UP_PER_WINDOW * started.iterate.n:
+        yield pruned(_converged(started.iterate))
+        yield started
 
 
 def pruned(candidate: Candidate) -> Candidate:

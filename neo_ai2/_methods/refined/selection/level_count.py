@@ -29,10 +29,15 @@ NEXT_LEVEL_REACH, NEXT_LEVEL_SDS = 0.3, 4.0
 DROPOUT_NOISE, DROPOUT_OCCASIONS = 0.2, 4
 
 
-def with_best_count(best: Candidate, scales: NoiseScales) -> list[Candidate]:
-    """All the candidates that were tried, the winner last."""
+def with_best_count(candidates: list[Candidate], scales: NoiseScales) -> list[Candidate]:
+    """These candidates, whose best is the last, and all that were tried then; the winner last."""
+    best = candidates[-1]
+    by_count = {len(candidate.iterate.time): candidate for candidate in candidates}
+    for count in sorted(by_count, reverse=True):
+        if count < len(best.iterate.time) and by_count[count].lead_over(best) > 0:
+            best = by_count[count]
     fewer = partial(_with_a_level_less, scales=scales)
-    tried = _stepwise([best], fewer)
+    tried = _stepwise([*(x for x in candidates if x is not best), best], fewer)
     more = _stepwise(tried, _with_a_level_more)
     return more if more[-1] is tried[-1] else _stepwise(more, fewer)
 
@@ -73,10 +78,10 @@ def _stepwise(
 
 
 def _with_a_level_less(best: Candidate, scales: NoiseScales) -> Iterator[Candidate]:
-    """The least recurrent level first. The main two are kept."""
+    """The least recurrent level first."""
     model, shares = best.model, best.iterate.time / best.iterate.n
     yield from _as_a_jump(best, scales)
-    for level in best.recurrence.ranked[:1:-1]:
+    for level in best.recurrence.ranked[:0:-1] if len(shares) > 2 else ():
         outer, fewer = level in (0, len(shares) - 1), without(model, np.array([level]))
         throughout = best.recurrence.occasions[level] == OCCASIONS
         if model.stacked and (not outer or (throughout and shares[level] > SMALL_SHARE)):

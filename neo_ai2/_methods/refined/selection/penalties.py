@@ -5,6 +5,7 @@ import numpy as np
 from neo_ai2._methods.refined.model.em import Iterate
 from neo_ai2._methods.refined.model.signal_model import LIKE_STEPS, Model
 from neo_ai2._methods.refined.selection.recurrence import FEW_OCCASIONS, STRAYS, Recurrence
+from neo_ai2._numerics.arrays import Floats
 
 # No real noise is quite as the model has it, and each transition gains up to this from the misfit.
 # The first few are not charged, or rare gating would be missed.
@@ -16,10 +17,8 @@ MISFIT, MISFIT_MARGIN = 0.015, 0.001
 # 5 nats, and seldom 9.
 PER_LEVEL = 12.0
 # A level that recurs on few occasions is likelier a fault: it costs this over their square. The
-# second level, and a further one in a stack of like channels, cost so many times less.
+# second level, and those in a stack of three like channels or more, cost so many times less.
 RARE_LEVEL, EXPECTED = 200.0, 10
-# Three equally spaced levels count as such a stack if the third holds this share of the time.
-LASTING = 0.1
 # A step of another size than the main one costs this many times as much. It also pays for each
 # visit, since dwells scatter about their level, and a second level close by would explain some.
 ODD_STEP, PER_VISIT = 4.0, 8.0
@@ -34,6 +33,9 @@ PER_BEND, BEND_PARTS = 0.006, 64
 DENIAL = 0.1
 # For the length and the mean current of an excluded stretch, and for excluding the whole record.
 PER_EXCLUSION, ALL_EXCLUDED = 8.0, 2000.0
+# For each excluded window, if several stretches lie one step beyond the levels as the openings of a
+# further channel would.
+EXCLUDED_GATING = 0.5
 
 
 def of_transitions(iterate: Iterate) -> float:
@@ -49,12 +51,9 @@ def of_levels(recurrence: Recurrence) -> float:
     penalty = PER_LEVEL + rarity[known[1]] / EXPECTED
     for k in further:
         distance = np.abs(levels[known] - levels[k]).min()
-        expected = stack and (len(levels) > 3 or iterate.time[k] > LASTING * iterate.n)
-        own = PER_LEVEL + rarity[k] / (EXPECTED if expected else 1)
+        own = PER_LEVEL + rarity[k] / (EXPECTED if stack and len(levels) > 3 else 1)
         if not stack and abs(distance / step - 1) >= LIKE_STEPS:
-            # A level within the main step also gains from the misfit of edges and flicker.
             own = ODD_STEP * own + PER_VISIT * visits[k]
-            own += MISFIT_MARGIN * windows * (distance < step)
         penalty += own
         known.append(k)
     if succession := _of_succession(iterate):
@@ -93,8 +92,11 @@ def of_hints(iterate: Iterate) -> float:
     return float(1 - time[[0, -1]].max() / time.sum()) * DENIAL * record.n if time.any() else 0
 
 
-def of_exclusions(model: Model) -> float:
-    """Each also pays for its place in the record."""
-    artefacts, windows = model.background.artefacts, model.record.n
-    each = PER_EXCLUSION + np.log(windows / max(len(artefacts), 1))
-    return float(len(artefacts) * each + ALL_EXCLUDED * np.diff(artefacts).sum() / windows)
+def of_exclusions(model: Model, currents: Floats, levels: Floats) -> float:
+    """The excluded stretches lie at these `currents`. Each also pays for its place."""
+    lengths, windows = np.diff(model.background.artefacts)[:, 0], model.record.n
+    each = PER_EXCLUSION + np.log(windows / max(len(lengths), 1))
+    penalty = len(lengths) * each + ALL_EXCLUDED * lengths.sum() / windows
+    beyond = np.maximum(currents - levels[-1], levels[0] - currents)
+    gating = lengths[np.abs(beyond - model.step) < 2 * LIKE_STEPS * model.step]
+    return float(penalty + EXCLUDED_GATING * gating.sum() * (len(gating) > FEW_OCCASIONS))

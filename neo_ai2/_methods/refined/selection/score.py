@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from neo_ai2._methods.refined.model.em import Iterate
-from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
+from neo_ai2._methods.refined.model.signal_model import LIKE_STEPS, MAX_SNR, Model
 from neo_ai2._methods.refined.selection import penalties
 from neo_ai2._methods.refined.selection.recurrence import Recurrence
 from neo_ai2._methods.refined.starts.survey import LEAST_NOISE
@@ -47,7 +47,7 @@ class Candidate:
         """
         if least_noise not in self._scores:
             path, odds = self._drawn
-            fit = _log_likelihood(self.model, path, self.model.chain.levels, least_noise)
+            fit = _of_residual(self.model, path, self.model.chain.levels, least_noise)
             self._scores[least_noise] = fit + odds - sum(self._penalties)
         return self._scores[least_noise]
 
@@ -55,18 +55,21 @@ class Candidate:
         """The difference in score from a candidate with another number of levels.
 
         In a clean record every partial flicker would pay for a level, though none rests there. The
-        final chain has partial states for those, so detail within a step counts little here.
+        final chain has partial states for those. So detail within a step counts little here, and a
+        level that divides a step must gain more than the misfit of real noise can.
         """
-        fewer = min(self.model.chain.levels, other.model.chain.levels, key=len)
-        least_noise = float(np.diff(fewer).max()) / MAX_SNR
-        return self.score(least_noise) - other.score(least_noise)
+        poorer, richer = sorted((self, other), key=lambda x: len(x.model.chain.levels))
+        least_noise = float(np.diff(poorer.model.chain.levels).max()) / MAX_SNR
+        lead = self.score(least_noise) - other.score(least_noise)
+        if richer.model.step < (1 - LIKE_STEPS) * poorer.model.step:
+            lead += penalties.MISFIT_MARGIN * self.model.record.n * (1 if self is poorer else -1)
+        return lead
 
     @cached_property
     def score_without_gating(self) -> float:
         """That of a single level, with the same stretches excluded."""
         mean = self.iterate.time @ self.model.chain.levels / self.iterate.n
-        fit = _log_likelihood(self.model, np.minimum(self._drawn[0], 0), np.array([mean]), 0.0)
-        return fit - penalties.of_exclusions(self.model)
+        return _of_residual(self.model, np.minimum(self._drawn[0], 0), np.array([mean]), 0.0)
 
     @property
     def gain(self) -> float:
@@ -75,11 +78,11 @@ class Candidate:
 
     @cached_property
     def _penalties(self) -> tuple[float, float]:
-        """Those of the baseline, and all others."""
+        """Those of the baseline, and of the gating."""
         iterate, recurrence = self.iterate, self.recurrence
         gating = penalties.of_transitions(iterate) + penalties.of_levels(recurrence)
         baseline = penalties.of_bends(recurrence) + penalties.of_hints(iterate)
-        return baseline, gating + penalties.of_exclusions(self.model)
+        return baseline, gating
 
     @cached_property
     def _drawn(self) -> tuple[Ints, float]:
@@ -87,8 +90,8 @@ class Candidate:
         return np.concatenate(paths), sum(odds)
 
 
-def _log_likelihood(model: Model, path: Ints, levels: Floats, least_noise: float) -> float:
-    """Of the record less this path through these levels, as noise."""
+def _of_residual(model: Model, path: Ints, levels: Floats, least_noise: float) -> float:
+    """The log likelihood of the record less this path, as noise, less the exclusions' penalty."""
     record = model.record
     residual, current = record.read(0, record.n), levels.astype(np.float32).take(path)
     if model.growth and len(levels) > 1:
@@ -107,7 +110,9 @@ def _log_likelihood(model: Model, path: Ints, levels: Floats, least_noise: float
     seen, count = ~np.isnan(residual), -(-record.n // NOISE_PART)
     least = max(least_noise, 0.1 * LEAST_NOISE, 0.6 * record.quantum)
     parts = zip(*(np.array_split(x[seen], count) for x in (residual, kinds)), strict=True)
-    return sum(log_likelihood_as_noise(x, kind, least) for x, kind in parts)
+    middles = current[model.background.artefacts.sum(axis=1) // 2]
+    penalty = penalties.of_exclusions(model, middles, levels)
+    return sum(log_likelihood_as_noise(x, kind, least) for x, kind in parts) - penalty
 
 
 def _fill_in(values: Floats, sides: tuple[float, float], current: Floats, kinds: Ints) -> None:

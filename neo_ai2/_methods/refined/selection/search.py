@@ -78,10 +78,10 @@ def select(background: Background) -> Selection:
     if _unclear(candidates):
         best = max(candidates, key=Candidate.score)
         candidates += map(fitted, _starts_between_bursts(best, scales))
-    *others, best = sorted(candidates, key=Candidate.score)
-    if best.gain > 0 or len(best.model.chain.levels) > 2:
-        *others, best = *others, *with_best_count(best, scales)
-    return Selection(background, scales, steps, best, others)
+    candidates.sort(key=Candidate.score)
+    if candidates[-1].gain > 0 or len(candidates[-1].model.chain.levels) > 2:
+        candidates = with_best_count(candidates, scales)
+    return Selection(background, scales, steps, candidates[-1], candidates[:-1])
 
 
 def _from_starts(starts: Iterator[Model]) -> list[Candidate]:

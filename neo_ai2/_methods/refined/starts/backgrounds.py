@@ -15,8 +15,9 @@ from neo_ai2._methods.refined.terms.hum import suspected_hum, with_first_hum
 
 # In nats: about what BIC charges for the parameters of one sweep's decays, and of its hum.
 DECAY_PENALTY, HUM_PENALTY = 30.0, 15.0
-# For each rise time of a sweep, twice what the mean sweep earns by fitting the noise alone.
-TRANSIENT_PENALTY = 1.0
+# For each rise time of a sweep. By fitting the noise alone, the mean of three sweeps earns 0.6, and
+# that of many 0.5.
+TRANSIENT_PENALTY = 0.7
 
 
 def first_backgrounds(
