@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -44,7 +45,8 @@ class Estimate:
 
 
 def estimate_of(traces: Sequence[Trace], options: Options) -> Estimate:
-    selection = _on_best_background(traces, options)
+    selections = ((select(x), penalty) for x, penalty in first_backgrounds(traces, options))
+    selection, _ = reduce(_better, selections)
     first, supported = _first_pass(selection, options)
     background = own_background(first)
     # The gating has biased the first estimate of a common transient, and may have that of hum.
@@ -66,9 +68,10 @@ def estimate_of(traces: Sequence[Trace], options: Options) -> Estimate:
     return Estimate(dwells, selection, supported, pulse_test)
 
 
-def _on_best_background(traces: Sequence[Trace], options: Options) -> Selection:
-    selections = ((select(x), penalty) for x, penalty in first_backgrounds(traces, options))
-    return max(selections, key=lambda x: x[0].score - x[1])[0]
+def _better(*penalized: tuple[Selection, float]) -> tuple[Selection, float]:
+    """Of two backgrounds, the one with more terms only if it earns their penalty."""
+    plain, richer = sorted(penalized, key=lambda x: x[1])
+    return richer if richer[0].lead_over(plain[0]) > richer[1] - plain[1] else plain
 
 
 def _first_pass(selection: Selection, options: Options) -> tuple[Iterate, SupportedLevels]:

@@ -38,14 +38,10 @@ def from_start(model: Model) -> Iterator[Candidate]:
 
 
 def screened(model: Model, best: Candidate) -> Iterator[Candidate]:
-    """The candidates from a change to the `best` one, unless its first score leaves it no chance.
-
-    EM raises the likelihood and not the score, so the changed model also competes as it is.
-    """
+    """The candidate from a change to the `best` one, unless its first score leaves it no chance."""
     started = Candidate(_started(model))
     if best.lead_over(started) < CATCH_UP + CATCH_UP_PER_WINDOW * started.iterate.n:
         yield pruned(_converged(started.iterate))
-        yield started
 
 
 def pruned(candidate: Candidate) -> Candidate:

@@ -81,6 +81,10 @@ def _with_a_level_less(best: Candidate, scales: NoiseScales) -> Iterator[Candida
     """The least recurrent level first."""
     model, shares = best.model, best.iterate.time / best.iterate.n
     yield from _as_a_jump(best, scales)
+    # One disturbance can make several levels, of which each takes over when another is dropped.
+    further = best.recurrence.ranked[2:]
+    if len(rare := further[shares[further] < SMALL_SHARE]) > 1 and not model.stacked:
+        yield from screened(without(model, rare), best)
     for level in best.recurrence.ranked[:0:-1] if len(shares) > 2 else ():
         outer, fewer = level in (0, len(shares) - 1), without(model, np.array([level]))
         throughout = best.recurrence.occasions[level] == OCCASIONS

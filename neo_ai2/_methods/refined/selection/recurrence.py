@@ -7,6 +7,7 @@ import numpy as np
 
 from neo_ai2._methods.refined.model.em import Iterate
 from neo_ai2._numerics.arrays import Ints
+from neo_ai2._numerics.stretches import union
 
 # The record is cut into this many parts. Each in which a level is entered is one occasion.
 OCCASIONS = 16
@@ -22,10 +23,13 @@ class Recurrence:
 
     @cached_property
     def occasions(self) -> Ints:
-        """The number for each level."""
-        runs = self.iterate.runs
+        """For each level. Dwells beside an artefact may be part of it, and do not count."""
+        runs, artefacts = self.iterate.runs, self.iterate.model.background.artefacts
+        reach = np.minimum(np.diff(artefacts), runs.edges[-1] // (4 * OCCASIONS))
+        near = union(artefacts + reach * np.array([-1, 1])).ravel()
+        clear = np.searchsorted(near, runs.edges[:-1] + runs.lengths // 2) % 2 == 0
         seen = np.zeros((len(self.iterate.time) + 1, OCCASIONS), bool)
-        seen[runs.states, runs.edges[:-1] * OCCASIONS // runs.edges[-1]] = True
+        seen[runs.states[clear], runs.edges[:-1][clear] * OCCASIONS // runs.edges[-1]] = True
         return np.asarray(seen[:-1].sum(axis=1))
 
     @cached_property

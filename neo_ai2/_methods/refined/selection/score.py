@@ -55,14 +55,16 @@ class Candidate:
         """The difference in score from a candidate with another number of levels.
 
         In a clean record every partial flicker would pay for a level, though none rests there. The
-        final chain has partial states for those. So detail within a step counts little here, and a
+        final chain has partial states for those. So detail within a step counts little here, and each
         level that divides a step must gain more than the misfit of real noise can.
         """
         poorer, richer = sorted((self, other), key=lambda x: len(x.model.chain.levels))
-        least_noise = float(np.diff(poorer.model.chain.levels).max()) / MAX_SNR
+        coarse, fine = (np.diff(x.model.chain.levels) for x in (poorer, richer))
+        least_noise = float(coarse.max()) / MAX_SNR
         lead = self.score(least_noise) - other.score(least_noise)
-        if richer.model.step < (1 - LIKE_STEPS) * poorer.model.step:
-            lead += penalties.MISFIT_MARGIN * self.model.record.n * (1 if self is poorer else -1)
+        if fine.mean() < (1 - LIKE_STEPS) * coarse.mean():
+            margin = penalties.MISFIT_MARGIN * self.model.record.n
+            lead += margin * (len(other.model.chain.levels) - len(self.model.chain.levels))
         return lead
 
     @cached_property

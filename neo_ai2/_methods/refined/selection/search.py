@@ -46,6 +46,15 @@ class Selection:
     def score(self) -> float:
         return max(self.winner.score(), self.winner.score_without_gating)
 
+    def lead_over(self, other: "Selection") -> float:
+        """In nats: that of the winners or that of the best-scoring candidates, whichever is less.
+
+        A winner may have fewer levels than score best, and a term of the background can take up
+        some of what it leaves unexplained.
+        """
+        ours, theirs = (max([x.score, *map(Candidate.score, x.others)]) for x in (self, other))
+        return min(self.score - other.score, ours - theirs)
+
     @property
     def margin(self) -> float:
         """In nats. The misfit of real noise can make up this much of a difference in score."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
@@ -220,7 +219,15 @@ def find_levels(
     histograms: list[Histogram], scales: NoiseScales, step: float, apart: float = 0.25
 ) -> Floats:
     """The peaks, `apart` steps or more apart, at the narrowest width that shows the most."""
-    return max(islice(_peaks(histograms, scales, step, apart), scales.usable), key=len)
+    best: Floats = np.empty(0)
+    finer, usable = np.inf, scales.sds[: scales.usable]
+    for sd, peaks in zip(usable, _peaks(histograms, scales, step, apart), strict=False):
+        if len(best) > 1:
+            # A new peak that narrower windows could not have missed is a mean over several dwells.
+            distance = np.abs(peaks[:, None] - best).min(axis=1)
+            peaks = peaks[(distance < 6 * finer) | (peaks < best[0]) | (peaks > best[-1])]
+        best, finer = max(best, peaks, key=len), min(finer, sd)
+    return best
 
 
 def comb_levels(histograms: list[Histogram], scales: NoiseScales, comb: Comb) -> Floats:
