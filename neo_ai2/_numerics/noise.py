@@ -21,8 +21,8 @@ def core_sd(values: Floats) -> float:
     )
     sd = size[int(0.4 * len(size))] / 0.524
     for _ in range(10):
-        inside = int(np.searchsorted(size, cut * sd, "right"))
-        sd = np.sqrt(squares[inside - 1] / inside) / rms
+        inside = int(size.searchsorted(cut * sd, "right"))
+        sd = (squares[inside - 1] / inside) ** 0.5 / rms
     return float(sd)
 
 

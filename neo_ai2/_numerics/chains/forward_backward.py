@@ -31,7 +31,7 @@ from neo_ai2._numerics.lanes import (
 TINY = 1e-12
 # Even at a signal-to-noise ratio of 0.5, this many samples outweigh any prior.
 RUN_UP = 256
-# This many do so where the levels are CLEAR_SDS apart, and have one state each.
+# This many do so where the levels are CLEAR_SDS apart.
 SHORT_RUN_UP, CLEAR_SDS = 64, 1.5
 # Real noise has heavier tails than a Gaussian, so a sample further out than this counts no more.
 TAIL_SDS = 6.5
@@ -116,8 +116,7 @@ class _Forward:
 def _filtered(chain: Chain, samples: Floats, emission: Emission, inner: slice) -> _Forward:
     cell, n = emission.cell, inner.stop - inner.start
     length = -(-n // (LANES * cell)) * cell
-    plain = len(chain.level_of) == len(chain.levels)
-    run_up = SHORT_RUN_UP if plain and chain.step > CLEAR_SDS * chain.sd.max() else RUN_UP
+    run_up = SHORT_RUN_UP if chain.step > CLEAR_SDS * chain.sd.max() else RUN_UP
     first, steps, starts = inner.start - run_up, length + 2 * run_up, length * np.arange(LANES)
     x = by_lane(samples, first, length, steps)
     cells = (np.arange(first, first + steps, cell)[:, None, None] + starts) // cell

@@ -12,20 +12,20 @@ MAX_CELLS = 384
 
 def follow(
     values: Floats, levels: Floats, step: float, sd: float, stiffness: Floats
-) -> tuple[Floats, float, float]:
-    """The offset of each row that puts most of its values on one of `levels`, and two costs.
+) -> tuple[Floats, float]:
+    """The offset of each row that puts most of its values on one of `levels`, and how many rows'
+    worth of values still miss.
 
-    The first is that of the values that still miss: 1 for a row that fits no level. The second is
-    that of the moves: one of `step` or more into row `i` costs `stiffness[i]`, and a smaller one
-    its share. All levels count alike, so that nothing is gained by following a long opening. The
-    values have the noise `sd`. The best course is found by dynamic programming.
+    A change of `step` or more into row `i` costs as much as `stiffness[i]` rows that miss, and a
+    smaller one its share. All levels count alike, so that nothing is gained by following a long
+    opening. The values have the noise `sd`. The best course is found by dynamic programming.
     """
     cell = step / CELLS_PER_STEP
     ordered = np.sort(values, axis=1)
     filled = np.count_nonzero(~np.isnan(values), axis=1)
     rows = np.flatnonzero(filled)
     if not len(rows):
-        return np.zeros(len(values)), 0.0, 0.0
+        return np.zeros(len(values)), 0.0
     medians = np.interp(np.arange(len(values)), rows, ordered[rows, filled[rows] // 2])
     lowest = medians - levels[-1] - step / 2
     width = min(int((levels[-1] - levels[0] + step) / cell) + 2, MAX_CELLS)
@@ -38,22 +38,22 @@ def follow(
     gain = _best_path(
         cells, first, fit, stiffness.astype(np.float64), origins, scores, reward, path
     )
-    moves = float(np.minimum(np.abs(np.diff(path)) / CELLS_PER_STEP, 1) @ stiffness[1:])
-    return path * cell, float(filled.sum() / values.shape[1] - gain - moves), moves
+    changes = float(np.minimum(np.abs(np.diff(path)) / CELLS_PER_STEP, 1) @ stiffness[1:])
+    return path * cell, float(filled.sum() / values.shape[1] - gain - changes)
 
 
 def _reward(levels: Floats, step: float, sd: float) -> Floats:
     """What a value earns by its height above the offset, from 2 MAX_CELLS cells downwards."""
     height = (2 * MAX_CELLS - np.arange(4 * MAX_CELLS)) * step / CELLS_PER_STEP
-    distance = np.abs(height[:, None] - levels)
-    reward = np.exp(-0.5 * (distance.min(axis=1) / (step / 6)) ** 2)
+    distance = np.abs(height - levels[:, None])
+    reward = np.exp(-0.5 * (distance.min(axis=0) / (step / 6)) ** 2)
     # A level with close neighbours would earn from them too, and draw the baseline towards it.
-    noise = np.exp(-0.5 * (distance / max(sd, step / CELLS_PER_STEP)) ** 2)
+    noise = np.exp(-0.5 * np.minimum(distance / max(sd, step / CELLS_PER_STEP), 20) ** 2)
+    noise /= noise.sum(axis=1, keepdims=True) + 1e-30
+    nearest = np.searchsorted((levels[:-1] + levels[1:]) / 2, height)
     for _ in range(3):
-        expected = np.einsum("h,hk->k", reward, noise) / (noise.sum(axis=0) + 1e-300)
-        reward /= np.maximum(expected / np.min(expected[expected > 0.05], initial=1), 1)[
-            distance.argmin(axis=1)
-        ]
+        expected = np.einsum("h,kh->k", reward, noise)
+        reward /= np.maximum(expected / np.min(expected[expected > 0.05], initial=1), 1)[nearest]
     return np.asarray(reward)
 
 

@@ -181,7 +181,7 @@ def smooth_amplitudes(sums: Complexes, weights: Floats, shortest: float) -> Comp
     best, least = np.zeros_like(raw), np.full(sums.shape[2], np.inf)
     width = shortest
     while True:
-        window = fft(np.exp(-0.5 * (lag / width) ** 2) + 1e-9)
+        window = fft(np.exp(-0.5 * np.minimum(lag / width, 9) ** 2) + 1e-9).real
         mass = ifft(weight_spectrum * window, axis=1)[:, :n, None].real + 1e-9
         smooth = ifft(spectrum * window[:, None], axis=1)[:, :n] / mass
         # Smoothing what is left over once more removes most of the bias at turns and at the ends.

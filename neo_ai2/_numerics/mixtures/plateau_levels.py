@@ -16,7 +16,7 @@ PEAK_SIGNIFICANCE = 4.5
 def plateaus(means: Floats, sd: float) -> Floats:
     """The mean of each pair of windows with noise `sd`; NaN where they differ, as at an edge."""
     first, second = means[0:-1:2], means[1::2]
-    return np.where(np.abs(first - second) < 2 * sd, (first + second) / 2, np.nan)
+    return np.where(np.abs(first - second) < float(2 * sd), (first + second) / 2, np.nan)
 
 
 @dataclass(frozen=True)

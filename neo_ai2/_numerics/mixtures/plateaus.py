@@ -31,7 +31,7 @@ class Plateaus:
         edges = edges[: count + 1]
         long = np.diff(edges) >= SHORTEST
         start, stop = edges[:-1][long] + 1, edges[1:][long] - 1
-        sums = np.r_[0, np.cumsum(np.nan_to_num(values), dtype=np.float64)]
+        sums = np.append(0, np.cumsum(np.where(np.isnan(values), 0, values), dtype=np.float64))
         amplitude = (sums[stop] - sums[start]) / (stop - start)
         error = np.interp(amplitude, levels, sds) / np.sqrt(stop - start)
         return cls(start, stop - start, amplitude, error)

@@ -23,7 +23,8 @@ PULSES = 100
 # shares are found, and more pulses of so many lengths are spent between them.
 CLOSE_SHARES, CLOSE_LENGTHS = np.linspace(0.85, 0.95, 11), 6
 # So many of each length, for the square of the logarithm of the lengths' range, fix it to 3 %.
-CLOSE_PULSES = 3000
+# The second number bounds the time that a flat curve takes.
+CLOSE_PULSES, MOST_PULSES = 3000, 800
 # Of closures and openings, those with under this share of the worse resolution are left at that.
 NEARLY_WORST = 0.75
 # The shares found at the resolution, and where detection is called complete.
@@ -123,7 +124,7 @@ def _curves(test: PulseTest) -> list[DetectionCurve]:
     for upward, curve in zip((False, True), curves, strict=True):
         if curve.resolution >= NEARLY_WORST * worst:
             low, high = np.array([0.9, 1.1]) * [curve.length_at(x) for x in CLOSE_SHARES[[0, -1]]]
-            count = int(CLOSE_PULSES * np.log(high / low) ** 2)
+            count = int(min(CLOSE_PULSES * np.log(high / low) ** 2, MOST_PULSES))
             close = test.run(
                 upward, np.geomspace(low, high, CLOSE_LENGTHS), count, curve.resolution
             )

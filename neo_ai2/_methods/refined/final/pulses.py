@@ -67,20 +67,15 @@ class PulseTest:
         size, levels = int(room.sum()), self.chain.levels.astype(np.float32)
         outside, inside = self._noise(hosts, size, 0), self._noise(targets, size, 1)
         rows = shape.reshape(count, size)
-        values = levels[hosts, None] + (levels[targets] - levels[hosts])[:, None] * rows
-        values = (
-            values.ravel() + outside.values * np.sqrt(1 - shape) + inside.values * np.sqrt(shape)
-        )
-        states = (
-            EqualizedSamples(values, outside.added_variance)
-            .decoded(self.chain)
-            .reshape(count, size)
-        )
+        host, target = levels[hosts, None], levels[targets, None]
+        values = (host + (target - host) * rows).ravel()
+        values += outside.values * np.sqrt(1 - shape) + inside.values * np.sqrt(shape)
+        states = EqualizedSamples(values, outside.added_variance).decoded(self.chain)
         # Levels between the two take up flanks and tips, which are parted at half amplitude.
-        host, target = hosts[:, None], targets[:, None]
-        between = (states - host) * (target - states) > 0
-        current = np.where(between, values.reshape(count, size), levels[states])
-        away = np.abs(current - levels[target]) < np.abs(current - levels[host])
+        current = levels.take(states).reshape(count, size)
+        between = (current - host) * (target - current) > 0
+        np.copyto(current, values.reshape(count, size), where=between)
+        away = (current - (host + target) / 2) * (target - host) > 0
         seen = np.zeros(len(true), np.int64)
         _lengths(away.ravel(), borders, onsets - reach, onsets + true + reach, seen)
         return seen.reshape(count, -1)

@@ -165,7 +165,8 @@ def _recurs_throughout(peak: Peak, gating: Ints) -> bool:
 def _windows_and_levels(model: Model) -> tuple[Floats, Ints]:
     """The corrected windows, and the index of the level that is nearest to each."""
     levels, windows = model.chain.levels, model.background.corrected(0, model.record.n)
-    return windows, np.searchsorted((levels[:-1] + levels[1:]) / 2, windows)
+    borders = ((levels[:-1] + levels[1:]) / 2).astype(np.float32)
+    return windows, np.sum(windows > borders[:, None], axis=0, dtype=np.int8)
 
 
 def _noise(model: Model) -> Floats:

@@ -36,7 +36,7 @@ def with_best_count(candidates: list[Candidate], scales: NoiseScales) -> list[Ca
     for count in sorted(by_count, reverse=True):
         if count < len(best.iterate.time) and by_count[count].lead_over(best) > 0:
             best = by_count[count]
-    fewer = partial(_with_a_level_less, scales=scales)
+    fewer = partial(_with_a_level_less, scales=scales, counts=set(by_count))
     tried = _stepwise([*(x for x in candidates if x is not best), best], fewer)
     more = _stepwise(tried, _with_a_level_more)
     return more if more[-1] is tried[-1] else _stepwise(more, fewer)
@@ -77,15 +77,18 @@ def _stepwise(
     return [*others, best]
 
 
-def _with_a_level_less(best: Candidate, scales: NoiseScales) -> Iterator[Candidate]:
-    """The least recurrent level first."""
+def _with_a_level_less(
+    best: Candidate, scales: NoiseScales, counts: set[int]
+) -> Iterator[Candidate]:
+    """The least recurrent first. A main level only for a count that is not among those tried."""
     model, shares = best.model, best.iterate.time / best.iterate.n
     yield from _as_a_jump(best, scales)
     # One disturbance can make several levels, of which each takes over when another is dropped.
     further = best.recurrence.ranked[2:]
     if len(rare := further[shares[further] < SMALL_SHARE]) > 1 and not model.stacked:
         yield from screened(without(model, rare), best)
-    for level in best.recurrence.ranked[:0:-1] if len(shares) > 2 else ():
+    kept = 2 if len(shares) - 1 in counts | {1} else 1
+    for level in best.recurrence.ranked[kept:][::-1]:
         outer, fewer = level in (0, len(shares) - 1), without(model, np.array([level]))
         throughout = best.recurrence.occasions[level] == OCCASIONS
         if model.stacked and (not outer or (throughout and shares[level] > SMALL_SHARE)):

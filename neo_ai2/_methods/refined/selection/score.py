@@ -55,7 +55,7 @@ class Candidate:
         """The difference in score from a candidate with another number of levels.
 
         In a clean record every partial flicker would pay for a level, though none rests there. The
-        final chain has partial states for those. So detail within a step counts little here, and each
+        final chain has partial states for those. So detail within a step counts little, and each
         level that divides a step must gain more than the misfit of real noise can.
         """
         poorer, richer = sorted((self, other), key=lambda x: len(x.model.chain.levels))

@@ -47,20 +47,21 @@ class BaselineSearch:
         jump = max(min(STIFFNESS / record.window, record.length / 3), least) / record.block
         return cls(background, width, sd, values, jump)
 
-    def as_flexible_as_needed(self, levels: Floats, step: float) -> "BaselineSearch":
-        """This search or a more flexible one, judged on some stretches of the record."""
+    def _course(self, levels: Floats, step: float) -> Floats:
+        """With this stiffness or a lesser one, as judged on some stretches of the record."""
         rows = len(self.values)
         index = np.flatnonzero(np.arange(rows) // 256 % max(rows // 1024, 1) == 0)
-        joined, flexible = np.diff(index, prepend=-2) == 1, self._flexible
-        misses = [
-            follow(self.values[index], levels, step, self.sd, t._stiffness()[index] * joined)[1]
-            for t in (self, flexible)
-        ]
-        return flexible if misses[0] - misses[1] > FLEXIBLE_GAIN * len(index) else self
+        joined, searches = np.diff(index, prepend=-1) == 1, (self, self._flexible)
+        given = self.values[index], levels, step, self.sd
+        tried = [follow(*given, x._stiffness()[index] * joined) for x in searches]
+        chosen = int(tried[0][1] - tried[1][1] > FLEXIBLE_GAIN * len(index))
+        if len(index) == rows:
+            return tried[chosen][0]
+        return follow(self.values, levels, step, self.sd, searches[chosen]._stiffness())[0]
 
     def following(self, levels: Floats, step: float) -> Background:
         """The background that puts the record on `levels`."""
-        path = follow(self.values, levels, step, self.sd, self._stiffness())[0]
+        path = self._course(levels, step)
         # The path moves late and in cells, so the values near a level give its last correction.
         residual = self.values - path[:, None].astype(np.float32)
         residual -= levels[np.searchsorted((levels[:-1] + levels[1:]) / 2, residual)]

@@ -71,11 +71,7 @@ def on_ladder(flat: Background, scales: NoiseScales, steps: list[float]) -> Back
     ladder = np.sort(np.r_[steps[0] * np.arange(-9, 10), steps, np.negative(steps)])
     step = max(min(steps), steps[0] / 4)
     ladder = ladder[np.abs(ladder) < (MAX_CELLS / CELLS_PER_STEP - 1) / 2 * step]
-    moved = (
-        BaselineSearch.of(flat, scales, step)
-        .as_flexible_as_needed(ladder, step)
-        .following(ladder, step)
-    )
+    moved = BaselineSearch.of(flat, scales, step).following(ladder, step)
     # On an endless ladder a slip costs nothing afterwards, but on the levels that are seen it does.
     levels = find_levels(plateau_histograms(moved, scales), scales, step, apart=0.5)
     return on_levels(flat, scales, levels) if len(levels) > 1 and not scales.comb else moved
@@ -87,11 +83,7 @@ def on_levels(flat: Background, scales: NoiseScales, levels: Floats) -> Backgrou
         np.diff(levels).min(), np.ptp(levels) * CELLS_PER_STEP / (MAX_CELLS - CELLS_PER_STEP)
     )
     step = float(step)
-    return (
-        BaselineSearch.of(flat, scales, step)
-        .as_flexible_as_needed(levels, step)
-        .following(levels, step)
-    )
+    return BaselineSearch.of(flat, scales, step).following(levels, step)
 
 
 def stiff(flat: Background, scales: NoiseScales) -> Background:
