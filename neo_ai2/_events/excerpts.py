@@ -13,7 +13,7 @@ from neo_ai2._numerics.noise import window_means
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._numerics.stretches import union
 
-# In blocks: a piece is read with this much of its neighbours, which is several times what an edge
+# In blocks: a section is read with this much of its neighbours, which is several times what an edge
 # and the taps can reach.
 MARGIN = 512
 # What is learnt from a sample of this many tiles, of about this many dwells each, is not improved

@@ -101,7 +101,7 @@ def measure(sweep: IdealizedSweep) -> Measurement:
     n, block = len(runs.states), calibration.block
     edges, edge_variance = runs.edges.astype(np.float64), np.zeros(n + 1)
     amplitude, amplitude_variance, length_variance = np.full((3, n), np.nan)
-    # A dwell that may reach beyond a piece's margin is averaged over all its pieces.
+    # A dwell that may reach beyond a section's margin is averaged over all its sections.
     long = (runs.lengths > MARGIN * block // 2) & (runs.states != EXCLUDED)
     sums, counts = np.zeros((2, n))
     for section in sweep.sections(block):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import quantities as pq
 from refined_support import BURSTS, codes, patch, values_of, warned
 from support import as_signal
 
@@ -143,3 +144,11 @@ def test_a_voltage_step_within_one_sweep_is_followed():
     result = idealize(recording.signal)
     assert len(result.levels) == 2
     assert np.mean(result.states != recording.states) < 0.01
+
+
+def test_what_is_left_of_a_mostly_missing_record_is_never_excluded_whole():
+    values = np.full(5000, np.nan)
+    values[3000:] = 40 * np.sin(np.arange(2000) / 15) + np.random.default_rng(0).normal(size=2000)
+    result = idealize(as_signal(values, 25e3), levels=[0, 2] * pq.pA, detrend=None)
+    assert np.any(result.states >= 0)
+    assert result.quality.verdict != "good"

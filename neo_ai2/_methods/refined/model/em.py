@@ -21,7 +21,8 @@ from neo_ai2._numerics.filters.amplifier import (
 )
 from neo_ai2._numerics.runs import Runs
 
-# Without a ceiling on its noise, one level would collect the edges and the artefacts of all.
+# No level's noise differs from the commonest one's by more than this factor. Otherwise one level
+# would collect the edges and the artefacts of all.
 NOISE_CEILING = 4.0
 # Taps that raise the noise to more than this many times the survey's are whitening a wobble by
 # cancelling the levels, which the baseline lets them do at no cost.
@@ -31,7 +32,7 @@ PRIOR_SAMPLES = 20
 # The taps may damp the filter's passband, to whiten the noise, where the noise of a sample is above
 # about this share of a step. With less, the height of a brief event matters more than the noise.
 DAMPING_NOISE = 0.2
-# Of any Bessel or Gaussian filter.
+# The cutoff frequency times the rise time, of any Bessel or Gaussian filter.
 CUTOFF_TIMES_RISE = 0.34
 # Partial states fade where the noise of a sample exceeds this share of a step. They would then
 # stand in for full events that are brief.
@@ -112,15 +113,11 @@ def _expect(model: Model) -> Iterate:
             np.copyto(current, found.rounded, where=np.isnan(current))
         error = samples - current
         residual = model.background.summed(error.clip(-limit, limit, error), start)
-        if not reach:
+        if not reach:  # the gaps in the error are 0 by now
             correlation = roughness = lagged_products(error, error[:-1])
-        block_moments = found.moments.reshape(
-            (stop - start) // record.block, -1, *found.moments.shape[1:]
-        )
-        block_moments = (
-            block_moments.sum(axis=1) if block_moments.shape[1] > 1 else block_moments[:, 0]
-        )
-        sums = (found.log_likelihood, found.counts, block_moments, correlation, roughness)
+        cells = found.moments.reshape(len(residual.sums), -1, *found.moments.shape[1:])
+        moments = cells.sum(axis=1) if cells.shape[1] > 1 else cells[:, 0]
+        sums = (found.log_likelihood, found.counts, moments, correlation, roughness)
         return Iterate(model, *sums, residual, Runs.of(found.best, start))
 
     parts = list(record.scan(work))
@@ -159,19 +156,14 @@ def _maximize(iterate: Iterate) -> Model:
     levels = np.maximum.accumulate(levels)
     # Two that have met stay in order, until one is dropped.
     levels += 1e-6 * np.arange(len(levels)) * (np.diff(levels) < 1e-6).any()
+    growth = model.growth + growth_left(iterate.block_moments, levels, iterate.transitions)
     return replace(
         model,
         background=background,
         chain=replace(chain.with_counts(_counts(iterate)), levels=levels, sd=sd),
         taps=taps,
         added_variance=added_variances(iterate.block_moments, sd**2, boost),
-        growth=float(
-            np.clip(
-                model.growth + growth_left(iterate.block_moments, levels, iterate.transitions),
-                -1,
-                1,
-            )
-        ),
+        growth=float(np.clip(growth, -1, 1)),
     )
 
 
