@@ -29,6 +29,8 @@ NOISE_CEILING = 4.0
 MAX_TAP_NOISE = 4.0
 # A level's noise counts this many samples of the pooled noise, in case it is hardly visited.
 PRIOR_SAMPLES = 20
+# If a smaller share of the record is quiet, the noise was underrated, and the rest is no burst.
+LEAST_QUIET = 0.15
 # The taps may damp the filter's passband, to whiten the noise, where the noise of a sample is above
 # about this share of a step. With less, the height of a brief event matters more than the noise.
 DAMPING_NOISE = 0.2
@@ -200,7 +202,7 @@ def _noise(iterate: Iterate, boost: float) -> Floats:
     """The standard deviation at each level, outside bursts of noise."""
     model = iterate.model
     quiet = (model.added_variance == 0).astype(np.float32)
-    if not quiet @ iterate.residual.weights:
+    if quiet.mean() < LEAST_QUIET:
         quiet[:] = 1
     weight, first, second, _ = np.einsum(
         "t,tkm->mk", quiet, iterate.block_moments, dtype=np.float64

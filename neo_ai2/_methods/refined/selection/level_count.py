@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from neo_ai2._methods.refined.model.signal_model import Model
+from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
 from neo_ai2._methods.refined.selection.candidates import (
     SMALL_SHARE,
     fitted,
@@ -16,9 +16,9 @@ from neo_ai2._methods.refined.selection.candidates import (
 )
 from neo_ai2._methods.refined.selection.recurrence import FEW_OCCASIONS, OCCASIONS
 from neo_ai2._methods.refined.selection.score import Candidate
-from neo_ai2._methods.refined.starts import baselines
-from neo_ai2._methods.refined.starts.survey import NoiseScales
-from neo_ai2._numerics.chains.hmm import MAX_LEVELS
+from neo_ai2._methods.refined.starts import baselines, levels
+from neo_ai2._methods.refined.starts.survey import NoiseScales, plateau_histograms
+from neo_ai2._numerics.chains.hmm import MAX_LEVELS, Chain
 from neo_ai2._numerics.runs import EXCLUDED
 
 # The next level of a stack is tried if a window comes this near it, in steps, and lies this many
@@ -38,7 +38,7 @@ def with_best_count(candidates: list[Candidate], scales: NoiseScales) -> list[Ca
             best = by_count[count]
     fewer = partial(_with_a_level_less, scales=scales, counts=set(by_count))
     tried = _stepwise([*(x for x in candidates if x is not best), best], fewer)
-    more = _stepwise(tried, _with_a_level_more)
+    more = _stepwise(tried, partial(_with_a_level_more, scales=scales, counts=set(by_count)))
     return more if more[-1] is tried[-1] else _stepwise(more, fewer)
 
 
@@ -83,6 +83,8 @@ def _with_a_level_less(
     """The least recurrent first. A main level only for a count that is not among those tried."""
     model, shares = best.model, best.iterate.time / best.iterate.n
     yield from _as_a_jump(best, scales)
+    if len(shares) > 3 and not model.stacked:
+        yield fitted(_as_two(best))
     # One disturbance can make several levels, of which each takes over when another is dropped.
     further = best.recurrence.ranked[2:]
     if len(rare := further[shares[further] < SMALL_SHARE]) > 1 and not model.stacked:
@@ -97,6 +99,19 @@ def _with_a_level_less(
         # It may be another level again, after a jump or a slip of the baseline.
         if outer and not throughout and shares[level] > SMALL_SHARE:
             yield _with_new_baseline(fewer, scales)
+
+
+def _as_two(best: Candidate) -> Model:
+    """Just open and closed, parted where that leaves the least variance (Otsu's method)."""
+    chain, time = best.model.chain, best.iterate.time + 1e-9
+    below, moment = np.cumsum(time)[:-1], np.cumsum(time * chain.levels)[:-1]
+    above, rest = time.sum() - below, time @ chain.levels - moment
+    cut = np.argmax(below * above * (rest / above - moment / below) ** 2)
+    means = np.array([moment[cut] / below[cut], rest[cut] / above[cut]])
+    transitions = np.count_nonzero(np.diff(best.iterate.runs.states > cut)) + 1
+    leaving = np.minimum(transitions / 2 / np.array([below[cut], above[cut]]), 0.5)
+    two = Chain.simple(means, max(chain.sd.max(), np.ptp(means) / MAX_SNR), leaving)
+    return Model.plain(best.model.background, two, best.model.noise)
 
 
 def _as_a_jump(best: Candidate, scales: NoiseScales) -> Iterator[Candidate]:
@@ -114,9 +129,16 @@ def _with_new_baseline(model: Model, scales: NoiseScales) -> Candidate:
     return pruned(fitted(replace(model, background=background)))
 
 
-def _with_a_level_more(best: Candidate) -> Iterator[Candidate]:
-    """One more like channel, at either end."""
+def _with_a_level_more(
+    best: Candidate, scales: NoiseScales, counts: set[int]
+) -> Iterator[Candidate]:
+    """The peaks on the fitted baseline, unless their count is among those tried; or one more like
+    channel, at either end."""
     model, chain, time = best.model, best.model.chain, best.iterate.time
+    peaks = levels.from_peaks(plateau_histograms(model.background, scales), scales, model.step)
+    more = next(peaks, chain)
+    if len(more.levels) > len(time) and len(more.levels) not in counts:
+        yield pruned(fitted(replace(model, chain=more)))
     if len(time) == MAX_LEVELS or (len(time) > 2 and not model.stacked):
         return
     step = np.median(np.diff(chain.levels))

@@ -9,7 +9,7 @@ from neo_ai2._methods.refined.model.artefacts import with_artefacts
 from neo_ai2._methods.refined.model.convergence import continued
 from neo_ai2._methods.refined.model.em import Iterate
 from neo_ai2._methods.refined.model.signal_model import Model, equally_spaced
-from neo_ai2._methods.refined.selection.candidates import fitted, from_start
+from neo_ai2._methods.refined.selection.candidates import fitted, from_start, screened
 from neo_ai2._methods.refined.selection.fast_gating import FAST_ROUNDS, likeliest_fast
 from neo_ai2._methods.refined.selection.level_count import with_best_count
 from neo_ai2._methods.refined.selection.penalties import MISFIT_MARGIN
@@ -23,6 +23,8 @@ from neo_ai2._numerics.stretches import union, where
 # In nats. With less gain over noise than this, the best so far may be one disturbance, and starts
 # for fainter gating are tried too.
 CLEAR_GAIN = 200.0
+# With this many transitions for each sample, a running median passes over the gating.
+BUSY = 0.002
 # In nats. Within this of each other, either of two answers could be the true one.
 CLOSE_CALL = 15.0
 
@@ -81,7 +83,7 @@ def select(background: Background) -> Selection:
     if _unclear(candidates):
         if steps and not scales.comb:
             backgrounds = [flat, baselines.stiff(flat, scales)]
-        candidates += _from_starts(_faint_starts(backgrounds, scales))
+        candidates += _from_starts(_faint_starts(backgrounds, scales, steps))
     if _unclear(candidates) and (fast := likeliest_fast(candidates)):
         candidates.append(Candidate(continued(fast, FAST_ROUNDS)))
     if _unclear(candidates):
@@ -90,6 +92,8 @@ def select(background: Background) -> Selection:
     candidates.sort(key=Candidate.score)
     if candidates[-1].gain > 0 or len(candidates[-1].model.chain.levels) > 2:
         candidates = with_best_count(candidates, scales)
+    for other in _on_stiff_baseline(candidates[-1], scales):
+        candidates[-1:] = sorted([candidates[-1], other], key=Candidate.score)
     return Selection(background, scales, steps, candidates[-1], candidates[:-1])
 
 
@@ -116,13 +120,17 @@ def _plain_starts(
         yield from (Model.plain(background, chain, scales.white) for chain in chains)
 
 
-def _faint_starts(backgrounds: list[Background], scales: NoiseScales) -> Iterator[Model]:
+def _faint_starts(
+    backgrounds: list[Background], scales: NoiseScales, steps: list[float]
+) -> Iterator[Model]:
     """For gating that is too fast, too small or too rare to make peaks."""
     for background in backgrounds:
         sweep, histograms = levels.kappa_sweep(background), plateau_histograms(background, scales)
         # The chosen κ smooths fast gating away in a short record, so a light one is tried too.
         chains = [levels.from_mixture(sweep, scales, i) for i in sorted({sweep.best, levels.LIGHT})]
         chains += levels.from_excursions(histograms, scales, levels.main_level(sweep))
+        if steps and background is backgrounds[-1]:
+            chains.append(levels.from_step(sweep, scales, steps[0]))
         yield from (Model.plain(background, chain, scales.white) for chain in chains)
 
 
@@ -136,3 +144,14 @@ def _starts_between_bursts(candidate: Candidate, scales: NoiseScales) -> Iterato
         main = model.chain.levels[candidate.iterate.time.argmax()]
         for chain in levels.from_excursions(histograms, scales, main):
             yield replace(model, chain=chain)
+
+
+def _on_stiff_baseline(best: Candidate, scales: NoiseScales) -> Iterator[Candidate]:
+    """Under busy gating the search for the baseline can slip by a step. A running median cannot."""
+    model, baseline = best.model, best.model.background.baseline
+    busy = best.iterate.transitions > BUSY * best.iterate.n * model.record.window
+    if busy and best.gain > 0 and np.ptp(baseline) > model.step / 2:
+        stiff = baselines.stiff(model.background.flattened, scales)
+        if np.ptp(apart := stiff.baseline - baseline) > model.step / 2:
+            stiff = replace(stiff, baseline=stiff.baseline - np.median(apart))
+            yield from screened(replace(model, background=stiff), best)

@@ -6,7 +6,7 @@ import numpy as np
 
 from neo_ai2._methods.refined.starts.survey import NoiseScales
 from neo_ai2._methods.refined.terms.background import Background
-from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.arrays import Bools, Floats
 from neo_ai2._numerics.curves.baseline import follow
 from neo_ai2._numerics.noise import core_sd, window_means
 
@@ -29,6 +29,7 @@ class BaselineSearch:
     width: int
     sd: float
     values: Floats
+    leaps: Bools
     jump: float
 
     @classmethod
@@ -45,7 +46,7 @@ class BaselineSearch:
         values = np.concatenate(list(record.scan(work))).reshape(-1, VALUES_PER_BLOCK)
         least = max(16 * width, 4 * record.block)
         jump = max(min(STIFFNESS / record.window, record.length / 3), least) / record.block
-        return cls(background, width, sd, values, jump)
+        return cls(background, width, sd, values, _leaps(values, step), jump)
 
     def _course(self, levels: Floats, step: float) -> Floats:
         """With this stiffness or a lesser one, as judged on some stretches of the record."""
@@ -83,11 +84,20 @@ class BaselineSearch:
         return replace(self, jump=max(self.jump / FLEXIBLE, least))
 
     def _stiffness(self) -> Floats:
-        """A sweep may begin at an offset of its own. A decay may follow that."""
+        """A sweep may begin at an offset of its own. A decay may follow that, or a large jump."""
         record, rows = self.background.record, np.arange(len(self.values))
-        elapsed = rows % (record.stride // record.block)
+        first = rows % (record.stride // record.block) == 0
         if self.background.detrend is None:
-            return np.where(elapsed, float(record.n), self.jump / 4)
+            return np.where(first, self.jump / 4, float(record.n))
         if self.background.episodic:
-            return np.where(elapsed, self.jump, self.jump / 4)
+            return np.where(first, self.jump / 4, self.jump)
+        elapsed = rows - np.maximum.accumulate(np.where(first | self.leaps, rows, 0))
         return np.asarray(np.minimum(self.jump, 0.2 + elapsed / 8))
+
+
+def _leaps(values: Floats, step: float) -> Bools:
+    """The rows into which the current changes by much more than gating ever changes it."""
+    middle = np.sort(values, axis=1)[:, VALUES_PER_BLOCK // 2]
+    changes = np.nan_to_num(np.abs(middle - np.roll(middle, 2)))
+    far: Bools = changes > max(3.5 * step, 3 * np.quantile(changes, 0.95))
+    return far | np.roll(far, -1)

@@ -23,6 +23,8 @@ COARSE_KAPPAS = np.logspace(-1, -4, 7)
 LIGHT = 2  # the index of κ = 0.01
 # The chance per window of entering a level that is too rare to make a peak.
 RARE_RATE = 1e-4
+# And that of leaving a level, in gating that is too fast to make peaks.
+FAST_RATE = 0.2
 
 
 def kappa_sweep(background: Background) -> KappaSearch:
@@ -56,6 +58,12 @@ def from_mixture(sweep: KappaSearch, scales: NoiseScales, index: int) -> Chain:
     lower, upper = np.clip(mixture.weights, 1e-3, 1)
     levels = mixture.weights @ mixture.means + step * np.array([-upper, lower])
     return _chain(levels, np.array([upper, lower]) / (memory + 3), scales.white)
+
+
+def from_step(sweep: KappaSearch, scales: NoiseScales, step: float) -> Chain:
+    """Two levels about the mean, for steps that show in gating too fast to make peaks."""
+    mean = sweep.mixture.weights @ sweep.mixture.means
+    return _chain(mean + step * np.array([-0.5, 0.5]), FAST_RATE, float(scales.sds[0]))
 
 
 def main_level(sweep: KappaSearch) -> float:

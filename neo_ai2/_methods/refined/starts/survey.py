@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from neo_ai2._methods.refined.record import PIECE
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.mixtures.plateau_levels import Histogram, plateaus
@@ -153,7 +154,7 @@ def find_steps(background: Background, scales: NoiseScales) -> list[float]:
         common = count > 0.01 * max(candidates)[0]
         if common and all(abs(size / other - 1) > SAME_STEP for other in steps):
             steps.append(float(size))
-    return steps or ([scales.comb.step] if scales.comb else [])
+    return steps or ([scales.comb.step] if scales.comb else _few_steps(background, scales))
 
 
 def _step_peaks(by_lag: list[Histogram], sd: float, grain: float) -> list[tuple[float, float]]:
@@ -172,6 +173,16 @@ def _step_peaks(by_lag: list[Histogram], sd: float, grain: float) -> list[tuple[
         (n, size, around(size)) for size, n in zip(sizes, counts, strict=True) if size > 3.3 * sd
     ]
     return [(n, size) for n, size, near in peaks if near.min() > 0.03 * near.sum()]
+
+
+def _few_steps(background: Background, scales: NoiseScales) -> list[float]:
+    """The step of a short record that has too few to make a peak."""
+    if background.record.n > PIECE:
+        return []
+    all_means = scales.means(background.corrected(0, background.record.n))
+    found = [like_steps(edges(*x)[0], x[1]) for x in zip(all_means, scales.sds, strict=True)]
+    like, pairs = max(found, key=lambda x: x[1])
+    return [float(np.median(np.abs(like)))] if pairs else []
 
 
 def edges(means: Floats, sd: float) -> tuple[Floats, Floats]:
