@@ -104,7 +104,7 @@ def test_unlike_amplitudes_under_the_noise_stay_out_of_the_baseline():
     ("name", "count", "trims"),
     [
         ("anthrax.npz", 3, [(43, 51), (35, 39), (35, 57)]),
-        ("mscl_c.npz", 2, [(2, 51), (51, 54)]),
+        ("mscl_c.npz", 2, [(2, 51), (51, 54), (63, 19)]),
         ("cftr_03n17009.abf", 3, [(30, 33), (22, 54)]),
     ],
 )

@@ -19,7 +19,7 @@ SMALL_SHARE = 0.02
 SETTLED_SHIFT, MAX_ROUNDS = 0.1, 4
 # In nats, for the whole and for each window: the most that those rounds add to the first score of
 # a model that differs from a fitted one in a single level.
-CATCH_UP, CATCH_UP_PER_WINDOW = 90.0, 0.01
+CATCH_UP, CATCH_UP_PER_WINDOW = 90.0, 0.02
 
 
 def fitted(model: Model) -> Candidate:
