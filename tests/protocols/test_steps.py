@@ -98,7 +98,7 @@ def test_a_holding_voltage_decides_a_close_call():
     for voltage in (-80, 80):
         result = neo_ai2.idealize(signal, voltage=voltage * pq.mV)
         assert float(result.levels[1]) == pytest.approx(voltage / 40, rel=0.03)
-        # The doubt dwells if the voltage has overturned what the trace suggests.
+        # The doubt stays if the voltage has overturned what the trace suggests.
         assert ("direction" in codes([result])) == (unaided.levels[1] * voltage < 0)
 
 

@@ -7,7 +7,7 @@ from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.filters.amplifier import RESOLVED_RISES
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 
-# Briefer dwells are the filter's work where they are this many times as common as dwells would be.
+# Unresolved dwells are the filter's work if so many times as common as the longer ones predict.
 EXCESS = 2
 
 

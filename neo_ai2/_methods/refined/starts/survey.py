@@ -13,7 +13,7 @@ from neo_ai2._numerics.noise import core_sd, median, window_means
 
 # In samples. Wider windows show drift rather than levels.
 MAX_WIDTH = 2048
-# Noise is taken as no less than this share of the record's range, so that histograms dwell small.
+# Noise is taken as no less than this share of the record's range, so that histograms stay small.
 LEAST_NOISE = 1e-4
 # Plateaus this many apart are compared: near enough for drift not to matter.
 STEP_LAGS = (2, 5, 11)
