@@ -1,5 +1,6 @@
 """Where a result came from: one channel of one sweep, with its units kept apart."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -29,7 +30,8 @@ class Source:
 
     `samples` is the recorded channel: an array, a lazy column, or None when it is not at hand.
     `annotations` are those of the signal's that hold one plain value or one Quantity. `protocol`
-    is the voltage, on the way to a method; a result has it in its parts instead.
+    is the voltage, on the way to a method; a result has it in its parts instead. `tags` are times
+    in seconds, each with its text. With `oversampling`, `trace` gives the samples filtered.
     """
 
     n: int
@@ -42,6 +44,8 @@ class Source:
     annotations: dict[str, Any] = field(default_factory=dict)
     samples: "NDArray[Any] | LazyColumn | None" = None
     protocol: Protocol | None = None
+    tags: Sequence[tuple[float, str]] = ()
+    oversampling: int = 1
 
     def trace(self, gaps: Ints | None = None) -> Trace:
         samples = self.samples
@@ -50,7 +54,8 @@ class Source:
                 "this result holds no copy of the recording; idealize the signal again to get one"
             )
         gaps = np.empty((0, 2), np.int64) if gaps is None else gaps
-        return Trace(self.n, self.rate, lambda start, stop: samples[start:stop], gaps)
+        stored = Trace(self.n, self.rate, lambda start, stop: samples[start:stop], gaps)
+        return stored.filtered(self.oversampling)
 
     def window(self, start: int, stop: int) -> "Source":
         """The samples from `start` up to `stop`, without reading or copying them."""

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.filters.gaussian import low_pass, reach_of
 from neo_ai2._numerics.stretches import blank, union
 
 # Samples held at a time: small enough for the processor's cache, large enough to hide Python.
@@ -21,7 +22,8 @@ class Trace:
     `fetch(start, stop)` gives the stored samples. `gaps` has one sorted, disjoint row of
     (start, stop) for each stretch to leave out, and `closed` likewise for each in which the user
     knows that nothing is open. `breaks` are the increasing samples, above 0 and below `n`, from
-    which on the user allows another baseline, noise and amplitudes.
+    which on the user allows another baseline, noise and amplitudes. `oversampling` samples in
+    succession hold no more than their mean does.
     """
 
     n: int
@@ -30,6 +32,7 @@ class Trace:
     gaps: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
     closed: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
     breaks: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    oversampling: int = 1
 
     @classmethod
     def of(cls, samples: NDArray[Any], rate: float) -> "Trace":
@@ -56,7 +59,20 @@ class Trace:
             within(self.gaps),
             within(self.closed),
             self.breaks[(self.breaks > start) & (self.breaks < stop)] - start,
+            self.oversampling,
         )
+
+    def filtered(self, factor: int) -> "Trace":
+        """Through the low-pass filter that leaves it oversampled by this factor."""
+        if factor == 1:
+            return self
+
+        def fetch(start: int, stop: int) -> Floats:
+            first, last = max(start - reach_of(factor), 0), min(stop + reach_of(factor), self.n)
+            samples = np.asarray(self.fetch(first, last), np.float64)
+            return low_pass(samples, factor)[start - first : stop - first]
+
+        return replace(self, fetch=fetch, oversampling=factor)
 
     def without(self, start: int, stop: int) -> "Trace":
         """With one more stretch left out."""

@@ -60,13 +60,15 @@ class Record:
         self.offset = float(np.median(seen[:: len(seen) // 10000 + 1]))
         changes = np.concatenate([np.diff(s) for s in stretches])
         quantum = _quantum(changes)
-        rise = rise_time([s - self.offset for s in stretches], quantum) if np.ptp(seen) else 1.0
+        spare = traces[0].oversampling
+        means = [window_means(s - self.offset, spare) for s in stretches]
+        rise = spare * (rise_time(means, quantum) if np.ptp(seen) else 1.0)
         low, high, self.limits = _extremes(traces, core_sd(changes))
         sign = np.sign(self.offset) or np.sign(seen[np.argmax(seen != 0)]) or 1
         bulk = float(np.ptp(np.quantile(seen[:: len(seen) // 10000 + 1], [0.001, 0.999])))
         self.scale = float(sign * min(high - low, BULKS * bulk or np.inf))
         self.quantum = quantum / abs(self.scale)
-        self.step = max(int(rise / SAMPLES_PER_RISE), 1)
+        self.step = max(int(rise / SAMPLES_PER_RISE), spare)
         self.rise, self.rate = rise / self.step, traces[0].rate / self.step
         self.length = max(-(-trace.n // self.step) for trace in traces)
         block = self.length / min(BLOCKS, SHORT_SWEEP_BLOCKS / len(traces))
@@ -185,10 +187,14 @@ def _cut(n: int, size: int) -> list[tuple[int, int]]:
 
 
 def _stretches(traces: Sequence[Trace]) -> list[Floats]:
-    """About EXCERPT samples from all over the recording, from where there are any."""
-    size = EXCERPT // 8
+    """About EXCERPT samples from all over the recording, from where there are any.
+
+    An oversampled one gives more, since each holds less.
+    """
+    wanted = EXCERPT * min(traces[0].oversampling, 8)
+    size = wanted // 8
     places = [(trace, start) for trace in traces for start in range(0, trace.n, size)]
-    skip = max(sum(trace.n for trace in traces) // EXCERPT, 1)
+    skip = max(sum(trace.n for trace in traces) // wanted, 1)
     stretches, held = [], 0
     for first in range(skip):
         for trace, start in places[first::skip]:
@@ -196,7 +202,7 @@ def _stretches(traces: Sequence[Trace]) -> list[Floats]:
             if usable := int(np.count_nonzero(~np.isnan(samples))):
                 stretches.append(samples)
                 held += usable
-        if held > EXCERPT / 4:
+        if held > wanted / 4:
             break
     return stretches
 

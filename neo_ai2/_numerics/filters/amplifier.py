@@ -14,6 +14,9 @@ RESOLVED_RISES = 2
 # What is added after the filter is white, its bands within the first factor of each other, or else
 # has under the second share of the variance that passed the filter.
 WHITE, AFTER_FILTER = 3.0, 0.05
+# A band with under this share of the passband's power is what a digital filter leaks, and its fall
+# is no cutoff.
+SIDE_LOBES = 0.01
 
 
 def rise_time(stretches: list[Floats], quantum: float = 0.0) -> float:
@@ -40,7 +43,8 @@ def rise_time(stretches: list[Floats], quantum: float = 0.0) -> float:
     # The second highest, so that one band full of hum is no passband.
     below = [slope[(centres <= f) & (centres > f / 3)] for f in centres]
     peak_below = np.array([np.sort(np.r_[0, values])[-2] for values in below])
-    falling = np.flatnonzero((slope >= peak_below / 2) & (peak_below > 5 * lowest_above))
+    passed = peak_below > np.maximum(5 * lowest_above, SIDE_LOBES * peak_below.max())
+    falling = np.flatnonzero((slope >= peak_below / 2) & passed)
     if len(falling) and not _is_wobble(bands, centres, slope, falling[-1]):
         # The fall is halfway at about twice the cutoff, and the rise time is 0.35 / cutoff.
         i = falling[-1]
