@@ -9,12 +9,17 @@ import numpy as np
 import quantities as pq
 from neo.io.proxyobjects import AnalogSignalProxy
 
+from neo_ai2._convert.landmarks import HAS_COMMAND
 from neo_ai2._core.source import MIN_SAMPLES, LazyColumn, Source, number_of
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.stretches import union
 
 # Eleven hours at 50 kHz. The baseline has a bounded number of knots, which get too sparse beyond.
 MAX_SAMPLES = 2_000_000_000
+# The annotation of a `Source` that was joined from sweeps with different commands.
+COMMAND_LOST = "command_lost"
+# A message that lists the 512 pores of a flow cell would hide its remedy.
+MAX_LISTED = 16
 _UNIT = re.compile(r"\s*[(\[{][^()\[\]{}]*[)\]}]$|(\s+in\s+|[\s/,_]+)[fpnuμm]?[AVS]$")
 
 
@@ -28,7 +33,8 @@ def channel_names(signal: neo.AnalogSignal) -> list[str]:
 
 def choose_channel(names: list[str], channel: int | str | None, owner: str) -> int:
     """The index of `channel` among `names`."""
-    listed = ", ".join(repr(name) if name else str(i) for i, name in enumerate(names))
+    listed = ", ".join(repr(x) if x else str(i) for i, x in enumerate(names[:MAX_LISTED]))
+    listed += ", …" * (len(names) > MAX_LISTED)
     choices = f"{owner} has {len(names)} channel{'s' * (len(names) != 1)} ({listed})"
     if channel is None:
         if len(names) == 1:
@@ -83,9 +89,20 @@ def source_of(signal: Any, channel: int | str | None) -> Source:
         name=names[column] or str(signal.name or ""),
         channel=column,
         file_origin=str(signal.file_origin or ""),
-        annotations={k: v for k, v in signal.annotations.items() if _is_plain(k, v)},
+        annotations={k: v for k, v in _annotations(signal).items() if _is_plain(k, v)},
         samples=LazyColumn(signal, column) if lazy else signal.magnitude[:, column],
     )
+
+
+def _annotations(signal: Any) -> dict[str, Any]:
+    """neo's `concatenate` files those that its pieces share under the one key "annotations"."""
+    own: dict[str, Any] = signal.annotations
+    while isinstance(shared := own.get("annotations"), dict):
+        # Sweeps with different commands share none, or only the voltage of their test step.
+        lost = shared.get(HAS_COMMAND) and shared[HAS_COMMAND] not in shared
+        outer = {name: value for name, value in own.items() if name != "annotations"}
+        own = ({COMMAND_LOST: True} if lost else shared) | outer
+    return own
 
 
 def _is_plain(name: str, value: Any) -> bool:

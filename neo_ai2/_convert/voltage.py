@@ -9,7 +9,8 @@ import numpy as np
 import quantities as pq
 from neo.io.proxyobjects import AnalogSignalProxy
 
-from neo_ai2._convert.from_neo import channel_names, choose_channel, source_of
+from neo_ai2._convert.from_neo import COMMAND_LOST, channel_names, choose_channel, source_of
+from neo_ai2._convert.landmarks import Landmarks
 from neo_ai2._convert.to_neo import VIEW
 from neo_ai2._core.arguments import magnitudes
 from neo_ai2._core.protocol import IGNORED, WAVEFORM, Protocol, commanded, sampled_rows
@@ -48,23 +49,27 @@ def measures(signal: Any, *units: pq.Quantity) -> bool:
     return dimensions_of(signal.units) in map(dimensions_of, units)
 
 
-def signal_with_protocol(signal: Any, channel: int | str | None, voltage: Any) -> Source:
-    """One channel of a signal, whose Segment may hold its voltage."""
-    source = source_of(signal, channel)
-    columns = columns_of(signal.segment) if signal.segment is not None else []
-    own = [i for i, x in enumerate(columns) if x[0] is signal and x[1] == source.channel]
-    # A slice of a signal is not in the Segment, but still has its name and its place in time.
-    own = own or [i for i, x in enumerate(columns) if x[2] == source.name]
-    return with_protocol(source, voltage, columns, own[0] if own else -1)
+def records_voltage(segment: neo.Segment) -> bool:
+    """Whether a channel is likely to hold the membrane's voltage."""
+    columns = columns_of(segment)
+    currents = [i for i, (signal, _, _) in enumerate(columns) if measures(signal, pq.A)] or [-1]
+    return all(_membrane_channel(columns, i, by_unit=True) is not None for i in currents)
 
 
-def with_protocol(source: Source, voltage: Any, columns: list[Column], own: int) -> Source:
-    """`voltage` is the user's argument. `source` is number `own` of the `columns` of its sweep."""
+def with_protocol(
+    source: Source, voltage: Any, columns: list[Column], own: int, whole: Landmarks | None = None
+) -> Source:
+    """`voltage` is the user's argument. `source` is number `own` of the `columns` of its sweep.
+
+    With the landmarks of the `whole` of that column, it may have been cut from it and moved.
+    """
     if voltage is None:
         return replace(source, protocol=IGNORED)
     if isinstance(voltage, str) and voltage == AUTO:
-        return replace(source, protocol=_found(source, columns, own))
+        return replace(source, protocol=_found(source, columns, own, whole))
     protocol = replace(_given(source, voltage, columns), given=True)
+    if whole and isinstance(voltage, str):
+        protocol = whole.carried(protocol, source)
     if not _covers(protocol, source):
         start, stop = protocol.rows[0, 0], protocol.rows[-1, 1]
         raise ValueError(
@@ -105,7 +110,7 @@ def _given(source: Source, voltage: Any, columns: list[Column]) -> Protocol:
     if len(values) == 1:
         return Protocol.constant(float(values[0]), "the value given")
     rows = sampled_rows(lambda start, stop: values[start:stop], source.n, source.rate)
-    return Protocol(rows + source.t_start * np.array([1, 1, 0, 0]), "the values given")
+    return Protocol(rows, "the values given").delayed(source.t_start)
 
 
 def _recorded(signal: Any, column: int, origin: str) -> Protocol:
@@ -117,15 +122,15 @@ def _recorded(signal: Any, column: int, origin: str) -> Protocol:
     source = source_of(signal, column)
     trace, scale = source.trace(), float(source.units.rescale(pq.mV))
     rows = sampled_rows(lambda start, stop: scale * trace.read(start, stop), source.n, source.rate)
-    return Protocol(rows + source.t_start * np.array([1, 1, 0, 0]), origin)
+    return Protocol(rows, origin).delayed(source.t_start)
 
 
-def _found(source: Source, columns: list[Column], own: int) -> Protocol | None:
+def _found(
+    source: Source, columns: list[Column], own: int, whole: Landmarks | None
+) -> Protocol | None:
     if dimensions_of(source.units) == dimensions_of(pq.V):
         return None  # current clamp, or an amplifier's raw output
-    command = commanded(source.annotations)
-    if command and not _covers(command, source):
-        command = None  # the signal was moved in time after it was read
+    command = _command(source)
     if (chosen := _membrane_channel(columns, own, WAVEFORM not in source.annotations)) is None:
         return command
     signal, column, name = columns[chosen]
@@ -137,7 +142,20 @@ def _found(source: Source, columns: list[Column], own: int) -> Protocol | None:
         return command
     if command and not _MEMBRANE.search(name) and largest < 1:
         return command  # an input with nothing plugged in
-    return protocol if _covers(protocol, source) else command
+    protocol = _placed(protocol, source, whole)
+    return command if command and protocol.doubt else protocol
+
+
+def _command(source: Source) -> Protocol | None:
+    annotations = source.annotations
+    if command := commanded(annotations):
+        return _placed(command, source, Landmarks.noted(annotations))
+    return Protocol.lost("the command") if annotations.get(COMMAND_LOST) else None
+
+
+def _placed(protocol: Protocol, source: Source, whole: Landmarks | None) -> Protocol:
+    protocol = whole.carried(protocol, source) if whole else protocol
+    return protocol if _covers(protocol, source) else Protocol.lost(protocol.origin)
 
 
 def _membrane_channel(columns: list[Column], own: int, by_unit: bool) -> int | None:

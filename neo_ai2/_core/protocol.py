@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
+from neo_ai2._core.findings import Finding
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.lines import straight_stretches
 
@@ -30,17 +31,31 @@ class Protocol:
 
     They follow each other without a gap. NaN is an unknown voltage. `origin` says where they come
     from. A `nominal` protocol is one number from the header, which a turn of a knob would belie.
-    One that was `given` is the user's.
+    One that was `given` is the user's. A `doubt` goes into the findings of the result.
     """
 
     rows: Floats
     origin: str
     nominal: bool = False
     given: bool = False
+    doubt: Finding | None = None
 
     @classmethod
     def constant(cls, millivolts: float, origin: str, nominal: bool = False) -> "Protocol":
         return cls(np.array([[-np.inf, np.inf, millivolts, millivolts]]), origin, nominal)
+
+    @classmethod
+    def lost(cls, origin: str) -> "Protocol":
+        """In place of one whose times no longer go with the samples."""
+        message = (
+            f"the voltage is unknown, as {origin} does not go with the times of this signal, which "
+            "may have been cut, shifted or joined; give the voltage with voltage="
+        )
+        doubt = Finding("voltage_lost", "check", message, "voltage=None")
+        return replace(cls.constant(np.nan, origin, nominal=True), doubt=doubt)
+
+    def delayed(self, seconds: float) -> "Protocol":
+        return replace(self, rows=self.rows + seconds * np.array([1, 1, 0, 0]))
 
     def covers(self, start: float, stop: float, rate: float) -> bool:
         """Whether it spans these times, to within a sample."""
@@ -60,6 +75,15 @@ def sampled_rows(read: Callable[[int, int], Floats], n: int, rate: float) -> Flo
     """The rows of a waveform in mV, with times in seconds from its first sample."""
     rows = straight_stretches(read, n, RESOLVED_MV, round(NOISE_WINDOW * rate))
     return np.asarray(rows / [rate, rate, 1, 1])
+
+
+def padded(rows: Iterable[Sequence[float]] | Floats, start: float, stop: float) -> Floats:
+    """With an unknown voltage before and after them, so that they span these seconds."""
+    table = np.reshape(list(rows), (-1, 4))
+    ends = [(start, table[0, 0]), (table[-1, 1], stop)]
+    # Less than a nanosecond is rounding error.
+    before, after = ([(a, b, np.nan, np.nan)] * bool(b - a > 1e-9) for a, b in ends)
+    return np.array([*before, *table, *after])
 
 
 def waveform_annotations(

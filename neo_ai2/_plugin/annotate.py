@@ -3,12 +3,14 @@
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import neo
 import numpy as np
 import quantities as pq
 
+from neo_ai2._convert.context import tags_of
 from neo_ai2._convert.from_neo import choose_channel, source_of
 from neo_ai2._convert.to_neo import VIEW
 from neo_ai2._convert.voltage import AUTO, columns_of, measures, with_protocol
@@ -144,7 +146,8 @@ def current_of(
         if len(fitting) == 1:
             channel = fitting[0]
     own = choose_channel([name for *_, name in columns], channel, owner)
-    return with_protocol(source_of(*columns[own][:2]), voltage, columns, own)
+    source = with_protocol(source_of(*columns[own][:2]), voltage, columns, own)
+    return replace(source, tags=tags) if (tags := tags_of(segment)) else source
 
 
 def _holds_labels(signal: neo.AnalogSignal, column: int) -> bool:

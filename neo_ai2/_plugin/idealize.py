@@ -10,14 +10,16 @@ import neo
 import numpy as np
 import quantities as pq
 
+from neo_ai2._convert.context import source_in_context
 from neo_ai2._convert.from_neo import samples_within, stretches_of
-from neo_ai2._convert.voltage import signal_with_protocol
-from neo_ai2._core.fit import Options
+from neo_ai2._core.fit import Fit, Options
 from neo_ai2._core.result import Result, with_face
 from neo_ai2._core.source import Source
+from neo_ai2._core.trace import Trace
 from neo_ai2._core.warning import warn
 from neo_ai2._methods import HINTED_METHODS, METHODS, method_named
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS
+from neo_ai2._plugin.bandwidth import filter_findings, fits_at_useful_bandwidth
 from neo_ai2._plugin.hints import check_hints, with_stray_hints_noted
 from neo_ai2._plugin.idealization import Idealization
 from neo_ai2._plugin.screening import screen, unit_findings
@@ -113,7 +115,7 @@ def idealize(
     (20, 0.25)
     """
     results = idealize_together(
-        [signal_with_protocol(signal, channel, voltage)],
+        [source_in_context(signal, channel, voltage)],
         method=method,
         detrend=detrend,
         polarity=polarity,
@@ -165,13 +167,14 @@ def idealize_together(
         method in HINTED_METHODS,
     )
     protocols, changes = stretches_with_findings(rounded, traces, varying if hinted else [])
-    fits = fit_sweeps(
-        partial(method_named(method), **settings),
-        [traces[i] for i in varying],
-        [protocols[i] for i in varying],
-        replace(options, progress=progress),
-        hinted,
-    )
+
+    def fitted(some: list[Trace]) -> list[Fit]:
+        run, stretches = partial(method_named(method), **settings), [protocols[i] for i in varying]
+        return fit_sweeps(run, some, stretches, replace(options, progress=progress), hinted)
+
+    # The other methods have filters of their own.
+    chosen = [traces[i] for i in varying]
+    fits, factor = fits_at_useful_bandwidth(chosen, fitted) if hinted else (fitted(chosen), 1)
     found = dict(zip(varying, fits, strict=True))
     shared = {"detrend": detrend, "polarity": polarity, "n_levels": options.n_levels or "auto"}
     recorded = shared | {name: _plain(value) for name, value in settings.items()}
@@ -179,10 +182,13 @@ def idealize_together(
     for i, (source, trace) in enumerate(zip(sources, traces, strict=True)):
         trivial, findings = screened[i]
         fit, findings = trivial or found[i], [*unit_findings(source), *findings, *changes[i]]
-        fit = replace(fit, findings=(*findings, *fit.findings))
+        fit = replace(
+            fit, findings=(*findings, *fit.findings, *filter_findings(trace.rate, factor))
+        )
         own = {"exclude": (source.t_start + trace.gaps / source.rate).tolist()}
         known = hints.recorded(options, trace, source) | recorded_voltage(source)
-        results.append(Result(fit, described(source, protocols[i]), method, recorded | own | known))
+        source = replace(described(source, protocols[i]), oversampling=factor)
+        results.append(Result(fit, source, method, recorded | own | known))
     return results
 
 

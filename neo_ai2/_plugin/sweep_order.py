@@ -7,6 +7,7 @@ import numpy as np
 
 from neo_ai2._core.linkage import linked
 from neo_ai2._core.source import RATE_TOLERANCE, Source
+from neo_ai2._numerics.turns import turn_patterns
 
 # Of a sweep's first this many samples, the patterns with the lowest hashes identify it. A sample
 # more or less changes the lowest about once in as many cases as there are samples.
@@ -50,13 +51,10 @@ def _number(source: Source) -> int:
 def _signature(source: Source) -> list[int]:
     """The lowest hashes of the patterns in which the current turns, over 64 samples each.
 
-    Unit, sign and offset do not change where it turns. Unlike a mean or a variance, a hash does not
-    sort the sweeps by amplitude, which would look like run-down.
+    Unlike a mean or a variance, a hash does not sort the sweeps by amplitude, which would look like
+    run-down.
     """
-    slopes = np.sign(np.diff(source.trace().read(0, min(source.n, SIGNED_SAMPLES))))
-    patterns = np.pad(slopes[1:] != slopes[:-1], (0, max(65 - len(slopes), 0))).astype(np.uint64)
-    for width in (1, 2, 4, 8, 16, 32):
-        patterns = patterns[:-width] | patterns[width:] << np.uint64(width)
+    patterns = turn_patterns(source.trace().read(0, min(source.n, SIGNED_SAMPLES)))
     hashes = np.sort(patterns * HASH_FACTOR)
     lowest: list[int] = hashes[np.append(True, hashes[1:] > hashes[:-1])][
         :SIGNATURE_PATTERNS

@@ -26,7 +26,8 @@ def stretches_with_findings(
     """Of each sweep. Those that are `searched` are also cut at changes that are not on record."""
     protocols = stretches_in(sources)
     findings = [
-        _mismatch(x) + _never_steady(x, own) for x, own in zip(sources, protocols, strict=True)
+        [x.protocol.doubt] if x.protocol and x.protocol.doubt else _mismatch(x) + _unsteady(x, own)
+        for x, own in zip(sources, protocols, strict=True)
     ]
     for i in searched:
         protocol, trace = sources[i].protocol, traces[i]
@@ -41,7 +42,7 @@ def stretches_with_findings(
     return protocols, findings
 
 
-def _never_steady(source: Source, stretches: Sequence[Stretch]) -> list[Finding]:
+def _unsteady(source: Source, stretches: Sequence[Stretch]) -> list[Finding]:
     protocol = source.protocol
     if protocol is None or protocol is IGNORED or any(x.is_known for x in stretches):
         return []
