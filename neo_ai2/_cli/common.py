@@ -16,9 +16,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Named again here, because the table of methods would make the help wait for numpy.
 METHODS = ("refined", "paper", "threshold", "mdl")
 KEYWORD = re.compile(
-    r"\b(baseline|breaks|channel|closed|columns|critical_time|cutoff|dead_time|detrend|exclude"
-    r"|jobs|kappas|levels|method|min_length|n_levels|overwrite|polarity|sampling_rate|scheduler"
-    r"|seed|start|stop|sweeps|units)"
+    r"\b(baseline|breaks|channel|closed|columns|critical_time|cutoff|dead_time|detrend|dtype"
+    r"|exclude|gain|header_bytes|jobs|kappas|levels|method|min_length|n_levels|offset|overwrite"
+    r"|polarity|sampling_rate|scheduler|seed|start|stop|sweeps|units)"
     r"=(?:['\"](\w+)['\"]|(\w*))"
 )
 
@@ -38,6 +38,14 @@ def reading_options(command: F) -> F:
             default="auto",
             help="What the columns of a table are.",
         ),
+        click.option(
+            "--gain", type=float, metavar="X", help="Multiplies numbers that have no unit."
+        ),
+        click.option("--offset", type=float, metavar="X", help="Is then added to them."),
+        click.option(
+            "--dtype", metavar="TYPE", help="Of raw binary: '<f4', or '<i2,<i2' for two channels."
+        ),
+        click.option("--header-bytes", type=int, metavar="N", help="Before its first sample."),
     ]
     for option in reversed(options):
         command = option(command)
@@ -49,7 +57,9 @@ def in_option_terms(message: str) -> str:
 
     def as_option(match: re.Match[str]) -> str:
         value = {"True": "", "None": "none"}.get(match[3], match[3]) or match[2] or ""
-        return f"--{match[1].replace('_', '-')} {value}".rstrip()
+        # A value in quotes that is no plain word is left standing, with its quotes.
+        quoted = match.string[match.end() :].startswith("'")
+        return f"--{match[1].replace('_', '-')} {value}".rstrip() + " " * (quoted and not value)
 
     return KEYWORD.sub(as_option, re.sub(r" \(--[\w-]+ on the command line\)", "", message))
 

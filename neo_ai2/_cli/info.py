@@ -13,20 +13,21 @@ if TYPE_CHECKING:
     from neo_ai2._core.source import Source
 
 # A train of pulses must not fill the screen.
-MAX_LISTED = 8
+MAX_LISTED, MAX_TAGS = 8, 100
 
 
 @click.command()
 @click.argument("paths", nargs=-1, required=True, metavar="FILE_OR_FOLDER...")
 @reading_options
 def info(paths: tuple[str, ...], **reading: Any) -> None:
-    """List the sweeps, channels, units, sampling rate and voltages of recordings."""
+    """List the sweeps, channels, units, sampling rate, voltages and tags of recordings."""
     from neo_ai2.batch._inputs import recordings_in
     from neo_ai2.batch._work import collecting, explain
     from neo_ai2.io import read
 
     failed = False
-    for file in recordings_in(paths).values():
+    reading = {name: value for name, value in reading.items() if value is not None}
+    for file in recordings_in(paths, "dtype" in reading).values():
         doubts: list[str] = []
         try:
             with collecting(doubts, file):
@@ -60,7 +61,20 @@ def _describe(block: "neo.Block") -> list[str]:
         values = (signal.annotations[name] for signal in signals if name in signal.annotations)
         if listed := dict.fromkeys(f"{float(x):.6g} {x.dimensionality}" for x in values):
             lines.append(f"{name.replace('_', ' ')}: {', '.join(listed)}")
-    return lines + _voltages(block)
+    return lines + _voltages(block) + _tags(block)
+
+
+def _tags(block: "neo.Block") -> list[str]:
+    from neo_ai2._convert.context import tags_of
+
+    lines = [
+        f"tag at {time:.10g} s{f' (sweep {sweep})' * (len(block.segments) > 1)}: {text!r}"
+        for sweep, segment in enumerate(block.segments)
+        for time, text in tags_of(segment)
+    ]
+    if len(lines) > MAX_TAGS:
+        lines[MAX_TAGS:] = [f"{len(lines) - MAX_TAGS} more tags"]
+    return [f"comment: {block.description!r}"] * bool(block.description) + lines
 
 
 def _voltages(block: "neo.Block") -> list[str]:

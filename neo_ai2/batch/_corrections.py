@@ -29,6 +29,8 @@ from neo_ai2.batch._settings import DEFAULTS, checked_options
 FORMAT = 1
 # These add to what is there; every other correction replaces it.
 PLACES = ("exclude", "closed", "breaks")
+# Far more than anyone marks by hand. Each break costs a fit of its own.
+MAX_PLACES, MAX_BYTES = {"exclude": 10_000, "closed": 10_000, "breaks": 1000}, 2**22
 NAMES = (*DEFAULTS, "exclude", *HINTS, "voltage")
 # What each correction would contradict, and so takes the place of.
 SUPERSEDES = {
@@ -68,6 +70,8 @@ class Review:
 def read_review(path: Path) -> Review:
     """An empty one if there is no file. A damaged file is an error, and is never passed over."""
     try:
+        if (size := path.stat().st_size) > MAX_BYTES:
+            raise ValueError(f"it has {size:,} bytes, above the limit of {MAX_BYTES:,}")
         stored = json.loads(path.read_text("utf-8-sig"))
         if not isinstance(stored, dict) or not isinstance(stored.get("format"), int):
             raise ValueError('it lacks its "format"')
@@ -75,7 +79,7 @@ def read_review(path: Path) -> Review:
             return Review(**stored)
     except FileNotFoundError:
         return Review()
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, OverflowError, RecursionError) as error:
         raise ValueError(f"{path.name} cannot be used ({error}); mend it or delete it") from None
     raise ValueError(
         f"{path.name} has format {version}, and this neo_ai2 reads up to {FORMAT}; "
@@ -130,6 +134,8 @@ def _without_superseded(given: dict[str, Any], change: dict[str, Any]) -> dict[s
 
 def _joined(name: str, argument: Any, places: Any) -> Any:
     times = magnitudes(name, places, pq.s)
+    if (count := len(np.atleast_1d(times))) > MAX_PLACES[name]:
+        raise ValueError(f"{name} has {count:,} places, above the limit of {MAX_PLACES[name]:,}")
     if name == "breaks":
         if times.ndim != 1:
             raise ValueError("breaks must be a list of seconds, such as [8.0]")

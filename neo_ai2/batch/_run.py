@@ -67,9 +67,9 @@ def run(
     on_done : callable, optional
         Called with each `Outcome` as it arrives, in place of the warnings below.
     **options
-        `sampling_rate`, `units` and `columns` as for `read`; `sweeps`, a list of sweep numbers from
-        0; `start` and `stop`, in seconds from the start of each sweep; and those of `annotate`,
-        with one value or a channel's name for `voltage`.
+        Those of `read`, but for `lazy`; `sweeps`, a list of sweep numbers from 0; `start` and
+        `stop`, in seconds from the start of each sweep; and those of `annotate`, with one value or
+        a channel's name for `voltage`.
 
     Returns
     -------
@@ -94,7 +94,8 @@ def run(
         whole("jobs, unless -1 for all cores,", jobs, 1)
     if jobs != 1 and scheduler is not None:
         raise ValueError("a cluster has its own workers; give either jobs= or scheduler=")
-    recordings, folder = recordings_in(paths), Folder(as_path(out), overwrite)
+    recordings = recordings_in(paths, typed="dtype" in settings.reading)
+    folder = Folder(as_path(out), overwrite)
     # Only a fit in this process can show a bar of its own, and does so for a long recording.
     own_bar = None if progress and jobs == 1 and scheduler is None else False
     tasks = [

@@ -16,10 +16,12 @@ from neo_ai2._plugin.hints import HINTS, check_hints
 from neo_ai2._plugin.idealize import check_options
 from neo_ai2._version import __version__
 from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits, time_limits
-from neo_ai2.io._read import _checked_rate, _checked_unit
+from neo_ai2.io._arguments import checked_reading
 from neo_ai2.io.writers.archive import from_json, to_json
 
 DEFAULTS = {"method": "refined", "detrend": "auto", "polarity": "auto", "n_levels": "auto"}
+# The keywords of `read` that a run notes only if they are given.
+LAYOUT = ("gain", "offset", "dtype", "header_bytes")
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ def settings_of(
     critical_time: Any = None,
     **options: Any,
 ) -> Settings:
+    layout = {name: x for name in LAYOUT if (x := options.pop(name, None)) is not None}
     options = checked_options(options)
     if sweeps is not None:
         sweeps = sorted({whole("each sweep", i, 0) for i in np.atleast_1d(sweeps).tolist()})
@@ -77,7 +80,6 @@ def settings_of(
     stop = None if stop is None else number("stop", stop, pq.s)
     if start < 0 or (stop is not None and stop <= start):
         raise ValueError("start must be 0 or more, and stop must come after it")
-    _checked_unit(units)
     if isinstance(voltage, pq.Quantity) and not voltage.ndim:
         voltage = number("voltage", voltage, pq.mV) * pq.mV
     elif not isinstance(voltage, str | None):
@@ -85,7 +87,12 @@ def settings_of(
             "for many recordings, voltage must be one Quantity such as -60 * pq.mV, a channel's "
             "name or None"
         )
-    reading = {"sampling_rate": _checked_rate(sampling_rate), "units": units, "columns": columns}
+    reading = {"sampling_rate": sampling_rate, "units": units, "columns": columns} | layout
+    checked = checked_reading(**reading)
+    reading["sampling_rate"] = checked["rate"]
+    if "dtype" in layout and not isinstance(layout["dtype"], str):
+        row = checked["dtype"]
+        reading["dtype"] = row.descr if row.names else f"{row.shape or ''}{row.base.str}"
     limits = time_limits(dead_time, critical_time)
     return Settings(reading, channel, sweeps, start, stop, options, voltage, limits)
 

@@ -35,6 +35,7 @@ from neo_ai2.dwells._repeats import latency_cells
 from neo_ai2.dwells._summary import summary_row
 from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits, with_flag
 from neo_ai2.io import READABLE, atomic_write, load, read, save
+from neo_ai2.io._companions import companions_of
 from neo_ai2.plots._pages.thumbnail import thumbnails
 
 # Up to this many samples (64 MB as float32) are read once and held; more are read in pieces.
@@ -83,8 +84,9 @@ class Task:
         return read_review(self.folder.output(self.name, CORRECTIONS))
 
     def fingerprint(self, review: Review) -> str:
-        status = self.path.stat()
-        return f"{status.st_size} {status.st_mtime_ns} {self.settings.of_fit()}{review.effect}"
+        files = (path.stat() for path in (self.path, *companions_of(self.path)))
+        stored = "".join(f"{status.st_size} {status.st_mtime_ns} " for status in files)
+        return f"{stored}{self.settings.of_fit()}{review.effect}"
 
     def idealized(self, sources: list[Source], review: Review) -> list[Result]:
         """With the run's options and the user's corrections."""
@@ -160,7 +162,7 @@ def process(task: Task) -> Outcome:
 
 
 def explain(error: Exception) -> str:
-    if isinstance(error, MemoryError):
+    if isinstance(error, MemoryError) and not isinstance(error, ValueError):
         return "there is not enough memory; run fewer jobs at once, or analyse a part"
     expected = isinstance(error, ValueError | TypeError | OSError | ImportError)
     return str(error) if expected else f"unexpected {type(error).__name__}: {error}"

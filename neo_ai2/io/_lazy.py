@@ -4,6 +4,10 @@ No file is kept open or mapped. So resident memory stays bounded, a thousand swe
 thousand file handles, and everything here can be pickled.
 """
 
+import functools
+import importlib
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,7 +29,8 @@ BUFFER = 2**24
 class BinaryColumn:
     """`n` values, of which the first is at byte `offset` and each next `stride` bytes further.
 
-    `scale` is the gain and the shift that turn stored integers into the signal.
+    `scale` is the gain and the shift that turn stored integers into the signal. Of those, only
+    the bits of `mask` count.
     """
 
     path: Path
@@ -34,6 +39,7 @@ class BinaryColumn:
     stride: int
     n: int
     scale: tuple[float, float] | None = None
+    mask: int | None = None
 
     def __len__(self) -> int:
         return self.n
@@ -50,7 +56,8 @@ class BinaryColumn:
                 file.seek(self.offset + (start + first) * self.stride)
                 if len(stored := file.read(size)) < size:
                     raise OSError(f"{self.path} has shrunk since it was opened; read it again")
-                piece[:] = np.ndarray(len(piece), self.dtype, stored, strides=self.stride)
+                numbers = np.ndarray(len(piece), self.dtype, stored, strides=self.stride)
+                piece[:] = numbers if self.mask is None else numbers & self.mask
         if self.scale:
             values *= self.scale[0]
             values += self.scale[1]
@@ -59,16 +66,17 @@ class BinaryColumn:
 
 @dataclass(frozen=True)
 class HDF5Column:
-    """A dataset in an HDF5 file, at `index` along any axes after the first.
+    """A dataset in an HDF5 file, at `index` along its other axes or in that field.
 
-    The `n` values start at row `first`.
+    The `n` values start at `first` along `axis`.
     """
 
     path: Path
     dataset: str
     n: int
-    index: tuple[int, ...] = ()
+    index: tuple[int | str, ...] = ()
     first: int = 0
+    axis: int = 0
 
     def __len__(self) -> int:
         return self.n
@@ -76,12 +84,42 @@ class HDF5Column:
     def __getitem__(self, part: slice) -> NDArray[Any]:
         import h5py
 
+        register_hdf5_filters()
         with h5py.File(self.path, "r") as file:
             if self.dataset not in file:
                 raise OSError(f"{self.path} was replaced since it was opened; read it again")
             start, stop, _ = part.indices(self.n)
             rows = slice(self.first + start, self.first + stop)
-            return np.asarray(file[self.dataset][rows, *self.index])
+            place = *self.index[: self.axis], rows, *self.index[self.axis :]
+            return np.asarray(file[self.dataset][place])
+
+
+@functools.cache
+def register_hdf5_filters() -> None:
+    """These packages, if they are installed, teach h5py further kinds of compression."""
+    for package in "vbz_h5py_plugin", "hdf5plugin":
+        with suppress(ImportError):
+            importlib.import_module(package)
+
+
+class JoinedColumn:
+    """Several columns, end to end."""
+
+    def __init__(self, pieces: Sequence[Samples]) -> None:
+        self.pieces, self.edges = pieces, np.cumsum([0, *map(len, pieces)])
+
+    def __len__(self) -> int:
+        return int(self.edges[-1])
+
+    def __getitem__(self, part: slice) -> NDArray[Any]:
+        start, stop, _ = part.indices(len(self))
+        first, last = np.searchsorted(self.edges[1:-1], [start, max(start, stop - 1)], "right")
+        return np.concatenate(
+            [
+                self.pieces[i][max(start - edge, 0) : max(stop - edge, 0)]
+                for i, edge in enumerate(self.edges[first : last + 1].tolist(), first)
+            ]
+        )
 
 
 @dataclass(frozen=True)
@@ -134,7 +172,7 @@ class SignalProxy(AnalogSignalProxy):  # type: ignore[misc]
     ) -> None:
         self._samples = samples
         self.units = pq.Quantity(1.0, units.dimensionality)
-        self.dtype = samples[:1].dtype
+        self.dtype = samples[:0].dtype
         self.shape = (len(samples), 1)
         self.sampling_rate = sampling_rate
         self.sampling_period = (1 / sampling_rate).rescale(pq.s)

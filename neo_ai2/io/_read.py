@@ -1,12 +1,10 @@
-"""From a file to a neo Block: choose the reader, and settle the rate and the units."""
+"""From a file to a neo Block: run its reader, and explain whatever goes wrong."""
 
-import math
 import os
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +12,14 @@ import neo
 import numpy as np
 import quantities as pq
 
+from neo_ai2._convert.voltage import records_voltage
 from neo_ai2._core.warning import warn
-from neo_ai2.io._formats import FORMATS, OTHER, READABLE, SIGNATURES, TEXT, Format, implementation
-from neo_ai2.io._lazy import SignalProxy
-from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
-from neo_ai2.io._units import factor, unit_named
-
-COLUMNS = ("auto", "channels", "sweeps")
+from neo_ai2.io._arguments import checked_reading
+from neo_ai2.io._assembly import assemble
+from neo_ai2.io._formats import READABLE, Format, format_of, implementation
+from neo_ai2.io._limits import MAX_TAGS, check_count, check_sweeps
+from neo_ai2.io._recording import MissingReader, Recording, Request, Unreadable
+from neo_ai2.io._scales import check_values, with_rate, with_units
 
 
 def read(
@@ -30,6 +29,10 @@ def read(
     units: str | pq.Quantity | None = None,
     lazy: bool = False,
     columns: str = "auto",
+    gain: float = 1.0,
+    offset: float = 0.0,
+    dtype: Any = None,
+    header_bytes: int = 0,
 ) -> neo.Block:
     """Read a recording: one segment for each sweep, with one signal for each channel.
 
@@ -37,7 +40,8 @@ def read(
     ----------
     path : str or path-like
         The extension gives the format: ABF, ATF, a text table, `.xlsx`, `.npy`, `.npz`, `.mat`,
-        HEKA PatchMaster, WinWCP, WinEDR, Igor Pro, NWB, or any that neo reads.
+        HEKA PatchMaster, WinWCP, WinEDR, Igor Pro, NWB, QuB, Chimera, Elements, bulk fast5, HDF5,
+        TDMS, raw binary, or any that neo reads.
     sampling_rate : float or Quantity, optional
         In Hz if a plain number. For a file that has none of its own.
     units : str or Quantity, optional
@@ -48,26 +52,37 @@ def read(
     columns : {"auto", "channels", "sweeps"}, default "auto"
         What the columns of a table or array are. With "auto" they are channels, unless their
         names number them as sweeps, give their voltages or repeat.
+    gain, offset : float, default 1 and 0
+        For the channels that have no unit of their own: a value is the stored number times `gain`,
+        plus `offset`.
+    dtype : str or numpy.dtype, optional
+        The numbers of a raw binary file, such as "<f4" or ">i2"; "<i2,<i2" for two channels that
+        take turns. A file of a format that describes itself is read as it says.
+    header_bytes : int, default 0
+        The bytes before the first sample of a raw binary file.
 
     Returns
     -------
     neo.Block
         Each signal has the annotation `sweep`, and `command_voltage`, `command_waveform` and
-        `amplifier_cutoff` where the file gives them.
+        `amplifier_cutoff` where the file gives them. Tags and comments are among the `events` of
+        their segment, and a comment on the whole file is the block's `description`.
 
     Raises
     ------
     FileNotFoundError
         If there is no such file.
     ValueError
-        If the file is empty, truncated or ambiguous, has a gap in time, or has no sampling rate.
+        If the file is empty, truncated or ambiguous, has a gap in time, has no sampling rate, has
+        absurd values, or declares more than it holds or than the limits allow.
     ImportError
         If the format needs an extra that is not installed.
 
     Warns
     -----
     AI2Warning
-        If a unit is unknown or had to be assumed, or the file contradicts an argument.
+        If a unit is unknown or had to be assumed, the command voltage cannot be worked out, or the
+        file contradicts an argument.
 
     Examples
     --------
@@ -79,20 +94,30 @@ def read(
     >>> print(signal.name, signal.sampling_rate, signal.max())
     I 10000.0 Hz 1.7 pA
     """
-    if not isinstance(columns, str) or columns not in COLUMNS:
+    arguments = checked_reading(sampling_rate, units, columns, gain, offset, dtype, header_bytes)
+    request = Request(existing(path), lazy=lazy, **arguments)
+    form = format_of(request.path, typed=dtype is not None)
+    if not form.reader:
         raise ValueError(
-            f"unknown columns {columns!r}; choose one of {', '.join(map(repr, COLUMNS))}"
+            f"{path}: it holds {form.name}, not a recording; open it with neo_ai2.load, or read "
+            f"one of {', '.join(sorted(READABLE))}"
         )
-    rate, unit = _checked_rate(sampling_rate), _checked_unit(units)
-    request = Request(existing(path), rate, lazy, columns)
-    form = _format_of(request.path)
-    with explained(path, form):
+    # Misread bytes overflow on the way to the check that names them.
+    with explained(path, form), np.errstate(all="ignore"):
         recording: Recording = implementation(form.reader).read(request)
+        check_sweeps(len(recording.sweeps), sum(map(len, recording.sweeps)))
+        check_count("tags", len(recording.tags), MAX_TAGS)
         if not any(len(channel.samples) for sweep in recording.sweeps for channel in sweep):
             raise Unreadable("it holds no samples; check that it is a recording")
         doubts = list(recording.doubts)
-        sweeps = _with_units(_with_rate(recording.sweeps, rate, doubts), unit, doubts)
-        block = _assemble(recording.block, sweeps, request)
+        sweeps = with_units(with_rate(recording.sweeps, request.rate, doubts), request, doubts)
+        check_values(sweeps)
+        block = assemble(replace(recording, sweeps=sweeps), request)
+    if recording.unknown_voltage and not all(map(records_voltage, block.segments)):
+        doubts += [
+            f"the command voltage is unknown, as {reason}; give it with voltage="
+            for reason in recording.unknown_voltage
+        ]
     for doubt in dict.fromkeys(doubts):
         warn(f"{path}: {doubt}")
     return block
@@ -113,6 +138,10 @@ def existing(path: Any) -> Path:
     return found.absolute()
 
 
+class TooLarge(ValueError, MemoryError):
+    """A file that does not fit into memory."""
+
+
 @contextmanager
 def explained(path: Any, form: Format) -> Iterator[None]:
     """Turn whatever a reader raises into a message with the file, the cause and the remedy."""
@@ -120,7 +149,19 @@ def explained(path: Any, form: Format) -> Iterator[None]:
         yield
     except Unreadable as error:
         raise ValueError(f"{path}: {error}") from None
-    except (PermissionError, MemoryError, Warning):
+    except MissingReader as error:
+        raise ImportError(f"{path}: {error}") from None
+    except MemoryError:
+        raise TooLarge(
+            f"{path}: it declares more data than fit into memory; unless it is damaged, read it "
+            "with lazy=True or save it in parts"
+        ) from None
+    except RecursionError:
+        raise ValueError(
+            f"{path}: its parts lie within each other too deeply, or in a circle; save the "
+            "samples as plain arrays"
+        ) from None
+    except (PermissionError, Warning):
         raise
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
@@ -143,125 +184,3 @@ def explained(path: Any, form: Format) -> Iterator[None]:
 def _while_importing(error: Exception) -> bool:
     frames = traceback.walk_tb(error.__traceback__)
     return any(frame.f_code.co_name == "<module>" for frame, _ in frames)
-
-
-def _format_of(path: Path) -> Format:
-    if path.is_dir():
-        return OTHER
-    form = FORMATS.get(path.suffix.lower(), OTHER)
-    if not form.reader:
-        raise ValueError(
-            f"{path}: it holds {form.name}, not a recording; open it with neo_ai2.load, or read "
-            f"one of {', '.join(sorted(READABLE))}"
-        )
-    if form is TEXT:
-        with path.open("rb") as file:
-            start = file.read(64)
-        if b"\0" in start:
-            return SIGNATURES.get(start[:4], form)
-    return form
-
-
-def _checked_rate(rate: Any) -> float | None:
-    if rate is None:
-        return None
-    if isinstance(rate, pq.Quantity) and rate.size == 1:
-        hertz = factor(rate.reshape(()), pq.Hz)
-    elif isinstance(rate, Real) and not isinstance(rate, bool):
-        hertz = float(rate)
-    else:
-        raise TypeError(f"sampling_rate must be a number in Hz or a Quantity, not {rate!r}")
-    if hertz is None or not 0 < hertz < math.inf:
-        raise ValueError(f"sampling_rate must be a positive frequency, not {rate}")
-    return hertz
-
-
-def _checked_unit(units: Any) -> pq.Quantity | None:
-    if units is None:
-        return None
-    if isinstance(units, pq.Quantity) and units.size == 1 and units.magnitude == 1:
-        return units
-    if not isinstance(units, str):
-        raise TypeError(f"units must be a name such as 'pA' or a unit such as pq.pA, not {units!r}")
-    unit = pq.dimensionless if units == "dimensionless" else unit_named(units)
-    if unit is None:
-        raise ValueError(f"unknown units {units!r}; give one such as 'pA', 'nA', 'A', 'pS' or 'mV'")
-    return unit
-
-
-def _with_rate(
-    sweeps: list[list[Channel]], given: float | None, doubts: list[str]
-) -> list[list[Channel]]:
-    for own in {channel.rate for sweep in sweeps for channel in sweep}:
-        if own is None and given is None:
-            raise Unreadable(
-                "it has no time column and no sampling rate; give the rate in Hz with "
-                "sampling_rate= (--sampling-rate on the command line)"
-                + "".join(f"; {doubt}" for doubt in doubts)
-            )
-        if own is not None and not 0 < own < math.inf:
-            raise Unreadable(f"it states a sampling rate of {own} Hz; correct that in the file")
-        if own and given and not math.isclose(own, given, rel_tol=1e-5):
-            doubts.append(
-                f"its own sampling rate of {own:g} Hz is used, not the {given:g} Hz given"
-            )
-    return [[replace(channel, rate=channel.rate or given) for channel in sweep] for sweep in sweeps]
-
-
-def _with_units(
-    sweeps: list[list[Channel]], given: pq.Quantity | None, doubts: list[str]
-) -> list[list[Channel]]:
-    unknown: dict[str, None] = {}
-    stated: dict[str, None] = {}
-
-    def settled(channel: Channel) -> Channel:
-        text = channel.units if isinstance(channel.units, str) else ""
-        unit = unit_named(text) if text else channel.units
-        if isinstance(unit, pq.Quantity) and unit.dimensionality:
-            stated[unit.dimensionality.string] = None
-            return replace(channel, units=unit)
-        label = repr(channel.name) if channel.name else "the signal"
-        unknown[f"{label} (given as {text!r})" if text else label] = None
-        return replace(channel, units=pq.dimensionless if given is None else given)
-
-    sweeps = [[settled(channel) for channel in sweep] for sweep in sweeps]
-    if unknown and given is None:
-        listed = ", ".join([*unknown][:4]) + ", …" * (len(unknown) > 4)
-        doubts.append(
-            f"the unit of {listed} is unknown, so the values are dimensionless; give it with "
-            "units= (--units on the command line)"
-        )
-    elif not unknown and given is not None and given.dimensionality.string not in stated:
-        doubts.append(
-            f"its own units ({', '.join(stated)}) are used, not the {given.dimensionality} given"
-        )
-    return sweeps
-
-
-def _assemble(block: neo.Block, sweeps: list[list[Channel]], request: Request) -> neo.Block:
-    block.name = block.name or request.path.name
-    block.file_origin = str(request.path)
-    if not len(block.segments):
-        block.segments = [neo.Segment(name=f"sweep {i}") for i in range(len(sweeps))]
-    for i, (segment, channels) in enumerate(zip(block.segments, sweeps, strict=True)):
-        segment.index, segment.file_origin = i, block.file_origin
-        segment.analogsignals = [_signal(channel, i, request) for channel in channels]
-    return block
-
-
-def _signal(channel: Channel, sweep: int, request: Request) -> neo.AnalogSignal | SignalProxy:
-    attributes = (
-        {"sweep": sweep}
-        | channel.annotations
-        | {
-            "units": channel.units,
-            "sampling_rate": pq.Quantity(channel.rate, pq.Hz),
-            "t_start": pq.Quantity(float(channel.t_start), pq.s),
-            "name": channel.name,
-            "file_origin": str(request.path),
-            "array_annotations": {"channel_names": np.array([channel.name])},
-        }
-    )
-    if request.lazy and not isinstance(channel.samples, np.ndarray):
-        return SignalProxy(channel.samples, **attributes)
-    return neo.AnalogSignal(channel.samples[:], **attributes)

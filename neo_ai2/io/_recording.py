@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import neo
+import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
@@ -26,6 +27,11 @@ class Request:
     rate: float | None = None
     lazy: bool = False
     columns: str = "auto"
+    units: pq.Quantity | None = None
+    gain: float = 1.0
+    offset: float = 0.0
+    dtype: np.dtype[Any] | None = None
+    header_bytes: int = 0
 
 
 @dataclass(frozen=True)
@@ -42,17 +48,32 @@ class Channel:
     t_start: float = 0.0
     annotations: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def t_stop(self) -> float:
+        return self.t_start + len(self.samples) / (self.rate or np.inf)
+
+
+class Tag(NamedTuple):
+    """A comment at a time in seconds. Without a `sweep`, that time says to which it belongs."""
+
+    time: float
+    text: str
+    sweep: int = -1
+
 
 @dataclass(frozen=True)
 class Recording:
     """The channels of each sweep. `doubts` become warnings.
 
     `block` holds whatever else the file has, with either no segments or one for each sweep.
+    `unknown_voltage` has the reasons for which a command could not be worked out.
     """
 
     sweeps: list[list[Channel]]
     doubts: list[str] = field(default_factory=list)
     block: neo.Block = field(default_factory=neo.Block)
+    tags: list[Tag] = field(default_factory=list)
+    unknown_voltage: list[str] = field(default_factory=list)
 
 
 def joined(recordings: Iterable[Recording]) -> Recording:
@@ -74,6 +95,14 @@ def annotated(recording: Recording, delay: float = 0.0, **annotations: Any) -> R
         for sweep in recording.sweeps
     ]
     return replace(recording, sweeps=sweeps)
+
+
+class UnknownVoltage(Exception):
+    """Why the voltage that a protocol commands cannot be known."""
+
+
+class MissingReader(ImportError):
+    """A package that is no extra of ours, and what to do without it."""
 
 
 class Unreadable(ValueError):

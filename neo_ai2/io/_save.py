@@ -7,7 +7,7 @@ from typing import Any
 from neo_ai2._core.result import Result, record_of, with_face
 from neo_ai2._core.safe_writing import atomic_write
 from neo_ai2._plugin.idealization import Idealization
-from neo_ai2.io._formats import FORMATS, LOADABLE, WRITABLE, implementation
+from neo_ai2.io._formats import FORMATS, LOADABLE, WRITABLE, format_of, implementation
 from neo_ai2.io._read import as_path, existing, explained
 
 
@@ -80,12 +80,11 @@ def load(path: str | os.PathLike[str]) -> list[Idealization]:
         If the file holds no results, is truncated, or its format is newer than this version.
     """
     found = existing(path)
-    if found.suffix.lower() not in LOADABLE:
+    if not (form := format_of(found)).loader:
         raise ValueError(
             f"{path}: load restores results from {', '.join(sorted(LOADABLE))} files only; open a "
             "recording with neo_ai2.read"
         )
-    form = FORMATS[found.suffix.lower()]
     with explained(path, form):
         results: list[Result] = implementation(form.loader).load(found)
     return [with_face(Idealization, result) for result in results]

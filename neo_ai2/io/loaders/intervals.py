@@ -14,6 +14,7 @@ from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2.io._recording import Unreadable
+from neo_ai2.io._scales import check_size
 
 # Durations that were fitted are no whole samples. They are kept to a microsecond.
 FINE_RATE = 1e6
@@ -47,6 +48,7 @@ def imported(
     findings: tuple[Finding, ...] = (),
     **annotations: Any,
 ) -> Result:
+    check_size("the idealization", np.abs(levels.magnitude).max(), levels.units)
     message = "it was idealized by another program, and could not be checked against a recording"
     fit = Fit(
         runs,

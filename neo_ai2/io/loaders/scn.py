@@ -1,40 +1,45 @@
 """The intervals of DCProgs' SCAN. An amplitude of 0 is shut."""
 
+import struct
 from pathlib import Path
 
 import numpy as np
 import quantities as pq
 from dcio.formats import scn
 
+from neo_ai2._convert.voltage import AMPLIFIER_LIMIT
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2.io._limits import check_extent
 from neo_ai2.io._recording import Unreadable
 from neo_ai2.io.loaders.intervals import FINE_RATE, imported, runs_of, shortest_dwell
 
 # A duration, an amplitude and a flag.
 INTERVAL_BYTES = 7
 VERSIONS = (-103, 103, 104)
+# Records have a long header, and simulations a short one. These are the places in each of the
+# voltage and of the calibration.
+LONG_HEADER, LONG_PLACES, SHORT_PLACES = 429, (131, 425), (121, 141)
 # With more amplitudes than this, each opening has its own, and they are no levels.
 MOST_AMPLITUDES = 12
 
 
 def load(path: Path) -> list[Result]:
-    _check(path)
-    record = scn.read(path)
-    header, usable = record.header, record.usable_mask
+    durations, amplitudes, flags, millivolts = _intervals(path)
+    usable = flags & scn.FLAG_UNUSABLE == 0
     # The duration of an unusable interval may be anything.
-    seconds = np.where(usable | (record.intervals > 0), record.intervals, 1 / FINE_RATE)
-    levels, states, findings = _levels(record.amplitudes, seconds * usable)
+    seconds = np.where(usable | (durations > 0), durations, 1 / FINE_RATE)
+    levels, states, findings = _levels(amplitudes, seconds * usable)
     states[~usable] = EXCLUDED
-    firsts = np.flatnonzero(record.flags[1:] & scn.FLAG_SWEEP_FIRST) + 1
+    firsts = np.flatnonzero(flags[1:] & scn.FLAG_SWEEP_FIRST) + 1
     all_runs = [
         runs_of(*sweep, FINE_RATE)
         for sweep in zip(np.split(seconds, firsts), np.split(states, firsts), strict=True)
     ]
     # Zero is what the header holds when no voltage was entered.
-    noted = {"command_voltage": round(header.Emem, 4) * pq.mV} if header.Emem else {}
+    noted = {"command_voltage": round(millivolts, 4) * pq.mV} if millivolts else {}
     resolution = shortest_dwell(all_runs)
     return [
         imported(
@@ -51,15 +56,33 @@ def load(path: Path) -> list[Result]:
     ]
 
 
-def _check(path: Path) -> None:
-    version, first, count = np.resize(np.fromfile(path, "<i4", 3), 3).tolist()
+def _intervals(path: Path) -> tuple[Floats, Floats, Ints, float]:
+    """Their seconds, pA and flags, and the voltage. dcio misreads the header of version 103."""
+    with path.open("rb") as file:
+        header = file.read(LONG_HEADER).ljust(LONG_HEADER, b"\0")
+    version, first, count = struct.unpack_from("<3i", header)
     if version not in VERSIONS:
         raise Unreadable(
             f"it starts like version {version} of SCAN's format, and only 103 and 104 are "
             "supported; check that SCAN wrote it"
         )
-    if (size := path.stat().st_size) < (needed := first - 1 + count * INTERVAL_BYTES):
-        raise Unreadable.truncated(size, needed)
+    check_extent(path, first - 1, count * INTERVAL_BYTES)
+    places = LONG_PLACES if version > 0 and first > LONG_HEADER else SHORT_PLACES
+    millivolts, scale = (struct.unpack_from("<f", header, place)[0] for place in places)
+    if not (0 < abs(scale) < np.inf and abs(millivolts) <= AMPLIFIER_LIMIT):
+        raise Unreadable(
+            f"its header gives {scale:g} pA a count at {millivolts:g} mV, so it is damaged or of "
+            "an unknown layout; save it again with SCAN"
+        )
+    milliseconds, counts, flags = (
+        np.fromfile(path, dtype, count, offset=first - 1 + before * count)
+        for dtype, before in (("<f4", 0), ("<i2", 4), ("u1", 6))
+    )
+    if version > 0 and len(shut := np.flatnonzero(counts == 0)):
+        # A record ends within its last shut time, whose length is therefore unknown.
+        count, flags[shut[-1]] = shut[-1] + 1, scn.FLAG_UNUSABLE
+    seconds = milliseconds[:count].astype(np.float64) / 1000
+    return seconds, counts[:count] * scale, flags[:count], millivolts
 
 
 def _levels(amplitudes: Floats, weights: Floats) -> tuple[Floats, Ints, tuple[Finding, ...]]:

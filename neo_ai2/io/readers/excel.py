@@ -2,14 +2,17 @@
 
 import itertools
 import warnings
+import zipfile
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
 import openpyxl
+from openpyxl.utils import get_column_letter
 
 from neo_ai2._core.source import MIN_SAMPLES
+from neo_ai2.io._limits import check_unpacked
 from neo_ai2.io._recording import Recording, Request, Unreadable, annotated, joined
 from neo_ai2.io.text.channels import from_table
 from neo_ai2.io.text.dialect import NoTable
@@ -20,6 +23,15 @@ from neo_ai2.io.text.titles import voltage_in
 
 # Rows at a time. The first so many settle which columns belong to the table.
 ROWS = 10 * SAMPLE
+# The XML of a sheet of numbers packs about tenfold.
+XML_PACKING = 100
+# The rectangle around a table has no more cells than the first and the second for each filled one.
+SPARE_CELLS, CELLS_PER_FILLED = 1_000_000, 50
+EXCEL_ROWS = 2**20
+
+
+class _Scattered(Unreadable):
+    """A sheet whose empty cells would take too long to read, even if it only holds notes."""
 
 
 def read(request: Request) -> Recording:
@@ -28,6 +40,8 @@ def read(request: Request) -> Recording:
             raise Unreadable(
                 "it has a password, or is in the old .xls format; save it as a plain .xlsx"
             )
+        with zipfile.ZipFile(file) as archive:
+            check_unpacked(request.path, sum(x.file_size for x in archive.infolist()), XML_PACKING)
         # These are about styles and other things that are not read.
         warnings.filterwarnings("ignore", module="openpyxl")
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
@@ -56,6 +70,8 @@ def _recording(sheet: Any, request: Request) -> Recording | None:
         recording = annotated(from_table(table, request), sheet=sheet.title)
     except NoTable:
         return Recording([])
+    except _Scattered:
+        raise
     except Unreadable as fault:
         if first.text.count("\n") < MIN_SAMPLES > first.text.count("\t") / first.text.count("\n"):
             return Recording([])
@@ -70,11 +86,24 @@ def _passages(sheet: Any) -> Iterator[Passage]:
     # Some programs state a wrong size, and the rows beyond it would be lost.
     sheet.reset_dimensions()
     rows, line, used = sheet.iter_rows(values_only=True), 1, None
-    while some := [list(map(_text, row)) for row in itertools.islice(rows, ROWS)]:
-        if used is None and (filled := {i for row in some for i, x in enumerate(row) if x}):
-            used = range(min(filled), max(filled) + 1)
-        if used:
-            cells = (row[used.start : used.stop] for row in some)
+    n_filled = 0
+    while some := list(itertools.islice(rows, ROWS)):
+        if line > EXCEL_ROWS:
+            raise _Scattered(f"{sheet.title!r} has more rows than Excel allows; save it as text")
+        if (count := sum(len(row) - row.count(None) for row in some)) and used is None:
+            filled = {i for row in some for i, x in enumerate(row) if x is not None and _text(x)}
+            used = range(min(filled), max(filled) + 1) if filled else None
+        if count and used:
+            n_filled += count
+            last = line + max(i for i, row in enumerate(some) if row.count(None) < len(row))
+            width = max(used.stop, *map(len, some))
+            if last * width > SPARE_CELLS + CELLS_PER_FILLED * n_filled:
+                raise _Scattered(
+                    f"the sheet {sheet.title!r} reaches to row {last:,} and column "
+                    f"{get_column_letter(width)}, but has only {n_filled:,} filled cells; clear "
+                    "those that lie far from the table"
+                )
+            cells = (list(map(_text, row[used.start : used.stop])) for row in some)
             padded = (row + [""] * (len(used) - len(row)) for row in cells)
             yield Passage(line, plain_digits("".join("\t".join(row) + "\n" for row in padded)))
         line += len(some)

@@ -5,11 +5,10 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-import neo
 import numpy as np
 import quantities as pq
 
-from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
+from neo_ai2.io._recording import Channel, Recording, Request, Tag, Unreadable
 from neo_ai2.io._units import factor, unit_named
 from neo_ai2.io.text.clock import interval_of
 from neo_ai2.io.text.dialect import NoTable, cells_of
@@ -25,7 +24,8 @@ DAY = 86_400
 
 
 def from_passages(passages: Iterable[Passage], request: Request) -> Recording:
-    sweeps, doubts, block, first_day = [], [], neo.Block(), None
+    sweeps: list[list[Channel]] = []
+    doubts, tags, first_day = [], [], None
     for heading, body in sections(passages, "Interval="):
         first, rest = opening(body, 20)
         lines = keys[0].splitlines() if (keys := _KEYS.match(first.text)) else []
@@ -39,13 +39,23 @@ def from_passages(passages: Iterable[Passage], request: Request) -> Recording:
         channels = _channels(table, header)
         if day := _VALUE.fullmatch("".join(header.get("ExcelDateTime", [])[:1])):
             first_day = first_day or _number(day[1])
-            if not channels[0].t_start:
-                delay = round((_number(day[1]) - first_day) * DAY, 4)
-                channels = [replace(channel, t_start=delay) for channel in channels]
+            delay = round((_number(day[1]) - first_day) * DAY, 4)
+            if sweeps and _counts_from_its_block(header, channels[0].t_start, sweeps[-1][0]):
+                t_start = channels[0].t_start + delay
+                channels = [replace(channel, t_start=t_start) for channel in channels]
+        t_start, rate = channels[0].t_start, channels[0].rate or 1.0
+        tags += [
+            Tag(t_start + table.row_at(line) / rate, text, len(sweeps))
+            for line, text in comments.items()
+        ]
         sweeps.append(channels)
         doubts += table.doubts
-        block.segments.append(_segment(len(sweeps) - 1, channels[0], table, comments))
-    return Recording(sweeps, doubts, block)
+    return Recording(sweeps, doubts, tags=tags)
+
+
+def _counts_from_its_block(header: dict[str, list[str]], t_start: float, before: Channel) -> bool:
+    """Whether the time column starts anew with each block, though not always at 0."""
+    return header.get("TimeFormat", [])[:1] == ["StartOfBlock"] or t_start <= max(before.t_start, 0)
 
 
 def _entry(line: str) -> tuple[str, list[str]]:
@@ -99,12 +109,3 @@ def _channels(table: Table, header: dict[str, list[str]]) -> list[Channel]:
     if not channels:
         raise Unreadable(f"the block at {table.where(0)} has no samples; export it again")
     return channels
-
-
-def _segment(index: int, channel: Channel, table: Table, comments: dict[int, str]) -> neo.Segment:
-    segment = neo.Segment(name=f"sweep {index}")
-    if comments:
-        rows = np.array([table.row_at(line) for line in comments])
-        times = (channel.t_start + rows / (channel.rate or 1.0)) * pq.s
-        segment.events.append(neo.Event(times, labels=list(comments.values()), name="comments"))
-    return segment

@@ -1,5 +1,6 @@
 """NIX files as neo lays them out."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import nixio
@@ -7,24 +8,44 @@ import numpy as np
 import quantities as pq
 from neo.io.nixio import NixIO, create_quantity
 
+from neo_ai2._convert.to_neo import VIEW
 from neo_ai2.io._lazy import HDF5Column
-from neo_ai2.io._recording import Channel, Recording, Request
+from neo_ai2.io._limits import check_unpacked
+from neo_ai2.io._recording import Channel, Recording, Request, Tag
 from neo_ai2.io.readers.through_neo import from_blocks
 
 
 def read(request: Request) -> Recording:
-    if not request.lazy:
-        with NixIO(str(request.path), mode="ro") as io:
-            return from_blocks(io.read_all_blocks())
     with nixio.File.open(str(request.path), nixio.FileMode.ReadOnly) as file:
-        return Recording(
-            [
-                channels
-                for block in file.blocks
-                for channels in sweeps_of(request.path, block)
-                if channels
-            ]
-        )
+        for block in file.blocks:
+            check_arrays(request.path, block)
+        if request.lazy:
+            recording = Recording([])
+            for block in file.blocks:
+                found = zip(_segments(block), sweeps_of(request.path, block), strict=True)
+                for group, channels in (pair for pair in found if pair[1]):
+                    recording.tags.extend(_tags(group, len(recording.sweeps)))
+                    recording.sweeps.append(channels)
+            return recording
+    with NixIO(str(request.path), mode="ro") as io:
+        return from_blocks(io.read_all_blocks())
+
+
+def check_arrays(path: Path, block: nixio.Block) -> None:
+    check_unpacked(path, sum(int(array.size) for array in block.data_arrays))
+
+
+def _segments(block: nixio.Block) -> list[nixio.Group]:
+    return [group for group in block.groups if group.type == "neo.segment"]
+
+
+def _tags(group: nixio.Group, sweep: int) -> Iterator[Tag]:
+    for event in group.multi_tags:
+        if event.type == "neo.event" and VIEW not in event.metadata:
+            times = create_quantity(event.positions[:], event.positions.unit).rescale(pq.s)
+            labels = event.positions.dimensions[0].labels
+            for time, label in zip(times.magnitude.tolist(), labels, strict=False):
+                yield Tag(time, label, sweep)
 
 
 def sweeps_of(path: Path, block: nixio.Block) -> list[list[Channel]]:
@@ -34,8 +55,7 @@ def sweeps_of(path: Path, block: nixio.Block) -> list[list[Channel]]:
             for array in group.data_arrays
             if array.type == "neo.analogsignal"
         ]
-        for group in block.groups
-        if group.type == "neo.segment"
+        for group in _segments(block)
     ]
 
 

@@ -4,9 +4,9 @@ neo's reader puts all sweeps and their stimuli into one segment, and refuses int
 scaled by anything but a power of ten, so this one goes to pynwb directly.
 """
 
-import re
 import warnings
 from collections import Counter, defaultdict
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,10 +15,12 @@ import neo
 import numpy as np
 import pynwb
 
-from neo_ai2._core.protocol import sampled_rows, waveform_annotations
+from neo_ai2._core.protocol import padded, sampled_rows, waveform_annotations
 from neo_ai2.io._lazy import HDF5Column, ScaledColumn
-from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
+from neo_ai2.io._limits import MAX_TAGS, check_count, check_sweeps, check_unpacked
+from neo_ai2.io._recording import Channel, Recording, Request, Tag, Unreadable
 from neo_ai2.io.text.clock import interval_of
+from neo_ai2.io.text.titles import in_natural_order
 
 
 class _Stretch(NamedTuple):
@@ -37,11 +39,23 @@ def read(request: Request) -> Recording:
             listed = _from_table(file)
             known = {stretch.series.object_id for sweep in listed for stretch in sweep}
             others = [x for x in file.acquisition.values() if x.object_id not in known]
+            reasons: list[str] = []
+            found = listed + _by_number(list(filter(_is_signal, others)), file, reasons)
             sweeps = [
-                [channel for stretch in sweep for channel in _channels(request.path, *stretch)]
-                for sweep in listed + _by_number(list(filter(_is_signal, others)), file)
+                [x for stretch in sweep for x in _commanded(request.path, stretch, reasons)]
+                for sweep in found
             ]
-            return Recording(sweeps, block=neo.Block(rec_datetime=file.session_start_time))
+            block = neo.Block(rec_datetime=file.session_start_time)
+            return Recording(sweeps, [], block, _tags(others), reasons)
+
+
+def _tags(all_series: list[Any]) -> list[Tag]:
+    tags: list[Tag] = []
+    for series in all_series:
+        if isinstance(series, pynwb.misc.AnnotationSeries):
+            check_count("tags", len(series.data), MAX_TAGS)
+            tags += map(Tag, series.timestamps[:].tolist(), map(str, series.data[:]))
+    return tags
 
 
 def _check_version(path: Path) -> None:
@@ -88,41 +102,57 @@ def _from_table(file: Any) -> list[list[_Stretch]]:
     return list(sweeps.values())
 
 
-def _by_number(all_series: list[Any], file: Any) -> list[list[_Stretch]]:
-    """By sweep number, or else by start. An electrode that comes again starts another sweep."""
+def _by_number(all_series: list[Any], file: Any, reasons: list[str]) -> list[list[_Stretch]]:
+    """By sweep number, or else by start. An electrode that comes again starts another sweep.
+
+    Why a stimulus cannot be paired is added to `reasons`.
+    """
     sweeps, seen = defaultdict(list), Counter[tuple[Any, ...]]()
     commands = defaultdict(list)
     for given in filter(_is_command, file.stimulus.values()):
         commands[_occasion(given)].append(_Stretch(given, range(len(given.data))))
-    for series in sorted(
-        all_series, key=lambda x: re.sub(r"\d+", lambda n: n[0].zfill(20), x.name)
-    ):
+    named = {series.name: series for series in all_series}
+    for series in map(named.__getitem__, in_natural_order(named)):
         number = getattr(series, "sweep_number", None)
-        start = series.starting_time if series.rate else series.timestamps[0]
+        start = _span(series)[0]
         # neo notes the segment in the comments.
         segment = series.comments if '"segment"' in series.comments else ""
         key = (float(start), segment) if number is None else (int(number), "")
         seen[source := (*key, _name(series), series.unit)] += 1
         fitting = commands[_occasion(series)]
+        if number is None or len(fitting) > 1:
+            fitting = [x for x in fitting if _overlap(x.series, series)]
         stimulus = fitting[0] if len(fitting) == 1 else None
+        if len(fitting) > 1:
+            reasons.append(f"several stimuli could be that of {series.name}")
         sweeps[*key, seen[source]].append(_Stretch(series, range(len(series.data)), stimulus))
     return [sweeps[key] for key in sorted(sweeps)]
 
 
 def _occasion(series: Any) -> tuple[Any, ...]:
     """What a response has in common with its stimulus."""
-    number = getattr(series, "sweep_number", None)
-    return _name(series), number, series.starting_time if number is None else None
+    return _name(series), getattr(series, "sweep_number", None)
+
+
+def _overlap(*pair: Any) -> bool:
+    """Whether two series share more than half of the shorter one's time."""
+    starts, stops = np.transpose([_span(series) for series in pair])
+    return bool(stops.min() - starts.max() > (stops - starts).min() / 2)
+
+
+def _span(series: Any) -> tuple[float, float]:
+    if series.rate:
+        return series.starting_time, series.starting_time + len(series.data) / series.rate
+    return series.timestamps[0], series.timestamps[-1]
 
 
 def _name(series: Any) -> str:
     return str(series.electrode.name if hasattr(series, "electrode") else series.name)
 
 
-def _channels(
-    path: Path, series: Any, rows: range, stimulus: _Stretch | None = None
-) -> list[Channel]:
+def _channels(path: Path, series: Any, rows: range) -> list[Channel]:
     data, rate = series.data, series.rate
+    check_unpacked(path, max(data.nbytes, len(rows)))
     if rate:
         t_start = series.starting_time + rows.start / float(rate)
     else:
@@ -131,7 +161,7 @@ def _channels(
         t_start = times[0]
     width = data.shape[1] if data.ndim == 2 else 1
     gains = getattr(series, "channel_conversion", None)
-    annotations = _command(path, stimulus, float(t_start)) if stimulus else {}
+    check_sweeps(1, width)
     return [
         Channel(
             ScaledColumn(
@@ -143,16 +173,25 @@ def _channels(
             series.unit,
             float(rate),
             float(t_start),
-            annotations,
         )
         for i in range(width)
     ]
 
 
-def _command(path: Path, stimulus: _Stretch, t_start: float) -> dict[str, Any]:
-    """The annotations of a response that starts at `t_start`, and with it its stimulus."""
-    volts = _channels(path, stimulus.series, stimulus.rows)[0]
-    if not (len(volts.samples) and volts.rate):
-        return {}
-    rows = sampled_rows(lambda a, b: 1e3 * volts.samples[a:b], len(volts.samples), volts.rate)
-    return waveform_annotations(rows, t_start)
+def _commanded(path: Path, response: _Stretch, reasons: list[str]) -> list[Channel]:
+    """The channels of a response, with its stimulus as their command."""
+    channels = _channels(path, response.series, response.rows)
+    if not (channels and response.stimulus and len(response.stimulus.rows)):
+        return channels
+    volts, current = _channels(path, *response.stimulus[:2])[0], channels[0]
+    # Many programs start every stimulus at 0, or at the start of the protocol.
+    placed = volts.t_start < current.t_stop and current.t_start < volts.t_stop
+    duration = current.t_stop - current.t_start
+    if not placed and not np.isclose(volts.t_stop - volts.t_start, duration, rtol=0.01):
+        reasons.append(f"the stimulus of {response.series.name} lies at another time")
+        return channels
+    n, delay = len(volts.samples), volts.t_start - current.t_start if placed else 0.0
+    rows = sampled_rows(lambda a, b: 1e3 * volts.samples[a:b], n, volts.rate or 1.0)
+    rows = padded(rows + delay * np.array([1, 1, 0, 0]), 0.0, duration)
+    noted = waveform_annotations(rows, current.t_start)
+    return [replace(channel, annotations=noted) for channel in channels]

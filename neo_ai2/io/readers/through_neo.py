@@ -11,7 +11,8 @@ from neo.io.proxyobjects import AnalogSignalProxy
 from neo_ai2._convert.from_neo import channel_names
 from neo_ai2.io._formats import READABLE
 from neo_ai2.io._lazy import ProxyColumn
-from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
+from neo_ai2.io._recording import Channel, MissingReader, Recording, Request, Unreadable
+from neo_ai2.io.readers.raw import ASK_FOR_TYPE
 
 # For the extensions that several of neo's readers claim.
 CHOSEN = {".axgd": "AxographIO", ".axgx": "AxographIO", ".smr": "Spike2IO"}
@@ -41,10 +42,9 @@ def read(request: Request) -> Recording:
         # Truncation should show now, and not halfway through an analysis.
         for channel in channels:
             channel.samples[-1:]
-        if not request.lazy:
-            for kind in "epochs", "events", "spiketrains":
-                found = [x.load() if hasattr(x, "load") else x for x in getattr(segment, kind)]
-                setattr(segment, kind, found)
+        for kind in ["events"] if request.lazy else ["epochs", "events", "spiketrains"]:
+            found = [x.load() if hasattr(x, "load") else x for x in getattr(segment, kind)]
+            setattr(segment, kind, found)
     return recording
 
 
@@ -73,11 +73,16 @@ def _open(path: Path) -> Any:
             errors.append(error)
     if path.is_dir():
         raise Unreadable("it is a folder, and not one that neo reads as a whole; name a file in it")
+    if extension == ".smrx" and errors and isinstance(errors[0], ImportError):
+        raise MissingReader(
+            "only CED's own package sonpy reads .smrx, and it is missing or is not made for this "
+            "Python; export the file from Spike2 as .smr or .mat, or pip install sonpy"
+        )
     if errors and extension:
         raise errors[0]
     raise Unreadable(
         "its extension is not that of a known format; export it as one of "
-        + ", ".join(sorted(READABLE))
+        f"{', '.join(sorted(READABLE))}. If it is raw binary, {ASK_FOR_TYPE}"
     )
 
 

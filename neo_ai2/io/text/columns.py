@@ -10,6 +10,7 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
+from neo_ai2.io._limits import MAX_SIGNALS, check_count
 from neo_ai2.io._recording import Channel, Recording, Request, Unreadable, joined
 from neo_ai2.io._units import factor, unit_named
 from neo_ai2.io.text.clock import PIECE, interval_of, looks_like_time
@@ -149,6 +150,7 @@ def split_matrix(matrix: NDArray[Any], name: str = "") -> list[Channel]:
         )
     matrix = np.atleast_2d(matrix.squeeze())
     rows = matrix.T if matrix.shape[0] > matrix.shape[1] else matrix
+    check_count("columns", len(rows), MAX_SIGNALS)
     return [Channel(row, column_name(i, len(rows), name)) for i, row in enumerate(rows)]
 
 

@@ -17,6 +17,21 @@ SAMPLE_CHARACTERS = 200_000
 TITLE_ROWS = 3
 # So many rows of numbers in succession are the table, and not a part of its header.
 RUN = 3
+_NUMBER = r"[-+]?\d[\d.,]{0,30}(e[-+]?\d+)?"
+DRESSED = (
+    (
+        re.compile(
+            rf"(?<![\w.])[(\[{{]\s*{_NUMBER}[^()\[\]{{}}a-z]{{0,200}}[)\]}}]|^\[\s*{_NUMBER}", re.I
+        ),
+        "are in brackets",
+        "save them without, and with a minus for a negative one",
+    ),
+    (
+        re.compile(rf"(?<![\w.]){_NUMBER} ?[fpnuµμm]?[AVSs](?![\w(\[])"),
+        "have their unit beside them",
+        "remove it, and put it in the title of the column, as in 'I (pA)'",
+    ),
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +49,9 @@ def header_of(lines: list[str]) -> Header:
     longest = len(lines[body[len(body) // 2]]) if body else 1
     size = int(np.clip(SAMPLE_CHARACTERS // longest, RUN, SAMPLE))
     middle = max(len(body) - size, 0) // 2
-    dialect = dialect_of([lines[i] for i in body[middle : middle + size]])
+    sample = [lines[i] for i in body[middle : middle + size]]
+    _check_plain(sample)
+    dialect = dialect_of(sample)
     body = body[_first_row([lines[i] for i in body[: middle + size]], dialect) :]
     rows = [lines[i] for i in body[:size]]
     titles = _titles(lines[: body[0]], dialect)
@@ -52,6 +69,14 @@ def header_of(lines: list[str]) -> Header:
                 "or decimal marks; title each column like 'I (pA)', or save it with decimal points"
             )
     return Header(dialect, lines[: body[0]], titles)
+
+
+def _check_plain(sample: list[str]) -> None:
+    """Samples with brackets or a unit would pass for a column of text. Labels would repeat."""
+    for pattern, fault, remedy in DRESSED:
+        found = [match[0].strip() for line in sample if (match := pattern.search(line))]
+        if len(found) > 0.8 * len(sample) and len(set(found)) > max(len(found) / 10, RUN):
+            raise Unreadable(f"its numbers {fault}, as in {found[0][:40]!r}; {remedy}")
 
 
 def _numbers_columns(rows: list[str], dialect: Dialect) -> bool:

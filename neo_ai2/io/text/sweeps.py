@@ -12,6 +12,7 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from neo_ai2._core.source import MIN_SAMPLES
+from neo_ai2.io._limits import check_sweeps
 from neo_ai2.io._recording import Channel
 from neo_ai2.io._units import factor, unit_named
 from neo_ai2.io.text.titles import SWEEP, SWEEP_COLUMN, VOLTAGE, voltage_in
@@ -72,6 +73,7 @@ def stacked_sweeps(
     else:
         edges = restarts if values is None else _changes(values).tolist()
         groups = list(itertools.starmap(range, itertools.pairwise([0, *edges, n])))
+    check_sweeps(len(groups), len(groups) * (len(columns) - 1))
     for rows in groups:
         noted = {}
         if key is not None and values is not None:

@@ -1,6 +1,7 @@
 """The name and the unit in the titles above a column."""
 
 import re
+from collections.abc import Iterable
 
 import quantities as pq
 
@@ -50,6 +51,11 @@ def voltage_in(title: str) -> pq.Quantity | None:
     if len(found) != 1:
         return None
     return float(re.sub("[ mv]", "", found[0].lower()).replace(",", ".").replace("–", "-")) * pq.mV
+
+
+def in_natural_order(names: Iterable[str]) -> list[str]:
+    """With "sweep 2" before "sweep 10"."""
+    return sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), name))
 
 
 def _cased(name: str, unit: str) -> str:

@@ -43,7 +43,8 @@ def unpack(stored: NDArray[np.uint8], samples: Any) -> Result:
         else:  # format 1
             findings = from_warnings(arrays["doubts"].tolist())
         fit = replace(_rebuild(Fit, arrays, ""), findings=findings)
-    source = Source(**about["source"], samples=samples)
+    tags = tuple(map(tuple, about["source"].pop("tags", ())))
+    source = Source(**about["source"], samples=samples, tags=tags)
     return Result(fit, source, about["method"], about["settings"], about["version"])
 
 

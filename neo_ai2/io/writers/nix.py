@@ -20,7 +20,7 @@ from neo_ai2._core.sweeps import sweep_names
 from neo_ai2._core.trace import PIECE
 from neo_ai2.io._lazy import SignalProxy
 from neo_ai2.io._recording import Channel, Unreadable
-from neo_ai2.io.readers.nix import sweeps_of
+from neo_ai2.io.readers.nix import check_arrays, sweeps_of
 from neo_ai2.io.writers.archive import pack, unpack
 
 # Raise this when a reader of the earlier version would restore a result wrongly.
@@ -63,6 +63,9 @@ def _segment(result: Result, sweep: str) -> neo.Segment:
     segment.epochs.append(to_neo.level_epochs(result))
     if len(excluded := to_neo.excluded_epochs(result)):
         segment.epochs.append(excluded)
+    if source.tags:
+        times, labels = zip(*source.tags, strict=True)
+        segment.events.append(neo.Event(times * pq.s, labels=labels, name="comments"))
     if source.samples is not None:
         signal = neo.AnalogSignal(
             source.samples[:PIECE],
@@ -96,6 +99,7 @@ def load(path: Path) -> list[Result]:
                 f"its format is version {version}, and this neo_ai2 reads up to version "
                 f"{FORMAT_VERSION}; pip install --upgrade neo_ai2"
             )
+        check_arrays(path, block)
         return [
             unpack(block.data_arrays[f"result.{i}"][:], _samples(channels[0]) if channels else None)
             for i, channels in enumerate(sweeps_of(path, block))

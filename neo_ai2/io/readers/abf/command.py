@@ -4,8 +4,9 @@ from pathlib import Path
 
 from neo_ai2._core.protocol import is_seal_test
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2.io._recording import UnknownVoltage
 from neo_ai2.io.readers.abf.header import EPISODIC, FROM_EPOCHS, Fields, Header, text_of
-from neo_ai2.io.readers.abf.waveform import STEP, UnknownWaveform, waveforms
+from neo_ai2.io.readers.abf.waveform import STEP, waveforms
 
 
 def outputs_of(header: Header, channel: int) -> list[int]:
@@ -20,15 +21,20 @@ def outputs_of(header: Header, channel: int) -> list[int]:
 
 
 def command_waveforms(
-    path: Path, header: Header, channel: int, n_sweeps: int, doubts: list[str]
+    path: Path, header: Header, channel: int, n_sweeps: int, reasons: list[str]
 ) -> list[Floats] | None:
-    """The rows of each sweep, if just one of the channel's outputs changes its voltage."""
+    """The rows of each sweep, if just one of the channel's outputs changes its voltage.
+
+    Why they cannot be known is added to `reasons`.
+    """
     try:
         found = [waveforms(path, header, i, n_sweeps) for i in outputs_of(header, channel)]
-    except UnknownWaveform as reason:
-        doubts.append(f"the command voltage is unknown, as {reason}; give it with voltage=")
+    except UnknownVoltage as reason:
+        reasons.append(str(reason))
         return None
     changing = [x for x in found if x and any((rows[:, 2:] != x[0][0, 2]).any() for rows in x)]
+    if len(changing) > 1:
+        reasons.append("several of its outputs change, and any could be the membrane's")
     return changing[0] if len(changing) == 1 else None
 
 

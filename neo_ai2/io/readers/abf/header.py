@@ -9,6 +9,7 @@ from typing import Any
 
 from neo.rawio.axonrawio import parse_axon_soup
 
+from neo_ai2.io._limits import MAX_TAGS, check_count, check_extent
 from neo_ai2.io._recording import Unreadable
 
 BLOCK = 512
@@ -16,14 +17,24 @@ EPISODIC = 5
 # The values of nWaveformSource.
 FROM_EPOCHS, FROM_FILE = 1, 2
 Fields = dict[str, Any]
+MAX_INPUTS = 16
+# By their index in version 2, with their limits. pCLAMP has 8 outputs of up to 50 epochs.
+SECTIONS = {
+    1: ("channels", MAX_INPUTS),
+    2: ("outputs", 16),
+    3: ("epochs", 1000),
+    5: ("epochs", 1000),
+    9: ("strings", 10_000),
+    11: ("tags", MAX_TAGS),
+}
 
 
 @dataclass(frozen=True)
 class Header:
     """`protocol` concerns the whole file, `inputs` each recorded channel, `outputs` each command.
 
-    `data` and `synch` give the first block and the number of entries of the samples and of the
-    table of sweeps. `epochs` has the waveform of each output.
+    `data`, `synch` and `tags` give the first block and the number of entries of the samples, the
+    table of sweeps and the tags. `epochs` has the waveform of each output.
     """
 
     protocol: Fields
@@ -32,7 +43,9 @@ class Header:
     epochs: list[list[Fields]]
     data: tuple[int, int]
     synch: tuple[int, int]
+    tags: tuple[int, int]
     recorded: datetime | None
+    comment: str
 
 
 def text_of(stored: bytes) -> str:
@@ -41,7 +54,7 @@ def text_of(stored: bytes) -> str:
 
 def read_header(path: Path) -> Header:
     with path.open("rb") as file:
-        start = file.read(LONG_HEADER)
+        start = file.read(LONG_COMMENT.stop)
     # The first number is 1 for Clampex and 10 for Fetchex, in IEEE or in Microsoft's old format.
     if start[:4] in (b"\0\0\x80\x3f", b"\0\0\x20\x41", b"\0\0\0\x81", b"\0\0\x20\x84"):
         raise Unreadable(
@@ -52,7 +65,19 @@ def read_header(path: Path) -> Header:
         raise Unreadable("it does not start like an ABF file; check its format and extension")
     if len(start) < SHORT_HEADER:
         raise Unreadable("the file is truncated within its header; copy it again")
-    return _version_2(path) if start.startswith(b"ABF2") else _version_1(start)
+    if not start.startswith(b"ABF2"):
+        return _version_1(start)
+    _check_sections(path, start)
+    return _version_2(path)
+
+
+def _check_sections(path: Path, header: bytes) -> None:
+    """neo reads as many entries as the header declares."""
+    for index, (what, limit) in SECTIONS.items():
+        first, size, count = struct.unpack_from("<IIq", header, 76 + 16 * index)
+        check_count(what, count, limit)
+        # The size of the strings is that of them all.
+        check_extent(path, first * BLOCK, size if what == "strings" else size * count)
 
 
 def _version_2(path: Path) -> Header:
@@ -76,7 +101,9 @@ def _version_2(path: Path) -> Header:
         [list(waveforms.get(output["nDACNum"], {}).values()) for output in outputs],
         places["DataSection"],
         places["SynchArraySection"],
+        places["TagSection"],
         info["rec_datetime"],
+        text_of(_string(path, index)) if (index := protocol["lFileCommentIndex"]) else "",
     )
 
 
@@ -92,6 +119,7 @@ def _string(path: Path, index: int) -> bytes:
 # Version 1 is read here, from (offset, format) of each field. neo leaves out the filter and the
 # holding level, and in files older than 1.6 it takes samples for the fields of the long header.
 SHORT_HEADER, LONG_HEADER = 2048, 5120
+SHORT_COMMENT, LONG_COMMENT = slice(310, 366), slice(5154, 5282)
 _PROTOCOL = {
     "fFileVersionNumber": (4, "f"),
     "nOperationMode": (8, "h"),
@@ -100,6 +128,8 @@ _PROTOCOL = {
     "lFileStartDate": (20, "i"),
     "lFileStartTime": (24, "i"),
     "lDataSectionPtr": (40, "i"),
+    "lTagSectionPtr": (44, "i"),
+    "lNumTagEntries": (48, "i"),
     "lSynchArrayPtr": (92, "i"),
     "lSynchArraySize": (96, "i"),
     "nDataFormat": (100, "h"),
@@ -166,6 +196,7 @@ def _version_1(header: bytes) -> Header:
 
     protocol = fields(_PROTOCOL)
     n_inputs, interval = protocol["nADCNumChannels"], protocol["fADCSampleInterval"]
+    check_count("channels", n_inputs, MAX_INPUTS)
     split_clock = protocol["fADCSecondSampleInterval"] not in (0, interval)
     if split_clock and protocol["nOperationMode"] == EPISODIC:
         raise Unreadable(
@@ -203,4 +234,6 @@ def _version_1(header: bytes) -> Header:
         recorded += timedelta(seconds=protocol["lFileStartTime"])
     data = protocol["lDataSectionPtr"], protocol["lActualAcqLength"]
     synch = protocol["lSynchArrayPtr"], protocol["lSynchArraySize"]
-    return Header(protocol, inputs, outputs, epochs, data, synch, recorded)
+    tags = protocol["lTagSectionPtr"], protocol["lNumTagEntries"]
+    comment = text_of(header[LONG_COMMENT if long and room >= LONG_COMMENT.stop else SHORT_COMMENT])
+    return Header(protocol, inputs, outputs, epochs, data, synch, tags, recorded, comment)

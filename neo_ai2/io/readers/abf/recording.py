@@ -9,7 +9,8 @@ import quantities as pq
 
 from neo_ai2._core.protocol import waveform_annotations
 from neo_ai2.io._lazy import BinaryColumn
-from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
+from neo_ai2.io._limits import MAX_TAGS, check_count, check_extent, check_sweeps
+from neo_ai2.io._recording import Channel, Recording, Request, Tag, Unreadable
 from neo_ai2.io.readers.abf.command import command_voltage, command_waveforms
 from neo_ai2.io.readers.abf.header import BLOCK, EPISODIC, Fields, Header, read_header, text_of
 
@@ -17,6 +18,9 @@ from neo_ai2.io.readers.abf.header import BLOCK, EPISODIC, Fields, Header, read_
 FIXED_LENGTH = (2, 4, EPISODIC)
 # What an amplifier telegraphs when its filter is bypassed.
 BYPASS_HZ = 100_000
+# Time, comment, kind and number. A tag without a comment is labelled with its kind.
+TAG = np.dtype("<u4,S56,<i2,<i2")
+TAG_KINDS = {0: "time tag", 2: "external tag", 3: "voice tag"}
 
 
 def read(request: Request) -> Recording:
@@ -24,19 +28,14 @@ def read(request: Request) -> Recording:
     protocol, width = header.protocol, len(header.inputs)
     dtype = np.dtype("<f4" if protocol["nDataFormat"] else "<i2")
     offset = header.data[0] * BLOCK + protocol.get("nNumPointsIgnored", 0) * dtype.itemsize
-    needed = max(
-        offset + header.data[1] * dtype.itemsize, header.synch[0] * BLOCK + header.synch[1] * 8
-    )
-    if (size := request.path.stat().st_size) < needed:
-        raise Unreadable.truncated(size, needed)
+    check_extent(request.path, offset, header.data[1] * dtype.itemsize)
     rate = 1e6 / protocol["fADCSequenceInterval"]
     sweeps, places = [], _sweeps(request.path, header)
-    doubts: list[str] = []
+    reasons: list[str] = []
     commands = [
-        command_waveforms(request.path, header, i, len(places), doubts) for i in range(width)
+        command_waveforms(request.path, header, i, len(places), reasons) if places else None
+        for i in range(width)
     ]
-    if any(text_of(adc["ADCChUnits"]) == "mV" for adc in header.inputs):
-        doubts = []  # the voltage was recorded
     for sweep, (t_start, length) in enumerate(places):
         channels = []
         for i, adc in enumerate(header.inputs):
@@ -59,7 +58,28 @@ def read(request: Request) -> Recording:
             channels.append(Channel(samples, name, units, rate, t_start, annotations))
         sweeps.append(channels)
         offset += length * dtype.itemsize
-    return Recording(sweeps, doubts, block=neo.Block(rec_datetime=header.recorded))
+    block = neo.Block(description=header.comment or None, rec_datetime=header.recorded)
+    return Recording(sweeps, [], block, _tags(request.path, header), reasons)
+
+
+def _tick(header: Header) -> float:
+    """The microseconds in which the starts of sweeps and the times of tags are counted."""
+    protocol = header.protocol
+    return float(
+        protocol["fSynchTimeUnit"] or protocol["fADCSequenceInterval"] / len(header.inputs)
+    )
+
+
+def _tags(path: Path, header: Header) -> list[Tag]:
+    first, count = header.tags[0] * BLOCK, header.tags[1]
+    if not count:
+        return []
+    check_count("tags", count, MAX_TAGS)
+    check_extent(path, first, count * TAG.itemsize)
+    return [
+        Tag(time * _tick(header) / 1e6, text_of(text) or TAG_KINDS.get(kind, "tag"))
+        for time, text, kind, _ in np.fromfile(path, TAG, count, offset=first).tolist()
+    ]
 
 
 def _scale(protocol: Fields, adc: Fields) -> tuple[float, float]:
@@ -77,14 +97,17 @@ def _sweeps(path: Path, header: Header) -> list[tuple[float, int]]:
     """The start in seconds of each sweep, and its number of samples over all channels."""
     protocol, total = header.protocol, header.data[1]
     interval = protocol["fADCSequenceInterval"] / len(header.inputs)
-    if header.synch[1]:
-        table = np.fromfile(path, "<u4,<u4", header.synch[1], offset=header.synch[0] * BLOCK)
+    if count := header.synch[1]:
+        check_extent(path, header.synch[0] * BLOCK, count * 8)
+        check_sweeps(count, count * len(header.inputs))
+        table = np.fromfile(path, "<u4,<u4", count, offset=header.synch[0] * BLOCK)
         if table["f1"].sum(dtype=np.int64) > total:
             raise Unreadable("its sweeps are longer than its data; the file is damaged")
-        tick = protocol["fSynchTimeUnit"] or interval
+        tick = _tick(header)
         return [(start * tick / 1e6, length) for start, length in table.tolist()]
     length = protocol["lNumSamplesPerEpisode"]
     if protocol["nOperationMode"] not in FIXED_LENGTH or length <= 0:
         return [(0.0, total)]
+    check_sweeps(count := -(-total // length), count * len(header.inputs))
     period = max(protocol["fEpisodeStartToStart"], length * interval / 1e6)
     return [(i * period, min(length, total - at)) for i, at in enumerate(range(0, total, length))]

@@ -1,7 +1,7 @@
 """A user's own variables: arrays, also within structs, and cells or structs that are sweeps."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -84,8 +84,15 @@ def _sweep(flat: Variables, shortest: int, request: Request) -> Recording:
         columns += [replace(column, units=unit) for column in split_matrix(value, name)]
     if not columns:
         return Recording([])
-    recording = arrange(columns, request)
-    rates = {name: rate for name, value in flat.items() if (rate := _rate(name, scalar(value)))}
+    numbers = {name: scalar(value) for name, value in flat.items()}
+    return with_stated_rate(arrange(columns, request), numbers, request)
+
+
+def with_stated_rate(
+    recording: Recording, numbers: Mapping[str, float | None], request: Request
+) -> Recording:
+    """If it has no rate, with the one that the names of these numbers point to."""
+    rates = {name: rate for name, value in numbers.items() if (rate := _rate(name, value))}
     if request.rate or recording.sweeps[0][0].rate or len(set(rates.values())) != 1:
         return recording
     name, rate = next(iter(rates.items()))

@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 
-from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
+from neo_ai2.io._limits import check_sweeps
+from neo_ai2.io._recording import Channel, Recording, Request, Tag, Unreadable
 from neo_ai2.io.readers.matlab.variables import Variables, is_numbers, nth
 from neo_ai2.io.text.clock import interval_of
 
@@ -30,9 +31,11 @@ def _standard(variables: Variables) -> Recording:
     if ends.max() > len(data):
         raise Unreadable("its channels are longer than its data; export it again")
     days = np.ravel(variables.get("blocktimes", np.zeros(shape[1])))
-    sweeps = []
+    check_sweeps(shape[1], starts.size)
+    sweeps: list[list[Channel]] = []
+    tags = []
     for block in range(shape[1]):
-        channels = []
+        channels, begin = [], round(float(days[block] - days[0]) * DAY, 4)
         # An empty channel starts at -1.
         for i in np.flatnonzero(starts[:, block] > 0).tolist():
             values = data[starts[i, block] - 1 : ends[i, block]]
@@ -42,13 +45,24 @@ def _standard(variables: Variables) -> Recording:
             rate = float(setting("samplerate")[i, block])
             # A slow channel's first sample may lie a part of its interval before the block.
             lead = setting("firstsampleoffset")[i, block] / rate
-            t_start = round(float(days[block] - days[0]) * DAY, 4) - lead
             name = nth(variables.get("titles"), i) or f"Channel {i + 1}"
             unit = nth(variables.get("unittext"), units[i, block] - 1)
-            channels.append(Channel(values, name, unit, rate, t_start))
+            channels.append(Channel(values, name, unit, rate, begin - lead))
         if channels:
+            tags += [Tag(begin + at, text, len(sweeps)) for at, text in _comments(variables, block)]
             sweeps.append(channels)
-    return Recording(sweeps)
+    return Recording(sweeps, tags=tags)
+
+
+def _comments(variables: Variables, block: int) -> list[tuple[float, str]]:
+    """A row of `com` has a channel, a block, a tick, a kind and a row of `comtext`."""
+    rows, rates = variables.get("com"), variables.get("tickrate")
+    if not (is_numbers(rows) and is_numbers(rates) and rows.shape[1:] == (5,)):
+        return []
+    return [
+        (tick / float(rates.flat[block]), nth(variables.get("comtext"), int(text) - 1))
+        for _, _, tick, _, text in rows[rows[:, 1] == block + 1].tolist()
+    ]
 
 
 def _simple(variables: Variables) -> Recording:

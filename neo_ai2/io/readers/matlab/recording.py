@@ -3,12 +3,12 @@
 import neo
 
 from neo_ai2.io._recording import Recording, Request
-from neo_ai2.io.readers.matlab import abfload, arrays, axograph, ced, labchart, patchmaster
+from neo_ai2.io.readers.matlab import abfload, arrays, axograph, ced, labchart, patchmaster, winwcp
 from neo_ai2.io.readers.matlab.variables import variables_of
 from neo_ai2.io.readers.through_neo import from_blocks
 
 # Each has `recognise(variables, request)`, which gives None for a file of another layout.
-LAYOUTS = (labchart, patchmaster, ced, axograph, abfload)
+LAYOUTS = (labchart, patchmaster, ced, axograph, abfload, winwcp)
 
 
 def read(request: Request) -> Recording:

@@ -4,6 +4,7 @@ A struct is a dict; a cell array or an array of structs is an array of objects; 
 its rows; numbers are an array with MATLAB's own axes.
 """
 
+import math
 from pathlib import Path
 from typing import Any, TypeGuard
 
@@ -12,6 +13,8 @@ import numpy as np
 import scipy.io
 from numpy.typing import NDArray
 
+from neo_ai2.io._limits import MAX_DEPTH, MAX_OBJECTS, check_count, check_unpacked
+
 Variables = dict[str, Any]
 
 
@@ -19,12 +22,31 @@ class Opaque:
     """An instance of a MATLAB class, such as a table, which only MATLAB can read."""
 
 
+class _Tally:
+    """What has been read of an HDF5 file, whose references may lead to one object many times."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.n_objects, self.n_bytes = path, 0, 0
+        # No object takes fewer bytes of the file than this.
+        self.most = min(MAX_OBJECTS, path.stat().st_size // 32)
+
+    def add(self, node: Any, depth: int) -> None:
+        self.n_objects += 1
+        self.n_bytes += getattr(node, "nbytes", 0)
+        check_count("levels or more of cells within cells", depth, MAX_DEPTH)
+        check_count("cells and fields or more", self.n_objects, self.most)
+        check_unpacked(self.path, self.n_bytes)
+
+
 def variables_of(path: Path) -> Variables:
     # From version 7.3 on, the format is HDF5.
     if h5py.is_hdf5(path):
         with h5py.File(path, "r") as file:
-            return {name: _from_hdf5(file[name]) for name in file if not name.startswith("#")}
-    names = [name for name, *_ in _listed(path)]
+            tally = _Tally(path)
+            return {x: _from_hdf5(file[x], tally) for x in file if not x.startswith("#")}
+    listed = _listed(path)
+    check_unpacked(path, sum(math.prod(shape) for _, shape, kind in listed if kind != "sparse"))
+    names = [name for name, *_ in listed]
     if len(set(names)) == len(names):
         stored = list(scipy.io.loadmat(path).items())
     else:
@@ -64,7 +86,8 @@ def _from_scipy(value: Any) -> Any:
     return items.item() if value.dtype.names and items.size == 1 else items
 
 
-def _from_hdf5(node: Any) -> Any:
+def _from_hdf5(node: Any, tally: _Tally, depth: int = 0) -> Any:
+    tally.add(node, depth)
     kind = node.attrs.get("MATLAB_class", b"")
     kind = kind.decode() if isinstance(kind, bytes) else kind
     if "MATLAB_object_decode" in node.attrs:
@@ -72,7 +95,7 @@ def _from_hdf5(node: Any) -> Any:
     if "MATLAB_empty" in node.attrs or "MATLAB_sparse" in node.attrs:
         return None
     if isinstance(node, h5py.Group):
-        fields = {name: _from_hdf5(node[name]) for name in node}
+        fields = {name: _from_hdf5(node[name], tally, depth + 1) for name in node}
         # In an array of structs, each field is an array of references that has no class.
         if not fields or not all(
             is_cells(fields[name]) and "MATLAB_class" not in node[name].attrs for name in node
@@ -89,7 +112,7 @@ def _from_hdf5(node: Any) -> Any:
     if h5py.check_ref_dtype(node.dtype):
         items = np.empty(value.shape, object)
         for index, reference in np.ndenumerate(value):
-            items[index] = _from_hdf5(node.file[reference])
+            items[index] = _from_hdf5(node.file[reference], tally, depth + 1)
         return items
     return value
 

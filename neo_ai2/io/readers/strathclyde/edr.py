@@ -1,10 +1,10 @@
 """WinEDR: one continuous recording."""
 
-import neo
 import numpy as np
 
 from neo_ai2.io._lazy import BinaryColumn
-from neo_ai2.io._recording import Channel, Recording, Request
+from neo_ai2.io._limits import check_extent
+from neo_ai2.io._recording import Channel, Recording, Request, Tag
 from neo_ai2.io.readers.strathclyde.header import Header
 
 HEADER = 2048
@@ -16,7 +16,7 @@ def read(request: Request) -> Recording:
     slots, first = header.slots(), int(header.number("NBH", HEADER))
     # A recording that was not closed has lost its count.
     total = int(header.number("NP", 0)) or max(header.size - first, 0) // SAMPLE.itemsize
-    header.require(first + total * SAMPLE.itemsize)
+    check_extent(request.path, first, total * SAMPLE.itemsize)
     interval = header.number("DT") / (1000 if header.values.get("TU") == "ms" else 1)
     channels = []
     for i, slot in enumerate(slots):
@@ -30,4 +30,9 @@ def read(request: Request) -> Recording:
             header.scale(i, header.number("AD"), volts_per_unit),
         )
         channels.append(Channel(samples, *header.title(i), float(f"{1 / interval:.15g}")))
-    return Recording([channels], block=neo.Block(rec_datetime=header.recorded()))
+    tags = [
+        Tag(header.number(key), header.values.get(key.replace("MKTIM", "MKTXT")) or "marker")
+        for key in header.values
+        if key.startswith("MKTIM")
+    ]
+    return Recording([channels], [], header.block(), tags)

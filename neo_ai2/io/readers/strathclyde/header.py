@@ -5,10 +5,13 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
+import neo
+
+from neo_ai2.io._limits import check_count
 from neo_ai2.io._recording import Unreadable
 
-# That of a file with 128 channels, the most that WinWCP records.
-LONGEST = 16 * 1024
+# The most that WinWCP records, and the length of the header of such a file.
+MAX_CHANNELS, LONGEST = 128, 16 * 1024
 # Files from before 16-bit converters do not state their largest count.
 TWELVE_BITS = 2047
 
@@ -28,6 +31,7 @@ class Header:
         if "NC" not in self.values:
             raise Unreadable(f"it does not start like a {program} file; check its extension")
         self.width = int(self.number("NC"))
+        check_count("channels", self.width, MAX_CHANNELS)
         self.counts = (self.number("ADCMAX", 0) or TWELVE_BITS) + 1
 
     def number(self, key: str, default: float | None = None) -> float:
@@ -57,9 +61,8 @@ class Header:
         gain = abs(input_range) / (volts_per_unit * self.counts)
         return gain, -gain * self.number(f"YZ{channel}", 0)
 
-    def require(self, needed: int) -> None:
-        if self.size < needed:
-            raise Unreadable.truncated(self.size, needed)
+    def block(self) -> neo.Block:
+        return neo.Block(description=self.values.get("ID") or None, rec_datetime=self.recorded())
 
     def recorded(self) -> datetime | None:
         """Dates are in the computer's locale, so one whose order is in doubt is left out."""

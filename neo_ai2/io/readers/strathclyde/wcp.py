@@ -3,17 +3,19 @@
 import re
 import struct
 
-import neo
 import numpy as np
 
 from neo_ai2.io._lazy import BinaryColumn
-from neo_ai2.io._recording import Channel, Recording, Request
+from neo_ai2.io._limits import check_extent, check_sweeps
+from neo_ai2.io._recording import Channel, Recording, Request, Tag
 from neo_ai2.io.readers.strathclyde.header import Header
 
 SECTOR = 512
 SAMPLE = np.dtype("<i2")
 # Before this version, written under DOS, all channels have the first one's input range.
 WINDOWS = 6
+# From this version on, a record's marker follows its input ranges.
+MARKERS = 9
 
 
 def read(request: Request) -> Recording:
@@ -26,13 +28,17 @@ def read(request: Request) -> Recording:
     n = min(int(header.number("NP", 0)) or room, room)
     # A recording that was not closed has lost its count.
     count = int(header.number("NR", 0)) or (header.size - first) // (analysis + data)
-    header.require(first + count * (analysis + data))
-    layout = struct.Struct(f"<8s4s3f{width}f")
-    sweeps, marked = [], dict[str, list[str]]()
+    check_extent(request.path, first, count * (analysis + data))
+    check_sweeps(count, count * width)
+    layout = struct.Struct(f"<8s4s3f{width}f16s")
+    sweeps, tags, marked = [], [], dict[str, list[str]]()
     with request.path.open("rb") as file:
         for record in range(count):
             file.seek(start := first + record * (analysis + data))
-            status, kind, _, time, interval, *ranges = layout.unpack(file.read(layout.size))
+            status, kind, _, time, interval, *ranges, marker = layout.unpack(file.read(layout.size))
+            text = marker.partition(b"\0")[0].decode("cp1252", "replace").strip()
+            if text and text.isprintable() and version >= MARKERS:
+                tags.append(Tag(_decimal(time), text, record))
             rate = float(f"{1 / (_decimal(interval) or header.number('DT')):.15g}")
             for mark, found in ("rejected", status[:4] == b"REJE"), ("leak", kind == b"LEAK"):
                 if found:
@@ -56,7 +62,7 @@ def read(request: Request) -> Recording:
         f"{', '.join(records)}; choose with sweeps= in a batch run"
         for mark, records in marked.items()
     ]
-    return Recording(sweeps, doubts, neo.Block(rec_datetime=header.recorded()))
+    return Recording(sweeps, doubts, header.block(), tags)
 
 
 def _first_record(header: Header) -> int:

@@ -1,0 +1,1 @@
+"""HDF5 files: Oxford Nanopore's bulk fast5, and plain datasets."""

@@ -1,0 +1,1 @@
+"""HEKA PatchMaster: its trees of records, the traces, and their stimuli."""

@@ -1,0 +1,45 @@
+"""Raw binary: nothing but samples, whose type the user gives. Its fields are the channels."""
+
+import numpy as np
+
+from neo_ai2.io._lazy import BinaryColumn
+from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
+from neo_ai2.io.text.columns import arrange, column_name
+from neo_ai2.io.text.titles import split_title
+
+ASK_FOR_TYPE = (
+    "give the type of its numbers, as in dtype='<f4' or dtype='<i2', with sampling_rate= and units="
+)
+
+
+def read(request: Request) -> Recording:
+    if (row := request.dtype) is None:
+        raise Unreadable(f"raw binary data say nothing of themselves; {ASK_FOR_TYPE}")
+    size = request.path.stat().st_size - request.header_bytes
+    n, rest = divmod(size, row.itemsize)
+    if size < 0 or rest:
+        raise Unreadable(
+            f"the {max(size, 0):,} bytes after its header are no whole number of samples of "
+            f"{row.itemsize} bytes; check dtype= and header_bytes="
+        )
+    fields = fields_of(row)
+    columns = [
+        Channel(
+            BinaryColumn(request.path, kind, request.header_bytes + place, row.itemsize, n),
+            *split_title(title or column_name(i, len(fields))),
+        )
+        for i, (title, kind, place) in enumerate(fields)
+    ]
+    return arrange(columns, request)
+
+
+def fields_of(row: np.dtype[np.generic]) -> list[tuple[str, np.dtype[np.generic], int]]:
+    """The title, the type and the first byte of each number in a row."""
+    if row.fields:
+        return [
+            # NumPy calls fields that have no name f0, f1 and so on.
+            ("" if name == f"f{i}" or kind.shape else name, inner, place + within)
+            for i, (name, (kind, place, *_)) in enumerate(row.fields.items())
+            for _, inner, within in fields_of(kind)
+        ]
+    return [("", row.base, place) for place in range(0, row.itemsize, row.base.itemsize or 1)]
