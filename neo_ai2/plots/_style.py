@@ -18,6 +18,7 @@ DATA = "#707070"
 FILL = "#D0D0D0"
 LEFT_OUT = "#F0E442"
 MARKED = "#009E73"
+TAG = "#000000"
 
 
 def axes(ax: "Axes | None", size: tuple[float, float] = (4.5, 3.2)) -> "Axes":

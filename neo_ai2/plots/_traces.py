@@ -13,6 +13,7 @@ from neo_ai2.dwells._arguments import Results, measured
 from neo_ai2.plots._checks import in_one_unit, single
 from neo_ai2.plots._decimate import Reader, bin_width, decimate
 from neo_ai2.plots._style import BASELINE, DATA, FIT, LEFT_OUT, axes, legend, signal_label
+from neo_ai2.plots._tags import mark_tags, tags_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +36,8 @@ def trace(
     """Draw the recording with its baseline and idealization. Excluded stretches are shaded.
 
     A long stretch is drawn from the least and greatest sample of each bin, so that no event goes
-    missing. Zooming in, or `ax.set_xlim`, draws it again in more detail.
+    missing. Zooming in, or `ax.set_xlim`, draws it again in more detail. The file's tags are dashed
+    lines.
 
     Parameters
     ----------
@@ -76,6 +78,7 @@ def trace(
         lines.add_steps(lambda i, j: baseline.render(i, j) + result.steps(i, j), "idealization")
         lines.add(baseline.render, color=BASELINE, linewidth=0.8, label="baseline")
     _shade_excluded(ax, result, lines.window)
+    mark_tags(ax, [tag for tag in tags_on(source) if begin <= tag[0] <= end])
     if np.ptp(heights := lines.heights()) > 0:
         ax.set_ylim(heights + np.array([-0.05, 0.05]) * np.ptp(heights))
     ax.set(xlim=(begin, end), xlabel="Time (s)", ylabel=signal_label(result))
@@ -113,6 +116,8 @@ def sweeps(results: Results, *, ax: "Axes | None" = None) -> "Axes":
             lines.add(result.corrected, color=DATA)
         lines.add_steps(result.steps)
         lines.follow_zoom()
+        tags = [(time - result.source.t_start, text) for time, text in tags_on(result.source)]
+        mark_tags(ax, tags, (offset + low, offset + high))
     # More labels than this would overlap.
     every = -(-len(results) // 25)
     ax.set_yticks(offsets[::every], sweep_names(results)[::every])

@@ -50,6 +50,8 @@ from neo_ai2.plots._traces import sweeps
 # A page of about 28 MB, which a browser opens in a few seconds.
 MAX_SAMPLES = 5_000_000
 STACKED_SWEEPS = 20
+# Triggers that were recorded as tags must not fill the page.
+MAX_LISTED_TAGS = 100
 COLUMNS = {
     "verdict": "Verdict",
     "t_start_s": "Start (s)",
@@ -152,6 +154,12 @@ def _page(
         warnings=list(warnings),
         findings=[(finding.severity, with_flag(described(finding))) for finding in findings],
         names=sweep_names(results),
+        tags=[
+            (time, name, text)
+            for result, name in zip(results, sweep_names(results), strict=True)
+            for time, text in result.source.tags
+        ],
+        max_tags=MAX_LISTED_TAGS,
         summaries=[summary_items(result, limits) for result in results],
         table=_table(results, limits) if len(results) > 1 else {},
         pores=_pores(results),

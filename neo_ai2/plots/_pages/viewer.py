@@ -11,7 +11,8 @@ from neo_ai2._core.parts import main_part
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.plots._decimate import bin_width, decimate
-from neo_ai2.plots._style import BASELINE, DATA, FIT, LEFT_OUT, MARKED
+from neo_ai2.plots._style import BASELINE, DATA, FIT, LEFT_OUT, MARKED, TAG
+from neo_ai2.plots._tags import tags_on
 
 # Samples are stored in 16 bits when that rounds them by less than this share of their noise.
 ROUNDING = 0.02
@@ -79,10 +80,27 @@ def empty_plots(label: str, heights: tuple[int, int] = (400, 120)) -> Any:
         ("idealization", FIT, 1.5),
     ):
         detail.line("x", "y", source=source(name, "x", "y"), color=colour, line_width=width)
+    tags = source("tags", "x", "text", "y")
+    detail.vspan("x", source=tags, line_color=TAG, line_dash="dashed")
+    detail.add_layout(
+        models.LabelSet(
+            x="x",
+            y="y",
+            y_units="screen",
+            x_offset=4,
+            text="text",
+            source=tags,
+            text_color=TAG,
+            text_font_size="13px",
+            background_fill_color="white",
+            background_fill_alpha=0.8,
+        )
+    )
 
     whole = plot("whole", heights[1], tools="", toolbar_location=None, x_axis_label="Time (s)")
     whole.yaxis.visible = whole.ygrid.visible = False
     whole.line("x", "y", source=source("outline", "x", "y"), color=DATA)
+    whole.vspan("x", source=source("all tags", "x"), line_color=TAG, line_dash="dashed")
     window: Any = models.RangeTool(x_range=detail.x_range, start_gesture="pan")
     window.overlay.name = "window"
     window.overlay.update(fill_color=BASELINE, fill_alpha=0.15, line_color=BASELINE, line_dash=[])
@@ -106,6 +124,7 @@ def sweep_data(result: Result, points: int) -> dict[str, Any]:
         "states": _packed(fit.runs.states, "i1"),
         "main": [main.start, main.stop] if main else [0, source.n],
         "parts": [_part_data(part) for part in fit.parts],
+        "tags": tags_on(source),
         "knots": _packed(fit.baseline.knots, "<f8"),
         "baseline": _packed(fit.baseline.values, "<f8"),
         "bin": bin_width(source.n, points),

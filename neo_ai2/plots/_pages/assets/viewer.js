@@ -5,6 +5,7 @@
 const BINS = 1500; // about one for each pixel
 const EXCLUDED = -1;
 const MISSING = -32768;
+const MOST_TAGS = 20; // more in one view are triggers, which would bury the trace
 const BRIEF = 0.05; // artefacts in less than this share of a view may run off its scale
 
 const byId = (id) => document.getElementById(id);
@@ -188,6 +189,15 @@ class Sweep {
     return kept.length > (this.parts.length > 1 ? 0 : (1 - BRIEF) * y.length) ? kept : y;
   }
 
+  // The tags between two positions. Their texts take turns in three rows, `y` pixels up.
+  tagsWithin(from, to) {
+    const seen = this.tags
+      .map(([time, text], i) => [time, text, 4 + 18 * (i % 3)])
+      .filter(([time]) => this.time(from) <= time && time <= this.time(to));
+    const column = (i) => (seen.length > MOST_TAGS ? [] : seen.map((tag) => tag[i]));
+    return { x: column(0), text: column(1), y: column(2) };
+  }
+
   excluded() {
     const [x0, x1] = [[], []];
     this.states.forEach((state, i) => {
@@ -247,6 +257,7 @@ class Viewer {
       this.range.setv({ bounds: [start, end], min_interval: 10 / sweep.rate });
     }
     this.model("excluded").data = sweep.excluded();
+    this.model("all tags").data = { x: sweep.tagsWithin(0, sweep.n).x };
     this.visited = null;
     byId("previous").disabled = byId("next").disabled = !sweep.onsets.length;
     byId("filter").disabled = this.finest() > 1;
@@ -339,6 +350,7 @@ class Viewer {
     // While the window covers most of the sweep, a drag over it must choose a new one.
     this.model("window").movable = to - from > sweep.n / 2 ? "none" : "x";
     this.model("samples").data = samples;
+    this.model("tags").data = sweep.tagsWithin(from, to);
     this.model("idealization").data = overlaid(ideal);
     this.model("baseline").data = overlaid(base);
     // With room for every level, so that a quiet stretch is not blown up to look like activity.
