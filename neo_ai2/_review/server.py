@@ -53,7 +53,9 @@ class Server:
             (r"/recordings/(\d{1,9})/results", _Results),
         ]
         # No log of requests, which would show the token.
-        application = web.Application(routes, server=self, log_function=lambda handler: None)
+        application = web.Application(
+            routes, server=self, log_function=lambda handler: None, default_handler_class=_Unknown
+        )
         listener = httpserver.HTTPServer(application, max_body_size=LARGEST_REQUEST)
         listener.add_sockets(self._sockets)
         try:
@@ -86,6 +88,11 @@ class _Handler(web.RequestHandler):
         elif not secrets.compare_digest(token.encode(), self.server.token.encode()):
             self.refuse(403, "open the address that neo-ai2 review printed, with its token")
 
+    def log_exception(self, *raised: Any) -> None:
+        """Tornado's own would print the request's address, and with it the token."""
+        if not isinstance(raised[1], web.HTTPError):
+            logging.getLogger("neo_ai2").error("a request failed", exc_info=raised)
+
     def refuse(self, status: int, message: str) -> None:
         self.set_status(status)
         self.finish({"error": message})
@@ -109,6 +116,11 @@ class _Handler(web.RequestHandler):
             logging.getLogger("neo_ai2").debug("%s failed", self.request.path, exc_info=True)
             self.refuse(422, explain(error))
         self.server.unanswered -= 1
+
+
+class _Unknown(_Handler):
+    def prepare(self) -> None:
+        raise web.HTTPError(404)
 
 
 class _Page(_Handler):
