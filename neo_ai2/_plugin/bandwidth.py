@@ -22,6 +22,8 @@ WIDEBAND_RATE = 200_000
 RISING, NEARLY_WHITE = 10.0, 3.0
 # Filtering stops once the smallest step is this many standard deviations of the noise.
 CLEAR_SDS = 4.0
+# An amplitude that is this many times larger through a wider filter was cut short by the narrower.
+GROWN = 1.05
 SPECTRUM_WINDOW = 4096
 
 
@@ -30,16 +32,21 @@ def fits_at_useful_bandwidth(
 ) -> tuple[list[Fit], int]:
     """The fits, and the `oversampling` to which the traces were filtered for them.
 
-    The most filtered record shows the size of the steps, and that how much filtering they need.
+    The most filtered record comes first. Less filtering is then taken for as long as the steps are
+    clear of the noise, or still grow, as those of brief events do.
     """
     wide = [trace for trace in traces if trace.rate >= WIDEBAND_RATE]
-    factor = _whitening_factor(_excerpts(wide, 1)) if wide else 1
+    factor = tried = _whitening_factor(_excerpts(wide, 1)) if wide else 1
     fits = fit([trace.filtered(factor) for trace in traces])
-    while factor > 1 and (less := _least_factor(traces, _smallest_step(fits))) < factor:
-        sharper = fit([trace.filtered(less) for trace in traces])
-        if np.isinf(_smallest_step(sharper)):
+    while tried > 1:
+        span = _span(fits)
+        clear = _least_factor(traces, _smallest_step(fits)) if span else tried
+        tried = min(clear, tried // 2)
+        sharper = fit([trace.filtered(tried) for trace in traces])
+        if _span(sharper) > (0 if tried == clear else GROWN * span):
+            fits, factor = sharper, tried
+        elif span:
             break
-        fits, factor = sharper, less
     return fits, factor
 
 
@@ -80,10 +87,17 @@ def _whitening_factor(excerpts: list[Floats]) -> int:
     return int(2 ** np.floor(np.log2(0.5 / frequency[edges[white + 1]])))
 
 
+def _ladders(fits: Sequence[Fit]) -> list[Floats]:
+    return [part.levels for fit in fits for part in fit.parts or [fit]]
+
+
+def _span(fits: Sequence[Fit]) -> float:
+    """From the closed level to the furthest; 0 if there is no gating."""
+    return float(max(np.ptp(levels) if len(levels) else 0 for levels in _ladders(fits)))
+
+
 def _smallest_step(fits: Sequence[Fit]) -> float:
-    """Infinite if there is no gating."""
-    ladders = [x.levels for fit in fits for x in fit.parts or [fit]]
-    return float(min(np.abs(np.diff(levels)).min(initial=np.inf) for levels in ladders))
+    return float(min(np.abs(np.diff(levels)).min(initial=np.inf) for levels in _ladders(fits)))
 
 
 def _least_factor(traces: Sequence[Trace], step: float) -> int:

@@ -13,9 +13,11 @@ from neo_ai2.io._units import factor, unit_named
 
 Sweeps = list[list[Channel]]
 
-# A thousand times what the strongest clamps pass, in A and V; and more than any count of a
-# digitizer, or any current in fA. Only misread bytes or a wrong unit give such values.
-ABSURD = ((pq.A, 1.0), (pq.V, 1e5), (pq.dimensionless, 1e18))
+# In A and V: a thousand times what the strongest clamps pass. Only misread bytes or a wrong unit
+# give more.
+ABSURD = {dimensions_of(pq.A): (pq.A, 1.0), dimensions_of(pq.V): (pq.V, 1e5)}
+# Whatever its unit, no number is meant that a count of 64 bits could not hold.
+ABSURD_NUMBER = 2.0**64
 # In Hz: hundreds of times the rate of the fastest amplifiers.
 ABSURD_RATE = 1e11
 # A fault of scale affects all samples, so it is sought in this many, of this many signals.
@@ -75,25 +77,37 @@ def with_units(sweeps: Sweeps, request: Request, doubts: list[str]) -> Sweeps:
 
 
 def check_values(sweeps: Sweeps) -> None:
-    """Every channel has its unit by now."""
+    """Every channel has its unit by now.
+
+    Spare inputs often bear a unit that nobody has set, so one believable current will do.
+    """
     for sweep in sweeps[:: sum(map(len, sweeps)) // GLANCED_SIGNALS + 1]:
-        for channel in sweep[:GLANCED_SIGNALS]:
-            sizes = np.abs(channel.samples[:GLANCED_SAMPLES].astype(np.float64))
-            # A few samples may mark an overload with any number.
-            if len(sizes := np.sort(sizes[~np.isnan(sizes)])):
-                check_size(_label(channel), sizes[len(sizes) * 3 // 4], channel.units)
+        sized = [(x, size) for x in sweep[:GLANCED_SIGNALS] if (size := _size(x)) is not None]
+        believed = {dimensions_of(x.units) for x, size in sized if _is_possible(size, x.units)}
+        for channel, size in sized:
+            if size >= ABSURD_NUMBER or dimensions_of(channel.units) not in believed:
+                check_size(_label(channel), size, channel.units)
+
+
+def _size(channel: Channel) -> float | None:
+    """The upper quartile, since a few samples may mark an overload with any number."""
+    sizes = np.abs(channel.samples[:GLANCED_SAMPLES].astype(np.float64))
+    sizes = np.sort(sizes[~np.isnan(sizes)])
+    return float(sizes[len(sizes) * 3 // 4]) if len(sizes) else None
+
+
+def _is_possible(size: float, unit: pq.Quantity) -> bool:
+    base, limit = ABSURD.get(dimensions_of(unit), (unit, math.inf))
+    return size < min(limit * (factor(base, unit) or 1.0), ABSURD_NUMBER)
 
 
 def check_size(label: str, size: float, unit: pq.Quantity) -> None:
-    for base, limit in ABSURD:
-        if dimensions_of(unit) == dimensions_of(base) and not size < limit * (
-            factor(base, unit) or 1.0
-        ):
-            name = f" {unit.dimensionality}" * bool(unit.dimensionality)
-            raise Unreadable(
-                f"{label} has values of {size:.3g}{name}, which no amplifier gives; the unit, the "
-                "scale or the type of its numbers is wrong, or the file is damaged"
-            )
+    if not _is_possible(size, unit):
+        name = f" {unit.dimensionality}" * bool(unit.dimensionality)
+        raise Unreadable(
+            f"{label} has values of {size:.3g}{name}, which no amplifier gives; the unit, the "
+            "scale or the type of its numbers is wrong, or the file is damaged"
+        )
 
 
 def _label(channel: Channel) -> str:

@@ -33,6 +33,7 @@ def empty_plots(label: str, heights: tuple[int, int] = (400, 120)) -> Any:
     from bokeh import models
     from bokeh.embed import json_item
     from bokeh.layouts import column
+    from bokeh.models.annotations import LabelSet
     from bokeh.plotting import figure
 
     def source(name: str, *columns: str) -> Any:
@@ -83,7 +84,7 @@ def empty_plots(label: str, heights: tuple[int, int] = (400, 120)) -> Any:
     tags = source("tags", "x", "text", "y")
     detail.vspan("x", source=tags, line_color=TAG, line_dash="dashed")
     detail.add_layout(
-        models.LabelSet(
+        LabelSet(
             x="x",
             y="y",
             y_units="screen",
