@@ -21,10 +21,10 @@ OFTEN_OPEN = 0.3
 
 
 def with_open_stretches(
-    fits: Mapping[float, list[Fit]], points: Sequence[Point]
+    fits: Mapping[float, list[Fit]], points: Sequence[Point], confirmed: set[float]
 ) -> dict[float, list[Fit]]:
-    """`points` are the voltages whose levels are well founded."""
-    anchors = [(x.voltage, fit) for x in points for fit in fits[x.voltage] if transitions_of(fit)]
+    """The levels at the `points` are well founded. The `confirmed` voltages show the leak."""
+    anchors = [(v, fit) for v in sorted(confirmed) for fit in fits[v] if transitions_of(fit)]
     if not anchors or np.ptp([voltage for voltage, _ in anchors]) < LEVER:
         return dict(fits)
     voltages, closed = np.transpose([(v, brief.settled_baseline(fit)) for v, fit in anchors])

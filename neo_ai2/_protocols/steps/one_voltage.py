@@ -133,17 +133,23 @@ def _anchored(
         few = transitions_of(fits[j]) < FEWEST_TRANSITIONS
         return few, abs(pieces[j].sweep - pieces[i].sweep), abs(j - i)
 
-    level = brief.resting_level(
-        fit, closed := brief.settled_baseline(fits[min(others, key=distance)])
-    )
+    closed = brief.settled_baseline(fits[min(others, key=distance)])
+    level = brief.resting_level(fit, closed)
+    if level is None and (brief.settled_baseline(fit) - closed) / fit.levels[-1] > 1:
+        return _as_leak(fit, "beyond every level that the channel has elsewhere")
     if level is None or level == times_of(fit).argmax():
         return fit
     if level and not brief.could_last(fit, level, [fits[j] for j in others]):
-        message = (
-            "the current lies a whole opening from that of the closed channel in other sweeps, but "
-            "for longer than any opening lasts, so it was taken as a change of the leak"
+        return _as_leak(
+            fit,
+            "a whole opening from that of the closed channel in other sweeps, but for longer than "
+            "any opening lasts",
         )
-        return replace(fit, findings=(*fit.findings, Finding("always_open", "check", message)))
     if not count:
         return brief.at_level(fit, level)
     return again(fit.levels, closed) if again else fit
+
+
+def _as_leak(fit: Fit, where: str) -> Fit:
+    message = f"the current lies {where}, so it was taken as a change of the leak"
+    return replace(fit, findings=(*fit.findings, Finding("always_open", "check", message)))

@@ -56,6 +56,7 @@ def fit_steps(
     founded = founded or [x for x in points if x.transitions >= FEWEST_TRANSITIONS]
     signs, settled = likeliest_signs(founded, slope) if founded else (np.empty(0), False)
     founded = [replace(x, current=s * abs(x.current)) for x, s in zip(founded, signs, strict=True)]
+    confirmed = {x.voltage for x in founded}
     for v in own:
 
         def refit(polarity: str, v: float = v) -> list[Fit]:
@@ -83,7 +84,8 @@ def fit_steps(
             fits[v] = _directed(fits[v], current or expected, settled, against, refit)
         if borne_out:
             fits[v] = list(map(as_borne_out, fits[v]))
-    return with_open_stretches(fits, founded)
+            confirmed.add(v)
+    return with_open_stretches(fits, founded, confirmed)
 
 
 def _at_levels(
