@@ -1,4 +1,6 @@
-"""Three sweeps of a current and a voltage, and a check that a file gives them back."""
+"""Three sweeps of a current and a voltage, and ways to see what a file gives back."""
+
+import json
 
 import numpy as np
 import pytest
@@ -37,3 +39,35 @@ def starts(signals):
 
 def voltages(signals):
     return [float(signal.annotations["command_voltage"]) for signal in signals]
+
+
+def sampled(rows, t_start, rate, n):
+    values = np.full(n, np.nan)
+    for start, stop, first, last in np.array(list(rows), float):
+        begin, end = (round((time - t_start) * rate) for time in (start, stop))
+        values[begin:end] = np.linspace(first, last, end - begin)[: n - begin]
+    return values
+
+
+def commands(path, channel=0):
+    """For each sweep, the command in mV at each sample."""
+    signals = [segment.analogsignals[channel] for segment in neo_ai2.read(path).segments]
+    return [
+        sampled(
+            json.loads(x.annotations["command_waveform"]),
+            float(x.t_start),
+            float(x.sampling_rate),
+            len(x),
+        )
+        for x in signals
+    ]
+
+
+def tags(path, **options):
+    """The sweep, the time in seconds and the text of each."""
+    return [
+        (sweep, round(float(time), 6), str(label))
+        for sweep, segment in enumerate(neo_ai2.read(path, **options).segments)
+        for event in segment.events
+        for time, label in zip(event.times.rescale(pq.s), event.labels, strict=True)
+    ]

@@ -152,38 +152,9 @@ def igor_wave(values, step, time_unit, name=b"Im"):
     return packed(64, (0, "hhi", 5, 0, len(wave) + len(data))) + wave + data
 
 
-def write_heka(path, counts):
-    """A PatchMaster bundle with one series: sweeps 2 s apart, at 20 kHz and 0.01 pA a count."""
-    counts = np.asarray(counts, "<i2")
-    n = counts.shape[1]
-
-    def node(record, *children):
-        return record + struct.pack("<i", len(children)) + b"".join(children)
-
-    def tree(sizes, root):
-        return b"eerT" + struct.pack(f"<{len(sizes) + 1}i", len(sizes), *sizes) + root
-
-    def trace(i):
-        position = (40, "ii", 256 + i * n * 2, n)
-        scale = (72, "ddd8sdd8s", 1e-14, 0, 0, b"A", 5e-5, 0, b"s")
-        return node(packed(512, (4, "32s", b"I-mon"), position, scale))
-
-    sweeps = [
-        node(packed(512, (40, "i", 1), (48, "d", 2.0 * i)), trace(i)) for i in range(len(counts))
-    ]
-    series = node(packed(512, (4, "32s", b"steps")), *sweeps)
-    pulses = tree(
-        [640] + [512] * 4, node(bytes(640), node(packed(512, (4, "32s", b"E-1")), series))
-    )
-    channel = node(packed(512, (40, "8s", b"V")), node(bytes(512)))
-    stimulus = node(packed(512, (112, "d", 5e-5), (144, "i", len(counts))), channel)
-    stimuli = tree([512] * 4, node(bytes(512), stimulus))
-    parts = {b".dat": counts.tobytes(), b".pul": pulses, b".pgf": stimuli}
-    starts = 256 + np.cumsum([0, *map(len, parts.values())])
-    items = [
-        (64 + 16 * i, "ii8s", starts[i], len(part), name)
-        for i, (name, part) in enumerate(parts.items())
-    ]
-    header = packed(256, (0, "8s32sdi?", b"DAT2", b"v2x90.2", 0.0, 3, True), *items)
-    path.write_bytes(header + b"".join(parts.values()))
+def write_scan(path, milliseconds, counts, version=103, calibration=0.001, millivolts=100.0):
+    """A record of SCAN, with the long header."""
+    fields = (0, "3i", version, 768, len(counts)), (131, "f", millivolts), (425, "f", calibration)
+    body = np.asarray(milliseconds, "<f4").tobytes() + np.asarray(counts, "<i2").tobytes()
+    path.write_bytes(packed(767, *fields) + body + bytes(len(counts)))
     return path

@@ -33,7 +33,7 @@ def recordings_in(paths: PathLike | Iterable[PathLike], typed: bool = False) -> 
     if passed := [x for x in dict.fromkeys(map(str, others)) if x not in found.values()]:
         more = len(passed) - MAX_LISTED
         warn(
-            "passed over, as a search takes only known extensions and follows no link to a folder: "
+            "passed over, as a search takes only known formats and follows no link to a folder: "
             f"{', '.join(passed[:MAX_LISTED])}{f' and {more} more' * (more > 0)}; name one to "
             "have it tried"
         )

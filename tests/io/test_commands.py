@@ -1,11 +1,12 @@
-"""The command waveform, as ABF, NWB and HEKA files give it."""
+"""The command waveform, as ABF and NWB files give it."""
 
-import json
+import warnings
 from datetime import UTC, datetime
 
 import numpy as np
 import pyabf
 import pytest
+from export_support import commands, sampled
 from lab_files import abf1_waveform, write_abf1, write_abf2
 from support import RECORDINGS, needs_recordings
 
@@ -14,27 +15,6 @@ from neo_ai2.io.readers.abf.waveform import _epoch
 
 COUNTS = np.zeros((3, 1280, 1))
 STEP, RAMP, PULSE = 1, 2, 3
-
-
-def sampled(rows, t_start, rate, n):
-    values = np.full(n, np.nan)
-    for start, stop, first, last in rows:
-        begin, end = (round((time - t_start) * rate) for time in (start, stop))
-        values[begin:end] = np.linspace(first, last, end - begin)[: n - begin]
-    return values
-
-
-def commands(path):
-    signals = [segment.analogsignals[0] for segment in neo_ai2.read(path).segments]
-    return [
-        sampled(
-            json.loads(x.annotations["command_waveform"]),
-            float(x.t_start),
-            float(x.sampling_rate),
-            len(x),
-        )
-        for x in signals
-    ]
 
 
 @pytest.mark.parametrize("stays", [False, True])
@@ -57,19 +37,30 @@ def test_a_train_has_its_pulses():
     train = {"nEpochType": PULSE, "fEpochInitLevel": 10.0, "fEpochLevelInc": 0.0}
     train |= {"lEpochInitDuration": 3000, "lEpochDurationInc": 0}
     train |= {"lEpochPulseWidth": 200, "lEpochPulsePeriod": 1000}
-    found = sampled(_epoch(train, 0, 50, -70.0), 50, 1, 3000)
+    found = sampled(_epoch(train, 0, 50, -70.0, 5000), 50, 1, 3000)
     np.testing.assert_allclose(found, np.tile(np.repeat([10, -70], [200, 800]), 3))
 
 
 def test_a_stimulus_file_is_sought_beside_the_recording(tmp_path):
     fields = (2296, "4h", 1, 0, 2, 0), (2708, "f", 2), (2736, "256s", rb"C:\Axon\wave.abf")
-    path = write_abf1(tmp_path / "a.abf", COUNTS, *fields)
+    path = write_abf1(tmp_path / "a.abf", COUNTS, *fields, (1394, "f", -70))
     with pytest.warns(neo_ai2.AI2Warning, match="stimulus file 'wave.abf' is not beside it"):
         assert "command_waveform" not in neo_ai2.read(path).segments[0].analogsignals[0].annotations
     wave = np.r_[np.full(280, -40.0), np.linspace(-20, 30, 1000)]
     write_abf1(tmp_path / "wave.abf", np.round(100 * wave)[None, :, None])
     for found in commands(path):
-        np.testing.assert_allclose(found, 2 * wave, atol=0.05)
+        holding = np.full(1280 // 64, -70)
+        np.testing.assert_allclose(found, np.r_[holding, 2 * wave[:1240], holding], atol=0.05)
+
+
+@pytest.mark.parametrize(("name", "warns"), [(b"Piezo", True), (b"Vm", False)])
+def test_a_user_list_is_mentioned_unless_the_membrane_voltage_was_recorded(tmp_path, name, warns):
+    fields = *abf1_waveform(-90, (STEP, -60, 20, 200)), (3360, "h", 1), (452, "10s", name)
+    path = write_abf1(tmp_path / "a.abf", np.zeros((3, 1280, 2)), *fields)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        neo_ai2.read(path)
+    assert any("user list" in str(warning.message) for warning in caught) == warns
 
 
 def test_a_small_pulse_does_not_displace_the_holding_voltage(tmp_path):
@@ -106,23 +97,20 @@ def test_nwb_pairs_each_response_with_its_stimulus(tmp_path, in_table):
     np.testing.assert_allclose(commands(tmp_path / "a.nwb"), waves)
 
 
-@needs_recordings
-def test_heka_segments_become_steps_and_ramps():
-    """The only bundle at hand is in current clamp, so its stimulus is changed after reading."""
-    heka = pytest.importorskip("myokit.formats.heka")
-    import myokit
-
-    from neo_ai2.io.readers.heka import _command
-
-    with pytest.warns(UserWarning, match="PatchMaster"):
-        file = heka.PatchMasterFile(str(RECORDINGS / "formats/patchview_heka.dat"))
-    with file:
-        series = next(iter(next(iter(file))))
-    assert _command(series, 0) == []
-    channel = series.stimulus()[0]
-    channel._amplifier_mode, channel._unit = heka.AmplifierMode.VC, myokit.units.V
-    channel._holding, channel._use_relative, channel[1]._value_delta = -0.07, False, 0.02
-    channel[2]._class = heka.SegmentClass.Ramp
-    rows = np.array(_command(series, 2))
-    np.testing.assert_allclose(rows[:, 2:], [[-70, -70], [-60, -60], [-60, -70]])
-    assert rows[-1, 1] == pytest.approx(series[2][0].duration())
+def test_an_nwb_stimulus_keeps_its_own_start(tmp_path):
+    pynwb = pytest.importorskip("pynwb")
+    file = pynwb.NWBFile("patch", "1", datetime(2024, 1, 1, tzinfo=UTC))
+    device = file.create_device(name="amplifier")
+    electrode = file.create_icephys_electrode(name="e", description="", device=device)
+    common = {"electrode": electrode, "gain": 1.0, "rate": 1e4}
+    wave, kinds = np.repeat([-0.08, 0.04], 200), pynwb.icephys
+    file.add_stimulus(
+        kinds.VoltageClampStimulusSeries(name="s", data=wave, starting_time=10.01, **common)
+    )
+    file.add_acquisition(
+        kinds.VoltageClampSeries(name="r", data=np.zeros(600), starting_time=10.0, **common)
+    )
+    with pynwb.NWBHDF5IO(tmp_path / "a.nwb", "w") as io:
+        io.write(file)
+    expected = np.repeat([np.nan, -80, 40, np.nan], [100, 200, 200, 100])
+    np.testing.assert_allclose(commands(tmp_path / "a.nwb"), [expected])

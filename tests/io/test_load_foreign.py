@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import quantities as pq
 from dcio.formats import scn
+from lab_files import write_scan
 from support import RECORDINGS, needs_recordings, result_of
 
 import neo_ai2
@@ -64,6 +65,21 @@ def test_scn_has_sweeps_unusable_intervals_and_fitted_amplitudes(tmp_path):
     assert float(first.levels[1]) == pytest.approx(np.delete(amplitudes[1::2], 2).mean() / 100)
     path.write_bytes(path.read_bytes()[:-9])
     with pytest.raises(ValueError, match="truncated"):
+        neo_ai2.load(path)
+
+
+@pytest.mark.parametrize(("name", "version"), [("a.scn", 103), ("a.DAT", 103), ("a.scn", 104)])
+def test_a_record_of_scan_has_the_long_header(tmp_path, name, version):
+    path = write_scan(tmp_path / name, [3, 1] * 10 + [3], [0, -3053] * 10 + [0], version)
+    (result,) = neo_ai2.load(path)
+    assert float(result.levels[1]) == pytest.approx(-3.053)
+    assert (result.command_voltage, result.p_open) == (100 * pq.mV, 0.25)
+
+
+@pytest.mark.parametrize("header", [{"calibration": 1e17}, {"millivolts": 1e9}, {"calibration": 0}])
+def test_an_absurd_header_of_scan_is_an_error(tmp_path, header):
+    path = write_scan(tmp_path / "a.scn", [3, 1, 3], [0, -3053, 0], **header)
+    with pytest.raises(ValueError, match=r"a\.scn.*damaged"):
         neo_ai2.load(path)
 
 

@@ -2,7 +2,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from export_support import CURRENT, TIMES, VOLTAGE, holds, starts
+from export_support import CURRENT, TIMES, VOLTAGE, holds, starts, tags
 
 import neo_ai2
 from neo_ai2 import AI2Warning
@@ -60,6 +60,14 @@ def test_patchmaster_has_time_beside_each_trace(mat):
     assert holds(mat(**traces), CURRENT, VOLTAGE)[0].annotations["series"] == "4"
 
 
+def test_the_records_of_winwcp_are_sweeps(mat):
+    variables = {}
+    for k, number in enumerate([1, 2, 10]):
+        variables |= {f"T{number}": TIMES[:, None], f"Y{number}": np.c_[CURRENT[k], VOLTAGE[k]]}
+    with pytest.warns(AI2Warning, match="the unit"):
+        holds(mat(**variables), CURRENT, VOLTAGE)
+
+
 @pytest.mark.parametrize("counts", [False, True])
 def test_labchart_has_channels_and_blocks_end_to_end(mat, counts):
     first = 1 + 200 * np.array([[0, 2, 4], [np.nan] * 3, [1, 3, 5]])
@@ -72,6 +80,9 @@ def test_labchart_has_channels_and_blocks_end_to_end(mat, counts):
         "unittext": ["V", "A"],
         "unittextmap": np.repeat([[2], [-1], [1]], 3, 1),
         "blocktimes": 738000 + np.array([0, 10, 30]) / 86400,
+        "tickrate": np.full(3, 1e4),
+        "com": [[-1.0, 2, 50, 1, 2]],
+        "comtext": ["wash", "drug"],
     }
     if counts:
         stored = np.stack([CURRENT * 1e3 - 7, VOLTAGE * 1e3 + 60_000], 1)
@@ -80,6 +91,7 @@ def test_labchart_has_channels_and_blocks_end_to_end(mat, counts):
         variables["scaleoffset"] = np.repeat([[7.0], [0], [-60_000]], 3, 1)
     found = holds(mat(**variables), CURRENT, VOLTAGE)
     assert (found[0].name, starts(found)) == ("Im", [0, 10, 30])
+    assert tags(mat(**variables)) == [(1, 10.005, "drug")]
 
 
 def test_labcharts_simple_layout(mat):

@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 import h5py
 import pytest
-from export_support import CURRENT, VOLTAGE, holds, starts
+from export_support import CURRENT, VOLTAGE, holds, starts, tags
 
 import neo_ai2
 
@@ -58,6 +58,12 @@ def test_series_of_one_electrode_that_all_start_at_0_are_sweeps(file, tmp_path):
     for number, current in zip([1, 2, 10], CURRENT, strict=True):
         file.add_acquisition(series(file, f"step_{number}", current))
     holds(written(file, tmp_path), CURRENT)
+
+
+def test_annotations_are_tags(file, tmp_path):
+    file.add_acquisition(series(file, "all", CURRENT.ravel()))
+    file.add_acquisition(pynwb.misc.AnnotationSeries(name="n", data=["drug"], timestamps=[0.02]))
+    assert tags(written(file, tmp_path)) == [(0, 0.02, "drug")]
 
 
 def test_version_1_is_named(tmp_path):

@@ -89,13 +89,6 @@ def test_igor_waves(tmp_path):
     check(experiment, CURRENT, 1e4)
 
 
-def test_heka_is_told_from_text_by_its_signature(tmp_path):
-    pytest.importorskip("myokit")
-    found = check(lab_files.write_heka(tmp_path / "a.dat", COUNTS), CURRENT, 2e4, name="I-mon")
-    assert [float(signal.t_start) for signal in found] == [0, 2, 4]
-    assert found[0].annotations["series"] == "steps"
-
-
 def test_nwb_sweeps_are_scaled_and_parted_from_their_stimuli(tmp_path):
     pynwb = pytest.importorskip("pynwb")
     file = pynwb.NWBFile("patch", "1", datetime(2024, 1, 1, tzinfo=UTC))
@@ -127,14 +120,14 @@ def test_nwb_sweeps_are_scaled_and_parted_from_their_stimuli(tmp_path):
     [
         ("a.ibw", "igor2", "igor"),
         ("a.nwb", "pynwb", "nwb"),
-        ("a.dat", "myokit.formats.heka", "heka"),
+        ("a.tdms", "nptdms", "tdms"),
     ],
 )
 def test_a_missing_extra_is_named(tmp_path, monkeypatch, name, package, extra):
     monkeypatch.setitem(sys.modules, package, None)
-    for reader in "igor.binary", "nwb", "heka":
+    for reader in "igor.binary", "nwb", "tdms":
         monkeypatch.delitem(sys.modules, f"neo_ai2.io.readers.{reader}", raising=False)
-    (tmp_path / name).write_bytes(b"DAT2" + bytes(100))
+    (tmp_path / name).write_bytes(bytes(100))
     with pytest.raises(ImportError, match=rf"{name}.*pip install 'neo_ai2\[{extra}\]'"):
         neo_ai2.read(tmp_path / name)
 
@@ -160,9 +153,10 @@ def test_nix_gives_one_signal_for_each_channel_and_is_not_touched(tmp_path, file
     for signal, name, values in zip(signals, ["left", "right"], CURRENT, strict=False):
         assert (signal.name, signal.units, signal.t_start) == (name, pq.pA, 1.5 * pq.s)
         assert signal.sampling_rate == 10 * pq.kHz
-        assert signal.annotations == {"sweep": 0, "command_voltage": -80 * pq.mV}
+        assert signal.annotations.items() >= {"sweep": 0, "command_voltage": -80 * pq.mV}.items()
+        assert "nix_name" not in signal.annotations
         np.testing.assert_array_equal(signal.magnitude[:, 0], values)
-    assert neo_ai2.read(path).segments[0].events[0].labels == ["drug"]
+    assert neo_ai2.read(path, lazy=lazy).segments[0].events[0].labels == ["drug"]
     assert path.read_bytes() == before
 
 

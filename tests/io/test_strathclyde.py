@@ -5,6 +5,7 @@ from datetime import datetime
 
 import numpy as np
 import pytest
+from export_support import tags
 from lab_files import packed
 
 import neo_ai2
@@ -100,3 +101,15 @@ def test_edr_has_a_map_a_zero_and_an_amplifier_gain(tmp_path, count):
     (tmp_path / "a.edr").write_bytes(text(2048, TWO_CHANNELS | keys) + stored)
     expected = (COUNTS[:1, :, ::-1] + [20, 0]) * [0.001, 0.5]
     np.testing.assert_allclose(values(neo_ai2.read(tmp_path / "a.edr")), expected, atol=1e-4)
+
+
+def test_markers_are_tags(tmp_path):
+    keys = {"NBH": 2048, "AD": 5, "DT": 0.001, "YCF0": 1, "YCF1": 1, "MKN": 2}
+    keys |= {"MKTIM0": "0,2", "MKTXT0": "wash", "MKTIM1": 0.05, "MKTXT1": "10 µM"}
+    (tmp_path / "a.edr").write_bytes(text(2048, TWO_CHANNELS | keys) + COUNTS[0].tobytes())
+    assert tags(tmp_path / "a.edr") == [(0, 0.05, "10 µM"), (0, 0.2, "wash")]
+    wcp(tmp_path)
+    with (tmp_path / "a.wcp").open("r+b") as file:
+        file.seek(1024 + 2048 + 32)
+        file.write(b"drug")
+    assert tags(tmp_path / "a.wcp") == [(1, 2.5, "drug")]

@@ -86,6 +86,21 @@ def test_labchart_has_blocks_channels_and_comments(file, lead, units, comma):
     assert float(comments.times[0]) == pytest.approx(10.004)
 
 
+def test_labchart_blocks_keep_their_starts_when_time_begins_before_the_trigger(file):
+    path = file("".join(labchart(k, (TIMES - 0.005).round(6)) for k in range(3)))
+    assert starts(holds(path, CURRENT, VOLTAGE)) == [-0.005, 9.995, 19.995]
+
+
+@pytest.mark.parametrize(
+    ("form", "cause"),
+    [("({})", "in brackets"), ("[{}]", "in brackets"), ("{} pA", "unit"), ("{}pA", "unit")],
+)
+def test_numbers_in_brackets_or_with_a_unit_are_refused_as_such(file, form, cause):
+    path = file("t (s),I\n" + rows(TIMES, [form.format(x) for x in CURRENT[0]]))
+    with pytest.raises(ValueError, match=f"its numbers .*{cause}"):
+        neo_ai2.read(path)
+
+
 @pytest.mark.parametrize(
     "comments", ["\t-80\t-60\t-40", "\t-80.5\t\t7", "clock\tcontrol\tdrug\twash", "\t\t\t"]
 )

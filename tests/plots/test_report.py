@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -36,6 +37,17 @@ def open_report(browser, tmp_path):
     yield open_it
     page.close()
     assert not trouble
+
+
+def test_a_tag_is_drawn_while_it_is_in_view_and_stays_text(open_report):
+    result = record_of(two_openings())
+    page = open_report(replace(result, source=replace(result.source, tags=[(15.0, MARKUP)])))
+    assert MARKUP in page.inner_text("#tags")
+    data = "Bokeh.documents[0].get_model_by_name('tags').data"
+    assert page.evaluate(f"[{data}.x, {data}.text[0].slice(0, 30)]") == [[15], MARKUP[:30]]
+    page.click("#next")
+    assert drawn(page, "all tags")[0] == [15]
+    assert not len(drawn(page, "tags")[0])
 
 
 def test_the_trace_zooms_to_the_samples_of_one_event(open_report):

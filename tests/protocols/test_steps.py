@@ -147,3 +147,25 @@ def test_like_amplitudes_at_two_voltages_are_not_a_reversal(voltages):
     sign = np.sign(voltages[0])
     points = [Point(voltage, 3 * sign, UNSURE, 100) for voltage in voltages]
     assert likeliest_signs(points, slope=0)[0].tolist() == [sign, sign]
+
+
+def blocked_pore(stretches):
+    """A pore of 1 nS over a leak of 0.2 nS, from (mV, samples, blockades, added pA)."""
+    rng, pieces = np.random.default_rng(0), []
+    for voltage, n, count, added in stretches:
+        is_open = np.ones(n)
+        for start in np.linspace(0, n, count + 2)[1:-1].astype(int) + rng.integers(90, size=count):
+            is_open[start : start + rng.integers(30, 90)] = 0
+        pieces.append(voltage * (is_open + 0.2) + added + rng.normal(0, 4, n))
+    voltages = np.repeat([x[0] for x in stretches], [x[1] for x in stretches])
+    return neo_ai2.idealize(as_signal(np.concatenate(pieces)), voltage=voltages * pq.mV)
+
+
+def test_a_voltage_with_few_events_helps_to_show_the_leak():
+    result = blocked_pore([(-140, 10_000, 20, 0), (90, 5000, 0, 0), (180, 10_000, 4, 0)])
+    assert result.parts[1].p_open == 1
+
+
+def test_a_stretch_beyond_all_levels_is_not_called_closed_without_a_doubt():
+    result = blocked_pore([(100, 10_000, 20, 0), (-100, 10_000, 20, 0), (100, 5000, 0, 200)])
+    assert "always_open" in codes(result.parts[2:])

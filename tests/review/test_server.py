@@ -1,6 +1,7 @@
 """The server answers its own page, and nothing else."""
 
 import json
+import logging
 from http.client import HTTPConnection
 from pathlib import Path
 
@@ -47,6 +48,14 @@ def test_only_its_own_page_with_the_token_is_answered(server):
 def test_no_path_leads_to_a_file(server):
     for path in ("/summary.csv", "/recordings/../a.npy", "/recordings/1", "/recordings/-1"):
         assert ask(server, path)[0] == 404
+
+
+def test_a_malformed_query_does_not_put_the_token_in_the_log(server, caplog):
+    caplog.set_level(logging.DEBUG)
+    for path in ("/", "/recordings/0/fit", "/unknown"):
+        for query in (f"token={server.token}%ff", f"token={server.token}&sweep=%ff"):
+            ask(server, f"{path}?{query}", **{"X-Token": ""})
+    assert server.token not in caplog.text
 
 
 def test_a_wrong_edit_is_explained_and_not_saved(server):
