@@ -89,6 +89,11 @@ def cell_within_itself(folder):
     return folder / "a.mat"
 
 
+def long_note(folder):
+    (folder / "a.ibw").write_bytes(lab_files.igor_wave(COUNTS[0], 1e-4, b"s"))
+    return changed(folder / "a.ibw", (12, "i", 2 * 10**9))
+
+
 def node_beside_itself(folder):
     path = instrument_files.write_qdf(folder / "a.qdf", COUNTS[..., None])
     first = 12 + 32 + len("DataFile")
@@ -105,6 +110,7 @@ def node_beside_itself(folder):
         (empty_array, "800,000,000,000 bytes"),
         (empty_dataset, "800,000,000,000 bytes"),
         (cell_within_itself, "cells"),
+        (long_note, "2,000,000,000"),
         (node_beside_itself, "circle"),
     ],
     ids=lambda value: getattr(value, "__name__", ""),

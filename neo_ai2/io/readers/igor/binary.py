@@ -16,6 +16,8 @@ WAVE, FOLDER_START, FOLDER_END = 3, 9, 10
 RECORD_HEADER = 8
 # Igor 8 and later write this version for a wave with a long name, or a very large one.
 LONG_NAMES = 7
+# By the version of a wave: the sizes of its parts, its points and those along each dimension.
+COUNTS = {1: "2xi44xi", 2: "2x3i44xi", 3: "2x4i44xi", 5: "4x13i20xi52x4i"}
 
 
 def read(request: Request) -> Recording:
@@ -57,6 +59,7 @@ def _wave(stored: bytes, folder: str) -> Wave:
             "it has a wave in the format of Igor 8 for long names, which is not supported; save "
             "it as Igor Text (.itx), or with names of up to 31 bytes"
         )
+    _check_counts(stored)
     wave = binarywave.load(io.BytesIO(stored))["wave"]
     header = wave["wave_header"]
     if "sfA" in header:
@@ -76,6 +79,17 @@ def _wave(stored: bytes, folder: str) -> Wave:
         _text(wave.get("note", b"")),
         folder,
     )
+
+
+def _check_counts(stored: bytes) -> None:
+    """igor2 sets aside memory for whatever a header declares."""
+    if form := COUNTS.get(max(stored[:2])):
+        for count in struct.unpack_from(("<" if stored[0] else ">") + form, stored):
+            if not 0 <= count <= len(stored):
+                raise Unreadable(
+                    f"a wave of {len(stored):,} bytes declares a size of {count:,}, so it is "
+                    "truncated or damaged; copy it again"
+                )
 
 
 def _text(stored: Any) -> str:
