@@ -23,12 +23,13 @@ __all__ = [
     "read",
     "save",
     "simulate",
+    "study",
 ]
 
 _former_names.register()
 
 if _typing.TYPE_CHECKING:
-    from neo_ai2 import batch, dwells, metrics, plots, simulate
+    from neo_ai2 import batch, dwells, metrics, plots, simulate, study
     from neo_ai2._core.quality import Quality
     from neo_ai2._plugin.annotate import annotate
     from neo_ai2._plugin.idealization import Idealization
@@ -37,7 +38,7 @@ if _typing.TYPE_CHECKING:
     from neo_ai2.io import load, read, save
 else:
     # Each name is imported on first use, so that `neo-ai2 --help` need not wait for neo.
-    _MODULES = ("batch", "dwells", "io", "metrics", "plots", "simulate")
+    _MODULES = ("batch", "dwells", "io", "metrics", "plots", "simulate", "study")
     _HOMES = {
         "Idealization": "_plugin.idealization",
         "Quality": "_core.quality",

@@ -23,33 +23,36 @@ KEYWORD = re.compile(
 )
 
 
-def reading_options(command: F) -> F:
-    options = [
-        click.option(
-            "--sampling-rate",
-            type=float,
-            metavar="HZ",
-            help="For files that have none of their own.",
-        ),
-        click.option("--units", metavar="U", help="Likewise; for instance pA."),
-        click.option(
-            "--columns",
-            type=click.Choice(["auto", "channels", "sweeps"]),
-            default="auto",
-            help="What the columns of a table are.",
-        ),
-        click.option(
-            "--gain", type=float, metavar="X", help="Multiplies numbers that have no unit."
-        ),
-        click.option("--offset", type=float, metavar="X", help="Is then added to them."),
-        click.option(
-            "--dtype", metavar="TYPE", help="Of raw binary: '<f4', or '<i2,<i2' for two channels."
-        ),
-        click.option("--header-bytes", type=int, metavar="N", help="Before its first sample."),
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
+def several_options(*options: Callable[[Any], Any]) -> Callable[[F], F]:
+    def add(command: F) -> F:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return add
+
+
+reading_options = several_options(
+    click.option(
+        "--sampling-rate",
+        type=float,
+        metavar="HZ",
+        help="For files that have none of their own.",
+    ),
+    click.option("--units", metavar="U", help="Likewise; for instance pA."),
+    click.option(
+        "--columns",
+        type=click.Choice(["auto", "channels", "sweeps"]),
+        default="auto",
+        help="What the columns of a table are.",
+    ),
+    click.option("--gain", type=float, metavar="X", help="Multiplies numbers that have no unit."),
+    click.option("--offset", type=float, metavar="X", help="Is then added to them."),
+    click.option(
+        "--dtype", metavar="TYPE", help="Of raw binary: '<f4', or '<i2,<i2' for two channels."
+    ),
+    click.option("--header-bytes", type=int, metavar="N", help="Before its first sample."),
+)
 
 
 def in_option_terms(message: str) -> str:

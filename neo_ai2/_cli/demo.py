@@ -1,11 +1,13 @@
 """`neo-ai2 demo`."""
 
 import itertools
+from collections.abc import Iterator
 from pathlib import Path
 
 import click
 
 from neo_ai2._cli.common import METHODS, say
+from neo_ai2._cli.study import run_study
 
 OPENING_RATE, CLOSING_RATE, SNR, DRIFT, HUM = 20.0, 100.0, 4.0, 3.0, 0.3
 
@@ -14,8 +16,34 @@ OPENING_RATE, CLOSING_RATE, SNR, DRIFT, HUM = 20.0, 100.0, 4.0, 3.0, 0.3
 @click.option("-o", "--out", default=".", metavar="DIR", help="The folder for figure and report.")
 @click.option("--method", type=click.Choice(METHODS), default="refined", show_default=True)
 @click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Of the simulation.")
-def demo(out: str, method: str, seed: int) -> None:
+@click.option("--study", is_flag=True, help="Simulate and run a study of two genotypes instead.")
+def demo(out: str, method: str, seed: int, study: bool) -> None:
     """Idealize a simulated noisy, drifting recording, and compare with the truth."""
+    (_study if study else _recording)(out, method, seed)
+
+
+def _study(out: str, method: str, seed: int) -> None:
+    from neo_ai2.study._demo import true_ec50, write_demo
+
+    folder = next(x for name in _names("demo_study") if not (x := Path(out, name)).exists())
+    try:
+        design = write_demo(folder / "recordings", seed)
+    except OSError as error:
+        raise click.ClickException(f"{error}; choose another folder with --out") from None
+    say(f"Simulated: a wild type and a mutant, with four concentrations on each patch: {design}")
+    curves = run_study(str(design), str(folder), False, method=method, report=False)["curves"]
+    say(f"\n{'EC50 (µM)':12}{'found':>7}{'95 % interval':>16}{'truth':>7}")
+    for x in curves[curves["measure"] == "cluster_p_open"].itertuples():
+        interval = f"{x.ec50_low:.3g} to {x.ec50_high:.3g}"
+        say(f"{x.genotype:12}{x.ec50:7.3g}{interval:>16}{true_ec50(x.genotype):7.3g}")
+
+
+def _names(stem: str) -> Iterator[str]:
+    """Of which the first that is free is taken, so that no file is replaced."""
+    return itertools.chain([stem], (f"{stem}_{i}" for i in itertools.count(2)))
+
+
+def _recording(out: str, method: str, seed: int) -> None:
     import numpy as np
 
     from neo_ai2 import idealize, metrics, simulate
@@ -45,9 +73,7 @@ def demo(out: str, method: str, seed: int) -> None:
     wrong, f1 = metrics.error_rate(result, truth), metrics.event_scores(result, truth).f1
     say(f"{100 * wrong:.2g} % of the samples are wrong; the event F1 is {f1:.3f}\n")
 
-    # Under a new name each time, so that no file is replaced.
-    names = itertools.chain(["demo"], (f"demo_{i}" for i in itertools.count(2)))
-    pairs = ([Path(out, name + ending) for ending in (FIGURE, REPORT)] for name in names)
+    pairs = ([Path(out, name + ending) for ending in (FIGURE, REPORT)] for name in _names("demo"))
     try:
         Path(out).mkdir(parents=True, exist_ok=True)
         for path in next(pair for pair in pairs if not any(path.exists() for path in pair)):

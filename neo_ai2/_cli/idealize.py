@@ -1,23 +1,23 @@
 """`neo-ai2 idealize`."""
 
 import contextlib
-import math
 import re
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from neo_ai2._cli.common import METHODS, complain, in_option_terms, reading_options, say
-from neo_ai2._core.findings import worst_verdict
-
-if TYPE_CHECKING:
-    from neo_ai2.batch import Outcome
-
-INTERRUPTED = 130  # as shells report Ctrl-C
-# A file with something wrong in each of a thousand sweeps must not bury the other files.
-MAX_WARNINGS = 10
+from neo_ai2._cli.common import METHODS, in_option_terms, reading_options, say
+from neo_ai2._cli.runs import (
+    INTERRUPTED,
+    channel_options,
+    index_or_name,
+    milliseconds,
+    run_options,
+    teller,
+    with_units,
+)
 
 
 def _sweeps(text: str) -> list[int]:
@@ -30,36 +30,15 @@ def _sweeps(text: str) -> list[int]:
     return sweeps
 
 
-def _index_or_name(text: str) -> int | str:
-    return int(text) if re.fullmatch(r"-?\d+", text) else text
-
-
 def _numbers(text: str) -> list[float]:
     return [float(part) for part in text.split(",")]
-
-
-def _milliseconds(text: str) -> float:
-    with contextlib.suppress(ValueError):
-        if 0 <= (time := float(text.strip().removesuffix("ms"))) < math.inf:
-            return time
-    raise click.BadParameter(f"{text!r} is not a time of 0 or more in milliseconds, such as 0.2")
 
 
 @click.command(short_help="Idealize recordings, and write results, reports and summary.csv.")
 @click.argument("paths", nargs=-1, required=True, metavar="FILE_OR_FOLDER...")
 @click.option("-o", "--out", required=True, metavar="DIR", help="The folder for the results.")
 @reading_options
-@click.option(
-    "--channel",
-    type=_index_or_name,
-    metavar="NAME|N",
-    help="Needed unless exactly one can be a current.",
-)
-@click.option(
-    "--voltage",
-    metavar="MV|NAME|none",
-    help="A value, a channel, or none to ignore it. By default the recorded or commanded one.",
-)
+@channel_options
 @click.option("--sweeps", type=_sweeps, metavar="LIST", help="From 0; for instance 0,3-7.")
 @click.option("--start", type=float, metavar="S", help="Seconds from the start of each sweep.")
 @click.option("--stop", type=float, metavar="S", help="Likewise.")
@@ -97,7 +76,7 @@ def _milliseconds(text: str) -> float:
     default="auto",
     help="The direction of an opening.",
 )
-@click.option("--n-levels", type=_index_or_name, metavar="auto|N", help="Closed included.")
+@click.option("--n-levels", type=index_or_name, metavar="auto|N", help="Closed included.")
 @click.option("--kappas", type=_numbers, metavar="LIST", help="For 'paper': the values to try.")
 @click.option("--seed", type=int, metavar="N", help="For 'paper': that of the detrend.")
 @click.option("--cutoff", type=float, metavar="HZ", help="For 'threshold': that of the filter.")
@@ -110,13 +89,13 @@ def _milliseconds(text: str) -> float:
 )
 @click.option(
     "--dead-time",
-    type=_milliseconds,
+    type=milliseconds,
     metavar="MS",
     help="For the dwell-time analysis: briefer dwells are removed. By default each record's own.",
 )
 @click.option(
     "--critical-time",
-    type=_milliseconds,
+    type=milliseconds,
     metavar="MS",
     help="A closure this long ends a burst. By default it follows from the closed times.",
 )
@@ -130,13 +109,7 @@ def _milliseconds(text: str) -> float:
     show_default=True,
     help="Of the results. Repeatable.",
 )
-@click.option("--no-report", is_flag=True, help="Leave out the HTML report and the figure.")
-@click.option(
-    "--overwrite", is_flag=True, help="Redo finished files, and replace existing results."
-)
-@click.option("-j", "--jobs", default=1, metavar="N", help="Files at a time; -1 for one per core.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-@click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+@run_options
 def idealize(paths: tuple[str, ...], out: str, no_report: bool, quiet: bool, **given: Any) -> None:
     """Idealize recordings, and write each one's results, report, summary.csv and index.html.
 
@@ -148,20 +121,15 @@ def idealize(paths: tuple[str, ...], out: str, no_report: bool, quiet: bool, **g
     from neo_ai2 import batch
     from neo_ai2.batch._folder import BY_VOLTAGE, FAILED, INDEX, SUMMARY, Folder
 
-    def tell(outcome: "Outcome") -> None:
-        if outcome.error:
-            complain("error", outcome.file, outcome.error)
-        elif not quiet:
-            say(f"{outcome.file}: {_headline(outcome)}")
-        for doubt in outcome.warnings[:MAX_WARNINGS]:
-            complain("warning", outcome.file, doubt)
-        if (more := len(outcome.warnings) - MAX_WARNINGS) > 0:
-            complain("warning", outcome.file, f"{more} more are in {SUMMARY}")
-
     attic = Folder(Path(out), overwrite=False).attic
     try:
         outcomes = batch.run(
-            paths, out, report=not no_report, progress=not quiet, on_done=tell, **_options(given)
+            paths,
+            out,
+            report=not no_report,
+            progress=not quiet,
+            on_done=teller(quiet),
+            **_options(given),
         )
     except (TypeError, ValueError) as error:
         raise click.UsageError(in_option_terms(str(error))) from None
@@ -187,11 +155,9 @@ def idealize(paths: tuple[str, ...], out: str, no_report: bool, quiet: bool, **g
 
 def _options(given: dict[str, Any]) -> dict[str, Any]:
     """The keywords of `batch.run`."""
-    import quantities as pq
-
     from neo_ai2._convert.to_neo import epoch_of
 
-    options = {name: value for name, value in given.items() if value is not None}
+    options = with_units(given)
     if options["detrend"] == "none":
         options["detrend"] = None
     for name in ("exclude", "closed"):
@@ -201,20 +167,7 @@ def _options(given: dict[str, Any]) -> dict[str, Any]:
             options[name] = epoch_of(stretches)
     for name in options.keys() & {"baseline", "levels"}:
         options[name] = _currents(name, options[name])
-    for name in options.keys() & {"dead_time", "critical_time"}:
-        options[name] *= pq.ms
-    if "voltage" in options:
-        options["voltage"] = _voltage(options["voltage"])
     return options
-
-
-def _voltage(text: str) -> Any:
-    """In mV, unless volts are named; None; or else a channel's name."""
-    import quantities as pq
-
-    if match := re.fullmatch(r"\s*([-+−]?(?:\d+\.?\d*|\.\d+))\s*(m?V)?\s*", text):
-        return pq.Quantity(float(match[1].replace("−", "-")), match[2] or "mV")
-    return None if text.lower() == "none" else text
 
 
 def _currents(option: str, text: str) -> Any:
@@ -229,15 +182,3 @@ def _currents(option: str, text: str) -> Any:
         if unit is not None:
             return np.squeeze(_numbers(text.strip().removesuffix(name))) * unit
     raise ValueError(f"--{option} takes numbers and perhaps one unit after them, not {text!r}")
-
-
-def _headline(outcome: "Outcome") -> str:
-    rows = outcome.rows
-    openings = sum(row["n_openings"] for row in rows)
-    shares = [row["p_open"] for row in rows if row["p_open"] is not None] or [math.nan]
-    span = " to ".join(dict.fromkeys(f"{share:.3g}" for share in (min(shares), max(shares))))
-    parts = [f"{openings} opening{'s' * (openings != 1)}", f"open probability {span}"]
-    if len(rows) > 1:
-        parts.insert(0, f"{len(rows)} sweeps")
-    verdict = worst_verdict(row["verdict"] for row in rows)
-    return f"[{verdict}] " + ", ".join(parts) + " (from an earlier run)" * outcome.reused

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.fit import Fit
+from neo_ai2._core.fit import Fit, Part
 from neo_ai2._core.parts import fit_of_part, source_of_part
 from neo_ai2._core.protocol import annotated_voltage
 from neo_ai2._core.quality import Quality, quality_of
@@ -68,6 +68,15 @@ class Result:
             replace(self, fit=fit_of_part(self.fit, part), source=source_of_part(self.source, part))
             for part in self.fit.parts
         ]
+
+    def window(self, start: int, stop: int) -> "Result":
+        """These samples of a result that has one part, which is no ramp."""
+        fit, voltage = self.fit, np.nan if self.voltage is None else self.voltage
+        part = Part(start, stop, fit.levels, fit.noise, fit.resolution, fit.gating)
+        part = replace(
+            part, voltage=(voltage, voltage), calibration=fit.calibration, detection=fit.detection
+        )
+        return replace(self, fit=fit_of_part(fit, part), source=source_of_part(self.source, part))
 
     @property
     def voltage(self) -> float | None:

@@ -27,7 +27,9 @@ CORRECTIONS = "_corrections.json"
 ENDINGS = (*FORMATS.values(), FIGURE, REPORT, CORRECTIONS)
 SUMMARY, FAILED, INDEX = "summary.csv", "failed.csv", "index.html"
 BY_VOLTAGE = "by_voltage.csv"
-PREVIOUS, RECORDS = "previous_results", ".neo_ai2"
+PREVIOUS, RECORDS, STUDY = "previous_results", ".neo_ai2", "study"
+# Among the records: the checksum of each file that the last study wrote.
+STUDY_FILES = ".study.json"
 # File systems allow 255 bytes, and the ending needs some.
 LONGEST_NAME = 200
 
@@ -72,6 +74,8 @@ def is_result(path: Path) -> bool:
     if path.name == BY_VOLTAGE and records.is_dir() and path.is_file():
         with path.open("rb") as file:
             return b"voltage_mv,protocol" in file.readline(1000)
+    if path.name == STUDY:
+        return (records / STUDY_FILES).exists()
     return path.name in (SUMMARY, FAILED, PREVIOUS) and records.is_dir()
 
 

@@ -1,31 +1,36 @@
 """From files and folders to a list of recordings."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
 from neo_ai2._core.warning import warn
 from neo_ai2.batch._folder import is_result
 from neo_ai2.io import READABLE
 from neo_ai2.io._companions import companions_of, is_plain_log
-from neo_ai2.io._formats import FORMATS, RAW
+from neo_ai2.io._formats import FORMATS, LOADABLE, RAW
 from neo_ai2.io._read import as_path
 
 PathLike = str | os.PathLike[str]
 MAX_LISTED = 50
 
 
-def recordings_in(paths: PathLike | Iterable[PathLike], typed: bool = False) -> dict[Path, str]:
+def recordings_in(
+    paths: PathLike | Iterable[PathLike], typed: bool = False, imported: bool = False
+) -> dict[Path, str]:
     """Each recording once: its absolute path, and its path as given.
 
-    A search takes raw binary files only if the user has `typed` their numbers.
+    A search takes raw binary files only if the user has `typed` their numbers, and the
+    idealizations of other programs only if they are to be `imported`.
     """
     several = isinstance(paths, Iterable) and not isinstance(paths, str)
     found: dict[Path, str] = {}
     others: list[Path] = []
+    wanted = partial(_is_wanted, typed=typed, imported=imported)
     for given in map(as_path, paths if several else [paths]):  # type: ignore[arg-type]
         # A folder without a recording stays in the list, and is reported like any bad file.
-        for path in (given.is_dir() and list(_search(given, others, typed))) or [given]:
+        for path in (given.is_dir() and list(_search(given, others, wanted))) or [given]:
             # A link keeps its own name, which may be the only one with an extension.
             found.setdefault(Path(os.path.realpath(path.parent), path.name), str(path))
     if not found:
@@ -40,7 +45,7 @@ def recordings_in(paths: PathLike | Iterable[PathLike], typed: bool = False) -> 
     return found
 
 
-def _search(folder: Path, others: list[Path], typed: bool) -> Iterator[Path]:
+def _search(folder: Path, others: list[Path], wanted: Callable[[Path], bool]) -> Iterator[Path]:
     try:
         entries = sorted(folder.iterdir())
     except OSError:
@@ -52,15 +57,15 @@ def _search(folder: Path, others: list[Path], typed: bool) -> Iterator[Path]:
         if path.name.startswith((".", "~$")) or is_result(path) or path in parts:
             continue
         if path.is_dir() and not path.is_symlink():
-            yield from _search(path, others, typed)
-        elif _is_recording(path, typed):
+            yield from _search(path, others, wanted)
+        elif wanted(path):
             yield path
         else:
             others.append(path)
 
 
-def _is_recording(path: Path, typed: bool) -> bool:
+def _is_wanted(path: Path, typed: bool, imported: bool) -> bool:
     extension = path.suffix.lower()
-    if extension not in READABLE or path.is_dir():
+    if extension not in (READABLE | LOADABLE if imported else READABLE) or path.is_dir():
         return False
     return typed if FORMATS[extension] is RAW else extension != ".log" or not is_plain_log(path)

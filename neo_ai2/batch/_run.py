@@ -90,10 +90,7 @@ def run(
     """
     settings = settings_of(dead_time=dead_time, critical_time=critical_time, **options)
     endings = _endings(formats) + [FIGURE, REPORT] * report
-    if jobs != -1:
-        whole("jobs, unless -1 for all cores,", jobs, 1)
-    if jobs != 1 and scheduler is not None:
-        raise ValueError("a cluster has its own workers; give either jobs= or scheduler=")
+    check_workers(jobs, scheduler)
     recordings = recordings_in(paths, typed="dtype" in settings.reading)
     folder = Folder(as_path(out), overwrite)
     # Only a fit in this process can show a bar of its own, and does so for a long recording.
@@ -102,12 +99,31 @@ def run(
         Task(file, path, name, endings, folder, settings, own_bar)
         for (path, file), name in zip(recordings.items(), folder.names([*recordings]), strict=True)
     ]
+    return carry_out(tasks, folder, jobs, scheduler, progress, on_done)
+
+
+def check_workers(jobs: int, scheduler: Any) -> None:
+    if jobs != -1:
+        whole("jobs, unless -1 for all cores,", jobs, 1)
+    if jobs != 1 and scheduler is not None:
+        raise ValueError("a cluster has its own workers; give either jobs= or scheduler=")
+
+
+def carry_out(
+    tasks: list[Task],
+    folder: Folder,
+    jobs: int,
+    scheduler: Any,
+    progress: bool,
+    on_done: Callable[[Outcome], None] | None,
+) -> list[Outcome]:
+    """Do the tasks that are not done yet, and renew the folder's tables."""
     outcomes: dict[str, Outcome] = {}
     with contextlib.ExitStack() as stack:
         from tqdm import tqdm
 
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
-        folder.create([*recordings])
+        folder.create([task.path for task in tasks])
         stack.callback(_finish, folder, outcomes, time.time())
         quiet = None if progress and len(tasks) > 1 else True
         bar = stack.enter_context(tqdm(total=len(tasks), unit="file", leave=False, disable=quiet))

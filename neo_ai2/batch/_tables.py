@@ -62,17 +62,17 @@ def write_tables(folder: Folder, run: LastRun) -> None:
         for entry in entries
         for row in entry.rows
     ]
-    text = _as_csv(rows, ["file", "sweep", "verdict", "n_openings", "p_open"])
+    text = as_csv(rows, ["file", "sweep", "verdict", "n_openings", "p_open"])
     summary = _replace(folder, SUMMARY, text, run.summary)
     rows = [
         row | {"review": entry.review}
         for entry in entries
         for row in records[entry.name].voltage_rows
     ]
-    by_voltage = _replace(folder, BY_VOLTAGE, _as_csv(rows, []) if rows else b"", run.by_voltage)
+    by_voltage = _replace(folder, BY_VOLTAGE, as_csv(rows, []) if rows else b"", run.by_voltage)
     failures = list(run.failures.values())
     if failures:
-        _write(folder.path / FAILED, _as_csv(failures, []))
+        _write(folder.path / FAILED, as_csv(failures, []))
     else:
         (folder.path / FAILED).unlink(missing_ok=True)
     page = index_page(folder.path.name, doubtful_first(entries), failures, run.passed_over)
@@ -150,10 +150,10 @@ def _checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _as_csv(rows: list[Row], columns_without_rows: list[str]) -> bytes:
+def as_csv(rows: list[Row], columns_without_rows: list[str]) -> bytes:
     columns = list(dict.fromkeys(key for row in rows for key in row)) or columns_without_rows
     writer = csv.DictWriter(text := io.StringIO(), columns)
-    writer.writeheader()
+    writer.writerow({name: csv_text(name) for name in columns})
     for row in rows:
         writer.writerow({key: csv_text(x) if isinstance(x, str) else x for key, x in row.items()})
     return text.getvalue().encode(errors="backslashreplace")

@@ -224,6 +224,14 @@ def _process(task: Task) -> Record:
 
 
 def sources_in(path: Path, settings: Settings) -> list[Source]:
+    sources = sweeps_in(path, settings)
+    if sum(source.n for source in sources) > LARGEST_LOADED:
+        return sources
+    return [replace(source, samples=source.trace().fetch(0, source.n)) for source in sources]
+
+
+def sweeps_in(path: Path, settings: Settings) -> list[Source]:
+    """Those that the settings choose, with their samples on disk if the format allows."""
     segments = read(path, lazy=True, **settings.reading).segments
     numbers = settings.sweeps or range(len(segments))
     if numbers[-1] >= len(segments):
@@ -236,10 +244,7 @@ def sources_in(path: Path, settings: Settings) -> list[Source]:
         current_of(segments[i], settings.channel, owner, settings.voltage)
         for i, owner in owners.items()
     ]
-    sources = [_part(source, settings.start, settings.stop) for source in sources]
-    if sum(source.n for source in sources) > LARGEST_LOADED:
-        return sources
-    return [replace(source, samples=source.trace().fetch(0, source.n)) for source in sources]
+    return [_part(source, settings.start, settings.stop) for source in sources]
 
 
 def _part(source: Source, start: float, stop: float | None) -> Source:

@@ -84,11 +84,22 @@ def _segment(result: Result, sweep: str) -> neo.Segment:
     return segment
 
 
-def load(path: Path) -> list[Result]:
+def holds_results(path: Path) -> bool:
+    try:
+        with nixio.File.open(str(path), nixio.FileMode.ReadOnly) as file:
+            return bool(_blocks_of_results(file))
+    except Exception:  # whatever it is, reading it as a recording will name it
+        return False
+
+
+def _blocks_of_results(file: nixio.File) -> list[nixio.Block]:
+    return [block for block in file.blocks if block.metadata and VERSION_KEY in block.metadata]
+
+
+def load(path: Path, largest_loaded: int | None = None) -> list[Result]:
+    """A sweep with more samples than `largest_loaded` leaves them on disk."""
     with nixio.File.open(str(path), nixio.FileMode.ReadOnly) as file:
-        blocks = [
-            block for block in file.blocks if block.metadata and VERSION_KEY in block.metadata
-        ]
+        blocks = _blocks_of_results(file)
         if not blocks:
             raise Unreadable(
                 "neo_ai2.save did not write it; open it with neo_ai2.read or neo.NixIO"
@@ -100,14 +111,18 @@ def load(path: Path) -> list[Result]:
                 f"{FORMAT_VERSION}; pip install --upgrade neo_ai2"
             )
         check_arrays(path, block)
+        most = LARGEST_LOADED if largest_loaded is None else largest_loaded
         return [
-            unpack(block.data_arrays[f"result.{i}"][:], _samples(channels[0]) if channels else None)
+            unpack(
+                block.data_arrays[f"result.{i}"][:],
+                _samples(channels[0], most) if channels else None,
+            )
             for i, channels in enumerate(sweeps_of(path, block))
         ]
 
 
-def _samples(channel: Channel) -> Any:
-    if len(channel.samples) <= LARGEST_LOADED:
+def _samples(channel: Channel, largest_loaded: int) -> Any:
+    if len(channel.samples) <= largest_loaded:
         return channel.samples[:]
     rate, t_start = channel.rate * pq.Hz, channel.t_start * pq.s
     return LazyColumn(SignalProxy(channel.samples, channel.units, rate, t_start, file_origin=""), 0)

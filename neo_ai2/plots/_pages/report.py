@@ -1,7 +1,6 @@
 """One HTML page for a recording, which needs no network and no other file."""
 
 import base64
-import io
 import math
 import os
 from collections.abc import Callable, Iterable
@@ -46,6 +45,7 @@ from neo_ai2.plots._pages.templates import render, text_of
 from neo_ai2.plots._pages.voltage import voltage_section
 from neo_ai2.plots._style import signal_label
 from neo_ai2.plots._traces import sweeps
+from neo_ai2.plots._vector import vector_file
 
 # A page of about 28 MB, which a browser opens in a few seconds.
 MAX_SAMPLES = 5_000_000
@@ -67,7 +67,7 @@ COLUMNS = {
 
 @dataclass(frozen=True)
 class Picture:
-    png: str
+    svg: str
     caption: str
     doubts: tuple[str, ...]
     wide: bool
@@ -101,7 +101,7 @@ def report(
 ) -> None:
     """Write an HTML page with the verdict, summary, figures and a trace that zooms to one event.
 
-    The page works offline.
+    The page works offline, and each figure on it can be saved as SVG.
 
     Parameters
     ----------
@@ -298,7 +298,7 @@ def _picture(
 ) -> Picture:
     from matplotlib.figure import Figure
 
-    figure, png = Figure(size or (4.2, 3.1), layout="constrained"), io.BytesIO()
+    figure = Figure(size or (4.2, 3.1), layout="constrained")
     draw(ax=figure.subplots())
-    figure.savefig(png, format="png", dpi=170)
-    return Picture(base64.b64encode(png.getvalue()).decode(), caption, doubts, size is not None)
+    svg = base64.b64encode(vector_file(figure, "svg")).decode()
+    return Picture(svg, caption, doubts, size is not None)

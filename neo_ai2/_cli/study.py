@@ -1,0 +1,84 @@
+"""`neo-ai2 study`."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+import click
+
+from neo_ai2._cli.common import METHODS, in_option_terms, reading_options, say
+from neo_ai2._cli.runs import (
+    INTERRUPTED,
+    channel_options,
+    milliseconds,
+    run_options,
+    teller,
+    with_units,
+)
+
+
+@click.command(short_help="Compare groups, drugs and doses over many patches.")
+@click.argument("design", metavar="DESIGN|FOLDER")
+@click.option("-o", "--out", required=True, metavar="DIR", help="The folder for the results.")
+@click.option(
+    "--dead-time",
+    type=milliseconds,
+    metavar="MS",
+    help="For all patches. By default the longest that any needs.",
+)
+@click.option(
+    "--critical-time",
+    type=milliseconds,
+    metavar="MS",
+    help="A closure this long ends a burst or a cluster. By default one for each concentration.",
+)
+@reading_options
+@channel_options
+@click.option("--method", type=click.Choice(METHODS), help="By default refined.")
+@click.option(
+    "--polarity", type=click.Choice(["auto", "positive", "negative"]), help="Of an opening."
+)
+@run_options
+def study(design: str, out: str, no_report: bool, quiet: bool, **given: Any) -> None:
+    """Idealize the recordings of a table, and write statistics and figures to DIR/study.
+
+    DESIGN is a CSV or Excel table with a row for each recording or period. Its columns are file,
+    patch, start_s and stop_s (seconds or tags), doses such as agonist_uM or voltage_mV, and
+    conditions under any other title. For a FOLDER, a first table is written for you to edit.
+
+    What DIR has already is not idealized again, and corrections from `neo-ai2 review DIR` apply.
+    """
+    if given["columns"] == "auto":
+        del given["columns"]
+    run_study(design, out, quiet, report=not no_report, **given)
+
+
+def run_study(design: str, out: str, quiet: bool, **given: Any) -> dict[str, Any]:
+    """The tables, after telling the user of them."""
+    from neo_ai2.batch._folder import INDEX, STUDY, Folder
+    from neo_ai2.study._run import DRAFT, run
+
+    attic = Folder(Path(out), overwrite=False).attic
+    try:
+        tables = run(design, out, progress=not quiet, on_done=teller(quiet), **with_units(given))
+    except (TypeError, ValueError, OSError, ImportError) as error:
+        raise click.ClickException(in_option_terms(str(error))) from None
+    except KeyboardInterrupt:
+        say("Interrupted. Run the same command again to resume.", err=True)
+        raise SystemExit(INTERRUPTED) from None
+    if attic.exists():
+        say(f"Outdated or edited files were moved to {attic}", err=True)
+    if "design" in tables:
+        command = shlex.join(["neo-ai2", "study", str(Path(out, DRAFT)), "-o", out])
+        say(f"Wrote {Path(out, DRAFT)}, with {len(tables['design'])} rows.")
+        say(f"Check its patches, conditions and periods, and then run: {command}")
+        return tables
+    if not quiet:
+        patches = tables["patches"]
+        ends = (f"{x:.3g}" for x in patches["dead_time_ms"].agg(["min", "max"]))
+        count, dead = patches["patch"].nunique(), " to ".join(dict.fromkeys(ends))
+        say(f"{count} patch{'es' * (count != 1)}, at a dead time of {dead} ms")
+        say(f"Figures, tables and a methods text: {Path(out, STUDY, INDEX)}")
+    if tables["left_out"]["failed"].any():
+        raise SystemExit(1)
+    return tables

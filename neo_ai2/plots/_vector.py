@@ -1,0 +1,27 @@
+"""Figures as SVG and PDF, with text that a drawing program can still edit."""
+
+import io
+import warnings
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The salt and the missing dates make one figure give the same bytes each time.
+SETTINGS: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "neo_ai2"}
+METADATA = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+# More dots than the first slow a browser down, and become a bitmap of the second many dots an inch.
+MOST_DOTS, DPI = 3000, 300
+
+
+def vector_file(figure: "Figure", kind: str) -> bytes:
+    """`kind` is "svg" or "pdf"."""
+    import matplotlib
+
+    for dots in (x for ax in figure.axes for x in ax.collections):
+        dots.set_rasterized(len(dots.get_offsets()) > MOST_DOTS)  # type: ignore[arg-type]
+    with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
+        # The text is kept, and the viewer's own fonts may have the character.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(stored := io.BytesIO(), format=kind, dpi=DPI, metadata=METADATA[kind])
+    return stored.getvalue()

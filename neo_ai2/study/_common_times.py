@@ -1,0 +1,90 @@
+"""One dead time for the study, and one critical time for each concentration."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import quantities as pq
+
+from neo_ai2.dwells._dead_time import dead_time_of, in_samples
+from neo_ai2.dwells._distributions.bursts import critical_time_of
+from neo_ai2.dwells._distributions.exponentials import exponentials_of, share_resolved
+from neo_ai2.dwells._time_limits import TimeLimits
+from neo_ai2.study._design.factors import Factor, Group, indices_of
+from neo_ai2.study._observations import Observation
+
+# A burst with this many openings is a cluster: long enough to have an open probability, and to
+# be one channel's.
+CLUSTER_OPENINGS = 10
+# From this many concentrations on, a study is after a dose-response curve.
+SERIES = 3
+
+
+@dataclass(frozen=True)
+class CommonTimes:
+    """`limits` are those of each observation, and `given` those that the user gave for all.
+
+    The study's own dead time is that of the observation `set_by`. `proposed` has the critical
+    times of the patches at each concentration, of which the study took the median.
+    """
+
+    limits: dict[Observation, TimeLimits]
+    given: TimeLimits
+    set_by: Observation | None
+    proposed: dict[Group, list[float]]
+
+
+def common_times(
+    factors: Sequence[Factor], observations: list[Observation], given: TimeLimits
+) -> CommonTimes:
+    """A row's own time goes before the one that is `given`, and that before the study's."""
+    free = [x for x in observations if x.rows[0].dead is None and given.dead is None]
+    set_by, common = max(free, key=own_dead_time, default=None), given.dead or 0.0
+    if set_by:
+        rate = min(part.source.rate for x in free for part in x.parts)
+        common = in_samples(own_dead_time(set_by), rate) / rate
+    dead = {x: x.rows[0].dead or common for x in observations}
+    places, at = indices_of(factors, "concentration"), defaultdict(list)
+    for x in observations:
+        at[tuple(x.group[i] for i in places)].append(x)
+    limits, proposed = {}, {}
+    for concentration, some in at.items():
+        critical = given.critical
+        if critical is None and any(x.rows[0].critical is None for x in some):
+            own = [_critical_time(x, dead[x], len(at) >= SERIES) for x in some]
+            # Bursts that most patches do not show are those of none.
+            if (times := sorted(filter(None, own))) and len(times) >= own.count(0.0):
+                proposed[concentration] = times
+                critical = float(f"{times[len(times) // 2]:.2g}")
+        limits |= {x: TimeLimits(dead[x], x.rows[0].critical or critical) for x in some}
+    return CommonTimes(limits, given, set_by, proposed)
+
+
+def own_dead_time(observation: Observation) -> float:
+    return dead_time_of(observation.parts, None)
+
+
+def _critical_time(observation: Observation, dead: float, for_clusters: bool) -> float | None:
+    """0 if its closed times have one component, and None if they are too few to tell.
+
+    It lies in the widest gap between their time constants; `for_clusters`, in the widest that
+    leaves clusters, so that no concentration is cut into bursts while the next is not.
+    """
+    try:
+        fit = exponentials_of(observation.parts, "closed", dead * pq.s)
+    except ValueError:
+        return None
+    taus, rate = fit.time_constants.magnitude, observation.parts[0].source.rate
+    if len(taus) < 2:
+        return 0.0
+    seen = fit.areas * share_resolved(1 / (taus * rate), in_samples(dead, rate))
+    leaves_clusters = 1 - np.cumsum(seen)[:-1] / seen.sum() <= 1 / CLUSTER_OPENINGS
+    gaps = taus[1:] / taus[:-1]
+    if for_clusters and leaves_clusters.any():
+        gaps = gaps * leaves_clusters
+    try:
+        seconds = critical_time_of(fit, n_within=int(gaps.argmax()) + 1)[0]
+    except ValueError:
+        return 0.0
+    return seconds if seconds > dead else 0.0

@@ -1,0 +1,166 @@
+"""What may bias the comparisons of a study, or shows a slip in its design."""
+
+import itertools
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+import quantities as pq
+
+from neo_ai2._core.result import Result
+from neo_ai2.dwells._text import figure, milliseconds
+from neo_ai2.io._units import factor
+from neo_ai2.study._common_times import own_dead_time
+from neo_ai2.study._design.factors import Group, indices_of, label_of, without
+from neo_ai2.study._design.periods import overlap
+from neo_ai2.study._measures import Measured
+from neo_ai2.study._observations import SAME_VOLTAGE
+from neo_ai2.study._statistics.comparisons import Pair
+from neo_ai2.study._study import Study
+
+# Groups whose noise or resolution differs by this factor do not miss and make up the same events.
+UNLIKE = 1.5
+# A patch whose dead time is this many times the median costs the others most of their brief events.
+OUTLYING = 2.0
+# Critical times that differ by this factor lie in different gaps between the closed times.
+DISAGREEING = 10.0
+MAX_LISTED = 6
+# What no patch can change during a recording.
+INNATE = re.compile("genotype|mutant|mutation|construct|variant|strain|isoform|receptor", re.I)
+
+
+def doubts_about(study: Study) -> list[str]:
+    kinds = _dead_time, _critical_times, _unlike_groups, _mixed_voltages, _patches, _columns
+    return [doubt for kind in kinds for doubt in kind(study)]
+
+
+def listed(names: Iterable[str]) -> str:
+    found = list(dict.fromkeys(names))
+    more = len(found) - MAX_LISTED
+    return "; ".join(found[:MAX_LISTED]) + f"; and {more} more" * (more > 0)
+
+
+def _dead_time(study: Study) -> Iterator[str]:
+    times, own = study.times, {x: own_dead_time(x) for x in study.times.limits}
+    guessed = [x for x in own if x.parts[0].method == "imported" and x.rows[0].dead is None]
+    if guessed and times.given.dead is None:
+        yield (
+            "imported idealizations state no dead time, and their briefest dwell stands in for it; "
+            "give the true one with dead_time="
+        )
+    elif times.set_by and (usual := np.median([x for x in own.values() if x] or [math.inf])):
+        if own[times.set_by] > OUTLYING * usual:
+            yield (
+                f"{study.name(times.set_by)} sets a dead time of {milliseconds(own[times.set_by])} "
+                f"for all, where the median patch needs {milliseconds(usual)}; reject it if the "
+                "brief events matter"
+            )
+    if short := [x for x in own if own[x] > 1.001 * (times.limits[x].dead or 0)]:
+        yield (
+            f"the dead time that was given is below the {milliseconds(max(map(own.__getitem__, short)))}"
+            f" from which all patches miss no event: {listed(map(study.name, short))}"
+        )
+
+
+def _critical_times(study: Study) -> Iterator[str]:
+    factors = [study.factors[i] for i in indices_of(study.factors, "concentration")]
+    for concentration, times in study.times.proposed.items():
+        low, high = np.quantile(times, [0.25, 0.75], method="nearest")
+        if high > DISAGREEING * low:
+            where = f"at {label_of(factors, concentration)}, " * bool(factors)
+            yield (
+                f"{where}the patches disagree on the critical time, from {milliseconds(times[0])} "
+                f"to {milliseconds(times[-1])}; look at the closed times, and give one with "
+                "critical_time= or in the design"
+            )
+
+
+def _noise(part: Result) -> float:
+    return float(part.fit.noise[0]) * (factor(part.source.units, pq.pA) or math.nan)
+
+
+def _resolution(part: Result) -> float:
+    return math.nan if part.method == "imported" else 1e3 * float(part.quality.resolution)
+
+
+def _typical(members: list[Measured], of: Callable[[Result], float]) -> float:
+    """The median over the patches."""
+    each = ([x for x in map(of, one.observation.parts) if x > 0] for one in members)
+    medians = [np.median(values) for values in each if values]
+    return float(np.median(medians)) if medians else math.nan
+
+
+def differences(study: Study, pair: Pair) -> list[str]:
+    """How two groups differ in what they could show."""
+    members, found = [study.members[group] for group in pair], []
+    for what, of, unit in ("noise", _noise, "pA"), ("resolution", _resolution, "ms"):
+        a, b = (_typical(some, of) for some in members)
+        if a > UNLIKE * b or b > UNLIKE * a:
+            found.append(f"{what} ({figure(a, 2)} and {figure(b, 2)} {unit})")
+    for what in "dead", "critical":
+        a, b = ({getattr(x.limits, what) for x in some} - {None} for some in members)
+        if a and b and a != b:
+            found.append(f"{what} time")
+    return found
+
+
+def _unlike_groups(study: Study) -> Iterator[str]:
+    unlike = [
+        f"{study.label(pair[0])} and {study.label(pair[1])} in {' and '.join(found)}"
+        for pair in study.pairs
+        if (found := differences(study, pair))
+    ]
+    if unlike:
+        yield (
+            "groups that are compared differ in what they can show, which may bias their times, "
+            f"bursts and counts of events: {listed(unlike)}"
+        )
+
+
+def _mixed_voltages(study: Study) -> Iterator[str]:
+    if indices_of(study.factors, "voltage"):
+        return
+    parts = (part for x in study.measured for part in x.observation.parts)
+    known = [part.voltage for part in parts if part.voltage is not None]
+    if known and max(known) - min(known) > SAME_VOLTAGE:
+        yield (
+            f"the files are at voltages from {min(known):g} to {max(known):g} mV, and were taken "
+            "together; if the voltage matters, add the column voltage_mV to the design"
+        )
+
+
+def _patches(study: Study) -> Iterator[str]:
+    by_patch, by_file = defaultdict(list), defaultdict(list)
+    for row in study.design.rows:
+        by_patch[row.patch].append(row.group)
+        by_file[row.path].append(row)
+    for i, column in enumerate(study.design.factors):
+        both = [x for x, groups in by_patch.items() if len({group[i] for group in groups}) > 1]
+        if both and INNATE.search(column.name):
+            yield (
+                f"these patches have more than one {column.name}, and are paired as one patch "
+                f"each: {listed(both)}. If they are different patches, give them different names"
+            )
+    pairs = (pair for rows in by_file.values() for pair in itertools.combinations(rows, 2))
+    if twice := [a.file for a, b in pairs if a.patch != b.patch and overlap(a, b)]:
+        yield f"the same samples count as several patches, which inflates n: {listed(twice)}"
+
+
+def _columns(study: Study) -> Iterator[str]:
+    """A column such as a date would split the groups, and keep the doses from forming a series."""
+
+    def is_lone(groups: list[Group]) -> bool:
+        return len(set(groups)) == len(groups)
+
+    groups = [x.observation.group for x in study.measured]
+    if len(groups) > 3 and is_lone(groups):
+        for i in indices_of(study.factors, "condition"):
+            if 2 * len({x[i] for x in groups}) > len(groups) and not is_lone(
+                [without(x, i) for x in groups]
+            ):
+                yield (
+                    f"the column {study.factors[i].name!r} leaves each patch in a group of its "
+                    "own; if it is no condition, remove it or name it 'notes'"
+                )

@@ -1,0 +1,1 @@
+"""The figures of a study, at the size at which they are printed."""

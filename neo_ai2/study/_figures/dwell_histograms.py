@@ -1,0 +1,88 @@
+"""The open and closed times of each group, with those at one dose laid over each other."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import quantities as pq
+
+from neo_ai2.dwells import dwell_histogram
+from neo_ai2.dwells._lengths import MIN_DWELLS
+from neo_ai2.study._design.factors import Group, indices_of, label_of, without
+from neo_ai2.study._figures.style import (
+    PAGE,
+    Drawn,
+    colour,
+    in_pages,
+    new_figure,
+    plain_log,
+    wrapped,
+)
+from neo_ai2.study._measures import Measured
+from neo_ai2.study._study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+ROWS, BINS_PER_DECADE = 6, 6
+DASHES = ("-", "--", "-.", ":")
+CAPTION = (
+    "Complete dwells above the dead time, pooled over the patches of each group, on a square-root "
+    "scale. A dotted line is the critical time. Those of a patch with several channels are the "
+    "patch's, and not one channel's."
+)
+
+
+def dwell_figures(study: Study) -> Iterator[Drawn]:
+    conditions = indices_of(study.factors, "condition")
+    doses = indices_of(study.factors, "concentration", "voltage")
+    by_dose: dict[Group, list[Group]] = defaultdict(list)
+    for group, members in study.members.items():
+        if sum(x.values.get("n_openings", 0) for x in members) >= MIN_DWELLS:
+            by_dose[without(group, *conditions)].append(group)
+    kinds = list(dict.fromkeys(without(group, *doses) for group in study.members))
+    order = sorted(by_dose, key=lambda dose: [(x is None, x) for x in dose])
+    for ending, page in in_pages(order, ROWS):
+        figure = new_figure(PAGE, 0.7 + (1.15 if len(page) > 1 else 1.7) * len(page))
+        grid = figure.subplots(len(page), 2, sharex="col", squeeze=False)
+        handles = {}
+        for dose, axes in zip(page, grid, strict=True):
+            for group in by_dose[dose]:
+                style = kinds.index(kind := without(group, *doses))
+                for state, ax in zip(("open", "closed"), axes, strict=True):
+                    handles[kind] = _outline(ax, study.members[group], state, style)
+                for time in {x.limits.critical for x in study.members[group]} - {None}:
+                    axes[1].axvline(1e3 * (time or 0), color=colour(0), lw=0.6, linestyle=":")
+            if doses:
+                title = label_of([study.factors[i] for i in doses], dose, by_dose)
+                axes[0].set_title(wrapped(title, 50, 1))
+            axes[0].set_ylabel("Dwells (%)")
+        for state, column in zip(("Open", "Closed"), grid.T, strict=True):
+            for ax in column:
+                _scale(ax)
+            column[-1].set_xlabel(f"{state} time (ms)")
+        if len(kinds) > 1:
+            factors = [study.factors[i] for i in conditions]
+            labels = [" " + wrapped(label_of(factors, x, kinds), 30, 2) for x in handles]
+            figure.legend(handles.values(), labels, loc="outside upper center", ncols=4)
+        yield Drawn(f"dwell_times{ending}", "Dwell times", CAPTION, figure)
+
+
+def _outline(ax: "Axes", members: list[Measured], state: str, style: int) -> object:
+    parts = [part for x in members for part in x.observation.parts]
+    dead = max(x.limits.dead or 0 for x in members) * pq.s
+    found = dwell_histogram(parts, state, dead_time=dead, bins_per_decade=BINS_PER_DECADE)
+    edges = np.repeat(1e3 * found.edges.magnitude, 2)
+    shares = np.r_[0, np.repeat(100 * found.counts / (found.counts.sum() or 1), 2), 0]
+    look = {"color": colour(style), "linestyle": DASHES[style % len(DASHES)], "linewidth": 0.9}
+    return ax.plot(edges, shares[: len(edges)], **look)[0]  # type: ignore[arg-type]
+
+
+def _scale(ax: "Axes") -> None:
+    top = 1.15 * max(ax.dataLim.y1, 1)
+    ax.set_xscale("log")
+    plain_log(ax.xaxis, *ax.get_xlim())
+    ax.set_yscale("function", functions=(lambda y: np.sqrt(np.maximum(y, 0)), np.square))
+    ax.set_yticks([0, 1, 4, 9, 16] if top < 25 else [0, 4, 16, 36, 64])
+    ax.set_ylim(0, top)

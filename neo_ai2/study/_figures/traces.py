@@ -1,0 +1,134 @@
+"""A typical stretch of each group, on one scale."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import quantities as pq
+
+from neo_ai2._core.result import Result
+from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2.io._units import factor
+from neo_ai2.plots._decimate import decimate
+from neo_ai2.study._figures.style import (
+    JOINING,
+    PAGE,
+    Drawn,
+    colour,
+    in_pages,
+    new_figure,
+    round_down,
+    wrapped,
+)
+from neo_ai2.study._measures import Measured
+from neo_ai2.study._study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+TRACES = 10
+# A trace shows about the first many openings, and is chosen among the second many stretches.
+OPENINGS, CANDIDATES = 25, 400
+# Twice the dots across the page at 300 an inch.
+POINTS = 4000
+CAPTION = (
+    "Of each group, the patch with the median NPo, and of its active stretches that with the "
+    "median open probability. Baseline and hum are taken out, and the grey line is the closed "
+    "level. An imported record shows its idealization."
+)
+
+
+@dataclass(frozen=True)
+class _Example:
+    label: str
+    part: Result
+
+
+def trace_figures(study: Study) -> Iterator[Drawn]:
+    examples = [
+        _Example(f"{study.label(group)} (patch {x.observation.patch})", _busiest(x))
+        for group, members in study.members.items()
+        for x in [_median_patch(members)]
+    ]
+    spans = [span for x in examples if (span := _span(x.part))]
+    seconds = float(np.median(spans)) if spans else 1.0
+    for ending, page in in_pages(examples, TRACES):
+        figure = new_figure(PAGE, 0.5 + 0.75 * len(page))
+        _stack(figure.subplots(), page, seconds)
+        yield Drawn(f"example_traces{ending}", "Example traces", CAPTION, figure)
+
+
+def _median_patch(members: list[Measured]) -> Measured:
+    """A doubtful one only if there is no other."""
+    good = [x for x in members if x.observation.verdict == "good"] or members
+    return sorted(good, key=lambda x: x.values.get("npo", 0))[len(good) // 2]
+
+
+def _busiest(measured: Measured) -> Result:
+    return max(measured.observation.parts, key=lambda part: part.n_openings)
+
+
+def _onsets(part: Result) -> Ints:
+    return part.dwells.edges[:-1][part.dwells.states == 1]
+
+
+def _span(part: Result) -> float:
+    """The usual seconds for a run of openings; 0 with too few."""
+    onsets = _onsets(part)
+    if len(onsets) <= OPENINGS:
+        return 0.0
+    return float(np.median(onsets[OPENINGS:] - onsets[:-OPENINGS])) / part.source.rate
+
+
+def _typical_start(part: Result, n: int) -> int:
+    """Stretches start a little before an opening. Those with the least excluded come first."""
+    dwells, onsets = part.dwells, _onsets(part)
+    starts = np.r_[onsets[:: len(onsets) // CANDIDATES + 1] - n // 30, [0] * (not len(onsets))]
+    starts = np.clip(starts, 0, part.source.n - n)
+
+    def samples_in(state: int) -> Floats:
+        total = np.r_[0, np.cumsum(dwells.lengths * (dwells.states == state))]
+        return np.interp(starts + n, dwells.edges, total) - np.interp(starts, dwells.edges, total)
+
+    excluded = samples_in(EXCLUDED)
+    clean = np.flatnonzero(excluded <= excluded.min())
+    return int(starts[clean[np.argsort(samples_in(1)[clean])[len(clean) // 2]]])
+
+
+def _stretch(part: Result, seconds: float) -> tuple[Floats, Floats]:
+    """Times in seconds, and the current in pA if it is one."""
+    source = part.source
+    n = int(np.clip(seconds * source.rate, min(2, source.n), source.n))
+    start = _typical_start(part, n)
+    if source.samples is None:
+        runs = part.fit.runs.window(start, start + n)
+        positions = np.repeat(runs.edges, 2)[1:-1].astype(np.float64)
+        values = np.repeat(np.r_[part.fit.levels, np.nan][runs.states], 2)
+    else:
+        positions, values = decimate(part.corrected, start, start + n, POINTS)
+    return (positions - start) / source.rate, values * (factor(source.units, pq.pA) or 1.0)
+
+
+def _stack(ax: "Axes", examples: list[_Example], seconds: float) -> None:
+    stretches = [_stretch(x.part, seconds) for x in examples]
+    ranges = [(np.fmin.reduce(y, initial=0), np.fmax.reduce(y, initial=0)) for _, y in stretches]
+    height = float(np.mean(np.diff(ranges))) or 1.0
+    seconds, top = max(times[-1] for times, _ in stretches) or seconds, 0.0
+    for example, (times, values), (low, high) in zip(examples, stretches, ranges, strict=True):
+        ax.text(0, top, wrapped(example.label, 110, 1), va="bottom", size=7)
+        zero = top - 0.04 * height - high
+        ax.plot([0, seconds], [zero, zero], color=JOINING, linewidth=0.5)
+        ax.plot(times, values + zero, color=colour(0), linewidth=0.35)
+        top = zero + low - 0.38 * height
+    across, up = round_down(seconds / 6), round_down(height / 2)
+    floor = top + 0.25 * height - up
+    ax.plot([seconds - across, seconds, seconds], [floor, floor, floor + up], "k", linewidth=1.2)
+    unit = "pA" if factor(examples[0].part.source.units, pq.pA) else "units"
+    length = f"{across:g} s" if across >= 1 else f"{1e3 * across:g} ms"
+    offset = {"textcoords": "offset points", "size": 7}
+    ax.annotate(length, (seconds - across / 2, floor), (0, -3), ha="center", va="top", **offset)  # type: ignore[arg-type]
+    ax.annotate(f"{up:g} {unit}", (seconds, floor + up / 2), (3, 0), va="center", **offset)  # type: ignore[arg-type]
+    ax.set_axis_off()
+    ax.margins(0.002, 0.01)

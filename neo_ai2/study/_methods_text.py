@@ -1,0 +1,204 @@
+"""A draft of a paper's methods section, which says what this study did."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from neo_ai2._core.result import Result
+from neo_ai2._version import __version__
+from neo_ai2.dwells._text import figure
+from neo_ai2.study._common_times import CLUSTER_OPENINGS
+from neo_ai2.study._design.factors import indices_of, label_of
+from neo_ai2.study._statistics.comparisons import FEWEST_PATCHES, PAIRED, WELCH
+from neo_ai2.study._study import Study
+
+METHODS = {
+    "refined": "its default method, which fits the baseline, the mains hum, the filter and the "
+    "levels of a hidden Markov chain to each record, and takes no kinetic scheme",
+    "paper": "the AI2 method of Sato et al. (arXiv:2302.06792)",
+    "threshold": "a threshold on the filtered record",
+    "mdl": "segmentation by minimum description length",
+}
+# Settings that say nothing of the method, or are told in other words.
+UNTOLD = ("corrections", "voltage", "posterior")
+MEASURED = {
+    "npo": "NPo is the mean number of open channels, and the open probability is that over the "
+    "most channels seen open at once in the patch; neither has a dead time imposed.",
+    "amplitude": "The amplitude is the time-weighted mean over the openings to the commonest level.",
+    "corrected_open_time_ms": "Mean open and closed times were corrected for missed events by "
+    "fitting mixtures of exponentials to the resolved dwells, without a kinetic scheme.",
+    "block": "Block is one less the mean channel current over that of the same patch without the "
+    "substance.",
+    "capture_rate_hz": "The capture rate is the number of blockades that outlast the dead time, "
+    "over the time for which the pore was free.",
+}
+CURVES = {
+    "Hill": "Concentration-response curves are Hill equations, with a bottom above zero only where "
+    "an F test called for one (p < 0.05).",
+    "Boltzmann": "Open probability against voltage was fitted with a Boltzmann equation.",
+    "i-V line": "Conductance and reversal potential are those of a line through the amplitudes.",
+    "line": "The capture rate was fitted with a line in the concentration.",
+}
+
+
+@dataclass(frozen=True)
+class Methods:
+    """A paragraph under each heading."""
+
+    paragraphs: dict[str, str]
+
+    def as_markdown(self) -> str:
+        parts = ["# Methods (draft)"]
+        for heading, text in self.paragraphs.items():
+            parts += [
+                f"## {heading}",
+                re.sub(r"[\\`*\[\]$~|]|<(?! )|&(?=#?\w+;)|(?<!\w)_|_(?!\w)", r"\\\g<0>", text),
+            ]
+        return "\n\n".join(parts) + "\n"
+
+
+def methods_text(study: Study) -> Methods:
+    sections = {
+        "Idealization": _idealization(study),
+        "Patches and events": _numbers(study),
+        "Dwell times": [*dead_time_text(study), *critical_time_text(study)],
+        "Measures": (text for measure, text in MEASURED.items() if measure in study.samples),
+        "Statistics": _statistics(study),
+    }
+    return Methods({heading: " ".join(sentences) for heading, sentences in sections.items()})
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{('es' if noun.endswith('ch') else 's') * (count != 1)}"
+
+
+def _values(values: Iterable[float], unit: str) -> str:
+    found = [figure(x) for x in sorted(values)]
+    return " to ".join(dict.fromkeys([found[0], found[-1]])) + f" {unit}"
+
+
+def _settings(result: Result) -> str:
+    chosen = [
+        f"{name} {value}"
+        for name, value in result.settings.items()
+        if value != "auto" and value not in ([], False) and name not in UNTOLD
+        if name not in result.settings.get("corrections", ())
+        and (value is not None or name == "detrend")
+    ]
+    return ", ".join(chosen) or "no setting chosen by hand"
+
+
+def _idealization(study: Study) -> Iterator[str]:
+    files = {row.path: x.observation.parts for x in study.measured for row in x.observation.rows}
+    firsts = [study.recordings[path].results[0] for path in files]
+    kinds: dict[tuple[str, str, str], int] = {}
+    for result in firsts:
+        kind = result.method, result.version, _settings(result)
+        kinds[kind] = kinds.get(kind, 0) + 1
+    for (method, version, settings), count in kinds.items():
+        were = f"{_counted(count, 'recording')} {'was' if count == 1 else 'were'} idealized"
+        if method == "imported":
+            yield f"{were} with another program, and imported."
+        else:
+            yield f"{were} with neo_ai2 {version}, by {METHODS.get(method, method)} ({settings})."
+    if own := [x.source for x in firsts if x.method != "imported"]:
+        yield f"They were sampled at {_values((x.rate / 1e3 for x in own), 'kHz')}."
+    if count := sum("corrections" in x.settings for x in firsts):
+        yield f"{_counted(count, 'recording')} had corrections from a visual review."
+    yield f"The analysis was made with neo_ai2 {__version__}."
+
+
+def _numbers(study: Study) -> Iterator[str]:
+    pores = "capture_rate_hz" in study.samples
+    key, noun = ("n_blockades", "blockade") if pores else ("n_openings", "resolved opening")
+    counts = {
+        group: (len(members), int(sum(x.values.get(key, 0) for x in members)))
+        for group, members in study.members.items()
+    }
+    patches = {x.observation.patch for x in study.measured}
+    each = "; ".join(
+        f"{study.label(group)}, {_counted(n, 'patch')} and {events:,}"
+        for group, (n, events) in counts.items()
+    )
+    total = _counted(sum(events for _, events in counts.values()), noun)
+    yield f"The study has {_counted(len(patches), 'patch')} and {total}" + (
+        f" ({each})." if len(counts) > 1 else "."
+    )
+    if flagged := {x.observation.patch for x in study.measured if x.observation.verdict != "good"}:
+        yield f"The idealization of {_counted(len(flagged), 'patch')} was flagged for a check, and kept."
+    for x in study.left_out:
+        part = f"{100 * x.share:.2g} % of " * (x.share < 0.995)
+        yield f"Left out was {part}{x.row.file} (row {x.row.number}), as {x.reason.partition('; ')[0]}."
+    if not study.left_out:
+        yield "No recording was left out."
+
+
+def dead_time_text(study: Study) -> Iterator[str]:
+    times = study.times
+    dead = _values((1e3 * (x.dead or 0) for x in times.limits.values()), "ms")
+    yield f"A dead time of {dead} was imposed on all records, by the rule of Colquhoun and Sigworth."
+    if times.set_by:
+        own = any(x.rows[0].dead for x in times.limits)
+        yield (
+            f"{'Where the design gives none, it' if own else 'It'} is the length from which "
+            f"detection was complete in the least well resolved record, {study.name(times.set_by)}."
+        )
+
+
+def critical_time_text(study: Study) -> Iterator[str]:
+    if not any("n_bursts" in x.values for x in study.measured):
+        return
+    places = indices_of(study.factors, "concentration")
+    at: dict[str, list[float]] = {}
+    for seen, limits in study.times.limits.items():
+        if limits.critical:
+            where = label_of(
+                [study.factors[i] for i in places], tuple(seen.group[i] for i in places)
+            )
+            at.setdefault(where, []).append(1e3 * limits.critical)
+    every = [time for times in at.values() for time in times]
+    times = _values(every, "ms")
+    if len(set(every)) > 1 and places:
+        times = ", ".join(f"{_values(x, 'ms')} at {where}" for where, x in at.items())
+    yield f"A burst ends with a closure of at least the critical time: {times}."
+    if study.times.proposed:
+        yield (
+            "Unless the design gives it, that is the median over the patches"
+            f"{' at each concentration' * (len(at) > 1)} of the time that misclassifies equal "
+            "numbers of closures on both sides of the widest gap between the components of their "
+            "closed times."
+        )
+    yield f"A cluster is a burst of at least {CLUSTER_OPENINGS} openings."
+    if any(x.values.get("n_channels", 1) > 1 for x in study.measured):
+        yield "Bursts in which two channels were open at once were left out."
+
+
+def _statistics(study: Study) -> Iterator[str]:
+    yield (
+        "The patch is the unit of replication. Groups are given as means over their patches, with "
+        "95 % intervals from the t distribution."
+    )
+    tests = {x.test for comparisons in study.comparisons.values() for x in comparisons}
+    used = [
+        text
+        for test, text in (
+            (PAIRED, "by the paired t test where they share their patches"),
+            (WELCH, "by Welch's t test where their patches differ"),
+        )
+        if test in tests
+    ]
+    if used:
+        yield (
+            f"Groups were compared {', and '.join(used)}. Tests are two-sided, and p is adjusted by "
+            "Holm's method over the comparisons of each measure; intervals are not adjusted. The "
+            "effect size is Hedges' g, on the mean of the two variances."
+        )
+    if "none" in tests:
+        yield f"Groups with fewer than {FEWEST_PATCHES} patches were not tested."
+    models = dict.fromkeys(x.model for curves in study.curves.values() for x in curves if x.at)
+    yield from map(CURVES.__getitem__, models)
+    if models:
+        yield (
+            "Fits are by least squares to the values of the patches. Each 95 % interval is the "
+            "wider of the usual one and that of a linearized jackknife over the patches."
+        )

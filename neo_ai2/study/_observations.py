@@ -1,0 +1,132 @@
+"""What was seen of each patch in each group: the rows of a design, cut out and pooled."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from neo_ai2._core.findings import worst_first, worst_verdict
+from neo_ai2._core.result import Result
+from neo_ai2.study._design.factors import Factor, Group, in_order, indices_of
+from neo_ai2.study._design.periods import period_of
+from neo_ai2.study._design.table import Design, Row
+from neo_ai2.study._recordings import Recording
+
+# In mV. Recorded voltages scatter by less than this about the one that was meant.
+SAME_VOLTAGE = 2.0
+VOLTAGE = Factor.titled("voltage_mV")
+
+
+@dataclass(eq=False)
+class Observation:
+    """One patch in one group. Each of its `parts` has one set of levels and one voltage."""
+
+    patch: str
+    group: Group
+    rows: list[Row] = field(default_factory=list)
+    parts: list[Result] = field(default_factory=list)
+
+    @property
+    def verdict(self) -> str:
+        return worst_verdict(part.quality.verdict for part in self.parts)
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """A row of the design, or the `share` of its time that was not used."""
+
+    row: Row
+    reason: str
+    share: float = 1.0
+    failed: bool = False
+
+
+def observations_of(
+    design: Design, recordings: Mapping[Path, Recording]
+) -> tuple[list[Factor], list[Observation], list[LeftOut]]:
+    """The factors get one for the voltage if a file changes it and the design does not say so."""
+    cut = {row: list(_within(row, recordings[row.path])) for row in design.rows}
+    factors = list(design.factors)
+    if not indices_of(factors, "voltage") and any(map(_has_several_voltages, cut.values())):
+        factors.append(VOLTAGE)
+        cut = {replace(row, group=(*row.group, None)): parts for row, parts in cut.items()}
+    found: dict[tuple[str, Group], Observation] = {}
+    left_out, voltages = [], list[float]()
+    for row, parts in cut.items():
+        recording, reasons = recordings[row.path], defaultdict[str, float](float)
+        wanted = [(x, group) for x, group in _grouped(row, parts, factors, voltages)]
+        for part, group in wanted:
+            if reason := _why_unfit(part, recording):
+                reasons[reason] += _seconds(part) / sum(_seconds(x) for x, _ in wanted)
+                continue
+            observation = found.setdefault((row.patch, group), Observation(row.patch, group))
+            observation.rows += [row] * (row not in observation.rows)
+            observation.parts.append(part)
+        left_out += [LeftOut(row, reason, share) for reason, share in reasons.items()]
+        if not wanted:
+            what = "at its voltage" if parts else "in its period"
+            reason = recording.reason or f"nothing was analysed {what}"
+            left_out.append(LeftOut(row, reason, failed=recording.failed))
+    groups = in_order(factors, (group for _, group in found))
+    return factors, sorted(found.values(), key=lambda x: groups.index(x.group)), left_out
+
+
+def _seconds(part: Result) -> float:
+    return part.source.n / part.source.rate
+
+
+def _within(row: Row, recording: Recording) -> Iterator[Result]:
+    for part in (part for result in recording.results for part in result.parts):
+        source = part.source
+        start, stop = (
+            round(min(max((time - source.t_start) * source.rate, 0), source.n))
+            for time in period_of(row)
+        )
+        if start < stop:
+            window = part if _is_ramp(part) else part.window(start, stop)
+            if window.quality.excluded < 1 or window.quality.verdict == "unreliable":
+                yield window
+
+
+def _is_ramp(part: Result) -> bool:
+    return any(own.is_ramp for own in part.fit.parts)
+
+
+def _has_several_voltages(parts: list[Result]) -> bool:
+    known = [part.voltage for part in parts if part.voltage is not None]
+    return bool(known) and max(known) - min(known) > SAME_VOLTAGE
+
+
+def _grouped(
+    row: Row, parts: list[Result], factors: list[Factor], voltages: list[float]
+) -> Iterator[tuple[Result, Group]]:
+    """A row's voltage chooses among several in its file, and only labels a single one.
+
+    Without one, each part goes to its own, or to the near one among the `voltages` met so far.
+    """
+    place = indices_of(factors, "voltage")[-1:]
+    if not place:
+        yield from ((part, row.group) for part in parts)
+        return
+    level, size = row.group[i := place[0]], factors[place[0]].size
+    several = _has_several_voltages(parts)
+    for part in parts:
+        own = math.nan if part.voltage is None else part.voltage
+        if isinstance(level, float):
+            if not several or abs(own - level * size) <= SAME_VOLTAGE:
+                yield part, row.group
+        elif math.isnan(own):
+            yield part, row.group
+        else:
+            near = next((x for x in voltages if abs(x - own) <= SAME_VOLTAGE), None)
+            voltages += [near := float(round(own))] if near is None else []
+            yield part, (*row.group[:i], near / size, *row.group[i + 1 :])
+
+
+def _why_unfit(part: Result, recording: Recording) -> str:
+    if _is_ramp(part):
+        return "a ramp holds no one voltage"
+    if part.quality.verdict == "unreliable" and not recording.review.endswith("accepted"):
+        return f"it is unreliable: {worst_first(part.quality.findings)[0].message}"
+    return ""

@@ -1,0 +1,114 @@
+"""One page with the figures and the tables of a study, which needs no network."""
+
+import base64
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from neo_ai2.batch._folder import Row
+from neo_ai2.dwells._text import figure
+from neo_ai2.plots._pages.templates import render
+from neo_ai2.study._design.factors import label_of
+from neo_ai2.study._figures.every import Printed
+from neo_ai2.study._measures import MEASURES
+from neo_ai2.study._methods_text import Methods, critical_time_text, dead_time_text
+from neo_ai2.study._statistics.comparisons import p_text
+from neo_ai2.study._statistics.curves import Curve
+from neo_ai2.study._statistics.groups import Mean
+from neo_ai2.study._study import Study
+
+# `{}` is the unit of the dose.
+PARAMETERS = {
+    "ec50": "EC50 ({})",
+    "hill_slope": "Hill slope",
+    "half_voltage_mv": "half-activation (mV)",
+    "slope_factor_mv": "slope factor (mV)",
+    "top": "top",
+    "bottom": "bottom",
+    "conductance_ps": "conductance (pS)",
+    "reversal_mv": "reversal potential (mV)",
+    "slope": "slope (/s per {})",
+    "intercept": "intercept (/s)",
+}
+
+
+def page_of(
+    study: Study,
+    tables: dict[str, tuple[list[str], list[Row]]],
+    doubts: list[str],
+    figures: list[Printed],
+    methods: Methods,
+    files: list[str],
+) -> str:
+    sections: dict[str, list[dict[str, str]]] = {}
+    for x in figures:
+        svg = base64.b64encode(x.files["svg"]).decode()
+        sections.setdefault(x.section, []).append(
+            {"name": x.name, "caption": x.caption, "svg": svg}
+        )
+    return render(
+        "study.html",
+        title=Path(study.design.name).stem,
+        n_patches=len({x.observation.patch for x in study.measured}),
+        n_groups=len(study.members),
+        limits=" ".join([*dead_time_text(study), *critical_time_text(study)]),
+        doubts=[_without_python(doubt) for doubt in doubts],
+        left_out=tables["left_out"][1],
+        measures=[_measure(study, x, tables["comparisons"][1], sections) for x in study.samples],
+        sections={name: x for name, x in sections.items() if name not in MEASURES},
+        titles={x: MEASURES[x] for x in study.samples},
+        patches=list(_patches(study, tables["patches"][1])),
+        methods=methods.paragraphs,
+        files=[x for x in files if x.endswith((".csv", ".md", ".toml"))],
+        number=_number,
+        interval=_interval,
+        p_text=p_text,
+    )
+
+
+def _without_python(doubt: str) -> str:
+    return doubt.replace("dead_time=", "--dead-time").replace("critical_time=", "--critical-time")
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None or value != value else figure(value).replace("-", "−")
+
+
+def _interval(low: float | None, high: float | None) -> str:
+    return f"{_number(low)} to {_number(high)}" if _number(low) else ""
+
+
+def _measure(
+    study: Study, measure: str, comparisons: list[Row], figures: dict[str, Any]
+) -> dict[str, Any]:
+    return {
+        "name": measure,
+        "title": MEASURES[measure],
+        "figures": figures[measure],
+        "groups": [(study.label(x), Mean.of(y)) for x, y in study.samples[measure].items()],
+        "comparisons": [row for row in comparisons if row["measure"] == measure],
+        "curves": [_curve(study, curve) for curve in study.curves[measure]],
+    }
+
+
+def _curve(study: Study, curve: Curve) -> dict[str, Any]:
+    others = [x for i, x in enumerate(study.factors) if i != curve.dose]
+    unit = study.factors[curve.dose].unit
+    return {
+        "series": label_of(others, curve.series),
+        "model": curve.model,
+        "n_patches": curve.n_patches,
+        "estimates": [(PARAMETERS[name].format(unit), *x) for name, x in curve.estimates.items()],
+        "note": curve.note,
+    }
+
+
+def _patches(study: Study, rows: list[Row]) -> Iterator[Row]:
+    for measured, row in zip(study.measured, rows, strict=True):
+        seen = measured.observation
+        yield {
+            "row": row,
+            "group": study.label(seen.group),
+            "report": study.recordings[seen.rows[0].path].report,
+            "doubtful": measured.doubtful,
+        }

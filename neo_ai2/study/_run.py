@@ -1,0 +1,163 @@
+"""A study from its design to its folder."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import quantities as pq
+
+from neo_ai2._core.safe_writing import atomic_write
+from neo_ai2._core.warning import warn
+from neo_ai2.batch._folder import INDEX, Folder, Row
+from neo_ai2.batch._run import check_workers
+from neo_ai2.batch._tables import as_csv
+from neo_ai2.batch._work import Outcome
+from neo_ai2.dwells._time_limits import time_limits
+from neo_ai2.io._read import as_path, existing
+from neo_ai2.study._common_times import common_times
+from neo_ai2.study._design.draft import draft_for
+from neo_ai2.study._design.periods import with_periods_placed
+from neo_ai2.study._design.sheet import sheet_in, sheet_of
+from neo_ai2.study._design.table import Design, design_of
+from neo_ai2.study._doubts import doubts_about, listed
+from neo_ai2.study._figures.every import figures_of
+from neo_ai2.study._hjcfit import hjcfit_files
+from neo_ai2.study._measures import measures_of
+from neo_ai2.study._methods_text import methods_text
+from neo_ai2.study._observations import observations_of
+from neo_ai2.study._output import write_study
+from neo_ai2.study._page import page_of
+from neo_ai2.study._recordings import Recordings
+from neo_ai2.study._study import Study
+from neo_ai2.study._tables import RESERVED, tables_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DRAFT = "design.csv"
+
+
+def run(
+    design: "str | os.PathLike[str] | pd.DataFrame",
+    out: str | os.PathLike[str],
+    *,
+    dead_time: pq.Quantity | None = None,
+    critical_time: pq.Quantity | None = None,
+    jobs: int = 1,
+    scheduler: Any = None,
+    report: bool = True,
+    overwrite: bool = False,
+    progress: bool = True,
+    on_done: Callable[[Outcome], None] | None = None,
+    **options: Any,
+) -> "dict[str, pd.DataFrame]":
+    """Compare groups of patches, and write tables, figures and a methods text to `out/study`.
+
+    Recordings are idealized as by `batch.run`, unless `out` has them already. Rejected and
+    unreliable ones are left out. All patches get one dead time, and each counts once.
+
+    Parameters
+    ----------
+    design : path or pandas.DataFrame
+        A CSV or Excel table with a row for each recording or period: `file`, and optionally
+        `patch`, `start_s`, `stop_s`, `dead_time_ms`, `critical_time_ms`, `notes`, doses such as
+        `agonist_uM` or `voltage_mV`, and conditions under any other title. Files are sought from
+        the table's folder, or for a data frame from the current one. For a folder, only a first
+        table is written, as `out/design.csv`.
+    out : path
+        A run's folder, which is created if need be.
+    dead_time : Quantity, optional
+        By default the longest that any patch needs.
+    critical_time : Quantity, optional
+        A closure at least this long ends a burst or a cluster. By default, at each concentration,
+        the median of what the patches' closed times give.
+    jobs, scheduler, report, overwrite, progress, on_done
+        As for `batch.run`.
+    **options
+        Those of `batch.run` for reading and idealizing. Without any, a file that `out` has already
+        keeps the options of that run.
+
+    Returns
+    -------
+    dict of pandas.DataFrame
+        "patches", "groups", "comparisons", "curves" and "left_out"; for a folder, "design".
+
+    Raises
+    ------
+    ValueError
+        If a row has a missing file, an unknown tag, a period outside the record or a cell that
+        makes no sense; no work is done then. Also if every row is left out.
+
+    Warns
+    -----
+    AI2Warning
+        For what is left out, and if a comparison may be biased.
+    """
+    import pandas as pd
+
+    given = time_limits(dead_time, critical_time)
+    check_workers(jobs, scheduler)
+    folder = Folder(as_path(out), overwrite)
+    files = Recordings(folder, options)
+    if not isinstance(design, pd.DataFrame) and existing(design).is_dir():
+        rows = draft_for(as_path(design), folder.path, "dtype" in options, files.sweeps_in)
+        return {"design": _written_draft(rows, folder)}
+    plan = with_periods_placed(_design(design), files.sweeps_in)
+    recordings = files.idealized(plan, report, jobs, scheduler, progress, on_done)
+    factors, observations, left_out = observations_of(plan, recordings)
+    omissions = listed(f"row {x.row.number} ({x.row.file}), as {x.reason}" for x in left_out)
+    if not observations:
+        raise ValueError(f"{plan.name}: every row was left out: {omissions}")
+    times = common_times(factors, observations, given)
+    measured = measures_of(factors, observations, times)
+    study = Study(plan, recordings, factors, times, measured, left_out)
+    tables, doubts = tables_of(study), doubts_about(study)
+    write_study(folder, _files(study, tables, doubts))
+    for doubt in [f"left out, wholly or in part: {omissions}"] * bool(left_out) + doubts:
+        warn(doubt)
+    return {name: _frame(*table) for name, table in tables.items()}
+
+
+def _design(given: Any) -> Design:
+    if isinstance(given, str | os.PathLike):
+        path = existing(given)
+        return design_of(sheet_in(as_path(given)), path.name, path.parent, RESERVED)
+    return design_of(sheet_of(given), "the design", Path.cwd(), RESERVED)
+
+
+def _written_draft(rows: list[Row], folder: Folder) -> "pd.DataFrame":
+    import pandas as pd
+
+    folder.path.mkdir(parents=True, exist_ok=True)
+    if (folder.path / DRAFT).exists() and not folder.overwrite:
+        raise FileExistsError(
+            f"{folder.path / DRAFT} exists; run the study on that table, or pass overwrite=True"
+        )
+    with atomic_write(folder.path / DRAFT, overwrite=True) as temporary:
+        # The mark tells Excel the encoding, which it would otherwise garble on saving.
+        temporary.write_bytes("\ufeff".encode() + as_csv(rows, []))
+    return pd.DataFrame(
+        [row | {"file": os.path.normpath(folder.path / row["file"])} for row in rows]
+    )
+
+
+def _files(
+    study: Study, tables: dict[str, tuple[list[str], list[Row]]], doubts: list[str]
+) -> dict[str, bytes]:
+    files = {f"{name}.csv": as_csv(rows, columns) for name, (columns, rows) in tables.items()}
+    figures, methods = figures_of(study), methods_text(study)
+    files |= {f"{x.name}.{kind}": content for x in figures for kind, content in x.files.items()}
+    files |= hjcfit_files(study)
+    files["methods.md"] = methods.as_markdown().encode(errors="replace")
+    files[INDEX] = page_of(study, tables, doubts, figures, methods, [*files]).encode(
+        errors="replace"
+    )
+    return files
+
+
+def _frame(columns: list[str], rows: list[Row]) -> "pd.DataFrame":
+    import pandas as pd
+
+    empty = [name for name in columns if all(row[name] is None for row in rows)]
+    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(empty, float))

@@ -1,0 +1,1 @@
+"""Means, tests and curves, over patches."""

@@ -1,0 +1,189 @@
+"""A measure against a dose: Hill and Boltzmann curves, the i-V line, and the capture rate."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2.study._design.factors import Factor, Group, without
+from neo_ai2.study._measures import SHARES
+from neo_ai2.study._statistics.comparisons import FEWEST_PATCHES
+from neo_ai2.study._statistics.fitting import Fitted, Points, fitted, is_better
+from neo_ai2.study._statistics.groups import Sample
+
+# A value, and the two ends of its interval.
+Estimate = tuple[float, float, float]
+PARAMETERS = (
+    *("ec50", "hill_slope", "half_voltage_mv", "slope_factor_mv", "top", "bottom"),
+    *("conductance_ps", "reversal_mv", "slope", "intercept"),
+)
+# Of the midpoint of a curve, in ranges of its doses: with a wider interval, the doses miss it.
+WIDEST_MIDPOINT = 3.0
+# Of a curve, in e-folds over the range of its doses. Steeper is a step between two doses.
+STEEPEST = 100.0
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Along factor number `dose`, for the groups that have the rest of `series` in common.
+
+    `at` gives its value at doses. Without `estimates`, `note` says why there is none.
+    """
+
+    model: str
+    estimates: dict[str, Estimate] = field(default_factory=dict)
+    at: Callable[[Floats], Floats] | None = None
+    note: str = ""
+    dose: int = 0
+    series: Group = ()
+    n_patches: int = 0
+    n_doses: int = 0
+
+
+def curves_of(
+    factors: Sequence[Factor], measure: str, samples: Mapping[Group, Sample]
+) -> Iterator[Curve]:
+    for i, factor in enumerate(factors):
+        if (model := MODELS.get((factor.kind, measure))) is None:
+            continue
+        name, fit = model
+        for series, points in series_of(samples, i).items():
+            n_doses, n_patches = len(np.unique(points.x)), len(np.unique(points.patches))
+            if n_doses < 2:
+                continue
+            try:
+                curve = fit(points, factor, 1.0 if measure in SHARES else math.inf)
+                if n_patches < FEWEST_PATCHES:
+                    few = "too few patches to show how patches differ, which the intervals omit"
+                    curve = replace(curve, note="; ".join(filter(None, [curve.note, few])))
+            except ValueError as reason:
+                curve = Curve("", note=str(reason))
+            about = {"dose": i, "series": series, "n_patches": n_patches, "n_doses": n_doses}
+            yield replace(curve, model=name, **about)  # type: ignore[arg-type]
+
+
+def series_of(samples: Mapping[Group, Sample], dose: int) -> dict[Group, Points]:
+    """The points of the groups that differ only in this dose, under what they have in common."""
+    rows, numbers = defaultdict(list), dict[str, int]()
+    for group, sample in samples.items():
+        for patch, value in sample.items() if group[dose] is not None else ():
+            number = numbers.setdefault(patch, len(numbers))
+            rows[without(group, dose)].append((group[dose], value, number))
+    tables = {series: np.array(some, float).T for series, some in rows.items()}
+    return {x: Points(doses, y, patches.astype(int)) for x, (doses, y, patches) in tables.items()}
+
+
+def _require(points: Points, size: int) -> None:
+    if (count := len(np.unique(points.x))) < size:
+        raise ValueError(f"too few doses for a curve: {count}, where {size} are needed")
+    if len(points.x) <= size:
+        raise ValueError(
+            f"too few patches for a curve: {len(points.x)}, where {size + 1} are needed"
+        )
+
+
+def _sigmoid(x: Floats, middle: float, steepness: float, top: float, bottom: float = 0) -> Floats:
+    from scipy.special import expit
+
+    return np.asarray(bottom + (top - bottom) * expit(steepness * (x - middle)))
+
+
+def _sigmoid_through(points: Points, most: float, with_bottom: bool) -> tuple[Fitted, str]:
+    """The fit, and a doubt about it. It has a bottom above 0 only if the points demand one."""
+    _require(points, 3)
+    x, y = points.x[np.isfinite(points.x)], points.y
+    low, high, span = x.min(), x.max(), np.ptp(x)
+    # A concentration of 0 lies infinitely far out on the logarithmic axis.
+    points = replace(points, x=np.maximum(points.x, low - 1000 * span))
+    starts = [[m, s * 4 / span, y.max()] for m in (low, (low + high) / 2, high) for s in (-1, 1)]
+    lower = [low - 3 * span, -STEEPEST / span, 0]
+    upper = [high + 3 * span, STEEPEST / span, most]
+    fit = fitted(_sigmoid, points, starts, (lower, upper))
+    if with_bottom and len(np.unique(points.x)) > 3 and len(y) > 4:
+        starts = [[*start, y.min()] for start in starts]
+        wider = fitted(_sigmoid, points, starts, ([*lower, 0], [*upper, most]))
+        if is_better(wider, fit.squares, 3, len(y)):
+            fit = wider
+    if len(fit.parameters) > 3 and fit.parameters[3] > fit.parameters[2]:
+        mirrored = fit.parameters[[0, 1, 3, 2]] * [1, -1, 1, 1]
+        fit = Fitted(mirrored, fit.reach[[0, 1, 3, 2]], fit.squares)
+    if not is_better(fit, float(np.sum((y - y.mean()) ** 2)), 1, len(y)):
+        raise ValueError("it does not change with the dose by more than the patches scatter")
+    if not 2 * fit.reach[0] < WIDEST_MIDPOINT * span:
+        raise ValueError("the doses do not settle the midpoint of a curve; add some around it")
+    return fit, "the midpoint lies outside the doses" * (not low <= fit.parameters[0] <= high)
+
+
+def _estimates(fit: Fitted, most: float = math.inf) -> list[Estimate]:
+    """The third and the fourth, which are the plateaus of a sigmoid, lie from 0 to `most`."""
+    table = fit.parameters[:, None] + fit.reach[:, None] * [0, -1, 1]
+    table[2:] = table[2:].clip(0, most)
+    return [(value, low, high) for value, low, high in table.tolist()]
+
+
+def _logarithm(doses: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(doses))
+
+
+def _hill(points: Points, factor: Factor, most: float) -> Curve:
+    fit, note = _sigmoid_through(replace(points, x=_logarithm(points.x)), most, with_bottom=True)
+    middle, *others = _estimates(fit, most)
+    estimates = dict(zip(("hill_slope", "top", "bottom"), others, strict=False))
+    ec50 = math.exp(middle[0]), math.exp(middle[1]), math.exp(middle[2])
+    return Curve(
+        "", {"ec50": ec50} | estimates, lambda x: _sigmoid(_logarithm(x), *fit.parameters), note
+    )
+
+
+def _boltzmann(points: Points, factor: Factor, most: float) -> Curve:
+    fit, note = _sigmoid_through(replace(points, x=points.x * factor.size), most, with_bottom=False)
+    middle, (steepness, low, high), top = _estimates(fit, most)
+    # The reciprocal of an interval that holds 0 has no end on that side.
+    ends = sorted(
+        1 / x if x * steepness > 0 else math.copysign(math.inf, steepness) for x in (low, high)
+    )
+    estimates = {"half_voltage_mv": middle, "slope_factor_mv": (1 / steepness, ends[0], ends[1])}
+    return Curve(
+        "", estimates | {"top": top}, lambda x: _sigmoid(x * factor.size, *fit.parameters), note
+    )
+
+
+def _line_through(points: Points, model: Callable[..., Floats], start: Sequence[float]) -> Fitted:
+    return fitted(model, points, [start], ([-math.inf] * 2, [math.inf] * 2))
+
+
+def _current_voltage(points: Points, factor: Factor, most: float) -> Curve:
+    def current(voltage: Floats, picosiemens: float, reversal: float) -> Floats:
+        return picosiemens * (voltage * factor.size - reversal) / 1000
+
+    _require(points, 2)
+    slope, intercept = np.polyfit(points.x * factor.size, points.y, 1)
+    fit = _line_through(points, current, [1000 * slope, -intercept / (slope or 1)])
+    if not fit.reach[0] < abs(fit.parameters[0]):
+        raise ValueError("it does not change with the voltage by more than the patches scatter")
+    note = "the slope is negative, as when the voltages are the pipette's" * bool(slope < 0)
+    estimates = dict(zip(("conductance_ps", "reversal_mv"), _estimates(fit), strict=True))
+    return Curve("", estimates, lambda x: current(x, *fit.parameters), note)
+
+
+def _capture(points: Points, factor: Factor, most: float) -> Curve:
+    def rate(concentration: Floats, slope: float, intercept: float) -> Floats:
+        return slope * concentration + intercept
+
+    _require(points, 2)
+    fit = _line_through(points, rate, np.polyfit(points.x, points.y, 1).tolist())
+    estimates = dict(zip(("slope", "intercept"), _estimates(fit), strict=True))
+    return Curve("", estimates, lambda x: rate(x, *fit.parameters))
+
+
+# By the kind of the dose and the measure. Each takes the most that the measure can be.
+MODELS = {
+    **{("concentration", x): ("Hill", _hill) for x in ("cluster_p_open", "npo", "block")},
+    ("concentration", "capture_rate_hz"): ("line", _capture),
+    ("voltage", "amplitude"): ("i-V line", _current_voltage),
+    ("voltage", "p_open"): ("Boltzmann", _boltzmann),
+}
