@@ -30,7 +30,7 @@ from neo_ai2._cli.runs import (
     "--critical-time",
     type=milliseconds,
     metavar="MS",
-    help="A closure this long ends a burst or a cluster. By default one for each concentration.",
+    help="A closure this long ends a burst or a cluster. By default from the closed times.",
 )
 @reading_options
 @channel_options

@@ -24,4 +24,5 @@ def vector_file(figure: "Figure", kind: str) -> bytes:
         # The text is kept, and the viewer's own fonts may have the character.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(stored := io.BytesIO(), format=kind, dpi=DPI, metadata=METADATA[kind])
+    figure.set_layout_engine("none")  # the layout is slow, and stays right for another file
     return stored.getvalue()

@@ -1,4 +1,4 @@
-"""One dead time for the study, and one critical time for each concentration."""
+"""One dead time for the study, and one critical time, or one for each step of a series."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -17,7 +17,8 @@ from neo_ai2.study._observations import Observation
 # A burst with this many openings is a cluster: long enough to have an open probability, and to
 # be one channel's.
 CLUSTER_OPENINGS = 10
-# From this many concentrations on, a study is after a dose-response curve.
+# From this many concentrations on, a study is after a dose-response curve, and the gaps within
+# its clusters shorten with the concentration.
 SERIES = 3
 
 
@@ -26,7 +27,7 @@ class CommonTimes:
     """`limits` are those of each observation, and `given` those that the user gave for all.
 
     The study's own dead time is that of the observation `set_by`. `proposed` has the critical
-    times of the patches at each concentration, of which the study took the median.
+    times of each group's own patches.
     """
 
     limits: dict[Observation, TimeLimits]
@@ -45,19 +46,25 @@ def common_times(
         rate = min(part.source.rate for x in free for part in x.parts)
         common = in_samples(own_dead_time(set_by), rate) / rate
     dead = {x: x.rows[0].dead or common for x in observations}
-    places, at = indices_of(factors, "concentration"), defaultdict(list)
-    for x in observations:
-        at[tuple(x.group[i] for i in places)].append(x)
-    limits, proposed = {}, {}
-    for concentration, some in at.items():
-        critical = given.critical
-        if critical is None and any(x.rows[0].critical is None for x in some):
-            own = [_critical_time(x, dead[x], len(at) >= SERIES) for x in some]
-            # Bursts that most patches do not show are those of none.
-            if (times := sorted(filter(None, own))) and len(times) >= own.count(0.0):
-                proposed[concentration] = times
-                critical = float(f"{times[len(times) // 2]:.2g}")
-        limits |= {x: TimeLimits(dead[x], x.rows[0].critical or critical) for x in some}
+    places = indices_of(factors, "concentration")
+    is_series = len({tuple(x.group[i] for i in places) for x in observations}) >= SERIES
+    dose_of = {x: tuple(x.group[i] for i in places if is_series) for x in observations}
+    own: dict[Group, list[float | None]] = defaultdict(list)
+    for x in observations if given.critical is None else ():
+        if x.rows[0].critical is None:
+            own[x.group].append(_critical_time(x, dead[x], is_series))
+    # Bursts that most patches of a group do not show are those of none.
+    found = {group: sorted(filter(None, times)) for group, times in own.items()}
+    proposed = {x: times for x, times in found.items() if times and len(times) >= own[x].count(0)}
+    # Too short a time cuts a group's bursts apart. Too long a one joins only a few.
+    longest: dict[Group, float] = defaultdict(float)
+    for x in (x for x in observations if x.group in proposed):
+        median = proposed[x.group][len(proposed[x.group]) // 2]
+        longest[dose_of[x]] = max(longest[dose_of[x]], float(f"{median:.2g}"))
+    limits = {
+        x: TimeLimits(dead[x], x.rows[0].critical or given.critical or longest.get(dose_of[x]))
+        for x in observations
+    }
     return CommonTimes(limits, given, set_by, proposed)
 
 

@@ -11,9 +11,9 @@ from neo_ai2.batch._tables import as_csv
 
 # Per second, and per second and µM, in the scheme R ⇌ AR ⇌ AR* ⇌ D. The mutant opens more slowly.
 OPENING = {"wild type": 2000.0, "mutant": 500.0}
-BINDING, UNBINDING, CLOSING, DESENSITIZING, RECOVERING = 40.0, 1500.0, 250.0, 3.0, 2.0
-MICROMOLAR = (2, 6, 20, 100)
-PATCHES, SECONDS, RATE = 4, 8, 25_000
+BINDING, UNBINDING, CLOSING, DESENSITIZING, RECOVERING = 40.0, 1500.0, 250.0, 3.0, 1.5
+MICROMOLAR = (4, 10, 30, 100)
+PATCHES, SECONDS, RATE = 4, 12, 25_000
 
 
 def true_ec50(genotype: str) -> float:

@@ -13,7 +13,7 @@ from neo_ai2._core.result import Result
 from neo_ai2.dwells._text import figure, milliseconds
 from neo_ai2.io._units import factor
 from neo_ai2.study._common_times import own_dead_time
-from neo_ai2.study._design.factors import Group, indices_of, label_of, without
+from neo_ai2.study._design.factors import Group, indices_of, without
 from neo_ai2.study._design.periods import overlap
 from neo_ai2.study._measures import Measured
 from neo_ai2.study._observations import SAME_VOLTAGE
@@ -44,37 +44,38 @@ def listed(names: Iterable[str]) -> str:
 
 def _dead_time(study: Study) -> Iterator[str]:
     times, own = study.times, {x: own_dead_time(x) for x in study.times.limits}
+    usual = float(np.median([x for x in own.values() if x] or [math.inf]))
     guessed = [x for x in own if x.parts[0].method == "imported" and x.rows[0].dead is None]
     if guessed and times.given.dead is None:
         yield (
             "imported idealizations state no dead time, and their briefest dwell stands in for it; "
             "give the true one with dead_time="
         )
-    elif times.set_by and (usual := np.median([x for x in own.values() if x] or [math.inf])):
-        if own[times.set_by] > OUTLYING * usual:
-            yield (
-                f"{study.name(times.set_by)} sets a dead time of {milliseconds(own[times.set_by])} "
-                f"for all, where the median patch needs {milliseconds(usual)}; reject it if the "
-                "brief events matter"
-            )
-    if short := [x for x in own if own[x] > 1.001 * (times.limits[x].dead or 0)]:
+    elif times.set_by and own[times.set_by] > OUTLYING * usual:
         yield (
-            f"the dead time that was given is below the {milliseconds(max(map(own.__getitem__, short)))}"
-            f" from which all patches miss no event: {listed(map(study.name, short))}"
+            f"{study.name(times.set_by)} sets a dead time of {milliseconds(own[times.set_by])} "
+            f"for all, where the median patch needs {milliseconds(usual)}; reject it if the "
+            "brief events matter"
+        )
+    if short := {x: own[x] for x in own if own[x] > 1.001 * (times.limits[x].dead or 0)}:
+        yield (
+            "the dead time that was given is too short for these patches, which need up to "
+            f"{milliseconds(max(short.values()))}: {listed(map(study.name, short))}"
         )
 
 
 def _critical_times(study: Study) -> Iterator[str]:
-    factors = [study.factors[i] for i in indices_of(study.factors, "concentration")]
-    for concentration, times in study.times.proposed.items():
-        low, high = np.quantile(times, [0.25, 0.75], method="nearest")
-        if high > DISAGREEING * low:
-            where = f"at {label_of(factors, concentration)}, " * bool(factors)
-            yield (
-                f"{where}the patches disagree on the critical time, from {milliseconds(times[0])} "
-                f"to {milliseconds(times[-1])}; look at the closed times, and give one with "
-                "critical_time= or in the design"
-            )
+    split = [
+        f"{study.label(group)}, from {milliseconds(times[0])} to {milliseconds(times[-1])}"
+        for group, times in study.times.proposed.items()
+        for low, high in [np.quantile(times, [0.25, 0.75], method="nearest")]
+        if high > DISAGREEING * low
+    ]
+    if split:
+        yield (
+            f"the patches of a group disagree on the critical time ({listed(split)}); look at the "
+            "closed times, and give one with critical_time= or in the design"
+        )
 
 
 def _noise(part: Result) -> float:
@@ -92,25 +93,27 @@ def _typical(members: list[Measured], of: Callable[[Result], float]) -> float:
     return float(np.median(medians)) if medians else math.nan
 
 
-def differences(study: Study, pair: Pair) -> list[str]:
-    """How two groups differ in what they could show."""
+def differences(study: Study, pair: Pair, of_bursts: bool) -> list[str]:
+    """How two groups differ in what they could show, and with `of_bursts` in what those are."""
     members, found = [study.members[group] for group in pair], []
     for what, of, unit in ("noise", _noise, "pA"), ("resolution", _resolution, "ms"):
         a, b = (_typical(some, of) for some in members)
         if a > UNLIKE * b or b > UNLIKE * a:
             found.append(f"{what} ({figure(a, 2)} and {figure(b, 2)} {unit})")
-    for what in "dead", "critical":
-        a, b = ({getattr(x.limits, what) for x in some} - {None} for some in members)
-        if a and b and a != b:
+    for what in ["dead"] + ["critical"] * of_bursts:
+        one, other = ({getattr(x.limits, what) for x in some} - {None} for some in members)
+        if one and other and one != other:
             found.append(f"{what} time")
     return found
 
 
 def _unlike_groups(study: Study) -> Iterator[str]:
+    # The critical time is meant to change with the concentration.
+    conditions = indices_of(study.factors, "condition")
     unlike = [
-        f"{study.label(pair[0])} and {study.label(pair[1])} in {' and '.join(found)}"
-        for pair in study.pairs
-        if (found := differences(study, pair))
+        f"{study.label(a)} against {study.label(b)} in {' and '.join(found)}"
+        for a, b in study.pairs
+        if (found := differences(study, (a, b), without(a, *conditions) == without(b, *conditions)))
     ]
     if unlike:
         yield (

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
+import neo
 import numpy as np
 import quantities as pq
 
@@ -21,6 +22,7 @@ from neo_ai2.dwells._pooling import by_channels_open, channels_in, ladders
 from neo_ai2.dwells._single_events.amplitudes import is_pore
 from neo_ai2.dwells._single_events.blockades import blockades_of
 from neo_ai2.dwells._summary import kinetics_within
+from neo_ai2.dwells._text import figure
 from neo_ai2.dwells._time_limits import TimeLimits
 from neo_ai2.io._units import factor
 from neo_ai2.study._common_times import CLUSTER_OPENINGS, CommonTimes
@@ -45,9 +47,14 @@ MEASURES = {
 }
 # These cannot exceed 1.
 SHARES = ("p_open", "cluster_p_open", "block")
+OF_BURSTS = ("cluster_p_open", "mean_burst_length_ms", "openings_per_burst")
 COUNTS = ("n_channels", "n_openings", "n_bursts", "n_clusters", "n_blockades")
 # If more of the time in bursts has a second channel open, the rest may be of two channels too.
 MOST_STACKED = 0.5
+# Few, since asking for more would keep just the patches whose bursts are short.
+FEWEST_BURSTS = 5
+# Clusters are ill-defined if twice the critical time lowers their open probability by this share.
+SENSITIVE = 0.15
 
 
 @dataclass(eq=False)
@@ -110,7 +117,7 @@ def _activity(measured: Measured, n_channels: int) -> None:
     npo = occupancy_of(parts).npo
     dead = dead_time_of(parts, measured.limits.dead_time)
     states = (resolved(x.fit.runs, in_samples(dead, x.source.rate)).states for x in parts)
-    n_openings = sum(np.count_nonzero(np.diff(np.r_[0, x > 0]) > 0) for x in states)
+    n_openings = sum(int(np.sum(np.diff(np.r_[0, x > 0]) > 0)) for x in states)
     measured.add(npo=npo, p_open=npo / n_channels, n_channels=n_channels, n_openings=n_openings)
 
 
@@ -158,21 +165,25 @@ def _bursts(measured: Measured) -> None:
         raise ValueError("the critical time is not above the dead time, so there are no bursts")
     parts = of_one_channel(measured.observation.parts, limits)
     bursts = bursts_of(parts, limits.critical, limits.dead_time)
-    columns, lengths = bursts.array_annotations, bursts.durations.magnitude
-    clusters, whole = columns["n_openings"] >= CLUSTER_OPENINGS, ~columns["censored"]
-    measured.add(n_bursts=whole.sum(), n_clusters=clusters.sum())
+    openings, whole = bursts.array_annotations["n_openings"], ~bursts.array_annotations["censored"]
+    measured.add(n_bursts=whole.sum(), n_clusters=np.sum(openings >= CLUSTER_OPENINGS))
     # Where most openings are in shorter bursts, those that reach the count are a chance few.
-    if 2 * columns["n_openings"][clusters].sum() > columns["n_openings"].sum():
-        measured.add(
-            cluster_p_open=np.average(columns["p_open"][clusters], weights=lengths[clusters])
-        )
-    elif len(lengths):
-        measured.notes.append("most openings are not in clusters")
-    require_enough(int(whole.sum()), "complete bursts", "average")
+    if 2 * openings[openings >= CLUSTER_OPENINGS].sum() > openings.sum():
+        p_open = _p_open_in_clusters(bursts)
+        wider = _p_open_in_clusters(bursts_of(parts, 2 * limits.critical, limits.dead_time))
+        doubt = f"at twice the critical time, the open probability in clusters is {figure(wider)}"
+        measured.add([doubt] * (wider < (1 - SENSITIVE) * p_open), cluster_p_open=p_open)
+    require_enough(int(whole.sum()), "complete bursts", "average", FEWEST_BURSTS)
     measured.add(
-        mean_burst_length_ms=1e3 * lengths[whole].mean(),
-        openings_per_burst=columns["n_openings"][whole].mean(),
+        mean_burst_length_ms=1e3 * bursts.durations.magnitude[whole].mean(),
+        openings_per_burst=openings[whole].mean(),
     )
+
+
+def _p_open_in_clusters(bursts: neo.Epoch) -> float:
+    columns = bursts.array_annotations
+    weights = bursts.durations.magnitude * (columns["n_openings"] >= CLUSTER_OPENINGS)
+    return float(np.average(columns["p_open"], weights=weights))
 
 
 def of_one_channel(parts: list[Result], limits: TimeLimits) -> list[Result]:

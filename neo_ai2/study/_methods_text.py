@@ -24,7 +24,7 @@ UNTOLD = ("corrections", "voltage", "posterior")
 MEASURED = {
     "npo": "NPo is the mean number of open channels, and the open probability is that over the "
     "most channels seen open at once in the patch; neither has a dead time imposed.",
-    "amplitude": "The amplitude is the time-weighted mean over the openings to the commonest level.",
+    "amplitude": "The amplitude is the time-weighted mean of the openings to the usual level.",
     "corrected_open_time_ms": "Mean open and closed times were corrected for missed events by "
     "fitting mixtures of exponentials to the resolved dwells, without a kinetic scheme.",
     "block": "Block is one less the mean channel current over that of the same patch without the "
@@ -117,7 +117,7 @@ def _numbers(study: Study) -> Iterator[str]:
     }
     patches = {x.observation.patch for x in study.measured}
     each = "; ".join(
-        f"{study.label(group)}, {_counted(n, 'patch')} and {events:,}"
+        f"{study.label(group)}, {_counted(n, 'patch')} with {events:,}"
         for group, (n, events) in counts.items()
     )
     total = _counted(sum(events for _, events in counts.values()), noun)
@@ -125,10 +125,11 @@ def _numbers(study: Study) -> Iterator[str]:
         f" ({each})." if len(counts) > 1 else "."
     )
     if flagged := {x.observation.patch for x in study.measured if x.observation.verdict != "good"}:
-        yield f"The idealization of {_counted(len(flagged), 'patch')} was flagged for a check, and kept."
+        yield f"Flagged for a check, and kept: records of {_counted(len(flagged), 'patch')}."
     for x in study.left_out:
         part = f"{100 * x.share:.2g} % of " * (x.share < 0.995)
-        yield f"Left out was {part}{x.row.file} (row {x.row.number}), as {x.reason.partition('; ')[0]}."
+        cause = x.reason.partition("; ")[0]
+        yield f"Left out was {part}{x.row.file} (row {x.row.number}), as {cause}."
     if not study.left_out:
         yield "No recording was left out."
 
@@ -136,7 +137,7 @@ def _numbers(study: Study) -> Iterator[str]:
 def dead_time_text(study: Study) -> Iterator[str]:
     times = study.times
     dead = _values((1e3 * (x.dead or 0) for x in times.limits.values()), "ms")
-    yield f"A dead time of {dead} was imposed on all records, by the rule of Colquhoun and Sigworth."
+    yield f"A dead time of {dead} was imposed, by the rule of Colquhoun and Sigworth."
     if times.set_by:
         own = any(x.rows[0].dead for x in times.limits)
         yield (
@@ -163,10 +164,10 @@ def critical_time_text(study: Study) -> Iterator[str]:
     yield f"A burst ends with a closure of at least the critical time: {times}."
     if study.times.proposed:
         yield (
-            "Unless the design gives it, that is the median over the patches"
-            f"{' at each concentration' * (len(at) > 1)} of the time that misclassifies equal "
-            "numbers of closures on both sides of the widest gap between the components of their "
-            "closed times."
+            "Where none was given, it was found for each patch as the time that misclassifies "
+            "equal numbers of closures across the widest gap between the components of its closed "
+            "times, and the longest of the groups' medians was taken"
+            f"{' at each concentration' * (len(set(every)) > 1)}."
         )
     yield f"A cluster is a burst of at least {CLUSTER_OPENINGS} openings."
     if any(x.values.get("n_channels", 1) > 1 for x in study.measured):
@@ -189,9 +190,9 @@ def _statistics(study: Study) -> Iterator[str]:
     ]
     if used:
         yield (
-            f"Groups were compared {', and '.join(used)}. Tests are two-sided, and p is adjusted by "
-            "Holm's method over the comparisons of each measure; intervals are not adjusted. The "
-            "effect size is Hedges' g, on the mean of the two variances."
+            f"Groups were compared {', and '.join(used)}. Tests are two-sided, and p is adjusted "
+            "by Holm's method over the comparisons of each measure; intervals are not adjusted. "
+            "The effect size is Hedges' g, on the mean of the two variances."
         )
     if "none" in tests:
         yield f"Groups with fewer than {FEWEST_PATCHES} patches were not tested."

@@ -55,7 +55,7 @@ def observations_of(
     left_out, voltages = [], list[float]()
     for row, parts in cut.items():
         recording, reasons = recordings[row.path], defaultdict[str, float](float)
-        wanted = [(x, group) for x, group in _grouped(row, parts, factors, voltages)]
+        wanted = list(_grouped(row, parts, factors, voltages))
         for part, group in wanted:
             if reason := _why_unfit(part, recording):
                 reasons[reason] += _seconds(part) / sum(_seconds(x) for x, _ in wanted)
@@ -119,8 +119,9 @@ def _grouped(
         elif math.isnan(own):
             yield part, row.group
         else:
-            near = next((x for x in voltages if abs(x - own) <= SAME_VOLTAGE), None)
-            voltages += [near := float(round(own))] if near is None else []
+            if all(abs(x - own) > SAME_VOLTAGE for x in voltages):
+                voltages.append(float(round(own)))
+            near = min(voltages, key=lambda x: abs(x - own))
             yield part, (*row.group[:i], near / size, *row.group[i + 1 :])
 
 

@@ -70,8 +70,8 @@ def run(
     dead_time : Quantity, optional
         By default the longest that any patch needs.
     critical_time : Quantity, optional
-        A closure at least this long ends a burst or a cluster. By default, at each concentration,
-        the median of what the patches' closed times give.
+        A closure at least this long ends a burst or a cluster. By default it follows from the
+        patches' closed times: one for all, or one for each concentration of a series.
     jobs, scheduler, report, overwrite, progress, on_done
         As for `batch.run`.
     **options

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import asdict, fields
+from functools import cache, partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from neo_ai2.batch._folder import Row
 from neo_ai2.study._common_times import own_dead_time
 from neo_ai2.study._design.factors import Group, without
 from neo_ai2.study._doubts import differences
-from neo_ai2.study._measures import COUNTS, MEASURES, Measured
+from neo_ai2.study._measures import COUNTS, MEASURES, OF_BURSTS, Measured
 from neo_ai2.study._statistics.comparisons import Comparison
 from neo_ai2.study._statistics.curves import PARAMETERS
 from neo_ai2.study._statistics.groups import Mean
@@ -118,11 +119,11 @@ def _n_doubtful(study: Study, measure: str, group: Group) -> int:
 
 
 def _comparisons(study: Study) -> list[Row]:
-    unlike, rows = {pair: differences(study, pair) for pair in study.pairs}, []
+    unlike, rows = cache(partial(differences, study)), []
     for measure, comparisons in study.comparisons.items():
         for x in comparisons:
             notes = [x.note]
-            if found := unlike[x.first, x.second]:
+            if found := unlike((x.first, x.second), measure in OF_BURSTS):
                 notes.append(f"the groups differ in {' and '.join(found)}")
             if count := sum(_n_doubtful(study, measure, group) for group in (x.first, x.second)):
                 notes.append(f"{count} of the values {'is' if count == 1 else 'are'} doubtful")

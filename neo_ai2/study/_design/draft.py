@@ -78,8 +78,8 @@ def _periods(sweeps: list[Source]) -> list[Row]:
 
 def _with_doses(rows: list[Row]) -> list[Row]:
     """A column whose every cell is a concentration, or a voltage, gets the title of such a one."""
-    titles = {}
-    for column in {name for row in rows for name in row} - {"file", "patch", "start_s", "stop_s"}:
+    titles: dict[str, str] = {}
+    for column in (x for x in rows[0] if x.startswith(("group", "solution"))):
         for unit in UNITS["um"], UNITS["mv"]:
             if all(_is_dose(row.get(column, ""), unit[0]) for row in rows):
                 title = f"{unit[0]}_{unit[1].replace('µ', 'u')}"

@@ -1,4 +1,4 @@
-"""What a design says: its factors, and for each row the file, the patch, the group and the period."""
+"""What a design says: its factors, and each row's file, patch, group and period."""
 
 import os
 import re

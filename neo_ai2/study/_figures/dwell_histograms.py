@@ -24,6 +24,7 @@ from neo_ai2.study._study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 ROWS, BINS_PER_DECADE = 6, 6
 DASHES = ("-", "--", "-.", ":")
@@ -69,7 +70,7 @@ def dwell_figures(study: Study) -> Iterator[Drawn]:
         yield Drawn(f"dwell_times{ending}", "Dwell times", CAPTION, figure)
 
 
-def _outline(ax: "Axes", members: list[Measured], state: str, style: int) -> object:
+def _outline(ax: "Axes", members: list[Measured], state: str, style: int) -> "Line2D":
     parts = [part for x in members for part in x.observation.parts]
     dead = max(x.limits.dead or 0 for x in members) * pq.s
     found = dwell_histogram(parts, state, dead_time=dead, bins_per_decade=BINS_PER_DECADE)

@@ -44,7 +44,8 @@ def measure_figures(study: Study) -> Iterator[Drawn]:
         doses = [
             i
             for i in indices_of(study.factors, "concentration", "voltage")
-            if len({group[i] for group in samples} - {None}) >= SERIES
+            if len({group[i] for group in study.members} - {None}) >= SERIES
+            and any(group[i] is not None for group in samples)
         ]
         yield from (_against_dose(study, measure, i) for i in doses)
         if not doses:
@@ -90,15 +91,16 @@ def _against_dose(study: Study, measure: str, dose: int) -> Drawn:
     every = list(dict.fromkeys(without(group, dose) for group in study.members))
     shown = [x for x in every if any(without(group, dose) == x for group in samples)]
     ax = (figure := new_figure(COLUMN, 2.4 + 0.14 * (len(shown) // 2))).subplots()
-    doses = np.array(sorted({float(group[dose] or 0) for group in samples}))
+    doses = np.array(sorted({float(x[dose] or 0) for x in study.members if x[dose] is not None}))
     axis = _DoseAxis(doses, factor.kind == "concentration" and measure != "capture_rate_hz")
-    for k, series in enumerate(shown):
+    for series in shown:
         style, groups = every.index(series), [x for x in samples if without(x, dose) == series]
-        # Each series has its dots on the left of its mean, and a lane of its own around the dose.
-        lane = (k - (len(shown) - 1) / 2) * min(0.035, 0.1 / len(shown))
         across = {}
         for group in groups:
             at, sample = float(group[dose] or 0), samples[group]
+            # Each group at a dose has a lane, with its dots on the left of its mean.
+            there = [x for x in samples if x[dose] == group[dose]]
+            lane = (there.index(group) - (len(there) - 1) / 2) * min(0.04, 0.12 / len(there))
             beside = 0.008 * (len(sample) > 1)
             across[group] = axis.at(at, lane - beside + _spread(sample, beside / 2))
             dots(ax, across[group], list(sample.values()), _doubtful(study, measure, group), style)
@@ -120,7 +122,7 @@ def _against_dose(study: Study, measure: str, dose: int) -> Drawn:
         figure.legend(handles, labels, loc="outside upper center", ncols=2, handletextpad=0)
     models = {x.model for x in study.curves[measure] if x.at and x.dose == dose}
     caption = f"{MEASURES[measure]} against {factor.stem or factor.kind}. {SYMBOLS}"
-    caption += " Symbols are set a little apart from their dose."
+    caption += " Symbols at one dose are set a little apart."
     caption += "".join(f" Fitted: {model}." for model in models)
     return Drawn(f"{measure}_against_{factor.stem or factor.kind}", measure, caption, figure)
 
@@ -145,12 +147,13 @@ class _DoseAxis:
         return np.linspace(min(doses), max(doses), 100)
 
     def label(self, ax: "Axes", text: str) -> None:
+        limits = [float(self.at(self.doses[i], np.array(x))) for i, x in ((0, -0.1), (-1, 0.1))]
         ax.set_xlabel(text)
         if not self.is_log:
+            ax.set_xlim(*limits)
             return
         ax.set_xscale("log")
-        limits = self.at(self.doses[0], np.array(-0.1)), self.at(self.high, np.array(0.1))
-        ax.set_xlim(*map(float, limits))
+        ax.set_xlim(*limits)
         plain_log(ax.xaxis, self.low, self.high)
         if not self.doses[0]:
             gap = math.sqrt(self.zero * self.low)

@@ -73,8 +73,8 @@ def plain_log(axis: "Axis", low: float, high: float) -> None:
 
     axis.set_major_formatter("{x:,.10g}")
     axis.set_minor_formatter(NullFormatter())
-    if high < 30 * low:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    if high < 300 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 30 * low else (1, 3)))
 
 
 def round_down(value: float) -> float:

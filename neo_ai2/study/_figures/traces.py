@@ -35,7 +35,7 @@ OPENINGS, CANDIDATES = 25, 400
 POINTS = 4000
 CAPTION = (
     "Of each group, the patch with the median NPo, and of its active stretches that with the "
-    "median open probability. Baseline and hum are taken out, and the grey line is the closed "
+    "median open probability. Baseline and hum are taken out, and C marks the closed "
     "level. An imported record shows its idealization."
 )
 
@@ -56,7 +56,9 @@ def trace_figures(study: Study) -> Iterator[Drawn]:
     seconds = float(np.median(spans)) if spans else 1.0
     for ending, page in in_pages(examples, TRACES):
         figure = new_figure(PAGE, 0.5 + 0.75 * len(page))
-        _stack(figure.subplots(), page, seconds)
+        figure.set_layout_engine("none")
+        margin = 0.17 / figure.get_figheight()
+        _stack(figure.add_axes((0.02, margin, 0.915, 1 - 2 * margin)), page, seconds)
         yield Drawn(f"example_traces{ending}", "Example traces", CAPTION, figure)
 
 
@@ -71,7 +73,7 @@ def _busiest(measured: Measured) -> Result:
 
 
 def _onsets(part: Result) -> Ints:
-    return part.dwells.edges[:-1][part.dwells.states == 1]
+    return np.asarray(part.dwells.edges[:-1][part.dwells.states == 1])
 
 
 def _span(part: Result) -> float:
@@ -90,7 +92,7 @@ def _typical_start(part: Result, n: int) -> int:
 
     def samples_in(state: int) -> Floats:
         total = np.r_[0, np.cumsum(dwells.lengths * (dwells.states == state))]
-        return np.interp(starts + n, dwells.edges, total) - np.interp(starts, dwells.edges, total)
+        return np.asarray(np.ptp(np.interp([starts, starts + n], dwells.edges, total), axis=0))
 
     excluded = samples_in(EXCLUDED)
     clean = np.flatnonzero(excluded <= excluded.min())
@@ -104,7 +106,7 @@ def _stretch(part: Result, seconds: float) -> tuple[Floats, Floats]:
     start = _typical_start(part, n)
     if source.samples is None:
         runs = part.fit.runs.window(start, start + n)
-        positions = np.repeat(runs.edges, 2)[1:-1].astype(np.float64)
+        positions: Floats = np.repeat(runs.edges, 2)[1:-1].astype(np.float64)
         values = np.repeat(np.r_[part.fit.levels, np.nan][runs.states], 2)
     else:
         positions, values = decimate(part.corrected, start, start + n, POINTS)
@@ -120,6 +122,7 @@ def _stack(ax: "Axes", examples: list[_Example], seconds: float) -> None:
         ax.text(0, top, wrapped(example.label, 110, 1), va="bottom", size=7)
         zero = top - 0.04 * height - high
         ax.plot([0, seconds], [zero, zero], color=JOINING, linewidth=0.5)
+        ax.text(-0.005 * seconds, zero, "C", ha="right", va="center", size=6)
         ax.plot(times, values + zero, color=colour(0), linewidth=0.35)
         top = zero + low - 0.38 * height
     across, up = round_down(seconds / 6), round_down(height / 2)
@@ -131,4 +134,4 @@ def _stack(ax: "Axes", examples: list[_Example], seconds: float) -> None:
     ax.annotate(length, (seconds - across / 2, floor), (0, -3), ha="center", va="top", **offset)  # type: ignore[arg-type]
     ax.annotate(f"{up:g} {unit}", (seconds, floor + up / 2), (3, 0), va="center", **offset)  # type: ignore[arg-type]
     ax.set_axis_off()
-    ax.margins(0.002, 0.01)
+    ax.set(xlim=(0, 1.002 * seconds), ylim=(floor - 0.02 * height, 0))

@@ -71,7 +71,7 @@ def _dose(group: Group, i: int) -> float:
 
 
 def _nearest(pairs: list[Pair]) -> list[Pair]:
-    """A mutant with a drug is not compared with the wild type without, if there are closer pairs."""
+    """Pairs that differ in genotype and drug give way to those that differ in one of them."""
     differing = [frozenset(i for i, x in enumerate(a) if x != b[i]) for a, b in pairs]
     kinds = set(differing)
     return [x for x, own in zip(pairs, differing, strict=True) if not any(k < own for k in kinds)]

@@ -95,15 +95,15 @@ def _sigmoid_through(points: Points, most: float, with_bottom: bool) -> tuple[Fi
     """The fit, and a doubt about it. It has a bottom above 0 only if the points demand one."""
     _require(points, 3)
     x, y = points.x[np.isfinite(points.x)], points.y
-    low, high, span = x.min(), x.max(), np.ptp(x)
+    low, high, span = float(x.min()), float(x.max()), float(np.ptp(x))
     # A concentration of 0 lies infinitely far out on the logarithmic axis.
     points = replace(points, x=np.maximum(points.x, low - 1000 * span))
-    starts = [[m, s * 4 / span, y.max()] for m in (low, (low + high) / 2, high) for s in (-1, 1)]
+    starts = [[m, s * 4 / span, max(y)] for m in (low, (low + high) / 2, high) for s in (-1, 1)]
     lower = [low - 3 * span, -STEEPEST / span, 0]
     upper = [high + 3 * span, STEEPEST / span, most]
     fit = fitted(_sigmoid, points, starts, (lower, upper))
     if with_bottom and len(np.unique(points.x)) > 3 and len(y) > 4:
-        starts = [[*start, y.min()] for start in starts]
+        starts = [[*start, min(y)] for start in starts]
         wider = fitted(_sigmoid, points, starts, ([*lower, 0], [*upper, most]))
         if is_better(wider, fit.squares, 3, len(y)):
             fit = wider
