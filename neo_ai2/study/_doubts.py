@@ -32,7 +32,8 @@ INNATE = re.compile("genotype|mutant|mutation|construct|variant|strain|isoform|r
 
 
 def doubts_about(study: Study) -> list[str]:
-    kinds = _dead_time, _critical_times, _unlike_groups, _mixed_voltages, _patches, _columns
+    kinds = [_dead_time, _critical_times, _unlike_groups, _mixed_voltages, _directions]
+    kinds += [_patches, _columns]
     return [doubt for kind in kinds for doubt in kind(study)]
 
 
@@ -131,6 +132,16 @@ def _mixed_voltages(study: Study) -> Iterator[str]:
         yield (
             f"the files are at voltages from {min(known):g} to {max(known):g} mV, and were taken "
             "together; if the voltage matters, add the column voltage_mV to the design"
+        )
+
+
+def _directions(study: Study) -> Iterator[str]:
+    samples = study.samples.get("amplitude", {})
+    if both := [x for x, own in samples.items() if min(own.values()) < 0 < max(own.values())]:
+        groups = listed(map(study.label, both))
+        yield (
+            f"some patches of a group open upward and others downward ({groups}); "
+            "if open and closed are swapped in any, flip it in the review"
         )
 
 

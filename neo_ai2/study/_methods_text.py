@@ -109,7 +109,7 @@ def _idealization(study: Study) -> Iterator[str]:
 
 
 def _numbers(study: Study) -> Iterator[str]:
-    pores = "capture_rate_hz" in study.samples
+    pores = study.is_of_pores
     key, noun = ("n_blockades", "blockade") if pores else ("n_openings", "resolved opening")
     counts = {
         group: (len(members), int(sum(x.values.get(key, 0) for x in members)))

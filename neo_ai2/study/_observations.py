@@ -68,8 +68,19 @@ def observations_of(
             what = "at its voltage" if parts else "in its period"
             reason = recording.reason or f"nothing was analysed {what}"
             left_out.append(LeftOut(row, reason, failed=recording.failed))
+    for observation in found.values():
+        observation.parts = _without_unreached_levels(observation.parts)
     groups = in_order(factors, (group for _, group in found))
     return factors, sorted(found.values(), key=lambda x: groups.index(x.group)), left_out
+
+
+def _without_unreached_levels(parts: list[Result]) -> list[Result]:
+    """A level that only another period of the file reaches would pass for a further channel."""
+    count = max(2, *(int(part.fit.runs.states.max()) + 1 for part in parts))
+    return [
+        replace(x, fit=replace(x.fit, levels=x.fit.levels[:count], noise=x.fit.noise[:count]))
+        for x in parts
+    ]
 
 
 def _seconds(part: Result) -> float:

@@ -50,6 +50,10 @@ class Study:
     def curves(self) -> dict[str, list[Curve]]:
         return {x: list(curves_of(self.factors, x, y)) for x, y in self.samples.items()}
 
+    @property
+    def is_of_pores(self) -> bool:
+        return "capture_rate_hz" in self.samples
+
     def label(self, group: Group) -> str:
         return label_of(self.factors, group, self.members)
 

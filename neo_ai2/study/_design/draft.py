@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -11,13 +12,15 @@ from neo_ai2._core.warning import warn
 from neo_ai2.batch._folder import Row
 from neo_ai2.batch._inputs import recordings_in
 from neo_ai2.batch._work import explain
-from neo_ai2.study._design.factors import UNITS, dose_unit, key_of
-from neo_ai2.study._design.numbers import number_in
+from neo_ai2.study._design.factors import dose_unit, key_of
 from neo_ai2.study._design.sheet import sheet_in
 
 # More tags in a file are triggers, and no changes of solution.
 MOST_TAGS = 30
 BEFORE_TAGS = "before"
+_DOSE = re.compile(
+    r"(?P<before>(.*[ _])?)(?P<value>[-+]?\d+(\.\d+)?) ?(?P<unit>[^\W\d_]+)(?P<after>([ _].*)?)"
+)
 
 
 def draft_for(
@@ -77,21 +80,26 @@ def _periods(sweeps: list[Source]) -> list[Row]:
 
 
 def _with_doses(rows: list[Row]) -> list[Row]:
-    """A column whose every cell is a concentration, or a voltage, gets the title of such a one."""
+    """A column whose every cell is a dose of one thing, such as "10 µM GABA", becomes that dose."""
     titles: dict[str, str] = {}
-    for column in (x for x in rows[0] if x.startswith(("group", "solution"))):
-        for unit in UNITS["um"], UNITS["mv"]:
-            if all(_is_dose(row.get(column, ""), unit[0]) for row in rows):
-                title = f"{unit[0]}_{unit[1].replace('µ', 'u')}"
-                titles[column] = f"{column}_{title}" if title in titles.values() else title
+    for column in [x for x in rows[0] if x.startswith(("group", "solution"))]:
+        cells = (row.get(column, "") for row in rows)
+        doses = [_dose(cell) for cell in cells if cell != BEFORE_TAGS]
+        if len({x and key_of(x[0]) for x in doses}) == 1 and (first := doses[0]):
+            if first[0] in titles.values() or (column == "solution" and first[0].endswith("_mV")):
+                continue  # the voltage before the first tag is unknown
+            titles[column] = first[0]
+            for row in rows:
+                row[column] = (_dose(row[column]) or ("", 0.0))[1]
     return [{titles.get(name, name): cell for name, cell in row.items()} for row in rows]
 
 
-def _is_dose(text: str, kind: str) -> bool:
-    def size_of(unit: str) -> float | None:
-        return 1.0 if (found := dose_unit(unit)) and found[0] == kind else None
-
-    try:
-        return text[-1:].isalpha() and number_in(text, ".", size_of) is not None
-    except ValueError:
-        return False
+def _dose(text: str) -> tuple[str, float] | None:
+    """The title of its column, and its value in µM or in mV."""
+    if not (match := _DOSE.fullmatch(text)) or not (unit := dose_unit(match["unit"])):
+        return None
+    kind, _, size = unit
+    name, value = (match["before"] + match["after"]).strip(" _"), float(match["value"]) * size
+    if kind == "voltage":
+        return "voltage_mV", float(f"{value:.12g}")
+    return f"{name or kind}_uM", float(f"{abs(value) * 1e6:.12g}")

@@ -9,7 +9,7 @@ import quantities as pq
 
 from neo_ai2.dwells import dwell_histogram
 from neo_ai2.dwells._lengths import MIN_DWELLS
-from neo_ai2.study._design.factors import Group, indices_of, label_of, without
+from neo_ai2.study._design.factors import Group, in_order, indices_of, label_of, without
 from neo_ai2.study._figures.style import (
     PAGE,
     Drawn,
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
-ROWS, BINS_PER_DECADE = 6, 6
+ROWS, MOST_OVERLAID, BINS_PER_DECADE = 6, 3, 6
 DASHES = ("-", "--", "-.", ":")
 CAPTION = (
     "Complete dwells above the dead time, pooled over the patches of each group, on a square-root "
@@ -37,26 +37,29 @@ CAPTION = (
 
 def dwell_figures(study: Study) -> Iterator[Drawn]:
     conditions = indices_of(study.factors, "condition")
-    doses = indices_of(study.factors, "concentration", "voltage")
-    by_dose: dict[Group, list[Group]] = defaultdict(list)
+    if len({tuple(group[i] for i in conditions) for group in study.members}) > MOST_OVERLAID:
+        conditions = conditions[-1:]
+    # The factors that tell the rows of a figure apart.
+    others = [i for i in range(len(study.factors)) if i not in conditions]
+    by_row: dict[Group, list[Group]] = defaultdict(list)
     for group, members in study.members.items():
         if sum(x.values.get("n_openings", 0) for x in members) >= MIN_DWELLS:
-            by_dose[without(group, *conditions)].append(group)
-    kinds = list(dict.fromkeys(without(group, *doses) for group in study.members))
-    order = sorted(by_dose, key=lambda dose: [(x is None, x) for x in dose])
+            by_row[without(group, *conditions)].append(group)
+    kinds = list(dict.fromkeys(without(group, *others) for group in study.members))
+    order = in_order([study.factors[i] for i in others], by_row)
     for ending, page in in_pages(order, ROWS):
         figure = new_figure(PAGE, 0.7 + (1.15 if len(page) > 1 else 1.7) * len(page))
         grid = figure.subplots(len(page), 2, sharex="col", squeeze=False)
         handles = {}
-        for dose, axes in zip(page, grid, strict=True):
-            for group in by_dose[dose]:
-                style = kinds.index(kind := without(group, *doses))
+        for row, axes in zip(page, grid, strict=True):
+            for group in by_row[row]:
+                style = kinds.index(kind := without(group, *others))
                 for state, ax in zip(("open", "closed"), axes, strict=True):
                     handles[kind] = _outline(ax, study.members[group], state, style)
                 for time in {x.limits.critical for x in study.members[group]} - {None}:
                     axes[1].axvline(1e3 * (time or 0), color=colour(0), lw=0.6, linestyle=":")
-            if doses:
-                title = label_of([study.factors[i] for i in doses], dose, by_dose)
+            if others:
+                title = label_of([study.factors[i] for i in others], row, by_row)
                 axes[0].set_title(wrapped(title, 50, 1))
             axes[0].set_ylabel("Dwells (%)")
         for state, column in zip(("Open", "Closed"), grid.T, strict=True):

@@ -63,6 +63,6 @@ def _course(ax: "Axes", study: Study, rows: list[Row], results: list[Result]) ->
         for i, (factor, level) in enumerate(zip(factors, groups[0], strict=True))
         if all(x[i] == level for x in groups) and any(x[i] != level for x in everywhere)
     ]
-    ax.set_title(wrapped(", ".join([rows[0].patch, *shared]), 55, 1))
+    ax.set_title(wrapped(", ".join([f"patch {rows[0].patch}", *shared]), 55, 1))
     top = np.fmax.reduce(values, initial=0) or 1
     ax.set(xlim=(first, last), ylim=(0, top * (1.45 if varies else 1.1)))

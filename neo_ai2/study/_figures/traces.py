@@ -35,8 +35,8 @@ OPENINGS, CANDIDATES = 25, 400
 POINTS = 4000
 CAPTION = (
     "Of each group, the patch with the median NPo, and of its active stretches that with the "
-    "median open probability. Baseline and hum are taken out, and C marks the closed "
-    "level. An imported record shows its idealization."
+    "median open probability. Baseline and hum are taken out, and C marks a channel's "
+    "closed level. An imported record shows its idealization."
 )
 
 
@@ -58,7 +58,12 @@ def trace_figures(study: Study) -> Iterator[Drawn]:
         figure = new_figure(PAGE, 0.5 + 0.75 * len(page))
         figure.set_layout_engine("none")
         margin = 0.17 / figure.get_figheight()
-        _stack(figure.add_axes((0.02, margin, 0.915, 1 - 2 * margin)), page, seconds)
+        _stack(
+            figure.add_axes((0.02, margin, 0.915, 1 - 2 * margin)),
+            page,
+            seconds,
+            not study.is_of_pores,
+        )
         yield Drawn(f"example_traces{ending}", "Example traces", CAPTION, figure)
 
 
@@ -113,7 +118,7 @@ def _stretch(part: Result, seconds: float) -> tuple[Floats, Floats]:
     return (positions - start) / source.rate, values * (factor(source.units, pq.pA) or 1.0)
 
 
-def _stack(ax: "Axes", examples: list[_Example], seconds: float) -> None:
+def _stack(ax: "Axes", examples: list[_Example], seconds: float, closes: bool) -> None:
     stretches = [_stretch(x.part, seconds) for x in examples]
     ranges = [(np.fmin.reduce(y, initial=0), np.fmax.reduce(y, initial=0)) for _, y in stretches]
     height = float(np.mean(np.diff(ranges))) or 1.0
@@ -121,8 +126,9 @@ def _stack(ax: "Axes", examples: list[_Example], seconds: float) -> None:
     for example, (times, values), (low, high) in zip(examples, stretches, ranges, strict=True):
         ax.text(0, top, wrapped(example.label, 110, 1), va="bottom", size=7)
         zero = top - 0.04 * height - high
-        ax.plot([0, seconds], [zero, zero], color=JOINING, linewidth=0.5)
-        ax.text(-0.005 * seconds, zero, "C", ha="right", va="center", size=6)
+        if closes:
+            ax.plot([0, seconds], [zero, zero], color=JOINING, linewidth=0.5)
+            ax.text(-0.005 * seconds, zero, "C", ha="right", va="center", size=6)
         ax.plot(times, values + zero, color=colour(0), linewidth=0.35)
         top = zero + low - 0.38 * height
     across, up = round_down(seconds / 6), round_down(height / 2)

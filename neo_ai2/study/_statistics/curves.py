@@ -20,8 +20,8 @@ PARAMETERS = (
     *("ec50", "hill_slope", "half_voltage_mv", "slope_factor_mv", "top", "bottom"),
     *("conductance_ps", "reversal_mv", "slope", "intercept"),
 )
-# Of the midpoint of a curve, in ranges of its doses: with a wider interval, the doses miss it.
-WIDEST_MIDPOINT = 3.0
+# In ranges of the doses. They miss a midpoint that has a wider interval, or lies further outside.
+WIDEST_MIDPOINT, FURTHEST_MIDPOINT = 3.0, 0.25
 # Of a curve, in e-folds over the range of its doses. Steeper is a step between two doses.
 STEEPEST = 100.0
 
@@ -112,9 +112,14 @@ def _sigmoid_through(points: Points, most: float, with_bottom: bool) -> tuple[Fi
         fit = Fitted(mirrored, fit.reach[[0, 1, 3, 2]], fit.squares)
     if not is_better(fit, float(np.sum((y - y.mean()) ** 2)), 1, len(y)):
         raise ValueError("it does not change with the dose by more than the patches scatter")
-    if not 2 * fit.reach[0] < WIDEST_MIDPOINT * span:
+    beyond = max(low - fit.parameters[0], fit.parameters[0] - high) / span
+    if beyond > FURTHEST_MIDPOINT or not 2 * fit.reach[0] < WIDEST_MIDPOINT * span:
         raise ValueError("the doses do not settle the midpoint of a curve; add some around it")
-    return fit, "the midpoint lies outside the doses" * (not low <= fit.parameters[0] <= high)
+    doubts = {
+        "the midpoint lies outside the doses": beyond > 0,
+        "the doses do not settle the slope": not fit.reach[1] < abs(fit.parameters[1]),
+    }
+    return fit, "; ".join(doubt for doubt, holds in doubts.items() if holds)
 
 
 def _estimates(fit: Fitted, most: float = math.inf) -> list[Estimate]:
