@@ -84,7 +84,7 @@ def _measure(
     return {
         "name": measure,
         "title": MEASURES[measure],
-        "figures": figures[measure],
+        "figures": figures.get(measure, []),
         "groups": [(study.label(x), Mean.of(y)) for x, y in study.samples[measure].items()],
         "comparisons": [row for row in comparisons if row["measure"] == measure],
         "curves": [_curve(study, curve) for curve in study.curves[measure]],

@@ -50,6 +50,13 @@ def test_a_tag_is_drawn_while_it_is_in_view_and_stays_text(open_report):
     assert not len(drawn(page, "tags")[0])
 
 
+def test_a_figure_is_saved_as_svg_with_its_text(open_report):
+    page = open_report(two_openings())
+    with page.expect_download() as saving:
+        page.click("text=Save as SVG >> nth=0")
+    assert ">Samples per bin</text>" in saving.value.path().read_text()
+
+
 def test_the_trace_zooms_to_the_samples_of_one_event(open_report):
     result = two_openings()
     page = open_report(result)

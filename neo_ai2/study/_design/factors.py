@@ -21,6 +21,8 @@ UNITS: dict[str, tuple[Kind, str, float]] = {
     "mv": ("voltage", "mV", 1.0),
     "v": ("voltage", "V", 1e3),
 }
+# Letter case is not relied on, so these words tell nm from nM.
+_LENGTH = re.compile("size|diameter|radius|length|width|thickness|distance", re.I)
 _TITLE = re.compile(r"(?:(?P<stem>.*?)[\s_/,(\[]+)?(?P<unit>[^\W\d_]+(?:/[lL])?)[\s)\]]*")
 
 
@@ -37,7 +39,7 @@ class Factor:
     @classmethod
     def titled(cls, title: str) -> "Factor":
         stem, unit = split_title(title)
-        found = dose_unit(unit) if stem or len(unit) > 1 else None
+        found = dose_unit(unit) if (stem or len(unit) > 1) and not _LENGTH.search(stem) else None
         return cls(title, stem, *found) if found else cls(title, title)
 
     @property

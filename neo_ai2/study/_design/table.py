@@ -16,6 +16,8 @@ from neo_ai2.study._design.sheet import FILE_TITLE, Cell, Sheet
 
 # The columns of times, by the key of their title without its unit.
 START, STOP, DEAD, CRITICAL = "start", "stop", "deadtime", "criticaltime"
+SYNONYMS = {"begin": START, "starttime": START, "tcrit": CRITICAL}
+SYNONYMS |= dict.fromkeys(["end", "endtime", "stoptime"], STOP)
 NOTES = re.compile(r"(note|comment|remark)s?", re.I)
 # Of the faults in one table. More have one cause.
 MAX_FAULTS = 20
@@ -101,6 +103,7 @@ class _Columns:
         seconds = _seconds_in(unit)
         role = key_of(stem if seconds else title).replace("_", "").replace("-", "")
         role = "file" if FILE_TITLE.fullmatch(title) else "note" if NOTES.fullmatch(role) else role
+        role = SYNONYMS.get(role, role)
         if role in self.roles or key_of(title) in (key_of(x.name) for x in self.factors.values()):
             raise ValueError(f"it has two columns for {title!r}; remove one")
         if role in (DEAD, CRITICAL) and not seconds:
