@@ -63,6 +63,7 @@ def test_links_lead_to_files(page):
 def test_the_reference_lists_every_public_name():
     reference = (ROOT / "docs" / "api.md").read_text("utf-8")
     modules = [neo_ai2.batch, neo_ai2.dwells, neo_ai2.metrics, neo_ai2.plots, neo_ai2.simulate]
+    modules.append(neo_ai2.study)
     names = [name for module in (neo_ai2, *modules) for name in module.__all__]
     names += [name for name in dir(neo_ai2.Idealization) if not name.startswith("_")]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []

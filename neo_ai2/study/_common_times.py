@@ -10,6 +10,7 @@ import quantities as pq
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples
 from neo_ai2.dwells._distributions.bursts import critical_time_of
 from neo_ai2.dwells._distributions.exponentials import exponentials_of, share_resolved
+from neo_ai2.dwells._lengths import MIN_DWELLS
 from neo_ai2.dwells._time_limits import TimeLimits
 from neo_ai2.study._design.factors import Factor, Group, indices_of
 from neo_ai2.study._observations import Observation
@@ -41,7 +42,9 @@ def common_times(
 ) -> CommonTimes:
     """A row's own time goes before the one that is `given`, and that before the study's."""
     free = [x for x in observations if x.rows[0].dead is None and given.dead is None]
-    set_by, common = max(free, key=own_dead_time, default=None), given.dead or 0.0
+    # A few openings give no dwell times, and say little of the resolution.
+    active = [x for x in free if sum(part.n_openings for part in x.parts) >= MIN_DWELLS]
+    set_by, common = max(active or free, key=own_dead_time, default=None), given.dead or 0.0
     if set_by:
         rate = min(part.source.rate for x in free for part in x.parts)
         common = in_samples(own_dead_time(set_by), rate) / rate

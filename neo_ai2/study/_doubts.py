@@ -52,13 +52,14 @@ def _dead_time(study: Study) -> Iterator[str]:
             "imported idealizations state no dead time, and their briefest dwell stands in for it; "
             "give the true one with dead_time="
         )
-    elif times.set_by and own[times.set_by] > OUTLYING * usual:
+    if times.set_by and own[times.set_by] > OUTLYING * usual:
         yield (
             f"{study.name(times.set_by)} sets a dead time of {milliseconds(own[times.set_by])} "
             f"for all, where the median patch needs {milliseconds(usual)}; reject it if the "
             "brief events matter"
         )
-    if short := {x: own[x] for x in own if own[x] > 1.001 * (times.limits[x].dead or 0)}:
+    given = [x for x in own if x.rows[0].dead or times.given.dead is not None]
+    if short := {x: own[x] for x in given if own[x] > 1.001 * (times.limits[x].dead or 0)}:
         yield (
             "the dead time that was given is too short for these patches, which need up to "
             f"{milliseconds(max(short.values()))}: {listed(map(study.name, short))}"

@@ -16,7 +16,7 @@ from neo_ai2._events.measurement import measure_together, measurement_of
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
 from neo_ai2.dwells._distributions.bursts import bursts_of
-from neo_ai2.dwells._lengths import dwell_times, require_enough
+from neo_ai2.dwells._lengths import MIN_DWELLS, dwell_times, require_enough
 from neo_ai2.dwells._occupancy import occupancy_of
 from neo_ai2.dwells._pooling import by_channels_open, channels_in, ladders
 from neo_ai2.dwells._single_events.amplitudes import is_pore
@@ -51,6 +51,8 @@ OF_BURSTS = ("cluster_p_open", "mean_burst_length_ms", "openings_per_burst")
 COUNTS = ("n_channels", "n_openings", "n_bursts", "n_clusters", "n_blockades")
 # If more of the time in bursts has a second channel open, the rest may be of two channels too.
 MOST_STACKED = 0.5
+# A dead time that keeps a smaller share of the openings leaves the correction too little to go by.
+FEWEST_KEPT = 1 / 3
 # Few, since asking for more would keep just the patches whose bursts are short.
 FEWEST_BURSTS = 5
 # Clusters are ill-defined if twice the critical time lowers their open probability by this share.
@@ -142,16 +144,18 @@ def _amplitude(measured: Measured) -> None:
 def _open_time(measured: Measured) -> None:
     if channels_in(parts := measured.observation.parts) == 1:
         times = dwell_times(parts, "open", dead_time=measured.limits.dead_time)
-        require_enough(len(times), "openings", "estimate kinetics")
-        measured.add(mean_open_time_ms=1e3 * times.magnitude.mean())
+        if len(times) >= MIN_DWELLS:
+            measured.add(mean_open_time_ms=1e3 * times.magnitude.mean())
 
 
 def _kinetics(measured: Measured) -> None:
     kinetics = kinetics_within(measured.observation.parts, measured.limits)
     per_channel = measured.values["n_channels"] / kinetics.n_channels
     closed, opened = float(kinetics.mean_closed_time), float(kinetics.mean_open_time)
+    detected = sum(part.n_openings for part in measured.observation.parts)
+    doubt = "the dead time removes most of the openings that were detected"
     measured.add(
-        kinetics.warnings,
+        [*kinetics.warnings, *[doubt] * (measured.values["n_openings"] < FEWEST_KEPT * detected)],
         corrected_open_time_ms=1e3 * opened,
         corrected_closed_time_ms=1e3 * ((closed + opened) * per_channel - opened),
     )

@@ -1,6 +1,7 @@
 """A draft of a paper's methods section, which says what this study did."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -78,23 +79,20 @@ def _values(values: Iterable[float], unit: str) -> str:
 
 
 def _settings(result: Result) -> str:
+    untold = {*UNTOLD, *result.settings.get("corrections", ())}
     chosen = [
         f"{name} {value}"
         for name, value in result.settings.items()
-        if value != "auto" and value not in ([], False) and name not in UNTOLD
-        if name not in result.settings.get("corrections", ())
-        and (value is not None or name == "detrend")
+        # No detrending is a choice. Any other setting is None until one is made.
+        if name not in untold and value not in ("auto", [], *[None] * (name != "detrend"))
     ]
     return ", ".join(chosen) or "no setting chosen by hand"
 
 
 def _idealization(study: Study) -> Iterator[str]:
-    files = {row.path: x.observation.parts for x in study.measured for row in x.observation.rows}
+    files = dict.fromkeys(row.path for x in study.measured for row in x.observation.rows)
     firsts = [study.recordings[path].results[0] for path in files]
-    kinds: dict[tuple[str, str, str], int] = {}
-    for result in firsts:
-        kind = result.method, result.version, _settings(result)
-        kinds[kind] = kinds.get(kind, 0) + 1
+    kinds = Counter((x.method, x.version, _settings(x)) for x in firsts)
     for (method, version, settings), count in kinds.items():
         were = f"{_counted(count, 'recording')} {'was' if count == 1 else 'were'} idealized"
         if method == "imported":
@@ -102,7 +100,7 @@ def _idealization(study: Study) -> Iterator[str]:
         else:
             yield f"{were} with neo_ai2 {version}, by {METHODS.get(method, method)} ({settings})."
     if own := [x.source for x in firsts if x.method != "imported"]:
-        yield f"They were sampled at {_values((x.rate / 1e3 for x in own), 'kHz')}."
+        yield f"Sampling was at {_values((x.rate / 1e3 for x in own), 'kHz')}."
     if count := sum("corrections" in x.settings for x in firsts):
         yield f"{_counted(count, 'recording')} had corrections from a visual review."
     yield f"The analysis was made with neo_ai2 {__version__}."

@@ -62,8 +62,7 @@ class Recordings:
         progress: bool,
         on_done: Callable[[Outcome], None] | None,
     ) -> dict[Path, Recording]:
-        files = {row.path: row.file for row in reversed(design.rows)}
-        files = {row.path: files[row.path] for row in design.rows}
+        files = {row.path: row.file for row in design.rows}
         found = {path: _imported(path) for path in files if _is_idealized(path)}
         paths = [path for path in files if path not in found]
         tasks = []

@@ -25,7 +25,7 @@ def test_a_paired_study_has_its_figures_and_its_page(browser):
         file, change = saved(f"{i}.nix", states), (800 + 8 * i) / 1e4
         rows += [
             (file, f"{FORMULA} {i}", "$a$", 0, change),
-            (file, f"{FORMULA} {i}", MARKUP, change),
+            (file, f"{FORMULA} {i}", MARKUP, change, None),
         ]
     tables, _ = studied(pd.DataFrame(rows, columns=["file", "patch", "@drug", "start_s", "stop_s"]))
     folder = OUT / "study"

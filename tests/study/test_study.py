@@ -39,6 +39,14 @@ def test_the_patch_that_resolves_least_sets_the_dead_time_for_all():
     assert "too short for these patches" in said
 
 
+def test_a_patch_with_hardly_an_opening_sets_no_dead_time_and_a_long_one_is_doubted():
+    lengths = np.ceil(np.random.default_rng(0).exponential(10, 1000)).astype(int)
+    files = [saved("a.nix", dwells(*lengths)), saved("b.nix", dwells(900, 90, 900), resolution=20)]
+    assert set(studied({"file": files})[0]["patches"].dead_time_ms) == {0.1}
+    patches = studied({"file": files[:1]}, dead_time=1.2 * pq.ms)[0]["patches"]
+    assert "corrected_open_time_ms" in patches.doubtful[0]
+
+
 def test_rows_of_one_patch_are_pooled_and_count_once():
     files = [saved(f"{i}.nix", dwells(100 - x, x, repeats=5)) for i, x in enumerate([10, 30, 50])]
     tables, said = studied({"file": files, "patch": ["p", "p", "q"]})

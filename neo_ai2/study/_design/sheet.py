@@ -23,6 +23,8 @@ FILE_TITLE = re.compile(r"file([ _]?name)?", re.I)
 SEPARATORS = ",;\t|"
 # Far above any study, and low enough that a recording named by mistake is refused at once.
 MAX_BYTES, MAX_ROWS, MAX_COLUMNS = 2**24, 20_000, 100
+# No more rows stand above the header.
+LAST_HEADER = 100
 NO_HEADER = "no row has the title 'file'; a design has that column, and a row for each recording"
 
 
@@ -93,7 +95,9 @@ def _below_header(numbered: Iterable[tuple[Any, Iterable[Any]]]) -> Sheet | None
     """None if no row has the title "file". Rows that start with # are comments."""
     titles: list[str] = []
     rows = {}
-    for number, stored in numbered:
+    for i, (number, stored) in enumerate(numbered):
+        if not titles and i > LAST_HEADER:
+            break
         cells = list(map(_cell, stored))
         if all(x == "" for x in cells) or str(cells[0]).startswith("# "):
             continue

@@ -48,7 +48,7 @@ def measure_figures(study: Study) -> Iterator[Drawn]:
             and any(group[i] is not None for group in samples)
         ]
         yield from (_against_dose(study, measure, i) for i in doses)
-        if not doses:
+        if not doses or any(group[i] is None for group in samples for i in doses):
             yield _by_group(study, measure)
 
 

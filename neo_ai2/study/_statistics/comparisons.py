@@ -133,15 +133,11 @@ def _values(one: Sample, other: Sample) -> tuple[bool, Floats, Floats, str]:
     """
     shared, smaller = [x for x in one if x in other], min(len(one), len(other))
     if paired := len(shared) >= min(max(smaller / 2, FEWEST_PATCHES), smaller):
-        names, aside = (shared, shared), [x for x in one | other if x not in shared]
+        first = second = shared
+        aside = [x for x in one | other if x not in shared]
         note = f"without {', '.join(aside)}, seen in one group only" * bool(aside)
     else:
-        larger = one if len(one) > len(other) else other
-        names = tuple([x for x in y if x not in shared or y is not larger] for y in (one, other))  # type: ignore[assignment]
+        smallest = one if len(one) <= len(other) else other
+        first, second = ([x for x in y if x not in shared or y is smallest] for y in (one, other))
         note = f"{', '.join(shared)}, seen in both, counted in the smaller group" * bool(shared)
-    return (
-        paired,
-        np.array([one[x] for x in names[0]]),
-        np.array([other[x] for x in names[1]]),
-        note,
-    )
+    return paired, np.array([one[x] for x in first]), np.array([other[x] for x in second]), note

@@ -61,8 +61,9 @@ def curves_of(
                     curve = replace(curve, note="; ".join(filter(None, [curve.note, few])))
             except ValueError as reason:
                 curve = Curve("", note=str(reason))
-            about = {"dose": i, "series": series, "n_patches": n_patches, "n_doses": n_doses}
-            yield replace(curve, model=name, **about)  # type: ignore[arg-type]
+            yield replace(
+                curve, model=name, dose=i, series=series, n_patches=n_patches, n_doses=n_doses
+            )
 
 
 def series_of(samples: Mapping[Group, Sample], dose: int) -> dict[Group, Points]:
