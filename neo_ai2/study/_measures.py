@@ -16,6 +16,7 @@ from neo_ai2._events.measurement import measure_together, measurement_of
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
 from neo_ai2.dwells._distributions.bursts import bursts_of
+from neo_ai2.dwells._kinetics import kinetics_of
 from neo_ai2.dwells._lengths import MIN_DWELLS, dwell_times, require_enough
 from neo_ai2.dwells._occupancy import occupancy_of
 from neo_ai2.dwells._pooling import by_channels_open, channels_in, ladders
@@ -149,13 +150,19 @@ def _open_time(measured: Measured) -> None:
 
 
 def _kinetics(measured: Measured) -> None:
-    kinetics = kinetics_within(measured.observation.parts, measured.limits)
+    """The correction is what makes these comparable. It is truest with every event that was
+    detected, so the dead time is imposed only on records without a detection curve."""
+    parts, doubts = measured.observation.parts, []
+    if all(part.fit.detection for part in parts if part.n_openings):
+        kinetics = kinetics_of(parts)
+    else:
+        kinetics = kinetics_within(parts, measured.limits)
+        if measured.values["n_openings"] < FEWEST_KEPT * sum(part.n_openings for part in parts):
+            doubts.append("the dead time removes most of the openings that were detected")
     per_channel = measured.values["n_channels"] / kinetics.n_channels
     closed, opened = float(kinetics.mean_closed_time), float(kinetics.mean_open_time)
-    detected = sum(part.n_openings for part in measured.observation.parts)
-    doubt = "the dead time removes most of the openings that were detected"
     measured.add(
-        [*kinetics.warnings, *[doubt] * (measured.values["n_openings"] < FEWEST_KEPT * detected)],
+        [*kinetics.warnings, *doubts],
         corrected_open_time_ms=1e3 * opened,
         corrected_closed_time_ms=1e3 * ((closed + opened) * per_channel - opened),
     )

@@ -27,7 +27,8 @@ MEASURED = {
     "most channels seen open at once in the patch; neither has a dead time imposed.",
     "amplitude": "The amplitude is the time-weighted mean of the openings to the usual level.",
     "corrected_open_time_ms": "Mean open and closed times were corrected for missed events by "
-    "fitting mixtures of exponentials to the resolved dwells, without a kinetic scheme.",
+    "fitting mixtures of exponentials, without a kinetic scheme: to all detected dwells through "
+    "the record's own detection curve, or without one to the dwells above the dead time.",
     "block": "Block is one less the mean channel current over that of the same patch without the "
     "substance.",
     "capture_rate_hz": "The capture rate is the number of blockades that outlast the dead time, "

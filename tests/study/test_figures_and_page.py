@@ -63,7 +63,7 @@ def test_a_dose_figure_has_every_patch_and_the_curve(monkeypatch):
     monkeypatch.setattr("neo_ai2.study._run.figures_of", first_figure)
     doses = [0, 1, 3, 10, 30] * 2
     opened = [round(900 * x / (x + 5)) + 1 + i for i, x in enumerate(doses)]
-    files = [saved(f"{i}.nix", dwells(1000 - x, x, repeats=2)) for i, x in enumerate(opened)]
+    files = [saved(f"{i}.dwt", dwells(1000 - x, x, repeats=2)) for i, x in enumerate(opened)]
     studied({"file": files, "GABA_uM": doses})
     (ax,) = drawn[0].figure.axes
     heights = sorted(y for dots in ax.collections for _, y in dots.get_offsets())

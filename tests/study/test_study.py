@@ -47,6 +47,14 @@ def test_a_patch_with_hardly_an_opening_sets_no_dead_time_and_a_long_one_is_doub
     assert "corrected_open_time_ms" in patches.doubtful[0]
 
 
+def test_a_long_dead_time_lengthens_the_apparent_open_time_but_not_the_corrected_one():
+    truth = neo_ai2.simulate.recording(1000, 500, duration=2, snr=8, cutoff=3000)
+    neo_ai2.save(neo_ai2.idealize(truth.signal), "a.nix")
+    (found,) = studied({"file": ["a.nix"]}, dead_time=2 * pq.ms)[0]["patches"].itertuples()
+    assert found.mean_open_time_ms > 10
+    assert found.corrected_open_time_ms == pytest.approx(2, rel=0.1)
+
+
 def test_rows_of_one_patch_are_pooled_and_count_once():
     files = [saved(f"{i}.nix", dwells(100 - x, x, repeats=5)) for i, x in enumerate([10, 30, 50])]
     tables, said = studied({"file": files, "patch": ["p", "p", "q"]})
@@ -60,7 +68,7 @@ def test_one_critical_time_is_found_for_groups_whose_own_would_differ():
     for i, gap in enumerate([5, 20]):
         lengths = rng.exponential([1, 30], (150, 2))
         lengths[:, 0] *= np.where(rng.random(150) < 0.15, 2000, gap)
-        files.append(saved(f"{i}.nix", dwells(*np.ceil(lengths.ravel()).astype(int))))
+        files.append(saved(f"{i}.dwt", dwells(*np.ceil(lengths.ravel()).astype(int))))
     (critical,) = set(studied({"file": files, "genotype": [*"ab"]})[0]["patches"].critical_time_ms)
     assert 3 * 2 < critical < 200 / 5
 
@@ -141,7 +149,7 @@ def test_a_run_is_resumed_with_its_options_its_corrections_and_its_rejections():
 
 
 def test_slips_in_the_design_are_pointed_out():
-    files = [saved(f"{i}.nix", dwells(90, 10 + i, repeats=3)) for i in range(4)]
+    files = [saved(f"{i}.dwt", dwells(90, 10 + i, repeats=3)) for i in range(4)]
     _, said = studied({"file": files, "patch": [1, 2, 1, 2], "genotype": [*"aabb"]})
     assert "more than one genotype" in said
     assert "'date' leaves each patch" in studied({"file": files, "date": [1, 2, 3, 4]})[1]
@@ -149,7 +157,7 @@ def test_slips_in_the_design_are_pointed_out():
 
 
 def test_a_second_study_replaces_the_first_but_keeps_what_the_user_wrote():
-    files = [saved(f"{i}.nix", dwells(90, 10 + i, repeats=3)) for i in range(2)]
+    files = [saved(f"{i}.dwt", dwells(90, 10 + i, repeats=3)) for i in range(2)]
     studied({"file": files})
     before = snapshot(STUDY)
     studied({"file": files})
@@ -162,7 +170,7 @@ def test_a_second_study_replaces_the_first_but_keeps_what_the_user_wrote():
 
 
 def test_hjcfit_gets_its_records_in_molar_and_seconds():
-    files = [saved(f"{i}.nix", np.r_[dwells(*CLUSTER, repeats=2), [0] * 900]) for i in range(2)]
+    files = [saved(f"{i}.dwt", np.r_[dwells(*CLUSTER, repeats=2), [0] * 900]) for i in range(2)]
     design = {"file": files, "genotype": 'a "b"', "GABA_mM": [0.1, 2], "critical_time_ms": [50, 20]}
     studied(design, dead_time=0.3 * pq.ms)
     fit = tomllib.loads((STUDY / "hjcfit/a_b.toml").read_text())
