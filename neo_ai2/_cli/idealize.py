@@ -10,10 +10,10 @@ import click
 
 from neo_ai2._cli.common import METHODS, in_option_terms, reading_options, say
 from neo_ai2._cli.runs import (
-    INTERRUPTED,
     channel_options,
     index_or_name,
     milliseconds,
+    resumable,
     run_options,
     teller,
     with_units,
@@ -110,6 +110,7 @@ def _numbers(text: str) -> list[float]:
     help="Of the results. Repeatable.",
 )
 @run_options
+@resumable()
 def idealize(paths: tuple[str, ...], out: str, no_report: bool, quiet: bool, **given: Any) -> None:
     """Idealize recordings, and write each one's results, report, summary.csv and index.html.
 
@@ -135,9 +136,6 @@ def idealize(paths: tuple[str, ...], out: str, no_report: bool, quiet: bool, **g
         raise click.UsageError(in_option_terms(str(error))) from None
     except (OSError, ImportError) as error:
         raise click.ClickException(in_option_terms(str(error))) from None
-    except KeyboardInterrupt:
-        say("Interrupted. Run the same command again to resume.", err=True)
-        raise SystemExit(INTERRUPTED) from None
     failed = sum(outcome.error is not None for outcome in outcomes)
     if attic.exists():
         say(f"Outdated results were moved to {attic}", err=True)

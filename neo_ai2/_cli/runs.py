@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -75,6 +75,15 @@ def _voltage(text: str) -> Any:
     if match := re.fullmatch(r"\s*([-+−]?(?:\d+\.?\d*|\.\d+))\s*(m?V)?\s*", text):
         return pq.Quantity(float(match[1].replace("−", "-")), match[2] or "mV")
     return None if text.lower() == "none" else text
+
+
+@contextlib.contextmanager
+def resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        say("Interrupted. Run the same command again to resume.", err=True)
+        raise SystemExit(INTERRUPTED) from None
 
 
 def teller(quiet: bool) -> Callable[["Outcome"], None]:

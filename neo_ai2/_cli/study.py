@@ -8,9 +8,9 @@ import click
 
 from neo_ai2._cli.common import METHODS, in_option_terms, reading_options, say
 from neo_ai2._cli.runs import (
-    INTERRUPTED,
     channel_options,
     milliseconds,
+    resumable,
     run_options,
     teller,
     with_units,
@@ -53,6 +53,7 @@ def study(design: str, out: str, no_report: bool, quiet: bool, **given: Any) -> 
     run_study(design, out, quiet, report=not no_report, **given)
 
 
+@resumable()
 def run_study(design: str, out: str, quiet: bool, **given: Any) -> dict[str, Any]:
     """The tables, after telling the user of them."""
     from neo_ai2.batch._folder import INDEX, STUDY, Folder
@@ -63,9 +64,6 @@ def run_study(design: str, out: str, quiet: bool, **given: Any) -> dict[str, Any
         tables = run(design, out, progress=not quiet, on_done=teller(quiet), **with_units(given))
     except (TypeError, ValueError, OSError, ImportError) as error:
         raise click.ClickException(in_option_terms(str(error))) from None
-    except KeyboardInterrupt:
-        say("Interrupted. Run the same command again to resume.", err=True)
-        raise SystemExit(INTERRUPTED) from None
     if attic.exists():
         say(f"Outdated or edited files were moved to {attic}", err=True)
     if "design" in tables:

@@ -59,7 +59,7 @@ class Landmarks:
         """By how many seconds its samples were moved; None if they are not recognised."""
         moved = source.t_start - self.t_start
         if not math.isclose(source.rate, self.rate, rel_tol=RATE_TOLERANCE):
-            longer = abs(source.n / source.rate - self.n / self.rate)
+            longer = abs(source.duration - self.n / self.rate)
             return moved if longer * min(source.rate, self.rate) < 1.5 else None
         if source.n == self.n:
             return moved

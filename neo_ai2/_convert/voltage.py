@@ -74,14 +74,14 @@ def with_protocol(
         start, stop = protocol.rows[0, 0], protocol.rows[-1, 1]
         raise ValueError(
             f"voltage runs from {start:g} to {stop:g} s, and the current from {source.t_start:g} "
-            f"to {source.t_start + source.n / source.rate:g} s; give it the current's t_start "
+            f"to {source.t_stop:g} s; give it the current's t_start "
             "and length"
         )
     return replace(source, protocol=protocol)
 
 
 def _covers(protocol: Protocol, source: Source) -> bool:
-    return protocol.covers(source.t_start, source.t_start + source.n / source.rate, source.rate)
+    return protocol.covers(source.t_start, source.t_stop, source.rate)
 
 
 def _given(source: Source, voltage: Any, columns: list[Column]) -> Protocol:

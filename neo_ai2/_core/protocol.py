@@ -55,7 +55,7 @@ class Protocol:
         return replace(cls.constant(np.nan, origin, nominal=True), doubt=doubt)
 
     def delayed(self, seconds: float) -> "Protocol":
-        return replace(self, rows=self.rows + seconds * np.array([1, 1, 0, 0]))
+        return replace(self, rows=delayed_rows(self.rows, seconds))
 
     def covers(self, start: float, stop: float, rate: float) -> bool:
         """Whether it spans these times, to within a sample."""
@@ -75,6 +75,11 @@ def sampled_rows(read: Callable[[int, int], Floats], n: int, rate: float) -> Flo
     """The rows of a waveform in mV, with times in seconds from its first sample."""
     rows = straight_stretches(read, n, RESOLVED_MV, round(NOISE_WINDOW * rate))
     return np.asarray(rows / [rate, rate, 1, 1])
+
+
+def delayed_rows(rows: Floats, delay: float) -> Floats:
+    """Rows of (start, stop, first, last), that much later."""
+    return np.asarray(rows + delay * np.array([1, 1, 0, 0]))
 
 
 def padded(rows: Iterable[Sequence[float]] | Floats, start: float, stop: float) -> Floats:

@@ -72,9 +72,16 @@ class Result:
     def window(self, start: int, stop: int) -> "Result":
         """These samples of a result that has one part, which is no ramp."""
         fit, voltage = self.fit, np.nan if self.voltage is None else self.voltage
-        part = Part(start, stop, fit.levels, fit.noise, fit.resolution, fit.gating)
-        part = replace(
-            part, voltage=(voltage, voltage), calibration=fit.calibration, detection=fit.detection
+        part = Part(
+            start,
+            stop,
+            fit.levels,
+            fit.noise,
+            fit.resolution,
+            fit.gating,
+            voltage=(voltage, voltage),
+            calibration=fit.calibration,
+            detection=fit.detection,
         )
         return replace(self, fit=fit_of_part(fit, part), source=source_of_part(self.source, part))
 

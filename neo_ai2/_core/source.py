@@ -47,6 +47,15 @@ class Source:
     tags: Sequence[tuple[float, str]] = ()
     oversampling: int = 1
 
+    @property
+    def duration(self) -> float:
+        """In seconds, as is `t_stop`."""
+        return self.n / self.rate
+
+    @property
+    def t_stop(self) -> float:
+        return self.t_start + self.duration
+
     def trace(self, gaps: Ints | None = None) -> Trace:
         samples = self.samples
         if samples is None:

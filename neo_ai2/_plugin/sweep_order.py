@@ -31,7 +31,7 @@ def _order(sources: Sequence[Source]) -> list[int]:
     Where neither tells, the samples decide.
     """
     # Sweeps that overlap by half cannot have followed each other, whatever their start times.
-    half = min(source.n / source.rate for source in sources) / 2
+    half = min(source.duration for source in sources) / 2
     moments = linked(np.array([source.t_start for source in sources]), half)
     places = list(zip(moments.tolist(), map(_number, sources), strict=True))
     counts = Counter(places)

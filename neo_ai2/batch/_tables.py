@@ -86,13 +86,13 @@ def _replace(folder: Folder, name: str, text: bytes, last_written: str) -> str:
     path = folder.path / name
     before = path.read_bytes() if path.exists() else b""
     # A line that would be lost belongs to an outdated result, or is the user's own edit.
-    if _checksum(before) != last_written and set(before.splitlines()[1:]) - set(text.splitlines()):
+    if checksum(before) != last_written and set(before.splitlines()[1:]) - set(text.splitlines()):
         folder.retire(path)
     if text:
         _write(path, text)
     else:
         path.unlink(missing_ok=True)
-    return _checksum(text)
+    return checksum(text)
 
 
 def finished(folder: Folder, run: LastRun) -> dict[str, Record]:
@@ -146,7 +146,7 @@ def _last_run_file(folder: Folder) -> Path:
     return folder.path / RECORDS / ".last_run.json"
 
 
-def _checksum(content: bytes) -> str:
+def checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 

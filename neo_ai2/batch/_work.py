@@ -254,7 +254,7 @@ def _part(source: Source, start: float, stop: float | None) -> Source:
     if len(kept) < MIN_SAMPLES:
         raise ValueError(
             f"the time range holds {len(kept)} samples of a sweep that lasts "
-            f"{source.n / source.rate:g} s; start= and stop= count from the start of each sweep"
+            f"{source.duration:g} s; start= and stop= count from the start of each sweep"
         )
     return source.window(kept.start, kept.stop)
 

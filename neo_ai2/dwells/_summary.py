@@ -27,7 +27,7 @@ from neo_ai2.dwells._pooling import command_voltage, stacking_doubts
 from neo_ai2.dwells._single_events.amplitudes import is_pore, share_off_level
 from neo_ai2.dwells._single_events.blockades import blockade_text, blockades_of, quartiles
 from neo_ai2.dwells._sweep_levels import levels_lines, main_levels, placed_levels
-from neo_ai2.dwells._text import figure, milliseconds
+from neo_ai2.dwells._text import cause_of, figure, milliseconds
 from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits, with_flag
 
 T = TypeVar("T")
@@ -119,7 +119,7 @@ def _attempt(analyse: Callable[..., T], *arguments: Any) -> T | str:
     try:
         return analyse(*arguments)
     except ValueError as error:
-        return str(error).partition("; ")[0]  # the cause, without the remedy
+        return cause_of(error)
 
 
 def _own_amplitudes(result: Result) -> OwnAmplitudes:
@@ -216,7 +216,7 @@ def summary_row(result: Result, limits: TimeLimits = AUTOMATIC) -> dict[str, Val
         **_blockade_cells(analysis.amplitudes.blockades),
         "method": result.method,
         "t_start_s": source.t_start,
-        "duration_s": source.n / source.rate,
+        "duration_s": source.duration,
         "sampling_rate_hz": source.rate,
         "command_voltage_mv": command_voltage(result),
         "snr": quality.snr,
@@ -305,7 +305,7 @@ def _recording(result: Result) -> str:
     source, voltage = result.source, result.voltage
     parts = [
         source.name,
-        f"{figure(source.n / source.rate, 4)} s at {source.rate / 1e3:.5g} kHz",
+        f"{figure(source.duration, 4)} s at {source.rate / 1e3:.5g} kHz",
         f"{voltage:.4g} mV" if voltage is not None else "",
         f"{len(result.parts)} parts taken together" if len(result.parts) > 1 else "",
         f"{figure(100 * share, 2)} % excluded" if (share := result.quality.excluded) else "",

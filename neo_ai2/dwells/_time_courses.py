@@ -93,7 +93,7 @@ def p_open_over_time(
         At the windows' centres; NaN where a whole window is excluded.
     """
     results = as_list(results)
-    recorded = sum(result.source.n / result.source.rate for result in results)
+    recorded = sum(result.source.duration for result in results)
     width = recorded / DEFAULT_WINDOWS if window is None else duration("window", window)
     if not width:
         raise ValueError("window is 0; pass a positive time")
@@ -108,7 +108,7 @@ def p_open_over_time(
         values.append(opened / np.where(analysed, analysed, np.nan))
         start = max(source.t_start, end)
         times.append(start + (edges[:-1] + edges[1:]) / 2 / source.rate)
-        end = start + source.n / source.rate
+        end = start + source.duration
     return neo.IrregularlySampledSignal(
         np.concatenate(times) * pq.s,
         np.concatenate(values),

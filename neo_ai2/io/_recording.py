@@ -76,6 +76,16 @@ class Recording:
     unknown_voltage: list[str] = field(default_factory=list)
 
 
+def rate_of(interval: float) -> float:
+    """In Hz, from seconds; without the rounding error that would make 10 kHz 9999.999999999998."""
+    return float(f"{1 / interval:.15g}")
+
+
+def text_of(stored: bytes) -> str:
+    """A field of a binary header, as programs on Windows fill it."""
+    return stored.partition(b"\0")[0].decode("cp1252", "replace").strip()
+
+
 def joined(recordings: Iterable[Recording]) -> Recording:
     """The sweeps of all, one after the other."""
     parts = list(recordings)

@@ -169,7 +169,7 @@ def _events(given: Results, blockades: bool | None) -> Events:
     if blockades is not None and not isinstance(blockades, bool):
         raise TypeError(f"blockades must be True, False or None, not {type(blockades).__name__}")
     starts = np.array([result.source.t_start for result in results])
-    lengths = np.array([result.source.n / result.source.rate for result in results])
+    lengths = np.array([result.source.duration for result in results])
     overlap = np.any(np.diff(starts) < lengths[:-1] * (1 - 1e-9))
     shifts = np.cumsum(lengths) - lengths - starts if overlap else np.zeros(len(results))
     pore = is_pore(results) if blockades is None else blockades

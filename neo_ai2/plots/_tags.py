@@ -15,7 +15,7 @@ MOST_TAGS, LONGEST_TEXT, ROWS = 20, 40, 3
 
 def tags_on(source: Source) -> list[tuple[float, str]]:
     """Those within the sweep, and at its start the last one before it, which may still hold."""
-    start, stop = source.t_start, source.t_start + source.n / source.rate
+    start, stop = source.t_start, source.t_stop
     earlier = [(start, f"{_short(text)} (at {at:.6g} s)") for at, text in source.tags if at < start]
     return earlier[-1:] + [(at, _short(text)) for at, text in source.tags if start <= at <= stop]
 

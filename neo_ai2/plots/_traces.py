@@ -109,7 +109,7 @@ def sweeps(results: Results, *, ax: "Axes | None" = None) -> "Axes":
     low, high = extents[:, 0].min(), extents[:, 1].max()
     spacing = 1.1 * (high - low)
     offsets = -spacing * np.arange(len(results))
-    duration = max(result.source.n / result.source.rate for result in results)
+    duration = max(result.source.duration for result in results)
     for result, offset in zip(results, offsets, strict=True):
         lines = _Lines(ax, result, 0.0, (0, duration), offset)
         if result.source.samples is not None:

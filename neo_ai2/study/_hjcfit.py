@@ -69,7 +69,7 @@ def _entry(measured: Measured, name: str, molar: float) -> str:
     # A whole record is one group of openings, which must have no gap.
     whole = len(parts) == 1 and parts[0].quality.excluded == 0
     if critical is None and not whole:
-        critical = max(part.source.n / part.source.rate for part in parts)
+        critical = max(part.source.duration for part in parts)
     lines += [f"tcrit = {critical:.6e}"] if critical else []
     # Between clusters lie desensitized states, which a mechanism seldom has.
     between_bursts = measured.limits.critical and "cluster_p_open" not in measured.values

@@ -23,7 +23,7 @@ from neo_ai2.dwells._pooling import by_channels_open, channels_in, ladders
 from neo_ai2.dwells._single_events.amplitudes import is_pore
 from neo_ai2.dwells._single_events.blockades import blockades_of
 from neo_ai2.dwells._summary import kinetics_within
-from neo_ai2.dwells._text import figure
+from neo_ai2.dwells._text import cause_of, figure
 from neo_ai2.dwells._time_limits import TimeLimits
 from neo_ai2.io._units import factor
 from neo_ai2.study._common_times import CLUSTER_OPENINGS, CommonTimes
@@ -78,7 +78,7 @@ class Measured:
 
     def add(self, doubts: Sequence[str] = (), **values: float) -> None:
         self.values |= {name: float(x) for name, x in values.items() if math.isfinite(x)}
-        self.notes += [doubt.partition("; ")[0] for doubt in doubts]
+        self.notes += map(cause_of, doubts)
         self.doubtful |= set(values) if doubts else set()
 
     @contextmanager
@@ -86,7 +86,7 @@ class Measured:
         try:
             yield
         except ValueError as error:
-            self.notes.append(str(error).partition("; ")[0])  # the cause, without the remedy
+            self.notes.append(cause_of(error))
 
 
 def measures_of(

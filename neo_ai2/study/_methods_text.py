@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from neo_ai2._core.result import Result
 from neo_ai2._version import __version__
-from neo_ai2.dwells._text import figure
+from neo_ai2.dwells._text import cause_of, figure
 from neo_ai2.study._common_times import CLUSTER_OPENINGS
 from neo_ai2.study._design.factors import indices_of, label_of
 from neo_ai2.study._statistics.comparisons import FEWEST_PATCHES, PAIRED, WELCH
@@ -127,7 +127,7 @@ def _numbers(study: Study) -> Iterator[str]:
         yield f"Flagged for a check, and kept: records of {_counted(len(flagged), 'patch')}."
     for x in study.left_out:
         part = f"{100 * x.share:.2g} % of " * (x.share < 0.995)
-        cause = x.reason.partition("; ")[0]
+        cause = cause_of(x.reason)
         yield f"Left out was {part}{x.row.file} (row {x.row.number}), as {cause}."
     if not study.left_out:
         yield "No recording was left out."

@@ -56,9 +56,10 @@ def observations_of(
     for row, parts in cut.items():
         recording, reasons = recordings[row.path], defaultdict[str, float](float)
         wanted = list(_grouped(row, parts, factors, voltages))
+        seconds = sum(part.source.duration for part, _ in wanted)
         for part, group in wanted:
             if reason := _why_unfit(part, recording):
-                reasons[reason] += _seconds(part) / sum(_seconds(x) for x, _ in wanted)
+                reasons[reason] += part.source.duration / seconds
                 continue
             observation = found.setdefault((row.patch, group), Observation(row.patch, group))
             observation.rows += [row] * (row not in observation.rows)
@@ -81,10 +82,6 @@ def _without_unreached_levels(parts: list[Result]) -> list[Result]:
         replace(x, fit=replace(x.fit, levels=x.fit.levels[:count], noise=x.fit.noise[:count]))
         for x in parts
     ]
-
-
-def _seconds(part: Result) -> float:
-    return part.source.n / part.source.rate
 
 
 def _within(row: Row, recording: Recording) -> Iterator[Result]:

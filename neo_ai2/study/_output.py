@@ -1,6 +1,5 @@
 """The study's folder, in which nothing that the user has changed is lost."""
 
-import hashlib
 import itertools
 import json
 import re
@@ -8,6 +7,7 @@ import unicodedata
 
 from neo_ai2._core.safe_writing import atomic_write
 from neo_ai2.batch._folder import RECORDS, STUDY, STUDY_FILES, Folder
+from neo_ai2.batch._tables import checksum
 
 LONGEST_NAME = 80
 
@@ -37,18 +37,14 @@ def write_study(folder: Folder, files: dict[str, bytes]) -> None:
     present = {x.relative_to(home).as_posix(): x for x in home.rglob("*") if x.is_file()}
     for name, path in present.items():
         if (name in files or name in earlier) and (stored := path.read_bytes()) != files.get(name):
-            if _checksum(stored) == earlier.get(name):
+            if checksum(stored) == earlier.get(name):
                 path.unlink()
             else:
                 folder.retire(path)
     with atomic_write(listing, overwrite=True) as temporary:
-        temporary.write_text(json.dumps({name: _checksum(x) for name, x in files.items()}), "utf-8")
+        temporary.write_text(json.dumps({name: checksum(x) for name, x in files.items()}), "utf-8")
     for name, content in files.items():
         if not (path := home / name).exists():
             path.parent.mkdir(parents=True, exist_ok=True)
             with atomic_write(path) as temporary:
                 temporary.write_bytes(content)
-
-
-def _checksum(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()

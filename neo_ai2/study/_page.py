@@ -13,23 +13,9 @@ from neo_ai2.study._figures.every import Printed
 from neo_ai2.study._measures import MEASURES
 from neo_ai2.study._methods_text import Methods, critical_time_text, dead_time_text
 from neo_ai2.study._statistics.comparisons import p_text
-from neo_ai2.study._statistics.curves import Curve
+from neo_ai2.study._statistics.curves import PARAMETERS, Curve
 from neo_ai2.study._statistics.groups import Mean
 from neo_ai2.study._study import Study
-
-# `{}` is the unit of the dose.
-PARAMETERS = {
-    "ec50": "EC50 ({})",
-    "hill_slope": "Hill slope",
-    "half_voltage_mv": "half-activation (mV)",
-    "slope_factor_mv": "slope factor (mV)",
-    "top": "top",
-    "bottom": "bottom",
-    "conductance_ps": "conductance (pS)",
-    "reversal_mv": "reversal potential (mV)",
-    "slope": "slope (/s per {})",
-    "intercept": "intercept (/s)",
-}
 
 
 def page_of(

@@ -54,6 +54,10 @@ class Study:
     def is_of_pores(self) -> bool:
         return "capture_rate_hz" in self.samples
 
+    def doubtful(self, measure: str, group: Group) -> list[bool]:
+        """For each patch in the group's sample."""
+        return [x.is_doubtful(measure) for x in self.members[group] if measure in x.values]
+
     def label(self, group: Group) -> str:
         return label_of(self.factors, group, self.members)
 

@@ -108,14 +108,10 @@ def _groups(study: Study) -> list[Row]:
     return [
         _levels(study, group)
         | asdict(Mean.of(sample))
-        | {"measure": measure, "n_doubtful": _n_doubtful(study, measure, group)}
+        | {"measure": measure, "n_doubtful": sum(study.doubtful(measure, group))}
         for measure, samples in study.samples.items()
         for group, sample in samples.items()
     ]
-
-
-def _n_doubtful(study: Study, measure: str, group: Group) -> int:
-    return sum(x.is_doubtful(measure) for x in study.members[group] if measure in x.values)
 
 
 def _comparisons(study: Study) -> list[Row]:
@@ -125,7 +121,7 @@ def _comparisons(study: Study) -> list[Row]:
             notes = [x.note]
             if found := unlike((x.first, x.second), measure in OF_BURSTS):
                 notes.append(f"the groups differ in {' and '.join(found)}")
-            if count := sum(_n_doubtful(study, measure, group) for group in (x.first, x.second)):
+            if count := sum(sum(study.doubtful(measure, group)) for group in (x.first, x.second)):
                 notes.append(f"{count} of the values {'is' if count == 1 else 'are'} doubtful")
             labels = {"first": study.label(x.first), "second": study.label(x.second)}
             about = {"measure": measure, "note": _joined(notes, " | ")}

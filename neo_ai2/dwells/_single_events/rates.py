@@ -81,7 +81,7 @@ def rate_over_time(
     results = as_list(results)
     if events not in ("openings", "blockades"):
         raise ValueError(f"unknown events {events!r}; choose 'openings' or 'blockades'")
-    longest = max(result.source.n / result.source.rate for result in results)
+    longest = max(result.source.duration for result in results)
     period = max(1 / result.source.rate for result in results)
     width = max(longest / DEFAULT_WINDOWS, period) if window is None else duration("window", window)
     if not period * (1 - 1e-9) <= width <= longest * (1 + 1e-9):

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import quantities as pq
 
-from neo_ai2.io._recording import Channel, Recording, Request, Tag, Unreadable
+from neo_ai2.io._recording import Channel, Recording, Request, Tag, Unreadable, rate_of
 from neo_ai2.io._units import factor, unit_named
 from neo_ai2.io.text.clock import interval_of
 from neo_ai2.io.text.dialect import NoTable, cells_of
@@ -103,7 +103,7 @@ def _channels(table: Table, header: dict[str, list[str]]) -> list[Channel]:
     for i in range(n):
         if lead + i in table.columns and not np.isnan(values := table.columns[lead + i]).all():
             name, unit, ranged = ("".join(row[i : i + 1]) for row in (names, units, ranges))
-            rate = float(f"{1 / interval:.15g}")
+            rate = rate_of(interval)
             unit = unit.strip("*") or ranged
             channels.append(Channel(values, name or f"Channel {i + 1}", unit, rate, t_start))
     if not channels:

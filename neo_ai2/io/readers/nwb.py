@@ -15,7 +15,7 @@ import neo
 import numpy as np
 import pynwb
 
-from neo_ai2._core.protocol import padded, sampled_rows, waveform_annotations
+from neo_ai2._core.protocol import delayed_rows, padded, sampled_rows, waveform_annotations
 from neo_ai2.io._lazy import HDF5Column, ScaledColumn
 from neo_ai2.io._limits import MAX_TAGS, check_count, check_sweeps, check_unpacked
 from neo_ai2.io._recording import Channel, Recording, Request, Tag, Unreadable
@@ -192,6 +192,6 @@ def _commanded(path: Path, response: _Stretch, reasons: list[str]) -> list[Chann
         return channels
     n, delay = len(volts.samples), volts.t_start - current.t_start if placed else 0.0
     rows = sampled_rows(lambda a, b: 1e3 * volts.samples[a:b], n, volts.rate or 1.0)
-    rows = padded(rows + delay * np.array([1, 1, 0, 0]), 0.0, duration)
+    rows = padded(delayed_rows(rows, delay), 0.0, duration)
     noted = waveform_annotations(rows, current.t_start)
     return [replace(channel, annotations=noted) for channel in channels]

@@ -9,7 +9,7 @@ import numpy as np
 
 from neo_ai2.io._lazy import BinaryColumn
 from neo_ai2.io._limits import MAX_OBJECTS, check_count, check_extent, check_sweeps
-from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
+from neo_ai2.io._recording import Channel, Recording, Request, Unreadable, rate_of
 from neo_ai2.io.text.columns import column_name
 
 SIGNATURE = b"QUB_(;-)_QFS"
@@ -85,7 +85,7 @@ def _recording(tree: _Tree, nodes: dict[str, _Node]) -> Recording:
         raise Unreadable("its interval, scaling or number of channels is 0; set it in QuB")
     segments = [x for x in tree.nodes(nodes["Segments"].child) if x.name == "Segment"]
     check_sweeps(len(segments), len(segments) * int(width))
-    rate, sweeps = float(f"{1 / interval:.15g}"), []
+    rate, sweeps = rate_of(interval), []
     for fields in map(tree.children, segments):
         # QuB counts time in milliseconds.
         t_start = tree.number(fields["StartTime"]) / 1000 if "StartTime" in fields else 0.0

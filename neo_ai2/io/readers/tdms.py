@@ -12,7 +12,7 @@ from nptdms import TdmsFile
 from numpy.typing import NDArray
 
 from neo_ai2.io._limits import check_sweeps
-from neo_ai2.io._recording import Channel, Recording, Request, Unreadable, joined
+from neo_ai2.io._recording import Channel, Recording, Request, Unreadable, joined, rate_of
 from neo_ai2.io._units import factor, unit_named
 from neo_ai2.io.text.columns import arrange
 from neo_ai2.io.text.titles import split_title
@@ -87,5 +87,5 @@ def _channel(path: Path, channel: Any) -> Channel:
     time_unit = str(about.get("wf_xunit_string") or "s")
     if not (seconds := factor(unit_named(time_unit), pq.s)):
         raise Unreadable(f"the channel {channel.name!r} runs along {time_unit!r}, which is no time")
-    rate = float(f"{1 / (increment * seconds):.15g}")
+    rate = rate_of(increment * seconds)
     return replace(found, rate=rate, t_start=float(about.get("wf_start_offset", 0)) * seconds)

@@ -11,7 +11,7 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from neo_ai2.io._limits import MAX_SIGNALS, check_count
-from neo_ai2.io._recording import Channel, Recording, Request, Unreadable, joined
+from neo_ai2.io._recording import Channel, Recording, Request, Unreadable, joined, rate_of
 from neo_ai2.io._units import factor, unit_named
 from neo_ai2.io.text.clock import PIECE, interval_of, looks_like_time
 from neo_ai2.io.text.sweeps import adjacent_sweeps, stacked_sweeps
@@ -138,7 +138,7 @@ def _timing(
             "confirm or correct this with sampling_rate= (--sampling-rate on the command line)"
         )
     # Rounding drops the noise of binary fractions.
-    return float(f"{1 / (interval * seconds):.15g}"), float(times[0]) * seconds
+    return rate_of(interval * seconds), float(times[0]) * seconds
 
 
 def split_matrix(matrix: NDArray[Any], name: str = "") -> list[Channel]:

@@ -9,7 +9,7 @@ from neo_ai2._core.result import Result
 from neo_ai2.dwells._boltzmann import boltzmann_of
 from neo_ai2.dwells._by_voltage import voltage_rows
 from neo_ai2.dwells._conductance import conductance_of
-from neo_ai2.dwells._text import figure
+from neo_ai2.dwells._text import cause_of, figure
 from neo_ai2.plots._voltage import activation, current_voltage
 
 COLUMNS = {
@@ -50,11 +50,11 @@ def voltage_section(results: list[Result], picture: Callable[..., Any]) -> Volta
                 "reverses there, neither its slope nor its reversal potential holds",
             )
     except ValueError as error:
-        about_line = f"There is no line: {_cause(error)}."
+        about_line = f"There is no line: {cause_of(error)}."
     try:
         about_curve = f"The Boltzmann curve has {boltzmann_of(rows)}."
     except ValueError as error:
-        about_curve = f"There is no curve: {_cause(error)}."
+        about_curve = f"There is no curve: {cause_of(error)}."
     hollow = " Hollow points have a finding to check." * any(x["verdict"] != "good" for x in rows)
     return VoltageSection(
         [title.format(units=rows[0]["units"]) for title in COLUMNS.values()],
@@ -68,10 +68,6 @@ def voltage_section(results: list[Result], picture: Callable[..., Any]) -> Volta
             picture(partial(activation, results), f"Bars are standard errors. {about_curve}", ()),
         ],
     )
-
-
-def _cause(error: ValueError) -> str:
-    return str(error).partition("; ")[0]
 
 
 def _cell(key: str, value: Any) -> str:

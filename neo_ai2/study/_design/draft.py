@@ -62,7 +62,7 @@ def _from(out: Path, path: Path) -> str:
 
 
 def _periods(sweeps: list[Source]) -> list[Row]:
-    first, last = min(x.t_start for x in sweeps), max(x.t_start + x.n / x.rate for x in sweeps)
+    first, last = min(x.t_start for x in sweeps), max(x.t_stop for x in sweeps)
     tags = dict(sorted(tag for sweep in sweeps for tag in sweep.tags if tag[0] < last))
     if not 0 < len(tags) <= MOST_TAGS:
         return [{}]

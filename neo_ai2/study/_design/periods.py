@@ -59,7 +59,7 @@ def overlap(one: Row, other: Row) -> bool:
 
 def _placed(row: Row, sweeps: list[Source]) -> Row:
     tags = sorted({tag for sweep in sweeps for tag in sweep.tags})
-    first, last = min(x.t_start for x in sweeps), max(x.t_start + x.n / x.rate for x in sweeps)
+    first, last = min(x.t_start for x in sweeps), max(x.t_stop for x in sweeps)
     start = _time_of(row.start, tags, row.file, None) if isinstance(row.start, str) else row.start
     after = -math.inf if start is None else start
     stop = _time_of(row.stop, tags, row.file, after) if isinstance(row.stop, str) else row.stop
@@ -69,7 +69,7 @@ def _placed(row: Row, sweeps: list[Source]) -> Row:
     # A tag may precede the first sweep, and 0 is the start of any record.
     early = isinstance(row.start, float) and begin and begin < first - OVERHANG * (last - first)
     late = isinstance(row.stop, float) and end > last + OVERHANG * (last - first)
-    seen = any(max(begin, x.t_start) < min(end, x.t_start + x.n / x.rate) for x in sweeps)
+    seen = any(max(begin, x.t_start) < min(end, x.t_stop) for x in sweeps)
     if early or late or not seen:
         raise ValueError(
             f"its period, from {begin:g} to {end:g} s, lies outside the record of {row.file}, "

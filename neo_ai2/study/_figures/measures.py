@@ -60,7 +60,7 @@ def _by_group(study: Study, measure: str) -> Drawn:
     across = {x: _spread(samples[x], 0.13) + places[x] - 0.1 for x in samples}
     for group, sample in samples.items():
         style = list(study.members).index(group)
-        dots(ax, across[group], list(sample.values()), _doubtful(study, measure, group), style)
+        dots(ax, across[group], list(sample.values()), study.doubtful(measure, group), style)
         _mean(ax, places[group] + 0.22, sample, style)
     _join(ax, samples, across, list(samples))
     crowded = width == PAGE
@@ -103,7 +103,7 @@ def _against_dose(study: Study, measure: str, dose: int) -> Drawn:
             lane = (there.index(group) - (len(there) - 1) / 2) * min(0.04, 0.12 / len(there))
             beside = 0.008 * (len(sample) > 1)
             across[group] = axis.at(at, lane - beside + _spread(sample, beside / 2))
-            dots(ax, across[group], list(sample.values()), _doubtful(study, measure, group), style)
+            dots(ax, across[group], list(sample.values()), study.doubtful(measure, group), style)
             _mean(ax, float(axis.at(at, np.array(lane + 1.5 * beside))), sample, style)
         _join(ax, samples, across, groups)
         for curve in study.curves[measure]:
@@ -164,10 +164,6 @@ class _DoseAxis:
             ax.set_xticks(minor, minor=True)
             cut = {"ha": "center", "va": "center", "bbox": {"color": "white", "pad": 0}}
             ax.text(gap, 0, "//", transform=ax.get_xaxis_transform(), zorder=5, **cut)  # type: ignore[arg-type]
-
-
-def _doubtful(study: Study, measure: str, group: Group) -> list[bool]:
-    return [x.is_doubtful(measure) for x in study.members[group] if measure in x.values]
 
 
 def _spread(sample: Sample, reach: float) -> Floats:

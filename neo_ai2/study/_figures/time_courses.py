@@ -44,7 +44,7 @@ def _course(ax: "Axes", study: Study, rows: list[Row], results: list[Result]) ->
     times, values = course.times.magnitude, course.magnitude[:, 0]
     ax.plot(times, values, ".-", color=colour(0), linewidth=0.6, markersize=2, clip_on=False)
     first = results[0].source.t_start
-    last = max(times[-1], *(x.source.t_start + x.source.n / x.source.rate for x in results))
+    last = max(times[-1], *(x.source.t_stop for x in results))
     factors, groups = study.design.factors, [row.group for row in rows]
     periods = [row for row in rows if (row.start, row.stop) != (None, None)]
     varies = len(set(groups)) > 1

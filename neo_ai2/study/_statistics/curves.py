@@ -16,10 +16,19 @@ from neo_ai2.study._statistics.groups import Sample
 
 # A value, and the two ends of its interval.
 Estimate = tuple[float, float, float]
-PARAMETERS = (
-    *("ec50", "hill_slope", "half_voltage_mv", "slope_factor_mv", "top", "bottom"),
-    *("conductance_ps", "reversal_mv", "slope", "intercept"),
-)
+# With their labels, in which `{}` is the unit of the dose.
+PARAMETERS = {
+    "ec50": "EC50 ({})",
+    "hill_slope": "Hill slope",
+    "half_voltage_mv": "half-activation (mV)",
+    "slope_factor_mv": "slope factor (mV)",
+    "top": "top",
+    "bottom": "bottom",
+    "conductance_ps": "conductance (pS)",
+    "reversal_mv": "reversal potential (mV)",
+    "slope": "slope (/s per {})",
+    "intercept": "intercept (/s)",
+}
 # In ranges of the doses. They miss a midpoint that has a wider interval, or lies further outside.
 WIDEST_MIDPOINT, FURTHEST_MIDPOINT = 3.0, 0.25
 # Of a curve, in e-folds over the range of its doses. Steeper is a step between two doses.

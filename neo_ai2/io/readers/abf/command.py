@@ -4,8 +4,8 @@ from pathlib import Path
 
 from neo_ai2._core.protocol import is_seal_test
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2.io._recording import UnknownVoltage
-from neo_ai2.io.readers.abf.header import EPISODIC, FROM_EPOCHS, Fields, Header, text_of
+from neo_ai2.io._recording import UnknownVoltage, text_of
+from neo_ai2.io.readers.abf.header import EPISODIC, FROM_EPOCHS, Fields, Header
 from neo_ai2.io.readers.abf.waveform import STEP, waveforms
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from neo.rawio.axonrawio import parse_axon_soup
 
 from neo_ai2.io._limits import MAX_TAGS, check_count, check_extent
-from neo_ai2.io._recording import Unreadable
+from neo_ai2.io._recording import Unreadable, text_of
 
 BLOCK = 512
 EPISODIC = 5
@@ -46,10 +46,6 @@ class Header:
     tags: tuple[int, int]
     recorded: datetime | None
     comment: str
-
-
-def text_of(stored: bytes) -> str:
-    return stored.partition(b"\0")[0].decode("cp1252", "replace").strip()
 
 
 def read_header(path: Path) -> Header:

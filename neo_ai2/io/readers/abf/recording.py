@@ -10,9 +10,9 @@ import quantities as pq
 from neo_ai2._core.protocol import waveform_annotations
 from neo_ai2.io._lazy import BinaryColumn
 from neo_ai2.io._limits import MAX_TAGS, check_count, check_extent, check_sweeps
-from neo_ai2.io._recording import Channel, Recording, Request, Tag, Unreadable
+from neo_ai2.io._recording import Channel, Recording, Request, Tag, Unreadable, text_of
 from neo_ai2.io.readers.abf.command import command_voltage, command_waveforms
-from neo_ai2.io.readers.abf.header import BLOCK, EPISODIC, Fields, Header, read_header, text_of
+from neo_ai2.io.readers.abf.header import BLOCK, EPISODIC, Fields, Header, read_header
 
 # The values of nOperationMode for sweeps of one length.
 FIXED_LENGTH = (2, 4, EPISODIC)

@@ -6,9 +6,9 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from neo_ai2._core.protocol import sampled_rows
+from neo_ai2._core.protocol import delayed_rows, sampled_rows
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2.io._recording import UnknownVoltage
+from neo_ai2.io._recording import UnknownVoltage, text_of
 from neo_ai2.io.readers.abf.header import (
     EPISODIC,
     FROM_EPOCHS,
@@ -16,7 +16,6 @@ from neo_ai2.io.readers.abf.header import (
     Fields,
     Header,
     read_header,
-    text_of,
 )
 
 STEP, RAMP = 1, 2
@@ -70,7 +69,7 @@ def _epoch(epoch: Fields, sweep: int, start: int, before: float, end: int) -> It
     train.addEpoch(0, 1, float(before), "Step", 0, 0, [0] * 8)
     train.addEpoch(1, n + 1, float(level), named.epochTypeStr, int(width), int(period), [0] * 8)
     rows = _rows(np.nan_to_num(train.getWaveform()[1:], nan=before))
-    yield from map(tuple, rows + start * np.array([1, 1, 0, 0]))
+    yield from map(tuple, delayed_rows(rows, start))
 
 
 def _rows(values: Floats) -> Floats:
@@ -95,7 +94,7 @@ def _from_file(path: Path, dac: Fields, n: int, n_sweeps: int) -> list[Floats]:
             file.setSweep(episode)
             values = np.asarray(file.sweepY, np.float64)[: n - 2 * lead]
             values = values * (dac["fDACFileScale"] or 1) + dac["fDACFileOffset"]
-            played = _rows(values) + lead * np.array([1, 1, 0, 0])
+            played = delayed_rows(_rows(values), lead)
             found.append(np.r_[[(0, lead, *holding)], played, [(lead + len(values), n, *holding)]])
         return [found[sweep % len(found)] for sweep in range(n_sweeps)]
     except Exception as error:  # other people's parsers raise anything at all

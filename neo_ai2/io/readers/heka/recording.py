@@ -16,6 +16,7 @@ from neo_ai2.io._recording import (
     Tag,
     UnknownVoltage,
     Unreadable,
+    rate_of,
 )
 from neo_ai2.io.readers.heka.stimulus import command
 from neo_ai2.io.readers.heka.trees import Node, trees_of
@@ -71,7 +72,7 @@ def _length(trace: Node) -> int:
 def _channel(path: Path, trace: Node, start: float) -> Channel:
     # TrXInterval, TrTimeOffset and TrXStart
     interval, *delays = (trace.number(offset, "d") for offset in (104, 80, 112))
-    name, unit, rate = trace.text(4, 32), trace.text(96, 8), float(f"{1 / interval:.15g}")
+    name, unit, rate = trace.text(4, 32), trace.text(96, 8), rate_of(interval)
     return Channel(_samples(path, trace), name, unit, rate, start + sum(delays))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from neo_ai2._core.protocol import padded
+from neo_ai2._core.protocol import delayed_rows, padded
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.io._recording import UnknownVoltage
 from neo_ai2.io.readers.heka.trees import Node
@@ -41,7 +41,7 @@ def command(stimulus: Node, trace: Node, sweep: int, duration: float) -> Floats:
         skipped = delay + (rows[first][0] if 0 <= first < len(rows) else math.inf)
         if not math.isclose(rows[-1][1] - skipped, duration, rel_tol=1e-3):
             raise UnknownVoltage("its traces hold a part of the stimulus that cannot be placed")
-        rows -= skipped * np.array([1, 1, 0, 0])
+        rows = delayed_rows(rows, -skipped)
     # After its last segment, an output may stay where it is or return to holding.
     return padded(rows, 0.0, duration)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from neo_ai2.io._companions import beside
 from neo_ai2.io._limits import MAX_OBJECTS, check_count, check_extent
-from neo_ai2.io._recording import Unreadable
+from neo_ai2.io._recording import Unreadable, text_of
 
 HEADER, FIRST_ITEM, LITTLE_ENDIAN = 256, 64, 52
 ORDERS = {b"eerT": "<", b"Tree": ">"}
@@ -31,8 +31,7 @@ class Node:
         return struct.unpack_from(self.order + form, self.record, offset)[0]
 
     def text(self, offset: int, size: int) -> str:
-        stored = self.record[offset : offset + size].partition(b"\0")[0]
-        return stored.decode("cp1252", "replace").strip()
+        return text_of(self.record[offset : offset + size])
 
 
 def trees_of(path: Path) -> dict[str, Node]:

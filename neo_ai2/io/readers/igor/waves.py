@@ -12,7 +12,15 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from neo_ai2._core.source import MIN_SAMPLES
-from neo_ai2.io._recording import Channel, Recording, Request, Unreadable, annotated, joined
+from neo_ai2.io._recording import (
+    Channel,
+    Recording,
+    Request,
+    Unreadable,
+    annotated,
+    joined,
+    rate_of,
+)
 from neo_ai2.io._units import factor, unit_named
 from neo_ai2.io.text.columns import arrange, split_matrix
 from neo_ai2.io.text.sweeps import TREE
@@ -90,7 +98,7 @@ def _columns(wave: Wave, doubts: list[str]) -> list[Channel]:
             raise Unreadable(
                 f"the wave {wave.name!r} is scaled in {time_unit!r}; scale it in s or ms"
             )
-        rate, t_start = float(f"{1 / (wave.step * seconds):.15g}"), wave.start * seconds
+        rate, t_start = rate_of(wave.step * seconds), wave.start * seconds
         if not time_unit:
             doubts.append(
                 f"a wave's scaling has no unit, and was taken as seconds ({rate:g} Hz); if that is "

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from neo_ai2.io._recording import Channel, Recording, Request
+from neo_ai2.io._recording import Channel, Recording, Request, rate_of
 from neo_ai2.io.readers.matlab.variables import (
     Variables,
     by_sweep,
@@ -59,4 +59,4 @@ def _frames(fields: dict[str, Any]) -> list[list[Channel]]:
 
 
 def _rate(fields: dict[str, Any]) -> float:
-    return float(f"{1 / fields['interval'].item():.15g}")
+    return rate_of(fields["interval"].item())

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from neo_ai2.io._limits import check_sweeps
-from neo_ai2.io._recording import Channel, Recording, Request, Tag, Unreadable
+from neo_ai2.io._recording import Channel, Recording, Request, Tag, Unreadable, rate_of
 from neo_ai2.io.readers.matlab.variables import Variables, is_numbers, nth
 from neo_ai2.io.text.clock import interval_of
 
@@ -71,7 +71,7 @@ def _simple(variables: Variables) -> Recording:
         times = variables[f"ticktimes_block{block}"].ravel()
         interval = interval_of(times, f"tick {{}} of block {block}".format)
         titles, units = (variables.get(f"{key}_block{block}") for key in ("titles", "units"))
-        rate = float(f"{1 / interval:.15g}")
+        rate = rate_of(interval)
         sweeps.append(
             [
                 Channel(row, nth(titles, i) or f"Channel {i + 1}", nth(units, i), rate, times[0])

@@ -4,7 +4,7 @@ import numpy as np
 
 from neo_ai2.io._lazy import BinaryColumn
 from neo_ai2.io._limits import check_extent
-from neo_ai2.io._recording import Channel, Recording, Request, Tag
+from neo_ai2.io._recording import Channel, Recording, Request, Tag, rate_of
 from neo_ai2.io.readers.strathclyde.header import Header
 
 HEADER = 2048
@@ -29,7 +29,7 @@ def read(request: Request) -> Recording:
             total // header.width,
             header.scale(i, header.number("AD"), volts_per_unit),
         )
-        channels.append(Channel(samples, *header.title(i), float(f"{1 / interval:.15g}")))
+        channels.append(Channel(samples, *header.title(i), rate_of(interval)))
     tags = [
         Tag(header.number(key), header.values.get(key.replace("MKTIM", "MKTXT")) or "marker")
         for key in header.values

@@ -7,7 +7,7 @@ import numpy as np
 
 from neo_ai2.io._lazy import BinaryColumn
 from neo_ai2.io._limits import check_extent, check_sweeps
-from neo_ai2.io._recording import Channel, Recording, Request, Tag
+from neo_ai2.io._recording import Channel, Recording, Request, Tag, rate_of, text_of
 from neo_ai2.io.readers.strathclyde.header import Header
 
 SECTOR = 512
@@ -36,10 +36,10 @@ def read(request: Request) -> Recording:
         for record in range(count):
             file.seek(start := first + record * (analysis + data))
             status, kind, _, time, interval, *ranges, marker = layout.unpack(file.read(layout.size))
-            text = marker.partition(b"\0")[0].decode("cp1252", "replace").strip()
+            text = text_of(marker)
             if text and text.isprintable() and version >= MARKERS:
                 tags.append(Tag(_decimal(time), text, record))
-            rate = float(f"{1 / (_decimal(interval) or header.number('DT')):.15g}")
+            rate = rate_of(_decimal(interval) or header.number("DT"))
             for mark, found in ("rejected", status[:4] == b"REJE"), ("leak", kind == b"LEAK"):
                 if found:
                     marked.setdefault(mark, []).append(str(record))
