@@ -23,6 +23,7 @@ class Options:
 
     `baseline` and `levels` are the user's, in the signal's unit. The levels start with 0 and lead
     away from it, and `polarity` is then their direction. `unit` names that unit, for messages.
+    `n_channels` is the number of like channels in the patch, if the user knows it.
     """
 
     detrend: str | None = "auto"
@@ -32,6 +33,7 @@ class Options:
     baseline: float | None = None
     levels: tuple[float, ...] | None = None
     unit: str = ""
+    n_channels: int | None = None
 
 
 @dataclass(frozen=True)
