@@ -42,6 +42,12 @@ channel_options = several_options(
         metavar="MV|NAME|none",
         help="A value, a channel, or none to ignore it. By default the recorded or commanded one.",
     ),
+    click.option(
+        "--n-channels",
+        type=int,
+        metavar="N",
+        help="Like channels in the patch. By default the fewest that explain the record.",
+    ),
 )
 run_options = several_options(
     click.option("--no-report", is_flag=True, help="Leave out the HTML report and the figure."),

@@ -7,6 +7,9 @@ import quantities as pq
 
 from neo_ai2._numerics.arrays import Floats
 
+# More channels than this make a macroscopic current.
+MAX_CHANNELS = 1000
+
 
 def magnitudes(name: str, value: Any, unit: pq.Quantity) -> Floats:
     """`value` in `unit`. Plain numbers are taken to be in that unit already."""
@@ -52,3 +55,8 @@ def whole(name: str, value: Any, least: int, most: float = np.inf) -> int:
     if not least <= value <= most:
         raise ValueError(message)
     return int(value)
+
+
+def channel_count(value: Any) -> int | None:
+    """The argument `n_channels`, which is None if the number is not known."""
+    return None if value is None else whole("n_channels", value, 1, MAX_CHANNELS)

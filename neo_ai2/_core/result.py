@@ -19,6 +19,9 @@ from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._version import __version__
 
+# The setting for a number of channels that is stated after the fit. It is never stored.
+STATED_CHANNELS = "stated_channels"
+
 
 @dataclass(frozen=True, eq=False)
 class Result:
@@ -44,6 +47,23 @@ class Result:
         if not findings:
             return self
         return replace(self, fit=replace(self.fit, findings=(*findings, *self.fit.findings)))
+
+    @property
+    def n_channels(self) -> int | None:
+        """The number of like channels in the patch, if the user has given it."""
+        given: int | None = self.settings.get(STATED_CHANNELS, self.settings.get("n_channels"))
+        return given
+
+    @property
+    def is_stack(self) -> bool:
+        """Whether it was fitted with one more open channel at each level."""
+        return self.method == "refined" and self.settings.get("n_channels", 1) > 1
+
+    def with_channels(self, n: int | None) -> "Result":
+        """For statistics with this number of channels, whatever the fit had. None keeps its own."""
+        if n in (None, self.n_channels):
+            return self
+        return replace(self, settings=self.settings | {STATED_CHANNELS: n})
 
     @property
     def levels(self) -> pq.Quantity:

@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 OPTIONS = (
     "baseline breaks channel closed columns critical_time cutoff dead_time detrend dtype exclude "
-    "gain header_bytes jobs kappas levels method min_length n_levels offset overwrite polarity "
-    "sampling_rate scheduler seed start stop sweeps units voltage"
+    "gain header_bytes jobs kappas levels method min_length n_channels n_levels offset overwrite "
+    "polarity sampling_rate scheduler seed start stop sweeps units voltage"
 )
 # The review's button or field for each argument that has one.
 CONTROLS = {
@@ -44,7 +44,7 @@ _ARGUMENT = re.compile(
     rf"(?<![\w'\"/\\.-])({OPTIONS.replace(' ', '|')})=(?:'(\w+)'|(\w*))(?![\w/\\]|\.\w)"
 )
 _REMEDY_IN_PYTHON = re.compile(
-    r"; [^;|\n]*(?:\b(?:n_channels|n_components|clog|open_level|reversal_potential|voltages|lazy)="
+    r"; [^;|\n]*(?:\b(?:n_components|clog|open_level|reversal_potential|voltages|lazy)="
     r"|neo_ai2\.\w|\bpq\.|`parts`|see by_voltage\b|pass the sweeps)[^;|\n]*?(?=;| \||\n|$)"
 )
 
@@ -67,7 +67,7 @@ def _reworded(message: str, term: Callable[[re.Match[str]], str]) -> str:
 
 def _option(match: re.Match[str]) -> str:
     name, value = match[1].replace("_", "-"), match[2] or match[3]
-    if value == "None" and name in ("baseline", "closed", "levels"):
+    if value == "None" and name in ("baseline", "closed", "levels", "n-channels"):
         return f"no --{name}"
     value = {"True": "", "None": "none"}.get(value, value)
     # A value in quotes that is no plain word is left standing, with its quotes.

@@ -10,6 +10,7 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._convert.from_neo import samples_within
+from neo_ai2._core.arguments import channel_count
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import Source
@@ -80,12 +81,13 @@ def _fit_alike(
     detrend: str | None = "auto",
     polarity: str = "auto",
     n_levels: int | str = "auto",
+    n_channels: int | None = None,
     baseline: pq.Quantity | None = None,
     levels: pq.Quantity | None = None,
     progress: bool | None = None,
     **settings: Any,
 ) -> list[Result]:
-    options = check_options(method, detrend, polarity, n_levels, settings)
+    options = check_options(method, detrend, polarity, n_levels, n_channels, settings)
     check_hints(method, options, marks, baseline, levels)
     options = hinted_options(options, baseline, levels, sources[0])
     if progress is None:
@@ -127,7 +129,12 @@ def _fit_alike(
 
 
 def check_options(
-    method: str, detrend: str | None, polarity: str, n_levels: Any, settings: dict[str, Any]
+    method: str,
+    detrend: str | None,
+    polarity: str,
+    n_levels: Any,
+    n_channels: Any,
+    settings: dict[str, Any],
 ) -> Options:
     _check_choice("method", method, METHODS)
     _check_choice("detrend", detrend, ("auto", "linear", None))
@@ -137,17 +144,18 @@ def check_options(
         if name not in known:
             raise TypeError(
                 f"unknown option {name!r}; method {method!r} takes channel, detrend, polarity, "
-                f"n_levels, exclude, closed, baseline, levels, breaks, edits, voltage, progress, "
-                f"{', '.join(known)}"
+                f"n_levels, n_channels, exclude, closed, baseline, levels, breaks, edits, voltage, "
+                f"progress, {', '.join(known)}"
             )
+    options = Options(detrend, polarity, n_channels=channel_count(n_channels))
     if isinstance(n_levels, str) and n_levels == "auto":
-        return Options(detrend, polarity)
+        return options
     message = f"n_levels must be 'auto' or a whole number from 1 to {MAX_LEVELS}, not {n_levels!r}"
     if isinstance(n_levels, bool) or not isinstance(n_levels, int | np.integer | str):
         raise TypeError(message)
     if isinstance(n_levels, str) or not 1 <= n_levels <= MAX_LEVELS:
         raise ValueError(message)
-    return Options(detrend, polarity, int(n_levels))
+    return replace(options, n_levels=int(n_levels))
 
 
 def _check_choice(name: str, value: Any, choices: Sequence[str | None]) -> None:

@@ -47,6 +47,8 @@ def recorded_hints(options: Options, trace: Trace, source: Source, marks: Marks)
         found["baseline"] = options.baseline
     if options.levels is not None:
         found["levels"] = list(options.levels)
+    if options.n_channels is not None:
+        found["n_channels"] = options.n_channels
     return found
 
 
@@ -63,8 +65,10 @@ def check_hints(
         )
     if baseline is not None:
         number("baseline", baseline, _own_unit(baseline))
+    _check_room("n_levels", options.n_levels or 0, options.n_channels)
     if levels is not None:
         amplitudes = _levels(levels, _own_unit(levels))
+        _check_room("levels", len(amplitudes), options.n_channels)
         if options.n_levels not in (None, len(amplitudes)):
             raise ValueError(
                 f"levels= has {len(amplitudes)} levels, but n_levels={options.n_levels}; "
@@ -75,6 +79,15 @@ def check_hints(
                 f"levels= has {polarity_of(amplitudes[-1])} openings, but "
                 f"polarity={options.polarity!r}; leave one of them out"
             )
+
+
+def _check_room(name: str, n_levels: int, n_channels: int | None) -> None:
+    """One channel may have any number of sublevels."""
+    if n_channels and 1 < n_channels < n_levels - 1:
+        raise ValueError(
+            f"{name}= asks for {n_levels} levels, but n_channels={n_channels} makes at most "
+            f"{n_channels + 1}; leave one of them out"
+        )
 
 
 def _own_unit(value: Any) -> pq.Quantity:

@@ -21,6 +21,7 @@ def idealize(
     detrend: str | None = "auto",
     polarity: str = "auto",
     n_levels: int | str = "auto",
+    n_channels: int | None = None,
     exclude: neo.Epoch | None = None,
     closed: neo.Epoch | None = None,
     baseline: pq.Quantity | None = None,
@@ -47,6 +48,10 @@ def idealize(
         The direction of an opening. With "auto", closed is the outermost level nearer zero.
     n_levels : int or "auto", default "auto"
         The number of levels, closed included.
+    n_channels : int, optional
+        The number of like channels in the patch, from 1 to 1000. The result keeps it, and every
+        statistic follows. With 2 or more, the default method fits at most that many equal steps,
+        at every voltage. With 1, all open levels are those of one channel.
     exclude : neo.Epoch, optional
         Stretches to leave out, in absolute time.
     closed : neo.Epoch, optional
@@ -87,7 +92,7 @@ def idealize(
     TypeError
         If `signal` is not a regularly sampled neo signal, or a setting is not the method's.
     ValueError
-        If the signal is too short, or a value or channel is unknown.
+        If the signal is too short, a value or channel is unknown, or options contradict each other.
 
     Warns
     -----
@@ -127,7 +132,7 @@ def idealize(
     """
     source = source_in_context(signal, channel, voltage)
     options = {"method": method, "detrend": detrend, "polarity": polarity, "n_levels": n_levels}
-    hints = {"baseline": baseline, "levels": levels, "progress": progress}
+    hints = {"baseline": baseline, "levels": levels, "n_channels": n_channels, "progress": progress}
     marks = Marks.of(exclude, closed, breaks, edits)
     (result,) = idealize_sweeps([source], [marks], options | hints | settings)
     for doubt in result.quality.warnings:

@@ -71,5 +71,8 @@ def polarity_of(amplitude: float) -> str:
 
 
 def free_of_hints(options: Options) -> Options:
-    """What the user knows of the test step does not hold at another voltage."""
+    """What the user knows of the test step does not hold at another voltage.
+
+    The number of channels is true of the whole patch, and stays.
+    """
     return replace(options, polarity="auto", n_levels=None, baseline=None, levels=None)

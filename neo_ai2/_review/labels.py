@@ -21,6 +21,7 @@ CHOICES: dict[tuple[str, Any], str] = {
     ("polarity", "negative"): "openings go down",
     ("polarity", "auto"): "find the direction",
     ("n_levels", "auto"): "find the number of levels",
+    ("n_channels", None): "find the number of channels",
     ("detrend", None): "a level baseline",
     ("detrend", "linear"): "a straight baseline",
     ("detrend", "auto"): "find the baseline",
@@ -46,8 +47,8 @@ def correction_text(name: str, value: Any, unit: str) -> str:
             return f"levels {amount(unit, *value)}"
         case "baseline":
             return f"closed at {amount(unit, value)}"
-        case "n_levels":
-            return counted(value, "level")
+        case "n_levels" | "n_channels":
+            return counted(value, name.removeprefix("n_").removesuffix("s"))
         case "dead_time" | "critical_time":
             return f"{name.replace('_', ' ')} {time_text(value)}"
         case "sampling_rate" if value:

@@ -25,7 +25,7 @@ from neo_ai2.io._arguments import checked_reading
 Corrections = dict[str, Any]
 
 READING, LIMITS = ("channel", "sampling_rate", "units"), ("dead_time", "critical_time")
-OF_FIT = (*DEFAULTS, "exclude", *HINTS, "voltage")
+OF_FIT = (*DEFAULTS, "n_channels", "exclude", *HINTS, "voltage")
 # These hold for a recording as a whole, and are no arguments of `idealize`.
 OF_RECORDING = (*READING, *LIMITS, "refit_all")
 NAMES = (*OF_FIT, "edits", *OF_RECORDING)

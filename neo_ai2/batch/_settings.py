@@ -30,6 +30,7 @@ class Settings:
     """The keywords of `read` and of `idealize`, and the part to analyse, with times in seconds.
 
     `limits` concern only what is made of a result: its rows, its figure and its report.
+    `by_design` says that the option `n_channels` came from a study's design, and goes with it.
     """
 
     reading: dict[str, Any]
@@ -40,15 +41,18 @@ class Settings:
     options: dict[str, Any]
     voltage: Any = AUTO
     limits: TimeLimits = AUTOMATIC
+    by_design: bool = False
 
     def as_text(self) -> str:
         """Equal for settings that give equal results, tables and reports."""
         stored = vars(self) | {"limits": vars(self.limits), "version": __version__}
+        if not self.by_design:
+            del stored["by_design"]
         return as_json(stored)
 
     def of_fit(self) -> str:
         """Equal for settings that give equal idealizations."""
-        return replace(self, limits=AUTOMATIC).as_text()
+        return replace(self, limits=AUTOMATIC, by_design=False).as_text()
 
     @classmethod
     def from_text(cls, text: str) -> "Settings":
@@ -102,10 +106,16 @@ def settings_of(
 
 def checked_options(given: dict[str, Any]) -> dict[str, Any]:
     """The keywords of `idealize`, with the defaults and without the hints that are None."""
-    optional = ("exclude", *HINTS)
+    optional = ("exclude", "n_channels", *HINTS)
     options = DEFAULTS | {k: v for k, v in given.items() if v is not None or k not in optional}
     own = {name: value for name, value in options.items() if name not in (*DEFAULTS, *optional)}
-    shared = check_options(**{name: options[name] for name in DEFAULTS}, settings=own)
+    shared = check_options(
+        **{name: options[name] for name in DEFAULTS},
+        n_channels=options.get("n_channels"),
+        settings=own,
+    )
+    if shared.n_channels:
+        options["n_channels"] = shared.n_channels  # a plain int, also for one of numpy's
     marks = Marks.of(*map(options.get, ("exclude", "closed", "breaks")))
     check_hints(options["method"], shared, [marks], options.get("baseline"), options.get("levels"))
     # Bare copies, as a neo object would take its whole Segment along to the workers.

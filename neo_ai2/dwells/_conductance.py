@@ -189,7 +189,7 @@ def _doubtful_levels(results: list[Result]) -> list[str]:
 
 def _doubtful_steps(parts: list[Entry]) -> Iterator[str]:
     """Why the unitary current may be that of a sublevel, of several channels, or of one kind."""
-    stacks: dict[tuple[float | None, int], list[Result]] = defaultdict(list)
+    stacks: dict[tuple[float | None, int, int | None], list[Result]] = defaultdict(list)
     for part, ladder, voltage, _ in parts:
         if not ladder.alike:
             yield (
@@ -204,7 +204,8 @@ def _doubtful_steps(parts: list[Entry]) -> Iterator[str]:
                 "are stacked channels, the conductance of one is that of the step between them"
             )
         elif ladder.n_channels > 1 and part.n_openings:
-            stacks[part.voltage if voltage is None else voltage, len(ladder.n_open)].append(part)
+            at = part.voltage if voltage is None else voltage
+            stacks[at, len(ladder.n_open), part.n_channels].append(part)
     for found in map(occupancy_of, stacks.values()):
         # Channels that differ in open probability have too little variance, as many patches do.
         # Where their first level is the commonest, it is the answer for sublevels too.

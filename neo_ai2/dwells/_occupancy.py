@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from neo_ai2._core.arguments import whole
+from neo_ai2._core.arguments import channel_count
 from neo_ai2._core.result import Result
 from neo_ai2._core.unitary import Ladder
 from neo_ai2._core.warning import warn
@@ -16,13 +16,12 @@ from neo_ai2.dwells._missed_events.batches import Timeline, relative_variance
 from neo_ai2.dwells._pooling import (
     by_channels_open,
     channels_in,
+    given_channels,
     ladders,
     pooling_doubts,
     top_level,
 )
 
-# More channels than this make a macroscopic current.
-MAX_CHANNELS = 1000
 SIGNIFICANCE = 0.01
 # Missed and misplaced events alone move the variance ratio by a few per cent.
 HARMLESS_DEPARTURE = 0.05
@@ -74,8 +73,9 @@ def occupancy(results: Results, *, n_channels: int | None = None) -> Occupancy:
         Pool only patches with the same number of channels. Censored dwells count; excluded
         stretches do not.
     n_channels : int, optional
-        By default the fewest that explain the levels and the transitions between them. That is a
-        lower bound: channels that seldom open may never all be open at once.
+        By default the number that `idealize` was given, or else the fewest that explain the levels
+        and the transitions between them. That is a lower bound: channels that seldom open may never
+        all be open at once.
 
     Returns
     -------
@@ -85,7 +85,8 @@ def occupancy(results: Results, *, n_channels: int | None = None) -> Occupancy:
     Raises
     ------
     ValueError
-        If everything is excluded, or the levels need more channels than `n_channels`.
+        If everything is excluded, the levels need more channels than `n_channels`, or the results
+        were given different numbers and `n_channels` is left out.
 
     Warns
     -----
@@ -143,20 +144,15 @@ def occupancy_of(results: list[Result], n_channels: int | None = None) -> Occupa
 
 def channels_of(results: list[Result], given: int | None) -> tuple[list[Result], int, list[str]]:
     """The results by the number of open channels, the number of channels, and the doubts."""
-    found, top = channels_in(results), top_level(results)
-    n = found if given is None else whole("n_channels", given, 1, MAX_CHANNELS)
-    if given is not None and (n == 1 or top < 2):
-        return results, n, []
-    overruled = found == 1 < n
-    if n < (least := top if overruled else found):
+    given = channel_count(given) or given_channels(results)
+    results = [result.with_channels(given) for result in results]
+    found = channels_in(results)
+    if (n := given or found) < found:
         raise ValueError(
-            f"there are {top} open levels, which {n} identical channels cannot make; pass "
-            f"n_channels={least} or more, or 1 if they are the sublevels of one channel"
+            f"there are {top_level(results)} open levels, which {n} identical channels cannot "
+            f"make; pass n_channels={found} or more, or 1 if they are the sublevels of one channel"
         )
-    if overruled:
-        doubt = f"the levels look like sublevels of one channel, and not like {n} identical ones"
-        return results, n, [doubt]
-    doubts = (_doubt(x) for x in ladders(results) if not x.alike or (x.doubt and given is None))
+    doubts = (_doubt(x) for x in ladders(results) if x.doubt or not x.alike)
     return results if n == 1 else by_channels_open(results), n, list(dict.fromkeys(doubts))
 
 

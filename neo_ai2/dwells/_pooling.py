@@ -30,12 +30,49 @@ def top_level(results: list[Result]) -> int:
 
 
 def ladders(results: list[Result]) -> list[Ladder]:
-    return ladders_of([result.fit for result in results])
+    """What the levels stand for: as the transitions show, or as a given number of channels says."""
+    shown = ladders_of([result.fit for result in results])
+    lone = all(ladder.n_channels == 1 for ladder in shown)
+    return [_as_given(ladder, result, lone) for ladder, result in zip(shown, results, strict=True)]
+
+
+def _as_given(shown: Ladder, result: Result, lone: bool) -> Ladder:
+    """`lone` says that no transitions show a second channel, here or in the other results."""
+    n, steps = result.n_channels, np.arange(len(shown.n_open))
+    if n is None:
+        return shown
+    if n == 1:
+        return Ladder(np.minimum(steps, 1))
+    # Each level is one more channel if it was fitted so, or if only the user knows of several.
+    ladder = Ladder(steps) if lone or result.is_stack else replace(shown, doubt="")
+    if ladder.n_channels > n:
+        return replace(ladder, doubt=f"they are more than the {n} that were given")
+    if ladder.n_channels > shown.n_channels:
+        return replace(ladder, doubt="they look like sublevels")
+    return ladder
 
 
 def channels_in(results: list[Result]) -> int:
     """The most channels that are open at once; at least 1."""
     return max(ladder.n_channels for ladder in ladders(results))
+
+
+def channels_of_patch(results: list[Result]) -> int:
+    """The number that was given, or else the most that are open at once."""
+    pairs = zip(results, ladders(results), strict=True)
+    return max(result.n_channels or ladder.n_channels for result, ladder in pairs)
+
+
+def given_channels(results: list[Result]) -> int | None:
+    """The one number of channels that these results were given, if any was."""
+    given = sorted({result.n_channels for result in results if result.n_channels})
+    if len(given) > 1:
+        raise ValueError(
+            f"the results were given different numbers of channels ({', '.join(map(str, given))}), "
+            "so they have no values per channel in common; analyse them separately, or pass one "
+            "n_channels= for all"
+        )
+    return given[0] if given else None
 
 
 def by_channels_open(results: list[Result]) -> list[Result]:
@@ -49,11 +86,12 @@ def by_channels_open(results: list[Result]) -> list[Result]:
 
 
 def stacking_doubts(results: list[Result], what: str) -> list[str]:
-    if (n := channels_in(results)) == 1:
+    if (n := channels_of_patch(results)) == 1:
         return []
+    given = any(result.n_channels == n for result in results)
     return [
-        f"the levels were taken for {n} channels, so {what} describe the patch and not one "
-        "channel; estimate_kinetics gives values per channel"
+        f"{'the patch has' if given else 'the levels were taken for'} {n} channels, so {what} "
+        "describe the patch and not one channel; estimate_kinetics gives values per channel"
     ]
 
 

@@ -196,7 +196,8 @@ def summary_row(result: Result, limits: TimeLimits = AUTOMATIC) -> dict[str, Val
         notes.append(f"the levels are those at {at:g} mV, as no opening is seen at {command:g} mV")
     row |= {
         "occupancies": _joined(_part(occupancy, "fractions", [])),
-        "n_channels": _part(occupancy, "n_channels") if len(result.fit.levels) > 1 else None,
+        "n_channels": result.n_channels
+        or (_part(occupancy, "n_channels") if len(result.fit.levels) > 1 else None),
         "npo": _part(occupancy, "npo"),
         "independent": _part(occupancy, "independent"),
     }
@@ -281,7 +282,8 @@ def summary_items(result: Result, limits: TimeLimits = AUTOMATIC) -> list[tuple[
         rows.insert(2, ("blockades", blockade_text(analysis.amplitudes.blockades)))
     if result.fit.parts:
         rows.append(("parts", parts_text(result, unit)))
-    if len(result.fit.levels) > 2 and isinstance(analysis.occupancy, Occupancy):
+    several = len(result.fit.levels) > 2 or (result.n_channels or 1) > 1
+    if several and isinstance(analysis.occupancy, Occupancy):
         rows.append(("occupancy", _occupancy(analysis.occupancy)))
     rows += [
         ("mean open time", _mean(result.mean_dwell(1))),

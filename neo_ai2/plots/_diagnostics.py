@@ -10,7 +10,7 @@ from neo_ai2._core.result import Result, ResultFace
 from neo_ai2._core.text import time_text
 from neo_ai2.dwells import p_open_over_time
 from neo_ai2.dwells._arguments import Results, as_list
-from neo_ai2.dwells._pooling import channels_in
+from neo_ai2.dwells._pooling import channels_of_patch
 from neo_ai2.plots._checks import single
 from neo_ai2.plots._style import BASELINE, DATA, FILL, FIT, axes, legend, mark_dead_time, say
 
@@ -145,7 +145,7 @@ def stability(
     >>> plt.show()
     """
     results = as_list(results)
-    stacked = channels_in(results) > 1
+    stacked = channels_of_patch(results) > 1
     course = p_open_over_time(results, window, npo=stacked)
     ax = axes(ax)
     values = course.magnitude[:, 0]

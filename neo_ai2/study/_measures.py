@@ -19,7 +19,7 @@ from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
 from neo_ai2.dwells._distributions.bursts import bursts_of
 from neo_ai2.dwells._kinetics import kinetics_of
 from neo_ai2.dwells._lengths import MIN_DWELLS, dwell_times, require_enough
-from neo_ai2.dwells._occupancy import occupancy_of
+from neo_ai2.dwells._occupancy import channels_of, occupancy_of
 from neo_ai2.dwells._pooling import by_channels_open, channels_in, ladders
 from neo_ai2.dwells._single_events.amplitudes import is_pore
 from neo_ai2.dwells._single_events.blockades import blockades_of
@@ -95,7 +95,7 @@ def measures_of(
     # A drug that lowers the open probability takes no channel out of the patch.
     n_channels: dict[str, int] = defaultdict(int)
     for x in observations:
-        n_channels[x.patch] = max(n_channels[x.patch], channels_in(x.parts))
+        n_channels[x.patch] = max(n_channels[x.patch], _channels(x))
         measure_together(part for part in x.parts if part.source.samples is not None)
     active = [x for x in observations if any(part.n_openings for part in x.parts)]
     pores = 2 * sum(is_pore(x.parts) for x in active) > len(active)
@@ -112,6 +112,14 @@ def measures_of(
                 analyse(measured)
     _block(factors, [] if pores else found)
     return found
+
+
+def _channels(observation: Observation) -> int:
+    try:
+        return channels_of(observation.parts, None)[1]
+    except ValueError as fault:
+        row = observation.rows[0]
+        raise ValueError(f"row {row.number} ({row.file}): {fault}") from None
 
 
 def _activity(measured: Measured, n_channels: int) -> None:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from neo_ai2._core.result import Result
+from neo_ai2._core.result import STATED_CHANNELS, Result
 from neo_ai2._core.text import cause_of, counted, figure
 from neo_ai2._version import __version__
 from neo_ai2.study._common_times import CLUSTER_OPENINGS
@@ -21,10 +21,8 @@ METHODS = {
     "mdl": "segmentation by minimum description length",
 }
 # Settings that say nothing of the method, or are told in other words.
-UNTOLD = ("corrections", "edits", "voltage", "posterior")
+UNTOLD = ("corrections", "edits", "voltage", "posterior", "n_channels", STATED_CHANNELS)
 MEASURED = {
-    "npo": "NPo is the mean number of open channels, and the open probability is that over the "
-    "most channels seen open at once in the patch; neither has a dead time imposed.",
     "amplitude": "The amplitude is the time-weighted mean of the openings to the usual level.",
     "corrected_open_time_ms": "Mean open and closed times were corrected for missed events by "
     "fitting mixtures of exponentials, without a kinetic scheme: to all detected dwells through "
@@ -64,7 +62,7 @@ def methods_text(study: Study) -> Methods:
         "Idealization": _idealization(study),
         "Patches and events": _numbers(study),
         "Dwell times": [*dead_time_text(study), *critical_time_text(study)],
-        "Measures": (text for measure, text in MEASURED.items() if measure in study.samples),
+        "Measures": _measures(study),
         "Statistics": _statistics(study),
     }
     return Methods({heading: " ".join(sentences) for heading, sentences in sections.items()})
@@ -83,6 +81,7 @@ def _settings(result: Result) -> str:
         # No detrending is a choice. Any other setting is None until one is made.
         if name not in untold and value not in ("auto", [], *[None] * (name != "detrend"))
     ]
+    chosen += ["number of channels given"] * ("n_channels" in result.settings)
     return ", ".join(chosen) or "no setting chosen by hand"
 
 
@@ -172,6 +171,23 @@ def critical_time_text(study: Study) -> Iterator[str]:
     yield f"A cluster is a burst of at least {CLUSTER_OPENINGS} openings."
     if any(x.values.get("n_channels", 1) > 1 for x in study.measured):
         yield "Bursts in which two channels were open at once were left out."
+
+
+def _measures(study: Study) -> Iterator[str]:
+    seen = [x.observation for x in study.measured]
+    given = {x.patch: part.n_channels for x in seen for part in x.parts if part.n_channels}
+    channels = "most channels seen open at once in the patch"
+    if given:
+        span = " to ".join(map(str, sorted({min(given.values()), max(given.values())})))
+        others = f", and is otherwise the {channels}" * any(x.patch not in given for x in seen)
+        patches = counted(len(given), "patch")
+        channels = f"number of channels, which was given for {patches} ({span}){others}"
+    if "npo" in study.samples:
+        yield (
+            "NPo is the mean number of open channels, and the open probability is that over the "
+            f"{channels}; neither has a dead time imposed."
+        )
+    yield from (text for measure, text in MEASURED.items() if measure in study.samples)
 
 
 def _statistics(study: Study) -> Iterator[str]:

@@ -8,12 +8,13 @@ from typing import Any
 
 from neo_ai2._core.result import Result, record_of
 from neo_ai2._core.source import Source
+from neo_ai2.batch._corrections import without
 from neo_ai2.batch._folder import CORRECTIONS, FIGURE, FORMATS, REPORT, Folder
 from neo_ai2.batch._names import earlier_names, names_for
 from neo_ai2.batch._problems import collecting, explain
 from neo_ai2.batch._reviews import Review, read_review
 from neo_ai2.batch._run import carry_out
-from neo_ai2.batch._settings import Settings, settings_of
+from neo_ai2.batch._settings import Settings, checked_options, settings_of
 from neo_ai2.batch._sources import sweeps_in
 from neo_ai2.batch._status import ACCEPTED
 from neo_ai2.batch._tables import entry_of
@@ -24,7 +25,7 @@ from neo_ai2.io._formats import FORMATS as FILE_FORMATS
 from neo_ai2.io._formats import format_of
 from neo_ai2.io._read import explained
 from neo_ai2.io.writers import nix
-from neo_ai2.study._design.table import Design
+from neo_ai2.study._design.table import Design, Row, refuse
 
 REJECTED = "it was rejected in the review"
 
@@ -72,11 +73,20 @@ class Recordings:
         progress: bool,
         on_done: Callable[[Outcome], None] | None,
     ) -> dict[Path, Recording]:
-        files = {row.path: row.file for row in design.rows}
-        found = {path: _imported(path) for path in files if _is_idealized(path)}
-        paths = [path for path in files if path not in found]
-        names = zip(paths, names_for(self.folder, paths), strict=True)
-        tasks = [self._task(files[path], path, name, report) for path, name in names]
+        rows, usual = {x.path: x for x in design.rows}, self.settings.options.get("n_channels")
+        found = {
+            path: _imported(path, row.n_channels or usual)
+            for path, row in rows.items()
+            if _is_idealized(path)
+        }
+        paths, tasks, faults = [path for path in rows if path not in found], [], []
+        for path, name in zip(paths, names_for(self.folder, paths), strict=True):
+            row = rows[path]
+            try:
+                tasks.append(_as_designed(self._task(row.file, path, name, report), row))
+            except ValueError as fault:
+                faults.append(f"row {row.number}: {fault}")
+        refuse(design.name, faults)
         outcomes = carry_out(tasks, self.folder, jobs, scheduler, progress, on_done)
         return found | {x.path: self._done(x, y) for x, y in zip(tasks, outcomes, strict=True)}
 
@@ -105,6 +115,15 @@ class Recordings:
         )
 
 
+def _as_designed(task: Task, row: Row) -> Task:
+    """With the row's number of channels, and without that of an earlier design."""
+    options = without(task.settings.options, *["n_channels"] * task.settings.by_design)
+    if row.n_channels:
+        options = checked_options(options | {"n_channels": row.n_channels})
+    settings = replace(task.settings, options=options, by_design=bool(row.n_channels))
+    return replace(task, settings=settings)
+
+
 def _is_idealized(path: Path) -> bool:
     form = format_of(path)
     return bool(form.loader) and (not form.reader or nix.holds_results(path))
@@ -124,7 +143,7 @@ def _opened(path: Path, **about: Any) -> Recording:
         return Recording(reason=explain(error), failed=True)
 
 
-def _imported(path: Path) -> Recording:
+def _imported(path: Path, n_channels: int | None) -> Recording:
     """The result of another run has its review beside it."""
     found, review = _opened(path), Review()
     with contextlib.suppress(ValueError, OSError):
@@ -133,4 +152,5 @@ def _imported(path: Path) -> Recording:
     kept = [x for x in found.results if x.source.annotations.get("sweep") not in rejected]
     if review.decision == "rejected" or (found.results and not kept):
         return Recording(reason=REJECTED)
+    kept = [result.with_channels(n_channels) for result in kept]
     return replace(found, results=kept, n_rejected=len(rejected))

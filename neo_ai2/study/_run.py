@@ -61,10 +61,10 @@ def run(
     ----------
     design : path or pandas.DataFrame
         A CSV or Excel table with a row for each recording or period: `file`, and optionally
-        `patch`, `start_s`, `stop_s`, `dead_time_ms`, `critical_time_ms`, `notes`, doses such as
-        `agonist_uM` or `voltage_mV`, and conditions under any other title. Files are sought from
-        the table's folder, or for a data frame from the current one. For a folder, only a first
-        table is written, as `out/design.csv`.
+        `patch`, `start_s`, `stop_s`, `dead_time_ms`, `critical_time_ms`, `n_channels`, `notes`,
+        doses such as `agonist_uM` or `voltage_mV`, and conditions under any other title. Files are
+        sought from the table's folder, or for a data frame from the current one. For a folder, only
+        a first table is written, as `out/design.csv`.
     out : path
         A run's folder, which is created if need be.
     dead_time : Quantity, optional
@@ -76,7 +76,8 @@ def run(
         As for `batch.run`.
     **options
         Those of `batch.run` for reading and idealizing. Without any, a file that `out` has already
-        keeps the options of that run.
+        keeps the options of that run. `n_channels` holds for each patch that has none in the
+        design, also for an imported one.
 
     Returns
     -------
@@ -87,7 +88,8 @@ def run(
     ------
     ValueError
         If a row has a missing file, an unknown tag, a period outside the record or a cell that
-        makes no sense; no work is done then. Also if every row is left out.
+        makes no sense; no work is done then. Also if every row is left out, or a patch shows more
+        channels than it was given.
 
     Warns
     -----

@@ -101,3 +101,12 @@ def test_a_relink_takes_no_other_file(server):
 def test_a_folder_without_results_is_explained():
     done = CliRunner().invoke(main, ["review", "."])
     assert (done.exit_code, "holds no results" in done.stderr) == (1, True)
+
+
+def test_the_python_call_has_the_runs_number_of_channels_until_it_is_taken_back(serve):
+    batch.run(write_recording(Path("a.npy"), 10), OUT, **FAST, n_channels=3)
+    server = serve(OUT)
+    for correction, kept in ({"method": "threshold"}, True), ({"n_channels": None}, False):
+        assert ask(server, "/recordings/0", {"action": "add", "value": correction})[0] == 200
+        status, call = ask(server, "/recordings/0/python")
+        assert (status, "threshold" in call, "n_channels=3" in call) == (200, True, kept)

@@ -5,12 +5,14 @@ import functools
 import os
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 import quantities as pq
 
+from neo_ai2._core.arguments import MAX_CHANNELS
 from neo_ai2.io._units import factor, unit_named
 from neo_ai2.study._design.factors import Factor, Group, Level, dose_unit, key_of, split_title
 from neo_ai2.study._design.numbers import decimal_mark, number_in
@@ -20,6 +22,7 @@ from neo_ai2.study._design.sheet import FILE_TITLE, Cell, Sheet
 START, STOP, DEAD, CRITICAL = "start", "stop", "deadtime", "criticaltime"
 SYNONYMS = {"begin": START, "starttime": START, "tcrit": CRITICAL}
 SYNONYMS |= dict.fromkeys(["end", "endtime", "stoptime"], STOP)
+CHANNELS = "nchannels"
 NOTES = re.compile(r"(note|comment|remark)s?", re.I)
 # Of the faults in one table. More have one cause.
 MAX_FAULTS = 20
@@ -39,6 +42,7 @@ class Row:
     dead: float | None = None
     critical: float | None = None
     note: str = ""
+    n_channels: int | None = None
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,23 @@ def design_of(sheet: Sheet, name: str, folder: Path, reserved: Iterable[str]) ->
         except ValueError as fault:
             faults.append(f"row {number}: {fault}")
     refuse(name, faults if sheet.rows else ["it has no rows; add one for each recording"])
-    return Design(name, list(columns.factors.values()), rows)
+    return Design(name, list(columns.factors.values()), _with_channels_shared(name, rows))
+
+
+def _with_channels_shared(name: str, rows: list[Row]) -> list[Row]:
+    """A number of channels in one row holds for all rows of its patch, and then of their files."""
+    for what, key in ("patch", attrgetter("patch")), ("file", attrgetter("path")):
+        first = {key(row): row for row in reversed(rows) if row.n_channels}
+        pairs = [(row, first.get(key(row), row)) for row in rows]
+        faults = [
+            f"row {row.number}: it has {row.n_channels} channels, but the same {what} has "
+            f"{other.n_channels} in row {other.number}; give one number"
+            for row, other in pairs
+            if row.n_channels not in (None, other.n_channels)
+        ]
+        refuse(name, faults)
+        rows = [replace(row, n_channels=other.n_channels) for row, other in pairs]
+    return rows
 
 
 @dataclass
@@ -112,7 +132,7 @@ class _Columns:
             raise ValueError(f"the title {title!r} has no unit; end it with _ms")
         if role in (START, STOP, DEAD, CRITICAL):
             self.roles[role], self.seconds[role] = place, seconds or 1.0
-        elif role in ("file", "patch", "note"):
+        elif role in ("file", "patch", "note", CHANNELS):
             self.roles[role] = place
         elif title in reserved:
             raise ValueError(f"the results have a column {title!r} of their own; rename yours")
@@ -130,7 +150,17 @@ class _Columns:
         start, stop = (self._time(role, own.get(role)) for role in (START, STOP))
         dead, critical = (self._length(role, own.get(role)) for role in (DEAD, CRITICAL))
         note = _text(own.get("note", ""))
-        return Row(number, file, path, patch, group, start, stop, dead, critical, note)
+        channels = self._channels(own[CHANNELS]) if CHANNELS in own else None
+        return Row(number, file, path, patch, group, start, stop, dead, critical, note, channels)
+
+    def _channels(self, cell: Cell) -> int:
+        value = self._number(place := self.roles[CHANNELS], cell, lambda unit: None)
+        if value is None or value % 1 or not 1 <= value <= MAX_CHANNELS:
+            raise ValueError(
+                f"{self.titles[place]} is {_text(cell)!r}, not a whole number from 1 to "
+                f"{MAX_CHANNELS}; leave it blank if it is unknown"
+            )
+        return int(value)
 
     def _spelt(self, place: int, cell: Cell) -> str:
         """As it was first spelt in this column."""
