@@ -92,11 +92,17 @@ def test_no_text_file_is_opened_in_the_encoding_of_the_locale():
     Path("day").mkdir()
     lines = ["Zeit (µs);I (pA)", *(f"{100 * i};{i // 50 % 2 * 2},{i % 7}" for i in range(2000))]
     Path("day/Zelle ü.csv").write_text("\n".join(lines), "utf-8")
-    strict = ["-X", "warn_default_encoding", "-W", "always::EncodingWarning"]
-    command = [sys.executable, *strict, "-m", "neo_ai2", "idealize", "day", "-o", "out"]
+    # The package's warnings are told from those of libraries by module, as any path may name it.
+    code = (
+        "import warnings; warnings.simplefilter('ignore', EncodingWarning); "
+        "warnings.filterwarnings('always', category=EncodingWarning, module='neo_ai2'); "
+        "from neo_ai2._cli import main; main()"
+    )
+    strict = [sys.executable, "-X", "warn_default_encoding"]
+    command = [*strict, "-c", code, "idealize", "day", "-o", "out"]
     options = ["--method", "threshold", "--no-report", "-f", "csv", "-f", "dwt", "-f", "atf"]
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
     done = subprocess.run(command + options, env=environment, capture_output=True, check=True)
     assert rb"Zelle \xfc.csv: [" in done.stdout
-    assert not [x for x in done.stderr.splitlines() if b"neo_ai2" in x and b"EncodingWarning" in x]
+    assert b"EncodingWarning" not in done.stderr
     assert table(Path("out/summary.csv"))[0]["outputs"] == "Zelle ü"
