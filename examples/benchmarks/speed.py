@@ -1,6 +1,10 @@
 """Speed, start-up and memory, each beside what it is compared with in the same run.
 
     python examples/benchmarks/speed.py [--quick] [--hour]
+    python examples/benchmarks/speed.py [--quick] FILE...
+
+With files, the default method is timed on the first signal of each, beside hmmlearn from its own
+start and from a good one. A ratio is our time over the other's.
 
 `--hour` also writes an hour at 50 kHz (720 MB) to a temporary folder and idealizes it from there.
 Peak memory is read from the operating system, on Linux and macOS.
@@ -26,6 +30,12 @@ import neo_ai2
 from neo_ai2 import simulate
 
 RATE = 25e3
+# A good start for hmmlearn leaves a state once in a hundred samples, as channels roughly do.
+STICKY = [[0.99, 0.01], [0.01, 0.99]]
+# Two-means settles within this many rounds.
+TWO_MEANS_ROUNDS = 20
+# This share of a file's samples is clipped at each end, as hmmlearn underflows on spikes.
+CLIPPED = 1e-4
 
 
 def seconds(work, repeats=1):
@@ -64,6 +74,33 @@ def plain_hmm(column, states=2):
     return model.fit(column).predict(column)
 
 
+def started_hmm(column):
+    """From the two clusters that two-means finds in the samples."""
+    upper = column[:, 0] > column.mean()
+    for _ in range(TWO_MEANS_ROUNDS):
+        before, upper = upper, column[:, 0] > (column[upper].mean() + column[~upper].mean()) / 2
+        if np.array_equal(before, upper):
+            break
+    model = GaussianHMM(2, n_iter=50, init_params="", implementation="scaling")
+    clusters = column[~upper], column[upper]
+    model.startprob_, model.transmat_ = np.full(2, 0.5), np.array(STICKY)
+    model.means_ = np.array([x.mean(axis=0) for x in clusters])
+    model.covars_ = np.array([x.var(axis=0) + model.min_covar for x in clusters])
+    return model.fit(column).predict(column)
+
+
+def file_row(path, repeats):
+    signal = neo_ai2.read(path).segments[0].analogsignals[0][:, :1]
+    column = signal.magnitude.astype(float)
+    # hmmlearn's least variance is an absolute number, which would swamp a current in amperes.
+    column = column.clip(*np.quantile(column, [CLIPPED, 1 - CLIPPED])) / column.std()
+    ours = seconds(lambda: neo_ai2.idealize(signal), repeats + 1)
+    plain = seconds(lambda: plain_hmm(column), repeats)
+    started = seconds(lambda: started_hmm(column), repeats)
+    ratios = f"{ours / plain:.3g} | {ours / started:.3g}"
+    print(f"| {path.stem} | {len(signal):,} | {ours:.3g} s | {ratios} |", flush=True)
+
+
 def methods(n, repeats):
     signal = patch(n)
     column = signal.magnitude.astype(float)
@@ -80,6 +117,12 @@ def methods(n, repeats):
         ours,
         "two-state hmmlearn",
         seconds(lambda: plain_hmm(column), repeats),
+    )
+    row(
+        "the same",
+        ours,
+        "two-state hmmlearn with a good start",
+        seconds(lambda: started_hmm(column), repeats),
     )
     longer = patch(10 * n)
     row("ten times the samples", seconds(lambda: neo_ai2.idealize(longer)), "the row above", ours)
@@ -148,15 +191,22 @@ def hour(folder):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", nargs="*", type=Path, metavar="FILE")
     parser.add_argument("--quick", action="store_true", help="small sizes, and no start-up")
     parser.add_argument("--hour", action="store_true")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", neo_ai2.AI2Warning)
-    print("| task | time | beside | its time | ratio |\n| --- | --- | --- | --- | --- |")
-    methods(*((5000, 1) if arguments.quick else (500_000, 3)))
-    with tempfile.TemporaryDirectory() as name:
-        if not arguments.quick:
-            start_up(Path(name))
-        memory(100_000 if arguments.quick else 50_000_000)
-        if arguments.hour:
-            hour(Path(name))
+    if arguments.files:
+        titles = "file | samples | time | ratio to hmmlearn | to hmmlearn with a good start"
+        print(f"| {titles} |\n|{' --- |' * 5}")
+        for file in arguments.files:
+            file_row(file, 1 if arguments.quick else 3)
+    else:
+        print("| task | time | beside | its time | ratio |\n| --- | --- | --- | --- | --- |")
+        methods(*((5000, 1) if arguments.quick else (500_000, 3)))
+        with tempfile.TemporaryDirectory() as name:
+            if not arguments.quick:
+                start_up(Path(name))
+            memory(100_000 if arguments.quick else 50_000_000)
+            if arguments.hour:
+                hour(Path(name))
