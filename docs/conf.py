@@ -55,6 +55,8 @@ plot_formats = ["png"]
 plot_include_source = True
 plot_html_show_source_link = plot_html_show_formats = False
 
+# The gallery objects to a space anywhere in the path of the clone, though its links are relative.
+suppress_warnings = ["sphinx_gallery.space_in_filename"]
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
