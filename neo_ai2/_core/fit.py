@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from neo_ai2._core.calibration import Calibration
+from neo_ai2._core.decision import Decision
 from neo_ai2._core.detection import Detection
 from neo_ai2._core.findings import Finding, from_warnings
 from neo_ai2._core.trace import Trace
@@ -119,6 +120,7 @@ class Fit:
     of the main part, and there is still a level for every state.
 
     If the user has edited the `runs`, `unedited` are those of the whole sweep as they were fitted.
+    The `decisions` are in the order in which they were made, for the part with most transitions.
     """
 
     runs: Runs
@@ -136,6 +138,7 @@ class Fit:
     calibration: Calibration | None = None
     detection: Detection | None = None
     unedited: Runs | None = None
+    decisions: tuple[Decision, ...] = ()
 
     @property
     def dead_time(self) -> float:

@@ -84,7 +84,7 @@ def _ladder(levels: Floats, fits: list[Fit]) -> Ladder:
     finest, certain = windows[0], np.min([x.chance for x in windows], axis=0) < CERTAIN
     n_open = _channels_open(levels, skips, finest.exchanges)
     times = np.sum([times_of(fit) for fit in fits], axis=0)
-    if _has_trough(np.bincount(n_open, times).astype(np.float64)):
+    if has_trough(np.bincount(n_open, times).astype(np.float64)):
         n_open = np.minimum(n_open, 1)
     single = np.flatnonzero((n_open == 1) & (finest.dwells > 0))
     alike, doubt = _connected(finest.exchanges[np.ix_(single, single)]), ""
@@ -122,7 +122,7 @@ def _channels_open(levels: Floats, skips: Bools, exchanges: Bools) -> Ints:
     return n_open
 
 
-def _has_trough(times: Floats) -> bool:
+def has_trough(times: Floats) -> bool:
     below, above = np.maximum.accumulate(times), np.maximum.accumulate(times[::-1])[::-1]
     return bool(np.any(times < TROUGH * np.minimum(below, above)))
 

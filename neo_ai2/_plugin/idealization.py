@@ -9,6 +9,7 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._convert import to_neo
+from neo_ai2._core.decision import Decision
 from neo_ai2._core.fit import KappaSweep
 from neo_ai2._core.quality import Quality
 from neo_ai2._core.result import ResultFace, with_face
@@ -98,6 +99,14 @@ class Idealization(ResultFace):
     def quality(self) -> Quality:
         """How far to trust this result."""
         return self._record.quality
+
+    @property
+    def decisions(self) -> tuple[Decision, ...]:
+        """Why the default method has these levels: each change that it tried, in order.
+
+        Each has a `stage`, a `rule`, the numbers of levels `before` and `after`, and a `margin`.
+        """
+        return self._record.fit.decisions
 
     @property
     def p_open(self) -> float:

@@ -4,6 +4,7 @@ import importlib
 import pkgutil
 
 import neo_ai2._methods.refined as refined
+from neo_ai2._methods.refined.selection import proposals
 
 MODULES = [
     importlib.import_module(module.name)
@@ -12,11 +13,19 @@ MODULES = [
 
 
 def switch_off(rule):
-    from neo_ai2._methods.refined.selection.proposals import RULES
+    """`rule` is the name of a function, as a fit's decisions give it. It then proposes nothing."""
+    if not (homes := [module for module in MODULES if callable(vars(module).get(rule))]):
+        raise SystemExit(f"there is no rule {rule!r}; --why lists those of a case")
+    proposals.RULES = tuple(x for x in proposals.RULES if x.__name__ != rule)
+    for module in homes:
+        setattr(module, rule, lambda *_: _Nothing())
 
-    if rule not in RULES:
-        raise SystemExit(f"there is no rule {rule!r}; choose one of {', '.join(RULES)}")
-    del RULES[rule]
+
+class _Nothing(tuple):
+    """No result, and no proposals."""
+
+    def __next__(self):
+        raise StopIteration
 
 
 def scale(change):

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
+from neo_ai2._core.decision import Decision
 from neo_ai2._core.fit import Options
 from neo_ai2._core.trace import Trace
 from neo_ai2._methods.refined.brief_events import with_levels_of_brief_events
@@ -34,6 +34,7 @@ class Estimate:
     selection: Selection
     supported: SupportedLevels
     pulse_test: PulseTest | None
+    decisions: tuple[Decision, ...]
 
     @property
     def model(self) -> Model:
@@ -45,40 +46,58 @@ class Estimate:
 
 
 def estimate_of(traces: Sequence[Trace], options: Options) -> Estimate:
-    selections = ((select(x), penalty) for x, penalty in first_backgrounds(traces, options))
-    selection, _ = reduce(_better, selections)
-    first, supported = _first_pass(selection, options)
+    decisions: list[Decision] = []
+    (selection, penalty), *rivals = (
+        (select(x, options.n_channels), cost) for x, cost in first_backgrounds(traces, options)
+    )
+    for rival in rivals:
+        selection, penalty = _better((selection, penalty), rival, decisions)
+    first, supported = _first_pass(selection, options, decisions)
     background = own_background(first)
     # The gating has biased the first estimate of a common transient, and may have that of hum.
     episodic = background.transient is not None
     hum_error = abs(hum_rms(background) - hum_rms(selection.background))
     if episodic or hum_error > MISLEADING_HUM * first.dwells.noise.min():
-        again = select(background)
+        again = select(background, options.n_channels)
         # The new search can overlook hum that comes and goes, and then the first one stands.
-        if better := episodic or again.score > selection.score - selection.margin:
-            selection, (first, supported) = again, _first_pass(again, options)
-        background = own_background(first, hum=better)
+        margin = np.inf if episodic else again.score - selection.score + selection.margin
+        counts = selection.winner.count, again.winner.count
+        decisions.append(Decision("background", "from_the_residual", *counts, margin))
+        if margin > 0:
+            selection, (first, supported) = again, _first_pass(again, options, decisions)
+        background = own_background(first, hum=margin > 0)
     dwells, pulse_test = final_fit(first, background)
     free = options.levels is None and options.n_levels is None
     if free and supported.count > 1 >= np.count_nonzero(dwells.time):
         # On the samples, all that had looked like gating has turned out to be spikes.
+        decisions.append(Decision("samples", "only_spikes", supported.count, 1, np.inf))
         first = at_full_bandwidth(selection.without_gating, selection.background)
         supported = SupportedLevels(1)
         dwells, pulse_test = final_fit(first, own_background(first))
-    return Estimate(dwells, selection, supported, pulse_test)
+    return Estimate(dwells, selection, supported, pulse_test, tuple(decisions))
 
 
-def _better(*penalized: tuple[Selection, float]) -> tuple[Selection, float]:
+def _better(
+    one: tuple[Selection, float], other: tuple[Selection, float], decisions: list[Decision]
+) -> tuple[Selection, float]:
     """Of two backgrounds, the one with more terms only if it earns their penalty."""
-    plain, richer = sorted(penalized, key=lambda x: x[1])
-    return richer if richer[0].lead_over(plain[0]) > richer[1] - plain[1] else plain
+    plain, richer = sorted((one, other), key=lambda x: x[1])
+    margin = richer[0].lead_over(plain[0]) - richer[1] + plain[1]
+    counts = plain[0].winner.count, richer[0].winner.count
+    decisions.append(Decision("background", "further_terms", *counts, margin))
+    return richer if margin > 0 else plain
 
 
-def _first_pass(selection: Selection, options: Options) -> tuple[Iterate, SupportedLevels]:
+def _first_pass(
+    selection: Selection, options: Options, decisions: list[Decision]
+) -> tuple[Iterate, SupportedLevels]:
     """The final levels, on the samples."""
-    model, supported = final_levels(selection, options)
+    decisions += selection.decisions
+    model, supported = final_levels(selection, options, decisions)
     iterate = at_full_bandwidth(model, selection.background)
-    free = options.levels is None and (options.n_levels or 2) == 2
+    free = options.levels is None and (options.n_levels or 2) == 2 and not model.tied
     if free and (brief := with_levels_of_brief_events(iterate)):
+        rule = "with_levels_of_brief_events"
+        decisions.append(Decision("samples", rule, len(model.chain.levels), 2, np.inf))
         return Iterate.of(brief), SupportedLevels(min(supported.count, 2))
     return iterate, supported

@@ -15,7 +15,10 @@ def at_full_bandwidth(coarse: Model, background: Background) -> Iterate:
     """The same model on the samples. `background` has the hum and the transient."""
     overview, chain = coarse.record, coarse.chain
     artefacts = coarse.background.artefacts * overview.span
-    background = replace(background, baseline=coarse.background.baseline, artefacts=artefacts)
+    slow = {
+        name: getattr(coarse.background, name) for name in ("baseline", "creep", "follows_creep")
+    }
+    background = replace(background, artefacts=artefacts, **slow)
     # A window averages the noise, but not the floor under it.
     root, identity = np.sqrt(overview.window), np.eye(len(chain.levels))
     sd = chain.sd * np.where(chain.sd > 1.01 * coarse.step / MAX_SNR, root, 1)

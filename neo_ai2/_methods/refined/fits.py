@@ -51,6 +51,7 @@ def fits_of(estimate: Estimate, options: Options, posterior: bool) -> list[Fit]:
                 kappa=kappas.kappa,
                 sweep=KappaSweep(kappas.kappas, kappas.s1, kappas.s2),
                 open_probability=chance,
+                decisions=estimate.decisions,
             )
         )
     return fits

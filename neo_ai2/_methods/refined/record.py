@@ -106,6 +106,12 @@ class Record:
         closed = np.concatenate(rows)
         return np.asarray(closed[closed[:, 0] < closed[:, 1]])
 
+    def slower(self, rise: float) -> "Record":
+        """The same samples, with edges that are taken to last this many of them."""
+        other = copy.copy(self)
+        other.rise = rise
+        return other
+
     def overview(self, read: Callable[[int, int], Floats]) -> "Record":
         """What `read` gives, in windows that outlast the filter. The blocks stay the same.
 

@@ -1,7 +1,8 @@
 """A result without its samples, as the bytes of a NumPy `.npz` archive. Nothing is pickled.
 
 Each field of the fit is an array under its dotted name ("runs.edges"), and absent if it is None.
-"about" is JSON: the source, the findings, the method, its settings and the package's version.
+"about" is JSON: the source, the findings, the decisions, the method, its settings and the
+package's version.
 """
 
 import io
@@ -14,6 +15,7 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
+from neo_ai2._core.decision import Decision
 from neo_ai2._core.findings import Finding, from_warnings
 from neo_ai2._core.fit import Fit, Part
 from neo_ai2._core.result import Result
@@ -25,6 +27,7 @@ def pack(result: Result) -> NDArray[np.uint8]:
     about = {
         "source": source,
         "findings": [asdict(finding) for finding in result.fit.findings],
+        "decisions": [asdict(decision) for decision in result.fit.decisions],
         "method": result.method,
         "settings": result.settings,
         "version": result.version,
@@ -42,7 +45,8 @@ def unpack(stored: NDArray[np.uint8], samples: Any) -> Result:
             findings = tuple(Finding(**finding) for finding in about["findings"])
         else:  # format 1
             findings = from_warnings(arrays["doubts"].tolist())
-        fit = replace(_rebuild(Fit, arrays, ""), findings=findings)
+        decisions = tuple(Decision(**decision) for decision in about.get("decisions", ()))
+        fit = replace(_rebuild(Fit, arrays, ""), findings=findings, decisions=decisions)
     tags = tuple(map(tuple, about["source"].pop("tags", ())))
     source = Source(**about["source"], samples=samples, tags=tags)
     return Result(fit, source, about["method"], about["settings"], about["version"])
@@ -56,7 +60,7 @@ def _flatten(record: Any, prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
         elif field.name == "parts":
             for i, part in enumerate(value):
                 yield from _flatten(part, f"{prefix}parts.{i}.")
-        elif value is not None and field.name != "findings":
+        elif value is not None and field.name not in ("findings", "decisions"):
             yield prefix + field.name, np.asarray(value)
 
 

@@ -25,6 +25,8 @@ from neo_ai2._numerics.arrays import Floats
 # Where noise hides a level or edges crowd, EM crawls and gets up to this many more rounds. The
 # levels are anchored anew after so many, as a burst may at first pass for one low, noisy level.
 FURTHER_ROUNDS, ROUNDS_PER_ANCHOR = 28, 4
+# The noise of an inner level may exceed by this factor what its dwells show.
+INNER_NOISE = 1.1
 
 
 def final_fit(first: Iterate, background: Background) -> tuple[Dwells, PulseTest | None]:
@@ -37,8 +39,10 @@ def final_fit(first: Iterate, background: Background) -> tuple[Dwells, PulseTest
     fast, slow = fast_and_slow_noise(replace(first.model, background=background), runs)
     crowding = len(runs.states) * (first.model.record.rise - 1) / first.n
     constraints = replace(first.model.constraints, fast=fast, slow=slow, crowding=crowding)
+    constraints = replace(constraints, most_noise=_most_noise(dwells))
     model = replace(first, model=replace(first.model, constraints=constraints)).improved
-    model = replace(model, background=background, chain=with_hidden_states(model, runs))
+    chain = model.chain if model.tied else with_hidden_states(model, runs)
+    model = replace(model, background=background, chain=chain)
     # Where dwells are plain, more rounds would only read the misfit of a real record as gating.
     iterate = continued(Iterate.of(_anchored(model, dwells)), 1)
     iterate = Iterate.of(_anchored(iterate.improved, iterate.dwells))
@@ -52,6 +56,13 @@ def final_fit(first: Iterate, background: Background) -> tuple[Dwells, PulseTest
     return Dwells.of(model, cleaned(model, model.runs())), PulseTest(excerpt, chain, false)
 
 
+def _most_noise(dwells: Dwells) -> Floats:
+    """A level between others would widen its noise to take the edges that pass through it, and
+    lose its own dwells to a neighbour. So it keeps near the noise in the middles of those."""
+    ratios = INNER_NOISE * dwells.noise / (dwells.noise[dwells.commonest[-1]] + 1e-30)
+    return np.r_[np.inf, ratios[1:-1].clip(1), np.inf]
+
+
 def _further_rounds(iterate: Iterate, noise: Floats) -> int:
     """By how much each level's `noise` hides the two commonest, and how the edges crowd."""
     model, commonest = iterate.model, iterate.time.argsort()[-2:]
@@ -62,7 +73,7 @@ def _further_rounds(iterate: Iterate, noise: Floats) -> int:
 
 def _anchored(model: Model, dwells: Dwells) -> Model:
     """With the levels anchored where these dwells rest."""
-    chain, measured = model.chain, dwells.measured & (not model.fixed)
+    chain, measured = model.chain, dwells.measured & (not model.fixed and not model.tied)
     anchors = np.where(measured, dwells.levels, model.constraints.anchors)
     # Of noise that rises with frequency, the taps may leave only what lasts a few rise times.
     whole = np.average(dwells.noise**2, weights=dwells.time + 1e-30) + 1e-30

@@ -75,13 +75,19 @@ def _in_excess(model: Model, runs: Runs, kind: Bools) -> Bools:
     return np.asarray(kind & (runs.lengths < shortest) & excess[runs.states])
 
 
+def _filter_shows(model: Model) -> bool:
+    """With edges of one sample, brief dwells between the steps of a stack are its flicker."""
+    return model.record.rise > 1 or not model.stacked
+
+
 def without_flanks(model: Model, runs: Runs) -> Runs:
     """An edge that merely passes through levels is one transition, at half its own amplitude.
 
     Stacked channels open one at a time. Their brief passages are real, and not in excess.
     """
     before, here, after, known = _sides(runs)
-    flanks = _in_excess(model, runs, known & ((here - before) * (after - here) > 0))
+    passing = known & ((here - before) * (after - here) > 0)
+    flanks = _in_excess(model, runs, passing) & _filter_shows(model)
     first, last = np.flatnonzero(np.diff(flanks, prepend=False)).reshape(-1, 2).T
     origin, goal = model.chain.levels[[here[first - 1], here[last]]]
     begin, end = runs.edges[first], runs.edges[last]
@@ -110,7 +116,7 @@ def _without_tips(model: Model, runs: Runs) -> Runs:
     np.add.at(steps, (before[known & ~tips], here[known & ~tips]), 1)
     ahead = np.where(upward, np.triu(steps).argmax(1)[before], np.tril(steps).argmax(1)[before])
     tips &= (steps[before, ahead] > 0) & np.where(upward, ahead > here, ahead < here)
-    if not tips.any():
+    if not tips.any() or not _filter_shows(model):
         return runs
     low, high = _extremes(model, runs)
     reached = np.where(upward, high, low)

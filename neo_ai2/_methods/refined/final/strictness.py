@@ -83,7 +83,8 @@ def strict_chain(excerpt: EqualizedRecord, fitted_events: float) -> tuple[Chain,
         return len(Runs.of(samples.decoded(chain)).states) / 2 * len(excerpt.samples) / len(samples)
 
     chain, false = first = tried(0)
-    if 2 * false.count.sum() <= cost * PENALTIES[1]:
+    # The odds of a tied stack rest on all its events, and on few parameters.
+    if model.tied or 2 * false.count.sum() <= cost * PENALTIES[1]:
         return first
     merits = [found(chain) - 2 * false.count.sum()]
     for penalty in PENALTIES[1:]:

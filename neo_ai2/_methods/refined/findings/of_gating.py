@@ -10,7 +10,7 @@ from neo_ai2._core.units import amount
 from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.final.detection import Limits
 from neo_ai2._methods.refined.numbering import Numbering
-from neo_ai2._methods.refined.selection.candidates import SMALL_SHARE
+from neo_ai2._methods.refined.selection.recurrence import SMALL_SHARE
 from neo_ai2._methods.refined.selection.search import CLOSE_CALL
 from neo_ai2._numerics.runs import EXCLUDED
 
@@ -38,8 +38,11 @@ def findings(
 ) -> Iterator[Finding]:
     model, runs, selection = estimate.model, estimate.runs, estimate.selection
     if not model.step:
-        if len(numbering.levels) == 1:
-            yield _no_channel(estimate, unit)
+        # A given baseline says what one level is, but not that there is only one.
+        if (finding := _no_channel(estimate, unit)).code != "no_channel" or len(
+            numbering.levels
+        ) == 1:
+            yield finding
         return
     detected = runs.transitions
     if detected < FEW and not model.fixed:

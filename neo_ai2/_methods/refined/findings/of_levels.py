@@ -12,7 +12,6 @@ from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.findings.of_gating import FEW
 from neo_ai2._methods.refined.model.dwells import SURE_RESOLUTIONS
 from neo_ai2._methods.refined.numbering import Numbering
-from neo_ai2._methods.refined.selection.level_count import dropout_of
 from neo_ai2._methods.refined.selection.recurrence import STRAYS
 from neo_ai2._methods.refined.selection.score import Candidate
 from neo_ai2._numerics.arrays import Floats, Ints
@@ -44,13 +43,13 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
         )
         yield Finding("run_down", "check" if abs(model.growth) > MUCH_GROWTH else "note", message)
     yield from _unlike_sweeps(estimate)
-    yield from _dropout(estimate) if estimate.supported.dropout else ()
+    yield from _dropout(estimate)
     if not np.isinf(numbering.odds) or len(order) > 2:
         yield from _closed_level(estimate, order) if numbering.states[order[0]] == 0 else ()
     yield from _successions(estimate, order)
     # The other candidates say nothing against levels that event amplitudes have since added.
     selection = estimate.selection
-    if selection.gating and estimate.supported.count == len(selection.model.chain.levels):
+    if selection.gating and estimate.supported.count == selection.winner.count:
         yield from _close_runner_up(estimate, order[0] == 0) if not model.fixed else ()
         yield from _other_count(estimate) if not model.fixed and not options.n_levels else ()
 
@@ -63,13 +62,15 @@ def _direction(estimate: Estimate, order: Ints, unit: str) -> Finding:
 
 
 def _dropout(estimate: Estimate) -> Iterator[Finding]:
-    winner = estimate.selection.winner
+    loser = estimate.selection.dropout
+    if not loser or loser.count <= estimate.supported.count:
+        return
     message = (
         "a level with far less noise than the others was taken for a dropout, and excluded; if it "
         "is the closed level, every level is numbered one too low"
     )
-    place = winner.iterate.runs.longest(dropout_of(winner) or 0) * winner.model.record.span
-    yield Finding("dropout", "check", message, f"n_levels={len(winner.model.chain.levels)}", *place)
+    place = loser.iterate.runs.longest(loser.recurrence.dropout or 0) * loser.model.record.span
+    yield Finding("dropout", "check", message, f"n_levels={loser.count}", *place)
 
 
 def _closed_level(estimate: Estimate, order: Ints) -> Iterator[Finding]:

@@ -90,11 +90,11 @@ def _excluded(model: Model, origin: int, telling: bool) -> Iterator[Finding]:
 def _shifts(model: Model, sweep: int) -> Iterator[Finding]:
     """A baseline that has slipped by a step may take its time over it."""
     record = model.record
-    centres = record.by_sweep(model.background.centres)[sweep, :-1]
-    size = len(centres) // SHIFT_PARTS
+    borders = model.background.beside_creep[sweep]
+    size = len(borders) // SHIFT_PARTS
     if not size:
         return
-    sides = np.median(sliding_window_view(centres[::size], 3), axis=1)
+    sides = np.median(sliding_window_view(borders[::size], 3), axis=1)
     # The first parts may hold a decay.
     shifts = np.abs(sides[5:] - sides[:-5])[3:]
     if shifts.max() > SHIFT * model.step + 3 * np.median(shifts):

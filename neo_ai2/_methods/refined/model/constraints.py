@@ -30,6 +30,7 @@ class Constraints:
 
     The noise at each level is at least `least_sd`, or partial states would follow it and make it
     seem ever smaller. `anchors` say where the current rests at each level; NaN if that is unknown.
+    A level's noise is at most `most_noise` times that of the commonest.
     """
 
     fast: float = 0.0
@@ -37,6 +38,7 @@ class Constraints:
     scatter: float = 0.0
     crowding: float = 0.0
     least_sd: Floats = field(default_factory=lambda: np.zeros(1))
+    most_noise: Floats | float = np.inf
     anchors: Floats = field(default_factory=lambda: np.full(1, np.nan))
 
     @property

@@ -12,6 +12,7 @@ from neo_ai2._methods.refined.terms.background import Residual
 from neo_ai2._methods.refined.terms.noise_bursts import added_variances
 from neo_ai2._methods.refined.terms.run_down import growth_left
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.chains.like_channels import like_noise, like_transitions, on_a_line
 from neo_ai2._numerics.filters.amplifier import (
     equalize,
     improved_taps,
@@ -29,6 +30,8 @@ NOISE_CEILING = 4.0
 MAX_TAP_NOISE = 4.0
 # A level's noise counts this many samples of the pooled noise, in case it is hardly visited.
 PRIOR_SAMPLES = 20
+# The rates of independent channels count as this many transitions out of each level of a stack.
+PRIOR_TRANSITIONS = 200
 # If a smaller share of the record is quiet, the noise was underrated, and the rest is no burst.
 LEAST_QUIET = 0.15
 # The taps may damp the filter's passband, to whiten the noise, where the noise of a sample is above
@@ -146,6 +149,9 @@ def _maximize(iterate: Iterate) -> Model:
     error = float(np.maximum(second - shift * first, 0).sum() / n) + 1e-12
     taps, boost = _whitened(iterate, error)
     sd = np.maximum(_noise(iterate, boost), constraints.least_sd)
+    sd = like_noise(chain.sd, weight, sd**2) if model.tied else sd
+    if model.teeth and model.record.rise < 2:  # EM would take flicker for noise
+        sd, taps = chain.sd, model.taps
     pooled = float(np.sqrt(max(time @ sd**2 / n, constraints.slow)))
     background = model.background.refitted(
         iterate.residual, iterate.shares, pooled, model.least_event
@@ -153,9 +159,9 @@ def _maximize(iterate: Iterate) -> Model:
     # The baseline takes up the mean residual, which the levels must not take a second time.
     shift -= time @ shift / n
     # New taps and new levels both mend the same error, and together they would overshoot.
-    held = model.fixed or (len(taps) > 1 and model.taps.max() == 1)
+    held = model.fixed or model.teeth > 0 or (len(taps) > 1 and model.taps.max() == 1)
     levels = constraints.anchored(chain.levels + shift * (not held), sd, model.step)
-    levels = np.maximum.accumulate(levels)
+    levels = np.maximum.accumulate(on_a_line(levels, weight / sd**2) if model.tied else levels)
     # Two that have met stay in order, until one is dropped.
     levels += 1e-6 * np.arange(len(levels)) * (np.diff(levels) < 1e-6).any()
     growth = model.growth + growth_left(iterate.block_moments, levels, iterate.transitions)
@@ -170,8 +176,13 @@ def _maximize(iterate: Iterate) -> Model:
 
 
 def _counts(iterate: Iterate) -> Floats:
-    """The expected transitions, less those into partial states that the noise hides."""
+    """The expected transitions, less those into partial states that the noise hides. A tied chain
+    has the rates of independent channels, and only leans on those once its levels are settled."""
     chain, counts = iterate.model.chain, iterate.counts.copy()
+    if iterate.model.tied:
+        like = like_transitions(counts)
+        prior = like * PRIOR_TRANSITIONS / np.maximum(1 - np.diag(like), 1e-6)[:, None]
+        counts = prior + counts * (len(iterate.model.taps) > 1 or iterate.model.teeth > 0)
     if partial := len(chain.partial):
         steps = np.diff(chain.levels)[np.argmax(chain.partial > 0, axis=1)]
         counts[:-partial, -partial:] /= 1 + (chain.partial @ chain.sd / steps / PARTIAL_NOISE) ** 4
@@ -211,5 +222,6 @@ def _noise(iterate: Iterate, boost: float) -> Floats:
     pooled = spread.sum() / max(weight.sum(), 1) + 1e-12
     variance = boost * (spread + PRIOR_SAMPLES * pooled) / (weight + PRIOR_SAMPLES)
     usual, least = variance[np.argmax(weight)], (model.step / MAX_SNR) ** 2
-    ceiling = max(usual * NOISE_CEILING**2, 4 * least)
+    most = np.minimum(model.constraints.most_noise, NOISE_CEILING)
+    ceiling = np.maximum(usual * most**2, 4 * least)
     return np.asarray(np.clip(variance, max(usual / NOISE_CEILING**2, least), ceiling) ** 0.5)

@@ -69,7 +69,9 @@ class Model:
     fills the bands that the filter has emptied. The taps then stay moderate, and the equalized
     noise is really white.
 
-    Levels that are `fixed` are the user's.
+    Levels that are `fixed` are the user's, and those that are `attested` each have a peak in the
+    amplitudes of the events. `tied` levels, and their noise and rates, are those of like channels.
+    With `teeth`, the evidence in nats of equal peaks in the histogram, they are held at those.
     """
 
     background: Background
@@ -80,6 +82,9 @@ class Model:
     dither: float = 0.0
     growth: float = 0.0
     fixed: bool = False
+    attested: bool = False
+    tied: bool = False
+    teeth: float = 0.0
     constraints: Constraints = field(default_factory=Constraints)
 
     @classmethod

@@ -8,15 +8,15 @@ import numpy as np
 from neo_ai2._methods.refined.model.artefacts import with_artefacts
 from neo_ai2._methods.refined.model.em import Iterate
 from neo_ai2._methods.refined.model.signal_model import Model
-from neo_ai2._methods.refined.selection.recurrence import FEW_OCCASIONS, Recurrence
+from neo_ai2._methods.refined.selection.recurrence import FEW_OCCASIONS, SMALL_SHARE, Recurrence
 from neo_ai2._methods.refined.selection.score import Candidate
 from neo_ai2._numerics.arrays import Ints
 
-# A level seen on few occasions, and for less than this share of the time, is not worth a fit.
-SMALL_SHARE = 0.02
 # A candidate is scored once a round moves it by less than this share of the range of its levels,
 # or after so many further rounds.
 SETTLED_SHIFT, MAX_ROUNDS = 0.1, 4
+# The round must also lower its noise by less than this share.
+SETTLED_NOISE = 0.03
 # In nats, for the whole and for each window: the most that those rounds add to the first score of
 # a model that differs from a fitted one in a single level.
 CATCH_UP, CATCH_UP_PER_WINDOW = 90.0, 0.02
@@ -70,7 +70,12 @@ def _converged(iterate: Iterate) -> Candidate:
         now, model = iterate.model, iterate.improved
         shift = np.ptp(model.chain.levels - now.chain.levels)
         bend = np.quantile(np.abs(model.background.baseline - now.background.baseline), 0.9)
-        if max(shift, bend) < SETTLED_SHIFT * np.ptp(now.chain.levels):
+        # Noise that began too large hides the brief events, and shrinks as they are found.
+        shrinkage = np.average(1 - model.chain.sd / now.chain.sd, weights=iterate.time + 1e-9)
+        if (
+            max(shift, bend) < SETTLED_SHIFT * np.ptp(now.chain.levels)
+            and shrinkage < SETTLED_NOISE
+        ):
             break
     background = with_artefacts(model, model.chain.sd[[0, -1]])
     return Candidate(Iterate.of(replace(model, background=background)))

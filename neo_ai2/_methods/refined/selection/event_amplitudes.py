@@ -10,12 +10,11 @@ import numpy as np
 from scipy.fft import rfft
 
 from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
-from neo_ai2._methods.refined.selection.candidates import fitted, pruned
 from neo_ai2._methods.refined.selection.recurrence import STRAYS
 from neo_ai2._methods.refined.starts.levels import RARE_RATE
 from neo_ai2._methods.refined.starts.survey import LEAST_NOISE
 from neo_ai2._numerics.arrays import Floats, Ints
-from neo_ai2._numerics.chains.hmm import MAX_LEVELS, Chain
+from neo_ai2._numerics.chains.hmm import Chain
 from neo_ai2._numerics.mixtures.amplitude_peaks import WIDE, Peak, amplitude_peaks
 from neo_ai2._numerics.mixtures.plateaus import SHORTEST, Plateaus
 from neo_ai2._numerics.noise import core_sd
@@ -56,22 +55,20 @@ class StrayPeak:
     convincing: bool
 
 
-def with_peaks_as_levels(model: Model) -> tuple[Model, list[StrayPeak], bool]:
-    """The model with a level at each convincing peak, the peaks that are left, and whether the
-    amplitudes are a continuum in which some level has no peak.
+@dataclass(frozen=True)
+class Amplitudes:
+    """The peaks that no level explains, the likeliest level first. In a `continuum` of amplitudes,
+    some level has no peak."""
 
-    The score cannot judge such a level, since it charges every edge that passes through for a
-    visit. With each new level the baseline fits better, so that more may show.
-    """
-    events, count = _events(model), len(model.chain.levels)
-    peaks = amplitude_peaks(events.amplitude, events.error)
-    strays = _stray_peaks(model, events, peaks)
-    new = [peak for peak in strays if peak.convincing]
-    if new and count + len(new) <= MAX_LEVELS:
-        richer = pruned(fitted(with_peaks(model, new))).model
-        if len(richer.chain.levels) > count:
-            return with_peaks_as_levels(richer)
-    return model, strays, len(peaks) < count and _fills_gaps(events, model.chain.levels)
+    strays: list[StrayPeak]
+    continuum: bool
+
+    @classmethod
+    def of(cls, model: Model) -> "Amplitudes":
+        events, levels = _events(model), model.chain.levels
+        peaks = amplitude_peaks(events.amplitude, events.error)
+        continuum = len(peaks) < len(levels) and _fills_gaps(events, levels)
+        return cls(_stray_peaks(model, events, peaks), continuum)
 
 
 def with_peaks(model: Model, peaks: list[StrayPeak]) -> Model:

@@ -29,8 +29,8 @@ def likeliest_fast(candidates: Iterable[Candidate]) -> Iterate | None:
     return max(fast, key=lambda x: x.log_likelihood / x.n, default=None)
 
 
-def beats_noise(iterate: Iterate) -> bool:
-    """Whether the chain explains the equalized samples better than any noise does."""
+def gain_on_samples(iterate: Iterate) -> float:
+    """In nats: how much better the chain explains the equalized samples than any noise does."""
     iterate = continued(iterate, FAST_ROUNDS)
     model, gain = iterate.model, -PER_LEVEL
     variance = model.chain.sd**2 @ iterate.time / iterate.n
@@ -46,7 +46,7 @@ def beats_noise(iterate: Iterate) -> bool:
         gaussian = gaussian_log_likelihood(power, n) - np.log(scale).sum()
         heavy = log_likelihood_as_noise(samples, np.ones(n, np.int8), model.dither)
         gain += found.posterior.log_likelihood - max(gaussian, heavy) - FAST_MISFIT * n
-    return gain > 0
+    return float(gain)
 
 
 def _has_a_step(model: Model) -> bool:

@@ -1,7 +1,9 @@
 """From the winner of the selection to the levels that are fitted to the samples."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
+from neo_ai2._core.decision import Decision
 from neo_ai2._core.fit import Options
 from neo_ai2._methods.refined.closed_level import odds_of_lowest_closed
 from neo_ai2._methods.refined.first_pass import at_full_bandwidth
@@ -11,41 +13,38 @@ from neo_ai2._methods.refined.selection.candidates import fitted
 from neo_ai2._methods.refined.selection.event_amplitudes import (
     StrayPeak,
     with_peaks,
-    with_peaks_as_levels,
 )
-from neo_ai2._methods.refined.selection.fast_gating import beats_noise, likeliest_fast
-from neo_ai2._methods.refined.selection.given_levels import with_given_levels
-from neo_ai2._methods.refined.selection.level_count import dropout_of, with_at_least
+from neo_ai2._methods.refined.selection.fast_gating import gain_on_samples, likeliest_fast
+from neo_ai2._methods.refined.selection.given_levels import with_at_least, with_given_levels
 from neo_ai2._methods.refined.selection.score import Candidate
 from neo_ai2._methods.refined.selection.search import Selection
 
 
 @dataclass(frozen=True)
 class SupportedLevels:
-    """The data bear out `count` levels, which leave these `peaks` unexplained. A further level may
-    have been left out as a `dropout`. In a `continuum` of amplitudes, the levels have no peaks."""
+    """The data bear out `count` levels, which leave these `peaks` unexplained. In a `continuum` of
+    amplitudes, the levels have no peaks."""
 
     count: int
     peaks: list[StrayPeak] = field(default_factory=list)
-    dropout: bool = False
     continuum: bool = False
 
 
-def final_levels(selection: Selection, options: Options) -> tuple[Model, SupportedLevels]:
+def final_levels(
+    selection: Selection, options: Options, decisions: list[Decision]
+) -> tuple[Model, SupportedLevels]:
     """A model on the overview, with the levels that the data bear out or the user asks for."""
-    model, dropout = selection.model, None
-    asked = options.n_levels or len(options.levels or ())
-    fast = None if selection.gating else likeliest_fast([selection.winner, *selection.others])
-    if fast and beats_noise(at_full_bandwidth(fast.model, selection.background)):
-        model = fast.model
-    elif len(model.chain.levels) > max(asked, 2):
-        dropout = dropout_of(selection.winner)
-    if dropout is not None:
-        model = fitted(replace(model, chain=model.chain.without(dropout))).model
-    model, peaks, continuum = with_peaks_as_levels(model)
-    count = len(model.chain.levels)
+    best, asked = selection.winner, options.n_levels or len(options.levels or ())
+    if not selection.gating:
+        best = next(too_fast_for_windows(selection, decisions), None) or Candidate(
+            Iterate.of(selection.without_gating)
+        )
+    elif (dropout := selection.dropout) and asked >= dropout.count:
+        best = dropout
+    model, count = best.model, best.count
+    peaks, continuum = best.amplitudes.strays, best.amplitudes.continuum
     if options.levels is not None:
-        given = with_given_levels(selection.winner, count > 1, options)
+        given = with_given_levels(best if count > 1 else selection.winner, count > 1, options)
         return given, SupportedLevels(count, continuum=continuum)
     # A peak that is too doubtful to become a level unasked does bear one out that is asked for.
     if wanted := peaks[: max(asked - count, 0)]:
@@ -54,4 +53,12 @@ def final_levels(selection: Selection, options: Options) -> tuple[Model, Support
         candidate = Candidate(Iterate.of(model)) if count > 1 else selection.winner
         odds = odds_of_lowest_closed(candidate.iterate.dwells, options)
         model = with_at_least(candidate, asked, odds >= 0).model
-    return model, SupportedLevels(count, peaks, dropout is not None, continuum)
+    return model, SupportedLevels(count, peaks, continuum)
+
+
+def too_fast_for_windows(selection: Selection, decisions: list[Decision]) -> Iterator[Candidate]:
+    """Gating that only the samples show."""
+    if fast := likeliest_fast([selection.winner, *selection.others]):
+        margin = gain_on_samples(at_full_bandwidth(fast.model, selection.background))
+        decisions.append(Decision("gating", "too_fast_for_windows", 1, len(fast.time), margin))
+        yield from [Candidate(fast)] * (margin > 0)

@@ -36,3 +36,17 @@ def with_given_levels(candidate: Candidate, gating: bool, options: Options) -> M
     levels = np.sort(places[np.argmax(cost < cost.min() + 0.01)] + given)
     chain = Chain.simple(levels, max(model.noise, step / MAX_SNR), np.full(len(levels), LEAVING))
     return fitted(replace(Model.plain(model.background, chain, model.noise), fixed=True)).model
+
+
+def with_at_least(candidate: Candidate, count: int, upward_opens: bool) -> Candidate:
+    """The best way to make up a number of levels that the data do not bear out.
+
+    None is put beyond the closed level, where it would be taken for closed though never visited.
+    """
+    while len(known := candidate.model.chain.levels) < count:
+        model = replace(candidate.model, tied=False)
+        beyond = known[-1] + model.step if upward_opens else known[0] - model.step
+        places = np.r_[beyond, (known[:-1] + known[1:]) / 2]
+        more = (fitted(replace(model, chain=model.chain.with_level(place))) for place in places)
+        candidate = max(more, key=Candidate.score)
+    return candidate

@@ -31,6 +31,9 @@ SUCCESSION = 75.0
 PER_BEND, BEND_PARTS = 0.006, 64
 # For each window of the record, if a stretch that the user knows to be closed is denied.
 DENIAL = 0.1
+# For each window at a level that looks like a dropout of the amplifier. It outweighs what such a
+# level gains by its small noise.
+PER_DROPOUT = 4.0
 # For the length and the mean current of an excluded stretch, and for excluding the whole record.
 PER_EXCLUSION, ALL_EXCLUDED = 8.0, 2000.0
 # For each excluded window, if several stretches lie one step beyond the levels as the openings of a
@@ -44,22 +47,38 @@ def of_transitions(iterate: Iterate) -> float:
 
 def of_levels(recurrence: Recurrence) -> float:
     iterate, step, stack = recurrence.iterate, recurrence.main_step, recurrence.like_channels
-    levels, windows = iterate.model.chain.levels, iterate.model.record.n
-    visits = iterate.runs.visits(len(levels))
-    rarity = RARE_LEVEL / np.maximum(recurrence.occasions, 0.5) ** 2
-    known, further = list(recurrence.ranked[:2]), recurrence.ranked[2:]
+    model, levels = iterate.model, iterate.model.chain.levels
+    visits, rarity = (
+        iterate.runs.visits(len(levels)),
+        RARE_LEVEL / recurrence.occasions.clip(0.5) ** 2,
+    )
+    known, recurring_visits = list(recurrence.ranked[:2]), 0
     penalty = PER_LEVEL + rarity[known[1]] / EXPECTED
-    for k in further:
+    for k in recurrence.ranked[2:]:
         distance = np.abs(levels[known] - levels[k]).min()
+        ladder = stack or model.tied or abs(distance / step - 1) < LIKE_STEPS
         own = PER_LEVEL + rarity[k] / (EXPECTED if stack and len(levels) > 3 else 1)
-        if not stack and abs(distance / step - 1) >= LIKE_STEPS:
-            own = ODD_STEP * own + PER_VISIT * visits[k]
-        penalty += own
+        if not model.attested and (not ladder or k in recurrence.abrupt_ends):
+            penalty += ODD_STEP * own + PER_VISIT * visits[k]
+        else:
+            # A level of a tied stack has no parameter of its own.
+            penalty += rarity[k] / EXPECTED if model.tied else own
+            recurring_visits += visits[k] * (recurrence.occasions[k] > FEW_OCCASIONS)
         known.append(k)
     if succession := _of_succession(iterate):
         return float(penalty + succession)
-    recurring = further[recurrence.occasions[further] > FEW_OCCASIONS]
-    return float(penalty - stack * min(VISIT_BIAS * visits[recurring].sum(), MISFIT * windows))
+    if model.attested:
+        return float(penalty - VISIT_BIAS * recurring_visits)
+    # Further levels that stand in for creep get no help against the baseline.
+    helped = (stack or model.tied) and not model.background.defies_creep(step)
+    return float(penalty - helped * min(VISIT_BIAS * recurring_visits, MISFIT * model.record.n))
+
+
+def of_dropout(recurrence: Recurrence) -> float:
+    level = recurrence.dropout
+    return (
+        0.0 if level is None else float(RARE_LEVEL + PER_DROPOUT * recurrence.iterate.time[level])
+    )
 
 
 def _of_succession(iterate: Iterate) -> float:
@@ -79,7 +98,7 @@ def _of_succession(iterate: Iterate) -> float:
 
 def of_bends(recurrence: Recurrence) -> float:
     background = recurrence.iterate.model.background
-    rows = background.record.by_sweep(background.centres)[:, :-1]
+    rows = background.beside_creep
     bends = np.diff(rows[:, :: max(rows.size // BEND_PARTS, 1)], 2) / recurrence.main_step
     # A jump bends the baseline twice.
     return float(np.minimum(bends**2, 1).sum() / 2 * PER_BEND * background.record.n)

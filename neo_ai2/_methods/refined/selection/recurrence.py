@@ -15,6 +15,16 @@ OCCASIONS = 16
 FEW_OCCASIONS = 2
 # This share of a level's visits may be the work of noise, and say nothing of when it is seen.
 STRAYS = 0.02
+# A level that holds less than this share of the time is a rare one.
+SMALL_SHARE = 0.02
+# Of three neighbouring levels of like channels, the product of the outer two's times is at least a
+# quarter of the square of the middle one's. Under this share of it, the rarest is of another kind.
+ABRUPT_END = 0.015
+# Few channels add so much noise that closing leaves less than this share of it. A level as quiet
+# is where the amplifier was cut off from the patch.
+DROPOUT_NOISE = 0.2
+# Unless it is seen on more occasions than this.
+DROPOUT_OCCASIONS = 4
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,25 @@ class Recurrence:
         """Among the levels beyond the main two."""
         further = self.ranked[2:]
         return np.asarray(further[self.occasions[further] <= occasions])
+
+    @cached_property
+    def dropout(self) -> int | None:
+        """A third, outermost level that is seldom seen, and lacks even the noise of the patch."""
+        ends = np.intersect1d(self.seen_on_at_most(DROPOUT_OCCASIONS), [0, len(self.ranked) - 1])
+        if not len(ends):
+            return None
+        noise = self.iterate.dwells.noise
+        quietest, second = np.argsort(noise)[:2]
+        silent = noise[quietest] < DROPOUT_NOISE * noise[second]
+        return int(quietest) if silent and quietest in ends else None
+
+    @cached_property
+    def abrupt_ends(self) -> list[int]:
+        """The outermost levels that are far rarer than the next two let one expect of a stack."""
+        time, last = self.iterate.time, len(self.ranked) - 1
+        ends = ((0, 1, 2), (last, last - 1, last - 2)) if last > 1 else ()
+        rare = (x for x in ends if time[x[0]] < min(time[x[2]], SMALL_SHARE * time.sum()))
+        return [a for a, b, c in rare if time[a] * time[c] < ABRUPT_END * time[b] ** 2]
 
     @cached_property
     def like_channels(self) -> bool:

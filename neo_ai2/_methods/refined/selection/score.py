@@ -14,6 +14,7 @@ import numpy as np
 from neo_ai2._methods.refined.model.em import Iterate
 from neo_ai2._methods.refined.model.signal_model import LIKE_STEPS, MAX_SNR, Model
 from neo_ai2._methods.refined.selection import penalties
+from neo_ai2._methods.refined.selection.event_amplitudes import Amplitudes
 from neo_ai2._methods.refined.selection.recurrence import Recurrence
 from neo_ai2._methods.refined.starts.survey import LEAST_NOISE
 from neo_ai2._numerics.arrays import Floats, Ints
@@ -27,44 +28,70 @@ MIXED, FIRST_LEVEL = 0, 2
 
 @dataclass(frozen=True)
 class Candidate:
-    """A model that was fitted to an overview."""
+    """A model that was fitted to an overview. If it is a tied stack, its number of channels leads
+    the next best by `doubt` nats."""
 
     iterate: Iterate
-    _scores: dict[float, float] = field(default_factory=dict)
+    doubt: float = np.inf
+    _scores: dict[tuple[float, bool], float] = field(default_factory=dict)
 
     @property
     def model(self) -> Model:
         return self.iterate.model
 
+    @property
+    def count(self) -> int:
+        return len(self.model.chain.levels)
+
+    @cached_property
+    def amplitudes(self) -> Amplitudes:
+        return Amplitudes.of(self.model)
+
     @cached_property
     def recurrence(self) -> Recurrence:
         return Recurrence(self.iterate)
 
-    def score(self, least_noise: float = 0.0) -> float:
+    def score(self, least_noise: float = 0.0, one_colour: bool = False) -> float:
         """A lower bound on the log evidence. Details under `least_noise` count little.
 
         The path is drawn from the posterior, so it fits the noise no better than the true one.
+        With `one_colour`, the noise differs between the levels in size alone.
         """
-        if least_noise not in self._scores:
+        key = least_noise, one_colour
+        if key not in self._scores:
             path, odds = self._drawn
-            fit = _of_residual(self.model, path, self.model.chain.levels, least_noise)
-            self._scores[least_noise] = fit + odds - sum(self._penalties)
-        return self._scores[least_noise]
+            fit = _of_residual(self.model, path, self.model.chain.levels, *key)
+            self._scores[key] = fit + odds - sum(self._penalties)
+        return self._scores[key]
+
+    def as_stack(self, least_noise: float = 0.0) -> float:
+        """The score where a tied stack is at stake. A short record cannot pay for a spectrum at
+        each of its levels. Noise whose histogram has the stack's peaks is a further lower bound."""
+        teeth = self.model.teeth - max(penalties.of_levels(self.recurrence), 0) - self._penalties[0]
+        bound = self.score_without_gating + teeth if self.model.teeth else -np.inf
+        return max(self.score(least_noise), self.score(least_noise, one_colour=True), bound)
+
+    @property
+    def full_score(self) -> float:
+        return self.as_stack() if self.model.tied else self.score()
 
     def lead_over(self, other: "Candidate") -> float:
-        """The difference in score from a candidate with another number of levels.
+        """The difference in score from another candidate: the one test of every change.
 
         In a clean record every partial flicker would pay for a level, though none rests there. The
-        final chain has partial states for those. So detail within a step counts little, and each
-        level that divides a step must gain more than the misfit of real noise can.
+        final chain has partial states for those. So unless the further levels have peaks of their
+        own, detail within a step counts little, and each level that divides a step must gain more
+        than the misfit of real noise can.
         """
-        poorer, richer = sorted((self, other), key=lambda x: len(x.model.chain.levels))
+        score = Candidate.as_stack if self.model.tied or other.model.tied else Candidate.score
+        poorer, richer = sorted((self, other), key=lambda x: x.count)
+        if self.count == other.count or richer.model.attested or richer.model.teeth:
+            return score(self) - score(other)
         coarse, fine = (np.diff(x.model.chain.levels) for x in (poorer, richer))
         least_noise = float(coarse.max()) / MAX_SNR
-        lead = self.score(least_noise) - other.score(least_noise)
+        lead = score(self, least_noise) - score(other, least_noise)
         if fine.mean() < (1 - LIKE_STEPS) * coarse.mean():
-            margin = penalties.MISFIT_MARGIN * self.model.record.n
-            lead += margin * (len(other.model.chain.levels) - len(self.model.chain.levels))
+            lead += penalties.MISFIT_MARGIN * self.model.record.n * (other.count - self.count)
         return lead
 
     @cached_property
@@ -76,13 +103,14 @@ class Candidate:
     @property
     def gain(self) -> float:
         """The log Bayes factor for gating, against a single level on the same baseline."""
-        return self.score() + self._penalties[0] - self.score_without_gating
+        return self.full_score + self._penalties[0] - self.score_without_gating
 
     @cached_property
     def _penalties(self) -> tuple[float, float]:
         """Those of the baseline, and of the gating."""
         iterate, recurrence = self.iterate, self.recurrence
         gating = penalties.of_transitions(iterate) + penalties.of_levels(recurrence)
+        gating += penalties.of_dropout(recurrence)
         baseline = penalties.of_bends(recurrence) + penalties.of_hints(iterate)
         return baseline, gating
 
@@ -92,7 +120,9 @@ class Candidate:
         return np.concatenate(paths), sum(odds)
 
 
-def _of_residual(model: Model, path: Ints, levels: Floats, least_noise: float) -> float:
+def _of_residual(
+    model: Model, path: Ints, levels: Floats, least_noise: float, one_colour: bool = False
+) -> float:
     """The log likelihood of the record less this path, as noise, less the exclusions' penalty."""
     record = model.record
     residual, current = record.read(0, record.n), levels.astype(np.float32).take(path)
@@ -111,9 +141,16 @@ def _of_residual(model: Model, path: Ints, levels: Floats, least_noise: float) -
     residual -= current
     seen, count = ~np.isnan(residual), -(-record.n // NOISE_PART)
     least = max(least_noise, 0.1 * LEAST_NOISE, 0.6 * record.quantum)
+    penalty = 0.0
+    if one_colour:
+        sizes = np.r_[model.chain.sd / model.chain.sd.mean(), 1].astype(np.float32).take(path)
+        # Only what is faster than the baseline is scaled.
+        slow = np.repeat(model.background.centres.astype(np.float32), record.block)
+        residual, kinds[:] = slow + (residual - slow) / sizes, FIRST_LEVEL
+        penalty = float(np.log(sizes[seen]).sum())
     parts = zip(*(np.array_split(x[seen], count) for x in (residual, kinds)), strict=True)
     middles = current[model.background.artefacts.sum(axis=1) // 2]
-    penalty = penalties.of_exclusions(model, middles, levels)
+    penalty += penalties.of_exclusions(model, middles, levels)
     return sum(log_likelihood_as_noise(x, kind, least) for x, kind in parts) - penalty
 
 

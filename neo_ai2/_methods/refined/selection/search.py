@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import cycle
 
 import numpy as np
 
+from neo_ai2._core.decision import Decision
 from neo_ai2._methods.refined.model.artefacts import with_artefacts
 from neo_ai2._methods.refined.model.convergence import continued
 from neo_ai2._methods.refined.model.em import Iterate
 from neo_ai2._methods.refined.model.signal_model import Model, equally_spaced
-from neo_ai2._methods.refined.selection.candidates import fitted, from_start, screened
+from neo_ai2._methods.refined.selection import proposals
+from neo_ai2._methods.refined.selection.candidates import fitted, from_start
 from neo_ai2._methods.refined.selection.fast_gating import FAST_ROUNDS, likeliest_fast
-from neo_ai2._methods.refined.selection.level_count import with_best_count
-from neo_ai2._methods.refined.selection.penalties import MISFIT_MARGIN
+from neo_ai2._methods.refined.selection.penalties import MISFIT_MARGIN, of_dropout
+from neo_ai2._methods.refined.selection.proposals import Standing
 from neo_ai2._methods.refined.selection.score import Candidate
 from neo_ai2._methods.refined.starts import baselines, levels
 from neo_ai2._methods.refined.starts.survey import NoiseScales, plateau_histograms
@@ -23,8 +26,12 @@ from neo_ai2._numerics.stretches import union, where
 # In nats. With less gain over noise than this, the best so far may be one disturbance, and starts
 # for fainter gating are tried too.
 CLEAR_GAIN = 200.0
-# With this many transitions for each sample, a running median passes over the gating.
-BUSY = 0.002
+# In nats. A change must gain this, so that a fit is not traded for one that is all but the same.
+LEAST_LEAD = 0.5
+# Where no gating shows, the record is viewed again through windows this many times as long.
+SLOWER = 4
+# That takes at least this many of them.
+FEWEST_WINDOWS = 1024
 # In nats. Within this of each other, either of two answers could be the true one.
 CLOSE_CALL = 15.0
 
@@ -39,6 +46,7 @@ class Selection:
     steps: list[float]
     winner: Candidate
     others: list[Candidate]
+    decisions: tuple[Decision, ...]
 
     @property
     def gating(self) -> bool:
@@ -46,7 +54,7 @@ class Selection:
 
     @property
     def score(self) -> float:
-        return max(self.winner.score(), self.winner.score_without_gating)
+        return max(self.winner.full_score, self.winner.score_without_gating)
 
     def lead_over(self, other: "Selection") -> float:
         """In nats: that of the winners or that of the best-scoring candidates, whichever is less.
@@ -63,8 +71,13 @@ class Selection:
         return CLOSE_CALL + MISFIT_MARGIN * self.winner.model.record.n
 
     @property
-    def model(self) -> Model:
-        return self.winner.model if self.gating else self.without_gating
+    def dropout(self) -> Candidate | None:
+        """The candidate that has lost only because one of its levels looks like a dropout."""
+        for other in self.others:
+            penalty = of_dropout(other.recurrence) if other.count > self.winner.count else 0
+            if penalty and other.lead_over(self.winner) + penalty > 0:
+                return other
+        return None
 
     @property
     def without_gating(self) -> Model:
@@ -75,10 +88,30 @@ class Selection:
         return Iterate.of(model).improved
 
 
-def select(background: Background) -> Selection:
+def select(background: Background, n_channels: int | None) -> Selection:
+    selection = _select(background, n_channels)
+    return next(on_longer_windows(selection, n_channels), selection)
+
+
+def on_longer_windows(selection: Selection, n_channels: int | None) -> Iterator[Selection]:
+    """Noise that was added after the filter hides how slow the edges are, and steps fit them badly."""
+    background, overview = selection.background, selection.winner.model.record
+    room = overview.block >= SLOWER and overview.n >= SLOWER * FEWEST_WINDOWS
+    if room and not selection.gating:
+        record = background.record.slower(SLOWER * overview.window)
+        longer = _select(replace(background, record=record), n_channels)
+        margin = longer.winner.gain - longer.margin
+        decision = Decision("gating", "on_longer_windows", 1, longer.winner.count, margin)
+        kept = longer if margin > 0 else selection
+        yield replace(kept, decisions=(*kept.decisions, decision))
+
+
+def _select(background: Background, n_channels: int | None) -> Selection:
     flat = background.overview()
     scales, steps = baselines.surveyed(flat)
-    backgrounds = baselines.distinct(flat, scales, steps)
+    creeping = baselines.along_creep(flat, scales, steps[0]) if steps else None
+    flat = replace(flat, creep=creeping.creep) if creeping else flat
+    backgrounds = [*baselines.distinct(flat, scales, steps), *filter(None, [creeping])]
     candidates = _from_starts(_plain_starts(backgrounds, scales, steps))
     if _unclear(candidates):
         if steps and not scales.comb:
@@ -89,12 +122,16 @@ def select(background: Background) -> Selection:
     if _unclear(candidates):
         best = max(candidates, key=Candidate.score)
         candidates += map(fitted, _starts_between_bursts(best, scales))
-    candidates.sort(key=Candidate.score)
-    if candidates[-1].gain > 0 or len(candidates[-1].model.chain.levels) > 2:
-        candidates = with_best_count(candidates, scales)
-    for other in _on_stiff_baseline(candidates[-1], scales):
-        candidates[-1:] = sorted([candidates[-1], other], key=Candidate.score)
-    return Selection(background, scales, steps, candidates[-1], candidates[:-1])
+    *others, best = sorted(candidates, key=Candidate.score)
+    decisions = [
+        Decision("starts", "best_start", x.count, best.count, best.score() - x.score())
+        for x in others[-1:]
+    ]
+    standing = _improved(Standing(best, others, scales, steps, n_channels), decisions)
+    decisions.append(
+        Decision("gating", "against_noise", 1, standing.best.count, standing.best.gain)
+    )
+    return Selection(background, scales, steps, standing.best, standing.others, tuple(decisions))
 
 
 def _from_starts(starts: Iterator[Model]) -> list[Candidate]:
@@ -146,12 +183,28 @@ def _starts_between_bursts(candidate: Candidate, scales: NoiseScales) -> Iterato
             yield replace(model, chain=chain)
 
 
-def _on_stiff_baseline(best: Candidate, scales: NoiseScales) -> Iterator[Candidate]:
-    """Under busy gating the search for the baseline can slip by a step. A running median cannot."""
-    model, baseline = best.model, best.model.background.baseline
-    busy = best.iterate.transitions > BUSY * best.iterate.n * model.record.window
-    if busy and best.gain > 0 and np.ptp(baseline) > model.step / 2:
-        stiff = baselines.stiff(model.background.flattened, scales)
-        if np.ptp(apart := stiff.baseline - baseline) > model.step / 2:
-            stiff = replace(stiff, baseline=stiff.baseline - np.median(apart))
-            yield from screened(replace(model, background=stiff), best)
+def _improved(standing: Standing, decisions: list[Decision]) -> Standing:
+    """Each rule in turn proposes changes to the best candidate, until none has one that passes."""
+    idle, beaten = 0, list[Candidate]()
+    for rule in cycle(proposals.RULES):
+        while (idle := idle + 1) <= len(proposals.RULES):
+            best = standing.best
+            for candidate in rule(standing):
+                # A lead allows for the two numbers of levels, so leads could go round in a circle.
+                rivals = [best, *(x for x in beaten if x.count == candidate.count)]
+                margin = min(candidate.lead_over(x) for x in rivals) - LEAST_LEAD
+                decisions.append(
+                    Decision("levels", rule.__name__, best.count, candidate.count, margin)
+                )
+                winner, loser = (candidate, best) if margin > 0 else (best, candidate)
+                others = [x for x in standing.others if x is not candidate]
+                standing = replace(standing, best=winner, others=[*others, loser])
+                if margin > 0:
+                    idle = 0
+                    beaten.append(best)
+                    break
+            if idle:
+                break
+        else:
+            break
+    return standing

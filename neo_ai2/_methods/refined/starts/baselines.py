@@ -16,10 +16,13 @@ from neo_ai2._methods.refined.starts.survey import (
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curves.baseline import CELLS_PER_STEP, MAX_CELLS
+from neo_ai2._numerics.curves.creep import CELLS, course_of
 from neo_ai2._numerics.noise import core_sd, window_means
 
 # The stiff baseline is a running median over twice this many samples, or a 16th of the sweep.
 STIFF_SAMPLES = 512
+# With a step of fewer standard deviations, creep is sought in the means of two windows.
+PLAIN_SDS = 5.0
 # A fit bridges this share of a step by itself.
 SAME_BASELINE = 0.4
 
@@ -32,6 +35,26 @@ def surveyed(flat: Background) -> tuple[NoiseScales, list[float]]:
         agrees = abs(scales.comb.step / steps[0] - 1) < SAME_STEP
         scales = replace(scales, comb=replace(scales.comb, step=steps[0]) if agrees else None)
     return scales, steps
+
+
+def along_creep(flat: Background, scales: NoiseScales, step: float) -> Background | None:
+    """The baseline under which the current moves by this step alone, if it creeps, and if taking
+    it away gathers the current on fewer levels."""
+    record, width = flat.record, 1 if step > PLAIN_SDS * scales.sds[0] else 2
+    samples = flat.corrected(0, record.n)
+    course = course_of(window_means(samples, width), step) if flat.detrend == "auto" else None
+    if course is None or np.ptp(course.creep) < SAME_BASELINE * step:
+        return None
+    if not np.nanvar(samples - np.repeat(course.baseline, width)) < np.nanvar(samples):
+        return None
+    weights = np.ones(record.n // record.block)
+
+    def smoothed(background: Background, values: Floats) -> Background:
+        centres = window_means(np.repeat(values - np.median(values), width), record.block)
+        return background.with_baseline(centres, weights, step / 40, step / CELLS)
+
+    creeping = replace(flat, creep=smoothed(flat, course.creep).baseline, follows_creep=True)
+    return smoothed(creeping, course.baseline)
 
 
 def distinct(flat: Background, scales: NoiseScales, steps: list[float]) -> list[Background]:

@@ -25,6 +25,8 @@ LIGHT = 2  # the index of κ = 0.01
 RARE_RATE = 1e-4
 # And that of leaving a level, in gating that is too fast to make peaks.
 FAST_RATE = 0.2
+# Noise that neighbouring windows share raises their density by up to about this factor.
+MOST_SHARED = 1.25
 
 
 def kappa_sweep(background: Background) -> KappaSearch:
@@ -45,7 +47,9 @@ def from_peaks(histograms: list[Histogram], scales: NoiseScales, step: float) ->
     levels = _with_rare(find_levels(histograms, scales, step), histograms, scales)
     if len(levels) > 1:
         step = float(np.diff(levels).min())
-        yield _chain(levels, 0.1 / scales.resolving(step), scales.white)
+        # Flicker swells the noise of wider windows, and from too much noise EM never finds it.
+        sd = min(scales.white, MOST_SHARED * scales.sds[0])
+        yield _chain(levels, 0.1 / scales.resolving(step), sd)
     if (comb := scales.comb) and len(teeth := comb_levels(histograms, scales, comb)) > 1:
         yield _chain(teeth[:MAX_LEVELS], 0.4 / comb.width, comb.sd * np.sqrt(comb.width))
 

@@ -109,7 +109,9 @@ class Background:
     of a sweep. `artefacts` are sorted, disjoint rows of (start, stop).
 
     `episodic` says that the sweeps' common transient is dealt with, here or before an overview.
-    `hum_settled` says that further rounds would not change the hum.
+    `hum_settled` says that further rounds would not change the hum. `creep` is how far the current
+    has moved without a step, at the same borders as the baseline. A baseline that `follows_creep`
+    is that plus a broken line.
     """
 
     record: Record
@@ -120,6 +122,8 @@ class Background:
     artefacts: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
     episodic: bool = False
     hum_settled: bool = False
+    creep: Floats | float = 0.0
+    follows_creep: bool = False
 
     @classmethod
     def flat(cls, record: Record, detrend: str | None) -> "Background":
@@ -141,6 +145,15 @@ class Background:
     def centres(self) -> Floats:
         """The baseline in the middle of each block."""
         return (self.baseline[:-1] + self.baseline[1:]) / 2
+
+    @property
+    def beside_creep(self) -> Floats:
+        """The baseline's borders by sweep, less the creep. It jumps where it fails to follow that."""
+        return self.record.by_sweep((self.baseline - self.creep)[:-1])
+
+    def defies_creep(self, step: float) -> bool:
+        """Whether the baseline stays behind the creep by most of this step."""
+        return bool(np.ptp(self.creep) > 0 and np.ptp(self.beside_creep, axis=1).max() > 0.7 * step)
 
     def overview(self) -> "Background":
         """A flat background on windows of the record, from which hum and transient are gone."""
@@ -174,8 +187,7 @@ class Background:
 
         A decay from the first sample on is the expected answer to a voltage step, and no jump.
         """
-        record = self.record
-        borders = record.by_sweep(self.baseline[:-1])
+        record, borders = self.record, self.beside_creep
         reach = min(JUMP_BLOCKS, borders.shape[1] - 1)
         abrupt = np.abs(borders[:, reach:] - borders[:, :-reach]) > size
         early = np.arange(abrupt.shape[1]) < JUMP_BLOCKS
@@ -213,10 +225,11 @@ class Background:
         area: Floats | float = 0.0,
     ) -> "Background":
         """Fit the baseline to a value for each block; see `fit_curves`."""
-        columns = np.broadcast_arrays(centres, weights, slack)
+        guide = np.zeros_like(self.baseline) + self.creep * self.follows_creep
+        columns = np.broadcast_arrays(centres - (guide[:-1] + guide[1:]) / 2, weights, slack)
         centres, weights, slack = (self.record.by_sweep(x)[:, :-1] for x in columns)
         borders = fit_curves(centres, weights, sd, slack, area, MAX_KNOTS[self.detrend]).ravel()
-        return replace(self, baseline=np.r_[borders, borders[-1]])
+        return replace(self, baseline=np.r_[borders, borders[-1]] + guide)
 
     def with_transient(self, target: Floats, weights: Floats, sd: float) -> "Background":
         """Fit the transient to a value for each sample of a sweep."""

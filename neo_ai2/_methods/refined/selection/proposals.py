@@ -1,0 +1,199 @@
+"""The changes that are proposed to the best candidate so far. The search puts each to one test."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
+from neo_ai2._methods.refined.selection.candidates import (
+    fitted,
+    pruned,
+    screened,
+    without,
+)
+from neo_ai2._methods.refined.selection.event_amplitudes import with_peaks
+from neo_ai2._methods.refined.selection.recurrence import FEW_OCCASIONS, OCCASIONS, SMALL_SHARE
+from neo_ai2._methods.refined.selection.score import Candidate
+from neo_ai2._methods.refined.selection.stacks import best_stack, needs_stack, stack_on_teeth
+from neo_ai2._methods.refined.starts import baselines, levels
+from neo_ai2._methods.refined.starts.survey import NoiseScales, plateau_histograms
+from neo_ai2._numerics.chains.hmm import MAX_LEVELS, Chain
+from neo_ai2._numerics.runs import EXCLUDED
+
+# The next level of a stack is tried if a window comes this near it, in steps.
+NEXT_LEVEL_REACH = 0.3
+# That window must lie this many standard deviations beyond the last level.
+NEXT_LEVEL_SDS = 4.0
+# With this many transitions for each sample, a running median passes over the gating.
+BUSY = 0.002
+
+
+@dataclass(frozen=True)
+class Standing:
+    """The `best` candidate and the `others`, with the noise `scales` and the `steps` that the
+    survey has found. `n_channels` is the user's."""
+
+    best: Candidate
+    others: list[Candidate]
+    scales: NoiseScales
+    steps: list[float]
+    n_channels: int | None
+
+    @property
+    def counts(self) -> set[int]:
+        """The numbers of levels that have been tried."""
+        return {x.count for x in (self.best, *self.others)}
+
+    @property
+    def is_free(self) -> bool:
+        """Whether the best has gating, at levels that only the score vouches for."""
+        best = self.best
+        return not (best.model.tied or best.model.attested) and (best.gain > 0 or best.count > 2)
+
+
+def fewer_as_tried(standing: Standing) -> Iterator[Candidate]:
+    """The best so far of each smaller number of levels, which the test may prefer to its score."""
+    by_count = {x.count: x for x in sorted(standing.others, key=Candidate.score)}
+    for count in sorted(by_count, reverse=True) if standing.is_free else ():
+        if count < standing.best.count:
+            yield by_count[count]
+
+
+def gap_as_jump(standing: Standing) -> Iterator[Candidate]:
+    """A gap that is hardly crossed, with gating on both sides, may be a jump of the baseline."""
+    best = standing.best
+    states, time = best.iterate.runs.states, best.iterate.time
+    for gap in range(2, len(time) - 1) if standing.is_free else ():
+        if np.count_nonzero(np.diff(states[states != EXCLUDED] >= gap)) <= FEW_OCCASIONS:
+            sides = np.split(np.arange(len(time)), [gap])
+            rarer = min(sides, key=lambda side: time[side].sum())
+            yield _with_new_baseline(without(best.model, rarer), standing.scales)
+
+
+def merged_into_two(standing: Standing) -> Iterator[Candidate]:
+    """Just open and closed, parted where that leaves the least variance (Otsu's method)."""
+    best = standing.best
+    if not standing.is_free or best.count < 4 or best.model.stacked:
+        return
+    chain, time = best.model.chain, best.iterate.time + 1e-9
+    below, moment = np.cumsum(time)[:-1], np.cumsum(time * chain.levels)[:-1]
+    above, rest = time.sum() - below, time @ chain.levels - moment
+    cut = np.argmax(below * above * (rest / above - moment / below) ** 2)
+    means = np.array([moment[cut] / below[cut], rest[cut] / above[cut]])
+    transitions = np.count_nonzero(np.diff(best.iterate.runs.states > cut)) + 1
+    leaving = np.minimum(transitions / 2 / np.array([below[cut], above[cut]]), 0.5)
+    two = Chain.simple(means, max(chain.sd.max(), np.ptp(means) / MAX_SNR), leaving)
+    yield fitted(Model.plain(best.model.background, two, best.model.noise))
+
+
+def without_rare_levels(standing: Standing) -> Iterator[Candidate]:
+    """One disturbance can make several levels, of which each takes over when another is dropped."""
+    best = standing.best
+    further = best.recurrence.ranked[2:]
+    rare = further[best.iterate.time[further] < SMALL_SHARE * best.iterate.n]
+    if standing.is_free and len(rare) > 1 and not best.model.stacked:
+        yield from screened(without(best.model, rare), best)
+
+
+def without_one_level(standing: Standing) -> Iterator[Candidate]:
+    """The least recurrent first. A main level only for a count that is not among those tried."""
+    best = standing.best
+    model, shares = best.model, best.iterate.time / best.iterate.n
+    kept = 2 if best.count - 1 in standing.counts | {1} else 1
+    for level in best.recurrence.ranked[kept:][::-1] if standing.is_free or model.tied else ():
+        outer, fewer = level in (0, best.count - 1), without(model, np.array([level]))
+        throughout = best.recurrence.occasions[level] == OCCASIONS
+        if model.stacked and (not outer or (throughout and shares[level] > SMALL_SHARE)):
+            continue
+        if model.tied and (shares[level] > SMALL_SHARE or standing.n_channels):
+            continue
+        yield from screened(replace(fewer, tied=model.tied and best.count > 3), best)
+        # It may be another level again, after a jump or a slip of the baseline.
+        if outer and not throughout and shares[level] > SMALL_SHARE:
+            yield _with_new_baseline(fewer, standing.scales)
+
+
+def _with_new_baseline(model: Model, scales: NoiseScales) -> Candidate:
+    background = baselines.on_levels(model.background.flattened, scales, model.chain.levels)
+    return pruned(fitted(replace(model, background=background)))
+
+
+def peaks_on_new_baseline(standing: Standing) -> Iterator[Candidate]:
+    """The peaks of the plateaus on the fitted baseline, unless their count has been tried."""
+    model, scales = standing.best.model, standing.scales
+    if standing.is_free:
+        histograms = plateau_histograms(model.background, scales)
+        more = next(levels.from_peaks(histograms, scales, model.step), model.chain)
+        if len(more.levels) > standing.best.count and len(more.levels) not in standing.counts:
+            yield pruned(fitted(replace(model, chain=more)))
+
+
+def one_channel_more(standing: Standing) -> Iterator[Candidate]:
+    """A further step at either end of a stack, if the current ever gets there."""
+    best = standing.best
+    model, chain, time = best.model, best.model.chain, best.iterate.time
+    if not standing.is_free or best.count == MAX_LEVELS or (best.count > 2 and not model.stacked):
+        return
+    step = np.median(np.diff(chain.levels))
+    windows = model.background.unexcluded.corrected(0, model.record.n)
+    for end, side in ((0, -1), (-1, 1)):
+        beyond, sd = side * (windows - chain.levels[end]), min(chain.sd[end], np.median(chain.sd))
+        there = (np.abs(beyond - step) < NEXT_LEVEL_REACH * step) & (beyond > NEXT_LEVEL_SDS * sd)
+        if time[end] < time.sum() / 2 and there.any():
+            more = chain.with_level(chain.levels[end] + side * step)
+            yield from screened(replace(model, chain=more), best)
+
+
+def stiff_baseline(standing: Standing) -> Iterator[Candidate]:
+    """Under busy gating the search for the baseline can slip by a step. A running median cannot."""
+    best = standing.best
+    model, baseline = best.model, best.model.background.baseline
+    busy = best.iterate.transitions > BUSY * best.iterate.n * model.record.window
+    if busy and standing.is_free and np.ptp(baseline) > model.step / 2:
+        stiff = baselines.stiff(model.background.flattened, standing.scales)
+        if np.ptp(apart := stiff.baseline - baseline) > model.step / 2:
+            stiff = replace(stiff, baseline=stiff.baseline - np.median(apart))
+            yield from screened(replace(model, background=stiff), best)
+
+
+def like_channels(standing: Standing) -> Iterator[Candidate]:
+    """The likeliest stack, whose few parameters can be learnt where free levels cannot."""
+    best, given = standing.best, standing.n_channels
+    untried = not any(x.model.tied for x in (best, *standing.others))
+    if untried and needs_stack(best, standing.steps, given):
+        yield from best_stack(best, standing.scales, standing.steps, given)
+
+
+def teeth_of_histogram(standing: Standing) -> Iterator[Candidate]:
+    """The stack that the histogram shows, if the best candidate has other levels or no gating."""
+    best, comb = standing.best, standing.scales.comb
+    untried = not any(x.model.teeth for x in (best, *standing.others))
+    if comb and untried and (best.gain <= 0 or not best.model.stacked):
+        yield from stack_on_teeth(best.model.background.flattened, standing.scales, comb.step)
+
+
+def peaks_of_events(standing: Standing) -> Iterator[Candidate]:
+    """A level at each convincing peak of the events' amplitudes that has none."""
+    best = standing.best
+    if best.gain > 0 and not best.model.tied:
+        new = [peak for peak in best.amplitudes.strays if peak.convincing]
+        if 0 < len(new) <= MAX_LEVELS - best.count:
+            richer = pruned(fitted(replace(with_peaks(best.model, new), attested=True)))
+            yield from [richer] * (richer.count > best.count)
+
+
+# In the order in which they are tried.
+RULES: tuple[Callable[[Standing], Iterator[Candidate]], ...] = (
+    fewer_as_tried,
+    gap_as_jump,
+    merged_into_two,
+    without_rare_levels,
+    without_one_level,
+    peaks_on_new_baseline,
+    one_channel_more,
+    stiff_baseline,
+    teeth_of_histogram,
+    like_channels,
+    peaks_of_events,
+)

@@ -1,0 +1,152 @@
+"""Candidates whose levels, noise and rates are tied to those of like, independent channels."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from neo_ai2._core.unitary import has_trough
+from neo_ai2._methods.refined.model.em import Iterate
+from neo_ai2._methods.refined.model.signal_model import Model
+from neo_ai2._methods.refined.selection.candidates import fitted
+from neo_ai2._methods.refined.selection.score import Candidate
+from neo_ai2._methods.refined.starts.levels import FAST_RATE
+from neo_ai2._methods.refined.starts.survey import SAME_STEP, NoiseScales
+from neo_ai2._methods.refined.terms.background import Background
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.chains.hmm import MAX_LEVELS, Chain
+from neo_ai2._numerics.chains.like_channels import Stack, stacks
+from neo_ai2._numerics.mixtures.teeth import teeth_of
+from neo_ai2._numerics.noise import window_means
+
+# Levels that lie this many standard deviations apart hide no others between them.
+PLAIN_SDS = 5.0
+# With this many transitions for each level, free levels and rates are well determined.
+MANY_TRANSITIONS = 100
+# The number of channels is sought in so many stretches of a record.
+STRETCHES = 8
+# Each has up to this many windows.
+STRETCH = 1024
+# In nats: the prior odds against each further channel.
+PER_CHANNEL = 1.0
+# In nats for each window beyond the first stretch: how much better a stack must fit on its own
+# levels than between them. A briefer record cannot show that, and is left to the score.
+DISCRETE = 0.01
+# In nats: the evidence that equally spaced peaks need. Chance gives under 5.
+SURE_TEETH = 30.0
+# Fewer peaks than this could be the crests of an oscillation.
+FEWEST_TEETH = 5
+# This share of the windows, at either end of the histogram, may be spikes.
+RAREST_TOOTH = 1e-4
+# An outer level is seen if the current is expected to spend more windows than this there.
+LEAST_TIME = 3.0
+# The search for their number ends when so many further channels have not done better.
+PATIENCE = 2
+# Or when the step has shrunk to this many standard deviations, and no single one would show.
+FAINTEST = 1.2
+
+
+def needs_stack(best: Candidate, steps: list[float], given: int | None) -> bool:
+    """Whether like channels could explain the record better than the best free levels do."""
+    chain = best.model.chain
+    ladder = best.count == 2 or best.model.stacked
+    if given == 1:
+        return False
+    if given and (best.count > given + 1 or not ladder):
+        return True
+    if best.gain > 0 and (best.model.attested or chain.step > PLAIN_SDS * np.median(chain.sd)):
+        return False
+    surveyed = bool(steps) and abs(chain.step / steps[0] - 1) < SAME_STEP
+    determined = best.iterate.transitions > MANY_TRANSITIONS * best.count
+    return not (best.gain > 0 and ladder and surveyed and determined)
+
+
+def best_stack(
+    best: Candidate, scales: NoiseScales, steps: list[float], given: int | None
+) -> Iterator[Candidate]:
+    """Nothing if one channel is likeliest."""
+    own = best.model.background
+    # Under too few levels, a baseline takes up the slow part of the gating.
+    choices = [replace(own, baseline=_trend(own)), own][: 1 + (np.ptp(own.baseline) > 0)]
+    for background in choices:
+        samples = _excerpt(background)
+        if np.count_nonzero(~np.isnan(np.diff(samples))) < STRETCH / 8:
+            continue
+        stack, lead = _likeliest(stacks(samples, steps[0] if steps else 0.0), given)
+        if len(stack.chain.levels) == 2:
+            return
+        if stack.lead_over_continuum(samples) < DISCRETE * (len(samples) - STRETCH):
+            continue
+        model = replace(Model.plain(background, stack.chain, scales.white), tied=True)
+        candidate = fitted(model) if given else _as_visited(fitted(model))
+        if candidate.count > 2 and (given or not has_trough(candidate.iterate.time)):
+            yield Candidate(candidate.iterate, lead)
+
+
+def stack_on_teeth(flat: Background, scales: NoiseScales, guess: float) -> Iterator[Candidate]:
+    """Flicker of many channels fits a chain no better than it fits noise. Its histogram still has
+    a peak for each level, and the chain is held to those."""
+    samples, block = flat.corrected(0, flat.record.n), flat.record.block
+    if not (teeth := teeth_of(samples, guess)) or teeth.evidence < SURE_TEETH:
+        return
+    centres, middle = window_means(teeth.baseline, block), np.median(teeth.baseline)
+    background = flat.with_baseline(centres - middle, np.ones(len(centres)), 1e-9, teeth.step / 20)
+    rungs = np.rint((samples - teeth.baseline) / teeth.step)
+    lowest, highest = np.nanquantile(rungs, [RAREST_TOOTH, 1 - RAREST_TOOTH])
+    levels = middle + teeth.step * np.arange(np.floor(lowest), np.ceil(highest) + 1)
+    if FEWEST_TEETH <= len(levels) <= MAX_LEVELS:
+        index, counts = (
+            np.clip(rungs - np.floor(lowest), 0, len(levels) - 1),
+            np.zeros((len(levels),) * 2),
+        )
+        pairs = np.c_[index[:-1], index[1:]][~np.isnan(np.diff(index))]
+        np.add.at(counts, tuple(pairs.astype(np.int64).T), 1)
+        chain = Chain.simple(levels, teeth.sd, np.full(len(levels), FAST_RATE)).with_counts(counts)
+        model = replace(
+            Model.plain(background, chain, scales.white), tied=True, teeth=teeth.evidence
+        )
+        yield _as_visited(fitted(model))
+
+
+def _trend(background: Background) -> Floats:
+    """The straight line of the baseline, in each sweep."""
+    weights = np.ones(len(background.centres))
+    line = replace(background, detrend=background.detrend and "linear")
+    return line.with_baseline(background.centres, weights, 1e-9).baseline
+
+
+def _excerpt(background: Background) -> Floats:
+    """With a gap between stretches that do not follow each other."""
+    samples = background.corrected(0, background.record.n)
+    if len(samples) <= STRETCHES * STRETCH:
+        return samples
+    firsts = np.linspace(0, len(samples) - STRETCH, STRETCHES).astype(np.int64)
+    rows = samples[firsts[:, None] + np.arange(STRETCH)]
+    rows[:, -1] = np.nan
+    return np.asarray(rows.ravel())
+
+
+def _likeliest(by_count: Iterator[Stack], given: int | None) -> tuple[Stack, float]:
+    """With its lead in nats over the next best number of channels."""
+    if given:
+        *_, stack = islice(by_count, min(given, MAX_LEVELS - 1))
+        return stack, np.inf
+    tried, odds = [], []
+    for stack in islice(by_count, MAX_LEVELS - 1):
+        tried.append(stack)
+        odds.append(stack.merit - PER_CHANNEL * len(tried))
+        blurred = stack.chain.step < FAINTEST * stack.chain.sd.min()
+        if len(odds) > 1 and (blurred or len(odds) - np.argmax(odds) > PATIENCE):
+            break
+    return tried[np.argmax(odds)], float(np.diff(np.sort(odds))[-1])
+
+
+def _as_visited(candidate: Candidate) -> Candidate:
+    """Without outer levels that are never seen, and only make the stack look more binomial."""
+    chain, seen = candidate.model.chain, np.flatnonzero(candidate.iterate.time > LEAST_TIME)
+    if len(seen) < 2 or np.ptp(seen) == candidate.count - 1:
+        return candidate
+    for level in np.r_[np.arange(candidate.count - 1, seen[-1], -1), np.zeros(seen[0], int)]:
+        chain = chain.without(level)
+    return Candidate(Iterate.of(replace(candidate.model, chain=chain)))

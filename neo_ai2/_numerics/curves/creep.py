@@ -1,0 +1,176 @@
+"""How far a baseline has crept, told from the current modulo one step.
+
+A channel moves the current by a whole step at once, which leaves that remainder as it was. A
+baseline has to pass through every value of it.
+"""
+
+import functools
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.jit import kernel
+from neo_ai2._numerics.stretches import union, where
+
+# A step is divided into this many cells, of which the baseline crosses up to two in each value.
+CELLS = 16
+# In nats: the cost of creeping by one cell.
+PER_CELL = 2.0
+# The cost of a jump, such as one to a sublevel. It is below that of creeping as far within an edge.
+PER_JUMP = 14.0
+# This share of the values lies anywhere between the levels, as edges and flicker do.
+STRAY_SHARE = 0.1
+# The noise is taken as at least this share of a step, since levels are never spaced exactly.
+LEAST_NOISE = 0.1
+# With more noise than this share of a step, the remainder says next to nothing.
+MOST_NOISE = 0.3
+# The noise is measured over so many values at a time, in which most baselines hold still.
+CHUNK = 64
+# The remainder makes a move where it changes by this share of a step.
+MOVE = 0.45
+# That is within one of these numbers of values. The ordinary baseline follows what is slower.
+MOVE_LENGTHS = (64, 512, 4096)
+# A move is slow if it spends this many values on its way.
+SLOW_VALUES = 10
+# That is, over this share of a step from both its ends.
+ON_ITS_WAY = 0.12
+# The gating is compared over up to this share of the record on either side of a move.
+BESIDE = 1 / 16
+# In steps: the least by which chance makes the two sides differ.
+LEAST_CHANCE = 0.15
+# In nats: the odds that a lone slow move has covered the whole steps that it seems to. They fall
+# with the square of the number of moves, since flicker and sublevels make many that only seem so.
+AS_IT_SEEMS = 4.0
+# The odds against any other number of steps, as when the spike of a valve has hidden some.
+OTHERWISE = 4.0
+
+
+@dataclass(frozen=True)
+class Course:
+    """The `baseline` at each value, and the part of it that is `creep`: its large, slow moves."""
+
+    baseline: Floats
+    creep: Floats
+
+
+def course_of(values: Floats, step: float) -> Course | None:
+    """None if the values, which are NaN at a gap, keep to no ladder of this step."""
+    turns = values.astype(np.float64) / step
+    if not (noise := _noise(turns)) < MOST_NOISE:
+        return None
+    path = _remainder(turns, max(noise, LEAST_NOISE))
+    rungs, moves = np.rint(turns - path), _moves(path)
+    changes, creep = np.diff(path, prepend=path[0]), np.zeros(len(path))
+    rests = np.r_[0, moves.ravel(), len(path)].reshape(-1, 2)
+    chance = functools.cache(functools.partial(_chance, rungs, rests))
+    for (since, start), (stop, until) in pairwise(rests.tolist()):
+        # The ends of a move lie at crests of any wobble.
+        reach = 2 * (stop - start)
+        ends = [
+            np.median(path[max(since, start - reach) : start + 1]),
+            np.median(path[stop:until][:reach]),
+        ]
+        net, away = ends[1] - ends[0], (path[start:stop, None] - ends + 0.5) % 1 - 0.5
+        on_its_way = (np.abs(away).min(axis=1) > ON_ITS_WAY) & ~np.isnan(turns[start:stop])
+        slip, slow = -round(net), np.count_nonzero(on_its_way) >= SLOW_VALUES
+        if slow and (size := int(min(start - since, until - stop, BESIDE * len(path)))) >= CHUNK:
+            size = 2 ** int(np.log2(size))
+            shift = np.diff(_places(np.array([rungs[start - size : start], rungs[stop:][:size]])))
+            slips = np.arange(slip - 2, slip + 3)
+            odds = np.where(slips == 0, AS_IT_SEEMS - 2 * np.log(len(moves)), -OTHERWISE)
+            odds[slips == slip] = 0
+            odds -= np.nansum(((shift - slips) / chance(size)) ** 2, axis=0) / 2
+            slip = slips[odds.argmax()]
+        # The count slips where the remainder is wildest.
+        wildness = np.convolve(np.abs(changes[start:stop]), np.ones(SLOW_VALUES), "same")
+        changes[start + min(wildness.argmax(), stop - start - 1)] += slip
+        if slow and abs(net + slip) >= MOVE:
+            creep[start:stop] = changes[start:stop] + (net + slip - changes[start:stop].sum()) / (
+                stop - start
+            )
+    return Course(step * (path[0] + np.cumsum(changes)), step * np.cumsum(creep))
+
+
+def _moves(path: Floats) -> Ints:
+    """Rows of (start, stop). A slow one is no mere surrounding of a quick one."""
+    changes, found = np.diff(path, prepend=path[0]), []
+    for length in (x for x in MOVE_LENGTHS if x == MOVE_LENGTHS[0] or x < BESIDE * len(path)):
+        rest = np.cumsum(changes)
+        found.append(union(where(np.abs(rest[length:] - rest[:-length]) >= MOVE) + [0, length - 1]))
+        for start, stop in found[-1]:
+            changes[start : stop + 1] = 0
+    return union(np.concatenate(found), CHUNK)
+
+
+def _places(rows: Floats) -> Floats:
+    """Where the gating lies in each row of rungs: its mean, and the middle of its range."""
+    ordered, count = np.sort(rows), np.count_nonzero(~np.isnan(rows), axis=1)
+    ends = np.take_along_axis(ordered, (count[:, None] * [0.05, 0.95]).astype(np.int64), axis=1)
+    return np.array([np.nansum(rows, axis=1) / np.where(count, count, np.nan), ends.mean(axis=1)])
+
+
+def _chance(rungs: Floats, rests: Ints, size: int) -> Floats:
+    """By how much those places differ between neighbouring stretches with no move between them."""
+    rows = (rungs[start : stop - (stop - start) % size].reshape(-1, size) for start, stop in rests)
+    # Until there are some differences, they are taken to be half a step.
+    squares = (
+        np.hstack([np.full((2, 1), 0.5), *(np.diff(_places(x)) for x in rows if len(x) > 1)]) ** 2
+    )
+    return np.asarray(np.sqrt(np.nanmean(squares, axis=1, keepdims=True)).clip(LEAST_CHANCE))
+
+
+def _noise(turns: Floats) -> float:
+    """As a share of the step, from how closely the remainders within a chunk agree."""
+    chunks = turns[: len(turns) // CHUNK * CHUNK].reshape(-1, CHUNK)
+    chunks = chunks[:: len(chunks) // 512 + 1]
+    power = np.abs(np.exp(2j * np.pi * chunks[~np.isnan(chunks.sum(axis=1))]).mean(axis=1)) ** 2
+    agreement = np.median(power) - 1 / CHUNK if len(power) else 0
+    return float(np.sqrt(-np.log(max(agreement, 1e-9))) / (2 * np.pi))
+
+
+def _remainder(turns: Floats, noise: float) -> Floats:
+    """The likeliest course of the baseline in steps, if it never jumps by over half a step."""
+    fine = 4 * CELLS
+    offsets = (np.arange(fine) + 0.5)[:, None, None] / fine - np.arange(CELLS)[:, None] / CELLS
+    density = np.exp(-0.5 * ((offsets + np.arange(-2, 3)) / noise) ** 2).sum(axis=2)
+    density = (1 - STRAY_SHARE) * density / (np.sqrt(2 * np.pi) * noise) + STRAY_SHARE
+    costs = np.r_[-np.log(density), np.zeros((1, CELLS))].astype(np.float32)
+    rows = np.where(np.isnan(turns), fine, np.floor(np.nan_to_num(turns) * fine).astype(int) % fine)
+    totals, path = np.zeros((len(turns) + 1, CELLS + 4), np.float32), np.empty(len(turns), np.int64)
+    _track(rows, costs, totals, path)
+    return path / CELLS
+
+
+@kernel
+def _track(rows: Ints, costs: Floats, totals: Floats, path: Ints) -> None:
+    """The cheapest path round the circle of cells, in cells that go on counting with each turn.
+
+    A row of `totals` has the cost of reaching each cell, and two cells more at both ends.
+    """
+    one, two, jump = np.float32(PER_CELL), np.float32(2.5 * PER_CELL), np.float32(PER_JUMP)
+    for t in range(len(rows)):
+        old, new, cost = totals[t], totals[t + 1], costs[rows[t]]
+        least = old[2]
+        for j in range(CELLS):
+            least = min(least, old[j + 2])
+        for j in range(CELLS):
+            near = min(min(old[j + 1], old[j + 3]) + one, min(old[j], old[j + 4]) + two)
+            new[j + 2] = min(min(old[j + 2], near) - least, jump) + cost[j]
+        new[0], new[1], new[CELLS + 2], new[CELLS + 3] = new[CELLS], new[CELLS + 1], new[2], new[3]
+    cell = 0
+    for j in range(CELLS):
+        cell = j if totals[len(rows), j + 2] < totals[len(rows), cell + 2] else cell
+    place = cell
+    for t in range(len(rows) - 1, -1, -1):
+        old, move, best, leader = totals[t], 0, totals[t, cell + 2], 0
+        for k in (-2, -1, 1, 2):
+            total = old[cell + 2 - k] + (one if abs(k) == 1 else two)
+            if total < best:
+                move, best = k, total
+        for j in range(CELLS):
+            leader = j if old[j + 2] < old[leader + 2] else leader
+        if old[leader + 2] + jump < best:
+            move = (cell - leader + CELLS // 2) % CELLS - CELLS // 2
+        path[t], place, cell = place, place - move, (cell - move) % CELLS
