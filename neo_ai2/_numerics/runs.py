@@ -64,6 +64,14 @@ class Runs:
         """The same runs with these states, one per run."""
         return Runs.merged(self.edges, states)
 
+    def without_brief(self, shortest: int) -> "Runs":
+        """Each stretch of briefer dwells goes to the commonest state's rival, of states 0 and 1."""
+        usual = int(self.time_in(2).argmax())
+        brief = (self.lengths < shortest) & (self.states != EXCLUDED)
+        bursts = self.relabelled(np.where(brief, 1 - usual, self.states))
+        brief = (bursts.lengths < shortest) & (bursts.states != EXCLUDED)
+        return bursts.relabelled(np.where(brief, usual, bursts.states))
+
     def open_or_closed(self) -> "Runs":
         """All open levels as state 1."""
         return self.relabelled(np.minimum(self.states, 1))

@@ -4,6 +4,7 @@ import copy
 import itertools
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -105,6 +106,13 @@ class Record:
         ]
         closed = np.concatenate(rows)
         return np.asarray(closed[closed[:, 0] < closed[:, 1]])
+
+    @property
+    def unmarked(self) -> "Record":
+        """The same samples, with nothing known to be closed."""
+        other = copy.copy(self)
+        other.traces = [replace(trace, closed=trace.closed[:0]) for trace in self.traces]
+        return other
 
     def slower(self, rise: float) -> "Record":
         """The same samples, with edges that are taken to last this many of them."""

@@ -45,6 +45,8 @@ LEAST_CHANCE = 0.15
 AS_IT_SEEMS = 4.0
 # The odds against any other number of steps, as when the spike of a valve has hidden some.
 OTHERWISE = 4.0
+# The gating beside a move must have shifted by this share of it.
+TAKEN_ALONG = 0.5
 
 
 @dataclass(frozen=True)
@@ -63,34 +65,37 @@ def course_of(values: Floats, step: float) -> Course | None:
     path = _remainder(turns, max(noise, LEAST_NOISE))
     rungs, moves = np.rint(turns - path), _moves(path)
     changes, creep = np.diff(path, prepend=path[0]), np.zeros(len(path))
-    rests = np.r_[0, moves.ravel(), len(path)].reshape(-1, 2)
+    rests, wide = np.r_[0, moves.ravel(), len(path)].reshape(-1, 2), int(BESIDE * len(path))
     chance = functools.cache(functools.partial(_chance, rungs, rests))
     for (since, start), (stop, until) in pairwise(rests.tolist()):
         # The ends of a move lie at crests of any wobble.
-        reach = 2 * (stop - start)
-        ends = [
-            np.median(path[max(since, start - reach) : start + 1]),
-            np.median(path[stop:until][:reach]),
-        ]
-        net, away = ends[1] - ends[0], (path[start:stop, None] - ends + 0.5) % 1 - 0.5
-        on_its_way = (np.abs(away).min(axis=1) > ON_ITS_WAY) & ~np.isnan(turns[start:stop])
-        slip, slow = -round(net), np.count_nonzero(on_its_way) >= SLOW_VALUES
-        if slow and (size := int(min(start - since, until - stop, BESIDE * len(path)))) >= CHUNK:
+        reach, own = 2 * (stop - start), slice(start, stop)
+        before, after = path[max(since, start - reach) : start + 1], path[stop:until][:reach]
+        ends = np.array([np.median(before), np.median(after)])
+        net, away = ends[1] - ends[0], np.abs((path[own, None] - ends + 0.5) % 1 - 0.5)
+        slow = np.sum((away.min(axis=1) > ON_ITS_WAY) & ~np.isnan(turns[own])) >= SLOW_VALUES
+        slip = least = -round(net)
+        if slow and (size := min(start - since, until - stop, wide)) >= CHUNK:
             size = 2 ** int(np.log2(size))
-            shift = np.diff(_places(np.array([rungs[start - size : start], rungs[stop:][:size]])))
-            slips = np.arange(slip - 2, slip + 3)
+            slips = np.arange(least - 2, least + 3)
             odds = np.where(slips == 0, AS_IT_SEEMS - 2 * np.log(len(moves)), -OTHERWISE)
-            odds[slips == slip] = 0
-            odds -= np.nansum(((shift - slips) / chance(size)) ** 2, axis=0) / 2
-            slip = slips[odds.argmax()]
+            odds[slips == least] = 0
+            misses = (_shift(rungs, start, stop, size) - slips) / chance(size)
+            slip = slips[np.argmax(odds - np.nansum(misses**2, axis=0) / 2)]
+        creeps = slow and abs(net + slip) >= MOVE and (size := min(start, len(path) - stop, wide))
+        # Creep takes the whole current along. Flicker and disturbances leave it where it was.
+        creeps = creeps and np.any(_shift(turns, start, stop, size) / (net + slip) > TAKEN_ALONG)
         # The count slips where the remainder is wildest.
-        wildness = np.convolve(np.abs(changes[start:stop]), np.ones(SLOW_VALUES), "same")
-        changes[start + min(wildness.argmax(), stop - start - 1)] += slip
-        if slow and abs(net + slip) >= MOVE:
-            creep[start:stop] = changes[start:stop] + (net + slip - changes[start:stop].sum()) / (
-                stop - start
-            )
+        wildness = np.convolve(np.abs(changes[own]), np.ones(SLOW_VALUES))[SLOW_VALUES // 2 :]
+        changes[start + wildness[: stop - start].argmax()] += slip if creeps else least
+        if creeps:
+            creep[own] = changes[own] + (net + slip - changes[own].sum()) / (stop - start)
     return Course(step * (path[0] + np.cumsum(changes)), step * np.cumsum(creep))
+
+
+def _shift(values: Floats, start: int, stop: int, size: int) -> Floats:
+    """How far the gating lies higher in so many values after a move than before it."""
+    return np.diff(_places(np.array([values[start - size : start], values[stop : stop + size]])))
 
 
 def _moves(path: Floats) -> Ints:
@@ -98,7 +103,9 @@ def _moves(path: Floats) -> Ints:
     changes, found = np.diff(path, prepend=path[0]), []
     for length in (x for x in MOVE_LENGTHS if x == MOVE_LENGTHS[0] or x < BESIDE * len(path)):
         rest = np.cumsum(changes)
-        found.append(union(where(np.abs(rest[length:] - rest[:-length]) >= MOVE) + [0, length - 1]))
+        found.append(
+            union(where(np.abs(rest[length:] - rest[:-length]) >= MOVE) + np.array([0, length - 1]))
+        )
         for start, stop in found[-1]:
             changes[start : stop + 1] = 0
     return union(np.concatenate(found), CHUNK)

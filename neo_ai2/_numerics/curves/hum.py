@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from neo_ai2._numerics.arrays import Complexes, Floats, Ints
+from neo_ai2._numerics.arrays import Complexes, Floats
 from neo_ai2._numerics.jit import kernel
 from neo_ai2._numerics.noise import hann, median
 
@@ -13,6 +13,8 @@ MAINS_HZ = (50.0, 60.0)
 # Grids hold their frequency to well within this, so a wider search only fits gating.
 MAINS_TOLERANCE_HZ = 0.5
 MAX_HARMONIC = 99
+# The lines of two grids are fitted apart only if they differ by this much.
+APART_HZ = 8.0
 # In fewer cycles, hum cannot be told from an opening.
 MIN_CYCLES = 2.5
 # The amplitudes are held for this many samples, which turns the sums into short products.
@@ -24,15 +26,16 @@ class Hum:
     """The real part of the sum over `h` of `amplitudes[:, h] * exp(2πi harmonics[h] frequency t)`.
 
     Time is in samples. The amplitudes are straight between the knots and level beyond them.
+    The harmonics are whole numbers, but for those of a second grid.
     """
 
     frequency: float
-    harmonics: Ints
+    harmonics: Floats
     knots: Floats
     amplitudes: Complexes
 
     @classmethod
-    def silent(cls, frequency: float, harmonics: Ints) -> "Hum":
+    def silent(cls, frequency: float, harmonics: Floats) -> "Hum":
         return cls(frequency, harmonics, np.zeros(1), np.zeros((1, len(harmonics)), complex))
 
     @property
@@ -103,7 +106,7 @@ def _demodulate(
 
 def find_mains(
     stretches: Floats, rate: float, tentative: bool = False
-) -> tuple[float, Ints] | None:
+) -> tuple[float, Floats] | None:
     """The frequency per sample and the harmonics of any hum in these rows of residual.
 
     A `tentative` search, whose finding will be checked later, needs half the evidence.
@@ -148,17 +151,23 @@ def find_mains(
         for hz, ratio, excess in [line(nominal * h, MAINS_TOLERANCE_HZ * h)]
         if ratio > threshold
     ]
-    if not lines:
+    found: list[float] = []
+    fundamentals: dict[float, float] = {}
+    # A device from the other grid adds lines of its own.
+    for _, hz, nominal in sorted(lines, reverse=True):
+        near = np.clip(hz, nominal - MAINS_TOLERANCE_HZ, nominal + MAINS_TOLERANCE_HZ)
+        fundamentals.setdefault(nominal, float(near))
+    for hz in fundamentals.values():
+        for h in range(1, min(MAX_HARMONIC, int((len(power) - 3) / per_hz / (hz + 0.2)) - 1) + 1):
+            _, ratio, excess = line(hz * h, 0.05 * h if h > 3 else MAINS_TOLERANCE_HZ * h)
+            # A line with under a thousandth of the power changes no decision.
+            matters = ratio > threshold and excess * 0.75 * lobe > 1e-3 * power.sum()
+            if matters and all(abs(hz * h - x) > max(APART_HZ, 2 * lobe / per_hz) for x in found):
+                found.append(hz * h)
+    if not found:
         return None
-    _, hz, nominal = max(lines)
-    hz = float(np.clip(hz, nominal - MAINS_TOLERANCE_HZ, nominal + MAINS_TOLERANCE_HZ))
-    harmonics = []
-    for h in range(1, min(MAX_HARMONIC, int((len(power) - 3) / per_hz / (hz + 0.2)) - 1) + 1):
-        _, ratio, excess = line(hz * h, 0.05 * h if h > 3 else MAINS_TOLERANCE_HZ * h)
-        # A line with under a thousandth of the power changes no decision.
-        if ratio > threshold and excess * 0.75 * lobe > 1e-3 * power.sum():
-            harmonics.append(h)
-    return (hz / rate, np.array(harmonics)) if harmonics else None
+    hz = next(iter(fundamentals.values()))
+    return hz / rate, np.round(np.sort(found) / hz, 9)
 
 
 def smooth_amplitudes(sums: Complexes, weights: Floats, shortest: float) -> Complexes:

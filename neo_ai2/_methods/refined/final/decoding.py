@@ -25,8 +25,13 @@ from neo_ai2._numerics.arrays import Floats
 # Where noise hides a level or edges crowd, EM crawls and gets up to this many more rounds. The
 # levels are anchored anew after so many, as a burst may at first pass for one low, noisy level.
 FURTHER_ROUNDS, ROUNDS_PER_ANCHOR = 28, 4
-# The noise of an inner level may exceed by this factor what its dwells show.
-INNER_NOISE = 1.1
+# A chain that began without the flicker finds more of it with each round. It goes on while the
+# dwells grow in number by this share.
+STILL_GROWING = 0.1
+# That is for up to this many rounds.
+CATCHING_UP = 5
+# The noise of a level may exceed by this factor what its dwells show.
+MOST_NOISE = 1.15
 
 
 def final_fit(first: Iterate, background: Background) -> tuple[Dwells, PulseTest | None]:
@@ -45,7 +50,13 @@ def final_fit(first: Iterate, background: Background) -> tuple[Dwells, PulseTest
     model = replace(model, background=background, chain=chain)
     # Where dwells are plain, more rounds would only read the misfit of a real record as gating.
     iterate = continued(Iterate.of(_anchored(model, dwells)), 1)
-    iterate = Iterate.of(_anchored(iterate.improved, iterate.dwells))
+    for _ in range(CATCHING_UP):
+        found, iterate = (
+            len(iterate.runs.states),
+            Iterate.of(_anchored(iterate.improved, iterate.dwells)),
+        )
+        if len(iterate.runs.states) < (1 + STILL_GROWING) * found:
+            break
     done, noise = 0, np.minimum(iterate.model.chain.sd, dwells.noise)
     while (more := min(_further_rounds(iterate, noise) - done, ROUNDS_PER_ANCHOR)) > 0:
         iterate = continued(Iterate.of(_anchored(iterate.improved, iterate.dwells)), more - 1)
@@ -57,10 +68,11 @@ def final_fit(first: Iterate, background: Background) -> tuple[Dwells, PulseTest
 
 
 def _most_noise(dwells: Dwells) -> Floats:
-    """A level between others would widen its noise to take the edges that pass through it, and
-    lose its own dwells to a neighbour. So it keeps near the noise in the middles of those."""
-    ratios = INNER_NOISE * dwells.noise / (dwells.noise[dwells.commonest[-1]] + 1e-30)
-    return np.r_[np.inf, ratios[1:-1].clip(1), np.inf]
+    """A level would widen its noise to take edges and flicker, and then lose its own dwells to a
+    neighbour or lengthen them. So it keeps near the noise in the middles of those."""
+    ratios = MOST_NOISE * dwells.noise / (dwells.noise[dwells.commonest[-1]] + 1e-30)
+    inner = np.arange(len(ratios)) % (len(ratios) - 1) > 0
+    return np.where(inner | dwells.measured, ratios.clip(1), np.inf)
 
 
 def _further_rounds(iterate: Iterate, noise: Floats) -> int:

@@ -12,6 +12,7 @@ from neo_ai2._methods.refined.findings import (
     of_hints,
     of_levels,
     of_record,
+    of_timing,
 )
 from neo_ai2._methods.refined.numbering import Numbering
 
@@ -26,6 +27,7 @@ def findings_by_sweep(
         *of_gating.findings(estimate, numbering, limits, options.unit),
     ]
     if estimate.model.step:
+        shared += of_timing.findings(estimate)
         shared += of_levels.findings(estimate, numbering, options)
         shared += of_amplitudes.findings(estimate, numbering, options)
 

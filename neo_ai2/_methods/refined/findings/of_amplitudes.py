@@ -21,6 +21,10 @@ FLICKER_NOISE = 0.15
 # It is noted if it makes a level the first number of times as noisy as the other. From the second
 # on, most of the noise is the channel's own.
 SOME_FLICKER, MUCH_FLICKER = 1.25, 2.0
+# With its time in fewer dwells than this, a level's error is that of the baseline beneath them.
+FEW_LONG = 2.5
+# That matters if the baseline differs between the levels by over this share of the step.
+SHARED = 0.08
 
 
 def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iterator[Finding]:
@@ -47,6 +51,8 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
             "too few dwells outlast the filter and the noise, so the amplitude rests on the model"
         )
         yield Finding("amplitude_unresolved", "check", message, "levels=")
+    elif not model.fixed:
+        yield from _shared_with_baseline(dwells)
     yield from _stray_peak(estimate, numbering, options.unit) if not options.n_levels else ()
     pulse_test = estimate.pulse_test if len(numbering.levels) > 2 else None
     if pulse_test and replace(pulse_test, closed=numbering.sources[0]).has_minor_steps:
@@ -55,6 +61,23 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
             "from one open level to a close one are missed more often"
         )
         yield Finding("close_levels", "note", message)
+
+
+def _shared_with_baseline(dwells: Dwells) -> Iterator[Finding]:
+    """With few long dwells, a baseline that moves between them may have taken part of the step."""
+    background, moved, counts = dwells.model.background, [], []
+    for level in dwells.commonest:
+        own = dwells.level == level
+        sizes, blocks = dwells.size[own], dwells.start[own] + dwells.size[own] // 2
+        moved.append(sizes @ background.centres[blocks // dwells.model.record.block] / sizes.sum())
+        counts.append(sizes.sum() ** 2 / np.sum(sizes.astype(np.float64) ** 2))
+    share = np.ptp(moved) / np.ptp(dwells.levels[dwells.commonest])
+    if min(counts) < FEW_LONG and max(counts) < 2 * FEW_LONG and share > SHARED:
+        message = (
+            f"the amplitude rests on a few long dwells, between which the baseline moves by "
+            f"{share:.0%} of it, so part of that may be the channel's"
+        )
+        yield Finding("amplitude_unresolved", "check", message, "levels=")
 
 
 def _flicker(dwells: Dwells) -> Iterator[Finding]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from neo_ai2._core.findings import Finding, Severity
-from neo_ai2._core.text import counted, time_text
+from neo_ai2._core.text import counted
 from neo_ai2._core.units import amount
 from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.final.detection import Limits
@@ -25,8 +25,6 @@ MANY_BRIEF = 0.25
 SOME_FALSE, MANY_FALSE = 0.05, 0.2
 # A step of fewer standard deviations hardly stands out of the noise.
 LOW_SNR = 3.0
-# Random dwells have quartiles that are further apart than their median. Pulses do not.
-REGULAR = 0.15
 # Over this many rise times, even an edge that pauses on sublevels covers this share of its step.
 STEP_RISES, ABRUPT = 4, 0.2
 # So many edges show whether they do.
@@ -57,16 +55,6 @@ def findings(
     yield from _creeping(estimate) if detected >= FEW else ()
     if limits and detected >= FEW:
         yield from _limits(estimate, limits, numbering.upward)
-    states = numbering.states[runs.states]
-    onsets = runs.edges[:-1][(states > 0) & (np.roll(states, 1) == 0)]
-    if len(onsets) > FEW:
-        low, middle, high = np.quantile(np.diff(onsets), [0.25, 0.5, 0.75])
-        if high - low < REGULAR * middle:
-            message = (
-                f"the openings come every {time_text(middle / model.record.rate)}, as stimulus "
-                "pulses or interference do and no channel does"
-            )
-            yield Finding("periodic", "check", message, "exclude=", onsets[0], onsets[-1] + middle)
 
 
 def _creeping(estimate: Estimate) -> Iterator[Finding]:

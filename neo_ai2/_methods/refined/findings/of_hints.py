@@ -9,9 +9,8 @@ from neo_ai2._core.fit import Options
 from neo_ai2._core.units import amount
 from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.numbering import AT_CLOSED, Numbering
+from neo_ai2._methods.refined.selection.search import MAX_OPEN
 
-# A stretch that is marked by eye may take in an edge or a brief opening.
-MAX_OPEN = 0.1
 # A given level may be this share of a step from where the current rests.
 MAX_LEVEL_ERROR = 0.1
 
@@ -31,6 +30,12 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
                 f"{share:.0%} of a stretch given as closed looks open; it was counted as closed"
             )
             yield Finding("hint_contradicted", "check", message, None, start, stop)
+    if estimate.supported.overruled:
+        message = (
+            f"{options.n_channels} like channels were given, but other levels fit better; look at "
+            "the overlay"
+        )
+        yield Finding("hint_contradicted", "check", message, "n_channels=None")
     scale = abs(model.record.scale)
     if options.baseline is not None:
         miss = abs(model.background.level_of(options.baseline) - numbering.levels[0])

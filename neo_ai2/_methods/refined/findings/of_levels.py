@@ -27,6 +27,10 @@ SOME_GROWTH, MUCH_GROWTH = 0.05, 0.25
 DISAGREEING_SHARE = 0.05
 # In nats. Within this of each other, two numbers of levels are tied.
 TIED_COUNTS = 5.0
+# Rates of transitions that differ by this factor are those of another activity.
+OTHER_ACTIVITY = 1.6
+# In nats. Within this of each other, two numbers of channels in a tied stack are about as likely.
+TIED_CHANNELS = 2.0
 # A level is seen only for a while if it keeps to this share of the gating; with many visits, this.
 CONFINED, MANY_VISITS, CONFINED_MANY = 0.25, 20, 0.65
 
@@ -44,7 +48,17 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
         yield Finding("run_down", "check" if abs(model.growth) > MUCH_GROWTH else "note", message)
     yield from _unlike_sweeps(estimate)
     yield from _dropout(estimate)
-    if not np.isinf(numbering.odds) or len(order) > 2:
+    if (
+        not dwells.time[numbering.states[:-1] == 0].any()
+        and options.n_channels
+        and options.baseline is None
+    ):
+        message = (
+            f"the {options.n_channels} channels never all close; the closed level was placed by how "
+            "their time divides among the other levels"
+        )
+        yield Finding("closed_level", "check", message, "baseline=")
+    elif not np.isinf(numbering.odds) or len(order) > 2:
         yield from _closed_level(estimate, order) if numbering.states[order[0]] == 0 else ()
     yield from _successions(estimate, order)
     # The other candidates say nothing against levels that event amplitudes have since added.
@@ -111,16 +125,17 @@ def _confined(runs: Runs, visits: Ints) -> bool:
 
 def _successions(estimate: Estimate, order: Ints) -> Iterator[Finding]:
     """Levels that belong to one part of the record alone."""
-    record, runs = estimate.model.record, estimate.runs
+    model, runs = estimate.model, estimate.runs
     if len(order) < 3:
         return
-    lasting = runs.lengths > SURE_RESOLUTIONS * max(record.rise, estimate.model.resolution)
+    lasting = runs.lengths > SURE_RESOLUTIONS * max(model.record.rise, model.resolution)
     starts = [runs.edges[:-1][lasting & (runs.states == level)] for level in order]
     if (change := _succession(starts[0], starts[-1], 0)) is not None:
         message = (
             "the gating moves to other levels for good, as if the baseline had jumped by a step"
         )
-        yield Finding("levels_change", "check", message, "breaks=", change)
+        if not model.stacked or _is_copied(runs, np.array([0, change], np.int64)):
+            yield Finding("levels_change", "check", message, "breaks=", change)
     elif len(order) == 3 and (change := _succession(starts[1], starts[2], 0.05)) is not None:
         message = (
             "one open level takes the place of the other, as if the voltage or the solution had "
@@ -128,20 +143,33 @@ def _successions(estimate: Estimate, order: Ints) -> Iterator[Finding]:
         )
         yield Finding("levels_change", "check", message, "breaks=", change)
     else:
-        yield from _passing_levels(runs, starts[1:])
+        yield from _passing_levels(runs, starts[1:], model.stacked)
 
 
-def _passing_levels(runs: Runs, starts: list[Ints]) -> Iterator[Finding]:
+def _passing_levels(runs: Runs, starts: list[Ints], stacked: bool) -> Iterator[Finding]:
     """A jump of the baseline copies a whole ladder. One such level may be a mode of gating."""
     passing = [
         x for x in starts if len(x) > MANY_VISITS and _confined(runs, runs.edges.searchsorted(x))
     ]
-    if len(passing) > 1:
+    if len(passing) > 1 and (not stacked or _is_copied(runs, passing[0][[0, -1]])):
         message = (
             f"{len(passing)} levels are seen only for a while; if the baseline is another there, "
             "they are copies of the others"
         )
         yield Finding("levels_change", "check", message, "exclude=", *passing[0][[0, -1]])
+
+
+def _is_copied(runs: Runs, stretch: Ints) -> bool:
+    """Whether the gating is as busy within this stretch as outside it. A jump of the baseline leaves
+    it so, while channels that wake or fall silent add or take away their transitions."""
+    inside, analysed = runs.window(*stretch), runs.states != EXCLUDED
+    time = inside.lengths[inside.states != EXCLUDED].sum()
+    rest = max(runs.lengths[analysed].sum() - time, 1)
+    rates = (
+        (inside.transitions + 1) / max(time, 1),
+        (runs.transitions - inside.transitions + 1) / rest,
+    )
+    return bool(max(rates) < OTHER_ACTIVITY * min(rates))
 
 
 def _succession(one: Ints, other: Ints, strays: float) -> float | None:
@@ -166,7 +194,8 @@ def _close_runner_up(estimate: Estimate, lowest_closed: bool) -> Iterator[Findin
     for candidate in selection.others[::-1]:
         differs = np.abs(closed(candidate) - closed(winner)) > 0.5
         share = differs.mean()
-        if share > DISAGREEING_SHARE and candidate.score() > winner.score() - selection.margin:
+        score = Candidate.as_stack if winner.model.tied else Candidate.score
+        if share > DISAGREEING_SHARE and score(candidate) > score(winner) - selection.margin:
             stretches = high_stretches(differs - 0.25, len(differs) * DISAGREEING_SHARE / 10)
             longest = max(stretches, key=np.ptp, default=np.array([0, len(differs)]))
             message = (
@@ -182,6 +211,13 @@ def _close_runner_up(estimate: Estimate, lowest_closed: bool) -> Iterator[Findin
 def _other_count(estimate: Estimate) -> Iterator[Finding]:
     """A fit with one level more or less that has only just lost."""
     winner, count = estimate.selection.winner, estimate.supported.count
+    if winner.doubt < TIED_CHANNELS:
+        message = (
+            f"another number of channels than {count - 1} is about as likely, and may number the "
+            "levels otherwise; pass n_channels= if you know it"
+        )
+        yield Finding("rival_fit", "check", message)
+        return
     for other in (count - 1, count + 1)[count == 2 :]:
         candidates = [x for x in estimate.selection.others if len(x.model.chain.levels) == other]
         if candidates and abs(winner.lead_over(max(candidates, key=Candidate.score))) < TIED_COUNTS:

@@ -13,6 +13,7 @@ from neo_ai2._methods.refined.findings.of_gating import FEW
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._numerics.arrays import Ints
 from neo_ai2._numerics.runs import Runs
+from neo_ai2._numerics.stretches import where
 
 # Leaving out more than the first share of a sweep can change its statistics, and with more than
 # the second the model is not that of the recording.
@@ -41,10 +42,11 @@ def findings(estimate: Estimate, unit: str) -> Iterator[list[Finding]]:
         own = [
             *shared,
             *_excluded(model, origin, telling),
-            *_jumps(jumps[jumps[:, 0] // record.stride == sweep]),
+            *_creep(model, sweep),
         ]
-        if model.step and not any(finding.code == "baseline_jump" for finding in own):
-            own += _shifts(model, sweep)
+        if not any(x.code == "baseline_creep" and x.severity == "check" for x in own):
+            sudden = list(_jumps(jumps[jumps[:, 0] // record.stride == sweep]))
+            own += sudden or (_shifts(model, sweep) if model.step else ())
         if (share := noisy[sweep].mean()) > MUCH_NOISY:
             place = origin + Runs.of(noisy[sweep].astype(np.int8)).longest(1) * record.block
             message = (
@@ -85,6 +87,34 @@ def _excluded(model: Model, origin: int, telling: bool) -> Iterator[Finding]:
             severity, message = "unreliable", f"the fit is poor: {message}"
         remedy = None if severity == "note" else f"n_levels={len(model.chain.levels) + 1}"
         yield Finding("excluded", severity, message, remedy, *stretches[np.argmax(lengths)])
+
+
+def _creep(model: Model, sweep: int) -> Iterator[Finding]:
+    """The place is that of the largest move, or of the one that the baseline follows least."""
+    record, background = model.record, model.background
+    creep = record.by_sweep((np.zeros_like(background.baseline) + background.creep)[:-1])[sweep]
+    if not model.step or np.ptp(creep) < JUMP * model.step:
+        return
+    moves = where(np.abs(np.diff(creep)) > np.abs(np.diff(creep)).max() / 20)
+    sizes, left = (
+        np.diff(x[moves])[:, 0] / model.step for x in (creep, background.beside_creep[sweep])
+    )
+    # The baseline may make its move a little earlier or later.
+    missed = -left * np.sign(sizes) * background.defies_creep(model.step)
+    if missed.max() > SHIFT:
+        message = (
+            f"the current creeps by {abs(sizes[missed.argmax()]):.1f} steps, and was taken to go to "
+            "other levels; if it is the baseline that moves, mark a closed stretch on either side"
+        )
+        place = sweep * record.stride + moves[missed.argmax()] * record.block
+        yield Finding("baseline_creep", "check", message, None, *place)
+    else:
+        message = (
+            f"the baseline creeps by up to {np.ptp(creep) / model.step:.1f} steps, as at a change "
+            "of solution; it was followed"
+        )
+        place = sweep * record.stride + moves[np.abs(sizes).argmax()] * record.block
+        yield Finding("baseline_creep", "note", message, None, *place)
 
 
 def _shifts(model: Model, sweep: int) -> Iterator[Finding]:

@@ -19,6 +19,8 @@ EDGE_RISES, EDGE_SHARE = 0.8, 0.2
 OWN_AMPLITUDE = 0.04
 # A dwell of this many resolutions is found whatever the noise does, so its mean is not selected.
 SURE_RESOLUTIONS = 3
+# Dwells that lie this many standard errors from their level are not there by chance.
+PLAIN_MISS = 4
 # A brief dwell may fall short of its level by as much as if it lacked this many rise times.
 SETTLING_RISES = 2
 # A level is the mode of a histogram that is blurred by the noise, or by this share of a step.
@@ -99,9 +101,13 @@ class Dwells:
 
     @cached_property
     def measured(self) -> Bools:
-        """For each level, whether sure dwells fix it to within the scatter of a single one."""
+        """For each level, whether sure dwells fix it to within the scatter of a single one, or
+        well enough to show that the chain has it elsewhere."""
         total = np.bincount(self.level, self.size * self.sure, len(self.time))
-        return total * (OWN_AMPLITUDE * self.model.step) ** 2 > self.model.chain.sd**2
+        miss = np.abs(self._mean(self.offset, self.size * self.sure)) / PLAIN_MISS
+        return (
+            total * np.maximum(OWN_AMPLITUDE * self.model.step, miss) ** 2 > self.model.chain.sd**2
+        )
 
     @cached_property
     def levels(self) -> Floats:

@@ -222,6 +222,6 @@ def _noise(iterate: Iterate, boost: float) -> Floats:
     pooled = spread.sum() / max(weight.sum(), 1) + 1e-12
     variance = boost * (spread + PRIOR_SAMPLES * pooled) / (weight + PRIOR_SAMPLES)
     usual, least = variance[np.argmax(weight)], (model.step / MAX_SNR) ** 2
-    most = np.minimum(model.constraints.most_noise, NOISE_CEILING)
-    ceiling = np.maximum(usual * most**2, 4 * least)
+    ceiling = max(usual * NOISE_CEILING**2, 4 * least)
+    ceiling = np.minimum(ceiling, max(usual, least) * model.constraints.most_noise**2)
     return np.asarray(np.clip(variance, max(usual / NOISE_CEILING**2, least), ceiling) ** 0.5)

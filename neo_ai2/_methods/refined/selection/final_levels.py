@@ -18,16 +18,19 @@ from neo_ai2._methods.refined.selection.fast_gating import gain_on_samples, like
 from neo_ai2._methods.refined.selection.given_levels import with_at_least, with_given_levels
 from neo_ai2._methods.refined.selection.score import Candidate
 from neo_ai2._methods.refined.selection.search import Selection
+from neo_ai2._methods.refined.selection.stacks import fits_channels
 
 
 @dataclass(frozen=True)
 class SupportedLevels:
     """The data bear out `count` levels, which leave these `peaks` unexplained. In a `continuum` of
-    amplitudes, the levels have no peaks."""
+    amplitudes, the levels have no peaks. Better ones may have been `overruled` by the number of
+    channels that was given."""
 
     count: int
     peaks: list[StrayPeak] = field(default_factory=list)
     continuum: bool = False
+    overruled: bool = False
 
 
 def final_levels(
@@ -41,6 +44,10 @@ def final_levels(
         )
     elif (dropout := selection.dropout) and asked >= dropout.count:
         best = dropout
+    overruled, stacks = False, [x for x in selection.others if x.model.tied]
+    if best.count > 1 and stacks and not fits_channels(best, options.n_channels):
+        best = max(stacks, key=Candidate.as_stack)
+        overruled = selection.winner.lead_over(best) > selection.margin
     model, count = best.model, best.count
     peaks, continuum = best.amplitudes.strays, best.amplitudes.continuum
     if options.levels is not None:
@@ -53,7 +60,7 @@ def final_levels(
         candidate = Candidate(Iterate.of(model)) if count > 1 else selection.winner
         odds = odds_of_lowest_closed(candidate.iterate.dwells, options)
         model = with_at_least(candidate, asked, odds >= 0).model
-    return model, SupportedLevels(count, peaks, continuum)
+    return model, SupportedLevels(count, peaks, continuum, overruled)
 
 
 def too_fast_for_windows(selection: Selection, decisions: list[Decision]) -> Iterator[Candidate]:

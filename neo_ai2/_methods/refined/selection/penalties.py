@@ -22,6 +22,14 @@ RARE_LEVEL, EXPECTED = 200.0, 10
 # A step of another size than the main one costs this many times as much. It also pays for each
 # visit, since dwells scatter about their level, and a second level close by would explain some.
 ODD_STEP, PER_VISIT = 4.0, 8.0
+# The two halves of a level with Gaussian scatter lie this many of their standard deviations apart.
+SPLIT_SHARPNESS = 2.65
+# Levels closer than this share of the range of all are detail, and need a peak in the amplitudes.
+DETAIL = 0.25
+# A visit of this many windows is no edge or flicker.
+LASTING = 12
+# For each visit to a level that only outliers reach. Excluding one costs less.
+PER_SPIKE = 25.0
 # The score is a lower bound, which falls short by about this with each visit to a further level of
 # a stack. Uncorrected, it would rather bend the baseline than admit a second channel.
 VISIT_BIAS = 3.0
@@ -55,11 +63,14 @@ def of_levels(recurrence: Recurrence) -> float:
     known, recurring_visits = list(recurrence.ranked[:2]), 0
     penalty = PER_LEVEL + rarity[known[1]] / EXPECTED
     for k in recurrence.ranked[2:]:
-        distance = np.abs(levels[known] - levels[k]).min()
+        nearest = known[np.abs(levels[known] - levels[k]).argmin()]
+        distance = abs(levels[nearest] - levels[k])
         ladder = stack or model.tied or abs(distance / step - 1) < LIKE_STEPS
         own = PER_LEVEL + rarity[k] / (EXPECTED if stack and len(levels) > 3 else 1)
-        if not model.attested and (not ladder or k in recurrence.abrupt_ends):
-            penalty += ODD_STEP * own + PER_VISIT * visits[k]
+        if k in recurrence.spiky:
+            penalty += own + PER_SPIKE * visits[k]
+        elif not model.attested and (not ladder or k in recurrence.abrupt_ends):
+            penalty += ODD_STEP * own + PER_VISIT * _doubtful_visits(iterate, k, nearest)
         else:
             # A level of a tied stack has no parameter of its own.
             penalty += rarity[k] / EXPECTED if model.tied else own
@@ -68,10 +79,21 @@ def of_levels(recurrence: Recurrence) -> float:
     if succession := _of_succession(iterate):
         return float(penalty + succession)
     if model.attested:
-        return float(penalty - VISIT_BIAS * recurring_visits)
+        # Every edge passes through an inner level, or close by it.
+        return float(penalty - VISIT_BIAS * iterate.transitions)
     # Further levels that stand in for creep get no help against the baseline.
     helped = (stack or model.tied) and not model.background.defies_creep(step)
     return float(penalty - helped * min(VISIT_BIAS * recurring_visits, MISFIT * model.record.n))
+
+
+def _doubtful_visits(iterate: Iterate, level: int, nearest: int) -> float:
+    """All of them, unless many last, and lie too far from the nearest level to be its scatter."""
+    lengths = iterate.runs.lengths[iterate.runs.states == level]
+    levels, pair, lasting = iterate.model.chain.levels, [level, nearest], np.sum(lengths >= LASTING)
+    if lasting < len(lengths) / 4 or iterate.model.step < DETAIL * np.ptp(levels):
+        return len(lengths)
+    sharpness = np.ptp(levels[pair]) / (iterate.dwells.scatter[pair].max() + 1e-30)
+    return float(len(lengths) * np.clip(1 + SPLIT_SHARPNESS - sharpness, 0, 1))
 
 
 def of_dropout(recurrence: Recurrence) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
 from neo_ai2._methods.refined.selection.candidates import (
@@ -25,6 +26,12 @@ from neo_ai2._numerics.runs import EXCLUDED
 NEXT_LEVEL_REACH = 0.3
 # That window must lie this many standard deviations beyond the last level.
 NEXT_LEVEL_SDS = 4.0
+# A level may be two if its dwells scatter by over this share of a step.
+SPLIT_SCATTER = 0.12
+# A smoother baseline is the running median over one of so many parts of a sweep.
+SMOOTH_PARTS = 6
+# Each median is of about this many values.
+SMOOTH_REACH = 16
 # With this many transitions for each sample, a running median passes over the gating.
 BUSY = 0.002
 
@@ -129,6 +136,25 @@ def peaks_on_new_baseline(standing: Standing) -> Iterator[Candidate]:
             yield pruned(fitted(replace(model, chain=more)))
 
 
+def one_level_split(standing: Standing) -> Iterator[Candidate]:
+    """Two levels for the one whose dwells scatter most, where noise has merged their peaks."""
+    best = standing.best
+    if not standing.is_free or best.model.stacked or best.count == MAX_LEVELS:
+        return
+    chain, scatter = best.model.chain, best.iterate.dwells.scatter
+    level = int(np.argmax(scatter * (best.iterate.time > SMALL_SHARE * best.iterate.n)))
+    if SPLIT_SCATTER * chain.step < scatter[level] < chain.step:
+        places = np.sort(
+            np.r_[
+                np.delete(chain.levels, level),
+                chain.levels[level] + scatter[level] * np.array([-1, 1]),
+            ]
+        )
+        leaving = np.interp(places, chain.levels, 1 - np.diag(chain.transition))
+        split = Chain.simple(places, float(chain.sd.min()), leaving)
+        yield from screened(replace(best.model, chain=split), best)
+
+
 def one_channel_more(standing: Standing) -> Iterator[Candidate]:
     """A further step at either end of a stack, if the current ever gets there."""
     best = standing.best
@@ -155,6 +181,24 @@ def stiff_baseline(standing: Standing) -> Iterator[Candidate]:
         if np.ptp(apart := stiff.baseline - baseline) > model.step / 2:
             stiff = replace(stiff, baseline=stiff.baseline - np.median(apart))
             yield from screened(replace(model, background=stiff), best)
+
+
+def smoother_baseline(standing: Standing) -> Iterator[Candidate]:
+    """Under drift no start is flat, and every one may have followed a long dwell."""
+    best = standing.best
+    background = best.model.background
+    rows = background.record.by_sweep(background.centres)
+    every = max(rows.shape[1] // (SMOOTH_PARTS * SMOOTH_REACH), 1)
+    medians = median_filter(rows[:, ::every], (1, SMOOTH_REACH + 1), mode="nearest")
+    smooth = np.repeat(medians, every, axis=1)[:, : rows.shape[1]]
+    if (
+        standing.is_free
+        and not background.follows_creep
+        and np.abs(smooth - rows).max() > best.model.step / 2
+    ):
+        step, weights = best.model.step, np.ones(rows.size)
+        smoother = background.with_baseline(smooth.ravel(), weights, step / 40, step / 16)
+        yield from screened(replace(best.model, background=smoother), best)
 
 
 def like_channels(standing: Standing) -> Iterator[Candidate]:
@@ -191,8 +235,10 @@ RULES: tuple[Callable[[Standing], Iterator[Candidate]], ...] = (
     without_rare_levels,
     without_one_level,
     peaks_on_new_baseline,
+    one_level_split,
     one_channel_more,
     stiff_baseline,
+    smoother_baseline,
     teeth_of_histogram,
     like_channels,
     peaks_of_events,

@@ -20,6 +20,10 @@ SMALL_SHARE = 0.02
 # Of three neighbouring levels of like channels, the product of the outer two's times is at least a
 # quarter of the square of the middle one's. Under this share of it, the rarest is of another kind.
 ABRUPT_END = 0.015
+# An outlier spoils up to this many windows.
+SPIKE_WINDOWS = 2
+# A level is made of outliers if this share of its visits are as brief, and skip a level to get there.
+SPIKY_SHARE = 0.4
 # Few channels add so much noise that closing leaves less than this share of it. A level as quiet
 # is where the amplifier was cut off from the patch.
 DROPOUT_NOISE = 0.2
@@ -73,6 +77,18 @@ class Recurrence:
         ends = ((0, 1, 2), (last, last - 1, last - 2)) if last > 1 else ()
         rare = (x for x in ends if time[x[0]] < min(time[x[2]], SMALL_SHARE * time.sum()))
         return [a for a, b, c in rare if time[a] * time[c] < ABRUPT_END * time[b] ** 2]
+
+    @cached_property
+    def spiky(self) -> list[int]:
+        """The rare levels beyond the main two that the current only touches, and from afar."""
+        runs, main = self.iterate.runs, self.ranked[:2]
+        found, before = [], np.roll(runs.states, 1).astype(np.int64)
+        for level in self.ranked[2:].tolist():
+            rare = self.iterate.time[level] < SMALL_SHARE * self.iterate.n
+            if rare and not main.min() < level < main.max() and (own := runs.states == level).any():
+                brief, far = runs.lengths[own] <= SPIKE_WINDOWS, np.abs(before[own] - level) > 1
+                found += [level] * bool(np.mean(brief & far) > SPIKY_SHARE)
+        return found
 
     @cached_property
     def like_channels(self) -> bool:

@@ -22,6 +22,8 @@ from neo_ai2._numerics.noise_likelihood import log_likelihood_as_noise
 
 # The residual is scored in parts of up to this many windows, which bounds the memory.
 NOISE_PART = 2**18
+# A dwell of fewer windows is flicker within a burst. Both lengths are tried.
+BURST_WINDOWS = (8, 64)
 # The kinds of window that each have a noise of their own: edges, exclusions, and then the levels.
 MIXED, FIRST_LEVEL = 0, 2
 
@@ -103,7 +105,25 @@ class Candidate:
     @property
     def gain(self) -> float:
         """The log Bayes factor for gating, against a single level on the same baseline."""
-        return self.full_score + self._penalties[0] - self.score_without_gating
+        gain = self.full_score + self._penalties[0] - self.score_without_gating
+        return gain if gain > 0 else max(gain, self._score_of_bursts - self.score_without_gating)
+
+    @cached_property
+    def _score_of_bursts(self) -> float:
+        """Another lower bound, for two levels. The first loses some nats with each flicker whose
+        edges are rounded. This one has only the bursts in its path, and leaves flicker as noise."""
+        runs, record = self.iterate.runs, self.model.record
+        states, windows = runs.expand(), self.model.background.corrected(0, record.n)
+        best = -np.inf
+        for length in BURST_WINDOWS if self.count == 2 else ():
+            path = runs.without_brief(length).expand()
+            if not (counts := np.bincount(path[states >= 0], minlength=2)).all():
+                break
+            means = np.bincount(path[states >= 0], windows[states >= 0]) / counts
+            edges = np.count_nonzero(np.diff(path))
+            cost = edges * (np.log(record.n / edges) + 1) + penalties.of_levels(self.recurrence)
+            best = max(best, _of_residual(self.model, path, means, 0.0) - cost)
+        return best
 
     @cached_property
     def _penalties(self) -> tuple[float, float]:

@@ -26,8 +26,12 @@ from neo_ai2._numerics.stretches import union, where
 # In nats. With less gain over noise than this, the best so far may be one disturbance, and starts
 # for fainter gating are tried too.
 CLEAR_GAIN = 200.0
+# So they are if its step is under this many standard deviations, as when it follows a wobble.
+CLEAR_SDS = 1.5
 # In nats. A change must gain this, so that a fit is not traded for one that is all but the same.
 LEAST_LEAD = 0.5
+# A stretch that is marked by eye may take in an edge or a brief opening.
+MAX_OPEN = 0.1
 # Where no gating shows, the record is viewed again through windows this many times as long.
 SLOWER = 4
 # That takes at least this many of them.
@@ -89,7 +93,15 @@ class Selection:
 
 
 def select(background: Background, n_channels: int | None) -> Selection:
-    selection = _select(background, n_channels)
+    """Stretches that are marked as closed steer the search only if it would go against them."""
+    marked = background.record
+    selection = _select(replace(background, record=marked.unmarked), n_channels)
+    if len(marked.closed):
+        runs, count = selection.winner.iterate.runs, selection.winner.count
+        time = runs.time_within(marked.closed // selection.winner.model.record.span, count)
+        if not selection.gating or time[[0, -1]].max() < (1 - MAX_OPEN) * time.sum():
+            selection = _select(background, n_channels)
+    selection = replace(selection, background=background)
     return next(on_longer_windows(selection, n_channels), selection)
 
 
@@ -109,9 +121,8 @@ def on_longer_windows(selection: Selection, n_channels: int | None) -> Iterator[
 def _select(background: Background, n_channels: int | None) -> Selection:
     flat = background.overview()
     scales, steps = baselines.surveyed(flat)
-    creeping = baselines.along_creep(flat, scales, steps[0]) if steps else None
-    flat = replace(flat, creep=creeping.creep) if creeping else flat
-    backgrounds = [*baselines.distinct(flat, scales, steps), *filter(None, [creeping])]
+    backgrounds = baselines.distinct(flat, scales, steps)
+    flat = backgrounds[0]
     candidates = _from_starts(_plain_starts(backgrounds, scales, steps))
     if _unclear(candidates):
         if steps and not scales.comb:
@@ -139,7 +150,12 @@ def _from_starts(starts: Iterator[Model]) -> list[Candidate]:
 
 
 def _unclear(candidates: list[Candidate]) -> bool:
-    return not candidates or max(candidates, key=Candidate.score).gain < CLEAR_GAIN
+    best = max(candidates, key=Candidate.score, default=None)
+    return (
+        not best
+        or best.gain < CLEAR_GAIN
+        or best.model.step < CLEAR_SDS * best.model.chain.sd.max()
+    )
 
 
 def _plain_starts(

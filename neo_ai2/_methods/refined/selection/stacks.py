@@ -39,6 +39,8 @@ SURE_TEETH = 30.0
 FEWEST_TEETH = 5
 # This share of the windows, at either end of the histogram, may be spikes.
 RAREST_TOOTH = 1e-4
+# A stack whose step is under this share of the one that the survey has seen only subdivides that.
+SUBDIVIDED = 0.65
 # An outer level is seen if the current is expected to spend more windows than this there.
 LEAST_TIME = 3.0
 # The search for their number ends when so many further channels have not done better.
@@ -47,13 +49,19 @@ PATIENCE = 2
 FAINTEST = 1.2
 
 
+def fits_channels(candidate: Candidate, given: int | None) -> bool:
+    """Whether so many like channels can make its levels. One channel may have any sublevels."""
+    ladder = candidate.count == 2 or candidate.model.stacked
+    return given is None or given == 1 or (ladder and candidate.count <= given + 1)
+
+
 def needs_stack(best: Candidate, steps: list[float], given: int | None) -> bool:
     """Whether like channels could explain the record better than the best free levels do."""
     chain = best.model.chain
     ladder = best.count == 2 or best.model.stacked
     if given == 1:
         return False
-    if given and (best.count > given + 1 or not ladder):
+    if not fits_channels(best, given):
         return True
     if best.gain > 0 and (best.model.attested or chain.step > PLAIN_SDS * np.median(chain.sd)):
         return False
@@ -76,7 +84,10 @@ def best_stack(
         stack, lead = _likeliest(stacks(samples, steps[0] if steps else 0.0), given)
         if len(stack.chain.levels) == 2:
             return
-        if stack.lead_over_continuum(samples) < DISCRETE * (len(samples) - STRETCH):
+        divides = steps and stack.chain.step < SUBDIVIDED * steps[0]
+        if fits_channels(best, given) and (
+            divides or stack.lead_over_continuum(samples) < DISCRETE * (len(samples) - STRETCH)
+        ):
             continue
         model = replace(Model.plain(background, stack.chain, scales.white), tied=True)
         candidate = fitted(model) if given else _as_visited(fitted(model))

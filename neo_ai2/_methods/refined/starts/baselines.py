@@ -37,15 +37,15 @@ def surveyed(flat: Background) -> tuple[NoiseScales, list[float]]:
     return scales, steps
 
 
-def along_creep(flat: Background, scales: NoiseScales, step: float) -> Background | None:
-    """The baseline under which the current moves by this step alone, if it creeps, and if taking
-    it away gathers the current on fewer levels."""
+def along_course(flat: Background, scales: NoiseScales, step: float) -> Background | None:
+    """The baseline under which the current moves by this step alone, with its creep; unless taking
+    it away spreads the current over more levels."""
     record, width = flat.record, 1 if step > PLAIN_SDS * scales.sds[0] else 2
     samples = flat.corrected(0, record.n)
     course = course_of(window_means(samples, width), step) if flat.detrend == "auto" else None
-    if course is None or np.ptp(course.creep) < SAME_BASELINE * step:
-        return None
-    if not np.nanvar(samples - np.repeat(course.baseline, width)) < np.nanvar(samples):
+    if not course or not np.nanvar(samples - np.repeat(course.baseline, width)) < np.nanvar(
+        samples
+    ):
         return None
     weights = np.ones(record.n // record.block)
 
@@ -53,20 +53,25 @@ def along_creep(flat: Background, scales: NoiseScales, step: float) -> Backgroun
         centres = window_means(np.repeat(values - np.median(values), width), record.block)
         return background.with_baseline(centres, weights, step / 40, step / CELLS)
 
-    creeping = replace(flat, creep=smoothed(flat, course.creep).baseline, follows_creep=True)
-    return smoothed(creeping, course.baseline)
+    if course.creep.any():
+        flat = replace(flat, creep=smoothed(flat, course.creep).baseline, follows_creep=True)
+    return smoothed(flat, course.baseline)
 
 
 def distinct(flat: Background, scales: NoiseScales, steps: list[float]) -> list[Background]:
     """The first baselines, but for any that is much the same as one before it."""
+    course = along_course(flat, scales, steps[0]) if steps else None
+    flat = replace(flat, creep=course.creep) if course else flat
     found = [on_ladder(flat, scales, steps)] if steps else []
+    if course:
+        found.insert(int(not course.follows_creep), course)
     if not steps or scales.comb:
         found.append(stiff(flat, scales))
     if len(flat.record.closed) > 1:
         found.append(_through_closed(flat))
     kept, near = [flat], SAME_BASELINE * (min(steps) if steps else scales.white)
     for background in found:
-        if all(_apart(background, other) > near for other in kept):
+        if background.follows_creep or all(_apart(background, other) > near for other in kept):
             kept.append(background)
     return kept
 

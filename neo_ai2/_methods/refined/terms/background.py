@@ -17,6 +17,8 @@ HUM_STEADY = 0.08
 JUMP_BLOCKS = 4
 # Over this many blocks, drift is small beside gating.
 COUPLING_LAG = 8
+# So it is over this part of a mean dwell.
+COUPLING_PARTS = 8
 # A straight baseline fits as well as a bent one if it leaves up to this many times the variance.
 AS_GOOD = 1.1
 # The baseline ignores what amounts to less than a step for this many samples, so that it leaves
@@ -61,9 +63,13 @@ class Residual:
 
 def _coupled(target: Floats, shares: Floats) -> Floats:
     """The part of a baseline that comes and goes with the levels, and is an error of theirs."""
-    changes, gating = (x[COUPLING_LAG:] - x[:-COUPLING_LAG] for x in (target, shares))
+    # Across an edge between long dwells, a slow approach to the level would pass for drift.
+    edges = np.abs(shares[COUPLING_LAG:] - shares[:-COUPLING_LAG]).sum() / (2 * COUPLING_LAG)
+    lag = max(COUPLING_LAG, int(len(target) / (COUPLING_PARTS * (edges + 1))))
+    changes, gating = (x[lag:] - x[:-lag] for x in (target, shares))
     both = ~np.isnan(changes)
     changes, gating = changes[both], gating[both].astype(np.float64)
+    changes = changes - np.median(changes) if both.any() else changes
     products = np.einsum("ti,t->i", gating, changes)
     # The shares sum to 1, so only differences between levels count. Rare ones are left alone.
     errors = np.linalg.solve(
@@ -72,7 +78,7 @@ def _coupled(target: Floats, shares: Floats) -> Floats:
     if (explained := errors @ products) <= 0:
         return np.zeros_like(target)
     # So does only what exceeds two standard errors. Neighbouring changes overlap.
-    shrink = 1 - 4 * (len(errors) - 1) * COUPLING_LAG * np.mean(changes**2) / explained
+    shrink = 1 - 4 * (len(errors) - 1) * lag * np.mean(changes**2) / explained
     coupled = max(shrink, 0) * np.einsum("ti,i->t", shares, errors)
     return np.asarray(coupled - coupled[~np.isnan(target)].mean())
 
