@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.jit import kernel
@@ -40,9 +41,21 @@ ON_ITS_WAY = 0.12
 BESIDE = 1 / 16
 # In steps: the least by which chance makes the two sides differ.
 LEAST_CHANCE = 0.15
-# In nats: the odds that a lone slow move has covered the whole steps that it seems to. They fall
-# with the square of the number of moves, since flicker and sublevels make many that only seem so.
-AS_IT_SEEMS = 4.0
+# Each SLOW_VALUES on its way count one nat for a move to have covered the whole steps that it seems
+# to, up to this many.
+MOST_TRUST = 6.0
+# With this many it needs no support from the gating.
+SURE_TRUST = 3.0
+# An experiment may well have this many changes of solution.
+FEW_MOVES = 8
+# In steps for each value. The remainder cannot be followed where it moves faster, as in a spike.
+FASTEST = 0.06
+# An approach is no creep if it travels, or misses the ladder, this many times as much as need be.
+DEVIOUS = 1.8
+# A move may fall this share of a step short of its calm part, by wobble.
+SHORTFALL = 0.25
+# A move that ends within this share of a step of its start is no creep.
+LEAST_CREEP = 0.3
 # The odds against any other number of steps, as when the spike of a valve has hidden some.
 OTHERWISE = 4.0
 # The gating beside a move must have shifted by this share of it.
@@ -66,6 +79,8 @@ def course_of(values: Floats, step: float) -> Course | None:
     rungs, moves = np.rint(turns - path), _moves(path)
     changes, creep = np.diff(path, prepend=path[0]), np.zeros(len(path))
     rests, wide = np.r_[0, moves.ravel(), len(path)].reshape(-1, 2), int(BESIDE * len(path))
+    misfits = np.nan_to_num(turns - path - rungs) ** 2
+    usual_misfit = max(misfits.mean(), LEAST_NOISE**2)
     chance = functools.cache(functools.partial(_chance, rungs, rests))
     for (since, start), (stop, until) in pairwise(rests.tolist()):
         # The ends of a move lie at crests of any wobble.
@@ -73,24 +88,41 @@ def course_of(values: Floats, step: float) -> Course | None:
         before, after = path[max(since, start - reach) : start + 1], path[stop:until][:reach]
         ends = np.array([np.median(before), np.median(after)])
         net, away = ends[1] - ends[0], np.abs((path[own, None] - ends + 0.5) % 1 - 0.5)
-        slow = np.sum((away.min(axis=1) > ON_ITS_WAY) & ~np.isnan(turns[own])) >= SLOW_VALUES
+        on_its_way = np.sum((away.min(axis=1) > ON_ITS_WAY) & ~np.isnan(turns[own]))
+        trust = min(on_its_way / SLOW_VALUES, MOST_TRUST) - _distrust(len(moves))
+        speed = uniform_filter1d(np.abs(changes[own]), SLOW_VALUES, mode="constant")
+        approach = ends[1] - path[start + np.flatnonzero(speed >= FASTEST).max(initial=0) : stop]
+        calm = approach[first := np.abs(approach).argmax()]
+        # Flicker and sublevels go to and fro, and leave the ladder as they do.
+        travel = np.abs(np.diff(approach[first :: (len(approach) - first) // 12 + 1])).sum()
+        misfit = np.mean(misfits[stop - len(approach) + first : stop])
+        if travel > DEVIOUS * abs(calm) or misfit > DEVIOUS * usual_misfit:
+            trust = min(trust, 0) - SURE_TRUST
+        slips = np.arange(-3, 4) - round(net)
         slip = least = -round(net)
-        if slow and (size := min(start - since, until - stop, wide)) >= CHUNK:
-            size = 2 ** int(np.log2(size))
-            slips = np.arange(least - 2, least + 3)
-            odds = np.where(slips == 0, AS_IT_SEEMS - 2 * np.log(len(moves)), -OTHERWISE)
-            odds[slips == least] = 0
-            misses = (_shift(rungs, start, stop, size) - slips) / chance(size)
-            slip = slips[np.argmax(odds - np.nansum(misses**2, axis=0) / 2)]
-        creeps = slow and abs(net + slip) >= MOVE and (size := min(start, len(path) - stop, wide))
-        # Creep takes the whole current along. Flicker and disturbances leave it where it was.
-        creeps = creeps and np.any(_shift(turns, start, stop, size) / (net + slip) > TAKEN_ALONG)
-        # The count slips where the remainder is wildest.
-        wildness = np.convolve(np.abs(changes[own]), np.ones(SLOW_VALUES))[SLOW_VALUES // 2 :]
-        changes[start + wildness[: stop - start].argmax()] += slip if creeps else least
+        if slow := on_its_way >= SLOW_VALUES and abs(calm) >= LEAST_CREEP:
+            # What was too wild to follow has carried the move on, by less than a step.
+            beyond = (net + slips - calm) * np.sign(calm) + SHORTFALL
+            odds = np.where((beyond >= 0) & (beyond < 1), trust, -OTHERWISE)
+            odds[slips == least] = max(odds[slips == least][0], 0)
+            if (size := min(start - since, until - stop, wide)) >= CHUNK:
+                size = 2 ** int(np.log2(size))
+                misses = (_shift(rungs, start, stop, size) - slips) / chance(size)
+                odds -= np.nansum(np.log1p(misses**2 / 4), axis=0) * 2.5  # Student's t
+            slip = slips[np.argmax(odds)]
+        creeps = slow and (net + slip) * np.sign(calm) >= LEAST_CREEP
+        if creeps and trust < SURE_TRUST and (size := min(start, len(path) - stop, wide)):
+            # Creep takes the whole current along. Flicker and disturbances leave it where it was.
+            creeps = np.all(_shift(turns, start, stop, size) / (net + slip) > TAKEN_ALONG)
+        changes[start + speed.argmax()] += slip if creeps else least
         if creeps:
             creep[own] = changes[own] + (net + slip - changes[own].sum()) / (stop - start)
     return Course(step * (path[0] + np.cumsum(changes)), step * np.cumsum(creep))
+
+
+def _distrust(count: int) -> float:
+    """In nats, against each of so many moves. Flicker and sublevels make many that only seem slow."""
+    return float(4 * np.log(max(count / FEW_MOVES, 1)))
 
 
 def _shift(values: Floats, start: int, stop: int, size: int) -> Floats:

@@ -15,7 +15,7 @@ from neo_ai2._methods.refined.numbering import Numbering
 from neo_ai2._methods.refined.selection.recurrence import STRAYS
 from neo_ai2._methods.refined.selection.score import Candidate
 from neo_ai2._numerics.arrays import Floats, Ints
-from neo_ai2._numerics.runs import Runs
+from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._numerics.stretches import high_stretches
 
 # In nats: odds of about 12 to 1.

@@ -94,6 +94,9 @@ class Candidate:
         lead = score(self, least_noise) - score(other, least_noise)
         if fine.mean() < (1 - LIKE_STEPS) * coarse.mean():
             lead += penalties.MISFIT_MARGIN * self.model.record.n * (other.count - self.count)
+        # The allowance for detail must not trade gating for none.
+        if poorer.gain <= 0 < richer.gain and richer.score() > poorer.score():
+            return self.score() - other.score()
         return lead
 
     @cached_property

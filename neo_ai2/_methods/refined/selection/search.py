@@ -114,8 +114,8 @@ def on_longer_windows(selection: Selection, n_channels: int | None) -> Iterator[
         longer = _select(replace(background, record=record), n_channels)
         margin = longer.winner.gain - longer.margin
         decision = Decision("gating", "on_longer_windows", 1, longer.winner.count, margin)
-        kept = longer if margin > 0 else selection
-        yield replace(kept, decisions=(*kept.decisions, decision))
+        decisions = *selection.decisions, decision, *(longer.decisions if margin > 0 else ())
+        yield replace(longer if margin > 0 else selection, decisions=decisions)
 
 
 def _select(background: Background, n_channels: int | None) -> Selection:

@@ -43,9 +43,10 @@ def along_course(flat: Background, scales: NoiseScales, step: float) -> Backgrou
     record, width = flat.record, 1 if step > PLAIN_SDS * scales.sds[0] else 2
     samples = flat.corrected(0, record.n)
     course = course_of(window_means(samples, width), step) if flat.detrend == "auto" else None
-    if not course or not np.nanvar(samples - np.repeat(course.baseline, width)) < np.nanvar(
-        samples
-    ):
+    if course is None:
+        return None
+    left = samples - np.repeat(course.baseline, width)
+    if np.nanvar(left) > min(np.nanvar(samples), np.nanvar(left + np.repeat(course.creep, width))):
         return None
     weights = np.ones(record.n // record.block)
 
