@@ -29,8 +29,6 @@ DISAGREEING_SHARE = 0.05
 TIED_COUNTS = 5.0
 # Rates of transitions that differ by this factor are those of another activity.
 OTHER_ACTIVITY = 1.6
-# In nats. Within this of each other, two numbers of channels in a tied stack are about as likely.
-TIED_CHANNELS = 2.0
 # A level is seen only for a while if it keeps to this share of the gating; with many visits, this.
 CONFINED, MANY_VISITS, CONFINED_MANY = 0.25, 20, 0.65
 
@@ -211,13 +209,6 @@ def _close_runner_up(estimate: Estimate, lowest_closed: bool) -> Iterator[Findin
 def _other_count(estimate: Estimate) -> Iterator[Finding]:
     """A fit with one level more or less that has only just lost."""
     winner, count = estimate.selection.winner, estimate.supported.count
-    if winner.doubt < TIED_CHANNELS:
-        message = (
-            f"another number of channels than {count - 1} is about as likely, and may number the "
-            "levels otherwise; pass n_channels= if you know it"
-        )
-        yield Finding("rival_fit", "check", message)
-        return
     for other in (count - 1, count + 1)[count == 2 :]:
         candidates = [x for x in estimate.selection.others if len(x.model.chain.levels) == other]
         if candidates and abs(winner.lead_over(max(candidates, key=Candidate.score))) < TIED_COUNTS:

@@ -21,6 +21,8 @@ FOLLOWING = 24
 MOST_TRANSITIONS = 20_000
 # An interval is compared with those up to this many rise times longer and shorter.
 NEIGHBOURS = 24
+# Bursts, and the rounding of times to samples, make an interval up to this much commoner than those.
+UNEVEN = 1.6
 # In nats. Among a million intervals, chance reaches about 14.
 SURE_GRID = 25.0
 # Fewer events on a grid than this share of all change no statistic.
@@ -58,7 +60,7 @@ def _grid(times: Ints, stride: int, tolerance: int) -> tuple[float, Ints]:
     counts = np.bincount(lags[lags < 2**20], minlength=2 * NEIGHBOURS).astype(np.float64)
     # An interval may fall on the border of two bins.
     pairs, usual = counts[:-1] + counts[1:], 2 * uniform_filter1d(counts, 2 * NEIGHBOURS)[:-1] + 0.1
-    usual = np.maximum(usual - pairs / NEIGHBOURS, 0.1)
+    usual = UNEVEN * np.maximum(usual - pairs / NEIGHBOURS, 0.1)
     odds = (pairs * np.log(np.maximum(pairs / usual, 1)) - np.maximum(pairs - usual, 0))[
         NEIGHBOURS:
     ]

@@ -24,6 +24,8 @@ ABRUPT_END = 0.015
 SPIKE_WINDOWS = 2
 # A level is made of outliers if this share of its visits are as brief, and skip a level to get there.
 SPIKY_SHARE = 0.4
+# Or if the share of brief visits exceeds that of the main levels by this much.
+SPIKY_EXCESS = 0.6
 # Few channels add so much noise that closing leaves less than this share of it. A level as quiet
 # is where the amplifier was cut off from the patch.
 DROPOUT_NOISE = 0.2
@@ -80,14 +82,16 @@ class Recurrence:
 
     @cached_property
     def spiky(self) -> list[int]:
-        """The rare levels beyond the main two that the current only touches, and from afar."""
+        """The rare levels beyond the main two that the current only touches, as outliers do."""
         runs, main = self.iterate.runs, self.ranked[:2]
+        brief = runs.lengths <= SPIKE_WINDOWS
         found, before = [], np.roll(runs.states, 1).astype(np.int64)
         for level in self.ranked[2:].tolist():
             rare = self.iterate.time[level] < SMALL_SHARE * self.iterate.n
             if rare and not main.min() < level < main.max() and (own := runs.states == level).any():
-                brief, far = runs.lengths[own] <= SPIKE_WINDOWS, np.abs(before[own] - level) > 1
-                found += [level] * bool(np.mean(brief & far) > SPIKY_SHARE)
+                far = np.abs(before[own] - level) > 1
+                odd = np.mean(brief[own]) - np.mean(brief[np.isin(runs.states, main)])
+                found += [level] * bool(np.mean(brief[own] & far) > SPIKY_SHARE or odd > SPIKY_EXCESS)
         return found
 
     @cached_property

@@ -30,11 +30,9 @@ MIXED, FIRST_LEVEL = 0, 2
 
 @dataclass(frozen=True)
 class Candidate:
-    """A model that was fitted to an overview. If it is a tied stack, its number of channels leads
-    the next best by `doubt` nats."""
+    """A model that was fitted to an overview."""
 
     iterate: Iterate
-    doubt: float = np.inf
     _scores: dict[tuple[float, bool], float] = field(default_factory=dict)
 
     @property
@@ -95,8 +93,8 @@ class Candidate:
         if fine.mean() < (1 - LIKE_STEPS) * coarse.mean():
             lead += penalties.MISFIT_MARGIN * self.model.record.n * (other.count - self.count)
         # The allowance for detail must not trade gating for none.
-        if poorer.gain <= 0 < richer.gain and richer.score() > poorer.score():
-            return self.score() - other.score()
+        if poorer.gain <= 0 < richer.gain and score(richer) > score(poorer):
+            return score(self) - score(other)
         return lead
 
     @cached_property

@@ -81,10 +81,11 @@ def best_stack(
         samples = _excerpt(background)
         if np.count_nonzero(~np.isnan(np.diff(samples))) < STRETCH / 8:
             continue
-        stack, lead = _likeliest(stacks(samples, steps[0] if steps else 0.0), given)
+        stack = _likeliest(stacks(samples, steps[0] if steps else 0.0), given)
         if len(stack.chain.levels) == 2:
             return
-        divides = steps and stack.chain.step < SUBDIVIDED * steps[0]
+        # The survey of a short record may have seen only the steps of two channels at once.
+        divides = steps and len(samples) >= STRETCHES * STRETCH and stack.chain.step < SUBDIVIDED * steps[0]
         if fits_channels(best, given) and (
             divides or stack.lead_over_continuum(samples) < DISCRETE * (len(samples) - STRETCH)
         ):
@@ -92,7 +93,7 @@ def best_stack(
         model = replace(Model.plain(background, stack.chain, scales.white), tied=True)
         candidate = fitted(model) if given else _as_visited(fitted(model))
         if candidate.count > 2 and (given or not has_trough(candidate.iterate.time)):
-            yield Candidate(candidate.iterate, lead)
+            yield candidate
 
 
 def stack_on_teeth(flat: Background, scales: NoiseScales, guess: float) -> Iterator[Candidate]:
@@ -138,11 +139,10 @@ def _excerpt(background: Background) -> Floats:
     return np.asarray(rows.ravel())
 
 
-def _likeliest(by_count: Iterator[Stack], given: int | None) -> tuple[Stack, float]:
-    """With its lead in nats over the next best number of channels."""
+def _likeliest(by_count: Iterator[Stack], given: int | None) -> Stack:
     if given:
         *_, stack = islice(by_count, min(given, MAX_LEVELS - 1))
-        return stack, np.inf
+        return stack
     tried, odds = [], []
     for stack in islice(by_count, MAX_LEVELS - 1):
         tried.append(stack)
@@ -150,7 +150,7 @@ def _likeliest(by_count: Iterator[Stack], given: int | None) -> tuple[Stack, flo
         blurred = stack.chain.step < FAINTEST * stack.chain.sd.min()
         if len(odds) > 1 and (blurred or len(odds) - np.argmax(odds) > PATIENCE):
             break
-    return tried[np.argmax(odds)], float(np.diff(np.sort(odds))[-1])
+    return tried[np.argmax(odds)]
 
 
 def _as_visited(candidate: Candidate) -> Candidate:
