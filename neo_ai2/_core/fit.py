@@ -94,6 +94,7 @@ class Part:
     unitary: UnitaryCurrents | None = None
     calibration: Calibration | None = None
     detection: Detection | None = None
+    decisions: tuple[Decision, ...] = ()
 
     __setstate__ = restore
 
@@ -120,7 +121,7 @@ class Fit:
     of the main part, and there is still a level for every state.
 
     If the user has edited the `runs`, `unedited` are those of the whole sweep as they were fitted.
-    The `decisions` are in the order in which they were made, for the part with most transitions.
+    The `decisions` are in the order in which they were made.
     """
 
     runs: Runs

@@ -55,6 +55,7 @@ def fit_of_part(fit: Fit, part: Part) -> Fit:
         gating=part.gating,
         calibration=part.calibration,
         detection=part.detection,
+        decisions=part.decisions,
         open_probability=None if chance is None else chance[start:stop],
         parts=(replace(part, start=0, stop=stop - start),) if part.is_ramp else (),
     )

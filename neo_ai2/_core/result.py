@@ -127,6 +127,7 @@ class Result:
             voltage=(voltage, voltage),
             calibration=fit.calibration,
             detection=fit.detection,
+            decisions=fit.decisions,
         )
         return replace(self, fit=fit_of_part(fit, part), source=source_of_part(self.source, part))
 

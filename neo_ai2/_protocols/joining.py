@@ -71,7 +71,8 @@ def padded(fit: Fit, count: int) -> Fit:
 
 def parts_of(fit: Fit) -> tuple[Part, ...]:
     whole = Part(0, int(fit.runs.edges[-1]), fit.levels, fit.noise, fit.resolution)
-    return fit.parts or (replace(whole, calibration=fit.calibration, detection=fit.detection),)
+    own = {name: getattr(fit, name) for name in ("calibration", "detection", "decisions")}
+    return fit.parts or (replace(whole, **own),)
 
 
 def with_parts(fit: Fit, parts: tuple[Part, ...]) -> Fit:
@@ -88,6 +89,7 @@ def with_parts(fit: Fit, parts: tuple[Part, ...]) -> Fit:
         noise=np.r_[main.noise, np.full(len(further), main.noise[-1])],
         resolution=main.resolution,
         detection=main.detection,
+        decisions=main.decisions,
         parts=parts,
     )
 

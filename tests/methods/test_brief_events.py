@@ -70,13 +70,13 @@ def test_nothing_opens_where_the_user_knows_it_to_be_closed():
     assert result.states[10_000:].any()
 
 
-@pytest.mark.parametrize("duration", [2.5e-4, 4e-4])
-def test_a_record_of_flicker_alone_gets_its_true_amplitude(duration):
+@pytest.mark.parametrize(("duration", "doubtful"), [(2.5e-4, True), (5e-4, False)])
+def test_a_record_of_flicker_alone_gets_its_true_amplitude(duration, doubtful):
     patch = flickering(partial_duration=duration)
     result = idealized(patch)
     assert result.levels.magnitude == pytest.approx([0, 20], abs=1.5)
     assert np.mean(result.states[closures(patch, 2)] == 0) > 0.95
-    assert "amplitude_unresolved" in [finding.code for finding in result.quality.findings]
+    assert ("amplitude_unresolved" in [x.code for x in result.quality.findings]) == doubtful
 
 
 def test_the_users_levels_stand():

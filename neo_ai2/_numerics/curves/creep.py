@@ -17,6 +17,8 @@ from neo_ai2._numerics.stretches import union, where
 
 # A step is divided into this many cells, of which the baseline crosses up to two in each value.
 CELLS = 16
+# The cells are followed over so many values at a time, which bounds the memory.
+PIECE = 2**16
 # In nats: the cost of creeping by one cell.
 PER_CELL = 2.0
 # The cost of a jump, such as one to a sublevel. It is below that of creeping as far within an edge.
@@ -69,15 +71,22 @@ class Course:
     baseline: Floats
     creep: Floats
 
+    def by_sweeps(self, count: int, step: float) -> "Course":
+        """For so many sweeps end to end. Whole steps of creep do not carry over to the next."""
+        baseline, creep = self.baseline.reshape(count, -1), self.creep.reshape(count, -1)
+        crept = np.median(creep, axis=1, keepdims=True)
+        apart = np.median(baseline, axis=1, keepdims=True) - np.median(baseline[0])
+        return Course((baseline - step * np.rint(apart / step)).ravel(), (creep - crept).ravel())
+
 
 def course_of(values: Floats, step: float) -> Course | None:
     """None if the values, which are NaN at a gap, keep to no ladder of this step."""
-    turns = values.astype(np.float64) / step
+    turns = (values / step).astype(np.float32)
     if not (noise := _noise(turns)) < MOST_NOISE:
         return None
     path = _remainder(turns, max(noise, LEAST_NOISE))
     rungs, moves = np.rint(turns - path), _moves(path)
-    changes, creep = np.diff(path, prepend=path[0]), np.zeros(len(path))
+    changes, creep = np.diff(path, prepend=path[0]), np.zeros_like(path)
     rests, wide = np.r_[0, moves.ravel(), len(path)].reshape(-1, 2), int(BESIDE * len(path))
     misfits = np.nan_to_num(turns - path - rungs) ** 2
     usual_misfit = max(misfits.mean(), LEAST_NOISE**2)
@@ -117,7 +126,7 @@ def course_of(values: Floats, step: float) -> Course | None:
         changes[start + speed.argmax()] += slip if creeps else least
         if creeps:
             creep[own] = changes[own] + (net + slip - changes[own].sum()) / (stop - start)
-    return Course(step * (path[0] + np.cumsum(changes)), step * np.cumsum(creep))
+    return Course(float(step) * (path[0] + np.cumsum(changes)), float(step) * np.cumsum(creep))
 
 
 def _distrust(count: int) -> float:
@@ -176,10 +185,14 @@ def _remainder(turns: Floats, noise: float) -> Floats:
     density = np.exp(-0.5 * ((offsets + np.arange(-2, 3)) / noise) ** 2).sum(axis=2)
     density = (1 - STRAY_SHARE) * density / (np.sqrt(2 * np.pi) * noise) + STRAY_SHARE
     costs = np.r_[-np.log(density), np.zeros((1, CELLS))].astype(np.float32)
-    rows = np.where(np.isnan(turns), fine, np.floor(np.nan_to_num(turns) * fine).astype(int) % fine)
-    totals, path = np.zeros((len(turns) + 1, CELLS + 4), np.float32), np.empty(len(turns), np.int64)
-    _track(rows, costs, totals, path)
-    return path / CELLS
+    path, last = np.empty(len(turns), np.int64), 0
+    totals = np.zeros((min(len(turns), PIECE) + 1, CELLS + 4), np.float32)
+    for start in range(0, len(turns), PIECE):
+        own, cells = path[start : start + PIECE], np.floor(turns[start : start + PIECE] * fine)
+        _track(np.nan_to_num(cells % fine, nan=fine).astype(np.int64), costs, totals, own)
+        own -= CELLS * round((own[0] - last) / CELLS) * (start > 0)
+        last = own[-1]
+    return path.astype(np.float32) / CELLS
 
 
 @kernel

@@ -1,8 +1,8 @@
 """A result without its samples, as the bytes of a NumPy `.npz` archive. Nothing is pickled.
 
 Each field of the fit is an array under its dotted name ("runs.edges"), and absent if it is None.
-"about" is JSON: the source, the findings, the decisions, the method, its settings and the
-package's version.
+"about" is JSON: the source, the findings, the method, its settings and the package's version.
+Decisions are a JSON text each.
 """
 
 import io
@@ -27,7 +27,6 @@ def pack(result: Result) -> NDArray[np.uint8]:
     about = {
         "source": source,
         "findings": [asdict(finding) for finding in result.fit.findings],
-        "decisions": [asdict(decision) for decision in result.fit.decisions],
         "method": result.method,
         "settings": result.settings,
         "version": result.version,
@@ -45,8 +44,7 @@ def unpack(stored: NDArray[np.uint8], samples: Any) -> Result:
             findings = tuple(Finding(**finding) for finding in about["findings"])
         else:  # format 1
             findings = from_warnings(arrays["doubts"].tolist())
-        decisions = tuple(Decision(**decision) for decision in about.get("decisions", ()))
-        fit = replace(_rebuild(Fit, arrays, ""), findings=findings, decisions=decisions)
+        fit = replace(_rebuild(Fit, arrays, ""), findings=findings)
     tags = tuple(map(tuple, about["source"].pop("tags", ())))
     source = Source(**about["source"], samples=samples, tags=tags)
     return Result(fit, source, about["method"], about["settings"], about["version"])
@@ -60,7 +58,9 @@ def _flatten(record: Any, prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
         elif field.name == "parts":
             for i, part in enumerate(value):
                 yield from _flatten(part, f"{prefix}parts.{i}.")
-        elif value is not None and field.name not in ("findings", "decisions"):
+        elif field.name == "decisions":
+            yield prefix + field.name, np.array([json.dumps(asdict(x)) for x in value], bytes)
+        elif value is not None and field.name != "findings":
             yield prefix + field.name, np.asarray(value)
 
 
@@ -71,7 +71,9 @@ def _rebuild(kind: Any, arrays: Mapping[str, NDArray[Any]], prefix: str) -> Any:
         key = prefix + name
         if key in arrays:
             array = arrays[key]
-            if get_origin(hint) is tuple:
+            if name == "decisions":
+                values[name] = tuple(Decision(**json.loads(x)) for x in array.tolist())
+            elif get_origin(hint) is tuple:
                 values[name] = tuple(array.tolist())
             else:
                 values[name] = array if array.ndim else array.item()

@@ -97,7 +97,8 @@ def test_unlike_amplitudes_under_the_noise_stay_out_of_the_baseline():
     baselines = np.array([x.baseline.rescale("pA").magnitude[:, 0] for x in results])
     with_agonist, after = baselines[:, 800:4400], baselines[:, 5600:]
     assert abs(with_agonist.mean() - after.mean()) < 0.05
-    assert float(results[0].levels.rescale("pA")[1]) == pytest.approx(-0.9, abs=0.2)
+    opened = np.concatenate([x.levels.rescale("pA")[x.states[x.states > 0]] for x in results])
+    assert float(opened.mean()) == pytest.approx(-0.9, abs=0.2)
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,7 @@ def of_levels(recurrence: Recurrence) -> float:
         RARE_LEVEL / recurrence.occasions.clip(0.5) ** 2,
     )
     known, recurring_visits = list(recurrence.ranked[:2]), 0
+    succession = _of_succession(iterate)
     penalty = PER_LEVEL + rarity[known[1]] / EXPECTED
     for k in recurrence.ranked[2:]:
         nearest = known[np.abs(levels[known] - levels[k]).argmin()]
@@ -70,13 +71,14 @@ def of_levels(recurrence: Recurrence) -> float:
         if k in recurrence.spiky:
             penalty += own + PER_SPIKE * visits[k]
         elif not model.attested and (not ladder or k in recurrence.abrupt_ends):
-            penalty += ODD_STEP * own + PER_VISIT * _doubtful_visits(iterate, k, nearest)
+            doubtful = visits[k] if succession else _doubtful_visits(iterate, k, nearest)
+            penalty += ODD_STEP * own + PER_VISIT * doubtful
         else:
             # A level of a tied stack has no parameter of its own.
             penalty += rarity[k] / EXPECTED if model.tied else own
             recurring_visits += visits[k] * (recurrence.occasions[k] > FEW_OCCASIONS)
         known.append(k)
-    if succession := _of_succession(iterate):
+    if succession:
         return float(penalty + succession)
     if model.attested:
         # Every edge passes through an inner level, or close by it.

@@ -91,7 +91,9 @@ class Recurrence:
             if rare and not main.min() < level < main.max() and (own := runs.states == level).any():
                 far = np.abs(before[own] - level) > 1
                 odd = np.mean(brief[own]) - np.mean(brief[np.isin(runs.states, main)])
-                found += [level] * bool(np.mean(brief[own] & far) > SPIKY_SHARE or odd > SPIKY_EXCESS)
+                found += [level] * bool(
+                    np.mean(brief[own] & far) > SPIKY_SHARE or odd > SPIKY_EXCESS
+                )
         return found
 
     @cached_property

@@ -47,6 +47,8 @@ LEAST_TIME = 3.0
 PATIENCE = 2
 # Or when the step has shrunk to this many standard deviations, and no single one would show.
 FAINTEST = 1.2
+# With an edge in more than this share of the windows, their means say little of the levels.
+MOST_EDGES = 0.25
 
 
 def fits_channels(candidate: Candidate, given: int | None) -> bool:
@@ -85,15 +87,27 @@ def best_stack(
         if len(stack.chain.levels) == 2:
             return
         # The survey of a short record may have seen only the steps of two channels at once.
-        divides = steps and len(samples) >= STRETCHES * STRETCH and stack.chain.step < SUBDIVIDED * steps[0]
+        divides = (
+            steps
+            and len(samples) >= STRETCHES * STRETCH
+            and stack.chain.step < SUBDIVIDED * steps[0]
+        )
         if fits_channels(best, given) and (
             divides or stack.lead_over_continuum(samples) < DISCRETE * (len(samples) - STRETCH)
         ):
             continue
         model = replace(Model.plain(background, stack.chain, scales.white), tied=True)
         candidate = fitted(model) if given else _as_visited(fitted(model))
-        if candidate.count > 2 and (given or not has_trough(candidate.iterate.time)):
+        if candidate.count > 2 and (given or _gates_as_stack(candidate.iterate)):
             yield candidate
+
+
+def _gates_as_stack(iterate: Iterate) -> bool:
+    """Like channels are commonest at one level, and open as often as they close; a decay only
+    falls. In windows of filtered samples, the edges of one fast channel lie between its levels."""
+    rises, falls = (side(iterate.counts, k).sum() for side, k in ((np.triu, 1), (np.tril, -1)))
+    blurred = iterate.model.record.window > 1 and rises + falls > MOST_EDGES * iterate.n
+    return min(rises, falls) > max(rises, falls) / 2 and not (blurred or has_trough(iterate.time))
 
 
 def stack_on_teeth(flat: Background, scales: NoiseScales, guess: float) -> Iterator[Candidate]:

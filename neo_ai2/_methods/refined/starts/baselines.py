@@ -45,6 +45,7 @@ def along_course(flat: Background, scales: NoiseScales, step: float) -> Backgrou
     course = course_of(window_means(samples, width), step) if flat.detrend == "auto" else None
     if course is None:
         return None
+    course = course.by_sweeps(len(record.traces), step)
     left = samples - np.repeat(course.baseline, width)
     if np.nanvar(left) > min(np.nanvar(samples), np.nanvar(left + np.repeat(course.creep, width))):
         return None
