@@ -21,10 +21,12 @@ FLICKER_NOISE = 0.15
 # It is noted if it makes a level the first number of times as noisy as the other. From the second
 # on, most of the noise is the channel's own.
 SOME_FLICKER, MUCH_FLICKER = 1.25, 2.0
-# With its time in fewer dwells than this, a level's error is that of the baseline beneath them.
-FEW_LONG = 2.5
-# That matters if the baseline differs between the levels by over this share of the step.
-SHARED = 0.08
+# With their time in fewer dwells than this, the error of two levels is the wander beneath them.
+FEW_LONG = 7
+# That is measured between neighbours among so many parts of the record.
+WANDER_PARTS = 8
+# It matters from this share of the step on.
+UNSURE_STEP = 0.02
 
 
 def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iterator[Finding]:
@@ -52,7 +54,7 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
         )
         yield Finding("amplitude_unresolved", "check", message, "levels=")
     elif not model.fixed:
-        yield from _shared_with_baseline(dwells)
+        yield from _few_long_dwells(estimate)
     yield from _stray_peak(estimate, numbering, options.unit) if not options.n_levels else ()
     pulse_test = estimate.pulse_test if len(numbering.levels) > 2 else None
     if pulse_test and replace(pulse_test, closed=numbering.sources[0]).has_minor_steps:
@@ -63,19 +65,22 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
         yield Finding("close_levels", "note", message)
 
 
-def _shared_with_baseline(dwells: Dwells) -> Iterator[Finding]:
-    """With few long dwells, a baseline that moves between them may have taken part of the step."""
-    background, moved, counts = dwells.model.background, [], []
-    for level in dwells.commonest:
-        own = dwells.level == level
-        sizes, blocks = dwells.size[own], dwells.start[own] + dwells.size[own] // 2
-        moved.append(sizes @ background.centres[blocks // dwells.model.record.block] / sizes.sum())
-        counts.append(sizes.sum() ** 2 / np.sum(sizes.astype(np.float64) ** 2))
-    share = np.ptp(moved) / np.ptp(dwells.levels[dwells.commonest])
-    if min(counts) < FEW_LONG and max(counts) < 2 * FEW_LONG and share > SHARED:
+def _few_long_dwells(estimate: Estimate) -> Iterator[Finding]:
+    """They cannot average out a baseline that wanders, which may then hold part of the step."""
+    dwells, iterate = estimate.dwells, estimate.selection.winner.iterate
+    sizes = [dwells.size[dwells.level == level].astype(np.float64) for level in dwells.commonest]
+    count = sum(x.sum() ** 2 / (x @ x) for x in sizes)
+    course = iterate.model.background.centres + iterate.residual.means
+    course = course[~np.isnan(course)]
+    if count >= FEW_LONG or len(course) < WANDER_PARTS:
+        return
+    moves = np.diff([x.mean() for x in np.array_split(course, WANDER_PARTS)])
+    # Steady drift is followed. Each edge between long dwells measures the step anew.
+    error = moves.std(ddof=1) / np.sqrt(count - 1) / np.ptp(dwells.levels[dwells.commonest])
+    if error > UNSURE_STEP:
         message = (
-            f"the amplitude rests on a few long dwells, between which the baseline moves by "
-            f"{share:.0%} of it, so part of that may be the channel's"
+            "the amplitude rests on a few long dwells, under which the baseline wanders; it is "
+            f"uncertain by about {2 * error:.0%}"
         )
         yield Finding("amplitude_unresolved", "check", message, "levels=")
 

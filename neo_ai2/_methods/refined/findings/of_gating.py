@@ -9,6 +9,7 @@ from neo_ai2._core.text import counted
 from neo_ai2._core.units import amount
 from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.final.detection import Limits
+from neo_ai2._methods.refined.findings.of_amplitudes import MUCH_FLICKER
 from neo_ai2._methods.refined.numbering import Numbering
 from neo_ai2._methods.refined.selection.recurrence import SMALL_SHARE
 from neo_ai2._methods.refined.selection.search import CLOSE_CALL
@@ -124,9 +125,10 @@ def _limits(estimate: Estimate, limits: Limits, upward_opens: bool) -> Iterator[
             "dwells are too long; estimate_kinetics corrects for that"
         )
         # Flicker that is too fast for the filter shows as noise, at one level if not at both.
-        noisier = estimate.dwells.noise[estimate.dwells.commonest].max()
-        hidden = estimate.model.step < LOW_SNR * noisier
-        severity: Severity = "check" if missed > MANY_MISSED and hidden else "note"
+        quieter, noisier = np.sort(estimate.dwells.noise[estimate.dwells.commonest])
+        hidden = missed > MANY_MISSED and estimate.model.step < LOW_SNR * noisier
+        hidden |= missed > 2 * MANY_MISSED and noisier > MUCH_FLICKER * quieter
+        severity: Severity = "check" if hidden else "note"
         yield Finding("missed_events", severity, message)
     brief = np.mean(lengths[states != EXCLUDED] < max(resolution, record.rise * record.step))
     if brief > MANY_BRIEF:

@@ -37,8 +37,8 @@ THROUGHOUT = 0.25
 # With fewer windows at a level, its noise is taken to be that of the commonest.
 FEW_WINDOWS = 50
 # Events are counted within this share of a gap, about a level and halfway to the next. Flickery
-# channels have up to half as many halfway. With more than the second share, there is no peak.
-COUNTED_BAND, NO_DIP, FEW_HALFWAY = 0.15, 0.6, 10
+# channels spend up to half as long halfway. With more than the second share, there is no peak.
+COUNTED_BAND, NO_DIP, FEW_HALFWAY = 0.15, 0.75, 10
 
 
 @dataclass(frozen=True)
@@ -95,10 +95,10 @@ def _fills_gaps(events: Plateaus, levels: Floats) -> bool:
     gaps = levels[further] - levels[further + np.sign(commonest - further)]
     offsets = (levels[further] - events.amplitude[:, None]) / gaps
     exact = events.error[:, None] < WIDE * np.abs(gaps)
-    at, halfway = (np.sum(exact & (np.abs(offsets - x) < COUNTED_BAND), axis=1) for x in (0, 0.5))
+    at, halfway = (exact & (np.abs(offsets - x) < COUNTED_BAND) for x in (0, 0.5))
     # A brief event is likelier to be flicker that the filter has averaged.
-    weights = np.sqrt(events.size)
-    return bool(halfway.sum() >= FEW_HALFWAY and weights @ halfway > NO_DIP * (weights @ at))
+    filled = events.size @ halfway > NO_DIP * (events.size @ at)
+    return bool(np.any(filled & (halfway.sum(axis=0) >= FEW_HALFWAY)))
 
 
 def _events(model: Model) -> Plateaus:

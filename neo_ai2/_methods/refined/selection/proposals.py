@@ -8,6 +8,7 @@ from scipy.ndimage import median_filter
 
 from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
 from neo_ai2._methods.refined.selection.candidates import (
+    CATCH_UP,
     fitted,
     pruned,
     screened,
@@ -119,6 +120,16 @@ def without_one_level(standing: Standing) -> Iterator[Candidate]:
         # It may be another level again, after a jump or a slip of the baseline.
         if outer and not throughout and shares[level] > SMALL_SHARE:
             yield _with_new_baseline(fewer, standing.scales)
+
+
+def past_a_near_miss(standing: Standing) -> Iterator[Candidate]:
+    """Two levels that share one peak may only go together, so the best with one less loses more."""
+    best = standing.best
+    fewer = [x for x in standing.others if x.count == best.count - 1 > 2]
+    if standing.is_free and fewer and not best.model.stacked:
+        runner_up = max(fewer, key=Candidate.score)
+        if best.lead_over(runner_up) < CATCH_UP:
+            yield from without_one_level(replace(standing, best=runner_up))
 
 
 def _with_new_baseline(model: Model, scales: NoiseScales) -> Candidate:
@@ -234,6 +245,7 @@ RULES: tuple[Callable[[Standing], Iterator[Candidate]], ...] = (
     merged_into_two,
     without_rare_levels,
     without_one_level,
+    past_a_near_miss,
     peaks_on_new_baseline,
     one_level_split,
     one_channel_more,
