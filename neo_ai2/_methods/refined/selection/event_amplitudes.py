@@ -95,10 +95,10 @@ def _fills_gaps(events: Plateaus, levels: Floats) -> bool:
     gaps = levels[further] - levels[further + np.sign(commonest - further)]
     offsets = (levels[further] - events.amplitude[:, None]) / gaps
     exact = events.error[:, None] < WIDE * np.abs(gaps)
-    at, halfway = (exact & (np.abs(offsets - x) < COUNTED_BAND) for x in (0, 0.5))
+    at, halfway = (np.sum(exact & (np.abs(offsets - x) < COUNTED_BAND), axis=1) for x in (0, 0.5))
     # A brief event is likelier to be flicker that the filter has averaged.
     filled = events.size @ halfway > NO_DIP * (events.size @ at)
-    return bool(np.any(filled & (halfway.sum(axis=0) >= FEW_HALFWAY)))
+    return bool(filled and halfway.sum() >= FEW_HALFWAY)
 
 
 def _events(model: Model) -> Plateaus:
