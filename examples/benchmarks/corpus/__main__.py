@@ -2,8 +2,8 @@
 
     python examples/benchmarks/corpus [PATTERN...] [--recordings FOLDER]
 
-It gives the share of the cases that are right, the share of those that are called good and the number
-that are wrong and called good, and lists the cases that differ from the stored baseline.
+It gives the share of the cases that are right, the share of those that are called good and the
+number that are wrong and called good, and lists the cases that differ from the stored baseline.
 """
 
 import argparse

@@ -116,7 +116,7 @@ def reference(path):
 
 
 def worse(path, damage, seed):
-    """The untouched recording's result is the truth, if half-amplitude crossing can still get it."""
+    """The untouched recording's result is the truth, if half-amplitude crossing still gets it."""
     current, rate, first = reference(path)
     step, rng = main_step(first), np.random.default_rng([seed, *f"{path.stem} {damage}".encode()])
     rise = max(float(first.quality.resolution) * rate, 2)

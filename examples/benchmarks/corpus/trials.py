@@ -16,7 +16,7 @@ HARMLESS = 0.01
 
 @dataclass(frozen=True)
 class Outcome:
-    """`trials` has a row for each remedy or hint: its name, and whether the result is then right."""
+    """`trials` has a row for each remedy or hint: its name, and whether it gives a right fit."""
 
     family: str
     name: str
@@ -32,7 +32,8 @@ class Outcome:
 
     @property
     def state(self):
-        return f"{'right' if self.right else 'wrong'}, {'good' if self.verdict == 'good' else 'flagged'}"
+        verdict = "good" if self.verdict == "good" else "flagged"
+        return f"{'right' if self.right else 'wrong'}, {verdict}"
 
 
 def outcome(case, trial=None, pictures=None):

@@ -73,7 +73,7 @@ def _unseen(levels: Floats, dwells: Dwells, side: int, options: Options) -> Floa
     spare = (options.n_channels or 0) + 1 - len(levels)
     if not ladder or spare <= 0 or len(model.record.closed):
         return np.empty(0)
-    return levels[0] - step * np.arange(_never_closed(dwells, side, spare, room), 0, -1)
+    return np.asarray(levels[0] - step * np.arange(_never_closed(dwells, side, spare, room), 0, -1))
 
 
 def _never_closed(dwells: Dwells, side: int, spare: int, room: int) -> int:

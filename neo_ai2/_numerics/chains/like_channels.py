@@ -70,7 +70,7 @@ def on_a_line(values: Floats, weights: Floats) -> Floats:
 def like_noise(sd: Floats, weights: Floats, variances: Floats) -> Floats:
     """The noise of like channels that is nearest to these `variances`; so far it was `sd`."""
     least = LEAST_VARIANCE * (weights @ variances) / (weights.sum() + 1e-30) + 1e-18
-    return np.sqrt(np.maximum(on_a_line(variances, weights / sd**4), least))
+    return np.asarray(np.sqrt(np.maximum(on_a_line(variances, weights / sd**4), least)))
 
 
 @dataclass(frozen=True)
@@ -142,7 +142,7 @@ def stacks(samples: Floats, step: float) -> Iterator[Stack]:
         starts = [start(size, mean - count * p * size, noise) for p, size in sizes.items()]
         if best:
             own, lowest, left = best.chain.step, best.chain.levels[0], np.mean(best.chain.sd**2)
-            starts += [start(own, lowest - k * own, min(left, noise)) for k in (0, 1)]
+            starts += [start(own, lowest - k * own, min(float(left), noise)) for k in (0, 1)]
         if step:
             phase = np.angle(np.nanmean(np.exp(2j * np.pi * samples / step))) / (2 * np.pi)
             lowest = (np.rint(mean / step - count / 2 - phase) + phase) * step

@@ -130,7 +130,7 @@ def course_of(values: Floats, step: float) -> Course | None:
 
 
 def _distrust(count: int) -> float:
-    """In nats, against each of so many moves. Flicker and sublevels make many that only seem slow."""
+    """In nats, against each of so many moves. Flicker and sublevels make many that seem slow."""
     return float(4 * np.log(max(count / FEW_MOVES, 1)))
 
 

@@ -52,8 +52,8 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
         and options.baseline is None
     ):
         message = (
-            f"the {options.n_channels} channels never all close; the closed level was placed by how "
-            "their time divides among the other levels"
+            f"the {options.n_channels} channels never all close; the closed level was placed by "
+            "how their time divides among the other levels"
         )
         yield Finding("closed_level", "check", message, "baseline=")
     elif not np.isinf(numbering.odds) or len(order) > 2:
@@ -158,8 +158,8 @@ def _passing_levels(runs: Runs, starts: list[Ints], stacked: bool) -> Iterator[F
 
 
 def _is_copied(runs: Runs, stretch: Ints) -> bool:
-    """Whether the gating is as busy within this stretch as outside it. A jump of the baseline leaves
-    it so, while channels that wake or fall silent add or take away their transitions."""
+    """Whether the gating is as busy within this stretch as outside it. A jump of the baseline
+    leaves it so, while channels that wake or fall silent add or take away their transitions."""
     inside, analysed = runs.window(*stretch), runs.states != EXCLUDED
     time = inside.lengths[inside.states != EXCLUDED].sum()
     rest = max(runs.lengths[analysed].sum() - time, 1)

@@ -21,7 +21,7 @@ FOLLOWING = 24
 MOST_TRANSITIONS = 20_000
 # An interval is compared with those up to this many rise times longer and shorter.
 NEIGHBOURS = 24
-# Bursts, and the rounding of times to samples, make an interval up to this much commoner than those.
+# Bursts, and rounding to samples, make an interval up to this much commoner than those.
 UNEVEN = 1.6
 # In nats. Among a million intervals, chance reaches about 14.
 SURE_GRID = 25.0
@@ -51,7 +51,7 @@ def findings(estimate: Estimate) -> Iterator[Finding]:
 
 
 def _grid(times: Ints, stride: int, tolerance: int) -> tuple[float, Ints]:
-    """The interval within a sweep that is far commoner than those beside it, and where it starts."""
+    """The interval within a sweep that is far commoner than those beside it, and its start."""
     later = np.minimum(np.arange(len(times))[:, None] + np.arange(1, FOLLOWING + 1), len(times))
     ends = np.r_[times, -1][later]
     lags = (

@@ -105,7 +105,7 @@ class Dwells:
         well enough to show that the chain has it elsewhere."""
         total = np.bincount(self.level, self.size * self.sure, len(self.time))
         miss = np.abs(self._mean(self.offset, self.size * self.sure)) / PLAIN_MISS
-        return (
+        return np.asarray(
             total * np.maximum(OWN_AMPLITUDE * self.model.step, miss) ** 2 > self.model.chain.sd**2
         )
 

@@ -22,7 +22,7 @@ SMALL_SHARE = 0.02
 ABRUPT_END = 0.015
 # An outlier spoils up to this many windows.
 SPIKE_WINDOWS = 2
-# A level is made of outliers if this share of its visits are as brief, and skip a level to get there.
+# A level is made of outliers if this share of its visits are as brief, and skip a level.
 SPIKY_SHARE = 0.4
 # Or if the share of brief visits exceeds that of the main levels by this much.
 SPIKY_EXCESS = 0.6

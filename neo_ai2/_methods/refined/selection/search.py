@@ -106,7 +106,7 @@ def select(background: Background, n_channels: int | None) -> Selection:
 
 
 def on_longer_windows(selection: Selection, n_channels: int | None) -> Iterator[Selection]:
-    """Noise that was added after the filter hides how slow the edges are, and steps fit them badly."""
+    """Noise added after the filter hides how slow the edges are, and steps fit them badly."""
     background, overview = selection.background, selection.winner.model.record
     room = overview.block >= SLOWER and overview.n >= SLOWER * FEWEST_WINDOWS
     if room and not selection.gating:

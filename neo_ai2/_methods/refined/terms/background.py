@@ -154,7 +154,7 @@ class Background:
 
     @property
     def beside_creep(self) -> Floats:
-        """The baseline's borders by sweep, less the creep. It jumps where it fails to follow that."""
+        """The baseline's borders by sweep, less the creep. It jumps where it lags behind that."""
         return self.record.by_sweep((self.baseline - self.creep)[:-1])
 
     def defies_creep(self, step: float) -> bool:
