@@ -104,7 +104,7 @@ def _creep(model: Model, sweep: int) -> Iterator[Finding]:
     if missed.max() > SHIFT:
         message = (
             f"the current creeps by {abs(sizes[missed.argmax()]):.1f} steps, and was taken to go "
-            "to other levels; if it is the baseline that moves, mark a closed stretch on either side"
+            "to other levels; if it is the baseline that moves, mark a closed stretch on each side"
         )
         place = sweep * record.stride + moves[missed.argmax()] * record.block
         yield Finding("baseline_creep", "check", message, None, *place)
