@@ -10,7 +10,8 @@ from neo_ai2._methods.refined.model.dwells import Dwells
 OFFSET = 0.15
 # In one recording of this many, the offset is as large as a leak.
 LARGE_OFFSETS = 20
-# In nats: the most that zero counts for once the levels on both its sides show such an offset.
+# In nats: the most that zero counts for once the levels on both its sides show such an offset. They
+# begin to when the nearer lies a usual offset away, and plainly do at twice that.
 ZERO_WITH_OFFSET = 1.8
 # With both ends this many steps to either side of zero, zero tells nothing and nothing is sure.
 STRADDLING = 0.5
@@ -37,8 +38,8 @@ def odds_of_lowest_closed(dwells: Dwells, options: Options) -> float:
     lowest, highest = (levels[[0, -1]] - model.background.level_of(0)) / np.diff(levels).max()
     odds = _log_prior(lowest) - _log_prior(-highest)
     straddle = min(-lowest, highest)
-    if straddle > OFFSET:
-        odds = float(np.clip(odds, -ZERO_WITH_OFFSET, ZERO_WITH_OFFSET))
+    offset_shows = np.clip(straddle / OFFSET - 1, 0, 1)
+    odds += offset_shows * (np.clip(odds, -ZERO_WITH_OFFSET, ZERO_WITH_OFFSET) - odds)
     # An open channel adds noise of its own, and most patches are closed more often than full open.
     if dwells.measured[[0, -1]].all() and dwells.noise.all():
         quieter = np.log(dwells.noise[-1] / dwells.noise[0]) / np.log(CLEARLY_QUIETER)

@@ -17,6 +17,9 @@ WHITE, AFTER_FILTER = 3.0, 0.05
 # A band with under this share of the passband's power is what a digital filter leaks, and its fall
 # is no cutoff.
 SIDE_LOBES = 0.01
+# A sample is an outlier if it stands out by this many times the usual change between two samples,
+# and by as many times the changes beside it.
+LONE = 6
 
 
 def rise_time(stretches: list[Floats], quantum: float = 0.0) -> float:
@@ -25,6 +28,7 @@ def rise_time(stretches: list[Floats], quantum: float = 0.0) -> float:
     In the spectrum of the differences, gating is level and white noise rises, so only a filter
     can make it fall. A digitizer with this `quantum` has added white noise after the filter.
     """
+    stretches = list(map(_without_outliers, stretches))
     frequency, power = power_spectrum(stretches, 16384)
     edges = [max(len(power) // 512, 4)]
     while edges[-1] < len(power):
@@ -53,6 +57,18 @@ def rise_time(stretches: list[Floats], quantum: float = 0.0) -> float:
         # Where gating swamps the noise, the fall comes at half that frequency.
         return float(np.clip(_rise_of_noise(stretches, rise), max(rise / 2, 1), max(rise, 1)))
     return _rise_by_lags(stretches)
+
+
+def _without_outliers(samples: Floats) -> Floats:
+    """A lone sample far off has passed no filter, and a few of them would whiten the spectrum."""
+    changes = np.diff(samples)
+    sizes = np.abs(changes)
+    height, beside = np.minimum(sizes[1:-2], sizes[2:-1]), np.maximum(sizes[:-3], sizes[3:])
+    turning = changes[1:-2] * changes[2:-1] < 0
+    lone = 2 + np.flatnonzero(turning & (height > LONE * np.maximum(beside, core_sd(changes))))
+    samples = samples.copy()
+    samples[lone] = (samples[lone - 1] + samples[lone + 1]) / 2
+    return samples
 
 
 def _is_wobble(bands: Floats, centres: Floats, slope: Floats, fall: int) -> bool:

@@ -11,7 +11,8 @@ from neo_ai2._core.units import amount
 from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.findings.of_gating import FEW
 from neo_ai2._methods.refined.model.signal_model import Model
-from neo_ai2._numerics.arrays import Ints
+from neo_ai2._methods.refined.selection.recurrence import STRAYS
+from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import Runs
 from neo_ai2._numerics.stretches import where
 
@@ -42,7 +43,7 @@ def findings(estimate: Estimate, unit: str) -> Iterator[list[Finding]]:
         own = [
             *shared,
             *_excluded(model, origin, telling),
-            *_creep(model, sweep),
+            *_creep(estimate, sweep),
         ]
         if not any(x.code == "baseline_creep" and x.severity == "check" for x in own):
             sudden = list(_jumps(jumps[jumps[:, 0] // record.stride == sweep]))
@@ -89,8 +90,9 @@ def _excluded(model: Model, origin: int, telling: bool) -> Iterator[Finding]:
         yield Finding("excluded", severity, message, remedy, *stretches[np.argmax(lengths)])
 
 
-def _creep(model: Model, sweep: int) -> Iterator[Finding]:
+def _creep(estimate: Estimate, sweep: int) -> Iterator[Finding]:
     """The place is that of the largest move, or of the one that the baseline follows least."""
+    model = estimate.model
     record, background = model.record, model.background
     creep = record.by_sweep((np.zeros_like(background.baseline) + background.creep)[:-1])[sweep]
     if not model.step or np.ptp(creep) < JUMP * model.step:
@@ -101,6 +103,10 @@ def _creep(model: Model, sweep: int) -> Iterator[Finding]:
     )
     # The baseline may make its move a little earlier or later.
     missed = -left * np.sign(sizes) * background.defies_creep(model.step)
+    places = sweep * record.stride + np.r_[0, moves.ravel(), len(creep)] * record.block
+    missed = np.maximum(
+        missed, _slips(estimate.runs, places.reshape(-1, 2), len(model.chain.levels))
+    )
     if missed.max() > SHIFT:
         message = (
             f"the current creeps by {abs(sizes[missed.argmax()]):.1f} steps, and was taken to go "
@@ -115,6 +121,19 @@ def _creep(model: Model, sweep: int) -> Iterator[Finding]:
         )
         place = sweep * record.stride + moves[np.abs(sizes).argmax()] * record.block
         yield Finding("baseline_creep", "note", message, None, *place)
+
+
+def _slips(runs: Runs, rests: Ints, count: int) -> Floats:
+    """By how many levels the whole range of the gating moves between each two of these stretches.
+    Channels that wake would mostly move its top alone."""
+    ends = np.full((len(rests), 2), np.nan)
+    for i, rest in enumerate(rests):
+        own = runs.window(*rest)
+        if own.transitions >= FEW:
+            time = np.cumsum(own.time_in(count))
+            ends[i] = time.searchsorted(np.array([STRAYS, 1 - STRAYS]) * time[-1])
+    low, high = np.nan_to_num(np.diff(ends, axis=0)).T
+    return np.asarray(np.minimum(np.abs(low), np.abs(high)) * (low * high > 0))
 
 
 def _shifts(model: Model, sweep: int) -> Iterator[Finding]:

@@ -167,7 +167,7 @@ def one_level_split(standing: Standing) -> Iterator[Candidate]:
 
 
 def one_channel_more(standing: Standing) -> Iterator[Candidate]:
-    """A further step at either end of a stack, if the current ever gets there."""
+    """A further step at either end of a stack, if the current gets there other than in spikes."""
     best = standing.best
     model, chain, time = best.model, best.model.chain, best.iterate.time
     if not standing.is_free or best.count == MAX_LEVELS or (best.count > 2 and not model.stacked):
@@ -179,7 +179,8 @@ def one_channel_more(standing: Standing) -> Iterator[Candidate]:
         there = (np.abs(beyond - step) < NEXT_LEVEL_REACH * step) & (beyond > NEXT_LEVEL_SDS * sd)
         if time[end] < time.sum() / 2 and there.any():
             more = chain.with_level(chain.levels[end] + side * step)
-            yield from screened(replace(model, chain=more), best)
+            for candidate in screened(replace(model, chain=more), best):
+                yield from [candidate] * (not candidate.recurrence.spiky)
 
 
 def stiff_baseline(standing: Standing) -> Iterator[Candidate]:
