@@ -12,6 +12,7 @@ from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.findings.of_gating import FEW
 from neo_ai2._methods.refined.model.dwells import SURE_RESOLUTIONS
 from neo_ai2._methods.refined.numbering import Numbering
+from neo_ai2._methods.refined.selection import penalties
 from neo_ai2._methods.refined.selection.recurrence import STRAYS
 from neo_ai2._methods.refined.selection.score import Candidate
 from neo_ai2._numerics.arrays import Floats, Ints
@@ -27,6 +28,8 @@ SOME_GROWTH, MUCH_GROWTH = 0.05, 0.25
 DISAGREEING_SHARE = 0.05
 # In nats. Within this of each other, two numbers of levels are tied.
 TIED_COUNTS = 5.0
+# The penalty of a level is a rough prior. One that earns this share of it may well be real.
+NEARLY_EARNED = 0.7
 # Rates of transitions that differ by this factor are those of another activity.
 OTHER_ACTIVITY = 1.6
 # A level is seen only for a while if it keeps to this share of the gating; with many visits, this.
@@ -211,7 +214,10 @@ def _other_count(estimate: Estimate) -> Iterator[Finding]:
     winner, count = estimate.selection.winner, estimate.supported.count
     for other in (count - 1, count + 1)[count == 2 :]:
         candidates = [x for x in estimate.selection.others if len(x.model.chain.levels) == other]
-        if candidates and abs(winner.lead_over(max(candidates, key=Candidate.score))) < TIED_COUNTS:
+        if not (rival := max(candidates, key=Candidate.score, default=None)):
+            continue
+        cost = penalties.of_levels(rival.recurrence) - penalties.of_levels(winner.recurrence)
+        if abs(winner.lead_over(rival)) < max(TIED_COUNTS, (1 - NEARLY_EARNED) * cost):
             message = (
                 f"a fit with {other} levels is about as likely as this one with {count}, and has "
                 "other dwell times; look at the overlay and the histogram"

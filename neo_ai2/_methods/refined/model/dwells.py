@@ -162,6 +162,11 @@ class Dwells:
         """The standard deviation of the dwells' means at each level, beyond what noise explains."""
         return self._scatter(self.model.chain.sd[self.level] ** 2, self.size)
 
+    @property
+    def spread(self) -> Floats:
+        """The same with the noise."""
+        return self._scatter(0.0, self.size)
+
     def sure_scatter(self, variance: float) -> Floats:
         """The same for the sure dwells, in a white noise of this variance."""
         return self._scatter(variance, self.size * self.sure)

@@ -94,7 +94,8 @@ def _doubtful_visits(iterate: Iterate, level: int, nearest: int) -> float:
     levels, pair, lasting = iterate.model.chain.levels, [level, nearest], np.sum(lengths >= LASTING)
     if lasting < len(lengths) / 4 or iterate.model.step < DETAIL * np.ptp(levels):
         return len(lengths)
-    sharpness = np.ptp(levels[pair]) / (iterate.dwells.scatter[pair].max() + 1e-30)
+    # Ashman's D.
+    sharpness = np.ptp(levels[pair]) / np.sqrt(np.mean(iterate.dwells.spread[pair] ** 2) + 1e-30)
     return float(len(lengths) * np.clip(1 + SPLIT_SHARPNESS - sharpness, 0, 1))
 
 
