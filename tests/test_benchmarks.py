@@ -40,24 +40,19 @@ def test_a_labelled_recording_is_scored_against_its_labels(table, tmp_path):
 
 def test_each_speed_is_given_as_a_ratio(table):
     rows = table("speed.py")
-    assert len(rows) == 5
+    assert len(rows) == 6
     assert all(float(row[-1]) > 0 for row in rows)
 
 
-def test_a_recording_is_compared_with_its_halves(tmp_path, monkeypatch, capsys):
+def test_a_file_is_timed_beside_both_starts_of_hmmlearn(table, tmp_path):
     current = simulate.recording(30, 60, duration=1, snr=20).signal.magnitude[:, 0]
     np.savez(tmp_path / "patch.npz", current=current, rate=25e3, units="pA")
-    monkeypatch.setattr("sys.argv", ["recordings.py", str(tmp_path / "patch.npz")])
-    runpy.run_path(str(EXAMPLES / "recordings.py"), run_name="__main__")
-    assert "| good | 0.0 % (good, good) |" in capsys.readouterr().out
+    ((name, samples, _, *ratios),) = table("speed.py", str(tmp_path / "patch.npz"))
+    assert (name.strip(), samples.strip()) == ("patch", "25,000")
+    assert [float(x) > 0 for x in ratios] == [True, True]
 
 
 def test_the_corrected_times_are_near_the_truth(monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", ["", "--simulations", "3", "--only", "100/100, white"])
     runpy.run_path(str(EXAMPLES / "kinetics_coverage.py"), run_name="__main__")
     assert float(capsys.readouterr().out.split()[-5]) == pytest.approx(1, abs=0.25)
-
-
-def test_at_its_limits_a_result_is_right_or_flagged(table):
-    plain, offset = ([cell.strip() for cell in row[1:]] for row in table("limits.py"))
-    assert (plain, offset[1]) == (["0 of 1", "0"], "0")

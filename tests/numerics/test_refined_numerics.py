@@ -111,6 +111,13 @@ def test_rise_time_is_about_that_of_the_bessel_filter(rate, cutoff):
     assert rise_time([noise.signal.magnitude[:, 0]]) == pytest.approx(0.35 * rate / cutoff, rel=0.3)
 
 
+def test_lone_outliers_hide_no_filter():
+    noise = simulate.recording(0, 1, duration=4, cutoff=2e3).signal.magnitude[:, 0]
+    spiked = noise.copy()
+    spiked[100::500] += 40 * noise.std()
+    assert rise_time([spiked]) == pytest.approx(rise_time([noise]), rel=0.1)
+
+
 def test_fast_gating_in_white_noise_is_no_filter():
     patch = simulate.recording(2000, 2000, n_channels=5, snr=4.5, duration=5, sampling_rate=1e4)
     assert rise_time([patch.signal.magnitude[:, 0]]) == 1
