@@ -8,7 +8,7 @@ CORPUS = Path(__file__).parents[1] / "examples" / "benchmarks" / "corpus"
 
 
 def corpus(*arguments):
-    command = [sys.executable, CORPUS, "--jobs", "1", *arguments]
+    command = [sys.executable, CORPUS, *arguments]
     return subprocess.run(command, capture_output=True, text=True, check=False)
 
 

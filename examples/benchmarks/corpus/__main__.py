@@ -9,18 +9,17 @@ number that are wrong and called good, and lists the cases that differ from the 
 import argparse
 import csv
 import os
-import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from fnmatch import fnmatch
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 import changes
 import recorded
 import simulated
 import trials
-from threadpoolctl import threadpool_limits
 
 import neo_ai2
 
@@ -46,15 +45,6 @@ def parsed():
     return parser.parse_args()
 
 
-def prepare(arguments):
-    warnings.simplefilter("ignore", neo_ai2.AI2Warning)
-    threadpool_limits(1)
-    for rule in arguments.off:
-        changes.switch_off(rule)
-    for change in arguments.scale:
-        changes.scale(change)
-
-
 def chosen(arguments):
     cases = list(simulated.cases(arguments.seed))
     if arguments.recordings:
@@ -70,9 +60,10 @@ def outcomes_of(cases, arguments):
     trial = arguments.trial and getattr(trials, arguments.trial)
     work = partial(trials.outcome, trial=trial, pictures=arguments.pictures)
     if arguments.jobs == 1:
-        prepare(arguments)
         return list(filter(None, map(work, cases)))
-    with ProcessPoolExecutor(arguments.jobs, initializer=prepare, initargs=(arguments,)) as pool:
+    # A forked worker would make the changes a second time.
+    fresh, wanted = get_context("spawn"), (arguments.off, arguments.scale)
+    with ProcessPoolExecutor(arguments.jobs, fresh, changes.prepare, wanted) as pool:
         return list(filter(None, pool.map(work, cases, chunksize=4)))
 
 
@@ -119,8 +110,7 @@ def compare(outcomes, arguments):
             csv.writer(file, lineterminator="\n").writerows((*key, x) for key, x in stored.items())
 
 
-def explain(cases, arguments):
-    prepare(arguments)
+def explain(cases):
     for case in cases:
         if record := case.make(*case.arguments):
             result = neo_ai2.idealize(record.signal, **record.options)
@@ -129,8 +119,9 @@ def explain(cases, arguments):
 
 if __name__ == "__main__":
     arguments = parsed()
+    changes.prepare(arguments.off, arguments.scale)
     if arguments.why:
-        explain(chosen(arguments), arguments)
+        explain(chosen(arguments))
     else:
         outcomes = outcomes_of(chosen(arguments), arguments)
         print_table(outcomes)

@@ -2,8 +2,12 @@
 
 import importlib
 import pkgutil
+import warnings
+
+from threadpoolctl import threadpool_limits
 
 import neo_ai2._methods.refined as refined
+from neo_ai2 import AI2Warning
 from neo_ai2._methods.refined.selection import proposals
 
 MODULES = [
@@ -12,10 +16,19 @@ MODULES = [
 ]
 
 
+def prepare(rules_off, scalings):
+    warnings.simplefilter("ignore", AI2Warning)
+    threadpool_limits(1)
+    for rule in rules_off:
+        switch_off(rule)
+    for change in scalings:
+        scale(change)
+
+
 def switch_off(rule):
     """`rule` is the name of a function, as a fit's decisions give it. It then proposes nothing."""
     if not (homes := [module for module in MODULES if callable(vars(module).get(rule))]):
-        raise SystemExit(f"there is no rule {rule!r}; --why lists those of a case")
+        raise SystemExit(f"{rule!r} is no rule that can be switched off; see --why for a case")
     proposals.RULES = tuple(x for x in proposals.RULES if x.__name__ != rule)
     for module in homes:
         setattr(module, rule, lambda *_: _Nothing())
