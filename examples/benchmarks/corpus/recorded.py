@@ -28,6 +28,8 @@ from neo_ai2 import simulate
 FILES = tomllib.loads(Path(__file__).with_name("recordings.toml").read_text("utf-8"))
 # A worse copy is judged on the dwells that outlast so many of the untouched one's dead times.
 DEAD_TIMES = 4
+# Each recording that holds a channel is trimmed in this many ways.
+TRIMS = 3
 
 
 def present(folder):
@@ -97,7 +99,6 @@ def hum_and_drift(rng, n, rate):
 
 # Each takes the current in steps. It gives the worse one, and the part of it that is baseline.
 DAMAGE = {
-    "trimmed": lambda rng, x, rate, rise: (x[: -rng.integers(1, 99)], 0),
     "some noise": lambda rng, x, rate, rise: (x + 0.13 * coloured(rng, len(x), 1.2), 0),
     "more noise": lambda rng, x, rate, rise: (x + 0.25 * coloured(rng, len(x), 0.5), 0),
     "pink noise": lambda rng, x, rate, rise: (x + 0.08 * pink(rng, len(x)), 0),
@@ -144,6 +145,20 @@ def worse(path, damage, seed):
     return Record(as_signal(damaged * step, rate / stride), truth, faults)
 
 
+def trimmed(path, number, seed):
+    """A few samples less at either end must leave the levels and the statistics as they were."""
+    current, rate, first = reference(path)
+    start, stop = np.random.default_rng([seed, number, *path.stem.encode()]).integers(1, 64, 2)
+    truth = Truth(first.levels.magnitude, first.states[start:-stop], main_step(first))
+
+    def faults(result, truth):
+        if len(result.levels) != len(truth.levels):
+            yield f"{len(result.levels)} levels for {len(truth.levels)}"
+        yield from of_statistics(result, truth, DEAD_TIMES)
+
+    return Record(as_signal(current[start:-stop], rate), truth, faults)
+
+
 def counted(path, number):
     """One of many short traces, whose number of channels is the method's to find."""
     with np.load(path) as file:
@@ -174,5 +189,7 @@ def cases(folder, seed):
                 yield Case("counts", str(number), counted, (path, number))
         else:
             yield Case("recorded", path.stem, untouched, (path, entry))
+            for i in range(TRIMS if "step" in entry else 0):
+                yield Case("trimmed", f"{path.stem} {i}", trimmed, (path, i, seed))
             for damage in DAMAGE if entry.get("worse") else ():
                 yield Case("worse", f"{path.stem}, {damage}", worse, (path, damage, seed))

@@ -15,13 +15,12 @@ from neo_ai2._methods.refined.selection.candidates import (
     without,
 )
 from neo_ai2._methods.refined.selection.event_amplitudes import with_peaks
-from neo_ai2._methods.refined.selection.recurrence import FEW_OCCASIONS, OCCASIONS, SMALL_SHARE
+from neo_ai2._methods.refined.selection.recurrence import OCCASIONS, SMALL_SHARE
 from neo_ai2._methods.refined.selection.score import Candidate
 from neo_ai2._methods.refined.selection.stacks import best_stack, needs_stack, stack_on_teeth
-from neo_ai2._methods.refined.starts import baselines, levels
-from neo_ai2._methods.refined.starts.survey import NoiseScales, plateau_histograms
+from neo_ai2._methods.refined.starts import baselines
+from neo_ai2._methods.refined.starts.survey import NoiseScales
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS, Chain
-from neo_ai2._numerics.runs import EXCLUDED
 
 # The next level of a stack is tried if a window comes this near it, in steps.
 NEXT_LEVEL_REACH = 0.3
@@ -33,8 +32,6 @@ SPLIT_SCATTER = 0.12
 SMOOTH_PARTS = 6
 # Each median is of about this many values.
 SMOOTH_REACH = 16
-# With this many transitions for each sample, a running median passes over the gating.
-BUSY = 0.002
 
 
 @dataclass(frozen=True)
@@ -66,17 +63,6 @@ def fewer_as_tried(standing: Standing) -> Iterator[Candidate]:
     for count in sorted(by_count, reverse=True) if standing.is_free else ():
         if count < standing.best.count:
             yield by_count[count]
-
-
-def gap_as_jump(standing: Standing) -> Iterator[Candidate]:
-    """A gap that is hardly crossed, with gating on both sides, may be a jump of the baseline."""
-    best = standing.best
-    states, time = best.iterate.runs.states, best.iterate.time
-    for gap in range(2, len(time) - 1) if standing.is_free else ():
-        if np.count_nonzero(np.diff(states[states != EXCLUDED] >= gap)) <= FEW_OCCASIONS:
-            sides = np.split(np.arange(len(time)), [gap])
-            rarer = min(sides, key=lambda side: time[side].sum())
-            yield _with_new_baseline(without(best.model, rarer), standing.scales)
 
 
 def merged_into_two(standing: Standing) -> Iterator[Candidate]:
@@ -137,16 +123,6 @@ def _with_new_baseline(model: Model, scales: NoiseScales) -> Candidate:
     return pruned(fitted(replace(model, background=background)))
 
 
-def peaks_on_new_baseline(standing: Standing) -> Iterator[Candidate]:
-    """The peaks of the plateaus on the fitted baseline, unless their count has been tried."""
-    model, scales = standing.best.model, standing.scales
-    if standing.is_free:
-        histograms = plateau_histograms(model.background, scales)
-        more = next(levels.from_peaks(histograms, scales, model.step), model.chain)
-        if len(more.levels) > standing.best.count and len(more.levels) not in standing.counts:
-            yield pruned(fitted(replace(model, chain=more)))
-
-
 def one_level_split(standing: Standing) -> Iterator[Candidate]:
     """Two levels for the one whose dwells scatter most, where noise has merged their peaks."""
     best = standing.best
@@ -181,18 +157,6 @@ def one_channel_more(standing: Standing) -> Iterator[Candidate]:
             more = chain.with_level(chain.levels[end] + side * step)
             for candidate in screened(replace(model, chain=more), best):
                 yield from [candidate] * (not candidate.recurrence.spiky)
-
-
-def stiff_baseline(standing: Standing) -> Iterator[Candidate]:
-    """Under busy gating the search for the baseline can slip by a step. A running median cannot."""
-    best = standing.best
-    model, baseline = best.model, best.model.background.baseline
-    busy = best.iterate.transitions > BUSY * best.iterate.n * model.record.window
-    if busy and standing.is_free and np.ptp(baseline) > model.step / 2:
-        stiff = baselines.stiff(model.background.flattened, standing.scales)
-        if np.ptp(apart := stiff.baseline - baseline) > model.step / 2:
-            stiff = replace(stiff, baseline=stiff.baseline - np.median(apart))
-            yield from screened(replace(model, background=stiff), best)
 
 
 def smoother_baseline(standing: Standing) -> Iterator[Candidate]:
@@ -242,15 +206,12 @@ def peaks_of_events(standing: Standing) -> Iterator[Candidate]:
 # In the order in which they are tried.
 RULES: tuple[Callable[[Standing], Iterator[Candidate]], ...] = (
     fewer_as_tried,
-    gap_as_jump,
     merged_into_two,
     without_rare_levels,
     without_one_level,
     past_a_near_miss,
-    peaks_on_new_baseline,
     one_level_split,
     one_channel_more,
-    stiff_baseline,
     smoother_baseline,
     teeth_of_histogram,
     like_channels,
