@@ -24,7 +24,8 @@ ABRUPT_END = 0.015
 SPIKE_WINDOWS = 2
 # A level is made of outliers if this share of its visits are as brief, and skip a level.
 SPIKY_SHARE = 0.4
-# Or if the share of brief visits exceeds that of the main levels by this much.
+# Or if the share of brief visits exceeds by this much that of the main levels, and that of the next
+# level inwards: the ends of a stack are left sooner than its middle.
 SPIKY_EXCESS = 0.6
 # Few channels add so much noise that closing leaves less than this share of it. A level as quiet
 # is where the amplifier was cut off from the patch.
@@ -90,7 +91,9 @@ class Recurrence:
             rare = self.iterate.time[level] < SMALL_SHARE * self.iterate.n
             if rare and not main.min() < level < main.max() and (own := runs.states == level).any():
                 far = np.abs(before[own] - level) > 1
-                odd = np.mean(brief[own]) - np.mean(brief[np.isin(runs.states, main)])
+                inner = runs.states == level + (1 if level < main.min() else -1)
+                usual = (brief[x].mean() for x in (np.isin(runs.states, main), inner) if x.any())
+                odd = np.mean(brief[own]) - max(usual)
                 found += [level] * bool(
                     np.mean(brief[own] & far) > SPIKY_SHARE or odd > SPIKY_EXCESS
                 )
