@@ -102,6 +102,11 @@ def drifting(rng, rig):
     return current + rng.uniform(0, 1) * bow, truth, of_channels
 
 
+def offset(rng, rig):
+    """An amplifier's offset against the openings makes their direction doubtful."""
+    return *patch(rng, rig, baseline=-rng.uniform(0.2, 0.75)), of_channels
+
+
 def creeping(rng, rig):
     """The baseline moves and returns, once or several times; a valve may click as it sets out."""
     (current, truth), clock = patch(rng, rig), rig.clock
@@ -236,6 +241,7 @@ def empty(rng, rig):
 FAMILIES = {
     still: (20, 12),
     drifting: (20, 8),
+    offset: (20, 0),
     creeping: (40, 32),
     jumping: (12, 8),
     waking: (12, 8),

@@ -45,7 +45,8 @@ def outcome(case, trial=None, pictures=None):
     codes = sorted({x.code for x in result.quality.findings if x.severity != "note"})
     if pictures and faults:
         draw(record, result, f"{case.name}: {'; '.join(faults)} {codes}", pictures, case.name)
-    trials = list(trial(record, result)) if trial else []
+    # A trimmed record is judged by the whole one's fit, so any change at all would spoil it.
+    trials = list(trial(record, result)) if trial and case.family != "trimmed" else []
     return Outcome(case.family, case.name, faults, result.quality.verdict, codes, seconds, trials)
 
 

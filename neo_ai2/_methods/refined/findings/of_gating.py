@@ -52,7 +52,7 @@ def findings(
         yield Finding("few_transitions", "check", message, None, *np.sort(runs.edges[[1, -2]]))
     elif 0 < selection.winner.gain < (selection.margin if _faint(estimate) else CLOSE_CALL):
         message = "the gating is barely likelier than noise alone, so there may be no channel"
-        yield Finding("doubtful_channel", "check", message, "n_levels=1")
+        yield Finding("doubtful_channel", "check", message)
     yield from _creeping(estimate) if detected >= FEW else ()
     if limits and detected >= FEW:
         yield from _limits(estimate, limits, numbering.upward)
@@ -100,7 +100,7 @@ def _no_channel(estimate: Estimate, unit: str) -> Finding:
         )
         return Finding("no_channel", "check", message)
     message = f"there may be a channel: {sign}, so do not take the open probability for 0"
-    return Finding("doubtful_channel", "check", message, "n_levels=2", *place)
+    return Finding("doubtful_channel", "check", message, None, *place)
 
 
 def _faint(estimate: Estimate) -> bool:

@@ -100,13 +100,13 @@ def _closed_level(estimate: Estimate, order: Ints) -> Iterator[Finding]:
             f"the closed level rests on {counted(len(at), 'brief visit')}; if those are "
             "artefacts, or if the channels never all close, every level is misnumbered"
         )
-        yield Finding("closed_level", "check", message, "exclude=", place[0], runs.edges[at[0] + 1])
+        yield Finding("closed_level", "check", message, None, place[0], runs.edges[at[0] + 1])
     elif len(order) > 2 and _confined(runs, at):
         message = (
             "the closed level is seen only for a while; if that is a disturbance or a clog, every "
             "level is misnumbered"
         )
-        yield Finding("closed_level", "check", message, "exclude=", *place)
+        yield Finding("closed_level", "check", message, None, *place)
     elif model.stacked and share < 0.25 and len(at) ** 2 < 9 * len(beside):
         # Visits fall off faster than geometrically: a further level would expect under three.
         message = (
