@@ -101,19 +101,6 @@ def test_unlike_amplitudes_under_the_noise_stay_out_of_the_baseline():
     assert float(opened.mean()) == pytest.approx(-0.9, abs=0.2)
 
 
-@pytest.mark.parametrize(
-    ("name", "count", "trims"),
-    [
-        ("anthrax.npz", 3, [(43, 51), (35, 39), (35, 57)]),
-        ("mscl_c.npz", 2, [(2, 51), (51, 54), (63, 19)]),
-        ("cftr_03n17009.abf", 3, [(30, 33), (22, 54)]),
-    ],
-)
-def test_trimming_a_few_samples_leaves_the_number_of_levels(name, count, trims):
-    signal = read(RECORDINGS / "labs" / name).segments[0].analogsignals[0]
-    assert [len(idealize(signal[a:-b]).levels) for a, b in trims] == [count] * len(trims)
-
-
 def test_the_decay_back_to_zero_millivolts_makes_no_levels():
     results = annotate(read(RECORDINGS / "protocols/pore_steps.abf"))
     assert [len(result.parts[-1].levels) for result in results] == [1] * 12

@@ -44,3 +44,10 @@ def test_a_true_number_of_channels_leaves_a_clear_fit_as_it_is():
 def test_too_few_channels_are_contradicted():
     result = idealize(patch(n_channels=4, opening_rate=60, snr=10, duration=2).signal, n_channels=2)
     assert "hint_contradicted" in codes(result, "check", "unreliable")
+
+
+def test_true_levels_leave_a_stack_that_seldom_closes_as_it_is():
+    signal = patch(n_channels=3, opening_rate=300, closing_rate=100, snr=8, duration=2).signal
+    plain = idealize(signal)
+    assert 0 < np.mean(plain.states == 0) < 0.03
+    assert np.mean(idealize(signal, levels=plain.levels).states != plain.states) < 0.01

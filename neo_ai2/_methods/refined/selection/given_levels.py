@@ -12,6 +12,11 @@ from neo_ai2._numerics.chains.hmm import Chain
 
 # The chance per window of leaving a level, until the rates are learnt.
 LEAVING = 0.01
+# Given levels within this share of a step of those found take over their noise and rates.
+SAME_LEVEL = 0.25
+# A level that was found counts as if it held this share of the time, or a stack that seldom closes
+# would be numbered from its second level.
+LEAST_SHARE = 0.06
 
 
 def with_given_levels(candidate: Candidate, gating: bool, options: Options) -> Model:
@@ -29,11 +34,13 @@ def with_given_levels(candidate: Candidate, gating: bool, options: Options) -> M
     # Each place for the closed level puts one of the given levels on one that was found.
     places = (found - given[:, None]).ravel()
     misses = np.abs(found[:, None, None] - places[:, None] - given).min(axis=2)
-    cost = time @ np.minimum(misses / step, 0.5) ** 2 / time.sum()
+    cost = np.maximum(time / time.sum(), LEAST_SHARE) @ np.minimum(misses / step, 0.5) ** 2
     if options.baseline is not None:
         cost = cost + (np.abs(places - model.background.level_of(options.baseline)) / step) ** 2
     # Of places that are about as good, the first has the fewest channels open.
     levels = np.sort(places[np.argmax(cost < cost.min() + 0.01)] + given)
+    if len(levels) == len(found) and np.abs(levels - found).max() < SAME_LEVEL * step:
+        return replace(model, chain=replace(model.chain, levels=levels), fixed=True)
     chain = Chain.simple(levels, max(model.noise, step / MAX_SNR), np.full(len(levels), LEAVING))
     return fitted(replace(Model.plain(model.background, chain, model.noise), fixed=True)).model
 
