@@ -22,7 +22,8 @@ SMALL_SHARE = 0.02
 ABRUPT_END = 0.015
 # An outlier spoils up to this many windows.
 SPIKE_WINDOWS = 2
-# A level is made of outliers if this share of its visits are as brief, and skip a level.
+# A level is made of outliers if this share of its visits are as brief, and come from afar: past a
+# level, and over half the way from the main ones. A fast stack skips levels too, but few at a time.
 SPIKY_SHARE = 0.4
 # Or if the share of brief visits exceeds by this much that of the main levels, and that of the next
 # level inwards: the ends of a stack are left sooner than its middle.
@@ -90,7 +91,7 @@ class Recurrence:
         for level in self.ranked[2:].tolist():
             rare = self.iterate.time[level] < SMALL_SHARE * self.iterate.n
             if rare and not main.min() < level < main.max() and (own := runs.states == level).any():
-                far = np.abs(before[own] - level) > 1
+                far = np.abs(before[own] - level) > max(1, abs(main.mean() - level) / 2)
                 inner = runs.states == level + (1 if level < main.min() else -1)
                 usual = (brief[x].mean() for x in (np.isin(runs.states, main), inner) if x.any())
                 odd = np.mean(brief[own]) - max(usual)
