@@ -30,6 +30,8 @@ FILES = tomllib.loads(Path(__file__).with_name("recordings.toml").read_text("utf
 DEAD_TIMES = 4
 # Each recording that holds a channel is trimmed in this many ways.
 TRIMS = 3
+# Each labelled recording is added to itself at this many lags.
+LAGS = 4
 
 
 def present(folder):
@@ -159,6 +161,20 @@ def trimmed(path, number, seed):
     return Record(as_signal(current[start:-stop], rate), truth, faults)
 
 
+def doubled(path, number, seed):
+    """Twice the channels, which may never all be closed: the numbering is not judged."""
+    current, rate, labels = read(path, FILES[path.name])
+    rng = np.random.default_rng([seed, number, *path.stem.encode()])
+    lag = int(rng.uniform(0.2, 0.8) * len(current))
+    current, labels = (x + np.roll(x, lag) for x in (current, labels))
+
+    def faults(result, _):
+        unseen = max(round(np.median(labels - result.states)), 0)
+        return of_samples(result, Truth(None, labels - unseen, None))
+
+    return Record(as_signal(current, rate), None, faults, {"polarity": "positive"})
+
+
 def counted(path, number):
     """One of many short traces, whose number of channels is the method's to find."""
     with np.load(path) as file:
@@ -191,5 +207,7 @@ def cases(folder, seed):
             yield Case("recorded", path.stem, untouched, (path, entry))
             for i in range(TRIMS if "step" in entry else 0):
                 yield Case("trimmed", f"{path.stem} {i}", trimmed, (path, i, seed))
+            for i in range(LAGS if entry.get("labelled") else 0):
+                yield Case("doubled", f"{path.stem} {i}", doubled, (path, i, seed))
             for damage in DAMAGE if entry.get("worse") else ():
                 yield Case("worse", f"{path.stem}, {damage}", worse, (path, damage, seed))
