@@ -35,10 +35,13 @@ def odds_of_lowest_closed(dwells: Dwells, options: Options) -> float:
         return np.inf if closed <= levels[[0, -1]].mean() else -np.inf
     if not model.step:
         return np.inf
-    lowest, highest = (levels[[0, -1]] - model.background.level_of(0)) / np.diff(levels).max()
+    step, centres = np.diff(levels).max(), model.background.centres
+    lowest, highest = (levels[[0, -1]] - model.background.level_of(0)) / step
     odds = _log_prior(lowest) - _log_prior(-highest)
     straddle = min(-lowest, highest)
-    offset_shows = np.clip(straddle / OFFSET - 1, 0, 1)
+    # A baseline that wanders may show the offset in a part of the record only.
+    wander = (np.quantile(centres, np.linspace(0.1, 0.9, 9)) - np.median(centres)) / step
+    offset_shows = np.clip(np.minimum(-lowest - wander, highest + wander).max() / OFFSET - 1, 0, 1)
     odds += offset_shows * (np.clip(odds, -ZERO_WITH_OFFSET, ZERO_WITH_OFFSET) - odds)
     # An open channel adds noise of its own, and most patches are closed more often than full open.
     if dwells.measured[[0, -1]].all() and dwells.noise.all():

@@ -71,3 +71,9 @@ def test_a_sublevel_close_to_the_open_level_is_found():
     scheme = {"rates": [[0, 6, 30], [90, 0, 90], [60, 30, 0]], "conductances": [0, 0.85, 1]}
     result = idealize(patch(**SCHEME | scheme, snr=40).signal)
     assert result.levels.magnitude == pytest.approx([0, 1.7, 2], abs=0.03)
+
+
+def test_a_level_that_wanders_about_zero_does_not_settle_the_direction():
+    current = values_of(patch(opening_rate=60, closing_rate=30, baseline=0, snr=8))
+    wander = 0.5 * np.sin(np.linspace(0, 2 * np.pi, len(current)))
+    assert "direction" in codes(idealize(as_signal(current - 1.75 + wander, RATE)), "check")
