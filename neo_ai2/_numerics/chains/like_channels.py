@@ -18,8 +18,8 @@ from neo_ai2._numerics.chains.hmm import Chain
 # No level's variance is under this share of the mean one.
 LEAST_VARIANCE = 0.15
 # Each start gets this many rounds of EM, and the best two as many more as it takes, up to the
-# second number, for a round to gain less than the third in nats.
-TRIAL_ROUNDS, MAX_ROUNDS, SETTLED = 4, 20, 0.05
+# second number, for a round to gain less than the third in nats for each sample.
+TRIAL_ROUNDS, MAX_ROUNDS, SETTLED = 4, 20, 5e-5
 # The noise with all channels open and with none usually differ by this much, as a logarithm.
 NOISE_RATIO = 0.5
 # A step that was seen without a model is about this many standard deviations or more.
@@ -118,7 +118,7 @@ class Stack:
             gain = found.log_likelihood - stack.log_likelihood
             chain = Chain(levels, sd, chain.level_of, like_transitions(found.counts))
             stack = Stack(chain, found.log_likelihood)
-            if gain < SETTLED:
+            if gain < SETTLED * len(samples):
                 break
         return stack
 

@@ -41,6 +41,8 @@ FEWEST_TEETH = 5
 RAREST_TOOTH = 1e-4
 # A stack whose step is under this share of the one that the survey has seen only subdivides that.
 SUBDIVIDED = 0.65
+# A baseline that is nearer to its trend than this many standard deviations is not tried beside it.
+LEAST_BEND = 0.25
 # An outer level is seen if the current is expected to spend more windows than this there.
 LEAST_TIME = 3.0
 # The search for their number ends when so many further channels have not done better.
@@ -78,22 +80,20 @@ def best_stack(
     """Nothing if one channel is likeliest."""
     own = best.model.background
     # Under too few levels, a baseline takes up the slow part of the gating.
-    choices = [replace(own, baseline=_trend(own)), own][: 1 + (np.ptp(own.baseline) > 0)]
-    for background in choices:
+    straight = replace(own, baseline=_trend(own))
+    bends = np.std(own.baseline - straight.baseline) > LEAST_BEND * best.model.chain.sd.min()
+    for background in [straight, own][: 1 + bends]:
         samples = _excerpt(background)
         if np.count_nonzero(~np.isnan(np.diff(samples))) < STRETCH / 8:
             continue
-        stack = _likeliest(stacks(samples, steps[0] if steps else 0.0), given)
+        # The survey of a short record may have seen only the steps of two channels at once.
+        least = SUBDIVIDED * steps[0] if steps and len(samples) >= STRETCHES * STRETCH else 0.0
+        stack = _likeliest(stacks(samples, steps[0] if steps else 0.0), given, least)
         if len(stack.chain.levels) == 2:
             return
-        # The survey of a short record may have seen only the steps of two channels at once.
-        divides = (
-            steps
-            and len(samples) >= STRETCHES * STRETCH
-            and stack.chain.step < SUBDIVIDED * steps[0]
-        )
         if fits_channels(best, given) and (
-            divides or stack.lead_over_continuum(samples) < DISCRETE * (len(samples) - STRETCH)
+            stack.chain.step < least
+            or stack.lead_over_continuum(samples) < DISCRETE * (len(samples) - STRETCH)
         ):
             continue
         model = replace(Model.plain(background, stack.chain, scales.white), tied=True)
@@ -153,7 +153,8 @@ def _excerpt(background: Background) -> Floats:
     return np.asarray(rows.ravel())
 
 
-def _likeliest(by_count: Iterator[Stack], given: int | None) -> Stack:
+def _likeliest(by_count: Iterator[Stack], given: int | None, least: float) -> Stack:
+    """Once the step stays under the `least`, further channels would only make it finer."""
     if given:
         *_, stack = islice(by_count, min(given, MAX_LEVELS - 1))
         return stack
@@ -162,7 +163,8 @@ def _likeliest(by_count: Iterator[Stack], given: int | None) -> Stack:
         tried.append(stack)
         odds.append(stack.merit - PER_CHANNEL * len(tried))
         blurred = stack.chain.step < FAINTEST * stack.chain.sd.min()
-        if len(odds) > 1 and (blurred or len(odds) - np.argmax(odds) > PATIENCE):
+        fine = len(tried) > PATIENCE and all(x.chain.step < least for x in tried[-PATIENCE:])
+        if len(odds) > 1 and (blurred or fine or len(odds) - np.argmax(odds) > PATIENCE):
             break
     return tried[np.argmax(odds)]
 
