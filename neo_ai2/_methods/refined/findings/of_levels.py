@@ -216,7 +216,12 @@ def _other_count(estimate: Estimate) -> Iterator[Finding]:
         candidates = [x for x in estimate.selection.others if len(x.model.chain.levels) == other]
         if not (rival := max(candidates, key=Candidate.score, default=None)):
             continue
-        cost = penalties.of_levels(rival.recurrence) - penalties.of_levels(winner.recurrence)
+        theirs, ours = (
+            penalties.of_levels(x.recurrence) + penalties.of_transitions(x.iterate)
+            for x in (rival, winner)
+        )
+        divides = other > count and not rival.model.stacked
+        cost = theirs - ours + divides * penalties.MISFIT_MARGIN * winner.model.record.n
         if abs(winner.lead_over(rival)) < max(TIED_COUNTS, (1 - NEARLY_EARNED) * cost):
             message = (
                 f"a fit with {other} levels is about as likely as this one with {count}, and has "

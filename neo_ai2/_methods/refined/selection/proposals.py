@@ -139,7 +139,9 @@ def one_level_split(standing: Standing) -> Iterator[Candidate]:
         )
         leaving = np.interp(places, chain.levels, 1 - np.diag(chain.transition))
         split = Chain.simple(places, float(chain.sd.min()), leaving)
-        yield from screened(replace(best.model, chain=split), best)
+        # Partial flicker scatters the dwells too, but leaves no peak at either level.
+        found = screened(replace(best.model, chain=split), best)
+        yield from (x for x in found if not x.amplitudes.continuum)
 
 
 def one_channel_more(standing: Standing) -> Iterator[Candidate]:

@@ -112,7 +112,8 @@ def on_longer_windows(selection: Selection, n_channels: int | None) -> Iterator[
     if room and not selection.gating:
         record = background.record.slower(SLOWER * overview.window)
         longer = _select(replace(background, record=record), n_channels)
-        margin = longer.winner.gain - longer.margin
+        # Long windows also let a wobble of the baseline pass for gating, though never clearly.
+        margin = longer.winner.gain - max(longer.margin, CLEAR_GAIN)
         decision = Decision("gating", "on_longer_windows", 1, longer.winner.count, margin)
         decisions = *selection.decisions, decision, *(longer.decisions if margin > 0 else ())
         yield replace(longer if margin > 0 else selection, decisions=decisions)
