@@ -37,8 +37,8 @@ MOVE = 0.45
 MOVE_LENGTHS = (64, 512, 4096)
 # A move is slow if it spends this many values on its way.
 SLOW_VALUES = 10
-# That is, over this share of a step from both its ends.
-ON_ITS_WAY = 0.12
+# That is, over this share of a step from both its ends. At rest it wobbles by two cells.
+ON_ITS_WAY = 0.15
 # The gating is compared over up to this share of the record on either side of a move.
 BESIDE = 1 / 16
 # In steps: the least by which chance makes the two sides differ.
