@@ -34,7 +34,7 @@ CASES = {
         "opening_rate": 1.5,
         "closing_rate": 1.5,
         "duration": 12,
-        "baseline": lambda t: 1.5 * np.sin(0.4 * t),
+        "baseline": lambda t: 1.5 + 1.5 * np.sin(0.4 * t),
     },
     "decay after a step": {"baseline": lambda t: 12 * np.exp(-t / 0.05)},
     "a steep decay of 50 steps": {"duration": 0.5, "baseline": lambda t: 100 * np.exp(-t / 0.001)},

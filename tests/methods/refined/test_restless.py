@@ -7,6 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 from support import as_signal
 
 from neo_ai2 import idealize
+from neo_ai2._numerics.curves.creep import course_of
 
 RATE = 25e3
 
@@ -28,6 +29,13 @@ def test_a_baseline_that_creeps_away_and_returns_is_no_channel(size):
     (creep,) = (x for x in result.quality.findings if x.code == "baseline_creep")
     assert creep.severity == "note"
     assert any(float(creep.start) < t < float(creep.stop) for t in (1.22, 2.82))
+
+
+def test_an_opening_off_the_ladder_is_seldom_taken_for_creep():
+    rng, opening = np.random.default_rng(0), np.repeat([0, 1.4, 0], [4000, 400, 3600])
+    white, slow = rng.standard_normal((2, 100, len(opening)))
+    records = gaussian_filter1d(opening, 1.5) + 0.15 * white + 0.4 * gaussian_filter1d(slow, 10)
+    assert np.mean([course_of(x, 1.0).creep.any() for x in records]) < 0.1
 
 
 def test_channels_that_wake_for_a_while_are_no_creep():
@@ -71,6 +79,16 @@ def test_a_sublevel_close_to_the_open_level_is_found():
     scheme = {"rates": [[0, 6, 30], [90, 0, 90], [60, 30, 0]], "conductances": [0, 0.85, 1]}
     result = idealize(patch(**SCHEME | scheme, snr=40).signal)
     assert result.levels.magnitude == pytest.approx([0, 1.7, 2], abs=0.03)
+
+
+@pytest.mark.parametrize(("amplitude", "offset"), [(2, 0), (-2, 2)])
+def test_drift_across_zero_leaves_the_direction_of_an_even_channel_open(amplitude, offset):
+    """These two channels open in opposite directions, and their currents are alike."""
+    even = {"opening_rate": 1.5, "closing_rate": 1.5, "duration": 12, "amplitude": amplitude}
+    recording = patch(**even, baseline=lambda t: offset + 1.5 * np.sin(0.4 * t))
+    result = idealize(recording.signal)
+    assert codes(result, "check") == {"direction"}
+    assert f1(result, recording.states if amplitude > 0 else 1 - recording.states) > 0.9
 
 
 def test_a_level_that_wanders_about_zero_does_not_settle_the_direction():
