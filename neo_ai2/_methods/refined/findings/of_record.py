@@ -86,8 +86,7 @@ def _excluded(model: Model, origin: int, telling: bool) -> Iterator[Finding]:
         )
         if share > TOO_MUCH_EXCLUDED:
             severity, message = "unreliable", f"the fit is poor: {message}"
-        remedy = None if severity == "note" else f"n_levels={len(model.chain.levels) + 1}"
-        yield Finding("excluded", severity, message, remedy, *stretches[np.argmax(lengths)])
+        yield Finding("excluded", severity, message, None, *stretches[np.argmax(lengths)])
 
 
 def _creep(estimate: Estimate, sweep: int) -> Iterator[Finding]:
