@@ -4,7 +4,7 @@ import importlib as _importlib
 import typing as _typing
 
 from neo_ai2 import _former_names
-from neo_ai2._core.warning import AI2Warning
+from neo_ai2._findings.warning import AI2Warning
 from neo_ai2._version import __version__
 
 __all__ = [

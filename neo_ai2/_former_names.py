@@ -8,13 +8,15 @@ from typing import Any
 # Former module: present module, and the classes that moved.
 MOVED = {
     "_core.gauge": ("_core.calibration", "Gauge"),
+    "_core.warning": ("_findings.warning", "AI2Warning"),
     "_methods.fit": ("_core.fit", "Fit", "Gating", "KappaSweep"),
     "_numerics.curve": ("_numerics.curves.curve", "Curve"),
     "_numerics.hum": ("_numerics.curves.hum", "Hum"),
     "_quality": ("_core.quality", "Quality"),
     "_result": ("_plugin.idealization", "Idealization"),
     "_source": ("_core.source", "LazyColumn", "Source"),
-    "_warnings": ("_core.warning", "AI2Warning"),
+    "_warnings": ("_findings.warning", "AI2Warning"),
+    "batch._work": ("_work.process", "Outcome"),
     "dwells._exponentials": ("dwells._distributions.exponentials", "ExponentialFit"),
     "dwells._histogram": ("dwells._distributions.histogram", "DwellHistogram"),
     "dwells._sweeps": ("dwells._latency", "FirstLatency"),

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.arguments import number, positive
+from neo_ai2._arguments import number, positive
 from neo_ai2._numerics.arrays import Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._plugin.idealization import Idealization

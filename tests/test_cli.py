@@ -12,9 +12,9 @@ from support import RECORDINGS, needs_recordings
 
 import neo_ai2
 from neo_ai2._cli import common, main
-from neo_ai2._core.wording import for_command_line
 from neo_ai2._methods import METHODS
-from neo_ai2.batch._folder import FORMATS
+from neo_ai2._store.folder import FORMATS
+from neo_ai2._words.messages import for_command_line
 
 SUMMARY = Path("out/summary.csv")
 

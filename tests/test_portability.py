@@ -13,8 +13,8 @@ from click.testing import CliRunner
 from neo_ai2 import batch
 from neo_ai2._cli import main
 from neo_ai2._cli.common import as_typed
-from neo_ai2._core import safe_writing
-from neo_ai2.batch._folder import Folder
+from neo_ai2 import _safe_writing as safe_writing
+from neo_ai2._store.folder import Folder
 from neo_ai2.study._output import Names
 
 

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 
 import click
 
-from neo_ai2._core.warning import AI2Warning
-from neo_ai2._core.wording import for_command_line
+from neo_ai2._findings.warning import AI2Warning
+from neo_ai2._words.messages import for_command_line
 
 F = TypeVar("F", bound=Callable[..., Any])
 

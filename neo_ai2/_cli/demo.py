@@ -8,7 +8,7 @@ import click
 
 from neo_ai2._cli.common import METHODS, as_typed, say
 from neo_ai2._cli.study import run_study
-from neo_ai2._core.wording import for_command_line
+from neo_ai2._words.messages import for_command_line
 
 OPENING_RATE, CLOSING_RATE, SNR, DRIFT, HUM = 20.0, 100.0, 4.0, 3.0, 0.3
 
@@ -21,7 +21,7 @@ OPENING_RATE, CLOSING_RATE, SNR, DRIFT, HUM = 20.0, 100.0, 4.0, 3.0, 0.3
 @click.option("--recordings", is_flag=True, help="Only write five recordings to practise on.")
 def demo(out: str, method: str, seed: int, study: bool, recordings: bool) -> None:
     """Idealize a simulated noisy, drifting recording, and compare with the truth."""
-    from neo_ai2.batch._problems import explain
+    from neo_ai2._work.problems import explain
 
     if study and recordings:
         raise click.UsageError("give either --study or --recordings")
@@ -70,9 +70,9 @@ def _recording(out: str, method: str, seed: int) -> None:
 
     from neo_ai2 import idealize, metrics, simulate
     from neo_ai2._core.result import record_of
-    from neo_ai2.batch._folder import FIGURE, REPORT
-    from neo_ai2.batch._outputs import write
-    from neo_ai2.batch._problems import collecting
+    from neo_ai2._store.folder import FIGURE, REPORT
+    from neo_ai2._work.outputs import write
+    from neo_ai2._work.problems import collecting
 
     truth = simulate.recording(
         OPENING_RATE, CLOSING_RATE, snr=SNR, cutoff=2000, drift=DRIFT, hum=HUM, seed=seed

@@ -18,7 +18,7 @@ from neo_ai2._cli.runs import (
     teller,
     with_units,
 )
-from neo_ai2._core.wording import for_command_line
+from neo_ai2._words.messages import for_command_line
 
 
 def _sweeps(text: str) -> list[int]:
@@ -121,8 +121,8 @@ def idealize(paths: tuple[str, ...], out: str, no_report: bool, quiet: bool, **g
     Corrections made with `neo-ai2 review DIR` are always applied.
     """
     from neo_ai2 import batch
-    from neo_ai2.batch._folder import BY_VOLTAGE, FAILED, INDEX, SUMMARY, Folder
-    from neo_ai2.batch._problems import explain
+    from neo_ai2._store.folder import BY_VOLTAGE, FAILED, INDEX, SUMMARY, Folder
+    from neo_ai2._work.problems import explain
 
     attic = Folder(Path(out), overwrite=False).attic
     try:
@@ -154,8 +154,8 @@ def idealize(paths: tuple[str, ...], out: str, no_report: bool, quiet: bool, **g
 
 def _tell_of_files(out: Path) -> None:
     """Of the rows in summary.csv that may not be meant to count."""
-    from neo_ai2.batch._folder import SUMMARY, Folder
-    from neo_ai2.batch._tables import file_statuses, finished, last_run
+    from neo_ai2._store.folder import SUMMARY, Folder
+    from neo_ai2._store.tables import file_statuses, finished, last_run
 
     folder = Folder(out, overwrite=False)
     records = finished(folder, last_run(folder))

@@ -21,8 +21,8 @@ MAX_LISTED, MAX_TAGS = 8, 100
 @reading_options
 def info(paths: tuple[str, ...], **reading: Any) -> None:
     """List the sweeps, channels, units, sampling rate, voltages and tags of recordings."""
-    from neo_ai2.batch._inputs import recordings_in
-    from neo_ai2.batch._problems import collecting, explain
+    from neo_ai2._work.inputs import recordings_in
+    from neo_ai2._work.problems import collecting, explain
     from neo_ai2.io import read
 
     failed = False
@@ -81,9 +81,9 @@ def _voltages(block: "neo.Block") -> list[str]:
     """What `idealize` would take for the voltage of each current."""
     import quantities as pq
 
+    from neo_ai2._convert.context import current_of
     from neo_ai2._convert.voltage import columns_of, measures
     from neo_ai2._core.source import MIN_SAMPLES
-    from neo_ai2._plugin.annotate import current_of
 
     currents = defaultdict(list)
     for sweep, segment in enumerate(block.segments):

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from neo_ai2._cli.common import say
-from neo_ai2._core.text import counted
+from neo_ai2._words.numbers import counted
 
 
 @click.command(short_help="Look at a run's results in a browser, and correct them.")
@@ -28,7 +28,7 @@ def review(folder: str, port: int, no_browser: bool) -> None:
     from neo_ai2._review.answers import line
     from neo_ai2._review.server import Server
     from neo_ai2._review.session import Session
-    from neo_ai2.batch._problems import explain
+    from neo_ai2._work.problems import explain
 
     try:
         session = Session(Path(folder))

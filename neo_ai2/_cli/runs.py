@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from neo_ai2._cli.common import complain, say, several_options
-from neo_ai2._core.text import counted
+from neo_ai2._words.numbers import counted
 
 if TYPE_CHECKING:
     from neo_ai2.batch import Outcome
@@ -93,7 +93,7 @@ def resumable() -> Iterator[None]:
 
 
 def teller(quiet: bool) -> Callable[["Outcome"], None]:
-    from neo_ai2.batch._folder import SUMMARY
+    from neo_ai2._store.folder import SUMMARY
 
     def tell(outcome: "Outcome") -> None:
         if outcome.error:
@@ -111,7 +111,7 @@ def teller(quiet: bool) -> Callable[["Outcome"], None]:
 
 
 def _headline(outcome: "Outcome") -> str:
-    from neo_ai2.plots._pages.index import kept_rows, verdict_in
+    from neo_ai2._web.index import kept_rows, verdict_in
 
     if (verdict := verdict_in(outcome.rows)) == "rejected":
         return "[rejected] in the review"

@@ -14,7 +14,7 @@ from neo_ai2._cli.runs import (
     teller,
     with_units,
 )
-from neo_ai2._core.wording import for_command_line
+from neo_ai2._words.messages import for_command_line
 
 
 @click.command(short_help="Compare groups, drugs and doses over many patches.")
@@ -56,8 +56,8 @@ def study(design: str, out: str, no_report: bool, quiet: bool, **given: Any) -> 
 @resumable()
 def run_study(design: str, out: str, quiet: bool, **given: Any) -> dict[str, Any]:
     """The tables, after telling the user of them."""
-    from neo_ai2.batch._folder import INDEX, STUDY, Folder
-    from neo_ai2.batch._problems import explain
+    from neo_ai2._store.folder import INDEX, STUDY, Folder
+    from neo_ai2._work.problems import explain
     from neo_ai2.study._run import DRAFT, run
 
     attic = Folder(Path(out), overwrite=False).attic

@@ -11,8 +11,7 @@ from neo.io.proxyobjects import AnalogSignalProxy
 
 from neo_ai2._convert.landmarks import HAS_COMMAND
 from neo_ai2._core.source import MIN_SAMPLES, LazyColumn, Source, number_of
-from neo_ai2._numerics.arrays import Floats, Ints
-from neo_ai2._numerics.stretches import union
+from neo_ai2._numerics.arrays import Floats
 
 # Eleven hours at 50 kHz. The baseline has a bounded number of knots, which get too sparse beyond.
 MAX_SAMPLES = 2_000_000_000
@@ -146,16 +145,3 @@ def stretches_of(name: str, epoch: Any) -> Floats:
     if len(onsets) != len(durations) or not (np.isfinite(onsets).all() and (durations >= 0).all()):
         raise ValueError(f"{name} needs a finite time and a duration of 0 or more for each stretch")
     return np.column_stack([onsets, onsets + durations])
-
-
-def positions(source: Source, times: Floats) -> Ints:
-    """The first sample at or after each time, from 0 to the number of samples."""
-    # A time within a thousandth of a sample of a sample's own is taken to mean that sample.
-    samples = np.clip((times - source.t_start) * source.rate - 1e-3, 0, source.n)
-    return np.asarray(np.ceil(samples), np.int64)
-
-
-def samples_within(source: Source, stretches: Floats) -> Ints:
-    """Rows of (start, stop) in seconds as sorted, disjoint rows in samples."""
-    rows = positions(source, stretches)
-    return union(rows[rows[:, 0] < rows[:, 1]])

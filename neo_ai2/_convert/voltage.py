@@ -9,10 +9,10 @@ import numpy as np
 import quantities as pq
 from neo.io.proxyobjects import AnalogSignalProxy
 
+from neo_ai2._arguments import magnitudes
 from neo_ai2._convert.from_neo import COMMAND_LOST, channel_names, choose_channel, source_of
 from neo_ai2._convert.landmarks import Landmarks
 from neo_ai2._convert.to_neo import VIEW
-from neo_ai2._core.arguments import magnitudes
 from neo_ai2._core.protocol import IGNORED, WAVEFORM, Protocol, commanded, sampled_rows
 from neo_ai2._core.source import MIN_SAMPLES, Source, dimensions_of
 from neo_ai2._core.trace import PIECE, Trace

@@ -14,10 +14,10 @@ from neo_ai2._core.parts import fit_of_part, source_of_part
 from neo_ai2._core.protocol import annotated_voltage
 from neo_ai2._core.quality import Quality, quality_of
 from neo_ai2._core.source import Source
-from neo_ai2._core.units import Unit, amount, readable
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._version import __version__
+from neo_ai2._words.units import Unit, amount, readable
 
 # The setting for a number of channels that is stated after the fit. It is never stored.
 STATED_CHANNELS = "stated_channels"

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from neo_ai2._core.protocol import Protocol
 from neo_ai2._core.trace import Trace
-from neo_ai2._numerics.arrays import Ints
+from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.stretches import union
 
 # Fewer samples cannot show two levels and their noise.
 MIN_SAMPLES = 50
@@ -125,3 +126,16 @@ def number_of(value: pq.Quantity, unit: pq.UnitQuantity) -> float:
     if key not in _factors:
         _factors[key] = float(pq.Quantity(1.0, value.dimensionality).rescale(unit))
     return _factors[key] * float(value.magnitude)
+
+
+def positions(source: Source, times: Floats) -> Ints:
+    """The first sample at or after each time, from 0 to the number of samples."""
+    # A time within a thousandth of a sample of a sample's own is taken to mean that sample.
+    samples = np.clip((times - source.t_start) * source.rate - 1e-3, 0, source.n)
+    return np.asarray(np.ceil(samples), np.int64)
+
+
+def samples_within(source: Source, stretches: Floats) -> Ints:
+    """Rows of (start, stop) in seconds as sorted, disjoint rows in samples."""
+    rows = positions(source, stretches)
+    return union(rows[rows[:, 0] < rows[:, 1]])

@@ -10,10 +10,10 @@ import numpy as np
 from neo_ai2._core.calibration import Calibration
 from neo_ai2._core.result import Result
 from neo_ai2._core.trace import PIECE
-from neo_ai2._core.warning import warn
 from neo_ai2._events.calibration import EDGE_REACH, calibration_of
 from neo_ai2._events.dwell_fits import FittedDwells, noise_at
 from neo_ai2._events.excerpts import MARGIN, IdealizedSweep
+from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Bools, Floats
 from neo_ai2._numerics.pulses.staircase import SHORTEST
 from neo_ai2._numerics.runs import EXCLUDED

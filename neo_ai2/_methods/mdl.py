@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from neo_ai2._core.arguments import whole
+from neo_ai2._arguments import whole
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._core.trace import Trace

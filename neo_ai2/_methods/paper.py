@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.arguments import magnitudes, whole
+from neo_ai2._arguments import magnitudes, whole
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, KappaSweep, Options
 from neo_ai2._core.trace import Trace

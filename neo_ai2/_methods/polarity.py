@@ -2,7 +2,7 @@
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Options
-from neo_ai2._core.units import amount
+from neo_ai2._words.units import amount
 
 # Beyond this ratio of their distances from zero, an amplifier offset could swap the two.
 CLOSE_RATIO = 0.5

@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.arguments import positive
+from neo_ai2._arguments import positive
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._core.trace import PIECE, Trace
 from neo_ai2._methods.detrend_and_split import (

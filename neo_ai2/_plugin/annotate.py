@@ -3,26 +3,21 @@
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import neo
-import numpy as np
 import quantities as pq
 
-from neo_ai2._convert.context import tags_of
-from neo_ai2._convert.from_neo import choose_channel, source_of
+from neo_ai2._convert.context import current_of
+from neo_ai2._convert.marks import marks_by_sweep
 from neo_ai2._convert.to_neo import VIEW
-from neo_ai2._convert.voltage import AUTO, columns_of, measures, with_protocol
+from neo_ai2._core.marks import MARKS
 from neo_ai2._core.result import record_of, with_face
-from neo_ai2._core.source import Source
-from neo_ai2._core.sweeps import findings_by_sweep
-from neo_ai2._core.warning import warn
 from neo_ai2._events.measurement import measure_together
-from neo_ai2._numerics.chains.hmm import MAX_LEVELS
-from neo_ai2._plugin.fitting import idealize_sweeps
+from neo_ai2._findings.sweeps import findings_by_sweep
+from neo_ai2._findings.warning import warn
+from neo_ai2._pipeline.fitting import idealize_sweeps
 from neo_ai2._plugin.idealization import Idealization
-from neo_ai2._plugin.marks import MARKS, marks_by_sweep
 
 ATTACHED = {
     "epochs": ("open_epochs", "closed_epochs", "level_epochs"),
@@ -129,41 +124,6 @@ def _each(voltage: Any, count: int) -> list[Any]:
     if len(voltage) != count:
         raise ValueError(f"voltage has {len(voltage)} entries for {count} segments; match them")
     return list(voltage)
-
-
-def current_of(
-    segment: neo.Segment, channel: int | str | None, owner: str, voltage: Any = AUTO
-) -> Source:
-    """The chosen channel of a segment, or else the only one that can be a current."""
-    columns = columns_of(segment)
-    if not columns:
-        raise ValueError(f"{owner} has no AnalogSignal; pass segments that hold a current")
-    if channel is None:
-        currents = [i for i, (signal, _, _) in enumerate(columns) if measures(signal, pq.A, pq.S)]
-        unknown = [
-            i for i, (signal, _, _) in enumerate(columns) if measures(signal, pq.dimensionless)
-        ]
-        fitting = currents or unknown
-        if len(fitting) > 1:
-            fitting = [i for i in fitting if not _holds_labels(*columns[i][:2])]
-            if len(fitting) == 1:
-                warn(
-                    f"channel {columns[fitting[0]][2] or fitting[0]!r} was taken as the current, "
-                    "as the others hold only a few whole numbers; channel= overrides that"
-                )
-        if len(fitting) == 1:
-            channel = fitting[0]
-    own = choose_channel([name for *_, name in columns], channel, owner)
-    source = with_protocol(source_of(*columns[own][:2]), voltage, columns, own)
-    return replace(source, tags=tags) if (tags := tags_of(segment)) else source
-
-
-def _holds_labels(signal: neo.AnalogSignal, column: int) -> bool:
-    """Whether a column starts like a saved idealization: level numbers that mostly stay put."""
-    _, samples = next(source_of(signal, column).trace().pieces())
-    values = np.unique(samples)
-    whole = 1 < len(values) <= MAX_LEVELS and np.array_equal(values, np.round(values))
-    return bool(whole and values[0] >= 0 and np.mean(np.diff(samples) == 0) > 0.4)
 
 
 @contextmanager

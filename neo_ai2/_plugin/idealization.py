@@ -193,7 +193,7 @@ class Idealization(ResultFace):
 
     def summary(self) -> str:
         """The verdict, the findings and the main values, as text."""
-        from neo_ai2.dwells._summary import summary_text
+        from neo_ai2._measures.summary import summary_text
 
         return summary_text(self._record)
 

@@ -6,11 +6,11 @@ import neo
 import quantities as pq
 
 from neo_ai2._convert.context import source_in_context
+from neo_ai2._convert.marks import marks_of
 from neo_ai2._core.result import with_face
-from neo_ai2._core.warning import warn
-from neo_ai2._plugin.fitting import idealize_sweeps
+from neo_ai2._findings.warning import warn
+from neo_ai2._pipeline.fitting import idealize_sweeps
 from neo_ai2._plugin.idealization import Idealization
-from neo_ai2._plugin.marks import Marks
 
 
 def idealize(
@@ -133,7 +133,7 @@ def idealize(
     source = source_in_context(signal, channel, voltage)
     options = {"method": method, "detrend": detrend, "polarity": polarity, "n_levels": n_levels}
     hints = {"baseline": baseline, "levels": levels, "n_channels": n_channels, "progress": progress}
-    marks = Marks.of(exclude, closed, breaks, edits)
+    marks = marks_of(exclude, closed, breaks, edits)
     (result,) = idealize_sweeps([source], [marks], options | hints | settings)
     for doubt in result.quality.warnings:
         warn(doubt)

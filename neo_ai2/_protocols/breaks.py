@@ -6,11 +6,11 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
+from neo_ai2._channels.ladder import times_of
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2._core.trace import Trace
-from neo_ai2._core.unitary import times_of
 from neo_ai2._protocols import brief
 from neo_ai2._protocols.joining import joined, joined_as_parts
 from neo_ai2._protocols.pieces import (

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from neo_ai2._channels.ladder import times_of
 from neo_ai2._core.fit import Fit
 from neo_ai2._core.trace import Trace
-from neo_ai2._core.unitary import times_of
 from neo_ai2._numerics.chains.viterbi import cheapest_path
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import EXCLUDED, Runs

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from neo_ai2._channels.ladder import ladders_of, unitary_current
 from neo_ai2._core.fit import Fit
-from neo_ai2._core.unitary import ladders_of, unitary_current
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._protocols.pieces import has_finding, is_active, transitions_of
 

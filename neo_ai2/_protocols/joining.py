@@ -6,10 +6,10 @@ from itertools import accumulate
 
 import numpy as np
 
+from neo_ai2._channels.ladder import times_of
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Part
 from neo_ai2._core.parts import curve_within, hum_within, main_part, moved
-from neo_ai2._core.unitary import times_of
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.curves.hum import Hum

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from neo_ai2._channels.ladder import times_of
 from neo_ai2._core.fit import Fit, Options
-from neo_ai2._core.unitary import times_of
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._protocols.pieces import (

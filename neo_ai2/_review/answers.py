@@ -4,20 +4,20 @@ from typing import Any
 
 from neo_ai2._core.findings import worst_verdict
 from neo_ai2._core.result import shown_unit
-from neo_ai2._core.text import cause_of, figure, time_text
-from neo_ai2._core.wording import for_review
-from neo_ai2._plugin.overturning import CODE as OVERTURNS
+from neo_ai2._figures.style import signal_label
+from neo_ai2._measures.summary import detection_figures, main_figures
+from neo_ai2._pipeline.overturning import CODE as OVERTURNS
 from neo_ai2._review.labels import listed_corrections, listed_findings
 from neo_ai2._review.recording import Fitted, Recording
 from neo_ai2._review.session import Session
-from neo_ai2.batch._problems import collecting
-from neo_ai2.batch._status import PENDING, REJECTED, acceptance, main_values
-from neo_ai2.batch._tables import OUT_OF_REACH, entry_of
-from neo_ai2.dwells._summary import detection_figures, main_figures
+from neo_ai2._store.status import PENDING, REJECTED, acceptance, main_values
+from neo_ai2._store.tables import OUT_OF_REACH, entry_of
+from neo_ai2._web.index import levels_text
+from neo_ai2._web.viewer import stretch_data, sweep_data
+from neo_ai2._words.messages import for_review
+from neo_ai2._words.numbers import cause_of, figure, time_text
+from neo_ai2._work.problems import collecting
 from neo_ai2.io import read
-from neo_ai2.plots._pages.index import levels_text
-from neo_ai2.plots._pages.viewer import stretch_data, sweep_data
-from neo_ai2.plots._style import signal_label
 
 # Values sent at once: a minute at 10 kHz whole. Of a longer sweep, the part in view follows.
 SWEEP_POINTS, STRETCH_POINTS = 600_000, 60_000

@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 
 from neo_ai2._core.result import Result, shown_unit
-from neo_ai2._core.text import counted, figure, time_text
-from neo_ai2._core.wording import for_review
+from neo_ai2._figures.amplitudes import all_points
+from neo_ai2._figures.checks import in_one_unit
+from neo_ai2._measures.summary import BurstMeans, attempt, burst_means, dead_time_in_force
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._protocols.joining import parts_of
 from neo_ai2._review.recording import Fitted
+from neo_ai2._words.messages import for_review
+from neo_ai2._words.numbers import counted, figure, time_text
 from neo_ai2.dwells._by_level import resolved_events
 from neo_ai2.dwells._by_voltage import parts_by_voltage
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
 from neo_ai2.dwells._distributions.bursts import critical_time_of
 from neo_ai2.dwells._distributions.exponentials import ExponentialFit, exponentials_of
 from neo_ai2.dwells._distributions.histogram import dwell_histogram
-from neo_ai2.dwells._summary import BurstMeans, attempt, burst_means, dead_time_in_force
 from neo_ai2.dwells._time_limits import TimeLimits
-from neo_ai2.plots._amplitudes import all_points
-from neo_ai2.plots._checks import in_one_unit
 
 # As wide as a bar must be to take a click.
 AMPLITUDE_BARS, BARS_PER_DECADE = 48, 7

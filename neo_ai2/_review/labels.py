@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 from neo_ai2._core.findings import Finding, described, worst_first
+from neo_ai2._core.marks import MARKS
 from neo_ai2._core.result import Result
-from neo_ai2._core.sweeps import sweeps_text
-from neo_ai2._core.text import counted, time_text
-from neo_ai2._core.units import amount
-from neo_ai2._core.wording import for_review
-from neo_ai2._plugin.marks import MARKS
-from neo_ai2.batch._corrections import Corrections, amended
-from neo_ai2.batch._reviews import Review
+from neo_ai2._findings.sweeps import sweeps_text
+from neo_ai2._store.corrections import Corrections, amended
+from neo_ai2._store.reviews import Review
+from neo_ai2._words.messages import for_review
+from neo_ai2._words.numbers import counted, time_text
+from neo_ai2._words.units import amount
 
 # What a correction with one of these values does.
 CHOICES: dict[tuple[str, Any], str] = {

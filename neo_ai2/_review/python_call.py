@@ -8,12 +8,12 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._convert.voltage import AUTO
+from neo_ai2._core.marks import MARKS
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._plugin.marks import MARKS
 from neo_ai2._review.recording import Fitted
-from neo_ai2.batch._fitting import Group, groups_of
-from neo_ai2.batch._settings import DEFAULTS, Settings
-from neo_ai2.batch._task import Task
+from neo_ai2._store.settings import DEFAULTS, Settings
+from neo_ai2._work.fitting import Group, groups_of
+from neo_ai2._work.task import Task
 
 
 def python_call(task: Task, fitted: Fitted) -> str:

@@ -10,15 +10,15 @@ from neo_ai2._core.result import Result
 from neo_ai2._core.source import Source
 from neo_ai2._protocols.pieces import left_out
 from neo_ai2._review.steps import after_step
-from neo_ai2.batch._corrections import LIMITS, READING, without
-from neo_ai2.batch._fitting import Fitter, groups_of
-from neo_ai2.batch._folder import CORRECTIONS, Folder, Record
-from neo_ai2.batch._problems import collecting
-from neo_ai2.batch._reviews import Review, write_review
-from neo_ai2.batch._sources import sources_in
-from neo_ai2.batch._status import digest
-from neo_ai2.batch._task import Task, identity
-from neo_ai2.batch._work import process
+from neo_ai2._store.corrections import LIMITS, READING, without
+from neo_ai2._store.folder import CORRECTIONS, Folder, Record
+from neo_ai2._store.reviews import Review, write_review
+from neo_ai2._store.status import digest
+from neo_ai2._work.fitting import Fitter, groups_of
+from neo_ai2._work.problems import collecting
+from neo_ai2._work.process import process
+from neo_ai2._work.sources import sources_in
+from neo_ai2._work.task import Task, identity
 
 OUT_OF_REACH = "the recording is out of reach; say where it is now, and press “Relink”"
 

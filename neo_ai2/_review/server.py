@@ -11,16 +11,16 @@ from typing import Any
 
 from tornado import httpserver, netutil, web
 
-from neo_ai2._core.arguments import whole
-from neo_ai2._core.wording import for_review
+from neo_ai2._arguments import whole
 from neo_ai2._review import answers
 from neo_ai2._review.histograms import histograms
 from neo_ai2._review.python_call import python_call
 from neo_ai2._review.recording import Recording
 from neo_ai2._review.session import Session
 from neo_ai2._review.spreading import spread
-from neo_ai2.batch._problems import explain
-from neo_ai2.plots._pages.review import review_page
+from neo_ai2._web.review import review_page
+from neo_ai2._words.messages import for_review
+from neo_ai2._work.problems import explain
 
 LOOPBACK = "127.0.0.1"
 # Far more than any correction or note.

@@ -8,12 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from neo_ai2._review.recording import Recording
-from neo_ai2.batch._folder import RECORDS, Folder, Record
-from neo_ai2.batch._inputs import recordings_in
-from neo_ai2.batch._names import earlier_names, whereabouts
-from neo_ai2.batch._problems import collecting, explain
-from neo_ai2.batch._settings import Settings
-from neo_ai2.batch._tables import (
+from neo_ai2._store.folder import RECORDS, Folder, Record
+from neo_ai2._store.names import earlier_names, whereabouts
+from neo_ai2._store.settings import Settings
+from neo_ai2._store.tables import (
     LastRun,
     doubtful_first,
     entry_of,
@@ -21,7 +19,9 @@ from neo_ai2.batch._tables import (
     last_run,
     write_tables,
 )
-from neo_ai2.batch._task import Task
+from neo_ai2._work.inputs import recordings_in
+from neo_ai2._work.problems import collecting, explain
+from neo_ai2._work.task import Task
 
 # The recording on the page, and those that the user is likely to step back to.
 KEPT_RECORDINGS = 3

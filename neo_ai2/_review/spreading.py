@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from neo_ai2._core.units import in_si, same_kind
 from neo_ai2._review.recording import Recording
-from neo_ai2.batch._corrections import Corrections, check_corrections
-from neo_ai2.batch._problems import explain
+from neo_ai2._store.corrections import Corrections, check_corrections
+from neo_ai2._words.units import in_si, same_kind
+from neo_ai2._work.problems import explain
 
 CURRENTS = ("baseline", "levels")
 

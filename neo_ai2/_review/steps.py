@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from neo_ai2._plugin.marks import MARKS
-from neo_ai2.batch._corrections import Corrections, amended, without
-from neo_ai2.batch._reviews import Review
+from neo_ai2._core.marks import MARKS
+from neo_ai2._store.corrections import Corrections, amended, without
+from neo_ai2._store.reviews import Review
 
 
 def after_step(review: Review, action: str, value: Any, sweep: int | None) -> Review:

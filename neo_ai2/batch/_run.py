@@ -7,16 +7,16 @@ from typing import Any
 
 import quantities as pq
 
-from neo_ai2._core.arguments import whole
-from neo_ai2._core.warning import warn
-from neo_ai2.batch._folder import FIGURE, FORMATS, REPORT, Folder, selection_of
-from neo_ai2.batch._inputs import PathLike, recordings_in
-from neo_ai2.batch._names import names_for
-from neo_ai2.batch._pools import connected, on_dask, on_joblib
-from neo_ai2.batch._settings import settings_of
-from neo_ai2.batch._tables import LastRun, write_tables
-from neo_ai2.batch._task import Task
-from neo_ai2.batch._work import Outcome, earlier_outcome, failed, process
+from neo_ai2._arguments import whole
+from neo_ai2._findings.warning import warn
+from neo_ai2._store.folder import FIGURE, FORMATS, REPORT, Folder, selection_of
+from neo_ai2._store.names import names_for
+from neo_ai2._store.settings import settings_of
+from neo_ai2._store.tables import LastRun, write_tables
+from neo_ai2._work.inputs import PathLike, recordings_in
+from neo_ai2._work.pools import connected, on_dask, on_joblib
+from neo_ai2._work.process import Outcome, earlier_outcome, failed, process
+from neo_ai2._work.task import Task
 from neo_ai2.io._read import as_path
 
 WORKER_DIED = (

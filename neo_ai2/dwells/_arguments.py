@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.arguments import number
+from neo_ai2._arguments import number
 from neo_ai2._core.result import Result, ResultFace, record_of
 
 Results = ResultFace | Result | Iterable[ResultFace | Result]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.text import estimate
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._words.numbers import estimate
 from neo_ai2.dwells._arguments import Results, as_list, measured
 from neo_ai2.dwells._by_voltage import Row, voltage_rows
 

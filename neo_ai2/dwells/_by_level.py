@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import quantities as pq
 
+from neo_ai2._channels.ladder import times_of
 from neo_ai2._core.result import Result
 from neo_ai2._core.trace import PIECE
-from neo_ai2._core.unitary import times_of
 from neo_ai2._events.calibration import calibration_of
 from neo_ai2._events.excerpts import IdealizedSweep
 from neo_ai2._numerics.arrays import Floats, Ints

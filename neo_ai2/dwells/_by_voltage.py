@@ -10,9 +10,9 @@ import numpy as np
 from neo_ai2._core.findings import worst_verdict
 from neo_ai2._core.protocol import BIN_MV
 from neo_ai2._core.result import Result
-from neo_ai2._core.text import figure
-from neo_ai2._core.units import Unit
 from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._words.numbers import figure
+from neo_ai2._words.units import Unit
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._conductance import measured_currents
 from neo_ai2.dwells._p_open_error import Observed, p_open_error

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
+from neo_ai2._channels.ladder import Ladder, unitary_current
 from neo_ai2._core.result import Result
-from neo_ai2._core.text import estimate
-from neo_ai2._core.unitary import Ladder, unitary_current
-from neo_ai2._core.warning import warn
+from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._words.numbers import estimate
 from neo_ai2.dwells._arguments import Results, as_list, measured
 from neo_ai2.dwells._occupancy import occupancy_of
 from neo_ai2.dwells._pooling import ladders, voltages_of

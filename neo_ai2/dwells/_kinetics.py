@@ -6,9 +6,9 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.result import Result
-from neo_ai2._core.text import figure
-from neo_ai2._core.warning import warn
+from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._words.numbers import figure
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._lengths import require_enough
 from neo_ai2.dwells._missed_events.batches import Timeline, relative_variance

@@ -8,10 +8,10 @@ import quantities as pq
 
 from neo_ai2._core.detection import OPENINGS
 from neo_ai2._core.result import Result
-from neo_ai2._core.text import time_text
-from neo_ai2._core.warning import warn
+from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Bools, Floats
 from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._words.numbers import time_text
 from neo_ai2.dwells._arguments import Results, as_list, duration
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
 from neo_ai2.dwells._pooling import pooling_doubts

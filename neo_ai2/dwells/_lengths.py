@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.arguments import whole
+from neo_ai2._arguments import whole
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Bools, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs

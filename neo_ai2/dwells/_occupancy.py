@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from neo_ai2._core.arguments import channel_count
+from neo_ai2._arguments import channel_count
+from neo_ai2._channels.ladder import Ladder
 from neo_ai2._core.result import Result
-from neo_ai2._core.unitary import Ladder
-from neo_ai2._core.warning import warn
+from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._lengths import MIN_DWELLS

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from neo_ai2._channels.ladder import Ladder, ladders_of
 from neo_ai2._core.protocol import annotated_voltage
 from neo_ai2._core.result import Result
-from neo_ai2._core.unitary import Ladder, ladders_of
 from neo_ai2._numerics.runs import EXCLUDED
 
 

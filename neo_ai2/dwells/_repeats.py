@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from neo_ai2._core.result import Result
-from neo_ai2._core.text import time_text
 from neo_ai2._numerics.arrays import Ints
+from neo_ai2._words.numbers import time_text
 from neo_ai2.dwells._latency import FirstLatency, latency_of
 from neo_ai2.dwells._pooling import voltages_of
 from neo_ai2.dwells._time_limits import TimeLimits

@@ -5,9 +5,9 @@ import numpy as np
 from neo_ai2._core.fit import Part
 from neo_ai2._core.parts import main_part
 from neo_ai2._core.result import Result
-from neo_ai2._core.text import figure
-from neo_ai2._core.units import Unit
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._words.numbers import figure
+from neo_ai2._words.units import Unit
 from neo_ai2.dwells._by_voltage import MAX_LISTED
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import quantities as pq
 
-from neo_ai2._core.text import time_text
+from neo_ai2._words.numbers import time_text
 from neo_ai2.dwells._arguments import duration
 
 

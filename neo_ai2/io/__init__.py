@@ -4,8 +4,8 @@
 `csv_text` serve the rest of the package and are not public.
 """
 
-from neo_ai2._core.safe_writing import atomic_write as atomic_write
-from neo_ai2._core.safe_writing import csv_text as csv_text
+from neo_ai2._safe_writing import atomic_write as atomic_write
+from neo_ai2._safe_writing import csv_text as csv_text
 from neo_ai2.io import _former_names
 from neo_ai2.io._formats import READABLE as READABLE
 from neo_ai2.io._formats import WRITABLE as WRITABLE

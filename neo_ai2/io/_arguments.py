@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.arguments import whole
+from neo_ai2._arguments import whole
 from neo_ai2.io._units import factor, unit_named
 
 COLUMNS = ("auto", "channels", "sweeps")

@@ -13,7 +13,7 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._convert.voltage import records_voltage
-from neo_ai2._core.warning import warn
+from neo_ai2._findings.warning import warn
 from neo_ai2.io._arguments import checked_reading
 from neo_ai2.io._assembly import assemble
 from neo_ai2.io._formats import READABLE, Format, format_of, implementation

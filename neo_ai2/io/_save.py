@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from neo_ai2._core.result import Result, record_of, with_face
-from neo_ai2._core.safe_writing import atomic_write
 from neo_ai2._plugin.idealization import Idealization
+from neo_ai2._safe_writing import atomic_write
 from neo_ai2.io._formats import FORMATS, LOADABLE, WRITABLE, format_of, implementation
 from neo_ai2.io._read import as_path, existing, explained
 

@@ -8,7 +8,7 @@ import neo
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.arguments import magnitudes
+from neo_ai2._arguments import magnitudes
 from neo_ai2._core.trace import PIECE
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.filters.bessel import convolved

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.arguments import magnitudes, number, whole
+from neo_ai2._arguments import magnitudes, number, whole
 from neo_ai2._numerics.arrays import Floats, Ints
 
 # Each transition is held in memory; this many take some gigabytes.

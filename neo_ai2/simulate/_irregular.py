@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.arguments import magnitudes, number, positive
+from neo_ai2._arguments import magnitudes, number, positive
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.simulate._gating import MAX_TRANSITIONS, Path
 

@@ -10,7 +10,7 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.result import Result
-from neo_ai2._core.text import figure, time_text
+from neo_ai2._words.numbers import figure, time_text
 from neo_ai2.io._units import factor
 from neo_ai2.study._common_times import own_dead_time
 from neo_ai2.study._design.factors import Group, indices_of, without

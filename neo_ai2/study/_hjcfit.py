@@ -5,7 +5,7 @@ import tempfile
 from collections import defaultdict
 from pathlib import Path
 
-from neo_ai2.batch._problems import collecting
+from neo_ai2._work.problems import collecting
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples
 from neo_ai2.dwells._lengths import MIN_DWELLS
 from neo_ai2.io import save

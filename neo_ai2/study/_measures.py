@@ -10,11 +10,12 @@ import neo
 import numpy as np
 import quantities as pq
 
+from neo_ai2._channels.ladder import times_of
 from neo_ai2._core.result import Result
-from neo_ai2._core.text import cause_of, figure
-from neo_ai2._core.unitary import times_of
 from neo_ai2._events.measurement import measure_together, measurement_of
+from neo_ai2._measures.summary import kinetics_within
 from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._words.numbers import cause_of, figure
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
 from neo_ai2.dwells._distributions.bursts import bursts_of
 from neo_ai2.dwells._kinetics import kinetics_of
@@ -23,7 +24,6 @@ from neo_ai2.dwells._occupancy import channels_of, occupancy_of
 from neo_ai2.dwells._pooling import by_channels_open, channels_in, ladders
 from neo_ai2.dwells._single_events.amplitudes import is_pore
 from neo_ai2.dwells._single_events.blockades import blockades_of
-from neo_ai2.dwells._summary import kinetics_within
 from neo_ai2.dwells._time_limits import TimeLimits
 from neo_ai2.io._units import factor
 from neo_ai2.study._common_times import CLUSTER_OPENINGS, CommonTimes

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from neo_ai2._core.result import STATED_CHANNELS, Result
-from neo_ai2._core.text import cause_of, counted, figure
 from neo_ai2._version import __version__
+from neo_ai2._words.numbers import cause_of, counted, figure
 from neo_ai2.study._common_times import CLUSTER_OPENINGS
 from neo_ai2.study._design.factors import indices_of, label_of
 from neo_ai2.study._statistics.comparisons import FEWEST_PATCHES, PAIRED, WELCH

@@ -5,9 +5,9 @@ import json
 import re
 import unicodedata
 
-from neo_ai2._core.safe_writing import atomic_write
-from neo_ai2.batch._content import checksum
-from neo_ai2.batch._folder import RECORDS, STUDY, STUDY_FILES, Folder
+from neo_ai2._safe_writing import atomic_write
+from neo_ai2._store.content import checksum
+from neo_ai2._store.folder import RECORDS, STUDY, STUDY_FILES, Folder
 
 LONGEST_NAME = 80
 # Windows takes these for devices, whatever follows a dot. A control group is often called "con".

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from neo_ai2._core.text import figure
-from neo_ai2.batch._folder import Row
-from neo_ai2.plots._pages.templates import render
+from neo_ai2._store.folder import Row
+from neo_ai2._web.templates import render
+from neo_ai2._words.numbers import figure
 from neo_ai2.study._design.factors import label_of
 from neo_ai2.study._figures.every import Printed
 from neo_ai2.study._measures import MEASURES

@@ -8,18 +8,18 @@ from typing import Any
 
 from neo_ai2._core.result import Result, record_of
 from neo_ai2._core.source import Source
-from neo_ai2.batch._corrections import without
-from neo_ai2.batch._folder import CORRECTIONS, FIGURE, FORMATS, REPORT, Folder
-from neo_ai2.batch._names import earlier_names, names_for
-from neo_ai2.batch._problems import collecting, explain
-from neo_ai2.batch._reviews import Review, read_review
+from neo_ai2._store.corrections import without
+from neo_ai2._store.folder import CORRECTIONS, FIGURE, FORMATS, REPORT, Folder
+from neo_ai2._store.names import earlier_names, names_for
+from neo_ai2._store.reviews import Review, read_review
+from neo_ai2._store.settings import Settings, checked_options, settings_of
+from neo_ai2._store.status import ACCEPTED
+from neo_ai2._store.tables import entry_of
+from neo_ai2._work.problems import collecting, explain
+from neo_ai2._work.process import Outcome
+from neo_ai2._work.sources import sweeps_in
+from neo_ai2._work.task import Task
 from neo_ai2.batch._run import carry_out
-from neo_ai2.batch._settings import Settings, checked_options, settings_of
-from neo_ai2.batch._sources import sweeps_in
-from neo_ai2.batch._status import ACCEPTED
-from neo_ai2.batch._tables import entry_of
-from neo_ai2.batch._task import Task
-from neo_ai2.batch._work import Outcome
 from neo_ai2.io import load
 from neo_ai2.io._formats import FORMATS as FILE_FORMATS
 from neo_ai2.io._formats import format_of

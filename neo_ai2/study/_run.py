@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import quantities as pq
 
-from neo_ai2._core.safe_writing import atomic_write
-from neo_ai2._core.warning import warn
-from neo_ai2.batch._folder import INDEX, Folder, Row
+from neo_ai2._findings.warning import warn
+from neo_ai2._safe_writing import atomic_write
+from neo_ai2._store.folder import INDEX, Folder, Row
+from neo_ai2._store.tables import as_csv
+from neo_ai2._work.process import Outcome
 from neo_ai2.batch._run import check_workers
-from neo_ai2.batch._tables import as_csv
-from neo_ai2.batch._work import Outcome
 from neo_ai2.dwells._time_limits import time_limits
 from neo_ai2.io._read import as_path, existing
 from neo_ai2.study._common_times import common_times

@@ -9,7 +9,7 @@ import numpy as np
 
 from neo_ai2._core.findings import worst_first
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2.batch._folder import Row
+from neo_ai2._store.folder import Row
 from neo_ai2.study._common_times import own_dead_time
 from neo_ai2.study._design.factors import Group, without
 from neo_ai2.study._doubts import differences

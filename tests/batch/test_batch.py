@@ -174,7 +174,7 @@ def test_results_may_go_beside_the_recordings():
 
 @pytest.mark.parametrize("largest_loaded", [0, 10**6])
 def test_a_part_keeps_its_times_and_sweep_numbers(monkeypatch, largest_loaded):
-    monkeypatch.setattr("neo_ai2.batch._sources.LARGEST_LOADED", largest_loaded)
+    monkeypatch.setattr("neo_ai2._work.sources.LARGEST_LOADED", largest_loaded)
     samples = np.random.default_rng(0).normal(np.c_[current(20), current(20), current(20)], 0.1)
     np.save("episodes.npy", samples)
     options = {"columns": "sweeps", "sweeps": [2], "start": 200 * pq.ms, "stop": 0.6}

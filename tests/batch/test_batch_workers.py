@@ -10,7 +10,8 @@ from click.testing import CliRunner
 
 from neo_ai2 import batch
 from neo_ai2._cli import main
-from neo_ai2.batch import _pools, _work
+from neo_ai2._work import pools as _pools
+from neo_ai2._work import process as _work
 
 
 @pytest.fixture(scope="module")
@@ -103,7 +104,7 @@ def test_a_cluster_that_has_lost_its_workers_ends_the_run(study, tmp_path, monke
     monkeypatch.setattr(_work, "release", release, raising=False)
 
     def process_or_hang(task):
-        from neo_ai2.batch import _work
+        from neo_ai2._work import process as _work
 
         return _work.process(task) if task.name == "a" else _work.release.wait(30)
 

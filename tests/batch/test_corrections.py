@@ -15,8 +15,8 @@ import neo_ai2
 from neo_ai2 import batch
 from neo_ai2._review.python_call import python_call
 from neo_ai2._review.session import Session
-from neo_ai2.batch._corrections import amended
-from neo_ai2.batch._reviews import Review, read_review, write_review
+from neo_ai2._store.corrections import amended
+from neo_ai2._store.reviews import Review, read_review, write_review
 
 OUT = Path("out")
 FILE = OUT / "a_corrections.json"

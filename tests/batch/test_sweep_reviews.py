@@ -17,7 +17,7 @@ from neo_ai2._review import answers
 from neo_ai2._review.python_call import python_call
 from neo_ai2._review.session import Session
 from neo_ai2._review.spreading import spread
-from neo_ai2.batch import _fitting
+from neo_ai2._work import fitting as _fitting
 
 OUT = Path("out")
 FIRST_HALF = {"exclude": [[0, 0.2]]}

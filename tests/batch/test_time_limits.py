@@ -14,7 +14,7 @@ from neo_ai2 import batch
 from neo_ai2._cli import main
 from neo_ai2._review.answers import sweep
 from neo_ai2._review.session import Session
-from neo_ai2.batch import _fitting
+from neo_ai2._work import fitting as _fitting
 
 OUT = Path("out")
 COMMAND = "idealize a.npy -o out --sampling-rate 1e4 --units pA"

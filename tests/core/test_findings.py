@@ -10,7 +10,7 @@ from support import as_signal, result_of, with_fit
 from neo_ai2 import AI2Warning, Quality, idealize, simulate
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.result import record_of
-from neo_ai2.dwells._summary import summary_row
+from neo_ai2._measures.summary import summary_row
 
 NOTE = Finding("spike", "note", "a spike was excluded", start=100, stop=150)
 CHECK = Finding("direction", "check", "a close call", "polarity='negative'")

@@ -11,14 +11,14 @@ from matplotlib.figure import Figure
 from support import as_signal
 
 import neo_ai2
-from neo_ai2._core.units import amount
-from neo_ai2._core.wording import for_command_line, for_review
+from neo_ai2._words.messages import for_command_line, for_review
+from neo_ai2._words.units import amount
 
 PACKAGE = Path(neo_ai2.__file__).parent
 # Their messages can reach a page or the command line.
 SPEAKING = ["_methods", "_protocols", "io/readers", "io/text", "io/_scales.py", "io/_read.py"]
-SPEAKING += ["_plugin/screening.py", "_plugin/voltages.py", "_plugin/overturning.py"]
-SPEAKING += ["dwells/_missed_events", "dwells/_single_events/blockades.py", "dwells/_summary.py"]
+SPEAKING += ["_pipeline/screening.py", "_pipeline/voltages.py", "_pipeline/overturning.py"]
+SPEAKING += ["dwells/_missed_events", "dwells/_single_events/blockades.py", "_measures/summary.py"]
 SPEAKING += ["dwells/_occupancy.py", "dwells/_pooling.py", "study/_doubts.py"]
 SPEAKING += ["dwells/_distributions/exponentials.py"]
 PYTHON = re.compile(r"\b[a-z_]+=|\b[a-z]+_[a-z_]+\b|\bpq\.|`")

@@ -13,8 +13,8 @@ from support import RECORDINGS, as_signal, needs_recordings, result_of, with_fit
 import neo_ai2
 from neo_ai2 import AI2Warning, dwells
 from neo_ai2._core.result import record_of
+from neo_ai2._measures.summary import summary_row
 from neo_ai2._numerics.curves.curve import Curve
-from neo_ai2.dwells._summary import summary_row
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -11,9 +11,9 @@ from support import result_of
 from neo_ai2 import dwells, plots, simulate
 from neo_ai2._core.result import record_of
 from neo_ai2._numerics.runs import Runs
+from neo_ai2._web.voltage import voltage_section
 from neo_ai2.dwells._by_voltage import voltage_rows
 from neo_ai2.dwells._p_open_error import Observed, p_open_error
-from neo_ai2.plots._pages.voltage import voltage_section
 
 VOLTAGES = [-70, -50, -30, -10, 10, 30, 50]
 

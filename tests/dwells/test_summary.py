@@ -13,7 +13,7 @@ from support import with_fit
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.result import record_of
-from neo_ai2.dwells._summary import summary_row
+from neo_ai2._measures.summary import summary_row
 
 pytestmark = pytest.mark.filterwarnings("error")
 

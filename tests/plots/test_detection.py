@@ -10,9 +10,9 @@ from support import result_of, with_fit
 from neo_ai2 import dwells, plots
 from neo_ai2._core.detection import Detection
 from neo_ai2._core.result import record_of
-from neo_ai2.dwells._summary import summary_row
-from neo_ai2.plots._diagnostics import detection_curve
-from neo_ai2.plots._pages import report
+from neo_ai2._figures.diagnostics import detection_curve
+from neo_ai2._measures.summary import summary_row
+from neo_ai2._web import report
 
 LENGTHS = np.array([1.0, 2, 3, 5, 8])
 FOUND = np.array([[0.1, 0.6, 0.9, 1, 1], [0.2, 0.7, 0.95, 1, 1]])

@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 from support import result_of, with_samples
 
 from neo_ai2._core.result import record_of
+from neo_ai2._web.levels import level_section
+from neo_ai2._web.repeats import repeat_sections
 from neo_ai2.dwells._time_limits import AUTOMATIC
-from neo_ai2.plots._pages.levels import level_section
-from neo_ai2.plots._pages.repeats import repeat_sections
 
 
 def drawn(draw, caption, size=None):

@@ -15,8 +15,8 @@ import neo_ai2
 from neo_ai2 import AI2Warning, Idealization, batch, dwells, estimate_kinetics, simulate
 from neo_ai2._cli import main
 from neo_ai2._core.result import record_of, with_face
-from neo_ai2._core.wording import for_command_line
 from neo_ai2._methods import refined
+from neo_ai2._words.messages import for_command_line
 
 
 def given(result, n, method="refined"):

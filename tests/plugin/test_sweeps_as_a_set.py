@@ -12,7 +12,7 @@ import neo_ai2
 from neo_ai2 import simulate
 from neo_ai2._convert.from_neo import source_of
 from neo_ai2._core.result import record_of
-from neo_ai2._plugin.sweep_order import fitted_together
+from neo_ai2._pipeline.sweep_order import fitted_together
 
 # The last length whose logarithm to base 2 rounds to 11.
 LENGTH, COUNT = 2896, 6

@@ -11,6 +11,7 @@ from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options, Part
 from neo_ai2._core.result import record_of
 from neo_ai2._core.trace import Trace
+from neo_ai2._measures.summary import summary_row, summary_text
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import Runs
 from neo_ai2._protocols.current_signs import Point
@@ -19,7 +20,6 @@ from neo_ai2._protocols.reversal import why_hidden
 from neo_ai2._protocols.steps.one_voltage import Piece, _without_levels_of_decay
 from neo_ai2._protocols.stretches import Stretch
 from neo_ai2._protocols.sweeps import _Cut, _pieces, fit_sweeps
-from neo_ai2.dwells._summary import summary_row, summary_text
 
 NOISE = np.random.default_rng(0).normal(0, 0.2, 1000)
 

@@ -9,7 +9,7 @@ from scipy import signal as dsp
 from support import as_signal
 
 import neo_ai2
-from neo_ai2._plugin.annotate import current_of
+from neo_ai2._convert.context import current_of
 from neo_ai2._protocols.stretches import main_stretch, stretches_in
 
 N = 6000

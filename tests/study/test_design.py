@@ -9,9 +9,10 @@ import pytest
 from batch_support import current
 from study_support import OUT, studied, write_tagged
 
+from neo_ai2._store.folder import Folder
 from neo_ai2.study._design.periods import with_periods_placed
 from neo_ai2.study._recordings import Recordings
-from neo_ai2.study._run import Folder, _design
+from neo_ai2.study._run import _design
 
 PLAIN = (
     "file,patch,genotype,glycine_uM,start_s,dead_time_ms\n"

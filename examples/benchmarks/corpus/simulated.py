@@ -6,16 +6,7 @@ The step is 1 pA. Times are in rise times of the filter, so that every rig gets 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from case import (
-    Case,
-    Record,
-    Truth,
-    as_signal,
-    of_channels,
-    of_levels,
-    of_samples,
-    of_silence,
-)
+from case import Case, Record, Truth, as_signal, of_channels, of_levels, of_samples, of_silence
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter, resample_poly
 

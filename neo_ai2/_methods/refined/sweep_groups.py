@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from neo_ai2._core.linkage import linked
 from neo_ai2._core.trace import Trace
 from neo_ai2._methods.refined.record import PIECE, Record
 from neo_ai2._methods.refined.starts.survey import NoiseScales, edges, like_steps
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.linkage import linked
 from neo_ai2._numerics.noise import median, window_means
 
 # Amplitudes within this share of each other are as good as equal.

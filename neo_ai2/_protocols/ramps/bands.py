@@ -10,11 +10,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from neo_ai2._channels.ladder import times_of
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options, Part
 from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2._core.trace import Trace
-from neo_ai2._core.unitary import times_of
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import EXCLUDED, Runs
@@ -32,13 +32,7 @@ from neo_ai2._protocols.pieces import (
 )
 from neo_ai2._protocols.ramps.chained import fit_chained
 from neo_ai2._protocols.ramps.leak import first_leak, leaks_of, sign_of_slope
-from neo_ai2._protocols.ramps.unitary import (
-    Cells,
-    Ramp,
-    binned,
-    first_reversal,
-    unitary_curve,
-)
+from neo_ai2._protocols.ramps.unitary import Cells, Ramp, binned, first_reversal, unitary_curve
 from neo_ai2._protocols.reversal import VISIBLE, near_reversal
 from neo_ai2._protocols.sharing import FOR_WANT_OF_EVENTS, OF_MANY_EVENTS, on_levels
 

@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
+from neo_ai2._channels.ladder import times_of
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._core.trace import Trace
-from neo_ai2._core.unitary import times_of
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._protocols import brief

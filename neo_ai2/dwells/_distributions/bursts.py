@@ -4,13 +4,13 @@ import neo
 import numpy as np
 import quantities as pq
 
+from neo_ai2._arguments import whole
 from neo_ai2._convert.to_neo import about
-from neo_ai2._core.arguments import whole
 from neo_ai2._core.result import Result
-from neo_ai2._core.text import time_text
-from neo_ai2._core.warning import warn
+from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._words.numbers import time_text
 from neo_ai2.dwells._arguments import Results, as_list, duration
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
 from neo_ai2.dwells._distributions.exponentials import ExponentialFit, exponentials_of

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.arguments import whole
+from neo_ai2._arguments import whole
 from neo_ai2._core.result import Result
-from neo_ai2._core.text import estimate, time_text
-from neo_ai2._core.warning import warn
+from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.mixtures.exponentials import Mixture, Tally, mixtures
+from neo_ai2._words.numbers import estimate, time_text
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._dead_time import in_samples, own_dead_time
 from neo_ai2.dwells._lengths import MIN_DWELLS, Lengths, lengths_of, require_enough

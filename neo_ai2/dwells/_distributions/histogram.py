@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.arguments import whole
+from neo_ai2._arguments import whole
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._distributions.exponentials import ExponentialFit, share_resolved

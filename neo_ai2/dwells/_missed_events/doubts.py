@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from neo_ai2._core.result import Result
-from neo_ai2._core.text import time_text
+from neo_ai2._words.numbers import time_text
 from neo_ai2.dwells._missed_events.batches import Timeline
 from neo_ai2.dwells._missed_events.correction import Correction
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from neo_ai2._channels.ladder import times_of
 from neo_ai2._core.result import Result
-from neo_ai2._core.unitary import times_of
 from neo_ai2._events.measurement import measurement_of
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED

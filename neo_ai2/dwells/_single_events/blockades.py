@@ -8,15 +8,15 @@ import neo
 import numpy as np
 import quantities as pq
 
+from neo_ai2._arguments import whole
 from neo_ai2._convert.to_neo import about
-from neo_ai2._core.arguments import whole
 from neo_ai2._core.result import Result
-from neo_ai2._core.text import figure, time_text
 from neo_ai2._core.trace import PIECE
-from neo_ai2._core.units import amount
-from neo_ai2._core.warning import warn
+from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._words.numbers import figure, time_text
+from neo_ai2._words.units import amount
 from neo_ai2.dwells._arguments import Results, as_list, duration
 from neo_ai2.dwells._missed_events.batches import BATCHES
 from neo_ai2.dwells._pooling import pooling_doubts, top_level, unit_factor

@@ -8,7 +8,7 @@ import quantities as pq
 
 from neo_ai2._convert.to_neo import about
 from neo_ai2._core.result import Result
-from neo_ai2._core.warning import warn
+from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._arguments import Results, as_list, duration

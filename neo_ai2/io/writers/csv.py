@@ -8,10 +8,10 @@ import numpy as np
 
 from neo_ai2._convert.to_neo import measured
 from neo_ai2._core.result import Result
-from neo_ai2._core.safe_writing import csv_text
-from neo_ai2._core.sweeps import sweep_names
+from neo_ai2._findings.sweeps import sweep_names
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._safe_writing import csv_text
 from neo_ai2.io._units import common_unit
 
 

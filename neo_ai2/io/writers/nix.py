@@ -16,8 +16,8 @@ from neo.io.nixio import NixIO
 from neo_ai2._convert import to_neo
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import LazyColumn
-from neo_ai2._core.sweeps import sweep_names
 from neo_ai2._core.trace import PIECE
+from neo_ai2._findings.sweeps import sweep_names
 from neo_ai2.io._lazy import SignalProxy
 from neo_ai2.io._recording import Channel, Unreadable
 from neo_ai2.io.readers.nix import check_arrays, sweeps_of

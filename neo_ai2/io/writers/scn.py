@@ -7,7 +7,7 @@ import quantities as pq
 from dcio.formats import scn
 
 from neo_ai2._core.result import Result
-from neo_ai2._core.warning import warn
+from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.io._units import common_unit, factor
 

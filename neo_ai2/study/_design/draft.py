@@ -8,10 +8,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from neo_ai2._core.source import Source
-from neo_ai2._core.warning import warn
-from neo_ai2.batch._folder import Row
-from neo_ai2.batch._inputs import recordings_in
-from neo_ai2.batch._problems import explain
+from neo_ai2._findings.warning import warn
+from neo_ai2._store.folder import Row
+from neo_ai2._work.inputs import recordings_in
+from neo_ai2._work.problems import explain
 from neo_ai2.study._design.factors import dose_unit, key_of
 from neo_ai2.study._design.sheet import sheet_in
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from neo_ai2._core.source import Source
-from neo_ai2.batch._problems import explain
+from neo_ai2._work.problems import explain
 from neo_ai2.study._design.factors import key_of
 from neo_ai2.study._design.table import Design, Row, refuse
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import quantities as pq
 
-from neo_ai2._core.arguments import MAX_CHANNELS
+from neo_ai2._arguments import MAX_CHANNELS
 from neo_ai2.io._units import factor, unit_named
 from neo_ai2.study._design.factors import Factor, Group, Level, dose_unit, key_of, split_title
 from neo_ai2.study._design.numbers import decimal_mark, number_in

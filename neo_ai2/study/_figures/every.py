@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from neo_ai2.plots._vector import vector_file
+from neo_ai2._figures.vector import vector_file
 from neo_ai2.study._figures.dwell_histograms import dwell_figures
 from neo_ai2.study._figures.measures import measure_figures
 from neo_ai2.study._figures.style import TYPE

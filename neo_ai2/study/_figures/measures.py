@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from neo_ai2._figures.style import literal
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2.plots._style import literal
 from neo_ai2.study._common_times import SERIES
 from neo_ai2.study._design.factors import Group, indices_of, label_of, without
 from neo_ai2.study._figures.style import (

@@ -5,7 +5,7 @@ import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from neo_ai2.plots._style import literal
+from neo_ai2._figures.style import literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,10 +7,10 @@ import numpy as np
 
 from neo_ai2._core.findings import Finding, Severity
 from neo_ai2._core.fit import Options
-from neo_ai2._core.units import amount
 from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.model.dwells import Dwells
 from neo_ai2._methods.refined.numbering import Numbering
+from neo_ai2._words.units import amount
 
 # Dwells whose means scatter by more than the first share of a step make the levels a matter of
 # opinion. At the second, a current that fills the gaps evenly would fit as well.

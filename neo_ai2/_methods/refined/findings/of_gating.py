@@ -5,8 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from neo_ai2._core.findings import Finding, Severity
-from neo_ai2._core.text import counted
-from neo_ai2._core.units import amount
 from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.final.detection import Limits
 from neo_ai2._methods.refined.findings.of_amplitudes import MUCH_FLICKER
@@ -14,6 +12,8 @@ from neo_ai2._methods.refined.numbering import Numbering
 from neo_ai2._methods.refined.selection.recurrence import SMALL_SHARE
 from neo_ai2._methods.refined.selection.search import CLOSE_CALL
 from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._words.numbers import counted
+from neo_ai2._words.units import amount
 
 # Fewer transitions, visits or sweeps than this may be chance, or one disturbance.
 FEW = 6

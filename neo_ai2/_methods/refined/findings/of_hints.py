@@ -6,10 +6,10 @@ import numpy as np
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Options
-from neo_ai2._core.units import amount
 from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.numbering import AT_CLOSED, Numbering
 from neo_ai2._methods.refined.selection.search import MAX_OPEN
+from neo_ai2._words.units import amount
 
 # A given level may be this share of a step from where the current rests.
 MAX_LEVEL_ERROR = 0.1

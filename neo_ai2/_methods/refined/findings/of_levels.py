@@ -6,7 +6,6 @@ import numpy as np
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Options
-from neo_ai2._core.text import counted
 from neo_ai2._methods.polarity import doubt_of_direction
 from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.findings.of_gating import FEW
@@ -18,6 +17,7 @@ from neo_ai2._methods.refined.selection.score import Candidate
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._numerics.stretches import high_stretches
+from neo_ai2._words.numbers import counted
 
 # In nats: odds of about 12 to 1.
 SURE_DIRECTION = 2.5

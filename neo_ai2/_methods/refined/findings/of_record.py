@@ -6,8 +6,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from neo_ai2._core.findings import Finding, Severity
-from neo_ai2._core.text import counted, time_text
-from neo_ai2._core.units import amount
 from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.findings.of_gating import FEW
 from neo_ai2._methods.refined.model.signal_model import Model
@@ -15,6 +13,8 @@ from neo_ai2._methods.refined.selection.recurrence import STRAYS
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import Runs
 from neo_ai2._numerics.stretches import where
+from neo_ai2._words.numbers import counted, time_text
+from neo_ai2._words.units import amount
 
 # Leaving out more than the first share of a sweep can change its statistics, and with more than
 # the second the model is not that of the recording.

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from neo_ai2._core.findings import Finding
-from neo_ai2._core.text import time_text
 from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.findings.of_gating import FEW
 from neo_ai2._numerics.arrays import Ints
 from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._words.numbers import time_text
 
 # Random intervals have quartiles that are further apart than their median. Within this share of
 # it, they are regular.

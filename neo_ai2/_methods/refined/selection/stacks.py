@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from neo_ai2._core.unitary import has_trough
+from neo_ai2._channels.ladder import has_trough
 from neo_ai2._methods.refined.model.em import Iterate
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.selection.candidates import fitted

@@ -1,0 +1,1 @@
+"""What the levels of a patch stand for: several channels, or sublevels of one."""

@@ -1,0 +1,1 @@
+"""How findings reach the user: as warnings, and gathered over sweeps."""

@@ -1,0 +1,1 @@
+"""What each column of the tables means, and how it is computed."""

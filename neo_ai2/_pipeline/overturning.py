@@ -1,0 +1,93 @@
+"""Whether the user's hints have overturned a result that was clear without them.
+
+One slip of the mouse can mark an opening as closed, and the fit then obeys it for the whole record.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from neo_ai2._core.findings import Finding
+from neo_ai2._core.result import Result
+from neo_ai2._core.source import samples_within
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._protocols.joining import parts_of
+from neo_ai2._protocols.pieces import polarity_of
+from neo_ai2._words.numbers import figure
+
+CODE = "hint_overturns"
+# Levels that are moved a little change the briefest events, which hold far less than this share of
+# the closed or of the open time.
+OVERTURNED = 0.25
+# A closed level that the record never reaches at most doubles the range of the levels.
+FAR_OFF = 2.5
+# The findings that ask the user for the direction, and those that ask for what is closed.
+OF_DIRECTION = {"direction"}
+OF_CLOSURE = {"baseline_jump", "closed_level", "levels_change", "rival_fit"}
+
+
+@dataclass
+class _Comparison:
+    """Of the parts that share their levels, as a short sweep says little by itself.
+
+    `times` are the samples that are closed or open without the hints (rows) and with them
+    (columns), `furthest` is the last level likewise, and `doubts` are the codes without them.
+    """
+
+    times: Floats = field(default_factory=lambda: np.zeros((2, 2)))
+    furthest: tuple[float, float] = (0.0, 0.0)
+    doubts: set[str] = field(default_factory=set)
+
+
+def with_overturns_noted(
+    results: Sequence[Result], unhinted: Sequence[Result], hints: Sequence[str]
+) -> list[Result]:
+    """`unhinted` are the results without the arguments named in `hints`."""
+    comparisons: dict[bytes, _Comparison] = defaultdict(_Comparison)
+    for result, free in zip(results, unhinted, strict=True):
+        for part, own in zip(parts_of(free.fit), free.parts, strict=True):
+            hinted = next(x for x in parts_of(result.fit) if x.stop > (part.start + part.stop) // 2)
+            comparison = comparisons[part.levels.tobytes()]
+            comparison.times += _times(free, result, part.start, part.stop)
+            comparison.furthest = part.levels[-1], hinted.levels[-1]
+            comparison.doubts |= {x.code for x in own.fit.findings if x.severity != "note"}
+    found = {key: _finding(comparison, hints) for key, comparison in comparisons.items()}
+    noted = []
+    for result, free in zip(results, unhinted, strict=True):
+        findings = dict.fromkeys(found[part.levels.tobytes()] for part in parts_of(free.fit))
+        noted.append(result.noting(*filter(None, findings)))
+    return noted
+
+
+def _times(before: Result, after: Result, start: int, stop: int) -> Floats:
+    """Without the samples that the user has marked, whose change is meant."""
+    marked = samples_within(after.source, np.reshape(after.settings.get("closed", []), (-1, 2)))
+    edges = np.r_[before.dwells.edges, after.dwells.edges, marked.ravel()]
+    edges = np.unique(edges.clip(start, stop))
+    was, now = before.dwells.at(edges[:-1]), after.dwells.at(edges[:-1])
+    unmarked = np.searchsorted(marked.ravel(), edges[:-1], "right") % 2 == 0
+    seen = unmarked & (was != EXCLUDED) & (now != EXCLUDED)
+    return np.bincount((2 * was + now)[seen], np.diff(edges)[seen], 4).reshape(2, 2).astype(float)
+
+
+def _finding(comparison: _Comparison, hints: Sequence[str]) -> Finding | None:
+    times, (own, hinted) = comparison.times, comparison.furthest
+    changed = np.fliplr(times).diagonal() / np.maximum(times.sum(axis=1), 1)
+    flipped = own * hinted < 0
+    asked_for = comparison.doubts & (OF_DIRECTION if flipped else OF_CLOSURE)
+    if not own or changed.max() < OVERTURNED or (asked_for and abs(hinted / own) < FAR_OFF):
+        return None
+    was, now = ("open", "closed") if changed.argmax() else ("closed", "open")
+    change, advice = f"makes {changed.max():.0%} of the {was} time {now}", "look at the overlay"
+    if flipped:
+        change = "swaps open and closed"
+        advice = f"if the openings do go that way, pass polarity='{polarity_of(hinted)}' instead"
+    before, after = (figure(x / times.sum()) for x in (times[1].sum(), times[:, 1].sum()))
+    message = (
+        f"{' with '.join(f'{name}=' for name in hints)} {change}, against what the record shows by "
+        f"itself: the open probability goes from {before} to {after}; {advice}"
+    )
+    return Finding(CODE, "check", message, f"{hints[0]}=None" if len(hints) == 1 else None)

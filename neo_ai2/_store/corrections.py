@@ -1,0 +1,150 @@
+"""Corrections: a user's changes to how one recording, or one sweep of it, is analysed.
+
+They are arguments of a run as JSON holds them: times in seconds, stretches as rows of
+(start, stop), and currents in the signal's unit. `voltage` can only be None.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import quantities as pq
+
+from neo_ai2._arguments import magnitudes, number, whole
+from neo_ai2._convert.from_neo import stretches_of
+from neo_ai2._convert.to_neo import epoch_of
+from neo_ai2._core.marks import MARKS
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.chains.hmm import MAX_LEVELS
+from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._pipeline.hints import HINTS
+from neo_ai2._store.settings import DEFAULTS, Settings, checked_options
+from neo_ai2.dwells._time_limits import time_limits
+from neo_ai2.io._arguments import checked_reading
+
+Corrections = dict[str, Any]
+
+READING, LIMITS = ("channel", "sampling_rate", "units"), ("dead_time", "critical_time")
+OF_FIT = (*DEFAULTS, "n_channels", "exclude", *HINTS, "voltage")
+# These hold for a recording as a whole, and are no arguments of `idealize`.
+OF_RECORDING = (*READING, *LIMITS, "refit_all")
+NAMES = (*OF_FIT, "edits", *OF_RECORDING)
+# Far more than anyone marks by hand. Each break costs a fit of its own.
+MAX_PLACES = {"exclude": 10_000, "closed": 10_000, "breaks": 1000, "edits": 10_000}
+# What each correction would contradict, and so takes the place of.
+SUPERSEDES = {
+    "polarity": ("levels", "baseline"),
+    "levels": ("polarity", "n_levels"),
+    "n_levels": ("levels",),
+}
+
+
+def check_corrections(corrections: Any, of_sweep: bool = False) -> None:
+    """Each by itself and all together, but not with a run's options."""
+    corrected({}, corrections)
+    edit_rows(corrections)
+    corrected_settings(Settings({}, None, None, 0.0, None, {}), corrections)
+    if not isinstance(corrections.get("refit_all", True), bool):
+        raise TypeError("refit_all must be true or false")
+    if of_sweep and (names := sorted(corrections.keys() & OF_RECORDING)):
+        raise ValueError(f"{names[0]} holds for the whole recording, and not for one sweep")
+
+
+def amended(corrections: Corrections, change: Corrections) -> Corrections:
+    """With one more. `MARKS` add to those that are there, or with None remove them all."""
+    cleared = [name for name in MARKS if name in change and change[name] is None]
+    change = without(change, *cleared)
+    check_corrections(change)
+    result = without(_without_superseded(corrections, change), *cleared)
+    for name, value in change.items():
+        known = result.get(name, [])
+        if name == "edits":  # the later prevail, so those that they cover are dropped
+            value = [
+                x for x in known if not any(a <= x[0] and x[1] <= b for a, b, *_ in value)
+            ] + value
+        elif name in MARKS:
+            value = sorted(known + [place for place in value if place not in known])
+        result[name] = value
+    return result
+
+
+def without(corrections: Corrections, *names: str) -> Corrections:
+    return {name: value for name, value in corrections.items() if name not in names}
+
+
+def corrected(options: dict[str, Any], corrections: Corrections) -> dict[str, Any]:
+    """A run's keywords for `idealize` with these corrections of the fit, checked together."""
+    if not isinstance(corrections, dict):
+        raise TypeError('corrections must be named, as in {"breaks": [8.0]}')
+    result = _without_superseded(options, corrections)
+    if "method" in corrections and corrections["method"] != options.get("method"):
+        result = {name: value for name, value in result.items() if name in OF_FIT}
+    for name, value in corrections.items():
+        if name not in NAMES:
+            raise ValueError(f"unknown correction {name!r}; there are {', '.join(NAMES)}")
+        if name in OF_FIT:
+            result[name] = _joined(name, result.get(name), value) if name in MARKS else value
+    if result.pop("voltage", None) is not None:
+        raise ValueError("as a correction, voltage can only be null, which ignores it")
+    return checked_options(result)
+
+
+def corrected_settings(settings: Settings, corrections: Corrections) -> Settings:
+    """With the corrections of the reading and of the time limits."""
+    reading = {name: corrections[name] for name in READING[1:] if name in corrections}
+    checked_reading(**reading)
+    channel = corrections.get("channel", settings.channel)
+    if isinstance(channel, bool) or not isinstance(channel, int | str | None):
+        raise TypeError(f"channel must be an index or a name, not {channel!r}")
+    dead, critical = (
+        number(name, corrections[name], pq.s) * pq.s
+        if name in corrections
+        else getattr(settings.limits, name)
+        for name in LIMITS
+    )
+    limits = time_limits(dead, critical)
+    return replace(settings, reading=settings.reading | reading, channel=channel, limits=limits)
+
+
+def edit_rows(corrections: Corrections) -> Floats:
+    """Of (start, stop, level, current). The current is that of the level when the edit was made,
+    and NaN for an edit that gives none."""
+    edits = corrections.get("edits", [])
+    example = "edits must be a list of [from, to, level], such as [[1.0, 1.002, 0]]"
+    if not (
+        isinstance(edits, list) and all(isinstance(x, list) and len(x) in (3, 4) for x in edits)
+    ):
+        raise ValueError(example)
+    _check_count("edits", len(edits))
+    for edit in edits:
+        whole("the level of an edit", edit[2], EXCLUDED, MAX_LEVELS - 1)
+        if (
+            not all(type(x) in (int, float) and np.isfinite(float(x)) for x in edit)
+            or edit[0] >= edit[1]
+        ):
+            raise ValueError(example)
+    return np.array([[*edit, np.nan][:4] for edit in edits], np.float64).reshape(-1, 4)
+
+
+def _without_superseded(given: dict[str, Any], change: Corrections) -> dict[str, Any]:
+    """A change to None takes a hint back, and so contradicts nothing."""
+    stated = (name for name, value in change.items() if value is not None)
+    return without(given, *(other for name in stated for other in SUPERSEDES.get(name, ())))
+
+
+def _check_count(name: str, count: int) -> None:
+    if count > MAX_PLACES[name]:
+        raise ValueError(f"{name} has {count:,} places, above the limit of {MAX_PLACES[name]:,}")
+
+
+def _joined(name: str, argument: Any, places: Any) -> Any:
+    times = magnitudes(name, places, pq.s)
+    _check_count(name, len(np.atleast_1d(times)))
+    if name == "breaks":
+        if times.ndim != 1:
+            raise ValueError("breaks must be a list of seconds, such as [8.0]")
+        known = magnitudes(name, [] if argument is None else argument, pq.s)
+        return np.union1d(known, times) * pq.s
+    if times.size and (times.shape[1:] != (2,) or not np.all(times[:, 0] < times[:, 1])):
+        raise ValueError(f"{name} must be a list of [from, to] in seconds, such as [[1.0, 1.2]]")
+    return epoch_of(np.r_[stretches_of(name, argument), times.reshape(-1, 2)])

@@ -1,0 +1,1 @@
+"""Numbers, units and messages as people read them."""

@@ -1,0 +1,201 @@
+"""The results of a recording with its corrections, from as few new fits as may be."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from neo_ai2._convert.marks import marks_of
+from neo_ai2._core.findings import Finding
+from neo_ai2._core.marks import MARKS, Marks
+from neo_ai2._core.protocol import IGNORED
+from neo_ai2._core.result import Result
+from neo_ai2._core.source import Source, positions
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._pipeline.edits import with_edits, without_edits
+from neo_ai2._pipeline.fitting import fitted
+from neo_ai2._pipeline.marks import with_stray_marks_noted
+from neo_ai2._protocols.joining import parts_of
+from neo_ai2._store.content import checksum
+from neo_ai2._store.corrections import LIMITS, corrected, edit_rows, without
+from neo_ai2._store.folder import CORRECTIONS
+from neo_ai2._store.reviews import Review
+from neo_ai2._store.settings import as_json
+from neo_ai2._work.task import Task, identity
+
+# The present fits, and enough earlier ones for an undo to be instant.
+KEPT_FITS = 8
+# The findings that are made anew after each fit.
+AFTER_FIT = ("hint_outside", "recording_changed")
+# The words for what `identity` holds.
+CHANGES = {"sha256": "content", "sampling_rate_hz": "sampling rate", "units": "unit"}
+
+
+@dataclass(frozen=True)
+class Group:
+    """Sweeps that are fitted together, each with its `marks`. `options` are those of `idealize`.
+
+    Only the `taken` ones get their result from this fit.
+    """
+
+    marks: dict[int, Marks]
+    options: dict[str, Any]
+    ignores_voltage: bool
+    taken: list[int]
+
+
+def groups_of(task: Task, review: Review, sweeps: list[int]) -> list[Group]:
+    """What is done to one sweep leaves the others as they were, unless the user says `refit_all`.
+
+    So a sweep with corrections of its own gets its result from a further fit of all, in which it
+    still shares their levels and their transient. By itself, it may be too short for a good fit.
+    """
+    try:
+        shared = corrected(task.settings.options, review.corrections)
+        own = {
+            i: corrected(shared, x)
+            for i in sweeps
+            if (x := without(review.of(i).corrections, "edits"))
+        }
+    except ValueError as error:
+        raise ValueError(f"with {task.name}{CORRECTIONS}, {error}") from None
+
+    def marks_in(options: dict[str, Any]) -> Marks:
+        return marks_of(**{name: options.get(name) for name in MARKS})
+
+    kept, together = review.kept(sweeps), review.corrections.get("refit_all", False)
+    marks = {i: marks_in(options) for i, options in own.items()}
+    members = dict.fromkeys(kept if together else sweeps, marks_in(shared))
+    members |= {i: marks[i] for i in kept if together and i in marks}
+    groups: dict[str, Group] = {}
+    for i in kept:
+        options = without(own.get(i, shared), *MARKS)
+        ignores = "voltage" in review.corrections | review.of(i).corrections
+        kind = as_json([options, ignores, i in own and not together])
+        if kind not in groups:
+            groups[kind] = Group(dict(members), options, ignores, [])
+        group = groups[kind]
+        group.marks[i] = marks.get(i, members[i])
+        group.taken.append(i)
+    return [*groups.values()]
+
+
+class Fitter:
+    """Keeps its last fits. Edits, rejections and time limits need no new one."""
+
+    def __init__(self) -> None:
+        self._fits: dict[str, dict[int, Result]] = {}
+
+    def results(
+        self, task: Task, review: Review, sweeps: list[int], read: Callable[[], dict[int, Source]]
+    ) -> tuple[dict[int, Result], dict[str, list[int]]]:
+        """Of the `sweeps` that are not rejected; and their numbers by the key of their fit."""
+        content = task.content()
+        recording = content + replace(task.settings_with(review), options={}).of_fit()
+        record = task.earlier_record()
+        stored = cache(lambda: task.stored(record) if record else {})
+        groups = groups_of(task, review, sweeps)
+
+        def key_of(group: Group) -> str:
+            marks = [[i, x.exclude, x.closed, x.breaks] for i, x in group.marks.items()]
+            text = recording + as_json([marks, group.options, group.ignores_voltage])
+            return checksum(text.encode())
+
+        def fit(group: Group) -> dict[int, Result]:
+            def refit(marks: Sequence[Marks], options: dict[str, Any]) -> list[Result]:
+                other = dict(zip(group.marks, marks, strict=True))
+                found = fit(
+                    Group(other, without(options, "progress"), group.ignores_voltage, [*other])
+                )
+                return [*found.values()]
+
+            found = self._fits.pop(key := key_of(group), {})
+            if not found and record and set(group.taken) <= set(record.fits.get(key, ())):
+                found = _as_fitted(stored(), record.fits[key])
+            if not set(group.taken) <= found.keys():
+                sources = read()
+                chosen = [sources[i] for i in group.marks]
+                if group.ignores_voltage:
+                    chosen = [replace(source, protocol=IGNORED) for source in chosen]
+                options = group.options | {"progress": task.progress}
+                results = fitted(chosen, [*group.marks.values()], options, refit)
+                found = dict(zip(group.marks, results, strict=True))
+            self._fits = dict([*self._fits.items(), (key, found)][-KEPT_FITS - len(groups) :])
+            return {i: found[i] for i in group.taken}
+
+        fits = dict(sorted(item for group in groups for item in fit(group).items()))
+        keys: dict[str, list[int]] = {}
+        for group in groups:
+            keys.setdefault(key_of(group), []).extend(group.taken)
+        return _finished(task, content, review, sweeps, groups, fits), keys
+
+
+def _as_fitted(stored: dict[int, Result], sweeps: list[int]) -> dict[int, Result]:
+    """Stored results as they came from the fit; none if they cannot be restored."""
+    found = {}
+    for sweep in sweeps if stored else ():
+        result = stored[sweep]
+        if result.fit.unedited and result.fit.open_probability is not None:
+            return {}
+        result = without_edits(result)
+        findings = tuple(x for x in result.fit.findings if x.code not in AFTER_FIT)
+        result = replace(result, settings=without(result.settings, "corrections"))
+        found[sweep] = replace(result, fit=replace(result.fit, findings=findings))
+    return found
+
+
+def _finished(
+    task: Task,
+    content: str,
+    review: Review,
+    sweeps: list[int],
+    groups: list[Group],
+    fits: dict[int, Result],
+) -> dict[int, Result]:
+    marks = {i: group.marks[i] for group in groups for i in group.taken}
+    edits = {i: _edits(review, i, result) for i, result in fits.items()}
+    results = [with_edits(result, edits[i]) for i, result in fits.items()]
+    if len(fits) == len(sweeps):  # or else a time for all sweeps may lie in a rejected one
+        results = with_stray_marks_noted(results, [replace(marks[i], edits=edits[i]) for i in fits])
+    first = results[0].source
+    findings = _changed_since(review, identity(content, first.name, first.rate, first.unit_name))
+    if not task.settings.sweeps and (absent := review.sweeps.keys() - set(sweeps)):
+        message = f"sweep {min(absent)} has corrections or a decision, but is not in the recording"
+        findings.append(Finding("hint_outside", "check", message))
+    found = {}
+    for sweep, result in zip(fits, results, strict=True):
+        given = without(review.corrections, *LIMITS)
+        for name, value in review.of(sweep).corrections.items():
+            given[name] = given.get(name, []) + value if name in MARKS else value
+        if given:
+            result = replace(result, settings=result.settings | {"corrections": given})
+        found[sweep] = result.noting(*findings)
+    return found
+
+
+def _edits(review: Review, sweep: int, result: Result) -> Floats:
+    """An edit keeps to its current, as a later correction may give the levels other numbers."""
+    rows = np.r_[edit_rows(review.corrections), edit_rows(review.of(sweep).corrections)]
+    middles, parts = positions(result.source, rows[:, :2]).mean(axis=1), parts_of(result.fit)
+    above = rows[:, 3] - result.fit.baseline.at(middles)
+    for i in np.flatnonzero(np.isfinite(above) & (rows[:, 2] != EXCLUDED)):
+        part = next((x for x in parts if middles[i] < x.stop), parts[-1])
+        states = np.arange(len(part.levels))
+        levels = part.amplitudes(states, np.full(len(states), middles[i]))
+        rows[i, 2] = np.abs(levels - above[i]).argmin()
+    return np.asarray(rows[:, :3])
+
+
+def _changed_since(review: Review, now: dict[str, Any]) -> list[Finding]:
+    changed = [key for key, value in review.made_for.items() if now.get(key, value) != value]
+    if not (changed and review.of_results):
+        return []
+    what = ", ".join(CHANGES.get(key, key) for key in changed)
+    message = (
+        f"the recording has changed ({what}) since its corrections were made; they were applied "
+        "all the same, so review it again"
+    )
+    return [Finding("recording_changed", "check", message)]

@@ -1,0 +1,47 @@
+"""The sweeps of a recording that a run's settings choose, under their numbers in the file."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from neo_ai2._convert.context import current_of
+from neo_ai2._core.source import MIN_SAMPLES, Source
+from neo_ai2._store.settings import Settings
+from neo_ai2.io import read
+
+# Up to this many samples (64 MB as float32) are read once and held; more are read in pieces.
+LARGEST_LOADED = 2**24
+
+
+def sources_in(path: Path, settings: Settings) -> dict[int, Source]:
+    sources = sweeps_in(path, settings)
+    if sum(source.n for source in sources.values()) > LARGEST_LOADED:
+        return sources
+    return {i: replace(x, samples=x.trace().fetch(0, x.n)) for i, x in sources.items()}
+
+
+def sweeps_in(path: Path, settings: Settings) -> dict[int, Source]:
+    """With their samples on disk if the format allows."""
+    segments = read(path, lazy=True, **settings.reading).segments
+    numbers = settings.sweeps or range(len(segments))
+    if numbers[-1] >= len(segments):
+        raise ValueError(
+            f"there is no sweep {numbers[-1]}; choose from 0 to {len(segments) - 1}, or leave "
+            "sweeps= out"
+        )
+    owners = {i: f"sweep {i}" if len(segments) > 1 else "it" for i in numbers}
+    sources = {
+        i: current_of(segments[i], settings.channel, owners[i], settings.voltage) for i in numbers
+    }
+    return {i: _part(source, settings.start, settings.stop) for i, source in sources.items()}
+
+
+def _part(source: Source, start: float, stop: float | None) -> Source:
+    """The samples between two times from the start of the sweep."""
+    end = None if stop is None else round(stop * source.rate)
+    kept = range(source.n)[round(start * source.rate) : end]
+    if len(kept) < MIN_SAMPLES:
+        raise ValueError(
+            f"the time range holds {len(kept)} samples of a sweep that lasts "
+            f"{source.duration:g} s; start= and stop= count from the start of each sweep"
+        )
+    return source.window(kept.start, kept.stop)

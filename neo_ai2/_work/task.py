@@ -1,0 +1,79 @@
+"""One recording in one output folder, and what is to be done to it."""
+
+import contextlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from neo_ai2._core.result import Result, record_of
+from neo_ai2._store.content import DIGITS, content_of, stamp_of
+from neo_ai2._store.corrections import corrected_settings
+from neo_ai2._store.folder import CORRECTIONS, FORMATS, Folder, Record
+from neo_ai2._store.reviews import Review, read_review
+from neo_ai2._store.settings import Settings
+from neo_ai2.io import load
+
+
+@dataclass(frozen=True)
+class Task:
+    """`file` is the path as the user gave it, and `settings` are the run's."""
+
+    file: str
+    path: Path
+    name: str
+    endings: list[str]
+    folder: Folder
+    settings: Settings
+    progress: bool | None
+
+    def review(self) -> Review:
+        return read_review(self.folder.output(self.name, CORRECTIONS))
+
+    def settings_with(self, review: Review) -> Settings:
+        try:
+            return corrected_settings(self.settings, review.corrections)
+        except ValueError as error:
+            raise ValueError(f"with {self.name}{CORRECTIONS}, {error}") from None
+
+    def earlier_record(self) -> Record | None:
+        """That of an earlier run, unless this one is to redo everything."""
+        return None if self.folder.overwrite else self.folder.record(self.name)
+
+    def content(self) -> str:
+        """Of the recording as it is now, or else as it was last seen."""
+        record = self.folder.record(self.name)
+        if not self.path.is_file():
+            return record.content if record else ""
+        return (
+            record.content
+            if record and record.stamp == stamp_of(self.path)
+            else content_of(self.path)
+        )
+
+    def fingerprint(self, review: Review) -> str:
+        return f"{self.content()} {self.settings.of_fit()}{review.of_results}"
+
+    def relocated(self, record: Record) -> Record:
+        """The record of this recording, with the place that it has now."""
+        places = self.folder.places(self.path)
+        if places != record.places:
+            record = replace(
+                record,
+                rows=[row | {"file": self.file} for row in record.rows],
+                voltage_rows=[row | {"file": self.file} for row in record.voltage_rows],
+            )
+        return replace(record, places=places, content=self.content(), stamp=stamp_of(self.path))
+
+    def stored(self, record: Record) -> dict[int, Result]:
+        """The results in the folder's NIX file by their sweeps; none if that cannot be had."""
+        if FORMATS["nix"] in record.endings:
+            with contextlib.suppress(OSError, ValueError):  # it only saves the time of a fit
+                results = map(record_of, load(self.folder.output(self.name, FORMATS["nix"])))
+                return dict(zip((row["sweep"] for row in record.rows), results, strict=True))
+        return {}
+
+
+def identity(content: str, channel: str, rate: float, units: str) -> dict[str, Any]:
+    """What the times and currents of corrections refer to. A copy of the file has the same."""
+    known = {"sha256": content[:DIGITS]} if content else {}
+    return known | {"channel": channel, "sampling_rate_hz": rate, "units": units}
