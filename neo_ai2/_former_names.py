@@ -1,9 +1,12 @@
-"""The modules in which the pickles of earlier releases look for their classes."""
+"""What the pickles of earlier releases hold: classes in other modules, and other fields."""
 
+import ast
 import importlib
 import sys
 from types import ModuleType
 from typing import Any
+
+from neo_ai2._words.messages import Option
 
 # Former module: present module, and the classes that moved.
 MOVED = {
@@ -38,6 +41,13 @@ class _FormerModule(ModuleType):
 def restore(record: object, state: dict[str, Any]) -> None:
     """The `__setstate__` of a record with a field that was renamed."""
     vars(record).update((RENAMED.get(name, name), value) for name, value in state.items())
+
+
+def typed_finding(stored: dict[str, Any]) -> dict[str, Any]:
+    """The records for a finding from before version 0.6, whose message and remedy were text."""
+    name, _, value = (stored["remedy"] or "").partition("=")
+    option = Option(name, ast.literal_eval(value) if value else "") if name else None
+    return {"words": stored["message"], "option": option}
 
 
 def register() -> None:

@@ -7,17 +7,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from neo_ai2._words.errors import InTheWay
+from neo_ai2._words.messages import Option
+
 # Windows replaces no file that is open. A virus scanner, or another of our threads, lets go of it
 # within these pauses, in seconds.
 PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6)
 
 
 @contextmanager
-def atomic_write(path: str | os.PathLike[str], *, overwrite: bool = False) -> Iterator[Path]:
-    """Give a temporary path with the same extension, to become `path` if the block ends well."""
+def atomic_write(
+    path: str | os.PathLike[str], *, overwrite: bool = False, scratch: Path | None = None
+) -> Iterator[Path]:
+    """Give a temporary path with the same extension, to become `path` if the block ends well.
+
+    It lies beside `path`, or else in the folder `scratch`.
+    """
     target = Path(path)
     _check_target(target, overwrite)
-    temporary = target.with_name(f".partial-{uuid.uuid4().hex}{target.suffix}")
+    temporary = (scratch or target.parent) / f".partial-{uuid.uuid4().hex}{target.suffix}"
     try:
         yield temporary
         # Again, because a long write leaves time for someone else to create the file.
@@ -47,7 +55,9 @@ def _check_target(target: Path, overwrite: bool) -> None:
     if target.is_dir():
         raise ValueError(f"{target} is a folder; give the name of a file")
     if target.exists() and not overwrite:
-        raise FileExistsError(f"{target} exists; choose another name, or pass overwrite=True")
+        raise InTheWay(
+            f"{target} exists", ("choose another name, or pass ", Option("overwrite", True))
+        )
 
 
 def csv_text(text: str) -> str:

@@ -12,6 +12,9 @@ from neo_ai2 import Idealization
 from neo_ai2._convert.from_neo import source_of
 from neo_ai2._core.fit import Fit
 from neo_ai2._core.result import record_of, with_face
+from neo_ai2._measures.analysis import Sweep
+from neo_ai2._measures.columns import OF_SWEEP, summary_row
+from neo_ai2._measures.measure import as_cells
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import Runs
 
@@ -40,3 +43,8 @@ def with_fit(result, **changes):
 def with_samples(result, samples):
     record = record_of(result)
     return with_face(Idealization, replace(record, source=replace(record.source, samples=samples)))
+
+
+def table_row(result):
+    """Its cells of summary.csv."""
+    return as_cells(summary_row(Sweep(record_of(result))), OF_SWEEP)

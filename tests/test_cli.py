@@ -13,8 +13,7 @@ from support import RECORDINGS, needs_recordings
 import neo_ai2
 from neo_ai2._cli import common, main
 from neo_ai2._methods import METHODS
-from neo_ai2._store.folder import FORMATS
-from neo_ai2._words.messages import for_command_line
+from neo_ai2._store.layout import FORMATS
 
 SUMMARY = Path("out/summary.csv")
 
@@ -126,12 +125,6 @@ def test_mistakes_are_explained(options, status, message):
     done = command(f"idealize patch.csv -o out {options}")
     assert done.exit_code == status
     assert message in done.stderr
-
-
-def test_remedies_are_given_as_options():
-    said = "pass polarity='negative', n_levels=2, detrend=None or overwrite=True; see channel="
-    shown = "pass --polarity negative, --n-levels 2, --detrend none or --overwrite; see --channel"
-    assert for_command_line(said) == shown
 
 
 def test_info_lists_channels_units_and_rate():

@@ -10,12 +10,12 @@ import pytest
 from batch_support import COMMAND, FAST, table, write_recording
 from click.testing import CliRunner
 
+from neo_ai2 import _safe_writing as safe_writing
 from neo_ai2 import batch
 from neo_ai2._cli import main
 from neo_ai2._cli.common import as_typed
-from neo_ai2 import _safe_writing as safe_writing
 from neo_ai2._store.folder import Folder
-from neo_ai2.study._output import Names
+from neo_ai2.study._file_names import Names
 
 
 @pytest.fixture(autouse=True)

@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 import click
 
 from neo_ai2._findings.warning import AI2Warning
-from neo_ai2._words.messages import for_command_line
+from neo_ai2._words.errors import explain
+from neo_ai2._words.messages import Words, for_command_line
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -66,7 +67,7 @@ def as_typed(*arguments: object) -> str:
     return " ".join(x if re.fullmatch(r"[\w.:\\/-]+", x) else f'"{x}"' for x in words)
 
 
-def complain(kind: str, file: str, message: str) -> None:
+def complain(kind: str, file: str, message: Words) -> None:
     colour = "red" if kind == "error" else "yellow"
     say(f"{kind}: {file}: {for_command_line(message)}", err=True, colour=colour)
 
@@ -77,8 +78,8 @@ def plain_warnings() -> Iterator[None]:
     usual = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
-        if category is AI2Warning:
-            say(f"warning: {for_command_line(str(message))}", err=True, colour="yellow")
+        if isinstance(message, AI2Warning):
+            say(f"warning: {for_command_line(explain(message))}", err=True, colour="yellow")
         else:
             usual(message, category, *place)
 

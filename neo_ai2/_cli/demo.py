@@ -8,7 +8,11 @@ import click
 
 from neo_ai2._cli.common import METHODS, as_typed, say
 from neo_ai2._cli.study import run_study
-from neo_ai2._words.messages import for_command_line
+from neo_ai2._findings.warning import collecting
+from neo_ai2._safe_writing import atomic_write
+from neo_ai2._store.layout import FIGURE, REPORT
+from neo_ai2._words.errors import explain
+from neo_ai2._words.messages import Audience, Message, for_command_line
 
 OPENING_RATE, CLOSING_RATE, SNR, DRIFT, HUM = 20.0, 100.0, 4.0, 3.0, 0.3
 
@@ -21,8 +25,6 @@ OPENING_RATE, CLOSING_RATE, SNR, DRIFT, HUM = 20.0, 100.0, 4.0, 3.0, 0.3
 @click.option("--recordings", is_flag=True, help="Only write five recordings to practise on.")
 def demo(out: str, method: str, seed: int, study: bool, recordings: bool) -> None:
     """Idealize a simulated noisy, drifting recording, and compare with the truth."""
-    from neo_ai2._work.problems import explain
-
     if study and recordings:
         raise click.UsageError("give either --study or --recordings")
     try:
@@ -31,7 +33,9 @@ def demo(out: str, method: str, seed: int, study: bool, recordings: bool) -> Non
         else:
             (_study if study else _recording)(out, method, seed)
     except OSError as error:
-        raise click.ClickException(f"{explain(error)}; choose another folder with --out") from None
+        raise click.ClickException(
+            for_command_line(Message(explain(error), "choose another folder with --out"))
+        ) from None
 
 
 def _recordings(out: str, seed: int) -> None:
@@ -70,9 +74,8 @@ def _recording(out: str, method: str, seed: int) -> None:
 
     from neo_ai2 import idealize, metrics, simulate
     from neo_ai2._core.result import record_of
-    from neo_ai2._store.folder import FIGURE, REPORT
+    from neo_ai2._measures.summary import summary_text
     from neo_ai2._work.outputs import write
-    from neo_ai2._work.problems import collecting
 
     truth = simulate.recording(
         OPENING_RATE, CLOSING_RATE, snr=SNR, cutoff=2000, drift=DRIFT, hum=HUM, seed=seed
@@ -81,9 +84,9 @@ def _recording(out: str, method: str, seed: int) -> None:
         f"Simulated: one channel opening at {OPENING_RATE:g}/s and closing at {CLOSING_RATE:g}/s, "
         f"SNR {SNR:g}, {DRIFT:g} pA of drift, {HUM:g} pA of hum\n"
     )
-    with collecting([], ""):  # the summary shows them
+    with collecting([]):  # the summary shows them
         result = idealize(truth.signal, method=method)
-    say(for_command_line(result.summary()))
+    say(summary_text(record_of(result), Audience.COMMAND_LINE))
     rows: dict[str, list[float]] = {
         "openings": [metrics.n_openings(x) for x in (result, truth)],
         "open probability": [result.p_open, float(np.mean(truth.states > 0))],
@@ -96,8 +99,9 @@ def _recording(out: str, method: str, seed: int) -> None:
     wrong, f1 = metrics.error_rate(result, truth), metrics.event_scores(result, truth).f1
     say(f"{100 * wrong:.2g} % of the samples are wrong; the event F1 is {f1:.3f}\n")
 
-    pairs = ([Path(out, name + ending) for ending in (FIGURE, REPORT)] for name in _names("demo"))
+    pairs = ({x: Path(out, name + x) for x in (FIGURE, REPORT)} for name in _names("demo"))
     Path(out).mkdir(parents=True, exist_ok=True)
-    for path in next(pair for pair in pairs if not any(path.exists() for path in pair)):
-        write([record_of(result)], path, [])
+    for ending, path in next(x for x in pairs if not any(map(Path.exists, x.values()))).items():
+        with atomic_write(path) as temporary:
+            write([record_of(result)], ending, temporary, [])
         say(f"Wrote {path}")

@@ -18,7 +18,10 @@ from neo_ai2._cli.runs import (
     teller,
     with_units,
 )
+from neo_ai2._store.layout import BY_VOLTAGE, FAILED, INDEX, SUMMARY
+from neo_ai2._words.errors import explain
 from neo_ai2._words.messages import for_command_line
+from neo_ai2._words.numbers import counted
 
 
 def _sweeps(text: str) -> list[int]:
@@ -121,10 +124,10 @@ def idealize(paths: tuple[str, ...], out: str, no_report: bool, quiet: bool, **g
     Corrections made with `neo-ai2 review DIR` are always applied.
     """
     from neo_ai2 import batch
-    from neo_ai2._store.folder import BY_VOLTAGE, FAILED, INDEX, SUMMARY, Folder
-    from neo_ai2._work.problems import explain
+    from neo_ai2._store.store import Store
 
-    attic = Folder(Path(out), overwrite=False).attic
+    store = Store(Path(out))
+    attic = store.next_attic()
     try:
         outcomes = batch.run(
             paths,
@@ -135,13 +138,15 @@ def idealize(paths: tuple[str, ...], out: str, no_report: bool, quiet: bool, **g
             **_options(given),
         )
     except (TypeError, ValueError) as error:
-        raise click.UsageError(for_command_line(str(error))) from None
+        raise click.UsageError(for_command_line(explain(error))) from None
     except (OSError, ImportError) as error:
         raise click.ClickException(for_command_line(explain(error))) from None
     failed = sum(outcome.error is not None for outcome in outcomes)
     if attic.exists():
         say(f"Outdated results were moved to {attic}", err=True)
-    _tell_of_files(Path(out))
+    _tell_of_files(
+        [(x.record.rows[0]["file"], x.file_status) for x in store.entries() if x.file_status]
+    )
     if not quiet:
         say(f"{len(outcomes) - failed} of {len(outcomes)} done: {Path(out, SUMMARY)}")
         if Path(out, BY_VOLTAGE).exists():
@@ -150,17 +155,12 @@ def idealize(paths: tuple[str, ...], out: str, no_report: bool, quiet: bool, **g
     if failed:
         say(f"{failed} failed: {Path(out, FAILED)}", err=True, colour="red")
         raise SystemExit(1)
+    if others := len(store.failures()):
+        say(f"{counted(others, 'file')} of earlier runs failed: {Path(out, FAILED)}", err=True)
 
 
-def _tell_of_files(out: Path) -> None:
+def _tell_of_files(marked: list[tuple[str, str]]) -> None:
     """Of the rows in summary.csv that may not be meant to count."""
-    from neo_ai2._store.folder import SUMMARY, Folder
-    from neo_ai2._store.tables import file_statuses, finished, last_run
-
-    folder = Folder(out, overwrite=False)
-    records = finished(folder, last_run(folder))
-    statuses = file_statuses(folder, records)
-    marked = [(records[name].rows[0]["file"], x) for name, x in statuses.items() if x]
     for file, status in marked[:MAX_WARNINGS]:
         complain(
             "warning", file, f"{status}; {SUMMARY} keeps its rows, and marks them in file_status"

@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from neo_ai2._cli.common import complain, reading_options, say
+from neo_ai2._core.findings import Finding
+from neo_ai2._findings.warning import collecting
+from neo_ai2._words.errors import explain
 
 if TYPE_CHECKING:
     import neo
@@ -22,18 +25,17 @@ MAX_LISTED, MAX_TAGS = 8, 100
 def info(paths: tuple[str, ...], **reading: Any) -> None:
     """List the sweeps, channels, units, sampling rate, voltages and tags of recordings."""
     from neo_ai2._work.inputs import recordings_in
-    from neo_ai2._work.problems import collecting, explain
     from neo_ai2.io import read
 
     failed = False
     reading = {name: value for name, value in reading.items() if value is not None}
     for file in recordings_in(paths, "dtype" in reading).values():
-        doubts: list[str] = []
+        doubts: list[Finding] = []
         try:
-            with collecting(doubts, file):
+            with collecting(doubts):
                 lines = _describe(read(file, lazy=True, **reading))
         except Exception as error:  # whatever it is, the other files are still listed
-            complain("error", file, explain(error).removeprefix(f"{file}: "))
+            complain("error", file, explain(error, file))
             failed = True
             continue
         say("\n  ".join([file, *lines]))

@@ -8,6 +8,8 @@ from pathlib import Path
 import click
 
 from neo_ai2._cli.common import say
+from neo_ai2._words.errors import explain
+from neo_ai2._words.messages import for_command_line
 from neo_ai2._words.numbers import counted
 
 
@@ -28,17 +30,16 @@ def review(folder: str, port: int, no_browser: bool) -> None:
     from neo_ai2._review.answers import line
     from neo_ai2._review.server import Server
     from neo_ai2._review.session import Session
-    from neo_ai2._work.problems import explain
 
     try:
         session = Session(Path(folder))
     except OSError as error:
-        raise click.ClickException(explain(error)) from None
+        raise click.ClickException(for_command_line(explain(error))) from None
     try:
         server = Server(session, port)
     except OSError as error:
         raise click.ClickException(
-            f"port {port}: {explain(error)}; choose another with --port"
+            f"port {port}: {for_command_line(explain(error))}; choose another with --port"
         ) from None
     recordings = counted(len(session.recordings), "recording")
     if session.outdated:

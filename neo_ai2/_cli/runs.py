@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from neo_ai2._cli.common import complain, say, several_options
+from neo_ai2._store.layout import SUMMARY
 from neo_ai2._words.numbers import counted
 
 if TYPE_CHECKING:
+    from neo_ai2._store.status import Entry
     from neo_ai2.batch import Outcome
 
 INTERRUPTED = 130  # as shells report Ctrl-C
@@ -93,33 +95,31 @@ def resumable() -> Iterator[None]:
 
 
 def teller(quiet: bool) -> Callable[["Outcome"], None]:
-    from neo_ai2._store.folder import SUMMARY
+    from neo_ai2._store.records import Failure
+    from neo_ai2._work.process import stored_of
 
     def tell(outcome: "Outcome") -> None:
-        if outcome.error:
-            complain("error", outcome.file, outcome.error)
-        elif not quiet:
-            say(f"{outcome.file}: {_headline(outcome)}")
-        if outcome.review == "rejected":
-            return
-        for doubt in outcome.warnings[:MAX_WARNINGS]:
+        if isinstance(stored := stored_of(outcome), Failure):
+            return complain("error", outcome.file, stored.error)
+        if not quiet:
+            say(f"{outcome.file}: {_headline(stored, outcome.reused)}")
+        doubts = [] if stored.verdict == "rejected" else stored.record.warnings
+        for doubt in doubts[:MAX_WARNINGS]:
             complain("warning", outcome.file, doubt)
-        if (more := len(outcome.warnings) - MAX_WARNINGS) > 0:
+        if (more := len(doubts) - MAX_WARNINGS) > 0:
             complain("warning", outcome.file, f"{more} more are in {SUMMARY}")
 
     return tell
 
 
-def _headline(outcome: "Outcome") -> str:
-    from neo_ai2._web.index import kept_rows, verdict_in
-
-    if (verdict := verdict_in(outcome.rows)) == "rejected":
+def _headline(entry: "Entry", reused: bool) -> str:
+    if (verdict := entry.verdict) == "rejected":
         return "[rejected] in the review"
-    rows = kept_rows(outcome.rows)
+    rows = entry.kept
     shares = [row["p_open"] for row in rows if row["p_open"] is not None] or [math.nan]
     span = " to ".join(dict.fromkeys(f"{share:.3g}" for share in (min(shares), max(shares))))
     parts = [counted(sum(row["n_openings"] for row in rows), "opening"), f"open probability {span}"]
-    if len(outcome.rows) > 1:
+    if len(entry.sweeps) > 1:
         parts.insert(0, counted(len(rows), "sweep"))
-    remarks = filter(None, [outcome.review, "from an earlier run" * outcome.reused])
+    remarks = filter(None, [entry.review, "from an earlier run" * reused])
     return f"[{verdict}] " + ", ".join(parts) + "".join(f" ({remark})" for remark in remarks)

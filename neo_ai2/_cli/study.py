@@ -14,6 +14,8 @@ from neo_ai2._cli.runs import (
     teller,
     with_units,
 )
+from neo_ai2._store.layout import DRAFT, INDEX, STUDY
+from neo_ai2._words.errors import explain
 from neo_ai2._words.messages import for_command_line
 
 
@@ -56,11 +58,10 @@ def study(design: str, out: str, no_report: bool, quiet: bool, **given: Any) -> 
 @resumable()
 def run_study(design: str, out: str, quiet: bool, **given: Any) -> dict[str, Any]:
     """The tables, after telling the user of them."""
-    from neo_ai2._store.folder import INDEX, STUDY, Folder
-    from neo_ai2._work.problems import explain
-    from neo_ai2.study._run import DRAFT, run
+    from neo_ai2._store.store import Store
+    from neo_ai2.study._run import run
 
-    attic = Folder(Path(out), overwrite=False).attic
+    attic = Store(Path(out)).next_attic()
     try:
         tables = run(design, out, progress=not quiet, on_done=teller(quiet), **with_units(given))
     except (TypeError, ValueError, OSError, ImportError) as error:

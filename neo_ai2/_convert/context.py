@@ -11,9 +11,11 @@ from neo_ai2._convert.from_neo import choose_channel, source_of
 from neo_ai2._convert.landmarks import Landmarks
 from neo_ai2._convert.to_neo import VIEW
 from neo_ai2._convert.voltage import AUTO, columns_of, measures, with_protocol
+from neo_ai2._core.findings import doubt
 from neo_ai2._core.source import MIN_SAMPLES, Source
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS
+from neo_ai2._words.messages import Option
 
 
 def source_in_context(signal: Any, channel: int | str | None, voltage: Any) -> Source:
@@ -66,8 +68,12 @@ def current_of(
             fitting = [i for i in fitting if not _holds_labels(*columns[i][:2])]
             if len(fitting) == 1:
                 warn(
-                    f"channel {columns[fitting[0]][2] or fitting[0]!r} was taken as the current, "
-                    "as the others hold only a few whole numbers; channel= overrides that"
+                    doubt(
+                        "channel_assumed",
+                        f"channel {columns[fitting[0]][2] or fitting[0]!r} was taken as the "
+                        "current, as the others hold only a few whole numbers",
+                        (Option("channel"), " overrides that"),
+                    )
                 )
         if len(fitting) == 1:
             channel = fitting[0]

@@ -12,6 +12,8 @@ from neo.io.proxyobjects import AnalogSignalProxy
 from neo_ai2._convert.landmarks import HAS_COMMAND
 from neo_ai2._core.source import MIN_SAMPLES, LazyColumn, Source, number_of
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._words.errors import BadInput
+from neo_ai2._words.messages import Option
 
 # Eleven hours at 50 kHz. The baseline has a bounded number of knots, which get too sparse beyond.
 MAX_SAMPLES = 2_000_000_000
@@ -38,7 +40,7 @@ def choose_channel(names: list[str], channel: int | str | None, owner: str) -> i
     if channel is None:
         if len(names) == 1:
             return 0
-        raise ValueError(f"{choices}; choose one with channel=")
+        raise BadInput(choices, ("choose one with ", Option("channel")))
     if isinstance(channel, str):
         found = [i for i, name in enumerate(names) if name == channel] or _spelt(names, channel)
         if len(found) == 1:

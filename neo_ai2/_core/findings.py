@@ -1,13 +1,50 @@
-"""What a user should know about a result, and the verdict that follows from it."""
+"""What a user should know about a result: the verdict that follows, and the measures it spoils."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from enum import Flag, auto
 from typing import Any, Literal
 
+from neo_ai2._former_names import typed_finding
+from neo_ai2._words.messages import Message, Option, Words, joined_by, options_in, worded
+
 Severity = Literal["note", "check", "unreliable"]
-# From best to worst, and the verdict on a result whose worst finding has each severity.
+# From best to worst.
 SEVERITIES: tuple[Severity, ...] = ("note", "check", "unreliable")
+# The verdict on a result whose worst finding has each of those severities.
 VERDICTS = ("good", "check", "unreliable")
+
+
+class Basis(Flag):
+    """What a measure rests on. Each measure declares its own."""
+
+    NOTHING = 0
+    # The samples' states and levels alone.
+    IDEALIZATION = auto()
+    AMPLITUDES = auto()
+    CHANNEL_COUNT = auto()
+    CORRECTION = auto()
+    EXPONENTIALS = auto()
+    BURSTS = auto()
+    CLUSTERS = auto()
+    CAPTURES = auto()
+    LATENCIES = auto()
+
+
+# The codes of the doubts about one analysis. Any other warning spoils every measure.
+SPOILS = {
+    "amplitudes_vary": Basis.AMPLITUDES,
+    "conductance": Basis.AMPLITUDES,
+    "channel_count": Basis.CHANNEL_COUNT | Basis.CORRECTION,
+    "correction": Basis.CORRECTION,
+    "exponentials": Basis.EXPONENTIALS,
+    "bursts": Basis.BURSTS | Basis.CLUSTERS,
+    "clusters": Basis.CLUSTERS,
+    "several_channels": Basis.EXPONENTIALS | Basis.BURSTS | Basis.CLUSTERS,
+    "captures": Basis.CAPTURES,
+    "latencies": Basis.LATENCIES,
+    "pooled_voltages": Basis.CORRECTION | Basis.EXPONENTIALS | Basis.CAPTURES | Basis.LATENCIES,
+}
 
 
 @dataclass(frozen=True)
@@ -26,20 +63,62 @@ class Finding:
         `exclude=`, `closed=` or `breaks=` is the finding's place.
     start, stop : Quantity or None
         Its place in absolute time, if it has one. A method gives it in samples of the sweep.
+
+    Notes
+    -----
+    `message` and `remedy` are the records `words` and `option`, worded for Python.
     """
 
     code: str
     severity: Severity
-    message: str
-    remedy: str | None = None
+    words: Words = field(repr=False, compare=False)
+    option: Option | None = field(default=None, repr=False, compare=False)
+    message: str = field(init=False)
+    remedy: str | None = field(init=False)
     start: Any = None
     stop: Any = None
 
     def __post_init__(self) -> None:
         if self.severity not in SEVERITIES:
             raise ValueError(f"unknown severity {self.severity!r}; choose one of {SEVERITIES}")
-        if self.stop is None:  # a moment
-            object.__setattr__(self, "stop", self.start)
+        stop = self.start if self.stop is None else self.stop  # a moment
+        remedy = self.option and worded(self.option)
+        vars(self).update(message=worded(self.words), remedy=remedy, stop=stop)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state if "words" in state else state | typed_finding(state))
+
+    @property
+    def cause(self) -> Words:
+        return self.words.cause if isinstance(self.words, Message) else self.words
+
+    @property
+    def advice(self) -> Words:
+        return self.words.advice if isinstance(self.words, Message) else ""
+
+    @property
+    def spoils(self) -> Basis:
+        return Basis.NOTHING if self.severity == "note" else SPOILS.get(self.code, ~Basis.NOTHING)
+
+    def after(self, prefix: str) -> "Finding":
+        """With these words before its cause."""
+        return replace(self, words=Message((prefix, self.cause), self.advice))
+
+
+@dataclass(frozen=True)
+class Doubted:
+    """The base of a statistic whose `warnings` are the messages of its findings."""
+
+    findings: tuple[Finding, ...] = field(default=(), kw_only=True, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if self.findings:
+            vars(self)["warnings"] = tuple(finding.message for finding in self.findings)
+
+
+def doubt(code: str, cause: Words, advice: Words = "") -> Finding:
+    """A finding that has no place, and calls for a check."""
+    return Finding(code, "check", Message(cause, advice))
 
 
 def verdict_of(findings: Iterable[Finding]) -> str:
@@ -59,12 +138,12 @@ def from_warnings(messages: Iterable[str]) -> tuple[Finding, ...]:
     return tuple(Finding("stored_warning", "check", message) for message in messages)
 
 
-def described(finding: Finding) -> str:
+def described(finding: Finding) -> Message:
     """The message, with the place in seconds, and the remedy unless the message names it."""
-    extras = []
+    extras: list[Words] = []
     if finding.start is not None:
         times = (f"{round(float(time), 4):.10g}" for time in (finding.start, finding.stop))
         extras.append(f"at {' to '.join(dict.fromkeys(times))} s")
-    if finding.remedy and finding.remedy not in finding.message:
-        extras.append(f"remedy: {finding.remedy}")
-    return f"{finding.message} ({'; '.join(extras)})" if extras else finding.message
+    if finding.option and finding.option not in options_in(finding):
+        extras.append(("remedy: ", finding.option))
+    return Message((finding.words, " (", joined_by("; ", extras), ")") if extras else finding.words)

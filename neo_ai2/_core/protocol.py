@@ -11,6 +11,8 @@ import quantities as pq
 from neo_ai2._core.findings import Finding
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.lines import straight_stretches
+from neo_ai2._words.errors import BadInput
+from neo_ai2._words.messages import Message, Option
 
 # The annotation in which a reader leaves a command that changes. NIX keeps a JSON string.
 WAVEFORM = "command_waveform"
@@ -47,11 +49,12 @@ class Protocol:
     @classmethod
     def lost(cls, origin: str) -> "Protocol":
         """In place of one whose times no longer go with the samples."""
-        message = (
-            f"the voltage is unknown, as {origin} does not go with the times of this signal, which "
-            "may have been cut, shifted or joined; give the voltage with voltage="
+        message = Message(
+            f"the voltage is unknown, as {origin} does not go with the times of this signal, "
+            "which may have been cut, shifted or joined",
+            ("give the voltage with ", Option("voltage")),
         )
-        doubt = Finding("voltage_lost", "check", message, "voltage=None")
+        doubt = Finding("voltage_lost", "check", message, Option("voltage", None))
         return replace(cls.constant(np.nan, origin, nominal=True), doubt=doubt)
 
     def delayed(self, seconds: float) -> "Protocol":
@@ -114,9 +117,10 @@ def commanded(annotations: dict[str, Any]) -> Protocol | None:
         except (TypeError, ValueError):
             rows = np.empty(0)
         if rows.shape[1:] != (4,) or not np.all(np.diff(rows[:, :2].ravel()) > -1e-8):
-            raise ValueError(
-                f"the annotation {WAVEFORM} is not a JSON list of successive [start, stop, first, "
-                "last] in seconds and mV; remove it, or pass voltage="
+            raise BadInput(
+                f"the annotation {WAVEFORM} is not a JSON list of successive [start, stop, "
+                "first, last] in seconds and mV",
+                ("remove it, or pass ", Option("voltage")),
             )
         return Protocol(rows, "the command waveform")
     voltage = annotated_voltage(annotations)

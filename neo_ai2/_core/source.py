@@ -139,3 +139,11 @@ def samples_within(source: Source, stretches: Floats) -> Ints:
     """Rows of (start, stop) in seconds as sorted, disjoint rows in samples."""
     rows = positions(source, stretches)
     return union(rows[rows[:, 0] < rows[:, 1]])
+
+
+def factor(unit: pq.Quantity | None, target: pq.Quantity) -> float | None:
+    """How many of `target` make one `unit`; None if they measure different things."""
+    try:
+        return None if unit is None else float(unit.rescale(target.units))
+    except ValueError:
+        return None

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from neo_ai2._core.calibration import Calibration
+from neo_ai2._core.findings import doubt
 from neo_ai2._core.result import Result
 from neo_ai2._core.trace import PIECE
 from neo_ai2._events.calibration import EDGE_REACH, calibration_of
@@ -87,7 +88,12 @@ def _of_one_part(result: Result) -> Measurement:
         try:
             return measure(IdealizedSweep(result.source.trace(), result.fit))
         except OSError as error:  # a lazy recording's file has been moved
-            warn(f"the dwells were not measured, as the recording cannot be read: {error}")
+            warn(
+                doubt(
+                    "not_measured",
+                    f"the dwells were not measured, as the recording cannot be read: {error}",
+                )
+            )
     unknown = np.full(len(runs.states), np.nan)
     lengths = runs.lengths.astype(np.float64)
     return Measurement(result.amplitudes, unknown, lengths, unknown, lengths > 0)

@@ -9,7 +9,7 @@ from neo_ai2 import dwells
 from neo_ai2._core.result import Result
 from neo_ai2._figures.style import DATA, FILL, FIT, axes, legend, mark_dead_time, say
 from neo_ai2._findings.warning import warn
-from neo_ai2._measures.summary import analysis_of, dead_time_in_force
+from neo_ai2._measures.analysis import Sweep, attempt, dead_time_in_force
 from neo_ai2._words.numbers import figure, time_text
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._distributions.exponentials import exponentials_of
@@ -81,8 +81,7 @@ def dwell_histogram(
     shown = None if isinstance(fit, bool) else fit
     if fit is True:
         shown = quiet_fit(results, state, time_limits(dead_time, None))
-        for doubt in shown.warnings if shown else ():
-            warn(doubt)
+        warn(*(shown.findings if shown else ()))
     if isinstance(shown, dwells.ExponentialFit) and dead_time is None:
         dead_time = shown.dead_time
     histogram = dwells.dwell_histogram(
@@ -114,13 +113,10 @@ def quiet_fit(
     results: list[Result], state: str | int, limits: TimeLimits = AUTOMATIC
 ) -> dwells.ExponentialFit | None:
     """The default fit, without warnings; None if the dwells are too few."""
-    if len(results) == 1 and limits == AUTOMATIC and state in ("open", "closed"):
-        fit = getattr(analysis_of(results[0]), f"{state}_fit")
-        return None if isinstance(fit, str) else fit
-    try:
-        return exponentials_of(results, state, limits.dead_time)
-    except ValueError:  # a wrong argument is reported by the histogram
-        return None
+    if len(results) == 1 and state in ("open", "closed"):
+        sweep = Sweep(results[0], limits)
+        return (sweep.open_fit if state == "open" else sweep.closed_fit) or None
+    return attempt(exponentials_of, results, state, limits.dead_time) or None
 
 
 def _describe(ax: "Axes", fit: dwells.ExponentialFit | None, n: int, after: float | None) -> None:

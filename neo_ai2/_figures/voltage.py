@@ -9,6 +9,7 @@ import quantities as pq
 
 from neo_ai2._figures.checks import in_one_unit
 from neo_ai2._figures.style import DATA, FILL, FIT, axes, legend, say, signal_axis
+from neo_ai2._words.errors import CannotEstimate
 from neo_ai2.dwells._arguments import Results
 from neo_ai2.dwells._boltzmann import boltzmann_of
 from neo_ai2.dwells._by_voltage import Row, voltage_rows
@@ -61,7 +62,7 @@ def current_voltage(results: Results, *, ax: "Axes | None" = None) -> "Axes":
     ax.axhline(0, color=FILL, linewidth=0.8, zorder=0)
     ax.axvline(0, color=FILL, linewidth=0.8, zorder=0)
     _points(ax, rows, "amplitude")
-    with suppress(ValueError):  # one voltage, or no current: the points stand alone
+    with suppress(CannotEstimate):  # one voltage, or no current: the points stand alone
         line = conductance_of(results)
         slope, reversal = float(line.conductance), float(line.reversal_potential)
         if not math.isfinite(reversal):  # the same current at every voltage
@@ -112,7 +113,7 @@ def activation(results: Results, *, ax: "Axes | None" = None) -> "Axes":
         say(ax, "nothing was analysed\nat a known voltage")
         return ax
     _points(ax, rows, "p_open")
-    with suppress(ValueError):
+    with suppress(CannotEstimate):
         curve = boltzmann_of(rows)
         across = np.linspace(rows[0]["voltage_mv"], rows[-1]["voltage_mv"], 100)
         label = f"V½ {float(curve.half_voltage):.3g} mV, k {float(curve.slope_factor):.3g} mV"

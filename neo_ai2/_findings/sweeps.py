@@ -7,6 +7,7 @@ from dataclasses import replace
 from neo_ai2._core.findings import Finding, described, worst_first
 from neo_ai2._core.quality import findings_in_seconds
 from neo_ai2._core.result import Result
+from neo_ai2._words.messages import Message
 
 
 def sweep_names(results: list[Result]) -> list[str]:
@@ -33,15 +34,15 @@ def findings_by_sweep(results: list[Result]) -> list[Finding]:
         for finding in findings_in_seconds(result.fit, result.source):
             concerned[finding.message].append((name, finding))
     merged = []
-    for message, cases in concerned.items():
+    for cases in concerned.values():
         sweeps = list(dict.fromkeys(name for name, _ in cases))
+        finding = worst_first(x for _, x in cases)[0]
         if len(sweeps) < len(results):
-            message = f"{sweeps_text(sweeps)}: {message}"
-        finding = replace(worst_first(x for _, x in cases)[0], message=message)
+            finding = finding.after(f"{sweeps_text(sweeps)}: ")
         merged.append(finding if len(cases) == 1 else replace(finding, start=None, stop=None))
     return worst_first(merged)
 
 
-def warnings_by_sweep(results: list[Result]) -> list[str]:
+def warnings_by_sweep(results: list[Result]) -> list[Message]:
     """The findings that are more than a note, each with its place and remedy."""
     return [described(x) for x in findings_by_sweep(results) if x.severity != "note"]

@@ -14,6 +14,8 @@ from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.mixtures.histogram import Span, span_of
 from neo_ai2._numerics.mixtures.two_gaussians import GaussianPair
 from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._words.errors import BadInput
+from neo_ai2._words.messages import USE_REFINED, Message, Option
 
 # Above this S1 the threshold lies within two standard deviations of a level.
 MAX_S1 = 0.5
@@ -25,7 +27,6 @@ MAX_BRIEF = 0.2
 STRAY_LENGTH, STRAY_DISTANCE, MAX_STRAY = 8, 0.3, 0.03
 # A level this many times noisier than another, and by that fraction of a step, is hardly one level.
 MAX_NOISE_RATIO = 2
-USE_REFINED = "method='refined'"
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,9 @@ class Split:
 
 def require_two_levels(method: str, options: Options) -> None:
     if options.n_levels not in (None, 2):
-        raise ValueError(
-            f"method {method!r} knows two levels, not {options.n_levels}; "
-            "leave n_levels= out, or use method='refined'"
+        raise BadInput(
+            f"method {method!r} knows two levels, not {options.n_levels}",
+            ("leave ", Option("n_levels"), " out, or use ", USE_REFINED),
         )
 
 
@@ -69,9 +70,10 @@ def above(pieces: Iterable[Floats], threshold: float) -> Runs:
 def overlap_findings(mixture: GaussianPair) -> tuple[Finding, ...]:
     if mixture.s1 <= MAX_S1:
         return ()
-    message = (
+    message = Message(
         f"the two levels are poorly separated (S1 is {mixture.s1:.2g}), and this method reports "
-        "openings even in pure noise; check the trace, or use method='refined'"
+        "openings even in pure noise",
+        ("check the trace, or use ", USE_REFINED),
     )
     return (Finding("levels_overlap", "unreliable", message, USE_REFINED),)
 
@@ -220,22 +222,27 @@ def _residuals(level: Trace, split: Split) -> tuple[Floats, Floats, float]:
 def _fit_findings(split: Split, noise: Floats, stray: float) -> list[Finding]:
     findings = []
     if split.brief > MAX_BRIEF:
-        message = (
+        message = Message(
             f"{split.brief:.0%} of the dwells at one level are shorter than the resolution, so "
-            "many events are false or missed; do not rely on their times, or use method='refined'"
+            "many events are false or missed",
+            ("do not rely on their times, or use ", USE_REFINED),
         )
         findings.append(Finding("brief_events", "check", message, USE_REFINED))
     if stray > MAX_STRAY:
-        message = (
-            f"the current lies away from the levels found for {stray:.0%} of the time; the "
-            "recording may have more levels, hum or a wandering baseline, which method='refined' "
-            "handles"
+        message = Message(
+            f"the current lies away from the levels found for {stray:.0%} of the time",
+            (
+                "the recording may have more levels, hum or a wandering baseline, which ",
+                USE_REFINED,
+                " handles",
+            ),
         )
         findings.append(Finding("poor_fit", "check", message, USE_REFINED))
     if noise.max() > max(MAX_NOISE_RATIO * noise.min(), STRAY_DISTANCE * np.ptp(split.means)):
-        message = (
+        message = Message(
             "the current scatters widely about one level, which may consist of bursts of missed "
-            "events or of artefacts; check the trace, and use method='refined' or exclude="
+            "events or of artefacts",
+            ("check the trace, and use ", USE_REFINED, " or ", Option("exclude")),
         )
         findings.append(Finding("noisy_level", "check", message, USE_REFINED))
     return findings

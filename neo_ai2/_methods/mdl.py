@@ -9,11 +9,12 @@ from neo_ai2._arguments import whole
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._core.trace import Trace
-from neo_ai2._methods.detrend_and_split import USE_REFINED, Split, fit_each
+from neo_ai2._methods.detrend_and_split import Split, fit_each
 from neo_ai2._numerics.chains.segmentation import WINDOW, segment
 from neo_ai2._numerics.mixtures.histogram import Span
 from neo_ai2._numerics.mixtures.segment_levels import clustered_levels, peak_levels, quantiles
 from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._words.messages import USE_REFINED, Message, Option
 
 # An event of length L saves L snr² / 2 nats, and its two breakpoints cost about 2.5 ln N.
 DETECTION_COST = 5
@@ -38,16 +39,21 @@ def _split(trace: Trace, span: Span, min_length: int, n_levels: int | None) -> S
     levels = peak_levels(means, lengths, noise, min_length)[:n_levels]
     findings = []
     if n_levels and len(levels) < n_levels:
-        message = (
+        message = Message(
             f"the segments show {len(levels)} of the {n_levels} levels asked for, so the others "
-            "may be noise; check the trace, or leave n_levels= out"
+            "may be noise",
+            ("check the trace, or leave ", Option("n_levels"), " out"),
         )
-        findings.append(Finding("level_count", "check", message, "n_levels='auto'"))
+        findings.append(Finding("level_count", "check", message, Option("n_levels", "auto")))
         levels = clustered_levels(means, lengths, n_levels)
     elif len(levels) == 1:
-        message = (
-            "the segments show one level, which was taken as closed; the channel may as well be "
-            "always open, or hidden by noise or drift, which method='refined' handles"
+        message = Message(
+            "the segments show one level, which was taken as closed",
+            (
+                "the channel may as well be always open, or hidden by noise or drift, which ",
+                USE_REFINED,
+                " handles",
+            ),
         )
         findings.append(Finding("no_activity", "check", message, USE_REFINED))
     # Without noise, levels can differ by rounding alone and come out equal.
@@ -57,9 +63,10 @@ def _split(trace: Trace, span: Span, min_length: int, n_levels: int | None) -> S
     step = np.diff(levels).min(initial=np.inf)
     spread = np.sqrt(np.average((means - levels[states[usable]]) ** 2, weights=lengths))
     if len(usable) > OVERCUT * len(runs.states) and step / 2 < SAFE_DISTANCE * spread:
-        message = (
+        message = Message(
             "MDL assumes white noise, and has cut this recording's noise into segments, some of "
-            "which become false events; raise min_length=, or use method='refined'"
+            "which become false events",
+            ("raise ", Option("min_length"), ", or use ", USE_REFINED),
         )
         findings.append(Finding("coloured_noise", "unreliable", message, USE_REFINED))
     detectable = DETECTION_COST * np.log(min(lengths.sum(), WINDOW)) * (noise / step) ** 2

@@ -23,6 +23,7 @@ from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.filters.kalman import filtered, steady_state_gain
 from neo_ai2._numerics.filters.kappa_sweep import sweep_kappas
 from neo_ai2._numerics.mixtures.histogram import Span
+from neo_ai2._words.messages import Message, Option
 
 # The paper's range, ten to a decade.
 KAPPAS = tuple(np.logspace(-1, -4, 31))
@@ -64,10 +65,13 @@ def _split(trace: Trace, span: Span, kappas: Floats) -> Split:
         sweep=KappaSweep(sweep.kappas, sweep.s1, sweep.s2),
     )
     if sweep.best == 0 < len(kappas) - 1 and split.brief > LIMITING_BRIEF:
-        limit = "largest tried, and the filter still hides brief events; add larger"
+        limit, way = "largest tried, and the filter still hides brief events", "larger"
     elif sweep.best == len(kappas) - 1 > 0 and mixture.s1 > LIMITING_S1:
-        limit = "smallest tried, and noise still reaches the threshold; add smaller"
+        limit, way = "smallest tried, and noise still reaches the threshold", "smaller"
     else:
         return split
-    message = f"the chosen κ ({sweep.kappa:.3g}) is the {limit} values with kappas="
+    message = Message(
+        f"the chosen κ ({sweep.kappa:.3g}) is the {limit}",
+        (f"add {way} values with ", Option("kappas")),
+    )
     return replace(split, findings=(*split.findings, Finding("kappa_at_limit", "check", message)))

@@ -2,6 +2,7 @@
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Options
+from neo_ai2._words.messages import PASS, Message, Option
 from neo_ai2._words.units import amount
 
 # Beyond this ratio of their distances from zero, an amplifier offset could swap the two.
@@ -31,9 +32,10 @@ def opening_direction(
 def doubt_of_direction(closed: float, opened: float, unit: str) -> Finding:
     """For outermost levels at these currents, which could as well be the other way round."""
     taken, other = ("upward", "negative") if opened > closed else ("downward", "positive")
-    message = (
+    message = Message(
         "the direction of an opening is a close call: the outermost levels lie at "
-        f"{amount(unit, closed)} and {amount(unit, opened)}, and the first was taken as closed, so "
-        f"openings are {taken}; if that is wrong, pass polarity='{other}'"
+        f"{amount(unit, closed)} and {amount(unit, opened)}, and the first was taken as closed, "
+        f"so openings are {taken}",
+        ("if that is wrong, ", PASS, Option("polarity", other)),
     )
-    return Finding("direction", "check", message, f"polarity='{other}'")
+    return Finding("direction", "check", message, Option("polarity", other))

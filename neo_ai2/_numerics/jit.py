@@ -15,10 +15,25 @@ _lock = threading.Lock()
 
 
 @functools.cache
-def _announce_compilation() -> None:
-    logging.getLogger("neo_ai2").warning(
-        "neo_ai2: compiling numerical kernels; this takes some seconds, once per installation"
-    )
+def _listen_for_compilation() -> None:
+    """numba sends the event only for a function that is not in its cache."""
+    from numba.core import event
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        told = False
+
+        def on_start(self, started: Any) -> None:
+            ours = started.data["dispatcher"].py_func.__module__.startswith("neo_ai2.")
+            if ours and not self.told:
+                self.told = True
+                logging.getLogger("neo_ai2").warning(
+                    "neo_ai2: compiling numerical kernels; this takes some seconds, once per "
+                    "installation"
+                )
+
+        def on_end(self, ended: Any) -> None: ...
+
+    event.register("numba:compile", Announcer())
 
 
 def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -31,13 +46,7 @@ def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
         dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the installation nor the user's cache folder is writable
         dispatcher = numba.njit(**options)(function)
-    compile_anew = dispatcher._compiler.compile
-
-    def announced(*signature: Any) -> Any:
-        _announce_compilation()
-        return compile_anew(*signature)
-
-    dispatcher._compiler.compile = announced
+    _listen_for_compilation()
     compiled: Callable[..., Any] = dispatcher
     return compiled
 

@@ -14,6 +14,7 @@ from neo_ai2._core.trace import PIECE, Trace
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.filters.gaussian import cutoff_of
 from neo_ai2._numerics.noise import core_sd, power_spectrum
+from neo_ai2._words.messages import Message
 
 # In Hz. At lower sampling rates, the amplifier's own filter has already cut that noise off.
 WIDEBAND_RATE = 200_000
@@ -53,10 +54,10 @@ def fits_at_useful_bandwidth(
 def filter_findings(rate: float, factor: int) -> list[Finding]:
     if factor == 1:
         return []
-    message = (
+    message = Message(
         "the noise rises steeply with frequency, so the record was filtered at "
-        f"{float(f'{cutoff_of(factor) * rate / 1000:.3g}'):g} kHz (Gaussian); the figures and the "
-        "corrected signal show it so"
+        f"{float(f'{cutoff_of(factor) * rate / 1000:.3g}'):g} kHz (Gaussian)",
+        "the figures and the corrected signal show it so",
     )
     return [Finding("filtered", "note", message)]
 

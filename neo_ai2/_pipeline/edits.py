@@ -12,6 +12,7 @@ from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._numerics.stretches import union, where
 from neo_ai2._protocols.joining import parts_of, with_parts
+from neo_ai2._words.messages import Message, Option
 
 UNEDITED = EXCLUDED - 1
 
@@ -44,9 +45,10 @@ def with_edits(result: Result, edits: Floats) -> Result:
     if not missing.any():
         return edited
     first = missing.argmax()
-    message = (
-        f"an edit asks for level {levels[first]}, which the fit does not have there, so it was not "
-        "made; add the level with levels="
+    message = Message(
+        f"an edit asks for level {levels[first]}, which the fit does not have there, so it was "
+        "not made",
+        ("add the level with ", Option("levels")),
     )
     start, stop = edges[first : first + 2].tolist()
     return edited.noting(Finding("edit_unused", "check", message, None, start, stop))

@@ -15,6 +15,8 @@ from neo_ai2._core.trace import Trace
 from neo_ai2._methods import HINTED_METHODS
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS
 from neo_ai2._protocols.pieces import polarity_of
+from neo_ai2._words.errors import BadInput
+from neo_ai2._words.messages import USE_REFINED, Option
 
 HINTS = ("closed", "baseline", "levels", "breaks")
 
@@ -58,9 +60,9 @@ def check_hints(
     closed, breaks = any(len(x.closed) for x in marks), any(len(x.breaks) for x in marks)
     given = (closed, baseline is not None, levels is not None, breaks)
     if any(given) and method not in HINTED_METHODS:
-        raise ValueError(
-            f"method {method!r} cannot use {HINTS[given.index(True)]}=; leave that out, or use "
-            f"method={HINTED_METHODS[0]!r}"
+        hint = Option(HINTS[given.index(True)])
+        raise BadInput(
+            (f"method {method!r} cannot use ", hint), ("leave that out, or use ", USE_REFINED)
         )
     if baseline is not None:
         number("baseline", baseline, _own_unit(baseline))
@@ -69,24 +71,31 @@ def check_hints(
         amplitudes = _levels(levels, _own_unit(levels))
         _check_room("levels", len(amplitudes), options.n_channels)
         if options.n_levels not in (None, len(amplitudes)):
-            raise ValueError(
-                f"levels= has {len(amplitudes)} levels, but n_levels={options.n_levels}; "
-                "leave one of them out"
+            raise BadInput(
+                (
+                    Option("levels"),
+                    f" has {len(amplitudes)} levels, but ",
+                    Option("n_levels", options.n_levels),
+                ),
+                "leave one of them out",
             )
         if options.polarity not in ("auto", polarity_of(amplitudes[-1])):
-            raise ValueError(
-                f"levels= has {polarity_of(amplitudes[-1])} openings, but "
-                f"polarity={options.polarity!r}; leave one of them out"
+            raise BadInput(
+                (
+                    Option("levels"),
+                    f" has {polarity_of(amplitudes[-1])} openings, but ",
+                    Option("polarity", options.polarity),
+                ),
+                "leave one of them out",
             )
 
 
 def _check_room(name: str, n_levels: int, n_channels: int | None) -> None:
     """One channel may have any number of sublevels."""
     if n_channels and 1 < n_channels < n_levels - 1:
-        raise ValueError(
-            f"{name}= asks for {n_levels} levels, but n_channels={n_channels} makes at most "
-            f"{n_channels + 1}; leave one of them out"
-        )
+        asked = Option(name), f" asks for {n_levels} levels, but "
+        room = Option("n_channels", n_channels), f" makes at most {n_channels + 1}"
+        raise BadInput((asked, room), "leave one of them out")
 
 
 def _own_unit(value: Any) -> pq.Quantity:
@@ -102,9 +111,9 @@ def _levels(given: Any, unit: pq.Quantity) -> tuple[float, ...]:
         raise ValueError(f"levels must be 2 to {MAX_LEVELS} finite amplitudes, {example}")
     levels = levels[np.argsort(np.abs(levels))]
     if levels[0] != 0:
-        raise ValueError(
-            f"levels count from the closed level, so they start with 0, {example}; the closed "
-            "current itself is baseline="
+        raise BadInput(
+            f"levels count from the closed level, so they start with 0, {example}",
+            ("the closed current itself is ", Option("baseline")),
         )
     if not np.all(np.diff(levels) * np.sign(levels[-1]) > 0):
         raise ValueError(f"the open levels must differ, and lie on one side of 0, {example}")

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from neo_ai2._core.findings import Finding
+from neo_ai2._core.findings import doubt
 from neo_ai2._core.marks import MARKS, Marks
 from neo_ai2._core.result import Result
+from neo_ai2._words.messages import Option
 
 
 def with_stray_marks_noted(results: Sequence[Result], marks: Sequence[Marks]) -> list[Result]:
@@ -21,9 +22,9 @@ def with_stray_marks_noted(results: Sequence[Result], marks: Sequence[Marks]) ->
             given.update(map(tuple, rows.tolist()))
             found.update(map(tuple, rows[(start <= rows[:, 1]) & (rows[:, 0] <= stop)].tolist()))
         if stray := given - found:
-            message = (
-                f"{min(stray)[0]:g} s, given as {name}=, is not in the recording, which runs from "
-                f"{spans.min():g} to {spans.max():g} s; times are absolute"
+            span = (
+                f", is not in the recording, which runs from {spans.min():g} to {spans.max():g} s"
             )
-            findings.append(Finding("hint_outside", "check", message))
+            cause = f"{min(stray)[0]:g} s, given as ", Option(name), span
+            findings.append(doubt("hint_outside", cause, "times are absolute"))
     return [result.noting(*findings) for result in results]

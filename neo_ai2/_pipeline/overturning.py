@@ -16,6 +16,7 @@ from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._protocols.joining import parts_of
 from neo_ai2._protocols.pieces import polarity_of
+from neo_ai2._words.messages import PASS, Message, Option, Words, joined_by
 from neo_ai2._words.numbers import figure
 
 CODE = "hint_overturns"
@@ -81,13 +82,20 @@ def _finding(comparison: _Comparison, hints: Sequence[str]) -> Finding | None:
     if not own or changed.max() < OVERTURNED or (asked_for and abs(hinted / own) < FAR_OFF):
         return None
     was, now = ("open", "closed") if changed.argmax() else ("closed", "open")
-    change, advice = f"makes {changed.max():.0%} of the {was} time {now}", "look at the overlay"
+    change = f"makes {changed.max():.0%} of the {was} time {now}"
+    advice: Words = "look at the overlay"
     if flipped:
         change = "swaps open and closed"
-        advice = f"if the openings do go that way, pass polarity='{polarity_of(hinted)}' instead"
+        advice = (
+            "if the openings do go that way, ",
+            PASS,
+            Option("polarity", polarity_of(hinted)),
+            " instead",
+        )
     before, after = (figure(x / times.sum()) for x in (times[1].sum(), times[:, 1].sum()))
-    message = (
-        f"{' with '.join(f'{name}=' for name in hints)} {change}, against what the record shows by "
-        f"itself: the open probability goes from {before} to {after}; {advice}"
+    effect = (
+        f" {change}, against what the record shows by itself: the open probability goes from "
+        f"{before} to {after}"
     )
-    return Finding(CODE, "check", message, f"{hints[0]}=None" if len(hints) == 1 else None)
+    message = Message((joined_by(" with ", map(Option, hints)), effect), advice)
+    return Finding(CODE, "check", message, Option(hints[0], None) if len(hints) == 1 else None)

@@ -11,6 +11,7 @@ from neo_ai2._numerics.arrays import Ints
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._numerics.stretches import union
+from neo_ai2._words.messages import Message, Option
 
 # No noise repeats a value this many times.
 FROZEN = 128
@@ -19,9 +20,9 @@ FROZEN = 128
 def unit_findings(source: Source) -> list[Finding]:
     if dimensions_of(source.units) != dimensions_of(pq.V):
         return []
-    message = (
-        f"the signal is a voltage ({source.units.dimensionality}), not a current; unless it is an "
-        "amplifier's unscaled output, choose the current's channel"
+    message = Message(
+        f"the signal is a voltage ({source.units.dimensionality}), not a current",
+        "unless it is an amplifier's unscaled output, choose the current's channel",
     )
     return [Finding("not_a_current", "check", message)]
 
@@ -43,12 +44,12 @@ def screen(trace: Trace, several: bool) -> tuple[Fit | None, list[Finding]]:
     if held and changing > (usable - FROZEN * len(frozen)) / 2:
         findings.append(_dropout(np.array(held), trace.n))
     if broken := trace.n - usable - int(np.sum(trace.gaps[:, 1] - trace.gaps[:, 0])):
-        message = f"{broken} samples are NaN or infinite, and were excluded"
-        findings.append(Finding("not_finite", "check", message))
+        cause = f"{broken} samples are NaN or infinite, and were excluded"
+        findings.append(Finding("not_finite", "check", cause))
     if usable >= MIN_SAMPLES and low < high:
         return None, findings
     if usable >= MIN_SAMPLES:
-        message = "the signal is constant, so it has no openings; check the channel"
+        message = Message("the signal is constant, so it has no openings", "check the channel")
         findings.append(Finding("constant_signal", "unreliable", message))
         runs = Runs.joined(
             Runs.of(-np.isnan(samples).astype(np.int8), start) for start, samples in trace.pieces()
@@ -67,8 +68,9 @@ def _dropout(blocks: Ints, n: int) -> Finding:
     # A dropout reaches into the blocks on its two sides.
     stretches = union(np.clip(np.c_[blocks - FROZEN, blocks + 2 * FROZEN], 0, n))
     start, stop = stretches[np.diff(stretches).argmax()].tolist()
-    message = (
+    message = Message(
         f"about {FROZEN * len(blocks)} samples of this noisy signal are exactly constant, as when "
-        "a recording drops out; they were analysed as they are, so leave them out with exclude="
+        "a recording drops out",
+        ("they were analysed as they are, so leave them out with ", Option("exclude")),
     )
-    return Finding("dropout", "check", message, "exclude=", start, stop)
+    return Finding("dropout", "check", message, Option("exclude"), start, stop)

@@ -15,6 +15,7 @@ from neo_ai2._core.source import Source
 from neo_ai2._core.trace import Trace
 from neo_ai2._protocols.stretches import Stretch, main_stretch, stretches_in
 from neo_ai2._protocols.unrecorded import unrecorded_changes
+from neo_ai2._words.messages import Message, Option, Term
 
 # A recorded voltage may miss its command by this many mV, and by this share of it.
 OFFSET_MV, GAIN_ERROR = 3.0, 0.05
@@ -34,11 +35,14 @@ def stretches_with_findings(
         if (protocol is None or protocol.nominal) and (changes := unrecorded_changes(trace)):
             protocols[i] = [Stretch(*ends) for ends in pairwise([0, *changes, trace.n])]
             more = f", here and at {len(changes) - 1} more" * (len(changes) > 1)
-            message = (
-                f"the levels change after a capacitive spike{more}, as at a change of voltage that "
-                "is not on record, so a new part starts; give the voltage with voltage="
+            message = Message(
+                f"the levels change after a capacitive spike{more}, as at a change of voltage "
+                "that is not on record, so a new part starts",
+                ("give the voltage with ", Option("voltage")),
             )
-            findings[i] += [Finding("voltage_change", "check", message, "voltage=None", changes[0])]
+            findings[i] += [
+                Finding("voltage_change", "check", message, Option("voltage", None), changes[0])
+            ]
     return protocols, findings
 
 
@@ -50,7 +54,7 @@ def _unsteady(source: Source, stretches: Sequence[Stretch]) -> list[Finding]:
         f"the voltage from {protocol.origin} is never constant or a ramp for long, so the sweep "
         "was idealized as if it did not change"
     )
-    return [Finding("voltage_unsteady", "check", message, "voltage=None")]
+    return [Finding("voltage_unsteady", "check", message, Option("voltage", None))]
 
 
 def _mismatch(source: Source) -> list[Finding]:
@@ -62,9 +66,13 @@ def _mismatch(source: Source) -> list[Finding]:
     allowed = OFFSET_MV + GAIN_ERROR * abs(noted)
     if np.any((low - allowed <= noted) & (noted <= high + allowed)):
         return []
-    message = (
-        f"the voltage was taken from {protocol.origin}, which disagrees with the signal's "
-        f"command_voltage of {noted:g} mV; if that is wrong, give the voltage with voltage="
+    message = Message(
+        (
+            f"the voltage was taken from {protocol.origin}, which disagrees with ",
+            Term("the signal's command_voltage", "the file's command voltage"),
+            f" of {noted:g} mV",
+        ),
+        ("if that is wrong, give the voltage with ", Option("voltage")),
     )
     return [Finding("voltage_mismatch", "check", message)]
 

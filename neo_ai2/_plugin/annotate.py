@@ -109,9 +109,7 @@ def annotate(
     with _collector_paused():
         for segment, result in zip(segments, results, strict=True):
             _attach(segment, result)
-    for finding in findings_by_sweep(records):
-        if finding.severity != "note":
-            warn(finding.message)
+    warn(*(x for x in findings_by_sweep(records) if x.severity != "note"))
     return results
 
 

@@ -219,6 +219,6 @@ class Idealization(ResultFace):
 
     def plot(self) -> "Figure":
         """The overview figure."""
-        from neo_ai2.plots import overview
+        from neo_ai2._figures.overview import overview
 
         return overview(self)

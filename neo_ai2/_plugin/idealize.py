@@ -135,6 +135,5 @@ def idealize(
     hints = {"baseline": baseline, "levels": levels, "n_channels": n_channels, "progress": progress}
     marks = marks_of(exclude, closed, breaks, edits)
     (result,) = idealize_sweeps([source], [marks], options | hints | settings)
-    for doubt in result.quality.warnings:
-        warn(doubt)
+    warn(*(x for x in result.quality.findings if x.severity != "note"))
     return with_face(Idealization, result)

@@ -28,6 +28,7 @@ from neo_ai2._protocols.sharing import (
     Refit,
     with_shared_levels,
 )
+from neo_ai2._words.messages import Message, Option
 
 # Open probabilities that differ by less than this are alike.
 SAME_ACTIVITY = 0.15
@@ -98,10 +99,10 @@ def _alike(one: Fit, other: Fit) -> bool:
 
 
 def _opposed(turned: bool) -> tuple[Finding]:
-    message = (
+    message = Message(
         "the current changes its sign at a break, and the openings were taken to "
-        f"{'keep' if turned else 'change'} their direction; polarity= sets one for all, and "
-        "closed= that of one side"
+        f"{'keep' if turned else 'change'} their direction",
+        (Option("polarity"), " sets one for all, and ", Option("closed"), " that of one side"),
     )
     return (Finding("direction", "check", message),)
 

@@ -23,6 +23,7 @@ from neo_ai2._protocols.sharing import NO_ACTIVITY
 from neo_ai2._protocols.steps.one_voltage import Piece, fit_held
 from neo_ai2._protocols.steps.voltages import fit_steps
 from neo_ai2._protocols.stretches import Stretch, main_stretch
+from neo_ai2._words.messages import Option
 
 # In samples: a recorded voltage may lag the current by this, so a part ends this much earlier.
 LAG = 2
@@ -31,7 +32,7 @@ MUCH_UNSTEADY = 0.03
 # The samples on each side of a change that show which way the rig's current goes.
 AT_CHANGE = 10
 # The remedies that `free_of_hints` keeps from all parts but the main one.
-OF_MAIN_PART = ("polarity=", "n_levels=", "levels=", "baseline=")
+OF_MAIN_PART = ("polarity", "n_levels", "levels", "baseline")
 
 
 @dataclass(frozen=True)
@@ -199,7 +200,7 @@ def _unsteady(cut: _Cut, stretches: Sequence[Stretch]) -> Fit:
         return left_out(cut.trace)
     message = "the voltage is neither constant nor a ramp for a while, and that time was excluded"
     severity: Severity = "check" if share > MUCH_UNSTEADY else "note"
-    finding = Finding("voltage_unsteady", severity, message, "voltage=None")
+    finding = Finding("voltage_unsteady", severity, message, Option("voltage", None))
     return replace(left_out(cut.trace), findings=(finding,))
 
 
@@ -221,10 +222,10 @@ def _as_part(fit: Fit, cut: _Cut, is_main: bool) -> Fit:
     findings = list(fit.findings)
     if cut.history is not None and stretch.is_known:
         where = f"in the {stretch.name}" if stretch.is_ramp else f"at {stretch.name}"
-        findings = [replace(x, message=f"{where}, {x.message}") for x in findings]
+        findings = [x.after(f"{where}, ") for x in findings]
     if not is_main:  # these arguments would change another part
         findings = [
-            replace(x, remedy=None) if (x.remedy or "").startswith(OF_MAIN_PART) else x
+            replace(x, option=None) if x.option and x.option.name in OF_MAIN_PART else x
             for x in findings
         ]
     return replace(fit, parts=parts, findings=tuple(findings))

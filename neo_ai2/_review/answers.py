@@ -2,36 +2,37 @@
 
 from typing import Any
 
-from neo_ai2._core.findings import worst_verdict
+from neo_ai2._core.findings import Finding, worst_verdict
 from neo_ai2._core.result import shown_unit
 from neo_ai2._figures.style import signal_label
-from neo_ai2._measures.summary import detection_figures, main_figures
+from neo_ai2._findings.warning import collecting
+from neo_ai2._measures.analysis import Sweep
+from neo_ai2._measures.columns import OF_SWEEP
+from neo_ai2._measures.measure import row_of
 from neo_ai2._pipeline.overturning import CODE as OVERTURNS
 from neo_ai2._review.labels import listed_corrections, listed_findings
 from neo_ai2._review.recording import Fitted, Recording
 from neo_ai2._review.session import Session
-from neo_ai2._store.status import PENDING, REJECTED, acceptance, main_values
-from neo_ai2._store.tables import OUT_OF_REACH, entry_of
-from neo_ai2._web.index import levels_text
+from neo_ai2._store.corrections import READING
+from neo_ai2._store.reviews import ACCEPTED, REJECTED
+from neo_ai2._store.status import (
+    CHANGED,
+    OUT_OF_REACH,
+    PENDING,
+    SweepStatus,
+    main_row,
+    main_values,
+    status_of,
+)
 from neo_ai2._web.viewer import stretch_data, sweep_data
-from neo_ai2._words.messages import for_review
-from neo_ai2._words.numbers import cause_of, figure, time_text
-from neo_ai2._work.problems import collecting
+from neo_ai2._words.messages import Words, for_review, options_in
+from neo_ai2._words.numbers import figure, time_text
 from neo_ai2.io import read
 
 # Values sent at once: a minute at 10 kHz whole. Of a longer sweep, the part in view follows.
 SWEEP_POINTS, STRETCH_POINTS = 600_000, 60_000
-VALUES = {
-    "verdict": "Verdict",
-    "n_openings": "Openings",
-    "p_open": "Open probability",
-    "levels": "Levels",
-    "mean_open_time_ms": "Mean open",
-    "mean_closed_time_ms": "Mean closed",
-    "dead_time_ms": "Dead time",
-    "false_events": "False events",
-    "excluded_fraction": "Excluded",
-}
+VALUES = ["verdict", "n_openings", "p_open", "levels", "mean_open_time_ms", "mean_closed_time_ms"]
+VALUES += ["dead_time_ms", "false_events", "excluded_fraction"]
 
 
 def line(session: Session, recording: Recording) -> dict[str, Any]:
@@ -40,10 +41,31 @@ def line(session: Session, recording: Recording) -> dict[str, Any]:
     name = recording.task.name
     if recording.failed:
         pending = _is_worth_retrying(recording)
-        return {"name": name, "verdict": "failed", "status": PENDING * pending, "pending": pending}
-    entry = entry_of(session.folder, name, recording.record)
+        return {
+            "name": name,
+            "verdict": "failed",
+            "status": PENDING * pending,
+            "pending": pending,
+            "decided": False,
+        }
+    entry = session.store.entry(name, recording.record)
     status = ", ".join(filter(None, [OUT_OF_REACH * (not recording.reachable), entry.review]))
-    return {"name": name, "verdict": entry.verdict, "status": status, "pending": entry.pending}
+    decided = entry.is_wholly(ACCEPTED) or entry.is_wholly(REJECTED)
+    return {
+        "name": name,
+        "verdict": entry.verdict,
+        "status": status,
+        "pending": entry.pending,
+        "decided": decided,
+    }
+
+
+def told(words: Words) -> dict[str, Any]:
+    """A message, and whether the dialog on how to read the file may settle it."""
+    return {
+        "text": for_review(words),
+        "of_reading": any(x.name in READING for x in options_in(words)),
+    }
 
 
 def _is_worth_retrying(failed: Recording) -> bool:
@@ -76,14 +98,14 @@ def saved(session: Session, recording: Recording) -> dict[str, Any]:
 def question(recording: Recording, change: Any, sweep: int | None) -> dict[str, Any]:
     """What to ask before a correction is made, if it would overturn a clear result."""
 
-    def overturned(fitted: Fitted) -> dict[int, str]:
+    def overturned(fitted: Fitted) -> dict[int, Words]:
         findings = ((i, x) for i, result in fitted.results.items() for x in result.fit.findings)
-        return {i: x.message for i, x in findings if x.code == OVERTURNS}
+        return {i: x.cause for i, x in findings if x.code == OVERTURNS}
 
     review = recording.task.review()
     after = overturned(recording.fitted_for(recording.after(review, "add", change, sweep)))
     new = after.keys() - overturned(recording.fitted_for(review)).keys() if after else ()
-    return {"question": for_review(cause_of(after[min(new)])) if new else None}
+    return {"question": for_review(after[min(new)]) if new else None}
 
 
 def sweep(recording: Recording, number: int | None, known_samples: str = "") -> dict[str, Any]:
@@ -97,12 +119,11 @@ def sweep(recording: Recording, number: int | None, known_samples: str = "") -> 
     )
     results, result = fitted.results, recording.shown(fitted, number)
     alike = fitted.alike(result)
-    rows = {i: main_figures(x) for i, x in results.items()}
+    rows = {i: main_row(x) for i, x in results.items()}
     before = next((row for row in recording.record.rows if row["sweep"] == number), {})
-    now = rows.get(number, {})
-    now = now and now | detection_figures(
-        result, recording.task.settings_with(fitted.review).limits
-    )
+    limits = recording.task.settings_with(fitted.review).limits
+    shown = {key: OF_SWEEP[key] for key in VALUES}
+    now = row_of(shown, Sweep(result, limits)) if number in results else {}
     samples = f"{number} {fitted.keys[number]}" if number in results else ""
     review = recording.task.review()
     return {
@@ -111,16 +132,16 @@ def sweep(recording: Recording, number: int | None, known_samples: str = "") -> 
         "main_values": main_values(now),
         "verdict": worst_verdict(x.quality.verdict for x in results.values()),
         "findings": listed_findings(results),
-        "read_warnings": [for_review(doubt) for doubt in recording.read_warnings],
+        "read_warnings": [*map(told, recording.read_warnings)],
         "values": [
-            [title, _cell(before, key), _cell(now or {"verdict": REJECTED}, key)]
-            for key, title in VALUES.items()
+            [x.label, _cell(before, key), _cell(now or {"verdict": REJECTED}, key)]
+            for key, x in shown.items()
         ],
         "sweeps": [
             {
                 "number": i,
-                "verdict": rows[i]["verdict"] if i in rows else REJECTED,
-                "acceptance": acceptance(review, fitted.digest, i, rows.get(i, {})),
+                "verdict": results[i].quality.verdict if i in results else REJECTED,
+                "acceptance": _acceptance(status_of(review, fitted.digest, i, rows.get(i, {}))),
             }
             for i in fitted.sweeps
         ],
@@ -147,8 +168,8 @@ def stretch(recording: Recording, sweep: int, view: str, start: int, stop: int) 
 def channels(recording: Recording) -> dict[str, Any]:
     """Those of the first sweep, to choose from. The rate and the unit are only the file's own."""
     reading: Any = recording.task.settings.reading | {"sampling_rate": None, "units": None}
-    path, doubts, rate = recording.task.path, list[str](), True
-    with collecting(doubts, path):
+    path, doubts, rate = recording.task.path, list[Finding](), True
+    with collecting(doubts):
         try:
             block = read(path, lazy=True, **reading)
         except ValueError:  # if it is not for want of a rate, it is raised again
@@ -161,15 +182,17 @@ def channels(recording: Recording) -> dict[str, Any]:
             for x, unit in zip(signals, units, strict=True)
         ],
         "sampling_rate": float(signals[0].sampling_rate) if rate else None,
-        "rate_is_stated": rate and not any("sampling_rate=" in doubt for doubt in doubts),
+        "rate_is_stated": rate and not any(x.code == "rate_assumed" for x in doubts),
     }
+
+
+def _acceptance(status: SweepStatus) -> str:
+    return ACCEPTED if status.decision == ACCEPTED else CHANGED * status.changed
 
 
 def _cell(row: dict[str, Any], key: str) -> str:
     if (value := row.get(key)) is None:
         return ""
-    if key == "levels":
-        return levels_text(row)
     if key.endswith("_ms"):
         return time_text(value / 1e3)
     if key == "excluded_fraction":

@@ -8,17 +8,18 @@ import numpy as np
 from neo_ai2._core.result import Result, shown_unit
 from neo_ai2._figures.amplitudes import all_points
 from neo_ai2._figures.checks import in_one_unit
-from neo_ai2._measures.summary import BurstMeans, attempt, burst_means, dead_time_in_force
+from neo_ai2._measures.analysis import Analysis, Bursts, Missing, dead_time_in_force
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._protocols.joining import parts_of
 from neo_ai2._review.recording import Fitted
+from neo_ai2._words.errors import CannotEstimate
 from neo_ai2._words.messages import for_review
 from neo_ai2._words.numbers import counted, figure, time_text
 from neo_ai2.dwells._by_level import resolved_events
 from neo_ai2.dwells._by_voltage import parts_by_voltage
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
 from neo_ai2.dwells._distributions.bursts import critical_time_of
-from neo_ai2.dwells._distributions.exponentials import ExponentialFit, exponentials_of
+from neo_ai2.dwells._distributions.exponentials import ExponentialFit
 from neo_ai2.dwells._distributions.histogram import dwell_histogram
 from neo_ai2.dwells._time_limits import TimeLimits
 
@@ -40,14 +41,13 @@ def histograms(fitted: Fitted, limits: TimeLimits, chosen: str) -> dict[str, Any
         for part, own in zip(result.parts, parts_of(result.fit), strict=True)
     }
     places = np.array([origins[part] for part in parts])
-    fits = {x: attempt(exponentials_of, parts, x, limits.dead_time) for x in ("open", "closed")}
-    bursts = attempt(burst_means, parts, fits["closed"], limits)
+    analysis = Analysis(parts, limits)
+    fits, bursts = {"open": analysis.open_fit, "closed": analysis.closed_fit}, analysis.bursts
     dead, critical = dead_time_in_force(parts, limits), limits.critical
-    if critical is None and not isinstance(fits["closed"], str):
-        with suppress(ValueError):  # they have one component
-            critical, _ = critical_time_of(fits["closed"])
-    analyses = [found for found in (*fits.values(), bursts) if not isinstance(found, str)]
-    doubts = dict.fromkeys(doubt for found in analyses for doubt in found.warnings)
+    if critical is None and analysis.closed_fit:
+        with suppress(CannotEstimate):  # they have one component
+            critical, _ = critical_time_of(analysis.closed_fit)
+    doubts = dict.fromkeys(x for found in (*fits.values(), bursts) if found for x in found.findings)
     return {
         "groups": list(groups),
         "group": chosen,
@@ -56,13 +56,13 @@ def histograms(fitted: Fitted, limits: TimeLimits, chosen: str) -> dict[str, Any
         **{state: _dwells(parts, places, state, fit, limits) for state, fit in fits.items()},
         "dead_time": None if np.isnan(dead) else dead,
         "critical_time": critical,
-        "bursts": for_review(_bursts_text(bursts)),
+        "bursts": _bursts_text(bursts),
         "doubts": list(map(for_review, doubts)),
     }
 
 
-def _bursts_text(bursts: BurstMeans | str) -> str:
-    if isinstance(bursts, str):
+def _bursts_text(bursts: Bursts | Missing) -> str:
+    if not bursts:
         return f"No bursts: {bursts}."
     return (
         f"{counted(bursts.n, 'burst')}: on average {time_text(bursts.length)} and "
@@ -90,10 +90,10 @@ def _amplitudes(parts: list[Result], places: Ints, fitted: Fitted) -> dict[str, 
 
 
 def _dwells(
-    parts: list[Result], places: Ints, state: str, fit: ExponentialFit | str, limits: TimeLimits
+    parts: list[Result], places: Ints, state: str, fit: ExponentialFit | Missing, limits: TimeLimits
 ) -> dict[str, Any]:
     """The complete ones, with the dead time imposed. Times are in ms."""
-    shown = None if isinstance(fit, str) else fit
+    shown = fit or None
     histogram = dwell_histogram(
         parts, state, dead_time=limits.dead_time, fit=shown, bins_per_decade=BARS_PER_DECADE
     )

@@ -1,6 +1,5 @@
 """Corrections and findings in the words of the page."""
 
-import ast
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,7 @@ from neo_ai2._core.findings import Finding, described, worst_first
 from neo_ai2._core.marks import MARKS
 from neo_ai2._core.result import Result
 from neo_ai2._findings.sweeps import sweeps_text
-from neo_ai2._store.corrections import Corrections, amended
+from neo_ai2._store.corrections import Corrections
 from neo_ai2._store.reviews import Review
 from neo_ai2._words.messages import for_review
 from neo_ai2._words.numbers import counted, time_text
@@ -80,7 +79,7 @@ def listed_findings(results: dict[int, Result]) -> list[dict[str, Any]]:
     return [
         {
             "severity": finding.severity,
-            "text": for_review(described(replace(finding, remedy=None))),
+            "text": for_review(described(replace(finding, option=None))),
             "sweeps": sweeps[finding],
             "which": f"{sweeps_text(sweeps[finding])}: " * (len(sweeps[finding]) < len(results)),
             "place": None if finding.start is None else [finding.start, finding.stop],
@@ -93,17 +92,16 @@ def listed_findings(results: dict[int, Result]) -> list[dict[str, Any]]:
 
 def _correction_for(finding: Finding) -> Corrections | None:
     """That which a finding asks for, if it can be made as it stands."""
-    name, _, text = (finding.remedy or "").partition("=")
-    try:
-        if name in MARKS and not text:
-            place = [round(float(time), 9) for time in (finding.start, finding.stop)]
-            correction = {name: sorted(set(place)) if name == "breaks" else [place]}
-        else:
-            correction = {name: ast.literal_eval(text)}
-        amended({}, correction)  # for its checks
-    except (SyntaxError, TypeError, ValueError):
+    if not (option := finding.option):
         return None
-    return correction
+    if option.value != "":
+        return {option.name: option.value}
+    if option.name not in MARKS or finding.start is None:
+        return None
+    place = sorted({round(float(time), 9) for time in (finding.start, finding.stop)})
+    if option.name == "breaks":
+        return {"breaks": place}
+    return {option.name: [place]} if len(place) > 1 else None
 
 
 def _remedy_text(correction: Corrections) -> str:

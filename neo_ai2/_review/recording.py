@@ -6,21 +6,25 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
+from neo_ai2._core.findings import Finding
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import Source
+from neo_ai2._findings.warning import collecting
 from neo_ai2._protocols.pieces import left_out
 from neo_ai2._review.steps import after_step
+from neo_ai2._store.content import DIGITS
 from neo_ai2._store.corrections import LIMITS, READING, without
-from neo_ai2._store.folder import CORRECTIONS, Folder, Record
-from neo_ai2._store.reviews import Review, write_review
+from neo_ai2._store.records import Failure, Record
+from neo_ai2._store.reviews import Review
 from neo_ai2._store.status import digest
+from neo_ai2._store.writer import Writer
+from neo_ai2._words.errors import BadInput
 from neo_ai2._work.fitting import Fitter, groups_of
-from neo_ai2._work.problems import collecting
-from neo_ai2._work.process import process
+from neo_ai2._work.process import process, stored_of
 from neo_ai2._work.sources import sources_in
 from neo_ai2._work.task import Task, identity
 
-OUT_OF_REACH = "the recording is out of reach; say where it is now, and press “Relink”"
+RELINK = "the recording is out of reach; say where it is now, and press “Relink”"
 
 
 @dataclass(frozen=True)
@@ -82,21 +86,23 @@ class Recording:
 
     def after(self, before: Review, action: str, value: Any, sweep: int | None) -> Review:
         """The review that a step would lead to, checked against the run's options."""
-        after = after_step(before, action, value, sweep)
+        after = replace(after_step(before, action, value, sweep), lapsed=False)
         if after.effect != before.effect and action != "remove":
             self.task.settings_with(after)
             groups_of(self.task, after, [*after.sweeps])
         if not after.of_results:
-            return replace(after, made_for={})
+            rejected = after.rejects_any and self.task.content()[:DIGITS]
+            return replace(after, made_for={"sha256": rejected} if rejected else {})
         if _reading(after) != _reading(before):
             # What was marked in another channel, or at another rate, needs another look.
             marked = without(after.corrections, *READING, *LIMITS) or after.sweeps
             return replace(after, made_for=before.made_for if marked else {})
-        if after.of_results == before.of_results and action != "accept":
+        if after.of_results == before.of_results and action not in ("accept", "reject"):
             return after
         channel = self._channel(after)
         now = identity(self.task.content(), *channel) if channel else {}
-        if action == "accept" and all(now.get(key, x) == x for key, x in before.made_for.items()):
+        same = all(now.get(key, x) == x for key, x in before.made_for.items())
+        if same and after.of_results == before.of_results:
             return after  # a fuller identity would only outdate the result files
         return replace(after, made_for=before.made_for | now)
 
@@ -144,25 +150,23 @@ class Recording:
 
     def sources(self, review: Review) -> dict[int, Source]:
         if not self.reachable:
-            raise FileNotFoundError(OUT_OF_REACH)
+            raise FileNotFoundError(RELINK)
         settings, known = self.task.settings_with(review), self._sources
         state = self.task.content() + settings.of_fit()
         if known is None or known[0] != state:
-            doubts: list[str] = []
-            with collecting(doubts, self.task.path):
+            doubts: list[Finding] = []
+            with collecting(doubts):
                 known = self._sources = state, sources_in(self.task.path, settings)
             self.read_warnings = doubts
         return known[1]
 
-    def write_results(self) -> None:
+    def write_results(self, writer: Writer) -> None:
         """Do what another run would."""
         if not self.reachable:
-            raise FileNotFoundError(OUT_OF_REACH)
-        # A new view of the folder has a new place for the results that are replaced.
-        task = replace(self.task, folder=Folder(self.task.folder.path, overwrite=False))
+            raise FileNotFoundError(RELINK)
         with self._fitting:
-            if error := process(task, self._fitter).error:
-                raise ValueError(error)
+            if isinstance(stored := stored_of(process(self.task, writer, self._fitter)), Failure):
+                raise BadInput(stored.error)
         self.failed = False
 
     def _channel(self, review: Review) -> tuple[str, float, str] | None:
@@ -179,7 +183,7 @@ class Recording:
         self._save(replace(review, note=self.task.review().note))
 
     def _save(self, review: Review) -> None:
-        write_review(self.task.folder.output(self.task.name, CORRECTIONS), review)
+        self.task.store.save_review(self.task.name, review)
 
 
 def _reading(review: Review) -> dict[str, Any]:

@@ -19,8 +19,8 @@ from neo_ai2._review.recording import Recording
 from neo_ai2._review.session import Session
 from neo_ai2._review.spreading import spread
 from neo_ai2._web.review import review_page
-from neo_ai2._words.messages import for_review
-from neo_ai2._work.problems import explain
+from neo_ai2._words.errors import explain
+from neo_ai2._words.messages import Words, for_review
 
 LOOPBACK = "127.0.0.1"
 # Far more than any correction or note.
@@ -99,9 +99,10 @@ class _Handler(web.RequestHandler):
         if not isinstance(raised[1], web.HTTPError):
             logging.getLogger("neo_ai2").error("a request failed", exc_info=raised)
 
-    def refuse(self, status: int, message: str) -> None:
+    def refuse(self, status: int, words: Words) -> None:
         self.set_status(status)
-        self.finish({"error": message})
+        message = answers.told(words)
+        self.finish({"error": message.pop("text"), **message})
 
     def recording(self, number: str) -> Recording:
         if int(number) >= len(self.server.session.recordings):
@@ -128,7 +129,7 @@ class _Handler(web.RequestHandler):
             self.finish(await asyncio.get_running_loop().run_in_executor(pool, work))
         except Exception as error:  # whatever it is, the page shows it and goes on
             logging.getLogger("neo_ai2").debug("%s failed", self.request.path, exc_info=True)
-            self.refuse(422, for_review(explain(error)))
+            self.refuse(422, explain(error))
         self.server.unanswered -= 1
 
 
@@ -139,7 +140,7 @@ class _Unknown(_Handler):
 
 class _Page(_Handler):
     def get(self) -> None:
-        self.finish(review_page(self.server.session.folder.path.name).encode(errors="replace"))
+        self.finish(review_page(self.server.session.store.path.name).encode(errors="replace"))
 
 
 class _List(_Handler):

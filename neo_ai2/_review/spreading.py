@@ -5,25 +5,26 @@ from typing import Any
 
 from neo_ai2._review.recording import Recording
 from neo_ai2._store.corrections import Corrections, check_corrections
+from neo_ai2._words.errors import explain
+from neo_ai2._words.messages import Words
 from neo_ai2._words.units import in_si, same_kind
-from neo_ai2._work.problems import explain
 
 CURRENTS = ("baseline", "levels")
 
 
-def spread(change: Corrections, origin: Recording, recordings: list[Recording]) -> list[str]:
+def spread(change: Corrections, origin: Recording, recordings: list[Recording]) -> list[Words]:
     """Add it to all sweeps of each; say which cannot take it, and why. One undo takes it back."""
     check_corrections(change)
     if "edits" in change:
         raise ValueError("an edit belongs to one recording")
     done: list[tuple[Recording, Callable[[], None]]] = []
-    refused = []
+    refused: list[Words] = []
     for other in (x for x in recordings if x is not origin):
         steps = len(other.undos)
         try:
             other.edit("add", _in_own_unit(change, origin, other))
         except (ValueError, TypeError, OSError) as error:
-            refused.append(f"{other.task.name}: {explain(error)}")
+            refused.append((f"{other.task.name}: ", explain(error)))
         done += [(other, undo) for undo in other.undos[steps:]]
 
     def undo_all() -> None:

@@ -1,1 +1,1 @@
-"""A run's folder."""
+"""A run's folder: results, corrections, decisions, and what is stale. `store.py` is the way in."""

@@ -4,12 +4,13 @@ import contextlib
 import itertools
 import os
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from pathlib import Path
 
 from neo_ai2._store.content import DIGITS, content_of, stamp_of
-from neo_ai2._store.folder import CORRECTIONS, Folder, Record, output_of
-from neo_ai2._store.reviews import read_review
+from neo_ai2._store.folder import Folder
+from neo_ai2._store.layout import output_of
+from neo_ai2._store.records import Record
 
 # File systems allow 255 bytes, and the ending needs some.
 LONGEST_NAME = 200
@@ -17,7 +18,8 @@ LONGEST_NAME = 200
 
 def names_for(folder: Folder, recordings: list[Path], selection: str = "") -> list[str]:
     """For each, the name that it had in an earlier run, or else the shortest of its own."""
-    records = folder.records()
+    failed = {name: x.attempt for name, x in folder.failures(lasting=True).items()}
+    records = failed | folder.records()
     names = earlier_names(folder, records, recordings, selection)
     # Names that differ only in case are one name on macOS and Windows.
     taken = {name.casefold() for name in records}
@@ -45,59 +47,70 @@ def earlier_names(
     as users copy a file to analyse another channel or part of it.
     """
     stamps = {path: _stamp(path) for path in paths}
-    at_place, of_size = defaultdict(list), defaultdict(list)
+    sizes = {_size_and_time(x.stamp or x.fingerprint)[0] for x in records.values()}
+    times = Counter(map(_size_and_time, stamps.values()))
+    gone = {name for name, record in records.items() if not folder.found(record)}
+    signs = {name: _sign(folder, name, record, name in gone) for name, record in records.items()}
+    at_place, with_sign = defaultdict(list), defaultdict(list)
     for name, record in records.items():
         for place in record.places:
             at_place[place].append(name)
-        of_size[(record.stamp or record.fingerprint).partition(" ")[0]].append(name)
-    times = Counter(map(_size_and_time, stamps.values()))
+    # Each list is taken from its end, where those are whose own file is gone.
+    for name in sorted(records, key=lambda x: (x not in gone, x), reverse=True):
+        if name in gone or selection in ("", records[name].selection):
+            with_sign[signs[name]].append(name)
     found: dict[Path, str] = {}
     free = set(records)
+
+    def signs_of(path: Path) -> list[Hashable]:
+        """None for a file as large as no known one, which then need not be read."""
+        own = _size_and_time(stamps[path])
+        with contextlib.suppress(OSError):
+            if stamps[path] and own[0] in sizes:
+                content = content_of(path)
+                return [content, ("file", content[:DIGITS]), *[own] * (times[own] == 1)]
+        return []
 
     def here(path: Path) -> list[str]:
         return [name for place in folder.places(path) for name in at_place[place]]
 
-    def as_large(path: Path) -> list[str]:
-        """First those whose own file is gone."""
-        names = of_size[stamps[path].partition(" ")[0]] if stamps[path] else []
-        there = {name: bool(folder.found(records[name])) for name in free.intersection(names)}
-        fitting = (x for x in there if not there[x] or selection in ("", records[x].selection))
-        return sorted(fitting, key=lambda x: (there[x], x))
+    def elsewhere(path: Path) -> Iterator[str]:
+        for names in (with_sign[sign] for sign in signs_of(path)):
+            while names:
+                yield names.pop()
 
-    def same_content(path: Path, name: str) -> bool:
-        with contextlib.suppress(OSError):
-            if content := records[name].content:
-                return content == content_of(path)
-            # Before version 0.4, only corrections had a checksum. A move keeps size and time.
-            if checksum := _corrected_checksum(folder, name):
-                return checksum == content_of(path)[:DIGITS]
-            own = _size_and_time(stamps[path])
-            return (
-                times[own] == 1
-                and own == _size_and_time(records[name].fingerprint)
-                and not folder.found(records[name])
-            )
-        return False
-
-    def match(candidates: Callable[[Path], list[str]], fits: Callable[[Path, str], bool]) -> None:
+    def match(candidates: Callable[[Path], Iterable[str]]) -> None:
         for path in (path for path in paths if path not in found and free):
-            if name := next((x for x in candidates(path) if x in free and fits(path, x)), None):
+            if name := next((x for x in candidates(path) if x in free), None):
                 found[path] = name
                 free.remove(name)
 
-    match(here, lambda path, name: records[name].stamp == stamps[path] != "")
-    match(here, same_content)
-    match(as_large, same_content)
-    match(here, lambda path, name: True)
+    match(lambda path: (x for x in here(path) if records[x].stamp == stamps[path] != ""))
+    match(lambda path: (x for x in here(path) if signs[x] in signs_of(path)))
+    match(elsewhere)
+    match(here)
     return found
+
+
+def _sign(folder: Folder, name: str, record: Record, gone: bool) -> Hashable:
+    """By what its recording is known anywhere. Before version 0.4, only corrections had a checksum,
+    and a move keeps the size and the time."""
+    if record.content:
+        return record.content
+    with contextlib.suppress(ValueError):
+        if checksum := folder.review(name).made_for.get("sha256"):
+            return "file", str(checksum)
+    return _size_and_time(record.fingerprint) if gone else None
 
 
 def whereabouts(folder: Folder, records: dict[str, Record]) -> dict[str, Path | None]:
     """None for a recording that is out of reach: gone, or replaced by another of the `records`."""
     paths = {name: folder.found(record) for name, record in records.items()}
     claims = Counter(paths.values())
-    shared = [path for path, count in claims.items() if path and count > 1]
-    owners = earlier_names(folder, {k: v for k, v in records.items() if paths[k] in shared}, shared)
+    shared = {path: count for path, count in claims.items() if path and count > 1}
+    owners = earlier_names(
+        folder, {k: v for k, v in records.items() if paths[k] in shared}, [*shared]
+    )
     return {
         name: path if path and owners.get(path, name) == name else None
         for name, path in paths.items()
@@ -113,13 +126,6 @@ def _stamp(path: Path) -> str:
 
 def _size_and_time(stamp: str) -> tuple[str, ...]:
     return tuple(stamp.split(" ", 2)[:2])
-
-
-def _corrected_checksum(folder: Folder, name: str) -> str:
-    try:
-        return str(read_review(folder.output(name, CORRECTIONS)).made_for.get("sha256", ""))
-    except ValueError:
-        return ""
 
 
 def _possible_names(path: Path) -> list[str]:

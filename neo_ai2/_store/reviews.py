@@ -1,24 +1,18 @@
-"""What a user has corrected and decided about one recording, and the file that keeps it."""
+"""What a user has corrected and decided about one recording."""
 
 import json
-import os
-import re
-from dataclasses import asdict, dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from neo_ai2._safe_writing import atomic_write
+from neo_ai2._core.marks import MARKS
 from neo_ai2._store.corrections import LIMITS, Corrections, check_corrections, without
 
-# Raise this when an earlier version would misread the file. Format 1 has no `sweeps`.
-FORMAT = 2
-MAX_BYTES = 2**22
-DECISIONS = (None, "accepted", "rejected")
+ACCEPTED, REJECTED = "accepted", "rejected"
 
 
 @dataclass(frozen=True)
 class SweepReview:
-    """What holds for one sweep alone. `accepted_result` is as `_status.main_values` gives it."""
+    """What holds for one sweep alone. `accepted_result` is as `status.main_values` gives it."""
 
     corrections: Corrections = field(default_factory=dict)
     decision: str | None = None
@@ -35,7 +29,7 @@ class Review:
     """What holds for all sweeps, and by their numbers in the file for single `sweeps`.
 
     `made_for` identifies the recording that was corrected, and `accepted_result` is the `digest` of
-    what was accepted.
+    what was accepted. It has `lapsed` if its rejections were of other samples, and are gone.
     """
 
     corrections: Corrections = field(default_factory=dict)
@@ -44,6 +38,7 @@ class Review:
     made_for: dict[str, Any] = field(default_factory=dict)
     accepted_result: str = ""
     sweeps: dict[int, SweepReview] = field(default_factory=dict)
+    lapsed: bool = False
 
     def __post_init__(self) -> None:
         _check_decision(self.decision)
@@ -69,18 +64,37 @@ class Review:
 
     def kept(self, sweeps: list[int]) -> list[int]:
         """Those that are analysed. With all rejected, they stay, as a rejected recording does."""
-        return [i for i in sweeps if self.of(i).decision != "rejected"] or sweeps
+        return [i for i in sweeps if self.of(i).decision != REJECTED] or sweeps
+
+    def given(self, sweep: int) -> Corrections:
+        """All that corrects the result of this sweep."""
+        given = without(self.corrections, *LIMITS)
+        for name, value in self.of(sweep).corrections.items():
+            given[name] = given.get(name, []) + value if name in MARKS else value
+        return given
+
+    @property
+    def rejects_any(self) -> bool:
+        return REJECTED in (self.decision, *(own.decision for own in self.sweeps.values()))
+
+    def without_rejections(self) -> "Review":
+        review = replace(self, lapsed=True)
+        for sweep in (None, *self.sweeps):
+            if (self if sweep is None else self.of(sweep)).decision == REJECTED:
+                review = review.changed(sweep, decision=None)
+        return review
 
     @property
     def of_results(self) -> str:
         """Equal for reviews that lead to equal idealizations."""
         shared = without(self.corrections, *LIMITS)
         own = [
-            [i, x.corrections, x.decision == "rejected"]
+            [i, x.corrections, x.decision == REJECTED]
             for i, x in sorted(self.sweeps.items())
-            if x.corrections or x.decision == "rejected"
+            if x.corrections or x.decision == REJECTED
         ]
-        return json.dumps([shared, self.made_for, *own], sort_keys=True) if shared or own else ""
+        text = json.dumps([shared, self.made_for, *own, *["lapsed"] * self.lapsed], sort_keys=True)
+        return text if shared or own or self.lapsed else ""
 
     @property
     def effect(self) -> str:
@@ -92,48 +106,5 @@ class Review:
 
 
 def _check_decision(decision: Any) -> None:
-    if decision not in DECISIONS:
+    if decision not in (None, ACCEPTED, REJECTED):
         raise ValueError(f"decision is {decision!r}, not 'accepted' or 'rejected'")
-
-
-def read_review(path: Path) -> Review:
-    """An empty one if there is no file. A damaged file is an error, and is never passed over."""
-    try:
-        if (size := path.stat().st_size) > MAX_BYTES:
-            raise ValueError(f"it has {size:,} bytes, above the limit of {MAX_BYTES:,}")
-        stored = json.loads(path.read_text("utf-8-sig"))
-        if not isinstance(stored, dict) or not isinstance(stored.get("format"), int):
-            raise ValueError('it lacks its "format"')
-        if (version := stored.pop("format")) <= FORMAT:
-            sweeps = _sweeps(stored.pop("sweeps", {}))
-            return Review(**stored, sweeps=sweeps)
-    except FileNotFoundError:
-        return Review()
-    except (ValueError, TypeError, OverflowError, RecursionError) as error:
-        raise ValueError(f"{path.name} cannot be used ({error}); mend it or delete it") from None
-    raise ValueError(
-        f"{path.name} has format {version}, and this neo_ai2 reads up to {FORMAT}; upgrade neo_ai2"
-    )
-
-
-def _sweeps(stored: Any) -> dict[int, SweepReview]:
-    if not isinstance(stored, dict) or not all(
-        key.isdecimal() and isinstance(own, dict) for key, own in stored.items()
-    ):
-        raise ValueError('sweeps must be by number, as in {"3": {"decision": "rejected"}}')
-    return {int(key): SweepReview(**own) for key, own in stored.items()}
-
-
-def write_review(path: Path, review: Review) -> None:
-    stored = {"format": FORMAT, **asdict(review)}
-    stored["sweeps"] = {i: {k: v for k, v in x.items() if v} for i, x in stored["sweeps"].items()}
-    text = json.dumps(stored, indent=2, ensure_ascii=False)
-    # A list of numbers reads better on one line. JSON has no line break within a string.
-    text = re.sub(r"\[\n[-+\d.e,\s]*\]", lambda match: json.dumps(json.loads(match[0])), text)
-    content = f"{text}\n".encode(errors="backslashreplace")
-    if len(content) > MAX_BYTES:
-        raise ValueError(f"{path.name} would be above the limit of {MAX_BYTES:,} bytes")
-    with atomic_write(path, overwrite=True) as temporary, temporary.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())

@@ -7,63 +7,118 @@ from typing import Any
 
 import numpy as np
 
+from neo_ai2._core.findings import worst_verdict
 from neo_ai2._core.result import Result
-from neo_ai2._store.corrections import LIMITS, without
-from neo_ai2._store.folder import Record, Row
-from neo_ai2._store.reviews import Review
-from neo_ai2._web.index import levels_in
+from neo_ai2._measures.analysis import Sweep
+from neo_ai2._measures.columns import OF_SWEEP
+from neo_ai2._measures.measure import Row, row_of
+from neo_ai2._store.records import Record
+from neo_ai2._store.reviews import ACCEPTED, REJECTED, Review
 
-ACCEPTED, REJECTED = "accepted", "rejected"
 PENDING, CHANGED = "corrections not applied yet", "changed since the review"
+OUT_OF_REACH = "out of reach"
 # Corrected sweeps are fitted together, so a correction of one moves the others a little. Nobody who
 # has accepted a sweep by eye would see a change of its values by this share.
-UNSEEN = 0.02
+UNNOTICED_CHANGE = 0.02
 
 
 @dataclass(frozen=True)
-class Status:
-    """Of the whole recording, and of each sweep by its number, as summary.csv says it."""
+class SweepStatus:
+    """`decision` is the one that holds; if an earlier one no longer does, the sweep has `changed`.
 
-    whole: str
-    sweeps: dict[int, str]
-    pending: bool
+    Its values are `pending` while they lag behind its corrections.
+    """
+
+    decision: str | None = None
+    corrected: bool = False
+    pending: bool = False
+    changed: bool = False
+
+    def __str__(self) -> str:
+        words = PENDING * self.pending, "corrected" * self.corrected, CHANGED * self.changed
+        return ", ".join(filter(None, [*words, self.decision]))
 
 
-def status_of(review: Review, record: Record) -> Status:
-    pending = review.effect != record.corrections
+@dataclass(frozen=True)
+class Entry:
+    """One finished recording, with the status of each of its `sweeps` by their numbers in the file.
+
+    `report` is a file's name or empty, and `copy_of` the name of an entry with the same samples.
+    """
+
+    name: str
+    record: Record
+    sweeps: dict[int, SweepStatus]
+    note: str = ""
+    report: str = ""
+    reachable: bool = True
+    copy_of: str = ""
+
+    def decided(self, decision: str) -> list[int]:
+        return [i for i, status in self.sweeps.items() if status.decision == decision]
+
+    def is_wholly(self, decision: str) -> bool:
+        """Whether each sweep has this decision, or is rejected."""
+        return bool(self.decided(decision)) and all(
+            x.decision in (decision, REJECTED) for x in self.sweeps.values()
+        )
+
+    @property
+    def pending(self) -> bool:
+        return any(status.pending for status in self.sweeps.values())
+
+    @property
+    def kept(self) -> list[Row]:
+        """The rows of the sweeps that are not rejected; for a rejected recording, all."""
+        rows = self.record.rows
+        return [x for x in rows if self.sweeps[x["sweep"]].decision != REJECTED] or rows
+
+    @property
+    def verdict(self) -> str:
+        """The worst, unless the user has rejected them all. Rows of version 0.1 have none."""
+        verdicts = [row["verdict"] for row in self.kept if "verdict" in row]
+        if self.is_wholly(REJECTED):
+            return REJECTED
+        return worst_verdict(verdicts) if verdicts else "unknown"
+
+    @property
+    def review(self) -> str:
+        """The status of all sweeps, in words."""
+        own = self.sweeps.values()
+        whole = next((x for x in (REJECTED, ACCEPTED) if self.is_wholly(x)), None)
+        corrected, changed = any(x.corrected for x in own), any(x.changed for x in own)
+        words = [str(SweepStatus(whole, corrected, self.pending, changed))]
+        for decision in (ACCEPTED, REJECTED):
+            if (count := len(self.decided(decision))) and decision != whole:
+                words.append(f"{count} of {len(own)} sweeps {decision}")
+        return ", ".join(filter(None, words))
+
+    @property
+    def file_status(self) -> str:
+        return f"copy of {self.copy_of}" if self.copy_of else OUT_OF_REACH * (not self.reachable)
+
+
+def statuses_of(review: Review, record: Record, pending: bool) -> dict[int, SweepStatus]:
     rows = {row["sweep"]: row for row in record.rows}
-    sweeps = {}
-    for sweep in record.sweeps:
-        own = review.of(sweep)
-        words = ["corrected"] * bool(without(review.corrections, *LIMITS) or own.corrections)
-        words += [acceptance(review, record.digest, sweep, rows.get(sweep, {}))]
-        sweeps[sweep] = PENDING if pending else ", ".join(filter(None, words))
-        if REJECTED in (review.decision, own.decision):
-            sweeps[sweep] = REJECTED
-    kept = [status for status in sweeps.values() if status != REJECTED]
-    if review.decision == REJECTED or (sweeps and not kept):
-        return Status(REJECTED, sweeps, False)
-    words = [
-        x
-        for x in (PENDING, "corrected", CHANGED)
-        if any(x in status.split(", ") for status in kept)
-    ]
-    accepted = sum(status.endswith(ACCEPTED) for status in kept)
-    if 0 < accepted < len(kept):
-        words.append(f"{accepted} of {len(sweeps)} sweeps {ACCEPTED}")
-    words += [ACCEPTED] * (0 < accepted == len(kept))
-    if len(kept) < len(sweeps):
-        words.append(f"{len(sweeps) - len(kept)} of {len(sweeps)} sweeps {REJECTED}")
-    return Status(", ".join(words), sweeps, pending)
+    return {i: status_of(review, record.digest, i, rows.get(i, {}), pending) for i in record.sweeps}
 
 
-def acceptance(review: Review, digest: str, sweep: int, row: Row) -> str:
-    """`ACCEPTED` or `CHANGED` for a sweep with this row; empty if nobody has accepted it."""
+def status_of(
+    review: Review, digest: str, sweep: int, row: Row, pending: bool = False
+) -> SweepStatus:
+    """Of a sweep with this row, among results with this digest."""
     own = review.of(sweep)
+    if REJECTED in (review.decision, own.decision):
+        return SweepStatus(REJECTED)
+    if pending:
+        return SweepStatus(pending=True)
     holding = [review.accepted_result == digest] * (review.decision == ACCEPTED)
     if own.decision == ACCEPTED:
         holding.append(_looks_the_same(own.accepted_result, main_values(row)))
-    return "" if not holding else ACCEPTED if any(holding) else CHANGED
+    changed = bool(holding or review.lapsed) and not any(holding)
+    return SweepStatus(
+        ACCEPTED if any(holding) else None, bool(review.given(sweep)), False, changed
+    )
 
 
 def digest(results: Iterable[Result]) -> str:
@@ -76,16 +131,19 @@ def digest(results: Iterable[Result]) -> str:
     return found.hexdigest()[:16]
 
 
+def main_row(result: Result) -> Row:
+    """The cells that `main_values` needs."""
+    return row_of({x: OF_SWEEP[x] for x in ("n_openings", "p_open", "levels")}, Sweep(result))
+
+
 def main_values(row: Row) -> list[float]:
-    """The number of openings, the open probability and the levels of a sweep."""
-    if not row:
-        return []
-    return [row["n_openings"], row["p_open"] or 0.0, *levels_in(row)]
+    """What an acceptance of one sweep is for: its openings, open probability and levels."""
+    return [row["n_openings"], row["p_open"] or 0.0, *row["levels"].amplitudes] if row else []
 
 
 def _looks_the_same(accepted: Any, values: list[float]) -> bool:
     alike = isinstance(accepted, list) and len(accepted) == len(values) > 0
     return alike and all(
-        isinstance(then, int | float) and abs(then - now) <= UNSEEN * abs(now)
+        isinstance(then, int | float) and abs(then - now) <= UNNOTICED_CHANGE * abs(now)
         for then, now in zip(accepted, values, strict=True)
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from neo_ai2._core.findings import Finding
 from neo_ai2._core.result import Result
 from neo_ai2._figures.sweeps import ensemble_current, latency_distribution
 from neo_ai2.dwells._pooling import voltages_of
@@ -16,7 +17,7 @@ from neo_ai2.dwells._time_limits import TimeLimits
 class RepeatSection:
     heading: str
     text: str
-    doubts: tuple[str, ...]
+    doubts: tuple[Finding, ...]
     pictures: list[Any]
 
 
@@ -32,9 +33,9 @@ def repeat_sections(
         heading = f"{len(sweeps)} repeated sweeps" + f" at {voltages} mV" * bool(voltages)
         caption = "The ensemble average, blank sweeps included. Excluded samples are left out."
         pictures = [picture(partial(ensemble_current, sweeps), caption)]
-        text, doubts = "", tuple[str, ...]()
+        text, doubts = "", tuple[Finding, ...]()
         if found := pooled_latency(sweeps, limits):
-            text, doubts = latency_text(found), found.warnings
+            text, doubts = latency_text(found), found.findings
             caption = "The wait for the first opening. Blank sweeps keep the curve below 1."
             pictures.append(picture(partial(latency_distribution, found), caption))
         sections.append(RepeatSection(heading, text, doubts, pictures))

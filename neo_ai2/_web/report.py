@@ -3,7 +3,7 @@
 import base64
 import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any
 import quantities as pq
 
 from neo_ai2._arguments import whole
-from neo_ai2._core.findings import described, verdict_of
+from neo_ai2._core.findings import Finding, described, verdict_of
 from neo_ai2._core.result import Result, shown_unit
 from neo_ai2._figures.amplitudes import amplitude_histogram
 from neo_ai2._figures.checks import in_one_unit
@@ -24,19 +24,17 @@ from neo_ai2._figures.style import signal_label
 from neo_ai2._figures.traces import sweeps
 from neo_ai2._figures.vector import vector_file
 from neo_ai2._findings.sweeps import findings_by_sweep, sweep_names, sweeps_text
-from neo_ai2._measures.summary import (
-    dead_time_in_force,
-    false_events_text,
-    kinetics_within,
-    summary_items,
-    summary_row,
-)
+from neo_ai2._measures.analysis import Sweep, attempt, dead_time_in_force, kinetics_within
+from neo_ai2._measures.columns import OF_SWEEP
+from neo_ai2._measures.measure import row_of
+from neo_ai2._measures.summary import false_events_text, summary_items
 from neo_ai2._safe_writing import atomic_write
 from neo_ai2._web import viewer
 from neo_ai2._web.levels import LevelSection, level_section
 from neo_ai2._web.repeats import repeat_sections
 from neo_ai2._web.templates import render, text_of
 from neo_ai2._web.voltage import voltage_section
+from neo_ai2._words.messages import Words
 from neo_ai2._words.numbers import figure as rounded
 from neo_ai2._words.numbers import time_text
 from neo_ai2.dwells._arguments import Results
@@ -52,24 +50,15 @@ MAX_SAMPLES = 5_000_000
 STACKED_SWEEPS = 20
 # Triggers that were recorded as tags must not fill the page.
 MAX_LISTED_TAGS = 100
-COLUMNS = {
-    "verdict": "Verdict",
-    "t_start_s": "Start (s)",
-    "command_voltage_mv": "Voltage (mV)",
-    "n_openings": "Openings",
-    "p_open": "Open probability",
-    "mean_open_time_ms": "Mean open (ms)",
-    "mean_closed_time_ms": "Mean closed (ms)",
-    "levels": "Levels",
-    "snr": "SNR",
-}
+COLUMNS = ["verdict", "t_start_s", "command_voltage_mv", "n_openings", "p_open"]
+COLUMNS += ["mean_open_time_ms", "mean_closed_time_ms", "levels", "snr"]
 
 
 @dataclass(frozen=True)
 class Picture:
     svg: str
     caption: str
-    doubts: tuple[str, ...]
+    doubts: Sequence[Words]
     wide: bool
 
 
@@ -83,9 +72,9 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Blockades:
+class PoreSection:
     text: str
-    doubts: list[str]
+    doubts: list[Finding]
     pictures: list[Picture]
 
 
@@ -143,12 +132,15 @@ def report(
     limits = time_limits(dead_time, critical_time)
     warnings = [warnings] if isinstance(warnings, str) else warnings
     with atomic_write(Path(path).expanduser(), overwrite=overwrite) as temporary:
-        page = _page(results, max_samples, warnings, limits)
+        page = report_page(results, warnings, limits, max_samples)
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _page(
-    results: list[Result], max_samples: int, warnings: Iterable[str], limits: TimeLimits
+def report_page(
+    results: list[Result],
+    warnings: Iterable[Words],
+    limits: TimeLimits,
+    max_samples: int = MAX_SAMPLES,
 ) -> str:
     findings = findings_by_sweep(results)
     total = sum(result.source.n for result in results)
@@ -196,8 +188,9 @@ def _settings(results: list[Result]) -> list[str]:
 
 def _table(results: list[Result], limits: TimeLimits) -> dict[str, list[str]]:
     unit = shown_unit(results)
-    rows = [summary_row(x, limits) | {"levels": levels_lines(x, unit)} for x in results]
-    columns = {title: [_cell(key, row[key]) for row in rows] for key, title in COLUMNS.items()}
+    shown = {key: OF_SWEEP[key] for key in COLUMNS}
+    rows = [row_of(shown, Sweep(x, limits)) | {"levels": levels_lines(x, unit)} for x in results]
+    columns = {x.title: [_cell(key, row[key]) for row in rows] for key, x in shown.items()}
     return {title: cells for title, cells in columns.items() if any(cells)}
 
 
@@ -210,16 +203,17 @@ def _cell(key: str, value: Any) -> str:
 def _sections(results: list[Result], limits: TimeLimits) -> dict[str, Section]:
     groups = parts_by_voltage(results)
     cut = any(len(result.parts) > 1 for result in results)
-    sections = {
-        name: Section(
+    sections = {}
+    for name, x in groups.items():
+        # Short sweeps seldom have enough events each, but together they may.
+        pooled = attempt(kinetics_within, x, limits) if cut or len(x) > 1 else None
+        sections[name] = Section(
             _histograms(x, "parts" if cut else "sweeps", limits) + _detection_curve(x, limits),
-            _kinetics(x, limits) if cut or len(x) > 1 else None,
+            pooled or None,
             _transitions(x),
             _detection_text(x, limits),
             level_section(x, limits, _picture),
         )
-        for name, x in groups.items()
-    }
     first = Section([]) if len(groups) > 1 else sections.popitem()[1]
     general = first.pictures
     general.append(_picture(partial(stability, results), "The activity over time."))
@@ -234,13 +228,13 @@ def _sections(results: list[Result], limits: TimeLimits) -> dict[str, Section]:
     return {"Figures": first} | sections
 
 
-def _pores(results: list[Result]) -> dict[str, Blockades]:
+def _pores(results: list[Result]) -> dict[str, PoreSection]:
     groups, pores = parts_by_voltage(results), {}
     for name, group in groups.items():
         if is_pore(group):
             events, doubts = blockades_of(group)
             heading = "Blockades" if len(groups) == 1 else f"Blockades: {name[0].lower()}{name[1:]}"
-            pores[heading] = Blockades(blockade_text(events), doubts, _events(group, True))
+            pores[heading] = PoreSection(blockade_text(events), doubts, _events(group, True))
     return pores
 
 
@@ -259,14 +253,6 @@ def _events(results: list[Result], blockades: bool) -> list[Picture]:
 def _transitions(results: list[Result]) -> list[list[int]] | None:
     counts = level_transitions(results)
     return counts.tolist() if len(counts) > 2 else None
-
-
-def _kinetics(results: list[Result], limits: TimeLimits) -> Kinetics | None:
-    """Short sweeps seldom have enough events each, but together they may."""
-    try:
-        return kinetics_within(results, limits)
-    except ValueError:
-        return None
 
 
 def _detection_text(results: list[Result], limits: TimeLimits) -> str:
@@ -303,7 +289,7 @@ def _histograms(results: list[Result], noun: str, limits: TimeLimits) -> list[Pi
             )
             about = "with the fitted exponentials" if fit else "too few for a fit"
             caption = f"Complete {state} times above the dead time, {about}.{pooled}"
-            pictures.append(_picture(draw, caption, fit.warnings if fit and pooled else ()))
+            pictures.append(_picture(draw, caption, fit.findings if fit and pooled else ()))
     if share_off_level(results) and not is_pore(results):
         pictures += _events(results, False)
     return pictures
@@ -312,7 +298,7 @@ def _histograms(results: list[Result], noun: str, limits: TimeLimits) -> list[Pi
 def _picture(
     draw: Callable[..., Any],
     caption: str,
-    doubts: tuple[str, ...] = (),
+    doubts: Sequence[Words] = (),
     size: tuple[float, float] | None = None,
 ) -> Picture:
     from matplotlib.figure import Figure

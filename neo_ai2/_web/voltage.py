@@ -7,7 +7,10 @@ from typing import Any
 
 from neo_ai2._core.result import Result, shown_unit
 from neo_ai2._figures.voltage import activation, current_voltage
-from neo_ai2._words.numbers import cause_of, figure
+from neo_ai2._measures.analysis import attempt
+from neo_ai2._measures.columns import OF_SWEEP
+from neo_ai2._words.messages import Words
+from neo_ai2._words.numbers import figure
 from neo_ai2._words.units import Unit
 from neo_ai2.dwells._boltzmann import boltzmann_of
 from neo_ai2.dwells._by_voltage import voltage_rows
@@ -16,12 +19,12 @@ from neo_ai2.dwells._conductance import conductance_of
 COLUMNS = {
     "voltage_mv": "Voltage (mV)",
     "protocol": "Protocol",
-    "verdict": "Verdict",
+    "verdict": OF_SWEEP["verdict"].title,
     "amplitude": "Amplitude{unit}",
-    "p_open": "Open probability",
-    "n_openings": "Openings",
-    "mean_open_time_ms": "Mean open (ms)",
-    "mean_closed_time_ms": "Mean closed (ms)",
+    **{
+        x: OF_SWEEP[x].title
+        for x in ("p_open", "n_openings", "mean_open_time_ms", "mean_closed_time_ms")
+    },
     "analysed_s": "Analysed (s)",
     "excluded_s": "Excluded (s)",
 }
@@ -39,23 +42,17 @@ def voltage_section(results: list[Result], picture: Callable[..., Any]) -> Volta
     rows = voltage_rows(results)
     if len(rows) < 2:
         return None
-    doubts: tuple[str, ...] = ()
-    try:
-        line = conductance_of(results)
-        about_line, doubts = f"The line has {line}.", line.warnings
-        if len(line.voltages) == 2:
-            doubts += ("two points always lie on a line, so check that both are the same event",)
-        if any(x.code == "reversal_unknown" for result in results for x in result.fit.findings):
-            doubts += (
-                "the line predicts openings near 0 mV, where none were found; if the current "
-                "reverses there, neither its slope nor its reversal potential holds",
-            )
-    except ValueError as error:
-        about_line = f"There is no line: {cause_of(error)}."
-    try:
-        about_curve = f"The Boltzmann curve has {boltzmann_of(rows)}."
-    except ValueError as error:
-        about_curve = f"There is no curve: {cause_of(error)}."
+    line, curve = attempt(conductance_of, results), attempt(boltzmann_of, rows)
+    about_line = f"The line has {line}." if line else f"There is no line: {line}."
+    about_curve = f"The Boltzmann curve has {curve}." if curve else f"There is no curve: {curve}."
+    doubts: list[Words] = [*line.findings] if line else []
+    if line and len(line.voltages) == 2:
+        doubts.append("two points always lie on a line, so check that both are the same event")
+    if line and any(x.code == "reversal_unknown" for y in results for x in y.fit.findings):
+        doubts.append(
+            "the line predicts openings near 0 mV, where none were found; if the current "
+            "reverses there, neither its slope nor its reversal potential holds"
+        )
     hollow = " Hollow points have a finding to check." * any(x["verdict"] != "good" for x in rows)
     unit = shown_unit(results)
     return VoltageSection(

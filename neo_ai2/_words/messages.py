@@ -1,17 +1,58 @@
-"""The library's messages for those who use no Python: each place has its own controls.
+"""Messages as records, and the one renderer that words them for each place.
 
-A message is a cause and its remedies, parted by semicolons. It names an argument as `name=`,
-perhaps with a value.
+Python, the command line and the review each have their own name for a setting. So a message holds
+an `Option` where it names one, and stays a record until it is shown.
 """
 
-import re
-from collections.abc import Callable
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Protocol, TypeAlias
 
-OPTIONS = (
-    "baseline breaks channel closed columns critical_time cutoff dead_time detrend dtype exclude "
-    "gain header_bytes jobs kappas levels method min_length n_channels n_levels offset overwrite "
-    "polarity sampling_rate scheduler seed start stop sweeps units voltage"
-)
+
+class Audience(Enum):
+    """Reports, figures and tables speak as the command line does."""
+
+    PYTHON = auto()
+    COMMAND_LINE = auto()
+    REVIEW = auto()
+
+
+@dataclass(frozen=True)
+class Option:
+    """An argument of the library, with its value unless that is empty."""
+
+    name: str
+    value: str | int | None = ""
+
+
+@dataclass(frozen=True)
+class Term:
+    """Words for Python, and those that stand for them `elsewhere`, or only in the `review`."""
+
+    python: str
+    elsewhere: str = ""
+    review: str = ""
+
+
+@dataclass(frozen=True)
+class Message:
+    """What is the matter, and what follows from it or is to be done about it."""
+
+    cause: "Words"
+    advice: "Words" = ""
+
+
+class HasWords(Protocol):
+    @property
+    def words(self) -> "Words": ...
+
+
+# The items of a tuple follow each other with no space between them.
+Words: TypeAlias = "str | Option | Term | Message | HasWords | tuple[Words, ...]"
+
+PASS = Term("pass ", "pass ", "use ")
+USE_REFINED = Option("method", "refined")
 # The review's button or field for each argument that has one.
 CONTROLS = {
     "baseline": "Levels",
@@ -27,57 +68,64 @@ CONTROLS = {
     "sampling_rate": "Sampling rate",
     "units": "Unit",
 }
-# Where the same is found without Python.
-PHRASES = {
-    "use estimate_kinetics": "use the corrected times",
-    "estimate_kinetics corrects": "the corrected times allow",
-    "estimate_kinetics allows": "the corrected times allow",
-    "estimate_kinetics gives": "the corrected times are",
-    "see excluded_epochs": "they are yellow in the trace",
-    "see quality.findings": "see the findings",
-    "see level_transitions": "see the report's table of transitions",
-    "measured_amplitude, or from dwells.blockades": "the table of dwells",
-    "the signal's command_voltage": "the file's command voltage",
-}
-# In quotes, a name is the user's own text.
-_ARGUMENT = re.compile(
-    rf"(?<![\w'\"/\\.-])({OPTIONS.replace(' ', '|')})=(?:'(\w+)'|(\w*))(?![\w/\\]|\.\w)"
-)
-_REMEDY_IN_PYTHON = re.compile(
-    r"; [^;|\n]*(?:\b(?:n_components|clog|open_level|reversal_potential|voltages|lazy)="
-    r"|neo_ai2\.\w|\bpq\.|`parts`|see by_voltage\b|pass the sweeps)[^;|\n]*?(?=;| \||\n|$)"
-)
 
 
-def for_command_line(message: str) -> str:
-    """With `n_levels=2` as `--n-levels 2`. Reports and tables speak so too."""
-    return _reworded(message, _option)
+def worded(words: Words, audience: Audience = Audience.PYTHON) -> str:
+    match words:
+        case str():
+            return words
+        case tuple():
+            return "".join(worded(part, audience) for part in words)
+        case Message(cause, advice):
+            return "; ".join(filter(None, (worded(x, audience) for x in (cause, advice))))
+        case Term(python, elsewhere, review):
+            if audience is Audience.PYTHON:
+                return python
+            return review if review and audience is Audience.REVIEW else elsewhere
+        case Option(name, value):
+            if audience is Audience.PYTHON:
+                return (
+                    f"{name}={value!r}" if value and isinstance(value, str) else f"{name}={value}"
+                )
+            return _control(words) if audience is Audience.REVIEW else _flag(words)
+    return worded(words.words, audience)
 
 
-def for_review(message: str) -> str:
-    """With `exclude=` as the page's “Exclude”."""
-    return re.sub(r"\bpass (?=“)", "use ", _reworded(message, _control))
+def for_command_line(words: Words) -> str:
+    return worded(words, Audience.COMMAND_LINE)
 
 
-def _reworded(message: str, term: Callable[[re.Match[str]], str]) -> str:
-    for name, phrase in PHRASES.items():
-        message = message.replace(name, phrase)
-    return _ARGUMENT.sub(term, _REMEDY_IN_PYTHON.sub("", message))
+def for_review(words: Words) -> str:
+    return worded(words, Audience.REVIEW)
 
 
-def _option(match: re.Match[str]) -> str:
-    name, value = match[1].replace("_", "-"), match[2] or match[3]
-    if value == "None" and name in ("baseline", "closed", "levels", "n-channels"):
-        return f"no --{name}"
-    value = {"True": "", "None": "none"}.get(value, value)
-    # A value in quotes that is no plain word is left standing, with its quotes.
-    quoted = not value and match.string[match.end() :].startswith("'")
-    return f"--{name} {value}".rstrip() + " " * quoted
+def options_in(words: Words) -> set[Option]:
+    match words:
+        case str() | Term():
+            return set()
+        case Option():
+            return {words}
+        case tuple():
+            return set().union(*map(options_in, words))
+        case Message(cause, advice):
+            return options_in((cause, advice))
+    return options_in(words.words)
 
 
-def _control(match: re.Match[str]) -> str:
-    if match[0] == "method='refined'":
+def joined_by(mark: str, items: Iterable[Words]) -> Words:
+    return tuple(part for item in items for part in (mark, item))[1:]
+
+
+def _flag(option: Option) -> str:
+    flag, value = "--" + option.name.replace("_", "-"), option.value
+    if value is None:  # a hint is taken back by leaving it out
+        return f"{flag} none" if option.name in ("detrend", "voltage") else f"no {flag}"
+    return flag if value == "" or value is True else f"{flag} {value}"
+
+
+def _control(option: Option) -> str:
+    if option == USE_REFINED:
         return "the default method"
-    if match[1] in CONTROLS:
-        return f"“{CONTROLS[match[1]]}”"
-    return f"the command line's {_option(match)}"
+    if option.name in CONTROLS:
+        return f"“{CONTROLS[option.name]}”"
+    return f"the command line's {_flag(option)}"

@@ -23,8 +23,3 @@ def estimate(value: float, error: float) -> str:
     """A value and its standard error, if there is one. In ASCII, which every console prints."""
     known = math.isfinite(error) and error > 0
     return f"{figure(value)} +- {figure(error, 2)}" if known else figure(value)
-
-
-def cause_of(message: str | Exception) -> str:
-    """Without the remedy, which follows a semicolon."""
-    return str(message).partition("; ")[0]

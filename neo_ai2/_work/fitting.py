@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from neo_ai2._convert.marks import marks_of
-from neo_ai2._core.findings import Finding
+from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._core.marks import MARKS, Marks
 from neo_ai2._core.protocol import IGNORED
 from neo_ai2._core.result import Result
@@ -20,8 +20,7 @@ from neo_ai2._pipeline.fitting import fitted
 from neo_ai2._pipeline.marks import with_stray_marks_noted
 from neo_ai2._protocols.joining import parts_of
 from neo_ai2._store.content import checksum
-from neo_ai2._store.corrections import LIMITS, corrected, edit_rows, without
-from neo_ai2._store.folder import CORRECTIONS
+from neo_ai2._store.corrections import corrected, edit_rows, without
 from neo_ai2._store.reviews import Review
 from neo_ai2._store.settings import as_json
 from neo_ai2._work.task import Task, identity
@@ -53,15 +52,13 @@ def groups_of(task: Task, review: Review, sweeps: list[int]) -> list[Group]:
     So a sweep with corrections of its own gets its result from a further fit of all, in which it
     still shares their levels and their transient. By itself, it may be too short for a good fit.
     """
-    try:
+    with task.blaming_corrections():
         shared = corrected(task.settings.options, review.corrections)
         own = {
             i: corrected(shared, x)
             for i in sweeps
             if (x := without(review.of(i).corrections, "edits"))
         }
-    except ValueError as error:
-        raise ValueError(f"with {task.name}{CORRECTIONS}, {error}") from None
 
     def marks_in(options: dict[str, Any]) -> Marks:
         return marks_of(**{name: options.get(name) for name in MARKS})
@@ -136,7 +133,7 @@ class Fitter:
 def _as_fitted(stored: dict[int, Result], sweeps: list[int]) -> dict[int, Result]:
     """Stored results as they came from the fit; none if they cannot be restored."""
     found = {}
-    for sweep in sweeps if stored else ():
+    for sweep in stored.keys() & sweeps:
         result = stored[sweep]
         if result.fit.unedited and result.fit.open_probability is not None:
             return {}
@@ -161,16 +158,15 @@ def _finished(
     if len(fits) == len(sweeps):  # or else a time for all sweeps may lie in a rejected one
         results = with_stray_marks_noted(results, [replace(marks[i], edits=edits[i]) for i in fits])
     first = results[0].source
-    findings = _changed_since(review, identity(content, first.name, first.rate, first.unit_name))
+    findings = _changed_since(
+        review, sweeps, identity(content, first.name, first.rate, first.unit_name)
+    )
     if not task.settings.sweeps and (absent := review.sweeps.keys() - set(sweeps)):
         message = f"sweep {min(absent)} has corrections or a decision, but is not in the recording"
         findings.append(Finding("hint_outside", "check", message))
     found = {}
     for sweep, result in zip(fits, results, strict=True):
-        given = without(review.corrections, *LIMITS)
-        for name, value in review.of(sweep).corrections.items():
-            given[name] = given.get(name, []) + value if name in MARKS else value
-        if given:
+        if given := review.given(sweep):
             result = replace(result, settings=result.settings | {"corrections": given})
         found[sweep] = result.noting(*findings)
     return found
@@ -189,13 +185,15 @@ def _edits(review: Review, sweep: int, result: Result) -> Floats:
     return np.asarray(rows[:, :3])
 
 
-def _changed_since(review: Review, now: dict[str, Any]) -> list[Finding]:
+def _changed_since(review: Review, sweeps: list[int], now: dict[str, Any]) -> list[Finding]:
     changed = [key for key, value in review.made_for.items() if now.get(key, value) != value]
     if not (changed and review.of_results):
         return []
     what = ", ".join(CHANGES.get(key, key) for key in changed)
-    message = (
-        f"the recording has changed ({what}) since its corrections were made; they were applied "
-        "all the same, so review it again"
+    outcome = ["they were applied all the same"] * (
+        not review.lapsed or any(map(review.given, sweeps))
     )
-    return [Finding("recording_changed", "check", message)]
+    outcome += ["what was rejected is analysed again"] * review.lapsed
+    made = "it was reviewed" if review.lapsed else "its corrections were made"
+    advice = f"{' and '.join(outcome)}, so review it again"
+    return [doubt("recording_changed", f"the recording has changed ({what}) since {made}", advice)]

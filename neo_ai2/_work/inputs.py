@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
+from neo_ai2._core.findings import doubt
 from neo_ai2._findings.warning import warn
-from neo_ai2._store.folder import is_result
+from neo_ai2._store.layout import is_result
 from neo_ai2.io import READABLE
 from neo_ai2.io._companions import companions_of, is_plain_log
 from neo_ai2.io._formats import FORMATS, LOADABLE, RAW
@@ -38,9 +39,12 @@ def recordings_in(
     if passed := [x for x in dict.fromkeys(map(str, others)) if x not in found.values()]:
         more = len(passed) - MAX_LISTED
         warn(
-            "passed over, as a search takes only known formats and follows no link to a folder: "
-            f"{', '.join(passed[:MAX_LISTED])}{f' and {more} more' * (more > 0)}; name one to "
-            "have it tried"
+            doubt(
+                "passed_over",
+                "passed over, as a search takes only known formats and follows no link to a "
+                f"folder: {', '.join(passed[:MAX_LISTED])}{f' and {more} more' * (more > 0)}; "
+                "name one to have it tried",
+            )
         )
     return found
 

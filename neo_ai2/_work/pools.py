@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,6 +15,8 @@ R = TypeVar("R")
 # Seconds without any worker before a run ends: many times what a restart takes. Dask's own
 # setting replaces it, for a cluster whose workers wait in a queue.
 PATIENCE, PATIENCE_SETTING = 60, "distributed.scheduler.no-workers-timeout"
+# In seconds: how often a worker looks whether its run is still there.
+WATCH_INTERVAL = 0.25
 GONE = "the Dask cluster has gone, or has cancelled the work; run again to resume"
 
 
@@ -27,7 +30,9 @@ def on_joblib(
 
     def attempt(numbers: list[int]) -> Iterator[tuple[int, R]]:
         workers = min(jobs, len(numbers))
-        with parallel_config("loky", inner_max_num_threads=1):
+        with parallel_config(
+            "loky", inner_max_num_threads=1, initializer=_end_with, initargs=(os.getpid(),)
+        ):
             # With one job, joblib would run the task in this process.
             pool = Parallel(max(workers, 2), return_as="generator_unordered", batch_size=1)
             answers: Iterator[tuple[int, R]]
@@ -47,6 +52,18 @@ def on_joblib(
             with contextlib.suppress(BrokenProcessPool):
                 ((_, alone),) = attempt([i])
             yield waiting.pop(i), alone
+
+
+def _end_with(run: int) -> None:
+    """A worker would otherwise outlive the process `run` if that is killed."""
+    import psutil
+
+    def watch() -> None:
+        while run in (parent.pid for parent in psutil.Process().parents()):
+            time.sleep(WATCH_INTERVAL)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _numbered(number: int, work: Callable[[T], R], task: T) -> tuple[int, R]:

@@ -4,19 +4,25 @@ import contextlib
 import logging
 import os
 import time
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
+from neo_ai2._core.findings import Finding
 from neo_ai2._findings.sweeps import sweeps_text, warnings_by_sweep
+from neo_ai2._findings.warning import collecting
+from neo_ai2._measures.measure import Row
 from neo_ai2._store.content import stamp_of
-from neo_ai2._store.folder import Record, Row, is_result
-from neo_ai2._store.status import digest
-from neo_ai2._store.tables import entry_of
+from neo_ai2._store.layout import is_result
+from neo_ai2._store.records import Failure, Record
+from neo_ai2._store.status import Entry, digest
+from neo_ai2._store.writer import Writer
 from neo_ai2._web.thumbnail import thumbnails
+from neo_ai2._words.errors import explain
+from neo_ai2._words.messages import Message, Words, worded
 from neo_ai2._work.fitting import Fitter
 from neo_ai2._work.outputs import rows_of, write
-from neo_ai2._work.problems import collecting, explain
 from neo_ai2._work.sources import sources_in
+from neo_ai2._work.tables import summary_cells
 from neo_ai2._work.task import Task
 from neo_ai2.dwells._by_voltage import voltage_rows
 from neo_ai2.io import READABLE
@@ -51,14 +57,21 @@ class Outcome:
     error: str | None = None
     reused: bool = False
     review: str = ""
+    _stored: Entry | Failure | None = field(default=None, repr=False, compare=False)
 
 
-def earlier_outcome(task: Task) -> Outcome | None:
+def stored_of(outcome: Outcome) -> Entry | Failure:
+    """The record that its text and its cells were made from."""
+    assert outcome._stored
+    return outcome._stored
+
+
+def earlier_outcome(task: Task, writer: Writer) -> Outcome | None:
     """That of a run which finished this very task, wherever the recording was then."""
     record = task.earlier_record()
     if not (record and record.rows and os.path.isfile(task.path)):
         return None
-    if set(task.endings) <= set(record.endings) and task.folder.holds(task.name, task.endings):
+    if set(task.endings) <= set(record.endings) and task.store.holds(task.name, task.endings):
         with contextlib.suppress(ValueError, OSError):  # doing the task will report it
             review = task.review()
             same_limits = record.limits == asdict(task.settings_with(review).limits)
@@ -66,55 +79,61 @@ def earlier_outcome(task: Task) -> Outcome | None:
                 now = task.relocated(record)
                 now = replace(now, settings=task.settings.as_text(), corrections=review.effect)
                 if now != record:
-                    task.folder.note(task.name, now)
+                    writer.note(task.name, now)
                 return replace(_succeeded(task, now), reused=True)
     return None
 
 
-def process(task: Task, fitter: Fitter | None = None) -> Outcome:
+def process(task: Task, writer: Writer, fitter: Fitter | None = None) -> Outcome:
     """A `fitter` may have the fit already."""
     try:
         # A task is handed out again if its worker dies before the answer has been fetched.
-        if outcome := earlier_outcome(task):
+        if outcome := earlier_outcome(task, writer):
             return replace(outcome, reused=False)
-        return _succeeded(task, _process(task, fitter or Fitter()))
+        return _succeeded(task, _process(task, writer, fitter or Fitter()))
     except Exception as error:  # whatever it is, it must cost only this file
         logging.getLogger("neo_ai2").debug("%s failed", task.path, exc_info=True)
-        return failed(task, explain(error).removeprefix(f"{task.path}: "))
+        return failed(task, explain(error, task.path))
 
 
-def failed(task: Task, error: str) -> Outcome:
-    return Outcome(task.file, [], [], [], error)
+def failed(task: Task, error: Words) -> Outcome:
+    places, settings = task.store.places(task.path), task.settings.as_text()
+    failure = Failure(
+        task.file, Message(error), Record(places, "", task.endings, settings=settings)
+    )
+    return Outcome(task.file, [], [], [], worded(error), _stored=failure)
 
 
 def _succeeded(task: Task, record: Record) -> Outcome:
-    outputs = [task.folder.output(task.name, ending) for ending in task.endings]
-    entry = entry_of(task.folder, task.name, record)
-    return Outcome(task.file, entry.rows, outputs, record.warnings, review=entry.review)
+    outputs = [task.store.output(task.name, ending) for ending in task.endings]
+    entry, warnings = task.store.entry(task.name, record), [*map(worded, record.warnings)]
+    return Outcome(
+        task.file, summary_cells(entry), outputs, warnings, review=entry.review, _stored=entry
+    )
 
 
-def _process(task: Task, fitter: Fitter) -> Record:
-    folder, name = task.folder, task.name
+def _process(task: Task, writer: Writer, fitter: Fitter) -> Record:
+    name = task.name
     if task.path.is_dir():
         os.listdir(task.path)  # which raises if the folder may not be read
         raise ValueError(f"the folder holds no file that ends in {', '.join(sorted(READABLE))}")
-    if task.path.parent == folder.path and is_result(task.path):
+    if task.path.parent == writer.path and is_result(task.path):
         raise ValueError("it is one of the results in the output folder; leave it out")
-    folder.check_free(name, task.endings)
+    writer.check_free(name, task.endings)
     review = task.review()
     settings = task.settings_with(review)
     # Taken first, so that a file which is still growing is done again by the next run.
     stamp = stamp_of(task.path) if task.path.exists() else ""
     planned = Record(
-        folder.places(task.path),
+        writer.places(task.path),
         task.fingerprint(review),
         task.endings,
         limits=asdict(settings.limits),
         content=task.content(),
         stamp=stamp,
     )
-    doubts: list[str] = []
-    with collecting(doubts, task.path):
+    doubts: list[Finding] = []
+    with collecting(doubts):
         sources = sources_in(task.path, settings)
     began, earlier = time.perf_counter(), task.earlier_record()
     found, fits = fitter.results(task, review, [*sources], lambda: sources)
@@ -135,19 +154,19 @@ def _process(task: Task, fitter: Fitter) -> Record:
         for i, x in found.items()
     }
 
-    record, results = folder.claim(name, planned), [*found.values()]
+    record, results = writer.claim(name, planned), [*found.values()]
     rejected = [i for i in sources if i not in found]
     left_out = [f"rejected in the review, and left out: {sweeps_text(rejected)}"] * bool(rejected)
     for ending in task.endings:
-        if not (path := folder.output(name, ending)).exists():
-            with collecting(doubts, task.path):
-                write(results, path, left_out + doubts, settings.limits)
+        if not writer.holds(name, [ending]):
+            with collecting(doubts), writer.new_output(name, ending) as path:
+                write(results, ending, path, [*left_out, *doubts], settings.limits)
     record = replace(
         record,
         rows=rows_of(found, task.file, name, doubts, settings.limits),
         rejected=rejected,
         fits=fits,
-        warnings=doubts + warnings_by_sweep(results),
+        warnings=[*doubts, *warnings_by_sweep(results)],
         read_warnings=doubts,
         settings=task.settings.as_text(),
         corrections=review.effect,
@@ -156,5 +175,5 @@ def _process(task: Task, fitter: Fitter) -> Record:
         thumbnails=thumbnails(results),
         voltage_rows=[{"file": task.file} | row for row in voltage_rows(results)],
     )
-    folder.note(name, record)
+    writer.note(name, record)
     return record

@@ -6,6 +6,8 @@ from pathlib import Path
 from neo_ai2._convert.context import current_of
 from neo_ai2._core.source import MIN_SAMPLES, Source
 from neo_ai2._store.settings import Settings
+from neo_ai2._words.errors import BadInput
+from neo_ai2._words.messages import Option
 from neo_ai2.io import read
 
 # Up to this many samples (64 MB as float32) are read once and held; more are read in pieces.
@@ -24,9 +26,9 @@ def sweeps_in(path: Path, settings: Settings) -> dict[int, Source]:
     segments = read(path, lazy=True, **settings.reading).segments
     numbers = settings.sweeps or range(len(segments))
     if numbers[-1] >= len(segments):
-        raise ValueError(
-            f"there is no sweep {numbers[-1]}; choose from 0 to {len(segments) - 1}, or leave "
-            "sweeps= out"
+        raise BadInput(
+            f"there is no sweep {numbers[-1]}",
+            (f"choose from 0 to {len(segments) - 1}, or leave ", Option("sweeps"), " out"),
         )
     owners = {i: f"sweep {i}" if len(segments) > 1 else "it" for i in numbers}
     sources = {
@@ -40,8 +42,8 @@ def _part(source: Source, start: float, stop: float | None) -> Source:
     end = None if stop is None else round(stop * source.rate)
     kept = range(source.n)[round(start * source.rate) : end]
     if len(kept) < MIN_SAMPLES:
-        raise ValueError(
-            f"the time range holds {len(kept)} samples of a sweep that lasts "
-            f"{source.duration:g} s; start= and stop= count from the start of each sweep"
+        raise BadInput(
+            f"the time range holds {len(kept)} samples of a sweep that lasts {source.duration:g} s",
+            (Option("start"), " and ", Option("stop"), " count from the start of each sweep"),
         )
     return source.window(kept.start, kept.stop)

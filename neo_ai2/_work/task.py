@@ -1,17 +1,21 @@
 """One recording in one output folder, and what is to be done to it."""
 
 import contextlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from neo_ai2._core.result import Result, record_of
+from neo_ai2._core.result import Result
 from neo_ai2._store.content import DIGITS, content_of, stamp_of
 from neo_ai2._store.corrections import corrected_settings
-from neo_ai2._store.folder import CORRECTIONS, FORMATS, Folder, Record
-from neo_ai2._store.reviews import Review, read_review
+from neo_ai2._store.layout import CORRECTIONS, FORMATS
+from neo_ai2._store.records import Record
+from neo_ai2._store.reviews import Review
 from neo_ai2._store.settings import Settings
-from neo_ai2.io import load
+from neo_ai2._store.store import Store
+from neo_ai2._words.errors import BadInput, explain
 
 
 @dataclass(frozen=True)
@@ -22,26 +26,31 @@ class Task:
     path: Path
     name: str
     endings: list[str]
-    folder: Folder
+    store: Store
     settings: Settings
     progress: bool | None
 
     def review(self) -> Review:
-        return read_review(self.folder.output(self.name, CORRECTIONS))
+        return self.store.review(self.name, self.content())
 
     def settings_with(self, review: Review) -> Settings:
-        try:
+        with self.blaming_corrections():
             return corrected_settings(self.settings, review.corrections)
+
+    @contextmanager
+    def blaming_corrections(self) -> Iterator[None]:
+        try:
+            yield
         except ValueError as error:
-            raise ValueError(f"with {self.name}{CORRECTIONS}, {error}") from None
+            raise BadInput((f"with {self.name}{CORRECTIONS}, ", explain(error))) from None
 
     def earlier_record(self) -> Record | None:
         """That of an earlier run, unless this one is to redo everything."""
-        return None if self.folder.overwrite else self.folder.record(self.name)
+        return None if self.store.overwrite else self.store.record(self.name)
 
     def content(self) -> str:
         """Of the recording as it is now, or else as it was last seen."""
-        record = self.folder.record(self.name)
+        record = self.store.record(self.name)
         if not self.path.is_file():
             return record.content if record else ""
         return (
@@ -55,7 +64,7 @@ class Task:
 
     def relocated(self, record: Record) -> Record:
         """The record of this recording, with the place that it has now."""
-        places = self.folder.places(self.path)
+        places = self.store.places(self.path)
         if places != record.places:
             record = replace(
                 record,
@@ -68,8 +77,7 @@ class Task:
         """The results in the folder's NIX file by their sweeps; none if that cannot be had."""
         if FORMATS["nix"] in record.endings:
             with contextlib.suppress(OSError, ValueError):  # it only saves the time of a fit
-                results = map(record_of, load(self.folder.output(self.name, FORMATS["nix"])))
-                return dict(zip((row["sweep"] for row in record.rows), results, strict=True))
+                return self.store.results(self.name)
         return {}
 
 

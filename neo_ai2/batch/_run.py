@@ -1,28 +1,20 @@
-"""A run over many recordings: plan it, hand out the work, and gather what comes back."""
+"""`batch.run`."""
 
-import contextlib
-import time
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import quantities as pq
 
-from neo_ai2._arguments import whole
-from neo_ai2._findings.warning import warn
-from neo_ai2._store.folder import FIGURE, FORMATS, REPORT, Folder, selection_of
+from neo_ai2._store.layout import FIGURE, FORMATS, REPORT
 from neo_ai2._store.names import names_for
+from neo_ai2._store.records import selection_of
 from neo_ai2._store.settings import settings_of
-from neo_ai2._store.tables import LastRun, write_tables
+from neo_ai2._store.store import Store
 from neo_ai2._work.inputs import PathLike, recordings_in
-from neo_ai2._work.pools import connected, on_dask, on_joblib
-from neo_ai2._work.process import Outcome, earlier_outcome, failed, process
+from neo_ai2._work.process import Outcome
+from neo_ai2._work.run import Workers
 from neo_ai2._work.task import Task
 from neo_ai2.io._read import as_path
-
-WORKER_DIED = (
-    "the worker died each time it tried this file, which may have needed too much memory or "
-    "crashed a reader; try it by itself, or analyse a part"
-)
 
 
 def run(
@@ -46,6 +38,7 @@ def run(
     unless they or the options have changed; the outdated results then go to `previous_results`.
     Corrections that `neo-ai2 review` left in the folder are applied, also with `overwrite`.
     A recording is known by its content, so it keeps its results and corrections when it is moved.
+    While another run writes to `out`, this one waits.
 
     Parameters
     ----------
@@ -107,50 +100,18 @@ def run(
     """
     settings = settings_of(dead_time=dead_time, critical_time=critical_time, **options)
     endings = _endings(formats) + [FIGURE, REPORT] * report
-    check_workers(jobs, scheduler)
+    workers = Workers(jobs, scheduler, progress, on_done)
     recordings = recordings_in(paths, typed="dtype" in settings.reading)
-    folder = Folder(as_path(out), overwrite)
+    store = Store(as_path(out), overwrite)
     # Only a fit in this process can show a bar of its own, and does so for a long recording.
     own_bar = None if progress and jobs == 1 and scheduler is None else False
-    names = names_for(folder, [*recordings], selection_of(settings.as_text()))
-    tasks = [
-        Task(file, path, name, endings, folder, settings, own_bar)
-        for (path, file), name in zip(recordings.items(), names, strict=True)
-    ]
-    return carry_out(tasks, folder, jobs, scheduler, progress, on_done)
-
-
-def check_workers(jobs: int, scheduler: Any) -> None:
-    if jobs != -1:
-        whole("jobs, unless -1 for all cores,", jobs, 1)
-    if jobs != 1 and scheduler is not None:
-        raise ValueError("a cluster has its own workers; give either jobs= or scheduler=")
-
-
-def carry_out(
-    tasks: list[Task],
-    folder: Folder,
-    jobs: int,
-    scheduler: Any,
-    progress: bool,
-    on_done: Callable[[Outcome], None] | None,
-) -> list[Outcome]:
-    """Do the tasks that are not done yet, and renew the folder's tables."""
-    outcomes: dict[str, Outcome] = {}
-    with contextlib.ExitStack() as stack:
-        from tqdm import tqdm
-
-        client = None if scheduler is None else stack.enter_context(connected(scheduler))
-        folder.create([task.path for task in tasks])
-        stack.callback(_finish, folder, tasks, outcomes, time.time())
-        quiet = None if progress and len(tasks) > 1 else True
-        bar = stack.enter_context(tqdm(total=len(tasks), unit="file", leave=False, disable=quiet))
-        for task, outcome in stack.enter_context(contextlib.closing(_do(tasks, jobs, client))):
-            outcomes[task.name] = outcome
-            with bar.external_write_mode():
-                (on_done or _warn_about)(outcome)
-            bar.update()
-    return [outcomes[task.name] for task in tasks]
+    with workers.at(store, [*recordings]) as under_way:
+        names = names_for(store, [*recordings], selection_of(settings.as_text()))
+        tasks = [
+            Task(file, path, name, endings, store, settings, own_bar)
+            for (path, file), name in zip(recordings.items(), names, strict=True)
+        ]
+        return under_way.carry_out(tasks)
 
 
 def _endings(formats: str | Iterable[str]) -> list[str]:
@@ -159,42 +120,3 @@ def _endings(formats: str | Iterable[str]) -> list[str]:
         if name not in FORMATS:
             raise ValueError(f"unknown format {name!r}; choose from {', '.join(FORMATS)}")
     return [FORMATS[name] for name in dict.fromkeys(names)]
-
-
-def _do(tasks: list[Task], jobs: int, client: Any) -> Generator[tuple[Task, Outcome], None, None]:
-    waiting = []
-    for task in tasks:
-        if outcome := earlier_outcome(task):
-            yield task, outcome
-        else:
-            waiting.append(task)
-    if client is not None:
-        answers = on_dask(process, waiting, client)
-    elif jobs != 1:
-        answers = on_joblib(process, waiting, jobs)
-    else:
-        answers = ((task, process(task)) for task in waiting)
-    for task, outcome in answers:
-        yield task, outcome or failed(task, WORKER_DIED)
-
-
-def _finish(folder: Folder, tasks: list[Task], outcomes: dict[str, Outcome], began: float) -> None:
-    failures = {
-        name: {"file": x.file, "error": x.error} for name, x in sorted(outcomes.items()) if x.error
-    }
-    attempts = {
-        x.name: {
-            "places": folder.places(x.path),
-            "endings": x.endings,
-            "settings": x.settings.as_text(),
-        }
-        for x in tasks
-        if x.name in failures
-    }
-    write_tables(folder, LastRun(failures, attempts=attempts))
-    folder.remove_partial_files(older_than=began)
-
-
-def _warn_about(outcome: Outcome) -> None:
-    for message in [f"not idealized: {outcome.error}"] if outcome.error else outcome.warnings:
-        warn(f"{outcome.file}: {message}")

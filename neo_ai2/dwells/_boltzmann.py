@@ -7,6 +7,8 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._words.errors import CannotEstimate
+from neo_ai2._words.messages import Term
 from neo_ai2._words.numbers import estimate
 from neo_ai2.dwells._arguments import Results, as_list, measured
 from neo_ai2.dwells._by_voltage import Row, voltage_rows
@@ -121,8 +123,8 @@ def _curve(voltage: Any, half: float, steepness: float, top: float) -> Any:
 def boltzmann_of(rows: list[Row]) -> Boltzmann:
     rows = [row for row in rows if row["p_open"] is not None]
     if (count := len({row["voltage_mv"] for row in rows})) < MIN_VOLTAGES:
-        raise ValueError(
-            f"too few voltages for a Boltzmann fit: {count}; at least {MIN_VOLTAGES} are needed"
+        raise CannotEstimate(
+            f"too few voltages for a Boltzmann fit: {count}", f"at least {MIN_VOLTAGES} are needed"
         )
     v, p = (np.array([row[key] for row in rows], float) for key in ("voltage_mv", "p_open"))
     # A point's own error shrinks with its own chance departure, so it is taken from the curve.
@@ -141,17 +143,20 @@ def boltzmann_of(rows: list[Row]) -> Boltzmann:
     constant, misfit = (np.sum(((p - x) / errors(mean)) ** 2) for x in (mean, expected))
     scatter = max(np.sum(((p - expected) / errors(expected)) ** 2) / (len(p) - 3), 1)
     if constant - misfit < DEPENDENCE * max(misfit / (len(p) - 3), 1):
-        raise ValueError(
-            "the open probability does not rise or fall with voltage; no curve fits it"
+        raise CannotEstimate(
+            "the open probability does not rise or fall with voltage", "no curve fits it"
         )
     if scatter > POOR_FIT**2:
-        raise ValueError("the open probability does not follow a Boltzmann curve; see by_voltage")
+        raise CannotEstimate(
+            "the open probability does not follow a Boltzmann curve", Term("see by_voltage")
+        )
     half, steepness, top = shape
     deviations = np.sqrt(np.diag(covariance) * scatter)
     covered = expected.min() < FOOT * top and expected.max() > SHOULDER * top
     if not (covered and deviations[1] < abs(steepness) and deviations[2] < top / 2):
-        raise ValueError(
-            "the voltages do not cover the steep part of a Boltzmann curve; record at more of them"
+        raise CannotEstimate(
+            "the voltages do not cover the steep part of a Boltzmann curve",
+            "record at more of them",
         )
     return Boltzmann(
         half_voltage=half * pq.mV,

@@ -9,9 +9,12 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._channels.ladder import Ladder, unitary_current
+from neo_ai2._core.findings import Doubted, Finding, doubt
 from neo_ai2._core.result import Result
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._words.errors import CannotEstimate
+from neo_ai2._words.messages import Option, Term
 from neo_ai2._words.numbers import estimate
 from neo_ai2.dwells._arguments import Results, as_list, measured
 from neo_ai2.dwells._occupancy import occupancy_of
@@ -22,16 +25,12 @@ from neo_ai2.dwells._pooling import ladders, voltages_of
 TOLERABLE_RESIDUAL = 0.1
 # The findings that put a point's very existence, or its sign, in doubt.
 OF_LEVELS = ("direction", "doubtful_channel", "few_transitions", "levels_overlap", "poor_fit")
-STEP_IN_DOUBT = (
-    "the levels were taken for stacked channels, but {}; if they are sublevels of one channel, "
-    "this is the conductance of the step between them and not of a full opening"
-)
 # A part, its ladder, the voltage that the user gave for it, and the number of its result.
 Entry = tuple[Result, Ladder, float | None, int]
 
 
 @dataclass(frozen=True)
-class Conductance:
+class Conductance(Doubted):
     """A line through the unitary currents; made by `conductance`.
 
     Attributes
@@ -125,8 +124,7 @@ def conductance(
     if reversal_potential is not None:
         known = measured("reversal_potential", reversal_potential, pq.mV)
     line = conductance_of(as_list(results), voltages, known)
-    for doubt in line.warnings:
-        warn(doubt)
+    warn(*line.findings)
     return line
 
 
@@ -141,9 +139,12 @@ def conductance_of(
     ramps = any(part.is_ramp for result in results for part in result.fit.parts)
     w = np.minimum(times / np.median(times), 1) if ramps and len(v) else np.ones(len(v))
     if len(v) < 2 if known is None else not np.any(v != known):
-        raise ValueError(
-            f"too few voltages with openings to find a conductance: {len(v)}; pass results at two "
-            "or more, or at one and a reversal_potential= that differs from it"
+        raise CannotEstimate(
+            f"too few voltages with openings to find a conductance: {len(v)}",
+            Term(
+                "pass results at two or more, or at one and a reversal_potential= that "
+                "differs from it"
+            ),
         )
     pivot_v, pivot_i = np.average([v, i], 1, w) if known is None else (known, 0.0)
     leverage = w @ (v - pivot_v) ** 2
@@ -160,13 +161,21 @@ def conductance_of(
     doubts = [*_doubtful_levels(results), *dict.fromkeys(_doubtful_steps(parts))]
     if slope <= 0:
         doubts.append(
-            "the current does not rise with voltage; check each result's polarity, and that the "
-            "voltages are membrane potentials, not pipette potentials"
+            doubt(
+                "conductance",
+                "the current does not rise with voltage",
+                "check each result's polarity, and that the voltages are membrane potentials, "
+                "not pipette potentials",
+            )
         )
     if np.abs(residuals).max() > TOLERABLE_RESIDUAL * np.abs(i).max():
         doubts.append(
-            "the currents do not lie on a line: the channel rectifies, or a level or its sign is "
-            "wrong; look at `currents` against `voltages`"
+            doubt(
+                "conductance",
+                "the currents do not lie on a line: the channel rectifies, or a level or its "
+                "sign is wrong",
+                "look at `currents` against `voltages`",
+            )
         )
     return Conductance(
         conductance=1e3 * slope * pq.pS,
@@ -175,33 +184,47 @@ def conductance_of(
         reversal_potential_error=reversal_error * pq.mV,
         voltages=v * pq.mV,
         currents=i * pq.pA,
-        warnings=tuple(doubts),
+        findings=tuple(doubts),
     )
 
 
-def _doubtful_levels(results: list[Result]) -> list[str]:
+def _doubtful_levels(results: list[Result]) -> list[Finding]:
     parts = [part for result in results for part in result.parts if part.n_openings]
     codes = [x.code for part in parts for x in part.fit.findings if x.severity != "note"]
     if not (named := ", ".join(dict.fromkeys(x for x in codes if x in OF_LEVELS))):
         return []
-    return [f"the line rests on levels that are in doubt ({named}); look at each point's overlay"]
+    return [
+        doubt(
+            "conductance",
+            f"the line rests on levels that are in doubt ({named})",
+            "look at each point's overlay",
+        )
+    ]
 
 
-def _doubtful_steps(parts: list[Entry]) -> Iterator[str]:
+def _doubtful_steps(parts: list[Entry]) -> Iterator[Finding]:
     """Why the unitary current may be that of a sublevel, of several channels, or of one kind."""
     stacks: dict[tuple[float | None, int, int | None], list[Result]] = defaultdict(list)
     for part, ladder, voltage, _ in parts:
         if not ladder.alike:
             yield (
-                "the open levels do not lead into each other as sublevels do, so the patch may "
-                "hold unlike channels; the conductance is that of the commonest level"
+                doubt(
+                    "conductance",
+                    "the open levels do not lead into each other as sublevels do, so the patch may "
+                    "hold unlike channels",
+                    "the conductance is that of the commonest level",
+                )
             )
         elif ladder.n_channels > 1 and ladder.doubt:
-            yield STEP_IN_DOUBT.format(ladder.doubt)
+            yield _step_in_doubt(ladder.doubt)
         elif ladder.additive and ladder.doubt:
             yield (
-                f"the levels were taken for sublevels of one channel, but {ladder.doubt}; if they "
-                "are stacked channels, the conductance of one is that of the step between them"
+                doubt(
+                    "conductance",
+                    f"the levels were taken for sublevels of one channel, but {ladder.doubt}",
+                    "if they are stacked channels, the conductance of one is that of the step "
+                    "between them",
+                )
             )
         elif ladder.n_channels > 1 and part.n_openings:
             at = part.voltage if voltage is None else voltage
@@ -211,7 +234,16 @@ def _doubtful_steps(parts: list[Entry]) -> Iterator[str]:
         # Where their first level is the commonest, it is the answer for sublevels too.
         harmless = found.variance_ratio < 1 and found.fractions[1:].argmax() == 0
         if found.independent is False and not harmless:
-            yield STEP_IN_DOUBT.format("their occupancies are not binomial")
+            yield _step_in_doubt("their occupancies are not binomial")
+
+
+def _step_in_doubt(reason: str) -> Finding:
+    return doubt(
+        "conductance",
+        f"the levels were taken for stacked channels, but {reason}",
+        "if they are sublevels of one channel, this is the conductance of the step between them "
+        "and not of a full opening",
+    )
 
 
 def _parts(results: list[Result], voltages: Any) -> list[Entry]:
@@ -237,9 +269,9 @@ def measured_currents(
         )
     voltage = part.voltage if voltage is None else voltage
     if voltage is None and part.quality.excluded < 1:
-        raise ValueError(
-            f"result {number} has no command_voltage annotation with a unit; give one voltage for "
-            "each result, as in voltages=[-60, -40] * pq.mV"
+        raise CannotEstimate(
+            f"result {number} has no command_voltage annotation with a unit",
+            Term("give one voltage for each result, as in voltages=[-60, -40] * pq.mV"),
         )
     current, time = unitary_current(fit, ladder)
     return np.array([[np.nan if voltage is None else voltage, current, time / rate]])
@@ -268,7 +300,11 @@ def _to_picoamperes(result: Result) -> float:
     try:
         return float(result.source.units.rescale(pq.pA))
     except ValueError:
-        raise ValueError(
-            f"a signal is in {result.source.units.dimensionality}, not a current; give it its "
-            "unit before idealizing, for instance with read(path, units='pA')"
+        raise CannotEstimate(
+            f"a signal is in {result.source.units.dimensionality}, not a current",
+            (
+                "give it its unit before idealizing, for instance with read(path, ",
+                Option("units", "pA"),
+                ")",
+            ),
         ) from None

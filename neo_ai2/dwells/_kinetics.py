@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import quantities as pq
 
+from neo_ai2._core.findings import Doubted
 from neo_ai2._core.result import Result
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._words.errors import CannotEstimate
 from neo_ai2._words.numbers import figure
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._lengths import require_enough
@@ -25,7 +27,7 @@ SHORTEST_MEAN = 1.5
 
 
 @dataclass(frozen=True)
-class Kinetics:
+class Kinetics(Doubted):
     """One channel's mean times, corrected for missed events; made by `estimate_kinetics`.
 
     Attributes
@@ -54,7 +56,7 @@ class Kinetics:
     n_channels: int
     n_openings: int
     missed: float
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     @property
     def opening_rate(self) -> pq.Quantity:
@@ -159,8 +161,7 @@ def estimate_kinetics(results: Results, *, n_channels: int | None = None) -> Kin
     1.0
     """
     kinetics = kinetics_of(as_list(results), n_channels)
-    for doubt in kinetics.warnings:
-        warn(doubt)
+    warn(*kinetics.findings)
     return kinetics
 
 
@@ -172,8 +173,8 @@ def kinetics_of(results: list[Result], n_channels: int | None = None) -> Kinetic
     seen = int(line.openings(n).sum())
     require_enough(seen, "openings", "estimate kinetics")
     if line.total * min(x.source.rate for x in results) < SHORTEST_MEAN * len(line.durations):
-        raise ValueError(
-            "the level changes at nearly every sample, so no rate can be found; sample faster"
+        raise CannotEstimate(
+            "the level changes at nearly every sample, so no rate can be found", "sample faster"
         )
     correction = corrected(results, n)
     means, missed = correction.means[0], max(0.0, 1 - seen / correction.openings)
@@ -183,7 +184,7 @@ def kinetics_of(results: list[Result], n_channels: int | None = None) -> Kinetic
     variances = sampling + (MODEL_ERROR * np.log(correction.growth)) ** 2
     reach = np.sqrt(Z_95**2 * variances[:, None] + fitting**2)
     open_ci, closed_ci = means[:, None] * np.exp(reach * [-1, 1])
-    doubts = [*occupancy.warnings, *doubts_about(correction, missed, results, n)]
+    doubts = [*occupancy.findings, *doubts_about(correction, missed, results, n)]
     return Kinetics(
         mean_open_time=means[0] * pq.s,
         mean_closed_time=means[1] * pq.s,
@@ -192,7 +193,7 @@ def kinetics_of(results: list[Result], n_channels: int | None = None) -> Kinetic
         n_channels=n,
         n_openings=seen,
         missed=missed,
-        warnings=tuple(dict.fromkeys(doubts)),
+        findings=tuple(dict.fromkeys(doubts)),
     )
 
 

@@ -7,10 +7,12 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.detection import OPENINGS
+from neo_ai2._core.findings import Doubted, doubt
 from neo_ai2._core.result import Result
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Bools, Floats
 from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._words.messages import Term
 from neo_ai2._words.numbers import time_text
 from neo_ai2.dwells._arguments import Results, as_list, duration
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
@@ -30,7 +32,7 @@ MANY_HIDDEN, MOST_HIDDEN = 0.25, 0.5
 
 
 @dataclass(frozen=True)
-class FirstLatency:
+class FirstLatency(Doubted):
     """The wait for each sweep's first opening; made by `first_latency`.
 
     Attributes
@@ -132,13 +134,13 @@ def first_latency(
     results = as_list(results)
     found = latency_of(results, 0.0 if start is None else duration("start", start), dead_time)
     if start is None and (onset := max(_searched(x, None)[0] / x.source.rate for x in results)):
-        doubt = (
-            "the latencies count from the beginning of the sweep; to count from the test step, "
-            f"pass start={1e3 * onset:g} * pq.ms"
+        origin = doubt(
+            "latencies",
+            "the latencies count from the beginning of the sweep",
+            Term(f"to count from the test step, pass start={1000.0 * onset:g} * pq.ms"),
         )
-        found = replace(found, warnings=(*found.warnings, doubt))
-    for doubt in found.warnings:
-        warn(doubt)
+        found = replace(found, findings=(*found.findings, origin))
+    warn(*found.findings)
     return found
 
 
@@ -167,15 +169,22 @@ def latency_of(
     if censored.any():
         after = f", after a blind time of {usual}," if usual else ""
         doubts.append(
-            f"{censored.sum()} of {len(results)} sweeps are censored: they are open when first "
-            f"seen{after} or have an excluded stretch before any opening, so their first may be "
-            "earlier than seen"
+            doubt(
+                "latencies",
+                f"{censored.sum()} of {len(results)} sweeps are censored: they are open when "
+                f"first seen{after} or have an excluded stretch before any opening, so their "
+                "first may be earlier than seen",
+            )
         )
     if hidden > MANY_HIDDEN:
         doubts.append(
-            f"nothing is seen for {usual} after the stimulus, and {hidden:.0%} of the active "
-            "sweeps open and close within as long again; openings that were over by then are "
-            "missed, which lengthens latencies and adds blanks"
+            doubt(
+                "latencies",
+                f"nothing is seen for {usual} after the stimulus, and {hidden:.0%} of the active "
+                "sweeps open and close within as long again",
+                "openings that were over by then are missed, which lengthens latencies and adds "
+                "blanks",
+            )
         )
     times = np.sort(latencies[active])
     return FirstLatency(
@@ -187,7 +196,7 @@ def latency_of(
         starts=[at / x.source.rate for x, (at, _) in zip(results, windows, strict=True)] * pq.s,
         blind_times=blind * pq.s,
         dead_time=dead * pq.s,
-        warnings=tuple(doubts),
+        findings=tuple(doubts),
     )
 
 

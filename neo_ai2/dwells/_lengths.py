@@ -9,6 +9,7 @@ from neo_ai2._arguments import whole
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Bools, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._words.errors import CannotEstimate
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
 from neo_ai2.dwells._pooling import top_level
@@ -111,7 +112,7 @@ def lengths_of(results: list[Result], state: str | int, dead_time: pq.Quantity |
 
 def require_enough(found: int, what: str, purpose: str, needed: int = MIN_DWELLS) -> None:
     if found < needed:
-        raise ValueError(
-            f"too few {what} to {purpose}: {found}, where at least {needed} are needed; "
-            "record for longer or pool more sweeps"
+        raise CannotEstimate(
+            f"too few {what} to {purpose}: {found}, where at least {needed} are needed",
+            "record for longer or pool more sweeps",
         )

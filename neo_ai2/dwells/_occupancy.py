@@ -7,9 +7,12 @@ import numpy as np
 
 from neo_ai2._arguments import channel_count
 from neo_ai2._channels.ladder import Ladder
+from neo_ai2._core.findings import Doubted, Finding, doubt
 from neo_ai2._core.result import Result
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._words.errors import CannotEstimate
+from neo_ai2._words.messages import Option, Term
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._lengths import MIN_DWELLS
 from neo_ai2.dwells._missed_events.batches import Timeline, relative_variance
@@ -28,7 +31,7 @@ HARMLESS_DEPARTURE = 0.05
 
 
 @dataclass(frozen=True)
-class Occupancy:
+class Occupancy(Doubted):
     """How the analysed time divides among the levels; made by `occupancy`.
 
     Attributes
@@ -122,8 +125,7 @@ def occupancy(results: Results, *, n_channels: int | None = None) -> Occupancy:
     (3, 0.3, True)
     """
     found = occupancy_of(as_list(results), n_channels)
-    for doubt in found.warnings:
-        warn(doubt)
+    warn(*found.findings)
     return found
 
 
@@ -132,44 +134,55 @@ def occupancy_of(results: list[Result], n_channels: int | None = None) -> Occupa
     counted, n, level_doubts = channels_of(results, n_channels)
     levels, line = Timeline.of(results), Timeline.of(counted)
     if not len(line.levels):
-        raise ValueError("every sample is excluded, so there is no occupancy; exclude less")
+        raise CannotEstimate("every sample is excluded, so there is no occupancy", "exclude less")
     fractions = np.bincount(levels.levels, levels.durations, top_level(results) + 1) / line.total
     npo = float(line.n_open(n) @ line.durations / line.total)
     p = min(npo / n, 1.0)
     binomial = np.array([math.comb(n, k) * p**k * (1 - p) ** (n - k) for k in range(n + 1)])
     doubts = (*pooling_doubts(results), *level_doubts)
-    found = Occupancy(fractions, n, npo, p, binomial, warnings=doubts)
+    found = Occupancy(fractions, n, npo, p, binomial, findings=doubts)
     return found if n == 1 or line.openings(n).sum() < MIN_DWELLS else _checked(found, line)
 
 
-def channels_of(results: list[Result], given: int | None) -> tuple[list[Result], int, list[str]]:
+def channels_of(
+    results: list[Result], given: int | None
+) -> tuple[list[Result], int, list[Finding]]:
     """The results by the number of open channels, the number of channels, and the doubts."""
     given = channel_count(given) or given_channels(results)
     results = [result.with_channels(given) for result in results]
     found = channels_in(results)
     if (n := given or found) < found:
-        raise ValueError(
-            f"there are {top_level(results)} open levels, which {n} identical channels cannot "
-            f"make; pass n_channels={found} or more, or 1 if they are the sublevels of one channel"
+        raise CannotEstimate(
+            f"there are {top_level(results)} open levels, which {n} identical channels cannot make",
+            (
+                "pass ",
+                Option("n_channels", found),
+                " or more, or 1 if they are the sublevels of one channel",
+            ),
         )
     doubts = (_doubt(x) for x in ladders(results) if x.doubt or not x.alike)
     return results if n == 1 else by_channels_open(results), n, list(dict.fromkeys(doubts))
 
 
-def _doubt(ladder: Ladder) -> str:
+def _doubt(ladder: Ladder) -> Finding:
     if not ladder.alike:
-        return (
+        return doubt(
+            "channel_count",
             "the open levels do not lead into each other as sublevels do, so the patch may hold "
-            "unlike channels, which values per channel mix; see level_transitions"
+            "unlike channels, which values per channel mix",
+            Term("see level_transitions", "see the report's table of transitions"),
         )
     if ladder.n_channels == 1:
-        return (
+        return doubt(
+            "channel_count",
             "the levels were taken for sublevels of one channel, and all count as open, but "
-            f"{ladder.doubt}; if they are several channels, pass n_channels="
+            f"{ladder.doubt}",
+            ("if they are several channels, pass ", Option("n_channels")),
         )
-    return (
-        f"the levels were taken for {ladder.n_channels} channels, but {ladder.doubt}; if they are "
-        "sublevels of one channel, pass n_channels=1"
+    return doubt(
+        "channel_count",
+        f"the levels were taken for {ladder.n_channels} channels, but {ladder.doubt}",
+        ("if they are sublevels of one channel, pass ", Option("n_channels", 1)),
     )
 
 
@@ -186,15 +199,17 @@ def _checked(found: Occupancy, line: Timeline) -> Occupancy:
     least = 2 * (n - 1) * p * (1 - p) / line.openings(n).sum()
     p_value = math.erfc(abs(ratio - 1) / math.sqrt(2 * max(observed, least)))
     independent = p_value >= SIGNIFICANCE or abs(ratio - 1) <= HARMLESS_DEPARTURE
-    doubt = (
+    dependent = doubt(
+        "channel_count",
         f"the levels are not those of {n} identical, independent channels: the number open has "
         f"{ratio:.2f} times the binomial variance, so values per channel are unreliable. The "
-        "channels may be coupled, unlike or changing with time; for sublevels pass n_channels=1"
+        "channels may be coupled, unlike or changing with time",
+        ("for sublevels pass ", Option("n_channels", 1)),
     )
     return replace(
         found,
         variance_ratio=ratio,
         p_value=p_value,
         independent=independent,
-        warnings=found.warnings if independent else (*found.warnings, doubt),
+        findings=found.findings if independent else (*found.findings, dependent),
     )

@@ -6,9 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from neo_ai2._channels.ladder import Ladder, ladders_of
+from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._core.protocol import annotated_voltage
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._words.errors import CannotEstimate
+from neo_ai2._words.messages import Option, Term
 
 
 def unit_factor(result: Result, like: Result) -> float:
@@ -19,9 +22,10 @@ def unit_factor(result: Result, like: Result) -> float:
     try:
         return float(own.rescale(wanted.units))
     except ValueError:
-        raise ValueError(
-            f"the results are in {wanted.dimensionality} and in {own.dimensionality}, which cannot "
-            "be compared; analyse them separately"
+        raise CannotEstimate(
+            f"the results are in {wanted.dimensionality} and in {own.dimensionality}, which "
+            "cannot be compared",
+            "analyse them separately",
         ) from None
 
 
@@ -67,10 +71,10 @@ def given_channels(results: list[Result]) -> int | None:
     """The one number of channels that these results were given, if any was."""
     given = sorted({result.n_channels for result in results if result.n_channels})
     if len(given) > 1:
-        raise ValueError(
-            f"the results were given different numbers of channels ({', '.join(map(str, given))}), "
-            "so they have no values per channel in common; analyse them separately, or pass one "
-            "n_channels= for all"
+        raise CannotEstimate(
+            "the results were given different numbers of channels "
+            f"({', '.join(map(str, given))}), so they have no values per channel in common",
+            ("analyse them separately, or pass one ", Option("n_channels"), " for all"),
         )
     return given[0] if given else None
 
@@ -85,13 +89,17 @@ def by_channels_open(results: list[Result]) -> list[Result]:
     return counted
 
 
-def stacking_doubts(results: list[Result], what: str) -> list[str]:
+def stacking_doubts(results: list[Result], what: str) -> list[Finding]:
     if (n := channels_of_patch(results)) == 1:
         return []
     given = any(result.n_channels == n for result in results)
     return [
-        f"{'the patch has' if given else 'the levels were taken for'} {n} channels, so {what} "
-        "describe the patch and not one channel; estimate_kinetics gives values per channel"
+        doubt(
+            "several_channels",
+            f"{'the patch has' if given else 'the levels were taken for'} {n} channels, so {what} "
+            "describe the patch and not one channel",
+            (Term("estimate_kinetics gives", "the corrected times are"), " values per channel"),
+        )
     ]
 
 
@@ -107,7 +115,7 @@ def voltages_of(result: Result) -> list[float]:
     return list(dict.fromkeys(ends if voltage is None else [voltage]))
 
 
-def pooling_doubts(results: list[Result]) -> list[str]:
+def pooling_doubts(results: list[Result]) -> list[Finding]:
     analysed = [x for result in results for x in result.parts if x.quality.excluded < 1]
     voltages = {round(v, 1) for result in analysed for v in voltages_of(result)}
     if len(voltages) < 2:
@@ -115,10 +123,19 @@ def pooling_doubts(results: list[Result]) -> list[str]:
     span = f"from {min(voltages):g} to {max(voltages):g} mV"
     if any(result.fit.parts for result in results):
         return [
-            f"times at different voltages, {span}, were pooled; if gating depends on voltage, pass "
-            "the parts at one voltage, from each result's `parts`"
+            doubt(
+                "pooled_voltages",
+                f"times at different voltages, {span}, were pooled",
+                Term(
+                    "if gating depends on voltage, pass the parts at one voltage, from each "
+                    "result's `parts`"
+                ),
+            )
         ]
     return [
-        f"sweeps at {len(voltages)} voltages, {span}, were pooled; if gating depends on voltage, "
-        "pass the sweeps of one voltage at a time"
+        doubt(
+            "pooled_voltages",
+            f"sweeps at {len(voltages)} voltages, {span}, were pooled",
+            Term("if gating depends on voltage, pass the sweeps of one voltage at a time"),
+        )
     ]

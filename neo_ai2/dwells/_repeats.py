@@ -1,11 +1,13 @@
-"""The sweeps of a recording that repeat one protocol, and their latencies as cells and as text."""
+"""The sweeps of a recording that repeat one protocol, and their first latencies."""
 
 from collections import defaultdict
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from neo_ai2._core.findings import Finding
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Ints
 from neo_ai2._words.numbers import time_text
@@ -15,7 +17,18 @@ from neo_ai2.dwells._time_limits import TimeLimits
 
 # In samples: noise moves a step of the recorded voltage by less than this from sweep to sweep.
 JITTER = 10
-CELLS = ("first_latency_ms", "blank", "latency_censored", "latency_from_s", "blind_time_ms")
+
+
+@dataclass(frozen=True)
+class Latency:
+    """Of one sweep, in seconds: the `wait` from the absolute time `start`, and the `blind` time."""
+
+    wait: float
+    start: float
+    blind: float
+    blank: bool
+    censored: bool
+    findings: tuple[Finding, ...]
 
 
 def repeats(results: list[Result]) -> list[list[int]]:
@@ -45,26 +58,18 @@ def pooled_latency(sweeps: list[Result], limits: TimeLimits) -> FirstLatency | N
     return None
 
 
-def latency_cells(
-    results: list[Result], limits: TimeLimits
-) -> list[tuple[dict[str, Any], tuple[str, ...]]]:
-    """For each sweep, its cells of summary.csv, and the doubts about those of its repeats."""
-    rows = [(dict.fromkeys(CELLS), tuple[str, ...]()) for _ in results]
+def latencies_of(results: list[Result], limits: TimeLimits) -> dict[int, Latency]:
+    """By index, for the sweeps that have a stimulus and were analysed after it."""
+    each = {}
     for group in repeats(results):
-        if not (found := pooled_latency([results[i] for i in group], limits)):
-            continue
+        found = pooled_latency([results[i] for i in group], limits)
         for k, i in enumerate(group):
-            latency, blank = 1e3 * float(found.latencies[k]), bool(found.blank[k])
-            if blank or not np.isnan(latency):  # or else nothing was analysed
-                cells = (
-                    None if blank else round(latency, 9),
-                    blank,
-                    bool(found.censored[k]),
-                    round(results[i].source.t_start + float(found.starts[k]), 9),
-                    round(1e3 * float(found.blind_times[k]), 9),
-                )
-                rows[i] = dict(zip(CELLS, cells, strict=True)), found.warnings
-    return rows
+            if found and (found.blank[k] or not np.isnan(found.latencies[k])):
+                start = results[i].source.t_start + float(found.starts[k])
+                times = float(found.latencies[k]), start, float(found.blind_times[k])
+                flags = bool(found.blank[k]), bool(found.censored[k])
+                each[i] = Latency(*times, *flags, found.findings)
+    return each
 
 
 def latency_text(found: FirstLatency) -> str:

@@ -81,8 +81,7 @@ def ensemble_average(results: Results, of: str = "idealized") -> neo.AnalogSigna
         raise ValueError("the sweeps differ in sampling rate; average those of each rate apart")
     # Sweeps with one protocol are at one voltage at each time, however many they pass through.
     if len(repeats(results)) > 1:
-        for doubt in pooling_doubts(results):
-            warn(doubt)
+        warn(*pooling_doubts(results))
     return neo.AnalogSignal(
         average_within(results, of, 0, max(result.source.n for result in results)),
         units=pq.dimensionless if of == "p_open" else first.units,

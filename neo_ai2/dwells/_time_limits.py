@@ -5,6 +5,8 @@ from typing import Any
 
 import quantities as pq
 
+from neo_ai2._words.errors import BadInput
+from neo_ai2._words.messages import Option
 from neo_ai2._words.numbers import time_text
 from neo_ai2.dwells._arguments import duration
 
@@ -37,9 +39,10 @@ def time_limits(dead_time: Any, critical_time: Any) -> TimeLimits:
         for name, time in (("dead_time", dead_time), ("critical_time", critical_time))
     )
     if critical is not None and critical <= (dead or 0):
-        raise ValueError(
+        raise BadInput(
             f"a critical time of {time_text(critical)} is not above "
             f"{f'the dead time of {time_text(dead)}' if dead else 0}, so every closure would "
-            "end a burst; give a longer one with critical_time="
+            "end a burst",
+            ("give a longer one with ", Option("critical_time")),
         )
     return TimeLimits(dead, critical)

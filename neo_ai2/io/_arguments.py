@@ -8,7 +8,8 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._arguments import whole
-from neo_ai2.io._units import factor, unit_named
+from neo_ai2._core.source import factor
+from neo_ai2.io._units import unit_named
 
 COLUMNS = ("auto", "channels", "sweeps")
 # Of one sample of all channels in a raw binary file: 4,096 channels in double precision.

@@ -13,7 +13,10 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._convert.voltage import records_voltage
+from neo_ai2._core.findings import doubt
 from neo_ai2._findings.warning import warn
+from neo_ai2._words.errors import BadInput
+from neo_ai2._words.messages import Option, Term
 from neo_ai2.io._arguments import checked_reading
 from neo_ai2.io._assembly import assemble
 from neo_ai2.io._formats import READABLE, Format, format_of, implementation
@@ -95,9 +98,10 @@ def read(
     request = Request(existing(path), lazy=lazy, **arguments)
     form = format_of(request.path, typed=dtype is not None)
     if not form.reader:
-        raise ValueError(
-            f"{path}: it holds {form.name}, not a recording; open it with neo_ai2.load, or read "
-            f"one of {', '.join(sorted(READABLE))}"
+        raise BadInput(
+            f"it holds {form.name}, not a recording",
+            Term(f"open it with neo_ai2.load, or read one of {', '.join(sorted(READABLE))}"),
+            file=path,
         )
     # Misread bytes overflow on the way to the check that names them.
     with explained(path, form), np.errstate(all="ignore"):
@@ -112,11 +116,14 @@ def read(
         block = assemble(replace(recording, sweeps=sweeps), request)
     if recording.unknown_voltage and not all(map(records_voltage, block.segments)):
         doubts += [
-            f"the command voltage is unknown, as {reason}; give it with voltage="
+            doubt(
+                "voltage_unknown",
+                f"the command voltage is unknown, as {reason}",
+                ("give it with ", Option("voltage")),
+            )
             for reason in recording.unknown_voltage
         ]
-    for doubt in dict.fromkeys(doubts):
-        warn(f"{path}: {doubt}")
+    warn(*dict.fromkeys(doubts), file=path)
     return block
 
 
@@ -131,11 +138,11 @@ def existing(path: Any) -> Path:
     if not (found := as_path(path)).exists():
         raise FileNotFoundError(f"there is no file {path}; check its name and folder")
     if found.is_file() and not found.stat().st_size:
-        raise ValueError(f"{path}: the file is empty; copy or export it again")
+        raise BadInput("the file is empty", "copy or export it again", file=path)
     return found.absolute()
 
 
-class TooLarge(ValueError, MemoryError):
+class TooLarge(BadInput, MemoryError):
     """A file that does not fit into memory."""
 
 
@@ -145,18 +152,20 @@ def explained(path: Any, form: Format) -> Iterator[None]:
     try:
         yield
     except Unreadable as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise BadInput(error.words, file=path) from None
     except MissingReader as error:
-        raise ImportError(f"{path}: {error}") from None
+        raise MissingReader(error.words, file=path) from None
     except MemoryError:
         raise TooLarge(
-            f"{path}: it declares more data than fit into memory; unless it is damaged, read it "
-            "with lazy=True or save it in parts"
+            "it declares more data than fit into memory",
+            Term("unless it is damaged, read it with lazy=True or save it in parts"),
+            file=path,
         ) from None
     except RecursionError:
-        raise ValueError(
-            f"{path}: its parts lie within each other too deeply, or in a circle; save the "
-            "samples as plain arrays"
+        raise BadInput(
+            "its parts lie within each other too deeply, or in a circle",
+            "save the samples as plain arrays",
+            file=path,
         ) from None
     except (PermissionError, Warning):
         raise
@@ -168,15 +177,17 @@ def explained(path: Any, form: Format) -> Iterator[None]:
             where = "" if package == name else "in the folder that neo_ai2 was installed from, run "
             how = "" if name else "--upgrade --upgrade-strategy eager "
             state = "is missing" if name else "is installed but fails to import"
-            raise ImportError(
-                f"{path}: reading this format needs a package that {state} ({cause}); "
-                f"{where}pip install {how}{package}"
+            raise MissingReader(
+                f"reading this format needs a package that {state} ({cause})",
+                f"{where}pip install {how}{package}",
+                file=path,
             ) from error
         # Other people's parsers meet what they do not know with any exception at all.
-        raise ValueError(
-            f"{path}: it cannot be read as {form.name} ({cause}). If the program that wrote it "
+        raise BadInput(
+            f"it cannot be read as {form.name} ({cause}). If the program that wrote it "
             "still opens it, this version or layout is not supported, so export it in another "
-            "format; if not, it may be truncated, so copy it again"
+            "format; if not, it may be truncated, so copy it again",
+            file=path,
         ) from error
 
 

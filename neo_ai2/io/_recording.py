@@ -10,6 +10,9 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
+from neo_ai2._core.findings import Finding
+from neo_ai2._words.errors import BadInput, Worded
+
 
 class Samples(Protocol):
     """A one-dimensional array, or a stand-in that reads a slice of one from disk."""
@@ -70,7 +73,7 @@ class Recording:
     """
 
     sweeps: list[list[Channel]]
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[Finding] = field(default_factory=list)
     block: neo.Block = field(default_factory=neo.Block)
     tags: list[Tag] = field(default_factory=list)
     unknown_voltage: list[str] = field(default_factory=list)
@@ -111,11 +114,11 @@ class UnknownVoltage(Exception):
     """Why the voltage that a protocol commands cannot be known."""
 
 
-class MissingReader(ImportError):
-    """A package that is no extra of ours, and what to do without it."""
+class MissingReader(Worded, ImportError):
+    """A package that a format needs, and how to get it or to do without."""
 
 
-class Unreadable(ValueError):
+class Unreadable(BadInput):
     """The cause and the remedy; `read` puts the file's name before them."""
 
     @classmethod

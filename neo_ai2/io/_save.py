@@ -2,11 +2,14 @@
 
 import os
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from neo_ai2._core.result import Result, record_of, with_face
 from neo_ai2._plugin.idealization import Idealization
 from neo_ai2._safe_writing import atomic_write
+from neo_ai2._words.errors import BadInput
+from neo_ai2._words.messages import Term
 from neo_ai2.io._formats import FORMATS, LOADABLE, WRITABLE, format_of, implementation
 from neo_ai2.io._read import as_path, existing, explained
 
@@ -85,15 +88,30 @@ def load(path: str | os.PathLike[str]) -> list[Idealization]:
     >>> restored.p_open == result.p_open
     True
     """
+    return [with_face(Idealization, result) for result in results_in(path)]
+
+
+def results_in(path: Any, largest_loaded: int | None = None) -> list[Result]:
+    """In a NIX file, a sweep with more samples than `largest_loaded` leaves them on disk."""
     found = existing(path)
     if not (form := format_of(found)).loader:
-        raise ValueError(
-            f"{path}: load restores results from {', '.join(sorted(LOADABLE))} files only; open a "
-            "recording with neo_ai2.read"
+        raise BadInput(
+            f"load restores results from {', '.join(sorted(LOADABLE))} files only",
+            Term("open a recording with neo_ai2.read"),
+            file=path,
         )
     with explained(path, form):
-        results: list[Result] = implementation(form.loader).load(found)
-    return [with_face(Idealization, result) for result in results]
+        limit = [largest_loaded] * (found.suffix.lower() == ".nix")
+        results: list[Result] = implementation(form.loader).load(found, *limit)
+    return results
+
+
+def is_idealized(path: Path) -> bool:
+    """Whether it holds results. A NIX file may as well hold a recording."""
+    form = format_of(path)
+    return bool(
+        form.loader and (not form.reader or implementation(form.loader).holds_results(path))
+    )
 
 
 def _checked(given: Any) -> list[Result]:

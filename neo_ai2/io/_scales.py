@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.source import dimensions_of
+from neo_ai2._core.findings import Finding, doubt
+from neo_ai2._core.source import dimensions_of, factor
+from neo_ai2._words.messages import Option, joined_by
 from neo_ai2.io._lazy import ScaledColumn
 from neo_ai2.io._recording import Channel, Request, Unreadable
-from neo_ai2.io._units import factor, unit_named
+from neo_ai2.io._units import unit_named
 
 Sweeps = list[list[Channel]]
 
@@ -24,25 +26,28 @@ ABSURD_RATE = 1e11
 GLANCED_SAMPLES, GLANCED_SIGNALS = 256, 64
 
 
-def with_rate(sweeps: Sweeps, given: float | None, doubts: list[str]) -> Sweeps:
+def with_rate(sweeps: Sweeps, given: float | None, doubts: list[Finding]) -> Sweeps:
     for own in {channel.rate for sweep in sweeps for channel in sweep}:
         if own is None and given is None:
             raise Unreadable(
-                "it has no time column and no sampling rate; give the rate in Hz with "
-                "sampling_rate=" + "".join(f"; {doubt}" for doubt in doubts)
+                "it has no time column and no sampling rate",
+                joined_by("; ", [("give the rate in Hz with ", Option("sampling_rate")), *doubts]),
             )
         if own is not None and not 1 / ABSURD_RATE < own < ABSURD_RATE:
             raise Unreadable(f"it states a sampling rate of {own:g} Hz; correct that in the file")
         if own and given and not math.isclose(own, given, rel_tol=1e-5):
             doubts.append(
-                f"its own sampling rate of {own:g} Hz is used, not the {given:g} Hz given"
+                doubt(
+                    "option_unused",
+                    f"its own sampling rate of {own:g} Hz is used, not the {given:g} Hz given",
+                )
             )
     if not all(math.isfinite(channel.t_start) for sweep in sweeps for channel in sweep):
         raise Unreadable("a sweep's start is no finite time, so it is damaged; copy it again")
     return [[replace(channel, rate=channel.rate or given) for channel in sweep] for sweep in sweeps]
 
 
-def with_units(sweeps: Sweeps, request: Request, doubts: list[str]) -> Sweeps:
+def with_units(sweeps: Sweeps, request: Request, doubts: list[Finding]) -> Sweeps:
     unknown: dict[str, None] = {}
     stated: dict[str, None] = {}
     given, scaling = request.units, (request.gain, request.offset) != (1, 0)
@@ -63,14 +68,33 @@ def with_units(sweeps: Sweeps, request: Request, doubts: list[str]) -> Sweeps:
     if unknown and given is None:
         listed = ", ".join([*unknown][:4]) + ", …" * (len(unknown) > 4)
         doubts.append(
-            f"the unit of {listed} is unknown, so the values are dimensionless; give it with units="
+            doubt(
+                "unit_unknown",
+                f"the unit of {listed} is unknown, so the values are dimensionless",
+                ("give it with ", Option("units")),
+            )
         )
     elif not unknown and given is not None and given.dimensionality.string not in stated:
         doubts.append(
-            f"its own units ({', '.join(stated)}) are used, not the {given.dimensionality} given"
+            doubt(
+                "option_unused",
+                f"its own units ({', '.join(stated)}) are used, not the {given.dimensionality} "
+                "given",
+            )
         )
     if scaling and not unknown:
-        doubts.append("its own scale is used, not the gain= and offset= given")
+        doubts.append(
+            doubt(
+                "option_unused",
+                (
+                    "its own scale is used, not the ",
+                    Option("gain"),
+                    " and ",
+                    Option("offset"),
+                    " given",
+                ),
+            )
+        )
     return sweeps
 
 

@@ -6,6 +6,8 @@ from functools import lru_cache
 
 import quantities as pq
 
+from neo_ai2._core.source import factor
+
 # Each prefix's long form and power of ten.
 _PREFIXES = {
     "f": ("femto", -15),
@@ -38,14 +40,6 @@ def unit_named(text: str) -> pq.Quantity | None:
                 except LookupError:
                     return pq.Quantity(1.0, pq.CompoundUnit(f"1e{power}*{symbol}"))
     return None
-
-
-def factor(unit: pq.Quantity | None, target: pq.Quantity) -> float | None:
-    """How many of `target` make one `unit`; None if they measure different things."""
-    try:
-        return None if unit is None else float(unit.rescale(target.units))
-    except ValueError:
-        return None
 
 
 def common_unit(units: list[pq.Quantity]) -> tuple[str, list[float]]:

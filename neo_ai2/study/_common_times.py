@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import quantities as pq
 
+from neo_ai2._measures.patch import CLUSTER_OPENINGS
+from neo_ai2._words.errors import CannotEstimate
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples
 from neo_ai2.dwells._distributions.bursts import critical_time_of
 from neo_ai2.dwells._distributions.exponentials import exponentials_of, share_resolved
@@ -15,9 +17,6 @@ from neo_ai2.dwells._time_limits import TimeLimits
 from neo_ai2.study._design.factors import Factor, Group, indices_of
 from neo_ai2.study._observations import Observation
 
-# A burst with this many openings is a cluster: long enough to have an open probability, and to
-# be one channel's.
-CLUSTER_OPENINGS = 10
 # From this many concentrations on, a study is after a dose-response curve, and the gaps within
 # its clusters shorten with the concentration.
 SERIES = 3
@@ -83,7 +82,7 @@ def _critical_time(observation: Observation, dead: float, for_clusters: bool) ->
     """
     try:
         fit = exponentials_of(observation.parts, "closed", dead * pq.s)
-    except ValueError:
+    except CannotEstimate:
         return None
     taus, rate = fit.time_constants.magnitude, observation.parts[0].source.rate
     if len(taus) < 2:
@@ -95,6 +94,6 @@ def _critical_time(observation: Observation, dead: float, for_clusters: bool) ->
         gaps = gaps * leaves_clusters
     try:
         seconds = critical_time_of(fit, n_within=int(gaps.argmax()) + 1)[0]
-    except ValueError:
+    except CannotEstimate:
         return 0.0
     return seconds if seconds > dead else 0.0

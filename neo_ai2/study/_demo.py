@@ -7,7 +7,7 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2 import simulate
-from neo_ai2._store.tables import as_csv
+from neo_ai2.io.writers.csv import as_csv
 
 # Per second, and per second and µM, in the scheme R ⇌ AR ⇌ AR* ⇌ D. The mutant opens more slowly.
 OPENING = {"wild type": 2000.0, "mutant": 500.0}

@@ -9,9 +9,11 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 import quantities as pq
 
+from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._core.result import Result
+from neo_ai2._core.source import factor
+from neo_ai2._words.messages import Option, Words, joined_by, worded
 from neo_ai2._words.numbers import figure, time_text
-from neo_ai2.io._units import factor
 from neo_ai2.study._common_times import own_dead_time
 from neo_ai2.study._design.factors import Group, indices_of, without
 from neo_ai2.study._design.periods import overlap
@@ -31,42 +33,56 @@ MAX_LISTED = 6
 INNATE = re.compile("genotype|mutant|mutation|construct|variant|strain|isoform|receptor", re.I)
 
 
-def doubts_about(study: Study) -> list[str]:
+def doubts_about(study: Study) -> list[Finding]:
     kinds = [_dead_time, _critical_times, _unlike_groups, _mixed_voltages, _directions]
     kinds += [_patches, _columns]
-    return [doubt for kind in kinds for doubt in kind(study)]
+    return [finding for kind in kinds for finding in kind(study)]
 
 
 def listed(names: Iterable[str]) -> str:
-    found = list(dict.fromkeys(names))
+    return worded(first_of(names))
+
+
+def first_of(items: Iterable[Words]) -> Words:
+    found = list(dict.fromkeys(items))
     more = len(found) - MAX_LISTED
-    return "; ".join(found[:MAX_LISTED]) + f"; and {more} more" * (more > 0)
+    return joined_by("; ", found[:MAX_LISTED]), f"; and {more} more" * (more > 0)
 
 
-def _dead_time(study: Study) -> Iterator[str]:
+def _dead_time(study: Study) -> Iterator[Finding]:
     times, own = study.times, {x: own_dead_time(x) for x in study.times.limits}
     usual = float(np.median([x for x in own.values() if x] or [math.inf]))
     guessed = [x for x in own if x.parts[0].method == "imported" and x.rows[0].dead is None]
     if guessed and times.given.dead is None:
         yield (
-            "imported idealizations state no dead time, and their briefest dwell stands in for it; "
-            "give the true one with dead_time="
+            doubt(
+                "dead_time",
+                "imported idealizations state no dead time, and their briefest dwell stands in "
+                "for it",
+                ("give the true one with ", Option("dead_time")),
+            )
         )
     if times.set_by and own[times.set_by] > OUTLYING * usual:
         yield (
-            f"{study.name(times.set_by)} sets a dead time of {time_text(own[times.set_by])} "
-            f"for all, where the median patch needs {time_text(usual)}; reject it if the "
-            "brief events matter"
+            doubt(
+                "dead_time",
+                f"{study.name(times.set_by)} sets a dead time of {time_text(own[times.set_by])} "
+                f"for all, where the median patch needs {time_text(usual)}",
+                "reject it if the brief events matter",
+            )
         )
     given = [x for x in own if x.rows[0].dead or times.given.dead is not None]
     if short := {x: own[x] for x in given if own[x] > 1.001 * (times.limits[x].dead or 0)}:
         yield (
-            "the dead time that was given is too short for these patches, which need up to "
-            f"{time_text(max(short.values()))}: {listed(map(study.name, short))}"
+            doubt(
+                "dead_time",
+                "the dead time that was given is too short for these patches, which need up to "
+                f"{time_text(max(short.values()))}: {listed(map(study.name, short))}",
+            )
         )
 
 
-def _critical_times(study: Study) -> Iterator[str]:
+def _critical_times(study: Study) -> Iterator[Finding]:
     split = [
         f"{study.label(group)}, from {time_text(times[0])} to {time_text(times[-1])}"
         for group, times in study.times.proposed.items()
@@ -75,8 +91,15 @@ def _critical_times(study: Study) -> Iterator[str]:
     ]
     if split:
         yield (
-            f"the patches of a group disagree on the critical time ({listed(split)}); look at the "
-            "closed times, and give one with critical_time= or in the design"
+            doubt(
+                "critical_time",
+                f"the patches of a group disagree on the critical time ({listed(split)})",
+                (
+                    "look at the closed times, and give one with ",
+                    Option("critical_time"),
+                    " or in the design",
+                ),
+            )
         )
 
 
@@ -109,7 +132,7 @@ def differences(study: Study, pair: Pair, of_bursts: bool) -> list[str]:
     return found
 
 
-def _unlike_groups(study: Study) -> Iterator[str]:
+def _unlike_groups(study: Study) -> Iterator[Finding]:
     # The critical time is meant to change with the concentration.
     conditions = indices_of(study.factors, "condition")
     unlike = [
@@ -119,34 +142,44 @@ def _unlike_groups(study: Study) -> Iterator[str]:
     ]
     if unlike:
         yield (
-            "groups that are compared differ in what they can show, which may bias their times, "
-            f"bursts and counts of events: {listed(unlike)}"
+            doubt(
+                "unlike_groups",
+                "groups that are compared differ in what they can show, which may bias their "
+                f"times, bursts and counts of events: {listed(unlike)}",
+            )
         )
 
 
-def _mixed_voltages(study: Study) -> Iterator[str]:
+def _mixed_voltages(study: Study) -> Iterator[Finding]:
     if indices_of(study.factors, "voltage"):
         return
     parts = (part for x in study.measured for part in x.observation.parts)
     known = [part.voltage for part in parts if part.voltage is not None]
     if known and max(known) - min(known) > SAME_VOLTAGE:
         yield (
-            f"the files are at voltages from {min(known):g} to {max(known):g} mV, and were taken "
-            "together; if the voltage matters, add the column voltage_mV to the design"
+            doubt(
+                "pooled_voltages",
+                f"the files are at voltages from {min(known):g} to {max(known):g} mV, and were "
+                "taken together",
+                "if the voltage matters, add the column voltage_mV to the design",
+            )
         )
 
 
-def _directions(study: Study) -> Iterator[str]:
+def _directions(study: Study) -> Iterator[Finding]:
     samples = study.samples.get("amplitude", {})
     if both := [x for x, own in samples.items() if min(own.values()) < 0 < max(own.values())]:
         groups = listed(map(study.label, both))
         yield (
-            f"some patches of a group open upward and others downward ({groups}); "
-            "if open and closed are swapped in any, flip it in the review"
+            doubt(
+                "direction",
+                f"some patches of a group open upward and others downward ({groups})",
+                "if open and closed are swapped in any, flip it in the review",
+            )
         )
 
 
-def _patches(study: Study) -> Iterator[str]:
+def _patches(study: Study) -> Iterator[Finding]:
     by_patch, by_file = defaultdict(list), defaultdict(list)
     for row in study.design.rows:
         by_patch[row.patch].append(row.group)
@@ -155,15 +188,22 @@ def _patches(study: Study) -> Iterator[str]:
         both = [x for x, groups in by_patch.items() if len({group[i] for group in groups}) > 1]
         if both and INNATE.search(column.name):
             yield (
-                f"these patches have more than one {column.name}, and are paired as one patch "
-                f"each: {listed(both)}. If they are different patches, give them different names"
+                doubt(
+                    "design",
+                    f"these patches have more than one {column.name}, and are paired as one patch "
+                    f"each: {listed(both)}. If they are different patches, give them different "
+                    "names",
+                )
             )
     pairs = (pair for rows in by_file.values() for pair in itertools.combinations(rows, 2))
     if twice := [a.file for a, b in pairs if a.patch != b.patch and overlap(a, b)]:
-        yield f"the same samples count as several patches, which inflates n: {listed(twice)}"
+        yield doubt(
+            "design",
+            f"the same samples count as several patches, which inflates n: {listed(twice)}",
+        )
 
 
-def _columns(study: Study) -> Iterator[str]:
+def _columns(study: Study) -> Iterator[Finding]:
     """A column such as a date would split the groups, and keep the doses from forming a series."""
 
     def is_lone(groups: list[Group]) -> bool:
@@ -176,6 +216,10 @@ def _columns(study: Study) -> Iterator[str]:
                 [without(x, i) for x in groups]
             ):
                 yield (
-                    f"the column {study.factors[i].name!r} leaves each patch in a group of its "
-                    "own; if it is no condition, remove it or name it 'notes'"
+                    doubt(
+                        "design",
+                        f"the column {study.factors[i].name!r} leaves each patch in a group of "
+                        "its own",
+                        "if it is no condition, remove it or name it 'notes'",
+                    )
                 )

@@ -5,13 +5,15 @@ import tempfile
 from collections import defaultdict
 from pathlib import Path
 
-from neo_ai2._work.problems import collecting
+from neo_ai2._findings.warning import collecting
+from neo_ai2._measures.patch import of_one_channel
+from neo_ai2._words.errors import CannotEstimate
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples
 from neo_ai2.dwells._lengths import MIN_DWELLS
 from neo_ai2.io import save
 from neo_ai2.study._design.factors import indices_of, label_of, without
-from neo_ai2.study._measures import Measured, of_one_channel
-from neo_ai2.study._output import Names
+from neo_ai2.study._file_names import Names
+from neo_ai2.study._measures import Measured
 from neo_ai2.study._study import Study
 
 FOLDER = "hjcfit"
@@ -38,7 +40,7 @@ def hjcfit_files(study: Study) -> dict[str, bytes]:
             seen = measured.observation
             try:
                 record = _record(measured)
-            except ValueError as reason:
+            except CannotEstimate as reason:
                 entries.append(f"# {_quoted(study.name(seen))} is left out: {reason}\n")
                 continue
             name = names.new(f"{seen.patch} {study.label(seen.group)}") + ".scn"
@@ -55,7 +57,7 @@ def _quoted(text: str) -> str:
 
 def _record(measured: Measured) -> bytes:
     parts = of_one_channel(measured.observation.parts, measured.limits)
-    with tempfile.TemporaryDirectory() as folder, collecting([], ""):
+    with tempfile.TemporaryDirectory() as folder, collecting([]):
         save(parts, path := Path(folder, "record.scn"))
         return path.read_bytes()
 

@@ -6,9 +6,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from neo_ai2._core.result import STATED_CHANNELS, Result
+from neo_ai2._measures.columns import COMPARED
+from neo_ai2._measures.patch import CLUSTER_OPENINGS
+from neo_ai2._store.reviews import REJECTED
 from neo_ai2._version import __version__
-from neo_ai2._words.numbers import cause_of, counted, figure
-from neo_ai2.study._common_times import CLUSTER_OPENINGS
+from neo_ai2._words.messages import for_command_line
+from neo_ai2._words.numbers import counted, figure
 from neo_ai2.study._design.factors import indices_of, label_of
 from neo_ai2.study._statistics.comparisons import FEWEST_PATCHES, PAIRED, WELCH
 from neo_ai2.study._study import Study
@@ -22,16 +25,11 @@ METHODS = {
 }
 # Settings that say nothing of the method, or are told in other words.
 UNTOLD = ("corrections", "edits", "voltage", "posterior", "n_channels", STATED_CHANNELS)
-MEASURED = {
-    "amplitude": "The amplitude is the time-weighted mean of the openings to the usual level.",
-    "corrected_open_time_ms": "Mean open and closed times were corrected for missed events by "
-    "fitting mixtures of exponentials, without a kinetic scheme: to all detected dwells through "
-    "the record's own detection curve, or without one to the dwells above the dead time.",
-    "block": "Block is one less the mean channel current over that of the same patch without the "
-    "substance.",
-    "capture_rate_hz": "The capture rate is the number of blockades that outlast the dead time, "
-    "over the time for which the pore was free.",
-}
+CORRECTION = (
+    "Mean open and closed times were corrected for missed events by fitting mixtures of "
+    "exponentials, without a kinetic scheme: to all detected dwells through the record's own "
+    "detection curve, or without one to the dwells above the dead time."
+)
 CURVES = {
     "Hill": "Concentration-response curves are Hill equations, with a bottom above zero only where "
     "an F test called for one (p < 0.05).",
@@ -102,7 +100,7 @@ def _idealization(study: Study) -> Iterator[str]:
         yield f"{counted(count, 'recording')} had corrections from a visual review."
     if count := sum(x.n_edits for own in recordings for x in own.results):
         yield f"Single events were changed after the fit, in {counted(count, 'edit')}."
-    if count := sum(own.n_rejected for own in recordings):
+    if count := sum(len(own.decided(REJECTED)) for own in recordings):
         yield f"The review rejected {counted(count, 'sweep')} of the recordings that were kept."
     yield f"The analysis was made with neo_ai2 {__version__}."
 
@@ -127,7 +125,7 @@ def _numbers(study: Study) -> Iterator[str]:
         yield f"Flagged for a check, and kept: records of {counted(len(flagged), 'patch')}."
     for x in study.left_out:
         part = f"{100 * x.share:.2g} % of " * (x.share < 0.995)
-        cause = cause_of(x.reason)
+        cause = for_command_line(x.reason.cause)
         yield f"Left out was {part}{x.row.file} (row {x.row.number}), as {cause}."
     if not study.left_out:
         yield "No recording was left out."
@@ -176,18 +174,17 @@ def critical_time_text(study: Study) -> Iterator[str]:
 def _measures(study: Study) -> Iterator[str]:
     seen = [x.observation for x in study.measured]
     given = {x.patch: part.n_channels for x in seen for part in x.parts if part.n_channels}
-    channels = "most channels seen open at once in the patch"
+    yield from (COMPARED[measure].sentence for measure in study.samples)
+    most = "the most channels seen open at once in the patch"
     if given:
         span = " to ".join(map(str, sorted({min(given.values()), max(given.values())})))
-        others = f", and is otherwise the {channels}" * any(x.patch not in given for x in seen)
+        others = f", and is otherwise {most}" * any(x.patch not in given for x in seen)
         patches = counted(len(given), "patch")
-        channels = f"number of channels, which was given for {patches} ({span}){others}"
-    if "npo" in study.samples:
-        yield (
-            "NPo is the mean number of open channels, and the open probability is that over the "
-            f"{channels}; neither has a dead time imposed."
-        )
-    yield from (text for measure, text in MEASURED.items() if measure in study.samples)
+        yield f"The number of channels was given for {patches} ({span}){others}."
+    elif "npo" in study.samples:
+        yield f"The number of channels was taken as {most}."
+    if "corrected_open_time_ms" in study.samples:
+        yield CORRECTION
 
 
 def _statistics(study: Study) -> Iterator[str]:

@@ -8,10 +8,12 @@ from pathlib import Path
 
 from neo_ai2._core.findings import worst_first, worst_verdict
 from neo_ai2._core.result import Result
+from neo_ai2._store.reviews import ACCEPTED
+from neo_ai2._words.messages import Message, Words
 from neo_ai2.study._design.factors import Factor, Group, in_order, indices_of
 from neo_ai2.study._design.periods import period_of
 from neo_ai2.study._design.table import Design, Row
-from neo_ai2.study._recordings import Recording
+from neo_ai2.study._recordings import Idealized
 
 # In mV. Recorded voltages scatter by less than this about the one that was meant.
 SAME_VOLTAGE = 2.0
@@ -28,22 +30,33 @@ class Observation:
     parts: list[Result] = field(default_factory=list)
 
     @property
+    def warnings(self) -> list[Words]:
+        """Each once, worst first."""
+        findings = worst_first(x for part in self.parts for x in part.fit.findings)
+        return [*dict.fromkeys(x.words for x in findings if x.severity != "note")]
+
+    @property
     def verdict(self) -> str:
         return worst_verdict(part.quality.verdict for part in self.parts)
 
 
 @dataclass(frozen=True)
 class LeftOut:
-    """A row of the design, or the `share` of its time that was not used."""
+    """A row of the design, or the `share` of its time that was not used. Its file may have
+    failed with an `error`."""
 
     row: Row
-    reason: str
+    reason: Message
     share: float = 1.0
-    failed: bool = False
+    error: Words = ""
+
+    @property
+    def words(self) -> Words:
+        return (self.reason, ": ", self.error) if self.error else self.reason
 
 
 def observations_of(
-    design: Design, recordings: Mapping[Path, Recording]
+    design: Design, recordings: Mapping[Path, Idealized]
 ) -> tuple[list[Factor], list[Observation], list[LeftOut]]:
     """The factors get one for the voltage if a file changes it and the design does not say so."""
     cut = {row: list(_within(row, recordings[row.path])) for row in design.rows}
@@ -54,7 +67,7 @@ def observations_of(
     found: dict[tuple[str, Group], Observation] = {}
     left_out, voltages = [], list[float]()
     for row, parts in cut.items():
-        recording, reasons = recordings[row.path], defaultdict[str, float](float)
+        recording, reasons = recordings[row.path], defaultdict[Message, float](float)
         wanted = list(_grouped(row, parts, factors, voltages))
         seconds = sum(part.source.duration for part, _ in wanted)
         for part, group in wanted:
@@ -67,8 +80,8 @@ def observations_of(
         left_out += [LeftOut(row, reason, share) for reason, share in reasons.items()]
         if not wanted:
             what = "at its voltage" if parts else "in its period"
-            reason = recording.reason or f"nothing was analysed {what}"
-            left_out.append(LeftOut(row, reason, failed=recording.failed))
+            cause = recording.reason or f"nothing was analysed {what}"
+            left_out.append(LeftOut(row, Message(cause), error=recording.error))
     for observation in found.values():
         observation.parts = _without_unreached_levels(observation.parts)
     groups = in_order(factors, (group for _, group in found))
@@ -84,7 +97,7 @@ def _without_unreached_levels(parts: list[Result]) -> list[Result]:
     ]
 
 
-def _within(row: Row, recording: Recording) -> Iterator[Result]:
+def _within(row: Row, recording: Idealized) -> Iterator[Result]:
     for part in (part for result in recording.results for part in result.parts):
         source = part.source
         start, stop = (
@@ -133,10 +146,11 @@ def _grouped(
             yield part, (*row.group[:i], near / size, *row.group[i + 1 :])
 
 
-def _why_unfit(part: Result, recording: Recording) -> str:
+def _why_unfit(part: Result, recording: Idealized) -> Message | None:
     if _is_ramp(part):
-        return "a ramp holds no one voltage"
-    accepted = part.source.annotations.get("sweep") in recording.accepted
+        return Message("a ramp holds no one voltage")
+    accepted = part.source.annotations.get("sweep") in recording.decided(ACCEPTED)
     if part.quality.verdict == "unreliable" and not accepted:
-        return f"it is unreliable: {worst_first(part.quality.findings)[0].message}"
-    return ""
+        worst = worst_first(part.quality.findings)[0]
+        return Message(("it is unreliable: ", worst.cause), worst.advice)
+    return None

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from neo_ai2._store.folder import Row
+from neo_ai2._core.findings import Finding
+from neo_ai2._measures.columns import COMPARED
+from neo_ai2._measures.measure import Row
 from neo_ai2._web.templates import render
 from neo_ai2._words.numbers import figure
 from neo_ai2.study._design.factors import label_of
 from neo_ai2.study._figures.every import Printed
-from neo_ai2.study._measures import MEASURES
 from neo_ai2.study._methods_text import Methods, critical_time_text, dead_time_text
 from neo_ai2.study._statistics.comparisons import p_text
 from neo_ai2.study._statistics.curves import PARAMETERS, Curve
@@ -21,7 +22,7 @@ from neo_ai2.study._study import Study
 def page_of(
     study: Study,
     tables: dict[str, tuple[list[str], list[Row]]],
-    doubts: list[str],
+    doubts: list[Finding],
     figures: list[Printed],
     methods: Methods,
     files: list[str],
@@ -39,10 +40,10 @@ def page_of(
         n_groups=len(study.members),
         limits=" ".join([*dead_time_text(study), *critical_time_text(study)]),
         doubts=doubts,
-        left_out=tables["left_out"][1],
+        left_out=study.left_out,
         measures=[_measure(study, x, tables["comparisons"][1], sections) for x in study.samples],
-        sections={name: x for name, x in sections.items() if name not in MEASURES},
-        titles={x: MEASURES[x] for x in study.samples},
+        sections={name: x for name, x in sections.items() if name not in COMPARED},
+        titles={x: COMPARED[x].title for x in study.samples},
         patches=list(_patches(study, tables["patches"][1])),
         methods=methods.paragraphs,
         files=[x for x in files if x.endswith((".csv", ".md", ".toml"))],
@@ -65,7 +66,8 @@ def _measure(
 ) -> dict[str, Any]:
     return {
         "name": measure,
-        "title": MEASURES[measure],
+        "title": COMPARED[measure].title,
+        "definition": COMPARED[measure].sentence,
         "figures": figures.get(measure, []),
         "groups": [(study.label(x), Mean.of(y)) for x, y in study.samples[measure].items()],
         "comparisons": [row for row in comparisons if row["measure"] == measure],
@@ -88,9 +90,12 @@ def _curve(study: Study, curve: Curve) -> dict[str, Any]:
 def _patches(study: Study, rows: list[Row]) -> Iterator[Row]:
     for measured, row in zip(study.measured, rows, strict=True):
         seen = measured.observation
+        entry = study.recordings[seen.rows[0].path].entry
         yield {
             "row": row,
             "group": study.label(seen.group),
-            "report": study.recordings[seen.rows[0].path].report,
+            "report": entry.report if entry else "",
+            "warnings": seen.warnings,
+            "notes": measured.notes,
             "doubtful": measured.doubtful,
         }

@@ -7,26 +7,28 @@ from typing import TYPE_CHECKING, Any
 
 import quantities as pq
 
+from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._findings.warning import warn
-from neo_ai2._safe_writing import atomic_write
-from neo_ai2._store.folder import INDEX, Folder, Row
-from neo_ai2._store.tables import as_csv
+from neo_ai2._measures.measure import Row
+from neo_ai2._store.layout import INDEX
+from neo_ai2._store.store import Store
+from neo_ai2._words.errors import BadInput
 from neo_ai2._work.process import Outcome
-from neo_ai2.batch._run import check_workers
+from neo_ai2._work.run import Workers
 from neo_ai2.dwells._time_limits import time_limits
 from neo_ai2.io._read import as_path, existing
+from neo_ai2.io.writers.csv import as_csv
 from neo_ai2.study._common_times import common_times
 from neo_ai2.study._design.draft import draft_for
 from neo_ai2.study._design.periods import with_periods_placed
 from neo_ai2.study._design.sheet import sheet_in, sheet_of
 from neo_ai2.study._design.table import Design, design_of
-from neo_ai2.study._doubts import doubts_about, listed
+from neo_ai2.study._doubts import doubts_about, first_of
 from neo_ai2.study._figures.every import figures_of
 from neo_ai2.study._hjcfit import hjcfit_files
 from neo_ai2.study._measures import measures_of
 from neo_ai2.study._methods_text import methods_text
 from neo_ai2.study._observations import observations_of
-from neo_ai2.study._output import write_study
 from neo_ai2.study._page import page_of
 from neo_ai2.study._recordings import Recordings
 from neo_ai2.study._study import Study
@@ -34,8 +36,6 @@ from neo_ai2.study._tables import RESERVED, tables_of
 
 if TYPE_CHECKING:
     import pandas as pd
-
-DRAFT = "design.csv"
 
 
 def run(
@@ -128,25 +128,29 @@ def run(
     import pandas as pd
 
     given = time_limits(dead_time, critical_time)
-    check_workers(jobs, scheduler)
-    folder = Folder(as_path(out), overwrite)
-    files = Recordings(folder, options)
+    workers, store = Workers(jobs, scheduler, progress, on_done), Store(as_path(out), overwrite)
+    files = Recordings(store, options, report)
     if not isinstance(design, pd.DataFrame) and existing(design).is_dir():
-        rows = draft_for(as_path(design), folder.path, "dtype" in options, files.sweeps_in)
-        return {"design": _written_draft(rows, folder)}
+        rows = draft_for(as_path(design), store.path, "dtype" in options, files.sweeps_in)
+        # The mark tells Excel the encoding, which it would otherwise garble on saving.
+        store.save_design("\ufeff".encode() + as_csv(rows, []))
+        rows = [row | {"file": os.path.normpath(store.path / row["file"])} for row in rows]
+        return {"design": pd.DataFrame(rows)}
     plan = with_periods_placed(_design(design), files.sweeps_in)
-    recordings = files.idealized(plan, report, jobs, scheduler, progress, on_done)
-    factors, observations, left_out = observations_of(plan, recordings)
-    omissions = listed(f"row {x.row.number} ({x.row.file}), as {x.reason}" for x in left_out)
-    if not observations:
-        raise ValueError(f"{plan.name}: every row was left out: {omissions}")
-    times = common_times(factors, observations, given)
-    measured = measures_of(factors, observations, times)
-    study = Study(plan, recordings, factors, times, measured, left_out)
-    tables, doubts = tables_of(study), doubts_about(study)
-    write_study(folder, _files(study, tables, doubts))
-    for doubt in [f"left out, wholly or in part: {omissions}"] * bool(left_out) + doubts:
-        warn(doubt)
+    with workers.at(store, [task.path for task in files.tasks(plan)]) as under_way:
+        recordings = files.idealized(plan, under_way)
+        factors, observations, left_out = observations_of(plan, recordings)
+        omissions = first_of((f"row {x.row.number} ({x.row.file}), as ", x.words) for x in left_out)
+        if not observations:
+            raise BadInput((f"{plan.name}: every row was left out: ", omissions))
+        times = common_times(factors, observations, given)
+        measured = measures_of(factors, observations, times)
+        study = Study(plan, recordings, factors, times, measured, left_out)
+        tables, doubts = tables_of(study), doubts_about(study)
+        under_way.writer.set_study(_files(study, tables, doubts))
+    if left_out:
+        warn(doubt("left_out", ("left out, wholly or in part: ", omissions)))
+    warn(*doubts)
     return {name: _frame(*table) for name, table in tables.items()}
 
 
@@ -157,24 +161,8 @@ def _design(given: Any) -> Design:
     return design_of(sheet_of(given), "the design", Path.cwd(), RESERVED)
 
 
-def _written_draft(rows: list[Row], folder: Folder) -> "pd.DataFrame":
-    import pandas as pd
-
-    folder.path.mkdir(parents=True, exist_ok=True)
-    if (folder.path / DRAFT).exists() and not folder.overwrite:
-        raise FileExistsError(
-            f"{folder.path / DRAFT} exists; run the study on that table, or pass overwrite=True"
-        )
-    with atomic_write(folder.path / DRAFT, overwrite=True) as temporary:
-        # The mark tells Excel the encoding, which it would otherwise garble on saving.
-        temporary.write_bytes("\ufeff".encode() + as_csv(rows, []))
-    return pd.DataFrame(
-        [row | {"file": os.path.normpath(folder.path / row["file"])} for row in rows]
-    )
-
-
 def _files(
-    study: Study, tables: dict[str, tuple[list[str], list[Row]]], doubts: list[str]
+    study: Study, tables: dict[str, tuple[list[str], list[Row]]], doubts: list[Finding]
 ) -> dict[str, bytes]:
     files = {f"{name}.csv": as_csv(rows, columns) for name, (columns, rows) in tables.items()}
     figures, methods = figures_of(study), methods_text(study)

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from neo_ai2._measures.columns import COMPARED
 from neo_ai2.study._common_times import CommonTimes
 from neo_ai2.study._design.factors import Factor, Group, label_of
 from neo_ai2.study._design.table import Design
-from neo_ai2.study._measures import MEASURES, Measured
+from neo_ai2.study._measures import Measured
 from neo_ai2.study._observations import LeftOut, Observation
-from neo_ai2.study._recordings import Recording
+from neo_ai2.study._recordings import Idealized
 from neo_ai2.study._statistics.comparisons import Comparison, Pair, comparisons_of, pairs_of
 from neo_ai2.study._statistics.curves import Curve, curves_of
 from neo_ai2.study._statistics.groups import Sample, samples_of
@@ -20,7 +21,7 @@ class Study:
     """`factors` are the design's, and perhaps the voltage of its files."""
 
     design: Design
-    recordings: dict[Path, Recording]
+    recordings: dict[Path, Idealized]
     factors: list[Factor]
     times: CommonTimes
     measured: list[Measured]
@@ -36,7 +37,7 @@ class Study:
     @cached_property
     def samples(self) -> dict[str, dict[Group, Sample]]:
         """Of each measure that any patch has."""
-        return {x: found for x in MEASURES if (found := samples_of(self.measured, x))}
+        return {x: found for x in COMPARED if (found := samples_of(self.measured, x))}
 
     @cached_property
     def pairs(self) -> list[Pair]:

@@ -7,13 +7,15 @@ from functools import cache, partial
 
 import numpy as np
 
-from neo_ai2._core.findings import worst_first
+from neo_ai2._core.findings import Basis
+from neo_ai2._measures.columns import COMPARED, COUNTS
+from neo_ai2._measures.measure import Row, as_cells
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2._store.folder import Row
+from neo_ai2._words.messages import worded
 from neo_ai2.study._common_times import own_dead_time
 from neo_ai2.study._design.factors import Group, without
 from neo_ai2.study._doubts import differences
-from neo_ai2.study._measures import COUNTS, MEASURES, OF_BURSTS, Measured
+from neo_ai2.study._measures import Measured
 from neo_ai2.study._statistics.comparisons import Comparison
 from neo_ai2.study._statistics.curves import PARAMETERS
 from neo_ai2.study._statistics.groups import Mean
@@ -24,9 +26,10 @@ ENDS = ("", "_low", "_high")
 COLUMNS = {
     "patches": [
         *("file", "start_s", "stop_s", "verdict", "review", "dead_time_ms", "critical_time_ms"),
-        *MEASURES,
+        *COMPARED,
         *COUNTS,
         *("analysed_s", "snr", "own_dead_time_ms", "doubtful", "warnings", "notes"),
+        *(x.explicit for x in (COMPARED | COUNTS).values() if x.explicit),
     ],
     "groups": ["measure", *(x.name for x in fields(Mean)), "n_doubtful"],
     "comparisons": ["measure", *(x.name for x in fields(Comparison))],
@@ -78,12 +81,11 @@ def _joined(values: Iterable[object], mark: str = "; ") -> object:
 
 def _patch(study: Study, measured: Measured) -> Row:
     seen, limits = measured.observation, measured.limits
-    findings = worst_first(x for part in seen.parts for x in part.fit.findings)
+    entries = (study.recordings[row.path].entry for row in seen.rows)
     analysed = (
         x.fit.runs.lengths[x.fit.runs.states != EXCLUDED].sum() / x.source.rate for x in seen.parts
     )
     snrs = [snr for part in seen.parts if math.isfinite(snr := part.quality.snr)]
-    values = {name: int(x) if name in COUNTS else x for name, x in measured.values.items()}
     return {
         "patch": seen.patch,
         **_levels(study, seen.group),
@@ -91,16 +93,16 @@ def _patch(study: Study, measured: Measured) -> Row:
         "start_s": _joined(row.start for row in seen.rows),
         "stop_s": _joined(row.stop for row in seen.rows),
         "verdict": seen.verdict,
-        "review": _joined(study.recordings[row.path].review for row in seen.rows),
+        "review": _joined(entry.review for entry in entries if entry),
         "dead_time_ms": 1e3 * (limits.dead or 0),
         "critical_time_ms": limits.critical and 1e3 * limits.critical,
-        **values,
+        **as_cells(measured.values, COMPARED | COUNTS),
         "analysed_s": float(sum(analysed)),
         "snr": float(np.median(snrs)) if snrs else None,
         "own_dead_time_ms": 1e3 * own_dead_time(seen) or None,
-        "doubtful": _joined(x for x in MEASURES if x in measured.doubtful),
-        "warnings": _joined((x.message for x in findings if x.severity != "note"), " | "),
-        "notes": _joined([*(row.note for row in seen.rows), *measured.notes], " | "),
+        "doubtful": _joined(measured.doubtful),
+        "warnings": _joined(map(worded, seen.warnings), " | "),
+        "notes": _joined(map(worded, measured.notes), " | "),
     }
 
 
@@ -117,9 +119,10 @@ def _groups(study: Study) -> list[Row]:
 def _comparisons(study: Study) -> list[Row]:
     unlike, rows = cache(partial(differences, study)), []
     for measure, comparisons in study.comparisons.items():
+        of_bursts = COMPARED[measure].basis in Basis.BURSTS | Basis.CLUSTERS
         for x in comparisons:
             notes = [x.note]
-            if found := unlike((x.first, x.second), measure in OF_BURSTS):
+            if found := unlike((x.first, x.second), of_bursts):
                 notes.append(f"the groups differ in {' and '.join(found)}")
             if count := sum(sum(study.doubtful(measure, group)) for group in (x.first, x.second)):
                 notes.append(f"{count} of the values {'is' if count == 1 else 'are'} doubtful")
@@ -145,6 +148,6 @@ def _left_out(study: Study) -> list[Row]:
         _levels(study, x.row.group)
         | {"patch": x.row.patch, "row": x.row.number, "file": x.row.file}
         | {"start_s": x.row.start, "stop_s": x.row.stop}
-        | {"share": x.share, "failed": x.failed, "reason": x.reason}
+        | {"share": x.share, "failed": bool(x.error), "reason": worded(x)}
         for x in study.left_out
     ]

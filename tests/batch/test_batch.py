@@ -51,6 +51,9 @@ def test_bad_files_cost_only_themselves():
         "missing.abf",
     }
     run("data/a.npy")
+    assert [Path(row["file"]).name for row in table(OUT / "failed.csv")] == ["0.abf"]
+    Path("data/0.abf").unlink()
+    run("data/a.npy")
     assert not (OUT / "failed.csv").exists()
 
 

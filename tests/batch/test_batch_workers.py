@@ -86,14 +86,14 @@ def test_workers_do_not_oversubscribe(workers, monkeypatch):
 
 
 def test_a_task_that_is_handed_out_again_is_not_done_again(study, tmp_path, monkeypatch):
-    def twice(task):
-        first = _work.process(task)
+    def twice(task, writer):
+        first = _work.process(task, writer)
         with monkeypatch.context() as patch:
             patch.setattr(_work, "_process", None)
-            assert _work.process(task) == first
+            assert _work.process(task, writer) == first
         return first
 
-    monkeypatch.setattr("neo_ai2.batch._run.process", twice)
+    monkeypatch.setattr("neo_ai2._work.run.process", twice)
     batch.run(study[0], tmp_path, **FAST)
     assert contents(tmp_path) == contents(study[1])
 
@@ -103,10 +103,10 @@ def test_a_cluster_that_has_lost_its_workers_ends_the_run(study, tmp_path, monke
     release = threading.Event()
     monkeypatch.setattr(_work, "release", release, raising=False)
 
-    def process_or_hang(task):
+    def process_or_hang(task, writer):
         from neo_ai2._work import process as _work
 
-        return _work.process(task) if task.name == "a" else _work.release.wait(30)
+        return _work.process(task, writer) if task.name == "a" else _work.release.wait(30)
 
     def lose_the_worker(_):
         # An answer that Dask still held would be computed again.
@@ -120,7 +120,7 @@ def test_a_cluster_that_has_lost_its_workers_ends_the_run(study, tmp_path, monke
             time.sleep(0.01)
         return False
 
-    monkeypatch.setattr("neo_ai2.batch._run.process", process_or_hang)
+    monkeypatch.setattr("neo_ai2._work.run.process", process_or_hang)
     with (
         dask.config.set({_pools.PATIENCE_SETTING: "0.3s"}),
         distributed.LocalCluster(
@@ -144,10 +144,10 @@ def test_a_cluster_that_has_lost_its_workers_ends_the_run(study, tmp_path, monke
 
 
 def test_a_dead_worker_costs_only_its_file(study, workers, tmp_path, monkeypatch):
-    def process_or_die(task):
-        return os._exit(1) if task.name == "fatal" else _work.process(task)
+    def process_or_die(task, writer):
+        return os._exit(1) if task.name == "fatal" else _work.process(task, writer)
 
-    monkeypatch.setattr("neo_ai2.batch._run.process", process_or_die)
+    monkeypatch.setattr("neo_ai2._work.run.process", process_or_die)
     outcomes = batch.run(study[0], tmp_path, **workers, **FAST)
     assert [Path(x.file).stem for x in outcomes if "worker died" in (x.error or "")] == ["fatal"]
     assert openings(tmp_path) == {"a": 8, "g": 10}

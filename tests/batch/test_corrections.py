@@ -16,7 +16,8 @@ from neo_ai2 import batch
 from neo_ai2._review.python_call import python_call
 from neo_ai2._review.session import Session
 from neo_ai2._store.corrections import amended
-from neo_ai2._store.reviews import Review, read_review, write_review
+from neo_ai2._store.review_file import read_review, write_review
+from neo_ai2._store.reviews import Review
 
 OUT = Path("out")
 FILE = OUT / "a_corrections.json"

@@ -30,8 +30,8 @@ def test_the_index_lists_every_file_with_the_doubtful_first(browser, tmp_path):
     assert len(shapes) == 4
     assert min(shapes) > 50  # of 100: both levels are drawn
     for title, verdicts in [
-        ("Openings", ["unreliable", "check", "good", "failed"]),
-        ("Openings", ["good", "check", "unreliable", "failed"]),
+        ("Detected openings", ["unreliable", "check", "good", "failed"]),
+        ("Detected openings", ["good", "check", "unreliable", "failed"]),
         ("Recording", ["good", "unreliable", "check", "failed"]),
     ]:
         page.get_by_role("button", name=title).click()

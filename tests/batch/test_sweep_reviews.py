@@ -17,6 +17,7 @@ from neo_ai2._review import answers
 from neo_ai2._review.python_call import python_call
 from neo_ai2._review.session import Session
 from neo_ai2._review.spreading import spread
+from neo_ai2._words.messages import worded
 from neo_ai2._work import fitting as _fitting
 
 OUT = Path("out")
@@ -146,7 +147,7 @@ def test_a_correction_reaches_all_recordings_in_their_own_units_and_one_undo_tak
         batch.run(f"{name}.npy", OUT, **FAST | {"units": unit})
     recordings = {x.task.name: x for x in Session(OUT).recordings}
     (refused,) = spread({"levels": [0, 2]}, recordings["p"], [*recordings.values()])
-    assert refused == "v: its unit is unknown, or of another kind"
+    assert worded(refused) == "v: its unit is unknown, or of another kind"
     assert recordings["n"].task.review().corrections == {"levels": [0, 0.002]}
     recordings["p"].edit("undo", None)
     assert recordings["n"].task.review().corrections == {}

@@ -5,16 +5,15 @@ import neo
 import numpy as np
 import pytest
 import quantities as pq
-from support import as_signal, result_of, with_fit
+from support import as_signal, result_of, table_row, with_fit
 
 from neo_ai2 import AI2Warning, Quality, idealize, simulate
 from neo_ai2._core.findings import Finding
-from neo_ai2._core.result import record_of
-from neo_ai2._measures.summary import summary_row
+from neo_ai2._words.messages import Option
 
 NOTE = Finding("spike", "note", "a spike was excluded", start=100, stop=150)
-CHECK = Finding("direction", "check", "a close call", "polarity='negative'")
-BAD = Finding("poor_fit", "unreliable", "nothing fits", "breaks=", 200)
+CHECK = Finding("direction", "check", "a close call", Option("polarity", "negative"))
+BAD = Finding("poor_fit", "unreliable", "nothing fits", Option("breaks"), 200)
 
 
 def found(*findings):
@@ -34,7 +33,7 @@ def found(*findings):
 def test_the_worst_finding_is_the_verdict(findings, verdict, warnings):
     result = found(*findings)
     assert (result.quality.verdict, result.quality.warnings) == (verdict, warnings)
-    assert summary_row(record_of(result))["verdict"] == verdict
+    assert table_row(result)["verdict"] == verdict
 
 
 def test_places_are_absolute_times():

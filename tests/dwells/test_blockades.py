@@ -8,12 +8,18 @@ import quantities as pq
 from dwell_support import gated, stays
 from event_support import flickering, with_true_states
 from scipy import stats
-from support import RECORDINGS, as_signal, needs_recordings, result_of, with_fit, with_samples
+from support import (
+    RECORDINGS,
+    as_signal,
+    needs_recordings,
+    result_of,
+    table_row,
+    with_fit,
+    with_samples,
+)
 
 import neo_ai2
 from neo_ai2 import AI2Warning, dwells
-from neo_ai2._core.result import record_of
-from neo_ai2._measures.summary import summary_row
 from neo_ai2._numerics.curves.curve import Curve
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -105,7 +111,7 @@ def test_the_open_pore_conducts_also_when_it_is_mostly_blocked(sign, free):
     events = dwells.blockades(result)
     assert events.labels.tolist() == ["blockade"] * 20
     assert events.array_annotations["open_current"].magnitude == pytest.approx(sign * 100, abs=1)
-    assert summary_row(record_of(result))["median_residual"] == pytest.approx(0.4, abs=0.01)
+    assert table_row(result)["median_residual"] == pytest.approx(0.4, abs=0.01)
 
 
 def test_a_small_rise_of_the_current_is_an_enhancement_unless_the_user_says_otherwise():
@@ -123,7 +129,7 @@ def test_a_channel_in_a_leaky_patch_is_no_busy_pore():
     lengths, states = [800, 200] * 20, [0, 1] * 20
     small = pore(lengths, states, [0.4, 0.5] * 20, levels=(0, 10))
     noisy_open = with_fit(pore(lengths, states, [0.4, 1] * 20), noise=np.array([1.0, 2.0]))
-    assert [summary_row(record_of(x))["n_blockades"] for x in (small, noisy_open)] == [None] * 2
+    assert [table_row(x)["n_blockades"] for x in (small, noisy_open)] == [None] * 2
 
 
 def test_a_spike_within_a_blockade_does_not_end_it():
@@ -251,7 +257,7 @@ def test_the_summary_says_when_amplitudes_vary_and_leads_a_pore_with_its_blockad
 
 
 def test_a_pores_row_has_its_capture_rate_and_its_depth():
-    row, blank = (summary_row(record_of(x)) for x in (regular(), result_of([0] * 99, levels=[0])))
+    row, blank = (table_row(x) for x in (regular(), result_of([0] * 99, levels=[0])))
     names = "n_blockades", "capture_rate_hz", "median_residual", "median_blockade_ms"
     assert [row[name] for name in names] == pytest.approx([30, 30 / 1.55, 0.4, 5], rel=0.01)
     assert row["capture_rate_low_hz"] < row["capture_rate_hz"] < row["capture_rate_high_hz"]

@@ -12,7 +12,9 @@ from neo_ai2 import AI2Warning, dwells
 from neo_ai2._core.detection import Detection
 from neo_ai2._core.fit import Part
 from neo_ai2._core.result import record_of
-from neo_ai2.dwells._repeats import latency_cells, repeats
+from neo_ai2._measures.columns import OF_LATENCY
+from neo_ai2._measures.measure import row_of
+from neo_ai2.dwells._repeats import latencies_of, repeats
 from neo_ai2.dwells._time_limits import AUTOMATIC
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -51,7 +53,8 @@ def test_without_a_start_the_wait_counts_from_the_beginning_and_a_warning_names_
 
 
 def test_the_table_counts_from_the_test_step():
-    (cells, doubts), _ = latency_cells([record_of(LATE), record_of(BLANK)], AUTOMATIC)
+    latency = latencies_of([record_of(LATE), record_of(BLANK)], AUTOMATIC)[0]
+    cells, doubts = row_of(OF_LATENCY, latency), latency.findings
     assert (cells["first_latency_ms"], cells["latency_from_s"], doubts) == (3, 5e-3, ())
 
 

@@ -9,11 +9,9 @@ import quantities as pq
 from dwell_support import BURSTING, CLOSE, LEAVE, OPEN, gated, perfect, stays
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import with_fit
+from support import table_row, with_fit
 
 from neo_ai2._core.findings import Finding
-from neo_ai2._core.result import record_of
-from neo_ai2._measures.summary import summary_row
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -24,7 +22,7 @@ def bursting():
 
 
 def test_the_row_holds_the_figures_of_the_scheme(bursting):
-    row = summary_row(record_of(bursting))
+    row = table_row(bursting)
     assert (row["n_openings"], row["p_open"]) == (len(bursting.open_epochs), bursting.p_open)
     assert row["corrected_open_time_low_ms"] < 1e3 / CLOSE < row["corrected_open_time_high_ms"]
     assert float(row["open_taus_ms"]) == pytest.approx(1e3 / CLOSE, rel=0.1)
@@ -52,7 +50,7 @@ def test_the_text_shows_levels_counts_and_warnings():
 def test_a_missing_figure_gives_its_reason():
     result = stays([30, 10, 30])
     row, reason = (
-        summary_row(record_of(result)),
+        table_row(result),
         "too few openings to estimate kinetics: 1, where at least 20",
     )
     assert (
@@ -79,8 +77,8 @@ def test_stacked_channels_are_summarized_per_channel():
 def test_any_record_gives_the_same_plain_keys_and_no_warning(bursting, record, repeats, levels):
     lengths, states = zip(*record * repeats, strict=True)
     result = perfect(np.repeat(states, lengths), levels)
-    row = summary_row(record_of(result))
-    assert list(row) == list(summary_row(record_of(bursting)))
+    row = table_row(result)
+    assert list(row) == list(table_row(bursting))
     assert json.loads(json.dumps(row, allow_nan=False)) == row
     assert "nan" not in result.summary()
 

@@ -21,6 +21,7 @@ from neo_ai2._core.fit import Gating, KappaSweep
 from neo_ai2._core.result import record_of
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.curves.hum import Hum
+from neo_ai2._words.messages import Message, Option
 from neo_ai2.io import WRITABLE, atomic_write, csv_text
 
 LEVELS = [0, 1, 2, 0, -1, 0, 1, 0]
@@ -42,7 +43,14 @@ def elaborate():
         record_of(result).fit,
         baseline=Curve(np.array([0.0, 109.0]), np.array([0.1, 0.3])),
         findings=(
-            Finding("spike", "note", "about κ", "exclude=", np.int64(50), 80.5),
+            Finding(
+                "spike",
+                "note",
+                Message("about κ", ("see ", Option("exclude"))),
+                Option("exclude"),
+                np.int64(50),
+                80.5,
+            ),
             Finding("direction", "check", "another"),
         ),
         hum=Hum(0.005, np.array([1, 3]), np.array([0.0]), np.array([[0.1 + 0.2j, 0.05j]])),
@@ -152,8 +160,8 @@ def test_load_refuses_what_it_cannot_restore(tmp_path):
     path = tmp_path / "a.nix"
     neo_ai2.save(plain(), path)
     with nixio.File.open(str(path)) as file:
-        file.blocks[0].metadata["neo_ai2_format"] = 3
-    with pytest.raises(ValueError, match=r"a\.nix.*version 3.*upgrade"):
+        file.blocks[0].metadata["neo_ai2_format"] = 4
+    with pytest.raises(ValueError, match=r"a\.nix.*version 4.*upgrade"):
         neo_ai2.load(path)
     path.write_bytes(path.read_bytes()[:5000])
     with pytest.raises(ValueError, match=r"a\.nix.*truncated"):

@@ -5,13 +5,12 @@ import pytest
 import quantities as pq
 from dwell_support import seconds, stays
 from matplotlib.figure import Figure
-from support import result_of, with_fit
+from support import result_of, table_row, with_fit
 
 from neo_ai2 import dwells, plots
 from neo_ai2._core.detection import Detection
 from neo_ai2._core.result import record_of
 from neo_ai2._figures.diagnostics import detection_curve
-from neo_ai2._measures.summary import summary_row
 from neo_ai2._web import report
 
 LENGTHS = np.array([1.0, 2, 3, 5, 8])
@@ -68,7 +67,7 @@ def test_the_report_and_the_row_state_the_limits(tmp_path, monkeypatch):
         return (tmp_path / "a.html").read_text("utf-8")
 
     monkeypatch.setattr(report, "_picture", undrawn)
-    assert summary_row(record_of(measured()))["false_events"] == pytest.approx(2.5)
+    assert table_row(measured())["false_events"] == pytest.approx(2.5)
     pooled = page([measured(), measured(1)], dead_time=0.1 * pq.ms)
     assert "Dead time: 0.1 ms (as given). False events: 5 expected" in pooled
     assert "Test pulses found" in pooled
@@ -76,7 +75,7 @@ def test_the_report_and_the_row_state_the_limits(tmp_path, monkeypatch):
     assert pooled.count("use a longer one (--dead-time)") == advice > 0
 
     unmeasured = with_fit(measured(), detection=None)
-    assert summary_row(record_of(unmeasured))["false_events"] is None
+    assert table_row(unmeasured)["false_events"] is None
     plain = page(unmeasured)
     assert "Dead time: 0.3 ms (--dead-time sets another). False events: not estimated" in plain
     assert "Test pulses found" not in plain

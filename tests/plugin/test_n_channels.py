@@ -16,7 +16,6 @@ from neo_ai2 import AI2Warning, Idealization, batch, dwells, estimate_kinetics, 
 from neo_ai2._cli import main
 from neo_ai2._core.result import record_of, with_face
 from neo_ai2._methods import refined
-from neo_ai2._words.messages import for_command_line
 
 
 def given(result, n, method="refined"):
@@ -137,8 +136,3 @@ def test_a_run_is_redone_only_for_another_number(tmp_path, monkeypatch):
     runs += batch.run("day", "out", **FAST)
     assert [x.reused for x in runs] == [True, False, False, True]
     assert [x.rows[0]["n_channels"] for x in runs] == [3, 4, 1, 1]
-
-
-def test_the_command_line_names_its_own_option():
-    said = "it is wrong; pass n_channels=1, or n_channels=None"
-    assert for_command_line(said) == "it is wrong; pass --n-channels 1, or no --n-channels"

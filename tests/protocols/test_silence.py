@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from dwell_support import stays
-from support import result_of
+from support import result_of, table_row
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options, Part
 from neo_ai2._core.result import record_of
 from neo_ai2._core.trace import Trace
-from neo_ai2._measures.summary import summary_row, summary_text
+from neo_ai2._measures.summary import summary_text
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import Runs
 from neo_ai2._protocols.current_signs import Point
@@ -58,7 +58,7 @@ def test_the_levels_of_a_sweep_are_those_of_its_events(in_test_step, cells):
         Part(100, 300, np.array([0, 4.0]), noise, 1.0, voltage=(20, 20), is_test=True),
     )
     sweep = replace(sweep, fit=with_parts(sweep.fit, parts))
-    row = summary_row(sweep)
+    row = table_row(sweep)
     assert [row[key] for key in ("levels", "levels_at_mv", "other_levels")] == cells
     assert float(sweep.levels[1]) == (4 if in_test_step else -3)
     assert "0, -3 pA at -75 mV" in summary_text(sweep)

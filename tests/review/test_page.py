@@ -57,7 +57,7 @@ def test_a_note_an_edit_and_a_rejected_sweep_outlast_a_move_and_a_rerun(page, re
     page.mouse.click(*pixel(page, openings(current(10))[3].mean()))
     page.locator("#status", has_text="Opening 4 of 10").wait_for()
     press(page, "Delete")
-    assert values(page, "Openings") == ["10", "9"]
+    assert values(page, "Detected openings") == ["10", "9"]
     press(page, ".", "r", "PageDown", "a")
     assert page.locator("#pooled").text_content() == "2 sweeps, pooled"
 
@@ -76,7 +76,7 @@ def test_a_note_an_edit_and_a_rejected_sweep_outlast_a_move_and_a_rerun(page, re
     page.reload()
     settle(page)
     assert page.locator("#note").input_value() == f"a draft {MARKUP}"
-    assert values(page, "Openings") == ["9", "9"]
+    assert values(page, "Detected openings") == ["9", "9"]
     assert page.locator("#relink").is_hidden()
 
 
@@ -88,9 +88,9 @@ def test_excluding_flipping_undoing_and_deciding(page, review):
     drag(page, [0.36], [0.2])
     ((start, stop),) = stored()["corrections"]["exclude"]
     assert (start, stop) == pytest.approx((0.2, 0.36), abs=0.002)
-    assert values(page, "Openings") == ["20", "16"]
+    assert values(page, "Detected openings") == ["20", "16"]
     press(page, "d")
-    assert float(values(page, "Open probability")[1]) == pytest.approx(0.75, abs=0.01)
+    assert float(values(page, "Open probability, any channel")[1]) == pytest.approx(0.75, abs=0.01)
     press(page, "Control+z", "a", "t")
     assert (list(stored()["corrections"]), stored()["decision"]) == (["exclude"], "accepted")
     page.keyboard.type(MARKUP)
@@ -104,7 +104,7 @@ def test_excluding_flipping_undoing_and_deciding(page, review):
     page.locator("#notice", has_text="holds for all recordings").wait_for()
 
     press(page, "j", "r")
-    assert (page.locator("#name").text_content(), *values(page, "Openings")) == (
+    assert (page.locator("#name").text_content(), *values(page, "Detected openings")) == (
         "b <i>&",
         "10",
         "6",
@@ -161,13 +161,13 @@ def test_the_page_asks_before_a_hint_overturns_the_record(page, review):
     assert not (OUT / "a_corrections.json").exists()
     drag(page, [start - 0.001], [stop + 0.001], asked)
     click(page, "Close only this stretch")
-    assert (values(page, "Openings")[1], values(page, "Verdict")[1]) == ("9", "good")
+    assert (values(page, "Detected openings")[1], values(page, "Verdict")[1]) == ("9", "good")
     press(page, "u")
     drag(page, [start + 0.002], [stop - 0.002], asked)
     click(page, "Apply anyway")
     assert values(page, "Verdict") == ["good", "check"]
     click(page, "Apply: no stretch marked closed")
-    assert values(page, "Open probability") == ["0.25", "0.25"]
+    assert values(page, "Open probability, any channel") == ["0.25", "0.25"]
 
 
 def test_the_mouse_gives_every_hint_and_a_break_mends_a_jump(page, review):
@@ -175,7 +175,7 @@ def test_the_mouse_gives_every_hint_and_a_break_mends_a_jump(page, review):
     samples[8000:] += 2
     np.save("day/a.npy", samples)
     review()
-    assert float(values(page, "Open probability")[0]) > 0.5
+    assert float(values(page, "Open probability, any channel")[0]) > 0.5
     press(page, "b")
     page.mouse.move(*pixel(page, 0.8, 2))
     page.mouse.wheel(0, -1000)
@@ -183,8 +183,8 @@ def test_the_mouse_gives_every_hint_and_a_break_mends_a_jump(page, review):
     page.mouse.click(*pixel(page, 0.8, 3))
     settle(page)
     assert stored()["corrections"] == {"breaks": [0.8]}
-    assert values(page, "Openings")[1] == "40"
-    assert float(values(page, "Open probability")[1]) == pytest.approx(0.25, abs=0.002)
+    assert values(page, "Detected openings")[1] == "40"
+    assert float(values(page, "Open probability, any channel")[1]) == pytest.approx(0.25, abs=0.002)
 
     press(page, "w", "+", "ArrowLeft", "ArrowLeft", "c")
     closure = openings(current(40)).ravel()[1:3] + np.array([0.002, -0.002])
@@ -234,7 +234,7 @@ def test_a_finding_leads_to_its_sweep_and_a_correction_is_for_one_or_all(page, r
     press(page, "w", "s", "x")
     drag(page, [0.6], [0.72])
     press(page, ",")
-    assert values(page, "Openings") == ["20", "17"]
+    assert values(page, "Detected openings") == ["20", "17"]
     assert len(stored()["corrections"]["exclude"]) == len(stored()["sweeps"]) == 1
 
 

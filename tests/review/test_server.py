@@ -84,7 +84,7 @@ def test_a_wrong_edit_is_explained_and_not_saved(server):
 def test_a_stored_result_is_shown_although_its_recording_is_gone(server):
     Path("a.npy").unlink()
     values = json.loads(ask(server, "/recordings/0/sweep")[1])["values"]
-    assert ["Openings", "10", "10"] in values
+    assert ["Detected openings", "10", "10"] in values
     assert ask(server, "/recordings/0", {"action": "add", "value": {"n_levels": 2}})[0] == 200
     status, text = ask(server, "/recordings/0/fit")
     assert (status, "out of reach" in text) == (422, True)

@@ -9,7 +9,7 @@ import pytest
 from batch_support import current
 from study_support import OUT, studied, write_tagged
 
-from neo_ai2._store.folder import Folder
+from neo_ai2._store.store import Store
 from neo_ai2.study._design.periods import with_periods_placed
 from neo_ai2.study._recordings import Recordings
 from neo_ai2.study._run import _design
@@ -101,7 +101,7 @@ def test_a_fault_is_named_with_its_row(old, new, cause):
 def placed(*periods):
     file = write_tagged("c.nix", current(10), TAGS)
     design = _design(pd.DataFrame([(file, *x) for x in periods], columns=["file", "start", "stop"]))
-    rows = with_periods_placed(design, Recordings(Folder(OUT, False), {}).sweeps_in).rows
+    rows = with_periods_placed(design, Recordings(Store(OUT), {}, False).sweeps_in).rows
     return [(row.start, row.stop) for row in rows]
 
 

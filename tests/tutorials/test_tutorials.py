@@ -105,7 +105,7 @@ def test_from_a_folder_to_a_reviewed_result(follow, page):
             settle(page)
             page.screenshot(path="direction.png")
             click(page, "Apply")
-            assert_shown(["0.805 0.195"], [" ".join(values(page, "Open probability"))])
+            assert_shown(["0.805 0.195"], [" ".join(values(page, "Open probability, any channel"))])
             press(page, "a", "j", "f", "x")
             drag(page, (7.98, -3), (8.52, -3))
             page.screenshot(path="dropout.png")

@@ -1,6 +1,5 @@
 """What is tried on each case: the fit, the remedies that it offers, and hints that are true."""
 
-import ast
 import time
 from dataclasses import dataclass, field
 
@@ -53,9 +52,11 @@ def outcome(case, trial=None, pictures=None):
 def remedies(record, result):
     """Each remedy that can be followed with no knowledge of the truth."""
     for finding in result.quality.findings:
-        name, _, value = (finding.remedy or "").partition("=")
-        if value:
-            given = ast.literal_eval(value)
+        if not finding.option:
+            continue
+        name = finding.option.name
+        if finding.option.value != "":
+            given = finding.option.value
         elif name == "breaks":
             given = [float(finding.start)] * pq.s
         elif name in ("exclude", "closed") and finding.start is not None:

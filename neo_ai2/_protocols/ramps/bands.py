@@ -35,6 +35,8 @@ from neo_ai2._protocols.ramps.leak import first_leak, leaks_of, sign_of_slope
 from neo_ai2._protocols.ramps.unitary import Cells, Ramp, binned, first_reversal, unitary_curve
 from neo_ai2._protocols.reversal import VISIBLE, near_reversal
 from neo_ai2._protocols.sharing import FOR_WANT_OF_EVENTS, OF_MANY_EVENTS, on_levels
+from neo_ai2._words.errors import BadInput
+from neo_ai2._words.messages import Option
 
 # Within a band the driving force, and so the scaled noise, changes by this factor at most.
 BAND = 1.7
@@ -75,8 +77,9 @@ class _Band:
 def fit_ramps(method: Method, ramps: Sequence[Ramp], options: Options, hinted: bool) -> list[Fit]:
     """Ramps of one patch. Their levels are those at the end of the first, or else at its start."""
     if options.baseline is not None:
-        raise ValueError(
-            "baseline= is one current, and a ramp has none; mark a stretch with closed="
+        raise BadInput(
+            (Option("baseline"), " is one current, and a ramp has none"),
+            ("mark a stretch with ", Option("closed")),
         )
     span = np.array([f([x.ends for x in ramps]) for f in (np.min, np.max)])
     overviews = [ramp.overview() for ramp in ramps]

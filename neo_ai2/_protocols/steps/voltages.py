@@ -23,6 +23,7 @@ from neo_ai2._protocols.pieces import (
 from neo_ai2._protocols.sharing import FEW_TRANSITIONS, FEWEST_TRANSITIONS, as_borne_out, on_levels
 from neo_ai2._protocols.steps.always_open import with_open_stretches
 from neo_ai2._protocols.steps.one_voltage import Piece, fit_again, fit_held
+from neo_ai2._words.messages import Option
 
 # A few events are openings if their size is within the first share of what the other voltages
 # predict. Beyond the second, they are artefacts or brief events that were misjudged.
@@ -139,5 +140,5 @@ def _from_voltage(current: float, settled: bool) -> Finding:
     message = f"openings were taken to be {way}, as the voltage suggests"
     if settled:
         return Finding("direction_from_voltage", "note", message)
-    remedy = f"polarity='{polarity_of(-current)}'"
+    remedy = Option("polarity", polarity_of(-current))
     return Finding("direction", "check", f"{message}, but it is a close call", remedy)

@@ -6,10 +6,12 @@ import quantities as pq
 
 from neo_ai2._arguments import whole
 from neo_ai2._convert.to_neo import about
+from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._core.result import Result
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._words.errors import CannotEstimate
 from neo_ai2._words.numbers import time_text
 from neo_ai2.dwells._arguments import Results, as_list, duration
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
@@ -82,14 +84,13 @@ def critical_time(
             f"fit must come from fit_exponentials(results, 'closed'), not be a {type(fit).__name__}"
         )
     seconds, doubts = critical_time_of(fit, criterion, n_within)
-    for doubt in doubts:
-        warn(doubt)
+    warn(*doubts)
     return seconds * pq.s
 
 
 def critical_time_of(
     fit: ExponentialFit, criterion: str = CRITERIA[0], n_within: int | None = None
-) -> tuple[float, list[str]]:
+) -> tuple[float, list[Finding]]:
     """`critical_time` in seconds, and its doubts."""
     if criterion not in CRITERIA:
         raise ValueError(
@@ -97,9 +98,9 @@ def critical_time_of(
         )
     taus, areas = fit.time_constants.rescale(pq.s).magnitude, fit.areas
     if len(taus) < 2:
-        raise ValueError(
-            "the closed times have one component, so they show no bursts; to group the openings "
-            "all the same, give a critical time"
+        raise CannotEstimate(
+            "the closed times have one component, so they show no bursts",
+            "to group the openings all the same, give a critical time",
         )
     if n_within is None:
         n_within = int(np.argmax(taus[1:] / taus[:-1])) + 1
@@ -116,17 +117,20 @@ def critical_time_of(
     }[criterion]
     balance = (rising - falling) / (rising + falling)
     if not balance[0] < 0 < balance[-1]:
-        raise ValueError(
-            f"no closed time meets {criterion!r}, because one kind of gap swamps the other; "
-            "use 'equal_numbers'"
+        raise CannotEstimate(
+            f"no closed time meets {criterion!r}, because one kind of gap swamps the other",
+            "use 'equal_numbers'",
         )
     seconds = float(np.interp(0, balance, times))
     wrong = [np.interp(seconds, times, share) for share in shares]
     if min(wrong) < TOLERABLE_MISCLASSIFIED and max(wrong) < 0.5:
         return seconds, []
     return seconds, [
-        f"bursts are poorly defined: a critical time of {time_text(seconds)} misclassifies "
-        f"{wrong[0]:.0%} of the gaps within bursts and {wrong[1]:.0%} of those between them"
+        doubt(
+            "bursts",
+            f"bursts are poorly defined: a critical time of {time_text(seconds)} misclassifies "
+            f"{wrong[0]:.0%} of the gaps within bursts and {wrong[1]:.0%} of those between them",
+        )
     ]
 
 
@@ -194,13 +198,12 @@ def find_bursts(
     if isinstance(critical_time, str):
         fit = exponentials_of(results, "closed", dead_time)
         seconds, doubts = critical_time_of(fit, critical_time)
-        doubts = [*fit.warnings, *doubts]
+        doubts = [*fit.findings, *doubts]
     else:
         seconds = duration("critical_time", critical_time)
         doubts = [*pooling_doubts(results), *stacking_doubts(results, "the bursts")]
     bursts = bursts_of(results, seconds, dead_time)
-    for doubt in doubts:
-        warn(doubt)
+    warn(*doubts)
     return bursts
 
 

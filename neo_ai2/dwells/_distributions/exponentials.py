@@ -7,10 +7,12 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._arguments import whole
+from neo_ai2._core.findings import Doubted, Finding, doubt
 from neo_ai2._core.result import Result
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.mixtures.exponentials import Mixture, Tally, mixtures
+from neo_ai2._words.messages import Option, Term
 from neo_ai2._words.numbers import estimate, time_text
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._dead_time import in_samples, own_dead_time
@@ -29,7 +31,7 @@ HARMLESS_MISFIT = 0.03
 
 
 @dataclass(frozen=True)
-class ExponentialFit:
+class ExponentialFit(Doubted):
     """A mixture of exponentials, briefest component first; made by `fit_exponentials`.
 
     Attributes
@@ -58,7 +60,7 @@ class ExponentialFit:
     dead_time: pq.Quantity
     log_likelihood: float
     bic: Floats
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         times = 1e3 * self.time_constants.magnitude, 1e3 * self.time_constant_errors.magnitude
@@ -139,8 +141,7 @@ def fit_exponentials(
     [0.01] s [1.]
     """
     fit = exponentials_of(as_list(results), state, dead_time, n_components)
-    for doubt in fit.warnings:
-        warn(doubt)
+    warn(*fit.findings)
     return fit
 
 
@@ -176,7 +177,7 @@ def exponentials_of(
         dead_time=dwells.dead / dwells.rate * pq.s,
         log_likelihood=mixture.log_likelihood,
         bic=np.array(bic),
-        warnings=tuple(doubts),
+        findings=tuple(doubts),
     )
 
 
@@ -221,33 +222,50 @@ def _errors_and_areas(mixture: Mixture, tally: Tally, dead: int) -> tuple[Floats
     return errors, areas, np.linalg.norm(jacobian @ root, axis=1)
 
 
-def _dead_time_doubts(results: list[Result], dwells: Lengths) -> list[str]:
+def _dead_time_doubts(results: list[Result], dwells: Lengths) -> list[Finding]:
     complete = max(map(own_dead_time, results))
     if dwells.dead >= in_samples(complete, dwells.rate):
         return []
     return [
-        f"the dead time is below the {time_text(complete)} from which on detection is complete, "
-        f"so some of the briefest {dwells.name} times are missing or false; use a longer one "
-        "(dead_time=)"
+        doubt(
+            "exponentials",
+            f"the dead time is below the {time_text(complete)} from which on detection is "
+            f"complete, so some of the briefest {dwells.name} times are missing or false",
+            ("use a longer one (", Option("dead_time"), ")"),
+        )
     ]
 
 
-def _component_doubts(dwells: Lengths, times: Floats, relative_errors: Floats) -> list[str]:
+def _component_doubts(dwells: Lengths, times: Floats, relative_errors: Floats) -> list[Finding]:
     doubts = []
     for time, error in zip(times, relative_errors, strict=True):
         subject = f"the {dwells.name} time constant of {time_text(time)}"
         if time * dwells.rate > dwells.lengths.max():
-            doubts.append(f"{subject} is longer than any dwell seen, so it is only a guide")
+            doubts.append(
+                doubt(
+                    "exponentials",
+                    f"{subject} is longer than any dwell seen, so it is only a guide",
+                )
+            )
         elif time * dwells.rate < dwells.dead / 2:
             doubts.append(
-                f"{subject} is under half the dead time, so it and the areas are extrapolated"
+                doubt(
+                    "exponentials",
+                    f"{subject} is under half the dead time, so it and the areas are extrapolated",
+                )
             )
         elif not error < 1:
-            doubts.append(f"{subject} is not determined by the data; try a smaller n_components=")
+            doubts.append(
+                doubt(
+                    "exponentials",
+                    f"{subject} is not determined by the data",
+                    Term("try a smaller n_components="),
+                )
+            )
     return doubts
 
 
-def _misfit_doubts(dwells: Lengths, mixture: Mixture) -> list[str]:
+def _misfit_doubts(dwells: Lengths, mixture: Mixture) -> list[Finding]:
     """Compare the number of complete dwells up to each length with the number expected."""
 
     def chance_up_to(lengths: Floats) -> Floats:
@@ -263,6 +281,10 @@ def _misfit_doubts(dwells: Lengths, mixture: Mixture) -> list[str]:
     if distance < max(KOLMOGOROV_LIMIT / math.sqrt(len(room)), HARMLESS_MISFIT):
         return []
     return [
-        f"the exponentials do not describe the {dwells.name} times (off by {distance:.0%} of "
-        "them); look at the histogram, and try a longer dead time (dead_time=)"
+        doubt(
+            "exponentials",
+            f"the exponentials do not describe the {dwells.name} times (off by {distance:.0%} of "
+            "them)",
+            ("look at the histogram, and try a longer dead time (", Option("dead_time"), ")"),
+        )
     ]

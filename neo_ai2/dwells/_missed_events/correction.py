@@ -14,6 +14,7 @@ from neo_ai2._core.detection import CLOSURES, OPENINGS
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._words.errors import CannotEstimate
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
 from neo_ai2.dwells._missed_events.components import Components, components_of
 from neo_ai2.dwells._missed_events.response import Response, Sensitivity
@@ -82,7 +83,9 @@ def corrected(results: list[Result], n_channels: int) -> Correction:
         ended = np.roll(entry, -1) * way < 0
         own = (entry * way > 0) & (ended | ~np.roll(known, -1))
         if not own.any():
-            raise ValueError(f"no {name} outlast the dead time; record with a wider bandwidth")
+            raise CannotEstimate(
+                f"no {name} outlast the dead time", "record with a wider bandwidth"
+            )
         response = Response.of(sources, row, dead, int(lengths[own].max()))
         fitted = components_of(lengths[own], ended[own], response)
         events.append(Events(name, int(own.sum()), response, fitted))

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._core.result import Result
+from neo_ai2._words.messages import Option, Term
 from neo_ai2._words.numbers import time_text
 from neo_ai2.dwells._missed_events.batches import Timeline
 from neo_ai2.dwells._missed_events.correction import Correction
@@ -21,46 +23,68 @@ HARMLESS = 0.05
 
 def doubts_about(
     correction: Correction, missed: float, results: list[Result], n_channels: int
-) -> Iterator[str]:
+) -> Iterator[Finding]:
     rate = min(result.source.rate for result in results)
     if missed > TOLERABLE_MISSED or not correction.solved:
         yield (
-            f"an estimated {missed:.0%} of the openings were not detected, so the corrected times "
-            "rest on extrapolation and cannot be trusted; record with less noise or a wider "
-            "bandwidth"
+            doubt(
+                "correction",
+                f"an estimated {missed:.0%} of the openings were not detected, so the corrected "
+                "times rest on extrapolation and cannot be trusted",
+                "record with less noise or a wider bandwidth",
+            )
         )
     for events, hidden in zip(correction.events, correction.hidden, strict=True):
         if hidden > TOLERABLE_SHARE:
             blind = time_text(events.response.blind / rate)
             yield (
-                f"many {events.name} are briefer than {blind}, where only half are found, so the "
-                "corrected times may still be too long; record with less noise or a wider bandwidth"
+                doubt(
+                    "correction",
+                    f"many {events.name} are briefer than {blind}, where only half are found, so "
+                    "the corrected times may still be too long",
+                    "record with less noise or a wider bandwidth",
+                )
             )
         chance = KOLMOGOROV_LIMIT / np.sqrt(events.count)
         if events.components.misfit > max(chance, HARMLESS) and missed > HARMLESS:
             yield (
-                f"the lengths of the {events.name} are no mixture of exponentials, so the "
-                "correction may expect brief events that do not exist; the detected means may be "
-                "truer"
+                doubt(
+                    "correction",
+                    f"the lengths of the {events.name} are no mixture of exponentials, so the "
+                    "correction may expect brief events that do not exist",
+                    "the detected means may be truer",
+                )
             )
     yield from _skipping(Timeline.of(results), n_channels)
     findings = (finding for result in results for finding in result.fit.findings)
     if any(x.code == "poor_fit" or x.severity == "unreliable" for x in findings):
         yield (
-            "the idealization fits poorly, which the intervals do not allow for, so the corrected "
-            "times may be far off; see quality.findings"
+            doubt(
+                "correction",
+                "the idealization fits poorly, which the intervals do not allow for, so the "
+                "corrected times may be far off",
+                Term("see quality.findings", "see the findings"),
+            )
         )
     if any(x.fit.gating and not x.fit.detection for x in results):
         yield (
-            "this result was made before version 0.3, whose stated resolution is too fine, so the "
-            "corrected times may be too long; idealize the recording again"
+            doubt(
+                "correction",
+                "this result was made before version 0.3, whose stated resolution is too fine, so "
+                "the corrected times may be too long",
+                "idealize the recording again",
+            )
         )
 
 
-def _skipping(line: Timeline, n_channels: int) -> Iterator[str]:
+def _skipping(line: Timeline, n_channels: int) -> Iterator[Finding]:
     sizes = np.abs(line.n_open(n_channels) - np.minimum(line.before, n_channels))
     if (share := float(np.mean(sizes[sizes > 0] > 1))) > TOLERABLE_SHARE:
         yield (
-            f"{share:.0%} of the transitions skip a level, as those of independent channels do "
-            "not, so values per channel are unreliable; for sublevels pass n_channels=1"
+            doubt(
+                "correction",
+                f"{share:.0%} of the transitions skip a level, as those of independent channels do "
+                "not, so values per channel are unreliable",
+                ("for sublevels pass ", Option("n_channels", 1)),
+            )
         )

@@ -10,11 +10,13 @@ import quantities as pq
 
 from neo_ai2._arguments import whole
 from neo_ai2._convert.to_neo import about
+from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._core.result import Result
 from neo_ai2._core.trace import PIECE
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._words.messages import Option, Term
 from neo_ai2._words.numbers import figure, time_text
 from neo_ai2._words.units import amount
 from neo_ai2.dwells._arguments import Results, as_list, duration
@@ -135,14 +137,13 @@ def blockades(
     0.3
     """
     events, doubts = blockades_of(as_list(results), clog, open_level)
-    for doubt in doubts:
-        warn(doubt)
+    warn(*doubts)
     return events
 
 
 def blockades_of(
     results: list[Result], clog: pq.Quantity | None = None, open_level: int | None = None
-) -> tuple[neo.Epoch, list[str]]:
+) -> tuple[neo.Epoch, list[Finding]]:
     """`blockades`, and its doubts."""
     pores, unit = pores_of(results, clog, open_level), results[0].source.units
     tables = [_columns(pore, unit_factor(pore.part, results[0])) for pore in pores]
@@ -170,24 +171,38 @@ def blockades_of(
 
 def pore_doubts(
     pores: list[Pore], clog: pq.Quantity | None = None, open_level: int | None = None
-) -> Iterator[str]:
+) -> Iterator[Finding]:
     """What was left out, or guessed, in making these pores with these arguments."""
     residual = np.concatenate([pore.departures.residual[pore.kept] for pore in pores])
     clogs = np.concatenate([np.diff(pore.clogs)[:, 0] / pore.part.source.rate for pore in pores])
     if clog is None and len(clogs):
         yield (
-            f"{_clog_text(len(clogs), clogs.sum())}; to count long blockades as events, pass a "
-            "longer clog= to dwells.blockades"
+            doubt(
+                "captures",
+                f"{_clog_text(len(clogs), clogs.sum())}",
+                Term("to count long blockades as events, pass a longer clog= to dwells.blockades"),
+            )
         )
     if (lost := sum(pore.lost for pore in pores)) > TOLERABLE_LOST * len(residual):
         yield (
-            f"{lost} excluded stretches look like blockades that are deeper than any level, and "
-            "are not counted; if they are events, allow more levels with n_levels="
+            doubt(
+                "captures",
+                f"{lost} excluded stretches look like blockades that are deeper than any level, "
+                "and are not counted",
+                ("if they are events, allow more levels with ", Option("n_levels")),
+            )
         )
     if open_level is None and np.count_nonzero(residual < 1) < len(residual) / 2:
         yield (
-            "most events do not lower the current from the level that was taken for the open pore; "
-            "if that is a blocked level, pass the right one as open_level= to dwells.blockades"
+            doubt(
+                "captures",
+                "most events do not lower the current from the level that was taken for the open "
+                "pore",
+                Term(
+                    "if that is a blocked level, pass the right one as open_level= to "
+                    "dwells.blockades"
+                ),
+            )
         )
 
 

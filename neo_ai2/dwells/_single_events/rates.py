@@ -73,8 +73,7 @@ def _pores(
     results: list[Result], clog: pq.Quantity | None = None, open_level: int | None = None
 ) -> list[Pore]:
     pores = pores_of(results, clog, open_level)
-    for doubt in pore_doubts(pores, clog, open_level):
-        warn(doubt)
+    warn(*pore_doubts(pores, clog, open_level))
     return pores
 
 

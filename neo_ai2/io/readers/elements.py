@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from neo_ai2._words.errors import explain
 from neo_ai2.io._companions import CHUNK, LONGEST_HEADER, companions_of, header_of_chunk
 from neo_ai2.io._lazy import BinaryColumn, JoinedColumn
 from neo_ai2.io._limits import check_count
@@ -116,4 +117,4 @@ def _sweeps_of(chunk: Path) -> list[list[Channel]]:
     try:
         return abf.read(Request(chunk)).sweeps
     except Unreadable as fault:
-        raise Unreadable(f"in {chunk.name}, {fault}") from None
+        raise Unreadable((f"in {chunk.name}, ", explain(fault))) from None

@@ -11,6 +11,7 @@ from typing import Any
 import openpyxl
 from openpyxl.utils import get_column_letter
 
+from neo_ai2._core.findings import doubt
 from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2.io._limits import check_unpacked
 from neo_ai2.io._recording import Recording, Request, Unreadable, annotated, joined
@@ -53,7 +54,10 @@ def read(request: Request) -> Recording:
             f"no sheet holds {MIN_SAMPLES} samples or more; check that it is a recording"
         )
     others = [title for title, sheet in found.items() if not sheet.sweeps]
-    doubts = [f"the sheet {title!r} holds no recording, and was ignored" for title in others]
+    doubts = [
+        doubt("data_ignored", f"the sheet {title!r} holds no recording, and was ignored")
+        for title in others
+    ]
     return replace(recording, doubts=recording.doubts + doubts)
 
 
@@ -75,7 +79,7 @@ def _recording(sheet: Any, request: Request) -> Recording | None:
     except Unreadable as fault:
         if first.text.count("\n") < MIN_SAMPLES > first.text.count("\t") / first.text.count("\n"):
             return Recording([])
-        raise Unreadable(f"in the sheet {sheet.title!r}, {fault}") from None
+        raise Unreadable((f"in the sheet {sheet.title!r}, ", fault.words)) from None
     voltage = voltage_in(plain_digits(sheet.title))
     if voltage is None or "command_voltage" in recording.sweeps[0][0].annotations:
         return recording

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 import quantities as pq
 
+from neo_ai2._core.source import factor
 from neo_ai2.io._recording import Channel, Recording, Request, Tag, Unreadable, rate_of
-from neo_ai2.io._units import factor, unit_named
+from neo_ai2.io._units import unit_named
 from neo_ai2.io.text.clock import interval_of
 from neo_ai2.io.text.dialect import NoTable, cells_of
 from neo_ai2.io.text.lines import Passage, opening, sections

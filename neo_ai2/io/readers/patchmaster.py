@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 
+from neo_ai2._core.findings import Finding
 from neo_ai2.io._recording import Channel, Recording, Request, annotated
 from neo_ai2.io.text.channels import from_table
 from neo_ai2.io.text.dialect import NoTable
@@ -19,7 +20,7 @@ DAY = 86_400
 
 def from_passages(passages: Iterable[Passage], request: Request) -> Recording:
     sweeps: list[list[Channel]] = []
-    doubts: list[str] = []
+    doubts: list[Finding] = []
     first, delay, last = None, 0.0, None
     for heading, body in sections(passages, HEADING):
         if not (named := re.search(r"(\d+)_(\d+)(?:_(\d+))?", heading)):

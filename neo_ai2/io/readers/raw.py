@@ -2,25 +2,29 @@
 
 import numpy as np
 
+from neo_ai2._words.messages import Option, Term
 from neo_ai2.io._lazy import BinaryColumn
 from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
 from neo_ai2.io.text.columns import arrange, column_name
 from neo_ai2.io.text.titles import split_title
 
 ASK_FOR_TYPE = (
-    "give the type of its numbers, as in dtype='<f4' or dtype='<i2', with sampling_rate= and units="
+    ("give the type of its numbers, as in ", Term("dtype='<f4'", "--dtype '<f4'"), " or "),
+    (Term("dtype='<i2'", "--dtype '<i2'"), ", with ", Option("sampling_rate"), " and "),
+    Option("units"),
 )
 
 
 def read(request: Request) -> Recording:
     if (row := request.dtype) is None:
-        raise Unreadable(f"raw binary data say nothing of themselves; {ASK_FOR_TYPE}")
+        raise Unreadable("raw binary data say nothing of themselves", ASK_FOR_TYPE)
     size = request.path.stat().st_size - request.header_bytes
     n, rest = divmod(size, row.itemsize)
     if size < 0 or rest:
         raise Unreadable(
             f"the {max(size, 0):,} bytes after its header are no whole number of samples of "
-            f"{row.itemsize} bytes; check dtype= and header_bytes="
+            f"{row.itemsize} bytes",
+            ("check ", Option("dtype"), " and ", Option("header_bytes")),
         )
     fields = fields_of(row)
     columns = [

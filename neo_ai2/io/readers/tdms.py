@@ -11,9 +11,11 @@ import quantities as pq
 from nptdms import TdmsFile
 from numpy.typing import NDArray
 
+from neo_ai2._core.findings import doubt
+from neo_ai2._core.source import factor
 from neo_ai2.io._limits import check_sweeps
 from neo_ai2.io._recording import Channel, Recording, Request, Unreadable, joined, rate_of
-from neo_ai2.io._units import factor, unit_named
+from neo_ai2.io._units import unit_named
 from neo_ai2.io.text.columns import arrange
 from neo_ai2.io.text.titles import split_title
 
@@ -52,7 +54,12 @@ def read(request: Request) -> Recording:
     with _reading:
         file = _file(request.path)
     if file.file_status.incomplete_final_segment:
-        doubts = ["its last segment is incomplete, as when LabVIEW was stopped; the rest was read"]
+        doubts = [
+            doubt(
+                "data_ignored",
+                "its last segment is incomplete, as when LabVIEW was stopped; the rest was read",
+            )
+        ]
     else:
         doubts = []
     groups = {

@@ -86,16 +86,17 @@ def _with_gaps_or_text(text: str, dialect: Dialect, labels: Labels) -> Floats:
     frame = pd.read_csv(
         io.StringIO(text),
         sep=dialect.separator,
-        decimal="," if dialect.decimal_comma else ".",
         header=None,
-        dtype={i: float if i in dialect.numeric else str for i in range(dialect.width)},
+        dtype=object,
         na_values=dict.fromkeys(dialect.numeric, missing),
         keep_default_na=False,
         skipinitialspace=True,
-        float_precision="round_trip",
     )
     if frame.shape[1] != dialect.width:
         raise ValueError("the first row has another width")
     for i in labels.columns:
         frame[i] = frame[i].map({label: labels.code(label) for label in frame[i].unique()})
+    # The numbers are read as text, since pandas before 3.1 rounds long ones wrongly.
+    for i in dialect.numeric if dialect.decimal_comma else ():
+        frame[i] = [x.replace(",", ".") if isinstance(x, str) else x for x in frame[i].tolist()]
     return np.asarray(frame[dialect.numeric + labels.columns], np.float64)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from neo_ai2._core.findings import doubt
 from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2.io._recording import Channel, Recording, Request
 from neo_ai2.io.text.columns import arrange, column_name, split_matrix
@@ -24,7 +25,7 @@ def from_table(
         recording = arrange(split_matrix(matrix), request, lambda i: f"column {i + 1}")
         return replace(recording, doubts=table.doubts + recording.doubts)
     doubts = table.doubts + [
-        f"column {i + 1} holds text, and was ignored"
+        doubt("data_ignored", f"column {i + 1} holds text, and was ignored")
         for i in range(table.width)
         if i not in table.columns
     ]
@@ -39,7 +40,11 @@ def from_table(
                 noted["command_voltage"] = voltage
                 if re.search(rf"(?<=[a-z])(?=-){VOLTAGE.pattern}", heading, re.I):
                     doubts.append(
-                        f"the dash in {heading!r} was taken as a minus; if it is none, remove it"
+                        doubt(
+                            "voltage_assumed",
+                            f"the dash in {heading!r} was taken as a minus; if it is none, remove "
+                            "it",
+                        )
                     )
             columns.append(
                 Channel(values, name or column_name(i, table.width), unit, annotations=noted)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._words.messages import Message, Option, Words
 from neo_ai2.io._recording import Unreadable
 
 # Of a sample. A lost sample moves some stamp at least half a sample from the best line.
@@ -109,7 +110,7 @@ def _rounding(times: Floats) -> Callable[[Floats], Floats]:
     )
 
 
-def _fault(times: Floats, usual: float, where: Callable[[int], str]) -> str:
+def _fault(times: Floats, usual: float, where: Callable[[int], str]) -> Words:
     steps = np.diff(times.astype(np.float64, copy=False))
     at = int(np.argmin(steps) if steps.min() < 0 else np.argmax(np.abs(steps - usual)))
     move = f"at {where(at + 1)}, from {times[at]:.12g} to {times[at + 1]:.12g}"
@@ -123,9 +124,9 @@ def _fault(times: Floats, usual: float, where: Callable[[int], str]) -> str:
             f"there is a gap in time {move} in steps of {usual:.6g}; split the file there, or "
             "fill the gap with rows of NaN"
         )
-    return (
-        f"its time steps are uneven, most of all {move}; resample it, or remove the time column "
-        "and give sampling_rate="
+    return Message(
+        f"its time steps are uneven, most of all {move}",
+        ("resample it, or remove the time column and give ", Option("sampling_rate")),
     )
 
 

@@ -10,9 +10,12 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
+from neo_ai2._core.findings import Finding, doubt
+from neo_ai2._core.source import factor
+from neo_ai2._words.messages import Option
 from neo_ai2.io._limits import MAX_SIGNALS, check_count
 from neo_ai2.io._recording import Channel, Recording, Request, Unreadable, joined, rate_of
-from neo_ai2.io._units import factor, unit_named
+from neo_ai2.io._units import unit_named
 from neo_ai2.io.text.clock import PIECE, interval_of, looks_like_time
 from neo_ai2.io.text.sweeps import adjacent_sweeps, stacked_sweeps
 from neo_ai2.io.text.titles import TIME
@@ -50,7 +53,7 @@ def _side_by_side(
     columns: list[Channel], request: Request, where: Callable[[int], str]
 ) -> Recording:
     """Give each column the clock of the time column before it."""
-    doubts: list[str] = []
+    doubts: list[Finding] = []
     timed = any(map(_named_time, columns))
     while len(columns) > 1 and _counts_rows(columns[0], timed):
         columns = columns[1:]
@@ -109,7 +112,7 @@ def _climbs(column: Channel) -> bool:
 
 
 def _timing(
-    column: Channel, given: float | None, where: Callable[[int], str], doubts: list[str]
+    column: Channel, given: float | None, where: Callable[[int], str], doubts: list[Finding]
 ) -> tuple[float, float]:
     """The rate in Hz and the start in seconds."""
     times = column.samples[:]
@@ -128,13 +131,16 @@ def _timing(
         if column.units or interval >= 1 / SLOWEST_HZ:
             raise Unreadable(
                 f"its time column, in steps of {interval:g}, has no known unit"
-                + (f" and does not fit {given:g} Hz" if given else "")
-                + "; title it like 'Time (ms)', or give the right sampling_rate="
+                + (f" and does not fit {given:g} Hz" if given else ""),
+                ("title it like 'Time (ms)', or give the right ", Option("sampling_rate")),
             )
         seconds = 1.0
         doubts.append(
-            f"its time column has no unit, and was taken as seconds ({1 / interval:g} Hz); "
-            "confirm or correct this with sampling_rate="
+            doubt(
+                "rate_assumed",
+                f"its time column has no unit, and was taken as seconds ({1 / interval:g} Hz)",
+                ("confirm or correct this with ", Option("sampling_rate")),
+            )
         )
     # Rounding drops the noise of binary fractions.
     return rate_of(interval * seconds), float(times[0]) * seconds

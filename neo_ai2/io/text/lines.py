@@ -8,6 +8,7 @@ from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from neo_ai2._words.messages import Option
 from neo_ai2.io._recording import Unreadable
 
 # Characters held at a time, so that the memory goes to the numbers and not to their text.
@@ -38,8 +39,12 @@ def passages_of(path: Path) -> Generator[Passage, None, None]:
         while text := file.read(PASSAGE):
             if "\0" in text or (line == 1 and re.search("[\x01-\x08]", text)):
                 raise Unreadable(
-                    "it holds binary data, so it is no text table; export it as text, open it "
-                    "with the neo IO of its format, or read raw samples with dtype="
+                    "it holds binary data, so it is no text table",
+                    (
+                        "export it as text, open it with the neo IO of its format, or read "
+                        "raw samples with ",
+                        Option("dtype"),
+                    ),
                 )
             if len(rest := file.readline(LONGEST_LINE)) == LONGEST_LINE:
                 number = line + text.count("\n")

@@ -11,10 +11,10 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
-from neo_ai2._core.source import MIN_SAMPLES
+from neo_ai2._core.source import MIN_SAMPLES, factor
 from neo_ai2.io._limits import check_sweeps
 from neo_ai2.io._recording import Channel
-from neo_ai2.io._units import factor, unit_named
+from neo_ai2.io._units import unit_named
 from neo_ai2.io.text.titles import SWEEP, SWEEP_COLUMN, VOLTAGE, voltage_in
 
 _NUMBERED = re.compile(rf"(?<![a-z])({SWEEP})[\s_#-]*\d+", re.I)

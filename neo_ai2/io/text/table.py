@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.io._recording import Unreadable
 from neo_ai2.io.text.bulk import Labels, parse_all
@@ -36,7 +37,7 @@ class Table:
     labels: list[str]
     restarts: list[int]
     lines: list[tuple[int, Sequence[int]]]
-    doubts: list[str]
+    doubts: list[Finding]
 
     def where(self, row: int) -> str:
         first, lines = self.lines[bisect.bisect(self.lines, row, key=lambda pair: pair[0]) - 1]
@@ -122,6 +123,9 @@ class _Body:
     def table(self) -> Table:
         if self.unfinished:
             _check_ending(self.unfinished, self.dialect)
+        ignored = (
+            f"the text after the table, from line {at}, was ignored" for at, _ in self.prose[:1]
+        )
         return Table(
             {i: np.frombuffer(self.columns[i]) for i in sorted(self.columns)},
             self.dialect.width,
@@ -129,7 +133,7 @@ class _Body:
             list(self.labels.codes),
             self.restarts,
             self.lines,
-            [f"the text after the table, from line {at}, was ignored" for at, _ in self.prose[:1]],
+            [doubt("data_ignored", cause) for cause in ignored],
         )
 
 

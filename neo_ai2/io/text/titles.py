@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 import quantities as pq
 
-from neo_ai2.io._units import factor, unit_named
+from neo_ai2._core.source import factor
+from neo_ai2.io._units import unit_named
 
 TIME = re.compile(r"(^|[\W_])(t|times?|timestamps?|zeit|temps|tiempo|tempo|tijd)($|[\W_])", re.I)
 SWEEP = "sweep|trace|episode|trial|frame|record|run"

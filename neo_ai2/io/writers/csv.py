@@ -1,8 +1,10 @@
 """CSV, with one row for each dwell."""
 
 import csv
+from io import StringIO
 from itertools import repeat
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -50,3 +52,12 @@ def write(results: list[Result], path: Path) -> None:
 def _cells(values: Floats, scale: float) -> list[str]:
     """To a nanosecond in a minute; empty for an error that is unknown."""
     return [f"{x:.11g}" if x == x else "" for x in (np.asarray(values) * scale).tolist()]
+
+
+def as_csv(rows: list[dict[str, Any]], columns_without_rows: list[str]) -> bytes:
+    columns = list(dict.fromkeys(key for row in rows for key in row)) or columns_without_rows
+    writer = csv.DictWriter(text := StringIO(), columns)
+    writer.writerow({name: csv_text(name) for name in columns})
+    for row in rows:
+        writer.writerow({key: csv_text(x) if isinstance(x, str) else x for key, x in row.items()})
+    return text.getvalue().encode(errors="backslashreplace")

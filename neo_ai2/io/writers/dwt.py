@@ -6,8 +6,8 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.result import Result
+from neo_ai2._core.source import factor
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2.io._units import factor
 
 
 def write(results: list[Result], path: Path) -> None:

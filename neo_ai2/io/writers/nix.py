@@ -18,13 +18,12 @@ from neo_ai2._core.result import Result
 from neo_ai2._core.source import LazyColumn
 from neo_ai2._core.trace import PIECE
 from neo_ai2._findings.sweeps import sweep_names
+from neo_ai2._words.messages import Term
 from neo_ai2.io._lazy import SignalProxy
 from neo_ai2.io._recording import Channel, Unreadable
 from neo_ai2.io.readers.nix import check_arrays, sweeps_of
-from neo_ai2.io.writers.archive import pack, unpack
+from neo_ai2.io.writers.archive import FORMAT_VERSION, pack, unpack
 
-# Raise this when a reader of the earlier version would restore a result wrongly.
-FORMAT_VERSION = 2
 VERSION_KEY = "neo_ai2_format"
 # `load` leaves a longer recording on disk; this many samples take 80 to 160 MB.
 LARGEST_LOADED = 20_000_000
@@ -102,7 +101,7 @@ def load(path: Path, largest_loaded: int | None = None) -> list[Result]:
         blocks = _blocks_of_results(file)
         if not blocks:
             raise Unreadable(
-                "neo_ai2.save did not write it; open it with neo_ai2.read or neo.NixIO"
+                "neo_ai2.save did not write it", Term("open it with neo_ai2.read or neo.NixIO")
             )
         block = blocks[0]
         if (version := block.metadata[VERSION_KEY]) > FORMAT_VERSION:
@@ -116,6 +115,7 @@ def load(path: Path, largest_loaded: int | None = None) -> list[Result]:
             unpack(
                 block.data_arrays[f"result.{i}"][:],
                 _samples(channels[0], most) if channels else None,
+                int(version),
             )
             for i, channels in enumerate(sweeps_of(path, block))
         ]

@@ -6,10 +6,12 @@ import numpy as np
 import quantities as pq
 from dcio.formats import scn
 
+from neo_ai2._core.findings import doubt
 from neo_ai2._core.result import Result
+from neo_ai2._core.source import factor
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2.io._units import common_unit, factor
+from neo_ai2.io._units import common_unit
 
 LARGEST_AMPLITUDE = np.iinfo(np.int16).max
 
@@ -18,7 +20,13 @@ def write(results: list[Result], path: Path) -> None:
     first = results[0].source
     unit, factors = common_unit([result.source.units for result in results])
     if (to_pa := factor(first.units, pq.pA)) is None:
-        warn(f"an .scn file holds amplitudes in pA, but these are {unit}; they are not converted")
+        warn(
+            doubt(
+                "unit_unknown",
+                f"an .scn file holds amplitudes in pA, but these are {unit}; they are not "
+                "converted",
+            )
+        )
     durations, amplitudes, unusable = [], [], []
     for result, scale in zip(results, factors, strict=True):
         runs = result.fit.runs

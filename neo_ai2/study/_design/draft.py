@@ -7,11 +7,12 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
+from neo_ai2._core.findings import doubt
 from neo_ai2._core.source import Source
 from neo_ai2._findings.warning import warn
-from neo_ai2._store.folder import Row
+from neo_ai2._measures.measure import Row
+from neo_ai2._words.errors import explain
 from neo_ai2._work.inputs import recordings_in
-from neo_ai2._work.problems import explain
 from neo_ai2.study._design.factors import dose_unit, key_of
 from neo_ai2.study._design.sheet import sheet_in
 
@@ -41,7 +42,7 @@ def draft_for(
         try:
             rows += [row | period for period in _periods(sweeps_in(path))]
         except (ValueError, OSError, ImportError) as error:
-            warn(f"its tags could not be read: {explain(error)}")
+            warn(doubt("tags_unread", ("its tags could not be read: ", explain(error))))
             rows.append(row)
     return _with_doses(rows)
 

@@ -9,7 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from neo_ai2._core.source import Source
-from neo_ai2._work.problems import explain
+from neo_ai2._words.errors import explain
+from neo_ai2._words.messages import Words
 from neo_ai2.study._design.factors import key_of
 from neo_ai2.study._design.table import Design, Row, refuse
 
@@ -25,7 +26,7 @@ _TAG = re.compile(
 
 def with_periods_placed(design: Design, sweeps_in: Callable[[Path], list[Source]]) -> Design:
     """With seconds in place of tags."""
-    by_file, placed, faults = defaultdict(list), {}, []
+    by_file, placed, faults = defaultdict(list), {}, list[Words]()
     for row in design.rows:
         if (row.start, row.stop) != (None, None):
             by_file[row.path].append(row)
@@ -33,7 +34,7 @@ def with_periods_placed(design: Design, sweeps_in: Callable[[Path], list[Source]
         try:
             sweeps = sweeps_in(path)
         except (ValueError, OSError, ImportError) as error:
-            faults.append(f"row {rows[0].number}: {explain(error)}")
+            faults.append((f"row {rows[0].number}: ", explain(error)))
             continue
         for row in rows:
             try:

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from pathlib import Path
@@ -13,7 +13,10 @@ from typing import Any
 import quantities as pq
 
 from neo_ai2._arguments import MAX_CHANNELS
-from neo_ai2.io._units import factor, unit_named
+from neo_ai2._core.source import factor
+from neo_ai2._words.errors import BadInput
+from neo_ai2._words.messages import Words, joined_by
+from neo_ai2.io._units import unit_named
 from neo_ai2.study._design.factors import Factor, Group, Level, dose_unit, key_of, split_title
 from neo_ai2.study._design.numbers import decimal_mark, number_in
 from neo_ai2.study._design.sheet import FILE_TITLE, Cell, Sheet
@@ -52,11 +55,11 @@ class Design:
     rows: list[Row]
 
 
-def refuse(name: str, faults: list[str]) -> None:
+def refuse(name: str, faults: Sequence[Words]) -> None:
     """Name all faults at once, if there are any."""
     if faults:
         more = [f"and {len(faults) - MAX_FAULTS} more"] * (len(faults) > MAX_FAULTS)
-        raise ValueError(f"{name}: " + "\n".join(faults[:MAX_FAULTS] + more))
+        raise BadInput((f"{name}: ", joined_by("\n", [*faults[:MAX_FAULTS], *more])))
 
 
 def design_of(sheet: Sheet, name: str, folder: Path, reserved: Iterable[str]) -> Design:

@@ -8,7 +8,7 @@ from neo_ai2.study._figures.measures import measure_figures
 from neo_ai2.study._figures.style import TYPE
 from neo_ai2.study._figures.time_courses import time_course_figures
 from neo_ai2.study._figures.traces import trace_figures
-from neo_ai2.study._output import Names
+from neo_ai2.study._file_names import Names
 from neo_ai2.study._study import Study
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from neo_ai2._figures.style import literal
+from neo_ai2._measures.columns import COMPARED
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.study._common_times import SERIES
 from neo_ai2.study._design.factors import Group, indices_of, label_of, without
@@ -23,7 +24,6 @@ from neo_ai2.study._figures.style import (
     plain_log,
     wrapped,
 )
-from neo_ai2.study._measures import MEASURES, SHARES
 from neo_ai2.study._statistics.comparisons import FEWEST_PATCHES, p_text
 from neo_ai2.study._statistics.groups import Mean, Sample
 from neo_ai2.study._study import Study
@@ -74,7 +74,7 @@ def _by_group(study: Study, measure: str) -> Drawn:
     ax.set_xticks(list(places.values()), labels, **slant)  # type: ignore[arg-type]
     ax.set_xlim(-0.55, len(samples) - 0.45)
     _scale(ax, measure, samples)
-    caption = f"{MEASURES[measure]}. {SYMBOLS}"
+    caption = f"{COMPARED[measure].title}. {SYMBOLS}"
     tested = [x for x in study.comparisons[measure] if x.p >= 0]
     if 0 < len(tested) <= MOST_BRACKETS:
         _brackets(ax, [(places[x.first], places[x.second], x.p) for x in tested])
@@ -121,7 +121,7 @@ def _against_dose(study: Study, measure: str, dose: int) -> Drawn:
         labels = [" " + wrapped(label_of(others, x, every), 26, 2) for x in shown]
         figure.legend(handles, labels, loc="outside upper center", ncols=2, handletextpad=0)
     models = {x.model for x in study.curves[measure] if x.at and x.dose == dose}
-    caption = f"{MEASURES[measure]} against {factor.stem or factor.kind}. {SYMBOLS}"
+    caption = f"{COMPARED[measure].title} against {factor.stem or factor.kind}. {SYMBOLS}"
     caption += " Symbols at one dose are set a little apart."
     caption += "".join(f" Fitted: {model}." for model in models)
     return Drawn(f"{measure}_against_{factor.stem or factor.kind}", measure, caption, figure)
@@ -195,7 +195,7 @@ def _scale(ax: "Axes", measure: str, samples: dict[Group, Sample]) -> None:
     """With 0 in view, so that a small difference looks small."""
     values = np.fromiter(itertools.chain(*(x.values() for x in samples.values())), float)
     low, high = values.min(), values.max()
-    ax.set_ylabel(MEASURES[measure])
+    ax.set_ylabel(COMPARED[measure].title)
     if measure.endswith(("_ms", "_per_burst")) and high > WIDEST_RANGE * low > 0:
         ax.set_yscale("log")
         ax.set_ylim(low / 2, high * 2)
@@ -204,7 +204,9 @@ def _scale(ax: "Axes", measure: str, samples: dict[Group, Sample]) -> None:
     bottom, top = ax.get_ylim()
     spare = 0.07 * max(abs(low), abs(high))
     bottom, top = min(bottom, low - spare) * (low < 0), max(top, high + spare) * (high > 0)
-    ax.set_ylim(bottom, min(top, 1.0 if measure in SHARES else math.inf) or float(not bottom))
+    ax.set_ylim(
+        bottom, min(top, 1.0 if COMPARED[measure].is_share else math.inf) or float(not bottom)
+    )
     if low < 0 < high:
         ax.axhline(0, color=JOINING, linewidth=0.5, zorder=0)
 

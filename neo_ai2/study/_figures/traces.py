@@ -8,10 +8,10 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.result import Result
+from neo_ai2._core.source import factor
 from neo_ai2._figures.decimate import decimate
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2.io._units import factor
 from neo_ai2.study._figures.style import (
     JOINING,
     PAGE,

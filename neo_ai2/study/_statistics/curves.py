@@ -7,9 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from neo_ai2._measures.columns import COMPARED
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._words.errors import CannotEstimate
 from neo_ai2.study._design.factors import Factor, Group, without
-from neo_ai2.study._measures import SHARES
 from neo_ai2.study._statistics.comparisons import FEWEST_PATCHES
 from neo_ai2.study._statistics.fitting import Fitted, Points, fitted, is_better
 from neo_ai2.study._statistics.groups import Sample
@@ -64,11 +65,11 @@ def curves_of(
             if n_doses < 2:
                 continue
             try:
-                curve = fit(points, factor, 1.0 if measure in SHARES else math.inf)
+                curve = fit(points, factor, 1.0 if COMPARED[measure].is_share else math.inf)
                 if n_patches < FEWEST_PATCHES:
                     few = "too few patches to show how patches differ, which the intervals omit"
                     curve = replace(curve, note="; ".join(filter(None, [curve.note, few])))
-            except ValueError as reason:
+            except CannotEstimate as reason:
                 curve = Curve("", note=str(reason))
             yield replace(
                 curve, model=name, dose=i, series=series, n_patches=n_patches, n_doses=n_doses
@@ -88,9 +89,9 @@ def series_of(samples: Mapping[Group, Sample], dose: int) -> dict[Group, Points]
 
 def _require(points: Points, size: int) -> None:
     if (count := len(np.unique(points.x))) < size:
-        raise ValueError(f"too few doses for a curve: {count}, where {size} are needed")
+        raise CannotEstimate(f"too few doses for a curve: {count}, where {size} are needed")
     if len(points.x) <= size:
-        raise ValueError(
+        raise CannotEstimate(
             f"too few patches for a curve: {len(points.x)}, where {size + 1} are needed"
         )
 
@@ -121,10 +122,12 @@ def _sigmoid_through(points: Points, most: float, with_bottom: bool) -> tuple[Fi
         mirrored = fit.parameters[[0, 1, 3, 2]] * [1, -1, 1, 1]
         fit = Fitted(mirrored, fit.reach[[0, 1, 3, 2]], fit.squares)
     if not is_better(fit, float(np.sum((y - y.mean()) ** 2)), 1, len(y)):
-        raise ValueError("it does not change with the dose by more than the patches scatter")
+        raise CannotEstimate("it does not change with the dose by more than the patches scatter")
     beyond = max(low - fit.parameters[0], fit.parameters[0] - high) / span
     if beyond > FURTHEST_MIDPOINT or not 2 * fit.reach[0] < WIDEST_MIDPOINT * span:
-        raise ValueError("the doses do not settle the midpoint of a curve; add some around it")
+        raise CannotEstimate(
+            "the doses do not settle the midpoint of a curve", "add some around it"
+        )
     doubts = {
         "the midpoint lies outside the doses": beyond > 0,
         "the doses do not settle the slope": not fit.reach[1] < abs(fit.parameters[1]),
@@ -179,7 +182,7 @@ def _current_voltage(points: Points, factor: Factor, most: float) -> Curve:
     slope, intercept = np.polyfit(points.x * factor.size, points.y, 1)
     fit = _line_through(points, current, [1000 * slope, -intercept / (slope or 1)])
     if not fit.reach[0] < abs(fit.parameters[0]):
-        raise ValueError("it does not change with the voltage by more than the patches scatter")
+        raise CannotEstimate("it does not change with the voltage by more than the patches scatter")
     note = "the slope is negative, as when the voltages are the pipette's" * bool(slope < 0)
     estimates = dict(zip(("conductance_ps", "reversal_mv"), _estimates(fit), strict=True))
     return Curve("", estimates, lambda x: current(x, *fit.parameters), note)

@@ -37,7 +37,7 @@ def findings_by_sweep(
         origin, n = sweep * record.stride, record.traces[sweep].n
         start, stop = (int(x - origin) * record.step for x in (finding.start, finding.stop))
         if stop < 0 or start >= n:
-            return replace(finding, start=None, stop=None, remedy=None)
+            return replace(finding, start=None, stop=None, option=None)
         return replace(finding, start=max(start, 0), stop=min(stop, n))
 
     return [

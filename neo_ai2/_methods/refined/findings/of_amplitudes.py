@@ -10,6 +10,7 @@ from neo_ai2._core.fit import Options
 from neo_ai2._methods.refined.estimate import Estimate
 from neo_ai2._methods.refined.model.dwells import Dwells
 from neo_ai2._methods.refined.numbering import Numbering
+from neo_ai2._words.messages import Message, Option
 from neo_ai2._words.units import amount
 
 # Dwells whose means scatter by more than the first share of a step make the levels a matter of
@@ -35,32 +36,33 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
         np.sqrt(dwells.time @ dwells.scatter**2 / dwells.time.sum()) / np.diff(dwells.levels).max()
     )
     if scatter > WIDE_SCATTER:
-        message = (
-            f"the fit is poor: the dwells scatter by {scatter:.0%} of a step about their levels; "
-            "check that this is a single-channel current, and look at the overlay"
+        message = Message(
+            f"the fit is poor: the dwells scatter by {scatter:.0%} of a step about their levels",
+            "check that this is a single-channel current, and look at the overlay",
         )
         yield Finding("poor_fit", "unreliable" if scatter > NO_LEVELS else "check", message)
     if estimate.supported.continuum:
-        message = (
-            "the amplitudes of the events have no peaks at the levels, as with a failing seal, or "
-            "gating or block that is too fast for the filter; look at their histogram"
+        message = Message(
+            "the amplitudes of the events have no peaks at the levels, as with a failing seal, "
+            "or gating or block that is too fast for the filter",
+            "look at their histogram",
         )
         yield Finding("no_peak", "check", message)
     elif dwells.measured[dwells.commonest].all():
         yield from _flicker(dwells)
     if not dwells.measured[dwells.commonest].all() and not model.fixed:
-        message = (
+        cause = (
             "too few dwells outlast the filter and the noise, so the amplitude rests on the model"
         )
-        yield Finding("amplitude_unresolved", "check", message, "levels=")
+        yield Finding("amplitude_unresolved", "check", cause, Option("levels"))
     elif not model.fixed:
         yield from _few_long_dwells(estimate)
     yield from _stray_peak(estimate, numbering, options.unit) if not options.n_levels else ()
     pulse_test = estimate.pulse_test if len(numbering.levels) > 2 else None
     if pulse_test and replace(pulse_test, closed=numbering.sources[0]).has_minor_steps:
-        message = (
-            "the resolution and the dead time are those of openings and closures; brief visits "
-            "from one open level to a close one are missed more often"
+        message = Message(
+            "the resolution and the dead time are those of openings and closures",
+            "brief visits from one open level to a close one are missed more often",
         )
         yield Finding("close_levels", "note", message)
 
@@ -78,21 +80,21 @@ def _few_long_dwells(estimate: Estimate) -> Iterator[Finding]:
     # Steady drift is followed. Each edge between long dwells measures the step anew.
     error = moves.std(ddof=1) / np.sqrt(count - 1) / np.ptp(dwells.levels[dwells.commonest])
     if error > UNSURE_STEP:
-        message = (
-            "the amplitude rests on a few long dwells, under which the baseline wanders; it is "
-            f"uncertain by about {2 * error:.0%}"
+        message = Message(
+            "the amplitude rests on a few long dwells, under which the baseline wanders",
+            f"it is uncertain by about {2 * error:.0%}",
         )
-        yield Finding("amplitude_unresolved", "check", message, "levels=")
+        yield Finding("amplitude_unresolved", "check", message, Option("levels"))
 
 
 def _flicker(dwells: Dwells) -> Iterator[Finding]:
     quiet, noisy = np.sort(dwells.fast_noise[dwells.commonest])
     added = np.sqrt(noisy**2 - quiet**2) / np.ptp(dwells.levels[dwells.commonest])
     if added > FLICKER_NOISE and noisy > SOME_FLICKER * quiet:
-        message = (
+        message = Message(
             f"one level has added noise of {added:.0%} of the step, as block or flicker that is "
-            "too fast for the filter makes; its amplitude is then a mean over that flicker, and "
-            "the true step is larger"
+            "too fast for the filter makes",
+            "its amplitude is then a mean over that flicker, and the true step is larger",
         )
         yield Finding("fast_block", "check" if noisy > MUCH_FLICKER * quiet else "note", message)
 
@@ -105,11 +107,12 @@ def _stray_peak(estimate: Estimate, numbering: Numbering, unit: str) -> Iterator
             if peak.sharp
             else "they scatter too widely for a level"
         )
-        message = (
+        message = Message(
             f"the amplitudes of the events have a peak at {amount(unit, amplitude)} that no level "
-            f"explains, with {peak.share:.1%} of the time; {cause}"
+            f"explains, with {peak.share:.1%} of the time",
+            f"{cause}",
         )
         place = peak.longest * estimate.selection.winner.model.record.span
         severity: Severity = "check" if peak.sharp else "note"
-        remedy = f"n_levels={estimate.supported.count + 1}"
+        remedy = Option("n_levels", estimate.supported.count + 1)
         yield Finding("unexplained_peak", severity, message, remedy, *place)

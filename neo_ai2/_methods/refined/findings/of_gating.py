@@ -12,6 +12,7 @@ from neo_ai2._methods.refined.numbering import Numbering
 from neo_ai2._methods.refined.selection.recurrence import SMALL_SHARE
 from neo_ai2._methods.refined.selection.search import CLOSE_CALL
 from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._words.messages import Message, Option, Term
 from neo_ai2._words.numbers import counted
 from neo_ai2._words.units import amount
 
@@ -45,14 +46,15 @@ def findings(
         return
     detected = runs.transitions
     if detected < FEW and not model.fixed:
-        message = (
-            f"the levels rest on {counted(detected, 'transition')}, which could also be "
-            "jumps of the baseline or artefacts; look at the overlay"
+        message = Message(
+            f"the levels rest on {counted(detected, 'transition')}, which could also be jumps of "
+            "the baseline or artefacts",
+            "look at the overlay",
         )
         yield Finding("few_transitions", "check", message, None, *np.sort(runs.edges[[1, -2]]))
     elif 0 < selection.winner.gain < (selection.margin if _faint(estimate) else CLOSE_CALL):
-        message = "the gating is barely likelier than noise alone, so there may be no channel"
-        yield Finding("doubtful_channel", "check", message)
+        cause = "the gating is barely likelier than noise alone, so there may be no channel"
+        yield Finding("doubtful_channel", "check", cause)
     yield from _creeping(estimate) if detected >= FEW else ()
     if limits and detected >= FEW:
         yield from _limits(estimate, limits, numbering.upward)
@@ -71,9 +73,10 @@ def _creeping(estimate: Estimate) -> Iterator[Finding]:
         if way.sum() >= FEW / 2:
             change = around[way, reach:].mean(axis=1) - around[way, :reach].mean(axis=1)
             if np.quantile(change / steps[way], 0.75) < ABRUPT:
-                message = (
+                message = Message(
                     "the fit is poor: the current creeps from one level to another, and does not "
-                    "step; check that this is a single-channel current"
+                    "step",
+                    "check that this is a single-channel current",
                 )
                 yield Finding("poor_fit", "unreliable", message, None, runs.edges[index[way][0]])
                 return
@@ -94,13 +97,14 @@ def _no_channel(estimate: Estimate, unit: str) -> Finding:
     elif len(artefacts) >= FEW:
         sign, place = f"{len(artefacts)} events that no level explains were excluded", artefacts[0]
     else:
-        message = (
-            "no channel activity was found; one level alone cannot tell a channel that is always "
-            "closed from one that is always open"
+        message = Message(
+            "no channel activity was found",
+            "one level alone cannot tell a channel that is always closed from one that is always "
+            "open",
         )
         return Finding("no_channel", "check", message)
-    message = f"there may be a channel: {sign}, so do not take the open probability for 0"
-    return Finding("doubtful_channel", "check", message, None, *place)
+    cause = f"there may be a channel: {sign}, so do not take the open probability for 0"
+    return Finding("doubtful_channel", "check", cause, None, *place)
 
 
 def _faint(estimate: Estimate) -> bool:
@@ -120,9 +124,10 @@ def _limits(estimate: Estimate, limits: Limits, upward_opens: bool) -> Iterator[
         longer = np.count_nonzero(own > 3 * np.interp(0.5, found, detection.lengths))
         odds += (np.sqrt((len(own) + 1) / (longer + 1)) - 1) * 2 * len(own) / max(whole.sum(), 1)
     if (missed := odds / (1 + odds)) > SOME_MISSED:
-        message = (
+        message = Message(
             f"{missed:.0%} or more of the transitions are too brief to detect, so the detected "
-            "dwells are too long; estimate_kinetics corrects for that"
+            "dwells are too long",
+            (Term("estimate_kinetics corrects", "the corrected times allow"), " for that"),
         )
         # Flicker that is too fast for the filter shows as noise, at one level if not at both.
         quieter, noisier = np.sort(estimate.dwells.noise[estimate.dwells.commonest])
@@ -132,16 +137,25 @@ def _limits(estimate: Estimate, limits: Limits, upward_opens: bool) -> Iterator[
         yield Finding("missed_events", severity, message)
     brief = np.mean(lengths[states != EXCLUDED] < max(resolution, record.rise * record.step))
     if brief > MANY_BRIEF:
-        message = (
+        message = Message(
             f"about {brief:.0%} of the detected dwells are briefer than the resolution or the "
-            "filter's rise time, so many more were missed; use estimate_kinetics, or impose one "
-            "dead time (dead_time=) to compare recordings"
+            "filter's rise time, so many more were missed",
+            (
+                Term("use estimate_kinetics", "use the corrected times"),
+                ", or impose one dead time (",
+                Option("dead_time"),
+                ") to compare recordings",
+            ),
         )
         yield Finding("brief_events", "check" if brief > 2 * MANY_BRIEF else "note", message)
     false = detection.false_rate.sum() * lengths[states != EXCLUDED].sum()
     if (share := min(2 * false / max(whole.sum(), 1), 1)) > SOME_FALSE and false >= FEW / 2:
-        message = (
-            f"noise alone is expected to have made about {share:.0%} of the events; few of those "
-            "outlast the dead time, and estimate_kinetics allows for them"
+        message = Message(
+            f"noise alone is expected to have made about {share:.0%} of the events",
+            (
+                "few of those outlast the dead time, and ",
+                Term("estimate_kinetics allows", "the corrected times allow"),
+                " for them",
+            ),
         )
         yield Finding("false_events", "check" if share > MANY_FALSE else "note", message)

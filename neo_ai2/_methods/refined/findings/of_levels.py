@@ -17,6 +17,7 @@ from neo_ai2._methods.refined.selection.score import Candidate
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._numerics.stretches import high_stretches
+from neo_ai2._words.messages import Message, Option
 from neo_ai2._words.numbers import counted
 
 # In nats: odds of about 12 to 1.
@@ -42,9 +43,10 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
     if numbering.odds < SURE_DIRECTION:
         yield _direction(estimate, order, options.unit)
     if abs(model.growth) > SOME_GROWTH:
-        message = (
+        message = Message(
             f"the steps {'grow' if model.growth > 0 else 'run down'} by {abs(model.growth):.0%} "
-            "over the record; the levels are those of its middle"
+            "over the record",
+            "the levels are those of its middle",
         )
         yield Finding("run_down", "check" if abs(model.growth) > MUCH_GROWTH else "note", message)
     yield from _unlike_sweeps(estimate)
@@ -54,11 +56,11 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
         and options.n_channels
         and options.baseline is None
     ):
-        message = (
-            f"the {options.n_channels} channels never all close; the closed level was placed by "
-            "how their time divides among the other levels"
+        message = Message(
+            f"the {options.n_channels} channels never all close",
+            "the closed level was placed by how their time divides among the other levels",
         )
-        yield Finding("closed_level", "check", message, "baseline=")
+        yield Finding("closed_level", "check", message, Option("baseline"))
     elif not np.isinf(numbering.odds) or len(order) > 2:
         yield from _closed_level(estimate, order) if numbering.states[order[0]] == 0 else ()
     yield from _successions(estimate, order)
@@ -80,12 +82,12 @@ def _dropout(estimate: Estimate) -> Iterator[Finding]:
     loser = estimate.selection.dropout
     if not loser or loser.count <= estimate.supported.count:
         return
-    message = (
-        "a level with far less noise than the others was taken for a dropout, and excluded; if it "
-        "is the closed level, every level is numbered one too low"
+    message = Message(
+        "a level with far less noise than the others was taken for a dropout, and excluded",
+        "if it is the closed level, every level is numbered one too low",
     )
     place = loser.iterate.runs.longest(loser.recurrence.dropout or 0) * loser.model.record.span
-    yield Finding("dropout", "check", message, f"n_levels={loser.count}", *place)
+    yield Finding("dropout", "check", message, Option("n_levels", loser.count), *place)
 
 
 def _closed_level(estimate: Estimate, order: Ints) -> Iterator[Finding]:
@@ -96,24 +98,26 @@ def _closed_level(estimate: Estimate, order: Ints) -> Iterator[Finding]:
         return
     place = runs.edges[at[0]], runs.edges[at[-1] + 1]
     if len(at) < FEW and share < 0.01:
-        message = (
-            f"the closed level rests on {counted(len(at), 'brief visit')}; if those are "
-            "artefacts, or if the channels never all close, every level is misnumbered"
+        message = Message(
+            f"the closed level rests on {counted(len(at), 'brief visit')}",
+            "if those are artefacts, or if the channels never all close, every level is "
+            "misnumbered",
         )
         yield Finding("closed_level", "check", message, None, place[0], runs.edges[at[0] + 1])
     elif len(order) > 2 and _confined(runs, at):
-        message = (
-            "the closed level is seen only for a while; if that is a disturbance or a clog, every "
-            "level is misnumbered"
+        message = Message(
+            "the closed level is seen only for a while",
+            "if that is a disturbance or a clog, every level is misnumbered",
         )
         yield Finding("closed_level", "check", message, None, *place)
     elif model.stacked and share < 0.25 and len(at) ** 2 < 9 * len(beside):
         # Visits fall off faster than geometrically: a further level would expect under three.
-        message = (
-            "the level taken as closed is seldom visited, so a channel that never closes together "
-            "with the others could go uncounted; then every level is numbered one too low"
+        message = Message(
+            "the level taken as closed is seldom visited, so a channel that never closes "
+            "together with the others could go uncounted",
+            "then every level is numbered one too low",
         )
-        yield Finding("closed_level", "check", message, "baseline=")
+        yield Finding("closed_level", "check", message, Option("baseline"))
 
 
 def _confined(runs: Runs, visits: Ints) -> bool:
@@ -136,13 +140,13 @@ def _successions(estimate: Estimate, order: Ints) -> Iterator[Finding]:
             "the gating moves to other levels for good, as if the baseline had jumped by a step"
         )
         if not model.stacked or _is_copied(runs, np.array([0, change], np.int64)):
-            yield Finding("levels_change", "check", message, "breaks=", change)
+            yield Finding("levels_change", "check", message, Option("breaks"), change)
     elif len(order) == 3 and (change := _succession(starts[1], starts[2], 0.05)) is not None:
         message = (
             "one open level takes the place of the other, as if the voltage or the solution had "
             "changed"
         )
-        yield Finding("levels_change", "check", message, "breaks=", change)
+        yield Finding("levels_change", "check", message, Option("breaks"), change)
     else:
         yield from _passing_levels(runs, starts[1:], model.stacked)
 
@@ -153,11 +157,11 @@ def _passing_levels(runs: Runs, starts: list[Ints], stacked: bool) -> Iterator[F
         x for x in starts if len(x) > MANY_VISITS and _confined(runs, runs.edges.searchsorted(x))
     ]
     if len(passing) > 1 and (not stacked or _is_copied(runs, passing[0][[0, -1]])):
-        message = (
-            f"{len(passing)} levels are seen only for a while; if the baseline is another there, "
-            "they are copies of the others"
+        message = Message(
+            f"{len(passing)} levels are seen only for a while",
+            "if the baseline is another there, they are copies of the others",
         )
-        yield Finding("levels_change", "check", message, "exclude=", *passing[0][[0, -1]])
+        yield Finding("levels_change", "check", message, Option("exclude"), *passing[0][[0, -1]])
 
 
 def _is_copied(runs: Runs, stretch: Ints) -> bool:
@@ -199,10 +203,11 @@ def _close_runner_up(estimate: Estimate, lowest_closed: bool) -> Iterator[Findin
         if share > DISAGREEING_SHARE and score(candidate) > score(winner) - selection.margin:
             stretches = high_stretches(differs - 0.25, len(differs) * DISAGREEING_SHARE / 10)
             longest = max(stretches, key=np.ptp, default=np.array([0, len(differs)]))
-            message = (
-                f"a fit with {len(candidate.iterate.time)} levels and another baseline is about as "
-                f"likely as this one with {len(winner.iterate.time)}, and differs in what is "
-                f"closed for {share:.0%} of the time; mark a stretch that you know to be closed"
+            message = Message(
+                f"a fit with {len(candidate.iterate.time)} levels and another baseline is about "
+                f"as likely as this one with {len(winner.iterate.time)}, and differs in what is "
+                f"closed for {share:.0%} of the time",
+                "mark a stretch that you know to be closed",
             )
             place = longest * record.block * record.span
             yield Finding("rival_fit", "check", message, None, *place)
@@ -223,11 +228,12 @@ def _other_count(estimate: Estimate) -> Iterator[Finding]:
         divides = other > count and not rival.model.stacked
         cost = theirs - ours + divides * penalties.MISFIT_MARGIN * winner.model.record.n
         if abs(winner.lead_over(rival)) < max(TIED_COUNTS, (1 - NEARLY_EARNED) * cost):
-            message = (
+            message = Message(
                 f"a fit with {other} levels is about as likely as this one with {count}, and has "
-                "other dwell times; look at the overlay and the histogram"
+                "other dwell times",
+                "look at the overlay and the histogram",
             )
-            yield Finding("rival_fit", "check", message, f"n_levels={other}")
+            yield Finding("rival_fit", "check", message, Option("n_levels", other))
             return
 
 
@@ -248,8 +254,8 @@ def _unlike_sweeps(estimate: Estimate) -> Iterator[Finding]:
     # Steps that change steadily have a range of the root of 12 times their standard deviation.
     variance = max(np.var(np.diff(sums / numbers, axis=0)) - 2 * chance, 0)
     if (spread := np.sqrt(12 * variance) / np.ptp(dwells.levels[pair])) > MUCH_GROWTH:
-        message = (
-            f"the step differs between the sweeps by about {spread:.0%}, as with run-down; the "
-            "levels are their mean"
+        message = Message(
+            f"the step differs between the sweeps by about {spread:.0%}, as with run-down",
+            "the levels are their mean",
         )
         yield Finding("run_down", "check", message)

@@ -13,6 +13,7 @@ from neo_ai2._methods.refined.selection.recurrence import STRAYS
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import Runs
 from neo_ai2._numerics.stretches import where
+from neo_ai2._words.messages import Message, Option, Term
 from neo_ai2._words.numbers import counted, time_text
 from neo_ai2._words.units import amount
 
@@ -61,14 +62,14 @@ def findings(estimate: Estimate, unit: str) -> Iterator[list[Finding]]:
 def _shared(model: Model, unit: str) -> Iterator[Finding]:
     record = model.record
     if model.background.transient is not None and len(record.traces) < FEW:
-        message = (
+        cause = (
             f"the common transient was learnt from only {len(record.traces)} sweeps, so openings "
             "that most of them share may have gone into it"
         )
-        yield Finding("few_sweeps", "check", message, "detrend=None")
+        yield Finding("few_sweeps", "check", cause, Option("detrend", None))
     if record.limits:
         limits = " and ".join(amount(unit, limit, digits=4) for limit in record.limits)
-        message = f"the recording is clipped at {limits}; those samples were excluded"
+        message = Message(f"the recording is clipped at {limits}", "those samples were excluded")
         yield Finding("clipped", "check", message)
 
 
@@ -79,14 +80,20 @@ def _excluded(model: Model, origin: int, telling: bool) -> Iterator[Finding]:
     if count := int(np.count_nonzero(lengths)):
         share = lengths.sum() / record.length
         severity: Severity = "check" if telling or share > MUCH_EXCLUDED else "note"
-        message = (
-            f"{counted(count, 'stretch')} ({time_text(lengths.sum() / record.rate)}) that no "
-            f"level explains {'were' if count > 1 else 'was'} excluded: spikes, disturbances, "
-            "clogs, or events too rare to make a level; see excluded_epochs"
+        poor = "the fit is poor: " * bool(share > TOO_MUCH_EXCLUDED)
+        message = Message(
+            f"{poor}{counted(count, 'stretch')} ({time_text(lengths.sum() / record.rate)}) that "
+            f"no level explains {'were' if count > 1 else 'was'} excluded: spikes, disturbances, "
+            "clogs, or events too rare to make a level",
+            Term("see excluded_epochs", "they are yellow in the trace"),
         )
-        if share > TOO_MUCH_EXCLUDED:
-            severity, message = "unreliable", f"the fit is poor: {message}"
-        yield Finding("excluded", severity, message, None, *stretches[np.argmax(lengths)])
+        yield Finding(
+            "excluded",
+            "unreliable" if poor else severity,
+            message,
+            None,
+            *stretches[np.argmax(lengths)],
+        )
 
 
 def _creep(estimate: Estimate, sweep: int) -> Iterator[Finding]:
@@ -107,16 +114,18 @@ def _creep(estimate: Estimate, sweep: int) -> Iterator[Finding]:
         missed, _slips(estimate.runs, places.reshape(-1, 2), len(model.chain.levels))
     )
     if missed.max() > SHIFT:
-        message = (
+        message = Message(
             f"the current creeps by {abs(sizes[missed.argmax()]):.1f} steps, and was taken to go "
-            "to other levels; if it is the baseline that moves, mark a closed stretch on each side"
+            "to other levels",
+            "if it is the baseline that moves, mark a closed stretch on each side",
         )
         place = sweep * record.stride + moves[missed.argmax()] * record.block
         yield Finding("baseline_creep", "check", message, None, *place)
     else:
-        message = (
+        message = Message(
             f"the baseline creeps by up to {np.ptp(creep) / model.step:.1f} steps, as at a change "
-            "of solution; it was followed"
+            "of solution",
+            "it was followed",
         )
         place = sweep * record.stride + moves[np.abs(sizes).argmax()] * record.block
         yield Finding("baseline_creep", "note", message, None, *place)
@@ -147,15 +156,17 @@ def _shifts(model: Model, sweep: int) -> Iterator[Finding]:
     shifts = np.abs(sides[5:] - sides[:-5])[3:]
     if shifts.max() > SHIFT * model.step + 3 * np.median(shifts):
         place = sweep * record.stride + (shifts.argmax() + 6.5) * size * record.block
-        message = (
-            f"the baseline shifts by {shifts.max() / model.step:.1f} steps in a short time; if "
-            "a channel opens or closes there, every level after it is misnumbered"
+        message = Message(
+            f"the baseline shifts by {shifts.max() / model.step:.1f} steps in a short time",
+            "if a channel opens or closes there, every level after it is misnumbered",
         )
-        yield Finding("baseline_jump", "check", message, "breaks=", place)
+        yield Finding("baseline_jump", "check", message, Option("breaks"), place)
 
 
 def _jumps(jumps: Ints) -> Iterator[Finding]:
     if len(jumps):
         more = f", here and at {len(jumps) - 1} more places" * (len(jumps) > 1)
-        message = f"the baseline jumps{more}; it was followed, so check that this is no gating"
-        yield Finding("baseline_jump", "check", message, "breaks=", jumps[0].mean())
+        message = Message(
+            f"the baseline jumps{more}", "it was followed, so check that this is no gating"
+        )
+        yield Finding("baseline_jump", "check", message, Option("breaks"), jumps[0].mean())

@@ -7,7 +7,9 @@ from typing import Any
 
 import h5py
 
+from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._core.source import MIN_SAMPLES
+from neo_ai2._words.messages import Option
 from neo_ai2.io._limits import MAX_OBJECTS, check_count, check_sweeps
 from neo_ai2.io._recording import Channel, Recording, Request
 from neo_ai2.io.readers.hdf5.datasets import attributes_of, column_of, plain
@@ -24,7 +26,7 @@ def from_datasets(file: h5py.File, request: Request) -> Recording:
     datasets = _datasets(file)
     signals = {name: x for name, x in datasets.items() if max(x.shape or [0]) >= MIN_SAMPLES}
     settings = {name: plain(x[...]) for name, x in datasets.items() if x.size == 1}
-    doubts: list[str] = []
+    doubts: list[Finding] = []
     columns: list[Channel] = []
     for name in in_natural_order(signals):
         path = PurePosixPath(name)
@@ -75,13 +77,23 @@ def _columns(path: Path, dataset: h5py.Dataset, title: str) -> list[Channel]:
     ]
 
 
-def _unit(dataset: h5py.Dataset, about: dict[str, Any], doubts: list[str]) -> str:
+def _unit(dataset: h5py.Dataset, about: dict[str, Any], doubts: list[Finding]) -> str:
     """That which the attributes name, unless it is that of counts that are yet to be scaled."""
     scales = [key for key, value in about.items() if _SCALE.search(key) and value != 1]
     if scales and dataset.dtype.kind in "iu":
         doubts.append(
-            f"the attribute {scales[0]!r} may scale its counts, and was not applied; give the "
-            "scale with gain=, offset= and units="
+            doubt(
+                "unit_unknown",
+                f"the attribute {scales[0]!r} may scale its counts, and was not applied",
+                (
+                    "give the scale with ",
+                    Option("gain"),
+                    ", ",
+                    Option("offset"),
+                    " and ",
+                    Option("units"),
+                ),
+            )
         )
         return ""
     return str(next((v for k, v in about.items() if k.lower() in ("unit", "units")), ""))

@@ -11,7 +11,8 @@ from typing import Any
 import quantities as pq
 from numpy.typing import NDArray
 
-from neo_ai2._core.source import MIN_SAMPLES
+from neo_ai2._core.findings import Finding, doubt
+from neo_ai2._core.source import MIN_SAMPLES, factor
 from neo_ai2.io._recording import (
     Channel,
     Recording,
@@ -21,7 +22,7 @@ from neo_ai2.io._recording import (
     joined,
     rate_of,
 )
-from neo_ai2.io._units import factor, unit_named
+from neo_ai2.io._units import unit_named
 from neo_ai2.io.text.columns import arrange, split_matrix
 from neo_ai2.io.text.sweeps import TREE
 from neo_ai2.io.text.titles import split_title
@@ -55,7 +56,7 @@ class Wave:
 
 
 def from_waves(waves: list[Wave], request: Request) -> Recording:
-    doubts: list[str] = []
+    doubts: list[Finding] = []
     folders = defaultdict(list)
     for wave in _recorded([w for w in waves if w.values.dtype.kind in "fiu"], doubts):
         folders[wave.folder].append(wave)
@@ -69,7 +70,7 @@ def from_waves(waves: list[Wave], request: Request) -> Recording:
     return joined(parts)
 
 
-def _recorded(waves: list[Wave], doubts: list[str]) -> list[Wave]:
+def _recorded(waves: list[Wave], doubts: list[Finding]) -> list[Wave]:
     """An experiment also has waves of settings, of results and of bookkeeping."""
     if len(waves) < 2:
         return waves
@@ -83,13 +84,16 @@ def _recorded(waves: list[Wave], doubts: list[str]) -> list[Wave]:
     shortest = min(len(wave.values) for wave in scaled)
     if long := [w.name for w in waves if not w.scaled and len(w.values) >= shortest]:
         doubts.append(
-            f"waves with no time scaling were ignored: {', '.join(long[:4])}"
-            f"{', …' * (len(long) > 4)}; scale them in Igor if they are recordings"
+            doubt(
+                "data_ignored",
+                f"waves with no time scaling were ignored: {', '.join(long[:4])}"
+                f"{', …' * (len(long) > 4)}; scale them in Igor if they are recordings",
+            )
         )
     return scaled
 
 
-def _columns(wave: Wave, doubts: list[str]) -> list[Channel]:
+def _columns(wave: Wave, doubts: list[Finding]) -> list[Channel]:
     units = wave.units or _unit_in(wave.noted("YLabel|ADCunits|Y_?Units?|Data_?Units?|Units?"))
     rate, t_start = None, 0.0
     if wave.scaled:
@@ -101,8 +105,11 @@ def _columns(wave: Wave, doubts: list[str]) -> list[Channel]:
         rate, t_start = rate_of(wave.step * seconds), wave.start * seconds
         if not time_unit:
             doubts.append(
-                f"a wave's scaling has no unit, and was taken as seconds ({rate:g} Hz); if that is "
-                "wrong, set the unit in Igor"
+                doubt(
+                    "time_unit_assumed",
+                    f"a wave's scaling has no unit, and was taken as seconds ({rate:g} Hz); if "
+                    "that is wrong, set the unit in Igor",
+                )
             )
         if stamp := re.fullmatch(r"([\d.]+) msec", wave.noted("Time Stamp")):
             t_start += float(stamp[1]) / 1000

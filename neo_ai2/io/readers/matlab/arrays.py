@@ -5,7 +5,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+from neo_ai2._core.findings import doubt
 from neo_ai2._core.source import MIN_SAMPLES
+from neo_ai2._words.messages import Option
 from neo_ai2.io._recording import Recording, Request, Unreadable, joined
 from neo_ai2.io.readers.matlab.variables import Opaque, Variables, is_cells, is_numbers, scalar
 from neo_ai2.io.text.columns import SLOWEST_HZ, arrange, split_matrix
@@ -14,7 +16,7 @@ from neo_ai2.io.text.titles import SWEEP, split_title
 _RATE = re.compile(r"(.*\.)?(fs|s_?rate|sr|rate|sampl(e|ing)_?(rate|freq(uency)?))_?(k?hz)?", re.I)
 _INTERVAL = re.compile(r"(.*\.)?(dt|si|(sampl(e|ing)_?)?(interval|period))(_([mu]?s))?", re.I)
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6}
-_CONFIRM = "confirm or correct this with sampling_rate="
+_CONFIRM = ("confirm or correct this with ", Option("sampling_rate"))
 
 
 def from_variables(variables: Variables, request: Request) -> Recording:
@@ -50,8 +52,16 @@ def from_variables(variables: Variables, request: Request) -> Recording:
     unclear = len(lists) == 1 < len(recording.sweeps) and not re.search(SWEEP, min(lists), re.I)
     if unclear and request.columns == "auto":
         recording.doubts.append(
-            f"the elements of {min(lists)} were taken as sweeps; confirm or correct this with "
-            "columns='sweeps' or columns='channels'"
+            doubt(
+                "layout_assumed",
+                f"the elements of {min(lists)} were taken as sweeps",
+                (
+                    "confirm or correct this with ",
+                    Option("columns", "sweeps"),
+                    " or ",
+                    Option("columns", "channels"),
+                ),
+            )
         )
     return recording
 
@@ -97,9 +107,10 @@ def with_stated_rate(
         return recording
     name, rate = next(iter(rates.items()))
     what = "rate" if _RATE.fullmatch(name) else "interval"
+    cause = f"its variable {name} was taken as the sampling {what} ({rate:g} Hz)"
     return Recording(
         [[replace(channel, rate=rate) for channel in sweep] for sweep in recording.sweeps],
-        [f"its variable {name} was taken as the sampling {what} ({rate:g} Hz); {_CONFIRM}"],
+        [doubt("rate_assumed", cause, _CONFIRM)],
     )
 
 

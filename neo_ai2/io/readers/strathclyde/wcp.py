@@ -5,6 +5,8 @@ import struct
 
 import numpy as np
 
+from neo_ai2._core.findings import doubt
+from neo_ai2._words.messages import Option
 from neo_ai2.io._lazy import BinaryColumn
 from neo_ai2.io._limits import check_extent, check_sweeps
 from neo_ai2.io._recording import Channel, Recording, Request, Tag, rate_of, text_of
@@ -58,8 +60,12 @@ def read(request: Request) -> Recording:
                 channels.append(Channel(samples, *header.title(i), rate, _decimal(time)))
             sweeps.append(channels)
     doubts = [
-        f"WinWCP has marked these sweeps as {mark}, and they are read like the others: "
-        f"{', '.join(records)}; choose with sweeps= in a batch run"
+        doubt(
+            "sweeps_marked",
+            f"WinWCP has marked these sweeps as {mark}, and they are read like the others: "
+            f"{', '.join(records)}",
+            ("choose with ", Option("sweeps"), " in a batch run"),
+        )
         for mark, records in marked.items()
     ]
     return Recording(sweeps, doubts, header.block(), tags)

@@ -1,0 +1,260 @@
+"""Every measure of summary.csv and patches.csv, in the order of its table.
+
+The tables, the pages, the methods text and the manual's list of columns are all made from these.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any
+
+from neo_ai2._core.findings import Basis, Finding, worst_first
+from neo_ai2._measures.analysis import Analysis, Sweep, dead_time_in_force
+from neo_ai2._measures.measure import OWN_UNIT, Measure, Row, by_name, listed, ms, row_of
+from neo_ai2._measures.patch import CLUSTER_OPENINGS, Patch
+from neo_ai2._words.messages import for_command_line
+from neo_ai2.dwells._pooling import command_voltage, voltages_of
+from neo_ai2.dwells._repeats import Latency
+from neo_ai2.dwells._sweep_levels import placed_levels
+
+Shared, OfSweep, OfPatch, OfLatency = (
+    Measure[Analysis],
+    Measure[Sweep],
+    Measure[Patch],
+    Measure[Latency],
+)
+STATES = ("closed", "open")
+
+
+def _corrected(state: str) -> list[Measure[Analysis]]:
+    """The mean, and the two ends of its interval."""
+
+    def time(x: Analysis, i: int) -> Any:
+        mean = f"mean_{state}_time"
+        return x.kinetics and ms([getattr(x.kinetics, mean), *getattr(x.kinetics, f"{mean}_ci")][i])
+
+    definitions = {
+        "": f"one channel's mean {state} time, corrected for missed events",
+        "_low": "the lower end of its 95 % interval",
+        "_high": "the upper end",
+    }
+    label = f"Corrected {state} time"
+    return [
+        Shared(
+            f"corrected_{state}_time{end}_ms",
+            label,
+            "ms",
+            partial(time, i=i),
+            text,
+            Basis.CORRECTION,
+        )
+        for i, (end, text) in enumerate(definitions.items())
+    ]
+
+
+def _exponentials(state: str) -> Iterator[Measure[Analysis]]:
+    def values(x: Analysis, name: str, unit: str) -> Any:
+        fit = x.open_fit if state == "open" else x.closed_fit
+        return fit and listed(ms(getattr(fit, name)) if unit else getattr(fit, name))
+
+    for column, name, unit, text in (
+        ("taus_ms", "time_constants", "ms", f"the time constants of the {state} times"),
+        ("tau_errors_ms", "time_constant_errors", "ms", "their standard errors"),
+        ("areas", "areas", "", "their areas"),
+    ):
+        compute = partial(values, name=name, unit=unit)
+        yield Shared(
+            f"{state}_{column}", f"{state.title()} times", unit, compute, text, Basis.EXPONENTIALS
+        )
+
+
+def _warned(x: Sweep) -> list[Finding]:
+    return [finding for finding in x.result.quality.findings if finding.severity != "note"]
+
+
+def _n_channels(x: Sweep) -> Any:
+    gates = len(x.result.fit.levels) > 1
+    return x.result.n_channels or (x.occupancy and x.occupancy.n_channels if gates else None)
+
+
+def _other_levels(x: Sweep) -> str | None:
+    return (
+        " | ".join(f"{place}: {listed(own)}" for own, place in placed_levels(x.result)[1:]) or None
+    )
+
+
+def _rate_limit(x: Sweep, end: int) -> Any:
+    return x.blockades and float(x.blockades.events.annotations["capture_rate_ci"][end])
+
+
+# fmt: off
+NPO = Shared("npo", "NPo", "", lambda x: x.occupancy and x.occupancy.npo,
+    "the mean number of open channels, with no dead time")
+N_BURSTS = Shared("n_bursts", "Bursts", "", lambda x: x.bursts and x.bursts.n,
+    "the number of complete bursts", Basis.BURSTS)
+BURST_LENGTH = Shared("mean_burst_length_ms", "Burst length", "ms",
+    lambda x: x.bursts and ms(x.bursts.length), "the mean of the complete bursts", Basis.BURSTS)
+BURST_OPENINGS = Shared("openings_per_burst", "Openings per burst", "",
+    lambda x: x.bursts and x.bursts.openings, "the mean number in a complete burst", Basis.BURSTS)
+N_BLOCKADES = Shared("n_blockades", "Blockades", "", lambda x: x.blockades and x.blockades.n,
+    "the number of blockades; a study counts those that outlast its dead time", Basis.CAPTURES)
+CAPTURE_RATE = Shared("capture_rate_hz", "Capture rate", "/s",
+    lambda x: x.blockades and x.blockades.rate,
+    "the number of blockades over the time for which the pore was free", Basis.CAPTURES)
+RESIDUAL = Shared("median_residual", "Residual current, I/I₀", "",
+    lambda x: x.blockades and x.blockades.residual,
+    "the median current in a blockade, over that of the open pore")
+BLOCKADE_LENGTH = Shared("median_blockade_ms", "Median blockade", "ms",
+    lambda x: x.blockades and x.blockades.length, "the median length of the complete blockades")
+OPEN_TIME, CLOSED_TIME = _corrected("open"), _corrected("closed")
+
+OF_SWEEP = by_name(
+    OfSweep("verdict", "Verdict", "", lambda x: x.result.quality.verdict,
+        "good, check or unreliable", Basis.NOTHING),
+    OfSweep("findings", "Findings", "",
+        lambda x: "; ".join(dict.fromkeys(y.code for y in worst_first(_warned(x)))),
+        "the codes of the warnings, worst first", Basis.NOTHING),
+    OfSweep("n_openings", "Detected openings", "", lambda x: x.result.n_openings,
+        "the number of departures from the closed level, censored ones included",
+        explicit="n_detected_openings"),
+    OfSweep("p_open", "Open probability, any channel", "", lambda x: x.result.p_open,
+        "the share of the analysed time that is not closed", explicit="p_any_open", is_share=True),
+    OfSweep("mean_open_time_ms", "Detected open time", "ms", lambda x: ms(x.result.mean_dwell(1)),
+        "the mean of the uncensored openings, as detected", explicit="detected_open_time_ms"),
+    OfSweep("mean_closed_time_ms", "Detected closed time", "ms",
+        lambda x: ms(x.result.mean_dwell(0)), "the mean of the uncensored closures, as detected"),
+    OfSweep("n_levels", "Number of levels", "", lambda x: len(x.levels.amplitudes),
+        "the number of levels, closed included"),
+    OfSweep("levels", "Levels", OWN_UNIT, lambda x: x.levels,
+        "the amplitudes in the test step if it has an opening, or else in the longest part with "
+        "one",
+        Basis.AMPLITUDES),
+    OfSweep("levels_at_mv", "Voltage of the levels", "mV", lambda x: x.levels.voltage,
+        "the voltage of those levels; plot them against this one", Basis.NOTHING),
+    OfSweep("other_levels", "Other levels", OWN_UNIT, _other_levels,
+        "the levels of the other parts with openings", Basis.AMPLITUDES),
+    OfSweep("units", "Unit", "", lambda x: x.levels.unit, "the recording's unit", Basis.NOTHING),
+    OfSweep("excluded_fraction", "Excluded", "", lambda x: x.result.quality.excluded,
+        "the share of the sweep that was left out"),
+    OfSweep("occupancies", "Occupancies", "",
+        lambda x: x.occupancy and listed(x.occupancy.fractions), "the share of time at each level"),
+    OfSweep("n_channels", "Channels", "", _n_channels,
+        "the number given, or else the most that are open at once", Basis.CHANNEL_COUNT),
+    NPO,
+    OfSweep("independent", "Independent", "", lambda x: x.occupancy and x.occupancy.independent,
+        "whether the occupancies of several channels are binomial", Basis.CHANNEL_COUNT),
+    *OPEN_TIME, *CLOSED_TIME,
+    OfSweep("dead_time_ms", "Dead time", "ms", lambda x: ms(dead_time_in_force(x.parts, x.limits)),
+        "the time imposed on exponentials and bursts", Basis.NOTHING),
+    OfSweep("false_events", "False events", "", lambda x: x.result.quality.false_events,
+        "the number of detected events that noise alone is expected to have made"),
+    *_exponentials("open"), *_exponentials("closed"),
+    OfSweep("critical_time_ms", "Critical time", "ms",
+        lambda x: x.bursts and ms(x.bursts.critical_time), "the briefest closure that ends a burst",
+        Basis.BURSTS),
+    N_BURSTS, BURST_LENGTH, BURST_OPENINGS,
+    OfSweep("p_open_in_bursts", "Open probability in bursts", "",
+        lambda x: x.bursts and x.bursts.p_open, "the open share of the time in complete bursts",
+        Basis.BURSTS, is_share=True),
+    N_BLOCKADES, CAPTURE_RATE,
+    OfSweep("capture_rate_low_hz", "Capture rate", "/s", lambda x: _rate_limit(x, 0),
+        "the lower end of its 95 % interval", Basis.CAPTURES),
+    OfSweep("capture_rate_high_hz", "Capture rate", "/s", lambda x: _rate_limit(x, 1),
+        "the upper end", Basis.CAPTURES),
+    RESIDUAL, BLOCKADE_LENGTH,
+    OfSweep("method", "Method", "", lambda x: x.result.method, "the method", Basis.NOTHING),
+    OfSweep("t_start_s", "Start", "s", lambda x: x.result.source.t_start,
+        "the time of the first sample", Basis.NOTHING),
+    OfSweep("duration_s", "Duration", "s", lambda x: x.result.source.duration,
+        "the length of the sweep", Basis.NOTHING),
+    OfSweep("sampling_rate_hz", "Sampling rate", "Hz", lambda x: x.result.source.rate,
+        "the sampling rate", Basis.NOTHING),
+    OfSweep("command_voltage_mv", "Voltage", "mV", lambda x: command_voltage(x.result),
+        "that of the test step, or else of the longest stretch", Basis.NOTHING),
+    OfSweep("snr", "SNR", "", lambda x: x.result.quality.snr, "the smallest step over the noise"),
+    OfSweep("noise", "Noise", OWN_UNIT, lambda x: float(x.result.quality.noise),
+        "the standard deviation at the closed level"),
+    OfSweep("drift", "Drift", OWN_UNIT, lambda x: float(x.result.quality.drift),
+        "the range of the baseline"),
+    OfSweep("hum", "Hum", OWN_UNIT, lambda x: float(x.result.quality.hum),
+        "the root mean square of the hum taken out"),
+    OfSweep("hum_frequency_hz", "Hum frequency", "Hz",
+        lambda x: float(x.result.quality.hum_frequency), "its frequency"),
+    OfSweep("resolution_ms", "Resolution", "ms", lambda x: ms(x.result.quality.resolution),
+        "the length of an event that is detected nine times in ten"),
+    OfSweep("kappa", "κ", "", lambda x: x.result.fit.kappa, "the chosen κ", Basis.NOTHING),
+    OfSweep("n_edits", "Edits", "", lambda x: x.result.n_edits, "the number of edits",
+        Basis.NOTHING),
+)
+OF_PARTS = by_name(
+    OfSweep("n_parts", "Parts", "", lambda x: len(x.result.parts),
+        "the number of stretches with levels of their own", Basis.NOTHING),
+    OfSweep("voltages_mv", "Voltages", "mV",
+        lambda x: "; ".join(f"{v:g}" for v in voltages_of(x.result)) or None, "their voltages",
+        Basis.NOTHING),
+)
+OF_LATENCY = by_name(
+    OfLatency("first_latency_ms", "First latency", "ms", lambda x: round(1e3 * x.wait, 9),
+        "the wait for the first opening", Basis.LATENCIES),
+    OfLatency("blank", "Blank", "", lambda x: x.blank, "whether there is none", Basis.LATENCIES),
+    OfLatency("latency_censored", "Censored", "", lambda x: x.censored,
+        "whether an earlier one may be hidden", Basis.LATENCIES),
+    OfLatency("latency_from_s", "Stimulus", "s", lambda x: round(x.start, 9),
+        "the start of the test step, or else of the sweep", Basis.NOTHING),
+    OfLatency("blind_time_ms", "Blind time", "ms", lambda x: round(1e3 * x.blind, 9),
+        "the time that is excluded after that", Basis.NOTHING),
+)
+
+# The measures that a study compares, in the order of its figures.
+COMPARED: dict[str, Measure[Patch]] = by_name(
+    CAPTURE_RATE, RESIDUAL, BLOCKADE_LENGTH,
+    OfPatch("block", "Share of the current blocked", "", lambda x: x.block,
+        "one less the mean channel current over that of the same patch without the substance",
+        is_share=True),
+    OfPatch("cluster_p_open", "Open probability in clusters", "",
+        lambda x: x.clusters and x.clusters.p_open, "the open share of the time in clusters",
+        Basis.CLUSTERS, is_share=True),
+    NPO,
+    OfPatch("p_open", "Open probability per channel", "",
+        lambda x: x.occupancy and x.occupancy.npo / x.n_channels, "NPo over the number of channels",
+        Basis.CHANNEL_COUNT, explicit="p_open_per_channel", is_share=True),
+    OfPatch("amplitude", "Amplitude", "pA", lambda x: x.amplitude,
+        "the time-weighted mean of the openings to the usual level", Basis.AMPLITUDES),
+    OPEN_TIME[0], CLOSED_TIME[0],
+    OfPatch("mean_open_time_ms", "Apparent open time", "ms", lambda x: ms(x.open_time),
+        "the mean of a lone channel's openings, with the dead time imposed",
+        explicit="apparent_open_time_ms"),
+    BURST_LENGTH, BURST_OPENINGS,
+)
+COUNTS: dict[str, Measure[Patch]] = by_name(
+    OfPatch("n_channels", "Channels", "", lambda x: x.n_channels,
+        "the number given, or else the most that are open at once in any row of the patch",
+        Basis.CHANNEL_COUNT),
+    OfPatch("n_openings", "Resolved openings", "", lambda x: x.n_openings,
+        "the number of openings, with the dead time imposed", explicit="n_resolved_openings"),
+    N_BURSTS,
+    OfPatch("n_clusters", "Clusters", "", lambda x: x.clusters and x.clusters.n,
+        f"the number of bursts of {CLUSTER_OPENINGS} openings or more", Basis.CLUSTERS),
+    N_BLOCKADES,
+)
+# fmt: on
+
+
+def summary_row(
+    sweep: Sweep, name: str = "", warnings: Iterable[Finding] = (), latency: Latency | None = None
+) -> Row:
+    """`name` is that of its result files, and `warnings` are those from reading the recording."""
+    notes = [*sweep.notes, *(latency.findings if latency else ())]
+    return {
+        **row_of(OF_SWEEP, sweep),
+        "warnings": " | ".join(map(for_command_line, [*warnings, *_warned(sweep)])),
+        "notes": " | ".join(map(for_command_line, notes)),
+        "outputs": name,
+        **row_of(OF_PARTS, sweep),
+        **(row_of(OF_LATENCY, latency) if latency else dict.fromkeys(OF_LATENCY)),
+    }
+
+
+def patch_values(patch: Patch) -> dict[str, float]:
+    """Those that could be had. Of a pore that shows no blockade, only their absence is known."""
+    row = row_of(COMPARED | COUNTS if patch.gates else by_name(CAPTURE_RATE, N_BLOCKADES), patch)
+    return {name: value for name, value in row.items() if value is not None}

@@ -1,0 +1,75 @@
+"""One column of a table: its name, unit, definition and computation."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from neo_ai2._core.findings import Basis
+from neo_ai2._core.levels import Levels
+from neo_ai2._measures.analysis import Missing
+
+Subject = TypeVar("Subject", contravariant=True)
+Row = dict[str, Any]
+# The unit of a current that stays as the recording has it.
+OWN_UNIT = "as in units"
+
+
+@dataclass(frozen=True)
+class Measure(Generic[Subject]):
+    """`compute` gives the value in `unit`.
+
+    Where two tables have released one `name` with two meanings, each has the same value again
+    under an `explicit` name. A share cannot exceed 1.
+    """
+
+    name: str
+    label: str
+    unit: str
+    compute: Callable[[Subject], Any]
+    definition: str
+    basis: Basis = Basis.IDEALIZATION
+    explicit: str = ""
+    is_share: bool = False
+
+    @property
+    def title(self) -> str:
+        """Of an axis, or of a column on a page."""
+        return self.label if self.unit in ("", OWN_UNIT) else f"{self.label} ({self.unit})"
+
+    @property
+    def sentence(self) -> str:
+        return f"{self.label} is {self.definition}."
+
+    def of(self, subject: Subject) -> Any:
+        """A plain value or `Levels`; None where there is none."""
+        value = self.compute(subject)
+        value = value.item() if isinstance(value, np.generic) else value
+        lacking = isinstance(value, float) and not math.isfinite(value)
+        return None if lacking or isinstance(value, Missing) else value
+
+
+def by_name(*measures: Measure[Subject]) -> dict[str, Measure[Subject]]:
+    return {measure.name: measure for measure in measures}
+
+
+def row_of(measures: Mapping[str, Measure[Subject]], subject: Subject) -> Row:
+    return {name: measure.of(subject) for name, measure in measures.items()}
+
+
+def as_cells(row: Row, measures: Mapping[str, Measure[Any]]) -> Row:
+    """As a table has it: with the levels as text, and the explicit names at its end."""
+    cells = {name: listed(x.amplitudes) if isinstance(x, Levels) else x for name, x in row.items()}
+    return cells | {
+        x.explicit: row[x.name] for x in measures.values() if x.explicit and x.name in row
+    }
+
+
+def listed(values: Iterable[float]) -> str | None:
+    return "; ".join(f"{value + 0.0:.5g}" for value in values) or None
+
+
+def ms(seconds: Any) -> Any:
+    return 1e3 * np.asarray(seconds)

@@ -1,0 +1,42 @@
+"""Errors that keep their message as a record, so that each place can word it in its own way."""
+
+from neo_ai2._words.messages import Message, Words, worded
+
+
+class Worded(Exception):
+    """As text it speaks Python, after the name of the `file` that it concerns, if there is one."""
+
+    def __init__(self, cause: Words = "", advice: Words = "", *, file: object = "") -> None:
+        self.words, self.file = Message(cause, advice), str(file)
+        super().__init__(worded(explain(self)))
+
+
+class BadInput(Worded, ValueError):
+    """An argument or a file that cannot be used."""
+
+
+class CannotEstimate(Worded, ValueError):
+    """The data do not give this value. It is the only error that may become a note in a table."""
+
+
+class InTheWay(Worded, FileExistsError):
+    """A file that would be replaced."""
+
+
+class Busy(OSError):
+    """Another process is writing to the folder."""
+
+
+def explain(error: BaseException, known_file: object = "") -> Words:
+    """What to tell the user of any error. It does not name the file that they know already."""
+    if isinstance(error, Worded):
+        return (
+            error.words if error.file in ("", str(known_file)) else (error.file, ": ", error.words)
+        )
+    if isinstance(error, MemoryError):
+        return "there is not enough memory; run fewer jobs at once, or analyse a part"
+    if isinstance(error, OSError) and error.strerror:  # without Python's "[Errno 2]"
+        file = "" if str(error.filename) == str(known_file) else error.filename
+        return ": ".join(map(str, filter(None, [file, error.strerror.lower()])))
+    expected = isinstance(error, ValueError | TypeError | OSError | ImportError)
+    return str(error) if expected else f"unexpected {type(error).__name__}: {error}"
