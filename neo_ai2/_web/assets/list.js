@@ -18,11 +18,10 @@ class RecordingList {
 
   sort() {
     const { lines } = this;
-    const decided = (i) => /(^|, )(accepted|rejected)(,|$)/.test(lines[i].status);
     const compare = {
       doubt: (a, b) => a - b,
       name: (a, b) => lines[a].name.localeCompare(lines[b].name, undefined, { numeric: true }),
-      review: (a, b) => decided(a) - decided(b),
+      review: (a, b) => Number(lines[a].decided) - Number(lines[b].decided),
     };
     this.order = [...lines.keys()].sort(compare[byId("order").value]);
     byId("list").replaceChildren(...this.order.map((i) => this.items[i]));

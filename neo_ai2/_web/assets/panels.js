@@ -33,10 +33,9 @@ function showCorrections(corrections, page) {
   byId("corrections").replaceChildren(...corrections.map(chip));
 }
 
-// For a message that names a field of the dialog on how to read the file; else nothing.
-function readingButton(message, label) {
-  const named = /“(Channel|Sampling rate|Unit)”/.test(message);
-  return named ? element("button", { onclick: () => byId("read").click() }, label) : "";
+// For a problem that the dialog on how to read the file may mend; else nothing.
+function readingButton({ of_reading }, label) {
+  return of_reading ? element("button", { onclick: () => byId("read").click() }, label) : "";
 }
 
 // Those of the sweep in view come first.
@@ -54,7 +53,7 @@ function showFindings(shown, page) {
     }
     return made;
   };
-  const reading = (text) => element("li", { className: "check" }, text, readingButton(text, "Channel…"));
+  const reading = (doubt) => element("li", { className: "check" }, doubt.text, readingButton(doubt, "Channel…"));
   const [own, others] = [true, false].map((wanted) => shown.findings.filter((x) => here(x) === wanted));
   byId("findings").replaceChildren(...own.map(item), ...shown.read_warnings.map(reading), ...others.map(item));
 }

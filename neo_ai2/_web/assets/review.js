@@ -11,8 +11,8 @@ async function ask(path, body) {
   const options = { headers: { "X-Token": TOKEN } };
   if (body) Object.assign(options, { method: "POST", body: JSON.stringify(body) });
   const response = await fetch(path, options).catch(() => Promise.reject(new Error(GONE)));
-  const answer = await response.json().catch(() => ({ error: response.statusText }));
-  if (!response.ok) throw new Error(answer.error);
+  const answer = await response.json().catch(() => ({ error: response.statusText, of_reading: false }));
+  if (!response.ok) throw Object.assign(new Error(answer.error), { of_reading: answer.of_reading });
   return answer;
 }
 
@@ -310,7 +310,7 @@ class Page {
 
   showFailure(error) {
     this.complain(error, "No result: ");
-    byId("error").append(" ", readingButton(error.message, "Choose…"));
+    byId("error").append(" ", readingButton(error, "Choose…"));
   }
 
   async withProgress(request) {
