@@ -314,7 +314,7 @@ class Page {
   }
 
   async withProgress(request) {
-    const [began, { visit }, expected] = [Date.now(), this, this.saved.seconds];
+    const [began, { visit }, expected] = [Date.now(), this, this.saved?.seconds ?? 0];
     const timer = setInterval(() => {
       const [seconds, bar] = [(Date.now() - began) / 1e3, byId("progress").firstElementChild];
       if (seconds < expected) bar.value = seconds / expected;
