@@ -3,7 +3,8 @@
 
 const UNITS = ["pA", "nA", "µA", "A", "pS", "nS", "mV"];
 
-// A positive number as people type it, perhaps with a decimal comma and a unit.
+/** A positive number as people type it, perhaps with a decimal comma and a unit.
+ * @param {InputId} id @param {Record<string, number>} units */
 function typedNumber(id, units) {
   const text = byId(id).value.trim();
   const [, digits, unit] = text.match(/^(\d+[.,]?\d*|[.,]\d+)\s*(\S*)$/) ?? [];
@@ -14,27 +15,28 @@ function typedNumber(id, units) {
   return Number(value.toPrecision(12));
 }
 
-// The index of the answer; the first is the harmless one, and is also that of Escape.
+/** The index of the answer; the first is the harmless one, and is also that of Escape.
+ * @param {string} text @param {string[]} answers @returns {Promise<number>} */
 function askUser(text, ...answers) {
   const dialog = byId("question");
-  const button = (answer, i) => element("button", { onclick: () => dialog.close(i) }, answer);
+  const buttons = answers.map((answer, i) => element("button", { onclick: () => dialog.close(String(i)) }, answer));
   dialog.firstElementChild.textContent = text;
-  dialog.lastElementChild.replaceChildren(...answers.map(button));
-  dialog.returnValue = 0;
+  dialog.lastElementChild.replaceChildren(...buttons);
+  dialog.returnValue = "0";
   dialog.showModal();
   return new Promise((resolve) => (dialog.onclose = () => resolve(Number(dialog.returnValue))));
 }
 
-// The corrections that the user chooses for a file with these channels, or null.
-// `given` are the present ones.
+/** The corrections that the user chooses for a file with these channels, or null.
+ * `given` are the present ones. @param {Channels} file @param {Reading} given @returns {Promise<Reading | null>} */
 function askReading({ channels, sampling_rate: ownRate, rate_is_stated: stated }, given) {
-  const [dialog, channel, rate, units] = ["reading", "channel", "sampling_rate", "units"].map(byId);
+  const [dialog, channel, rate, units] = [byId("reading"), byId("channel"), byId("sampling_rate"), byId("units")];
   const names = channels.map((x) => x.name);
   const values = names.map((x, i) => (x && names.indexOf(x) === names.lastIndexOf(x) ? x : i));
-  const label = ({ name, unit }, i) => `${name || `channel ${i}`}${unit && ` (${unit})`}`;
-  channel.replaceChildren(new Option("automatic"), ...channels.map((x, i) => new Option(label(x, i))));
-  channel.selectedIndex = 1 + channels.findIndex((x, i) => [i, x.name].includes(given.channel));
-  rate.value = (stated ? ownRate : (given.sampling_rate ?? ownRate)) ?? "";
+  const options = channels.map(({ name, unit }, i) => new Option(`${name || `channel ${i}`}${unit && ` (${unit})`}`));
+  channel.replaceChildren(new Option("automatic"), ...options);
+  channel.selectedIndex = 1 + channels.findIndex((x, i) => given.channel === i || given.channel === x.name);
+  rate.value = String((stated ? ownRate : (given.sampling_rate ?? ownRate)) ?? "");
   rate.disabled = stated;
   units.replaceChildren(new Option("as in the file", ""), ...UNITS.map((unit) => new Option(unit)));
   units.value = given.units ?? "";
@@ -49,15 +51,14 @@ function askReading({ channels, sampling_rate: ownRate, rate_is_stated: stated }
     };
     byId("reading-cancel").onclick = () => dialog.close();
     byId("reading-apply").onclick = () => {
-      const chosen = { channel: values[channel.selectedIndex - 1], units: units.value || undefined };
       try {
         const typed = !rate.disabled && rate.value.trim();
-        chosen.sampling_rate = typed ? typedNumber(rate.id, { "": 1, hz: 1, khz: 1e3, mhz: 1e6 }) : undefined;
+        const sampling_rate = typed ? typedNumber("sampling_rate", { "": 1, hz: 1, khz: 1e3, mhz: 1e6 }) : undefined;
+        resolve({ channel: values[channel.selectedIndex - 1], units: units.value || undefined, sampling_rate });
       } catch (error) {
-        rate.setCustomValidity(error.message);
+        rate.setCustomValidity(asError(error).message);
         return rate.reportValidity();
       }
-      resolve(chosen);
       dialog.close();
     };
     dialog.onclose = () => resolve(null);
@@ -65,6 +66,7 @@ function askReading({ channels, sampling_rate: ownRate, rate_is_stated: stated }
   });
 }
 
+/** @param {string} call */
 function showScript(call) {
   byId("call").textContent = call;
   byId("script-close").onclick = () => byId("script").close();

@@ -4,6 +4,7 @@
 
 const CLICK = 3; // a drag over fewer pixels is a click
 
+/** @type {MakeElement} */
 function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children); // strings become text, never markup
@@ -11,14 +12,16 @@ function element(tag, properties = {}, ...children) {
 }
 
 class Editor extends Viewer {
-  // `page` has correct(change), fetchSamples(query) and goTo(sweep).
+  /** @type {Tool} */ tool = "select";
+  /** @type {Samples & {end: number} | null} */ stretch = null;
+  /** @type {StretchQuery | null} */ wanted = null;
+
+  /** @param {TracePlots} plots @param {Page} page */
   constructor(plots, page) {
     super(plots);
     this.page = page;
     this.layer = byId("layer");
-    for (const button of document.querySelectorAll("[data-tool]")) {
-      button.onclick = () => this.choose(button.dataset.tool);
-    }
+    for (const button of document.querySelectorAll("[data-tool]")) button.onclick = () => this.choose(button.dataset.tool);
     this.layer.onpointerdown = (event) => this.press(event);
     this.layer.onwheel = (event) => this.zoom(event);
     new ResizeObserver(() => this.drawSoon()).observe(byId("plots"));
@@ -35,20 +38,22 @@ class Editor extends Viewer {
     this.mark("finding", []);
   }
 
+  /** @param {Tool} tool */
   choose(tool) {
     this.tool = this.layer.dataset.chosen = tool;
     for (const button of document.querySelectorAll("[data-tool]")) {
-      button.ariaPressed = button.dataset.tool === tool;
+      button.ariaPressed = String(button.dataset.tool === tool);
       if (button.dataset.tool === tool) byId("how").textContent = button.dataset.how;
     }
     this.placeLayer();
   }
 
+  /** @param {Marks} name @param {(Pair | EventEdit)[]} stretches */
   mark(name, stretches) {
-    this.model(name).data = { x0: stretches.map((x) => x[0]), x1: stretches.map((x) => x.at(-1)) };
+    this.model(name).data = { x0: stretches.map((x) => x[0]), x1: stretches.map((x) => x[1]) };
   }
 
-  // Show a place, which is given in seconds, with some of what surrounds it.
+  /** Show a place, which is given in seconds, with some of what surrounds it. @param {Pair} place */
   visit(place) {
     const [from, to] = place.map((time) => this.sweep.position(time));
     const margin = Math.max(to - from, 2000);
@@ -61,23 +66,23 @@ class Editor extends Viewer {
   }
 
   loadSamples() {
-    if (!this.sweep) return;
+    if (!this.loaded) return;
     this.stretch = this.wanted = null;
     super.loadSamples();
   }
 
-  // The sweep's own bins while they are fine enough; else a stretch that the server sends.
+  /** The sweep's own bins if they are fine enough; else a stretch from the server. @param {number} from @param {number} to */
   samplesFor(from, to) {
-    const whole = this.samples;
-    const enough = ({ bin }) => bin === 1 || to - from > Math.max(bin, 4) * BINS;
+    const { samples: whole, stretch } = this;
+    const enough = (/** @type {Samples} */ { bin }) => bin === 1 || to - from > Math.max(bin, 4) * BINS;
     if (enough(whole)) return whole;
-    const { stretch } = this;
     const covers = stretch && stretch.origin <= from && to <= stretch.end;
     if (covers && enough(stretch)) return stretch;
     this.fetchStretch(from, to);
     return covers ? stretch : whole;
   }
 
+  /** @param {number} from @param {number} to */
   async fetchStretch(from, to) {
     if (this.wanted) return; // the draw that follows its arrival asks again
     const start = Math.floor(Math.max(from - (to - from) - 1000, 0));
@@ -97,9 +102,9 @@ class Editor extends Viewer {
 
   // The layer covers the plot's frame, and takes the pointer from Bokeh.
   placeLayer() {
-    if (!this.sweep || this.dragging) return;
+    if (!this.loaded || this.dragging) return;
     const view = Bokeh.index.get_one(this.model("detail"));
-    const [plot, parent] = [view.el, this.layer.parentNode].map((x) => x.getBoundingClientRect());
+    const [plot, parent] = [view.el, byId("stage")].map((x) => x.getBoundingClientRect());
     const { left, top, width, height } = view.frame.bbox;
     Object.assign(this.layer.style, {
       left: `${plot.left - parent.left + left}px`,
@@ -115,6 +120,7 @@ class Editor extends Viewer {
     return this.tool === "levels" ? this.sweep.levels.map((level, i) => this.handle(level, i)) : [];
   }
 
+  /** @param {number} level @param {number} i */
   handle(level, i) {
     const { start, end } = this.model("detail").y_range;
     const label = element("span", {}, i ? this.sweep.amount(level) : "closed");
@@ -124,7 +130,7 @@ class Editor extends Viewer {
       label.append(element("button", { ariaLabel: `Remove level ${i}`, onclick: remove }, "×"));
     }
     const handle = element("div", { className: "handle" }, label);
-    handle.dataset.level = i;
+    handle.dataset.level = String(i);
     handle.style.top = `${(100 * (end - this.closedInView() - level)) / (end - start)}%`;
     return handle;
   }
@@ -141,12 +147,12 @@ class Editor extends Viewer {
     return this.under(this.middle());
   }
 
-  // Rounded far below the thousandth of a sample within which a time means that sample.
+  /** Rounded far below the thousandth of a sample within which a time means that sample. @param {number} position */
   timeOf(position) {
     return Number(this.sweep.time(position).toFixed(5 + Math.ceil(Math.log10(Math.max(this.sweep.rate, 1)))));
   }
 
-  // The pointer's place: as shares of the layer, in samples, and as a height on the axis.
+  /** The pointer's place: as shares of the layer, in samples, and as a height on the axis. @param {MouseEvent} event */
   locate(event) {
     const box = this.layer.getBoundingClientRect();
     const x = clamp((event.clientX - box.left) / box.width, 0, 1);
@@ -157,21 +163,25 @@ class Editor extends Viewer {
     return { x, y, exact, position: Math.round(exact), current: end - y * (end - start) };
   }
 
+  /** @param {WheelEvent} event */
   zoom(event) {
     event.preventDefault();
     const [at, scale] = [this.locate(event).exact, Math.exp(event.deltaY / 250)];
     if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) return this.move(event.deltaX / this.layer.clientWidth, 1);
-    this.show(...this.window().map((edge) => at + scale * (edge - at)));
+    const [from, to] = this.window();
+    this.show(at + scale * (from - at), at + scale * (to - at));
   }
 
+  /** @param {PointerEvent} down */
   press(down) {
-    if (down.button !== 0 || down.target.closest("button")) return;
+    if (down.button !== 0 || targetOf(down).closest("button")) return;
     const { layer, tool } = this;
-    const [first, grip, [from, to]] = [this.locate(down), down.target.closest(".handle, .edge"), this.window()];
+    const [first, [from, to]] = [this.locate(down), this.window()];
+    const grip = /** @type {Grip} */ (targetOf(down).closest(".handle, .edge"));
     const band = element("div", { className: "band" });
     const zooming = down.shiftKey && !grip;
     const panning = tool === "select" && !grip && !zooming;
-    const hasMoved = (event) => Math.hypot(event.clientX - down.clientX, event.clientY - down.clientY) >= CLICK;
+    const hasMoved = (/** @type {MouseEvent} */ at) => Math.hypot(at.clientX - down.clientX, at.clientY - down.clientY) >= CLICK;
     if (zooming || (!grip && ["add", "exclude", "closed"].includes(tool))) layer.append(band);
     this.dragging = !panning;
     layer.setPointerCapture(down.pointerId);
@@ -189,11 +199,12 @@ class Editor extends Viewer {
       this.dragging = false;
       const last = this.locate(up);
       if (up.type === "pointerup" && !zooming) this.finish(first, last, hasMoved(up), grip);
-      else if (zooming && hasMoved(up)) this.show(...[first.exact, last.exact].sort((a, b) => a - b));
+      else if (zooming && hasMoved(up)) this.show(Math.min(first.exact, last.exact), Math.max(first.exact, last.exact));
       this.drawSoon();
     };
   }
 
+  /** @param {Pointer} first @param {Pointer} last @param {boolean} moved @param {Grip} grip */
   finish(first, last, moved, grip) {
     const { tool, sweep } = this;
     if (tool === "breaks") return this.page.correct({ breaks: [this.timeOf(last.position)] });
@@ -210,7 +221,7 @@ class Editor extends Viewer {
     this.page.correct({ baseline: Number(closed.toPrecision(5)) });
   }
 
-  // Corrections are in the recording's own unit.
+  /** Corrections are in the recording's own unit. @param {number[]} amplitudes */
   setLevels(amplitudes) {
     const levels = amplitudes.map((level) => Number((level / this.sweep.factor).toPrecision(4)));
     levels.sort((a, b) => Math.abs(a) - Math.abs(b));

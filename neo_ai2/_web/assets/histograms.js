@@ -2,10 +2,10 @@
 "use strict";
 
 const NEAR_BAR = 6; // pixels by which a click may miss a bar
-const LIMITS = ["dead_time", "critical_time"];
+const LIMITS = /** @type {const} */ (["dead_time", "critical_time"]);
 const PER_UNIT = { "": 1e-3, ms: 1e-3, us: 1e-6, µs: 1e-6, s: 1 };
 
-// Bokeh's own are evenly spaced on an axis of under two decades.
+/** Bokeh's own are evenly spaced on an axis of under two decades. @param {number} start @param {number} end */
 function logTicks(start, end) {
   const ticks = [];
   for (let decade = 10 ** Math.floor(Math.log10(start)); decade < end; decade *= 10) {
@@ -15,24 +15,28 @@ function logTicks(start, end) {
 }
 
 class Histograms {
-  // `documents` are Bokeh's, by the histogram's name.
+  /** @type {HistogramData | null} */ data = null;
+
+  /** @param {HistogramPlots} documents @param {Page} page */
   constructor(documents, page) {
-    Object.assign(this, { documents, page });
-    for (const name in documents) {
+    this.documents = documents;
+    this.page = page;
+    for (const name of documents.keys()) {
       const plot = byId(`${name}-plot`);
       plot.onclick = (event) => this.visit(name, this.barAt(name, event));
       plot.onpointermove = (event) => {
         const bar = this.barAt(name, event);
         plot.style.cursor = bar === null ? "" : "pointer";
-        plot.title = bar === null ? "" : `${this.data[name].counts[bar]} of ${this.range(name, bar)}; click to see them`;
+        plot.title = bar === null ? "" : `${present(this.data)[name].counts[bar]} of ${this.range(name, bar)}; click to see them`;
       };
     }
     byId("group").onchange = () => this.load();
     for (const name of LIMITS) byId(name).onchange = () => this.setLimit(name);
   }
 
+  /** @template {keyof HistogramModels} K @param {HistogramName} name @param {K} part */
   model(name, part) {
-    return this.documents[name].get_model_by_name(part);
+    return present(this.documents.get(name)).get_model_by_name(part);
   }
 
   reset() {
@@ -58,26 +62,29 @@ class Histograms {
     this.loading = false;
   }
 
+  /** @param {HistogramData} data */
   show(data) {
     this.data = data;
     byId("group").replaceChildren(...data.groups.map((name) => new Option(name)));
     byId("group").value = data.group;
     byId("group").hidden = data.groups.length < 2;
     byId("pooled").textContent = data.n_sweeps > 1 ? `${data.n_sweeps} sweeps, pooled` : "";
-    const inMs = (...times) => times.filter(Boolean).map((time) => 1e3 * time);
+    const [dead, critical] = [data.dead_time, data.critical_time].map((time) => (time ? [1e3 * time] : []));
     this.draw("amplitude", data.amplitude.lines ?? []);
-    this.draw("open", inMs(data.dead_time));
-    this.draw("closed", inMs(data.dead_time, data.critical_time));
+    this.draw("open", dead);
+    this.draw("closed", [...dead, ...critical]);
     for (const name of LIMITS) {
-      byId(name).placeholder = data[name] ? `auto: ${Number((1e3 * data[name]).toPrecision(3))}` : "automatic";
+      const time = data[name];
+      byId(name).placeholder = time ? `auto: ${Number((1e3 * time).toPrecision(3))}` : "automatic";
     }
     byId("bursts").textContent = data.bursts;
     byId("doubts").replaceChildren(...data.doubts.map((text) => element("li", {}, text)));
     document.querySelector("aside").classList.remove("stale");
   }
 
+  /** @param {HistogramName} name @param {number[]} lines */
   draw(name, lines) {
-    const { edges, heights, curve: [x, y] = [[], []], title, text } = this.data[name];
+    const { edges, heights, curve: [x, y] = [[], []], title, text } = present(this.data)[name];
     const plot = this.model(name, "histogram");
     const filled = [...heights.keys()].filter((bar) => heights[bar]);
     this.model(name, "bars").data = this.columns(name, filled);
@@ -93,25 +100,27 @@ class Histograms {
     byId(`${name}-title`).replaceChildren(title, element("span", { className: "quiet", title: text }, text));
   }
 
+  /** @param {HistogramName} name @param {number[]} bars */
   columns(name, bars) {
-    const { edges, heights } = this.data[name];
-    const column = (value) => bars.map(value);
-    return { left: column((i) => edges[i]), right: column((i) => edges[i + 1]), top: column((i) => Math.sqrt(heights[i])) };
+    const { edges, heights } = present(this.data)[name];
+    return { left: bars.map((i) => edges[i]), right: bars.map((i) => edges[i + 1]), top: bars.map((i) => Math.sqrt(heights[i])) };
   }
 
+  /** @param {HistogramName | null} name @param {number | null} bar */
   highlight(name, bar) {
     if (!this.data) return;
-    for (const other in this.documents) {
+    for (const other of this.documents.keys()) {
       this.model(other, "chosen").data = this.columns(other, other === name && bar !== null ? [bar] : []);
     }
   }
 
+  /** @param {HistogramName} name @param {number} bar */
   range(name, bar) {
-    const { edges, unit } = this.data[name];
+    const { edges, unit } = present(this.data)[name];
     return `${[bar, bar + 1].map((i) => Number(edges[i].toPrecision(3))).join(" to ")} ${unit}`.trim();
   }
 
-  // The nearest bar with an event, at any height, since a bar of one event is low.
+  /** The nearest bar with an event, at any height, as one event is low. @param {HistogramName} name @param {MouseEvent} event */
   barAt(name, { clientX }) {
     if (!this.data) return null;
     const view = Bokeh.index.get_one(this.model(name, "histogram"));
@@ -123,10 +132,10 @@ class Histograms {
     return least <= NEAR_BAR ? distances.indexOf(least) : null;
   }
 
-  // Another click on the same bar goes on to its next event.
+  /** Another click on the same bar goes on to its next event. @param {HistogramName} name @param {number | null} bar */
   visit(name, bar) {
     if (bar === null) return;
-    const { events, counts } = this.data[name];
+    const { events, counts } = present(this.data)[name];
     const label = `${{ amplitude: "events", open: "openings", closed: "closures" }[name]} of ${this.range(name, bar)}`;
     if (this.page.tour?.events !== events[bar]) {
       this.page.tour = { events: events[bar], count: counts[bar], label, index: -1 };
@@ -135,13 +144,15 @@ class Histograms {
     this.page.stepTour(1);
   }
 
+  /** @param {Correction[]} corrections */
   showLimits(corrections) {
     for (const name of LIMITS) {
-      const given = corrections.find((x) => x.name === name);
-      if (document.activeElement !== byId(name)) byId(name).value = given ? Number((1e3 * given.value).toPrecision(10)) : "";
+      const [given] = named(corrections, name);
+      if (document.activeElement !== byId(name)) byId(name).value = given ? `${Number((1e3 * given.value).toPrecision(10))}` : "";
     }
   }
 
+  /** @param {Limit} name */
   setLimit(name) {
     try {
       if (!byId(name).value.trim()) this.page.edit("remove", [name], null);

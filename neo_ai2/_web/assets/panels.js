@@ -3,45 +3,47 @@
 
 const PLACES = ["exclude", "closed", "breaks"];
 
+/** @param {Shown["values"]} values */
 function showValues(values) {
-  const row = (title, cell) => element("tr", {}, title, ...values.map(cell));
-  const heading = (text, title = "") => element("th", { title }, text);
-  const cell = (text, changed) => element("td", { title: text, className: changed ? "changed" : "" }, text);
+  const heading = (text = "", title = "") => element("th", { title }, text);
+  const cell = (text = "", changed = false) => element("td", { title: text, className: changed ? "changed" : "" }, text);
   byId("values").replaceChildren(
-    row(heading(""), ([title]) => heading(title)),
-    row(heading("Before", "As in the result files and summary.csv"), ([, before]) => cell(before)),
-    row(heading("Now"), ([, before, now]) => cell(now, before !== now)),
+    element("tr", {}, heading(), ...values.map(([title]) => heading(title))),
+    element("tr", {}, heading("Before", "As in the result files and summary.csv"), ...values.map(([, before]) => cell(before))),
+    element("tr", {}, heading("Now"), ...values.map(([, before, now]) => cell(now, before !== now))),
   );
 }
 
-// Each with buttons to remove it, and to extend it from one sweep to all, or else to all recordings.
+/** Each with buttons to remove it, and to extend it from one sweep to all, or else to all recordings.
+ * @param {Correction[]} corrections @param {Page} page */
 function showCorrections(corrections, page) {
-  const chip = ({ sweep, name, value, text }) => {
+  const chips = corrections.map(({ sweep, name, value, text }) => {
     const own = sweep !== null && page.hasSweeps();
     const item = element("li", {}, own ? `sweep ${sweep}: ${text}` : text);
-    const add = (label, properties) => item.append(element("button", properties, label));
+    /** @param {string} label @param {Partial<HTMLButtonElement>} more */
+    const add = (label, more) => item.append(element("button", more, label));
     const change = { [name]: PLACES.includes(name) ? [value] : value };
+    const remove = () => page.edit("remove", name === "edits" ? [name] : [name, value], sweep);
     if (name !== "edits" && sweep !== null) {
       add("all sweeps", { className: "wider", onclick: () => page.edit("widen", [name, value], sweep) });
     } else if (name !== "edits" && page.list.lines.length > 1) {
       add("all recordings", { className: "wider", onclick: () => page.spread(change, text) });
     }
-    const removed = name === "edits" ? [name] : [name, value];
-    add("×", { ariaLabel: `Remove ${text}`, onclick: () => page.edit("remove", removed, sweep) });
+    add("×", { ariaLabel: `Remove ${text}`, onclick: remove });
     return item;
-  };
-  byId("corrections").replaceChildren(...corrections.map(chip));
+  });
+  byId("corrections").replaceChildren(...chips);
 }
 
-// For a problem that the dialog on how to read the file may mend; else nothing.
+/** If the dialog on how to read the file may mend it. @param {Failure | ReadWarning} problem @param {string} label */
 function readingButton({ of_reading }, label) {
   return of_reading ? element("button", { onclick: () => byId("read").click() }, label) : "";
 }
 
-// Those of the sweep in view come first.
+/** Those of the sweep in view come first. @param {Shown} shown @param {Page} page */
 function showFindings(shown, page) {
-  const here = (finding) => finding.sweeps.includes(shown.sweep);
-  const item = (finding) => {
+  const here = (/** @type {Finding} */ finding) => finding.sweeps.includes(shown.sweep);
+  const item = (/** @type {Finding} */ finding) => {
     const { severity, text, sweeps, which, place, remedy, correction } = finding;
     const made = element("li", { className: `${severity} ${here(finding) ? "" : "elsewhere"}` }, which + text);
     if (place || !here(finding)) made.append(element("button", { onclick: () => page.visitFinding(finding) }, "Show"));
@@ -53,7 +55,7 @@ function showFindings(shown, page) {
     }
     return made;
   };
-  const reading = (doubt) => element("li", { className: "check" }, doubt.text, readingButton(doubt, "Channel…"));
+  const doubts = shown.read_warnings.map((x) => element("li", { className: "check" }, x.text, readingButton(x, "Channel…")));
   const [own, others] = [true, false].map((wanted) => shown.findings.filter((x) => here(x) === wanted));
-  byId("findings").replaceChildren(...own.map(item), ...shown.read_warnings.map(reading), ...others.map(item));
+  byId("findings").replaceChildren(...own.map(item), ...doubts, ...others.map(item));
 }

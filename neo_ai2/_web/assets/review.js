@@ -2,21 +2,37 @@
 // The server keeps all that lasts: what this page shows as saved has come back from the file.
 "use strict";
 
-const TOKEN = new URLSearchParams(location.search).get("token");
+const TOKEN = new URLSearchParams(location.search).get("token") ?? "";
 const GONE = "the server does not answer; start neo-ai2 review again and open its new address";
 // These say what is closed, so one slip can overturn the whole record.
-const HINTS = ["closed", "baseline", "levels"];
+const HINTS = /** @type {const} */ (["closed", "baseline", "levels"]);
 
-async function ask(path, body) {
+/** @type {(thrown: unknown) => Failure} */
+const asError = (thrown) => (thrown instanceof Error ? thrown : new Error(String(thrown)));
+/** @type {<N extends CorrectionName>(corrections: Correction[], name: N) => Correction<N>[]} */
+const named = (corrections, name) => /** @type {Correction<typeof name>[]} */ (corrections.filter((x) => x.name === name));
+
+/** @type {Ask} */
+const ask = async (/** @type {string} */ path, /** @type {object | undefined} */ body = undefined) => {
   const options = { headers: { "X-Token": TOKEN } };
   if (body) Object.assign(options, { method: "POST", body: JSON.stringify(body) });
   const response = await fetch(path, options).catch(() => Promise.reject(new Error(GONE)));
   const answer = await response.json().catch(() => ({ error: response.statusText, of_reading: false }));
-  if (!response.ok) throw Object.assign(new Error(answer.error), { of_reading: answer.of_reading });
-  return answer;
-}
+  if (response.ok) return answer;
+  const { error, of_reading } = /** @type {Refusal} */ (answer);
+  throw Object.assign(new Error(error), { of_reading });
+};
 
 class Page {
+  number = -1;
+  /** @type {Visit} */ visit = {};
+  /** @type {Saved | null} */ saved = null;
+  /** @type {Shown | null} */ shown = null;
+  /** @type {number | null} */ sweep = null;
+  /** @type {Finding | null} */ finding = null;
+  /** @type {Tour | null} */ tour = null;
+
+  /** @param {TracePlots} plots @param {HistogramPlots} histograms @param {Line[]} lines */
   constructor(plots, histograms, lines) {
     this.steps = Promise.resolve();
     this.unsaved = 0;
@@ -31,15 +47,14 @@ class Page {
       this.forAll = !this.forAll;
       this.enable();
     };
-    byId("alone").onclick = () => (byId("alone").ariaPressed = document.body.classList.toggle("alone"));
+    byId("alone").onclick = () => (byId("alone").ariaPressed = String(document.body.classList.toggle("alone")));
     byId("finding").onclick = () => this.visitNextFinding();
-    byId("undo").onclick = () => this.edit("undo").then(() => this.hasSpread && this.list.reload());
-    byId("flip").onclick = () =>
-      this.correct({ polarity: this.shown.data.levels.at(-1) > 0 ? "negative" : "positive" });
+    byId("undo").onclick = () => this.edit("undo").then(() => (this.hasSpread ? this.list.reload() : undefined));
+    byId("flip").onclick = () => this.correct({ polarity: (this.shown?.data.levels.at(-1) ?? 0) > 0 ? "negative" : "positive" });
     byId("together").onclick = () => this.correct({ refit_all: true }, null);
     byId("refined").onclick = () => this.correct({ method: "refined" }, null);
     byId("accept").onclick = () =>
-      this.decide("accepted", "accept", this.scope() === null ? this.shown.digest : this.shown.main_values);
+      this.decide("accepted", "accept", this.scope() === null ? this.shown?.digest : this.shown?.main_values);
     byId("reject").onclick = () => this.decide("rejected", "reject");
     byId("read").onclick = () => this.chooseReading().catch((error) => this.complain(error));
     byId("python").onclick = () => this.get("python").then((x) => showScript(x.call), (x) => this.complain(x));
@@ -48,9 +63,9 @@ class Page {
     byId("note").oninput = () => this.saveNoteSoon();
     byId("note").onchange = () => this.saveNote();
     // A field or a list that kept the focus would take the next key for itself.
-    document.addEventListener("change", ({ target }) => target.matches("select:not(dialog *)") && target.blur());
+    document.addEventListener("change", (event) => targetOf(event).matches("select:not(dialog *)") && targetOf(event).blur());
     document.addEventListener("keydown", (event) => {
-      const { key, target } = event;
+      const [key, target] = [event.key, targetOf(event)];
       if (target.matches("input:not(dialog *)") && ["Enter", "Escape"].includes(key)) target.blur();
       if (target.id === "place" && key === "Enter") this.relink();
       if ((event.ctrlKey || event.metaKey) && key === "z" && !isTyping(event)) byId("undo").click();
@@ -60,25 +75,31 @@ class Page {
     this.open(Math.max(lines.findIndex((_, i) => `#${i}` === location.hash), 0));
   }
 
-  get(view, values = {}) {
+  /** @type {Get} */
+  get(view, query) {
+    const values = Object.entries(query ?? {}).map(([name, value]) => [name, String(value)]);
     return ask(`recordings/${this.number}/${view}?${new URLSearchParams(values)}`);
   }
 
+  /** null takes the last complaint away. @param {unknown} error */
   complain(error, before = "") {
-    byId("error").textContent = error ? before + error.message : "";
+    byId("error").textContent = error ? before + asError(error).message : "";
     byId("notice").textContent = "";
   }
 
+  /** @param {number} number */
   async open(number) {
     if (!this.list.lines[number] || number === this.number) return;
     this.saveNote();
-    // What arrives for an earlier visit is dropped.
-    Object.assign(this, { number, visit: {}, saved: null, shown: null, sweep: null, finding: null });
+    this.number = number;
+    this.visit = {}; // what arrives for an earlier visit is dropped
+    this.saved = this.shown = this.sweep = this.finding = null;
     history.replaceState(null, "", `#${number}`);
     this.list.choose(number);
     byId("name").textContent = this.list.lines[number].name;
-    for (const id of ["note", "place", ...LIMITS]) byId(id).value = "";
-    for (const id of ["saved", "sweep", "verdict", "findings", "values", "corrections"]) byId(id).replaceChildren();
+    for (const id of /** @type {const} */ (["note", "place", ...LIMITS])) byId(id).value = "";
+    const filled = /** @type {const} */ (["saved", "sweep", "verdict", "findings", "values", "corrections"]);
+    for (const id of filled) byId(id).replaceChildren();
     this.histograms.reset();
     this.editor.choose("select");
     this.complain(null);
@@ -100,22 +121,21 @@ class Page {
   }
 
   hasSweeps() {
-    return this.shown?.sweeps.length > 1;
+    return this.shown !== null && this.shown.sweeps.length > 1;
   }
 
   // The sweep that corrections and decisions are for; null for all.
   scope() {
-    return this.hasSweeps() && !this.forAll ? this.shown.sweep : null;
+    return this.shown && this.hasSweeps() && !this.forAll ? this.shown.sweep : null;
   }
 
-  // Those of this name that hold for the sweep in view.
-  corrections(name) {
-    const here = ({ sweep }) => sweep === null || !this.shown || sweep === this.shown.sweep;
-    return (this.saved?.corrections ?? []).filter((x) => here(x) && (!name || x.name === name));
+  // Those that hold for the sweep in view.
+  corrections() {
+    return (this.saved?.corrections ?? []).filter(({ sweep }) => sweep === null || !this.shown || sweep === this.shown.sweep);
   }
 
-  // Steps are saved one at a time, in the order in which they were made. `save` gives the file's
-  // new state, or nothing if the user has thought better of it.
+  /** Steps are saved one at a time, in the order in which they were made. `save` gives the file's
+   * new state, or nothing if the user has thought better of it. @param {(post: Post) => Promise<Saved | null>} save */
   queue(save) {
     const { number, visit } = this;
     this.unsaved++;
@@ -138,28 +158,32 @@ class Page {
     return this.steps;
   }
 
+  /** @template {Action} A @param {A} action @param {Actions[A]} [value] @param {Scope} sweep */
   edit(action, value, sweep = null) {
     return this.queue((post) => post("", { action, value, sweep }));
   }
 
+  /** @param {EventEdit} edit */
   addEdit(edit) {
-    if (this.isEditable()) this.edit("add", { edits: [edit] }, this.shown.sweep);
+    if (this.shown && this.isEditable()) this.edit("add", { edits: [edit] }, this.shown.sweep);
   }
 
+  /** @param {Change} change */
   correct(change, sweep = this.scope()) {
-    const step = { action: "add", value: change, sweep };
+    const step = /** @satisfies {Step} */ ({ action: "add", value: change, sweep });
     if (!HINTS.some((name) => (change[name] ?? null) !== null)) return this.queue((post) => post("", step));
-    const onlyHere = change.closed && { edits: change.closed.map((stretch) => [...stretch, 0]) };
-    const alternative = { action: "add", value: onlyHere, sweep: this.shown.sweep };
+    const edits = change.closed?.map((stretch) => /** @satisfies {EventEdit} */ ([...stretch, 0]));
+    const alternative = { ...step, value: { edits }, sweep: present(this.shown).sweep };
     return this.queue(async (post) => {
       const { question } = await this.withProgress(post("/question", step));
       if (!question) return post("", step);
-      const answers = ["Cancel", ...(onlyHere ? ["Close only this stretch"] : []), "Apply anyway"];
+      const answers = ["Cancel", ...(edits ? ["Close only this stretch"] : []), "Apply anyway"];
       const answer = await askUser(`${question}.`, ...answers);
       return answer ? post("", answer === answers.length - 1 ? step : alternative) : null;
     });
   }
 
+  /** @param {Change} change @param {string} text */
   async spread(change, text) {
     const others = this.list.lines.length - 1;
     const question = `Add “${text}” to the ${others} other recording${others > 1 ? "s" : ""}? Undo takes it back.`;
@@ -186,34 +210,33 @@ class Page {
     const chosen = visit === this.visit && (await askReading(file, given));
     if (!chosen) return;
     this.queue(async (post) => {
-      for (const name in chosen) {
+      for (const name of /** @type {(keyof Reading)[]} */ (Object.keys(chosen))) {
         if (name in given && chosen[name] === undefined) await post("", { action: "remove", value: [name] });
       }
       return post("", { action: "add", value: chosen });
     });
   }
 
-  // The same button again takes the decision back.
+  /** The same button again takes it back. @param {Decision} decision @param {Action} action @param {Actions["accept"]} [value] */
   decide(decision, action, value) {
     this.edit(this.decision() === decision ? "reopen" : action, value, this.scope());
   }
 
   // An acceptance holds only for the result that was seen.
   decision() {
-    const { saved, shown } = this;
-    const sweep = this.scope();
+    const [{ saved, shown }, sweep] = [this, this.scope()];
     const decision = sweep === null ? saved?.decision : saved?.decisions[sweep];
     if (decision !== "accepted" || !shown) return decision;
-    const holds = sweep === null ? saved.accepted === shown.digest : this.sweepInView().acceptance === "accepted";
+    const holds = sweep === null ? saved?.accepted === shown.digest : this.sweepInView()?.acceptance === "accepted";
     return holds ? decision : null;
   }
 
   sweepInView() {
-    return this.shown.sweeps.find((x) => x.number === this.shown.sweep);
+    return this.shown?.sweeps.find((x) => x.number === this.shown?.sweep);
   }
 
   isEditable() {
-    return Boolean(this.shown) && this.sweepInView().verdict !== "rejected";
+    return Boolean(this.shown) && this.sweepInView()?.verdict !== "rejected";
   }
 
   saveNoteSoon() {
@@ -225,10 +248,11 @@ class Page {
   saveNote() {
     if (!this.typing) return;
     clearTimeout(this.typing);
-    this.typing = null;
+    this.typing = undefined;
     this.edit("note", byId("note").value);
   }
 
+  /** @param {Saved} saved */
   showSaved(saved) {
     this.saved = saved;
     this.list.show(this.number, saved.line);
@@ -239,16 +263,16 @@ class Page {
   }
 
   showMarks() {
-    showCorrections(this.corrections(), this);
-    const values = (name) => this.corrections(name).map((x) => x.value);
-    this.editor.mark("closed", values("closed"));
-    this.editor.mark("breaks", values("breaks").map((time) => [time]));
-    this.editor.mark("edits", values("edits").flat().map((edit) => edit.slice(0, 2)));
+    const corrections = this.corrections();
+    showCorrections(corrections, this);
+    this.editor.mark("closed", named(corrections, "closed").map((x) => x.value));
+    this.editor.mark("breaks", named(corrections, "breaks").map((x) => [x.value, x.value]));
+    this.editor.mark("edits", named(corrections, "edits").flatMap((x) => x.value));
   }
 
   upToDate() {
     const { shown, saved } = this;
-    return Boolean(shown) && shown.effect === saved.effect && shown.sweep === this.sweep;
+    return shown !== null && shown.effect === saved?.effect && shown.sweep === this.sweep;
   }
 
   enable() {
@@ -256,10 +280,10 @@ class Page {
     const settled = this.upToDate() && !this.unsaved;
     document.body.classList.toggle("stale", !this.upToDate());
     document.body.classList.toggle("empty", !shown);
-    document.body.ariaBusy = Boolean(this.unsaved || this.visit.fitting || this.visit.loading);
+    document.body.ariaBusy = String(Boolean(this.unsaved || this.visit.fitting || this.visit.loading));
     byId("accept").disabled = !this.upToDate() || (this.scope() !== null && !this.isEditable());
     byId("reject").disabled = !saved || (shown ? shown.sweep !== this.sweep : saved.line.verdict === "failed");
-    byId("flip").disabled = !settled || shown.data.levels.length < 2;
+    byId("flip").disabled = !shown || !settled || shown.data.levels.length < 2;
     byId("finding").disabled = !shown?.findings.some((x) => x.place);
     byId("python").disabled = !shown;
     byId("read").disabled = !saved?.reachable;
@@ -267,14 +291,14 @@ class Page {
     byId("undo").disabled = !saved?.undoable;
     byId("relink").hidden = !saved || saved.reachable;
     byId("refined").hidden = !saved || saved.method === "refined";
-    const singled = ({ sweep, name }) => sweep !== null && name !== "edits";
-    const parted = this.hasSweeps() && (saved.corrections.some(singled) || shown.sweeps.some((x) => x.verdict === "rejected"));
-    byId("together").hidden = !parted || this.corrections("refit_all").length > 0;
+    const singled = saved?.corrections.some(({ sweep, name }) => sweep !== null && name !== "edits");
+    const parted = this.hasSweeps() && (singled || shown?.sweeps.some((x) => x.verdict === "rejected"));
+    byId("together").hidden = !parted || named(this.corrections(), "refit_all").length > 0;
     byId("sweep-controls").hidden = !this.hasSweeps();
-    byId("scope").firstChild.textContent = this.forAll ? "For all sweeps" : "For this sweep";
-    byId("scope").ariaPressed = this.forAll;
-    byId("accept").ariaPressed = this.decision() === "accepted";
-    byId("reject").ariaPressed = this.decision() === "rejected";
+    byId("scope").firstElementChild.textContent = this.forAll ? "For all sweeps" : "For this sweep";
+    byId("scope").ariaPressed = String(this.forAll);
+    byId("accept").ariaPressed = String(this.decision() === "accepted");
+    byId("reject").ariaPressed = String(this.decision() === "rejected");
   }
 
   // Wait for the results of the saved corrections, and again if those have changed meanwhile.
@@ -284,7 +308,7 @@ class Page {
     visit.fitting = true;
     this.enable();
     for (let asked; visit === this.visit && asked !== this.saved; ) {
-      asked = this.saved;
+      asked = present(this.saved);
       try {
         const { effect } = await this.withProgress(this.get("fit"));
         if (visit !== this.visit) break;
@@ -301,18 +325,16 @@ class Page {
           if (visit === this.visit) this.reload();
         }
       } catch (error) {
-        if (visit === this.visit && asked === this.saved) this.showFailure(error);
+        if (visit !== this.visit || asked !== this.saved) continue;
+        this.complain(error, "No result: ");
+        byId("error").append(" ", readingButton(asError(error), "Choose…"));
       }
     }
     visit.fitting = false;
     this.enable();
   }
 
-  showFailure(error) {
-    this.complain(error, "No result: ");
-    byId("error").append(" ", readingButton(error, "Choose…"));
-  }
-
+  /** @template T @param {Promise<T>} request */
   async withProgress(request) {
     const [began, { visit }, expected] = [Date.now(), this, this.saved?.seconds ?? 0];
     const timer = setInterval(() => {
@@ -331,15 +353,17 @@ class Page {
     }
   }
 
+  /** @param {number} direction */
   stepSweep(direction) {
     const sweeps = this.shown?.sweeps ?? [];
     const next = sweeps[sweeps.findIndex((x) => x.number === this.sweep) + direction];
     if (next) this.goTo(next.number);
   }
 
-  // Show this sweep without waiting for a fit that is under way, and `then` act on it.
+  /** Show it without waiting for a fit that is under way, and `then` act on it.
+   * @param {number} sweep @param {() => void} [then] */
   goTo(sweep, then) {
-    if (sweep === this.sweep && sweep === this.shown.sweep) return then?.();
+    if (sweep === this.sweep && sweep === this.shown?.sweep) return then?.();
     this.sweep = sweep;
     this.visit.then = then;
     this.loadSweep().catch((error) => this.complain(error));
@@ -360,17 +384,18 @@ class Page {
     }
   }
 
+  /** @param {Shown} shown */
   showSweep(shown) {
-    const before = this.shown;
-    Object.assign(this, { shown, sweep: shown.sweep });
-    const option = ({ number, verdict, acceptance }) => {
-      const corrected = this.saved.corrections.some((x) => x.sweep === number) && "corrected";
+    const [before, saved] = [this.shown, present(this.saved)];
+    [this.shown, this.sweep] = [shown, shown.sweep];
+    const options = shown.sweeps.map(({ number, verdict, acceptance }) => {
+      const corrected = saved.corrections.some((x) => x.sweep === number) && "corrected";
       const words = [verdict !== "good" && verdict, corrected, acceptance].filter(Boolean);
-      return new Option(`Sweep ${number}${words.length ? ": " : ""}${words.join(", ")}`, number);
-    };
-    byId("sweep").replaceChildren(...shown.sweeps.map(option));
-    byId("sweep").value = shown.sweep;
-    byId("verdict").replaceChildren(badge(this.saved.line.verdict === "rejected" ? "rejected" : shown.verdict));
+      return new Option(`Sweep ${number}${words.length ? ": " : ""}${words.join(", ")}`, String(number));
+    });
+    byId("sweep").replaceChildren(...options);
+    byId("sweep").value = String(shown.sweep);
+    byId("verdict").replaceChildren(badge(saved.line.verdict === "rejected" ? "rejected" : shown.verdict));
     showValues(shown.values);
     showFindings(shown, this);
     this.showMarks();
@@ -388,22 +413,23 @@ class Page {
 
   // Those of the sweep in view first, and then on through the sweeps.
   visitNextFinding() {
-    const { findings, sweep } = this.shown;
-    const turn = ({ sweeps }) => (sweeps.includes(sweep) ? sweep : sweeps[0]);
+    const { findings, sweep } = present(this.shown);
+    const turn = (/** @type {Finding} */ { sweeps }) => (sweeps.includes(sweep) ? sweep : sweeps[0]);
     const placed = findings.filter((x) => x.place).sort((a, b) => turn(a) - turn(b));
     const last = placed.findIndex((x) => x.text === this.finding?.text && turn(x) === sweep);
     const next = last < 0 ? placed.find((x) => turn(x) >= sweep) : placed[last + 1];
     this.visitFinding(next ?? placed[0]);
   }
 
+  /** @param {Finding} finding */
   visitFinding(finding) {
     const { place, sweeps } = (this.finding = finding);
-    this.goTo(sweeps.includes(this.sweep) ? this.sweep : sweeps[0], () => place && this.editor.visit(place));
+    this.goTo(sweeps.find((x) => x === this.sweep) ?? sweeps[0], () => place && this.editor.visit(place));
   }
 
-  // A tour leads through the events of one bar of a histogram.
+  /** A tour leads through the events of one bar of a histogram. @param {number} direction */
   stepTour(direction) {
-    const { tour } = this;
+    const tour = present(this.tour);
     tour.index = clamp(tour.index + direction, 0, tour.events.length - 1);
     const [sweep, start, stop] = tour.events[tour.index];
     this.nameSteps("event");
@@ -417,10 +443,12 @@ class Page {
     this.nameSteps("opening");
   }
 
+  /** @param {string} noun */
   nameSteps(noun) {
-    for (const id of ["previous", "next"]) byId(id).querySelector("span").textContent = noun;
+    for (const button of [byId("previous"), byId("next")]) present(button.querySelector("span")).textContent = noun;
   }
 
+  /** @param {StretchQuery} wanted */
   fetchSamples(wanted) {
     if (!this.shown) return null;
     return this.get("samples", { sweep: this.shown.sweep, ...wanted }).catch((error) => this.complain(error));
@@ -428,17 +456,18 @@ class Page {
 }
 
 async function start() {
+  /** @type {<Models>(item: BokehItem<Models>, id: keyof Elements) => Promise<BokehDocument<Models>>} */
   const embedded = async (item, id) => {
     await Bokeh.embed.embed_item(item, id);
-    return Bokeh.documents.at(-1);
+    return present(Bokeh.documents.at(-1));
   };
   const list = ask("recordings");
   const plots = await embedded(json("plots-data"), "plots");
-  const histograms = {};
-  for (const [name, item] of Object.entries(json("histograms-data"))) {
-    histograms[name] = await embedded(item, `${name}-plot`);
+  const [items, histograms] = [json("histograms-data"), /** @type {HistogramPlots} */ (new Map())];
+  for (const name of /** @type {HistogramName[]} */ (Object.keys(items))) {
+    histograms.set(name, await embedded(items[name], `${name}-plot`));
   }
   new Page(plots, histograms, (await list).lines);
 }
 
-start().catch((error) => (byId("error").textContent = error.message));
+start().catch((error) => (byId("error").textContent = asError(error).message));

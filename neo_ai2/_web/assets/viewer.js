@@ -11,20 +11,32 @@ const FIRST_DWELLS = 80; // at first, as many are in view as can be told apart
 const CROWDED = 1500; // more dwells in view would merge into a block, so their mean is drawn
 const MEANS = 300;
 
+/** @type {<K extends keyof Elements>(id: K) => Elements[K]} */
 const byId = (id) => document.getElementById(id);
-const json = (id) => JSON.parse(byId(id).textContent);
-const isTyping = ({ target, key }) =>
-  target.matches("input:not([type=checkbox])") || (target.matches("select") && !/^\S$/.test(key));
+/** @type {<K extends keyof Embedded>(id: K) => Embedded[K]} */
+const json = (id) => JSON.parse(document.getElementById(id).text);
+const targetOf = (/** @type {Event} */ event) => /** @type {HTMLElement} */ (event.target);
+const isTyping = (/** @type {KeyboardEvent} */ event) =>
+  targetOf(event).matches("input:not([type=checkbox])") || (targetOf(event).matches("select") && !/^\S$/.test(event.key));
+/** @param {number} x @param {number} low @param {number} high */
 const clamp = (x, low, high) => Math.min(Math.max(x, low), high);
 
+/** For a value that the state of the page guarantees. @template T @param {T | null | undefined} value */
+function present(value) {
+  if (value === null || value === undefined) throw new TypeError("a value is missing");
+  return value;
+}
+
+/** @param {number} seconds */
 function timeText(seconds) {
   const [scale, unit] = seconds < 1e-5 ? [1e6, "µs"] : seconds < 10 ? [1e3, "ms"] : [1, "s"];
   return `${Number((scale * seconds).toPrecision(4))} ${unit}`;
 }
 
-// A bin is stored as its least and its greatest sample.
+/** A bin is stored as its least and its greatest sample. @param {number} bin */
 const strideOf = (bin) => (bin === 1 ? 1 : bin / 2);
 
+/** @template T @param {Base64} text @param {new (buffer: ArrayBuffer) => T} Type */
 function unpack(text, Type) {
   const characters = atob(text);
   const bytes = new Uint8Array(characters.length);
@@ -32,15 +44,13 @@ function unpack(text, Type) {
   return new Type(bytes.buffer);
 }
 
+/** @param {PackedSamples} packed */
 function unpackSamples({ bits, offset, step, codes }) {
   if (bits === 32) return unpack(codes, Float32Array);
-  const stored = unpack(codes, Int16Array);
-  const values = new Float64Array(stored.length);
-  stored.forEach((code, i) => (values[i] = code === MISSING ? NaN : offset + step * code));
-  return values;
+  return new Float64Array(unpack(codes, Int16Array)).map((code) => (code === MISSING ? NaN : offset + step * code));
 }
 
-// The index of the last element that is at most x, or else 0.
+/** The index of the last element that is at most x, or else 0. @param {Numbers} sorted @param {number} x */
 function lastAtMost(sorted, x) {
   let [low, high] = [0, sorted.length - 1];
   while (low < high) {
@@ -51,9 +61,9 @@ function lastAtMost(sorted, x) {
   return low;
 }
 
+/** @param {Numbers} values */
 function extremes(values, from = 0, to = values.length) {
-  let low = Infinity;
-  let high = -Infinity;
+  let low = Infinity, high = -Infinity;
   for (let i = from; i < to; i++) {
     if (values[i] < low) low = values[i];
     if (values[i] > high) high = values[i];
@@ -61,7 +71,7 @@ function extremes(values, from = 0, to = values.length) {
   return low <= high ? [low, high] : [NaN, NaN];
 }
 
-// Three moving averages, which come close to a Gaussian filter and have no delay.
+/** Three moving averages: nearly a Gaussian filter, with no delay. @param {Numbers} values @param {number} reach */
 function smoothed(values, reach) {
   for (let pass = 0; pass < 3 && reach > 0; pass++) {
     const means = new Float64Array(values.length);
@@ -78,10 +88,13 @@ function smoothed(values, reach) {
   return values;
 }
 
-// The -3 dB frequency of `smoothed` per sample: its variance is reach (reach + 1).
+/** The -3 dB frequency of `smoothed` per sample: its variance is reach (reach + 1). @param {number} reach */
 const cutoffOf = (reach) => 0.1325 / Math.sqrt(reach * (reach + 1));
 
+const emptyCurve = () => /** @type {Curve} */ ({ x: [], y: [] });
+
 class Sweep {
+  /** @param {SweepData} data */
   constructor(data) {
     Object.assign(this, data);
     this.edges = unpack(data.edges, Uint32Array);
@@ -90,27 +103,30 @@ class Sweep {
     this.baseline = unpack(data.baseline, Float64Array);
     this.starts = this.parts.map((part) => part.start);
     this.amplitudes = Float64Array.from(this.states, (_, i) => this.amplitudeOf(i, this.edges[i]));
-    this.onsets = [];
-    this.ends = [];
+    this.onsets = /** @type {number[]} */ ([]);
+    this.ends = /** @type {number[]} */ ([]);
     this.states.forEach((state, i) => {
       if (state > 0 && !(this.states[i - 1] > 0)) this.onsets.push(this.edges[i]);
       if (state > 0 && !(this.states[i + 1] > 0)) this.ends.push(this.edges[i + 1]);
     });
   }
 
+  /** @param {number} position */
   time(position) {
     return this.start + position / this.rate;
   }
 
+  /** @param {number} time */
   position(time) {
     return (time - this.start) * this.rate;
   }
 
+  /** @param {number} current */
   amount(current) {
     return `${Number(current.toPrecision(3))} ${this.unit}`.trim();
   }
 
-  // From just before the first opening: a stretch of a usual length for its number of dwells.
+  /** From just before the first opening: a stretch of a usual length for its number of dwells. @returns {Pair} */
   firstWindow() {
     const { edges, onsets, n } = this;
     if (edges.length <= 2 * FIRST_DWELLS || !onsets.length) return [0, n];
@@ -119,12 +135,12 @@ class Sweep {
       spans.push(edges[i + FIRST_DWELLS] - edges[i]);
     }
     const width = Math.max(spans.sort((a, b) => a - b)[spans.length >> 1], BINS / 2);
-    const busy = (onset) => lastAtMost(edges, onset + width) - lastAtMost(edges, onset) >= FIRST_DWELLS / 4;
-    const from = (onsets.find(busy) ?? onsets[0]) - width / 20;
+    const busy = onsets.find((onset) => lastAtMost(edges, onset + width) - lastAtMost(edges, onset) >= FIRST_DWELLS / 4);
+    const from = (busy ?? onsets[0]) - width / 20;
     return [from, from + width];
   }
 
-  // Where the voltage changes, each part has its own, and in a ramp they follow the voltage.
+  /** Where the voltage changes, each part has its own, and in a ramp they follow the voltage. @param {number} position */
   levelsAt(position, part = this.parts[lastAtMost(this.starts, position)]) {
     if (!part) return this.levels;
     const { start, stop, levels, gain } = part;
@@ -133,11 +149,13 @@ class Sweep {
     return levels.map((level) => level * (gain[i] + (place - i) * (gain[i + 1] - gain[i])));
   }
 
+  /** @param {number} run @param {number} position */
   amplitudeOf(run, position) {
     const part = this.parts[lastAtMost(this.starts, this.edges[run])];
     return this.levelsAt(position, part)[this.states[run]] ?? NaN;
   }
 
+  /** @param {number} position */
   baselineAt(position) {
     const { knots, baseline } = this;
     const i = lastAtMost(knots, position);
@@ -146,15 +164,15 @@ class Sweep {
     return baseline[i] + share * (baseline[i + 1] - baseline[i]);
   }
 
-  // Every value between two positions if they fit, else the extremes of each bin.
-  // The values are those of the samples from `origin` on.
+  /** Every value between two positions if they fit, else the extremes of each bin.
+   * The values begin at `origin`. @param {Samples} samples @param {number} from @param {number} to @returns {[Curve, number]} */
   outline({ values, bin, origin }, from, to) {
     const stride = strideOf(bin);
-    const timeOf = (i) => this.time(origin + i * stride);
+    const timeOf = (/** @type {number} */ i) => this.time(origin + i * stride);
     const first = Math.floor((from - origin) / stride);
     const last = Math.min(Math.ceil((to - origin) / stride) + 1, values.length);
     const width = last - first <= 4 * BINS ? 1 : Math.ceil((last - first) / BINS);
-    const [x, y] = [[], []];
+    const { x, y } = emptyCurve();
     if (bin > 1 && last - first < BINS) {
       // The edges of a band: a zigzag this wide would pass for an oscillation.
       for (const side of [0, 1]) {
@@ -162,7 +180,7 @@ class Sweep {
           x.push(timeOf(i), timeOf(i + 2));
           y.push(values[i + side], values[i + side]);
         }
-        x.push(x.at(-1));
+        x.push(x[x.length - 1]);
         y.push(NaN);
       }
       return [{ x, y }, bin];
@@ -178,11 +196,13 @@ class Sweep {
     return [{ x, y }, Math.max(bin, Math.round(width * stride))];
   }
 
+  /** @param {number} from @param {number} to */
   isCrowded(from, to) {
     return lastAtMost(this.edges, to) - lastAtMost(this.edges, from) > CROWDED;
   }
 
-  // Of the runs from `first` to `last`, between two positions; NaN if all is excluded.
+  /** Of the runs from `first` to `last`, between two positions; NaN if all is excluded.
+   * @param {number} first @param {number} last @param {number} from @param {number} to */
   meanAmplitude(first, last, from, to) {
     let [charge, time] = [0, 0];
     for (let i = first; i <= last; i++) {
@@ -193,9 +213,10 @@ class Sweep {
     return charge / time;
   }
 
-  // The idealization and the baseline under it, which is a function of position.
+  /** The idealization and the baseline. @param {number} from @param {number} to @param {(position: number) => number} under */
   steps(from, to, under) {
-    const [ideal, base] = [{ x: [], y: [] }, { x: [], y: [] }];
+    const [ideal, base] = [emptyCurve(), emptyCurve()];
+    /** @param {Curve} line @param {number} position @param {number} amplitude */
     const add = (line, position, amplitude) => {
       line.x.push(this.time(position));
       line.y.push(under(position) + amplitude);
@@ -228,7 +249,7 @@ class Sweep {
     return [ideal, base];
   }
 
-  // The values of an outline, but for those of a few bins that touch an excluded stretch.
+  /** Its values, but for those of a few bins that touch an excluded stretch. @param {Curve} outline @param {number} bin */
   withoutArtefacts({ x, y }, bin) {
     const kept = y.filter((_, i) => {
       const [first, last] = [-bin, bin].map((d) => lastAtMost(this.edges, this.position(x[i]) + d));
@@ -238,42 +259,42 @@ class Sweep {
     return kept.length > (this.parts.length > 1 ? 0 : (1 - BRIEF) * y.length) ? kept : y;
   }
 
-  // The tags between two positions. Their texts take turns in three rows, `y` pixels up.
+  /** Their texts take turns in three rows, `y` pixels up. @param {number} from @param {number} to */
   tagsWithin(from, to) {
-    const seen = this.tags
-      .map(([time, text], i) => [time, text, 4 + 18 * (i % 3)])
-      .filter(([time]) => this.time(from) <= time && time <= this.time(to));
-    const column = (i) => (seen.length > MOST_TAGS ? [] : seen.map((tag) => tag[i]));
-    return { x: column(0), text: column(1), y: column(2) };
+    const tags = this.tags.map(([x, text], i) => ({ x, text, y: 4 + 18 * (i % 3) }));
+    const within = tags.filter(({ x }) => this.time(from) <= x && x <= this.time(to));
+    const seen = within.length > MOST_TAGS ? [] : within;
+    return { x: seen.map(({ x }) => x), text: seen.map(({ text }) => text), y: seen.map(({ y }) => y) };
   }
 
   excluded() {
-    const [x0, x1] = [[], []];
-    this.states.forEach((state, i) => {
-      if (state !== EXCLUDED) return;
-      x0.push(this.time(this.edges[i]));
-      x1.push(this.time(this.edges[i + 1]));
-    });
-    return { x0, x1 };
+    const runs = [...this.states.keys()].filter((i) => this.states[i] === EXCLUDED);
+    return { x0: runs.map((i) => this.time(this.edges[i])), x1: runs.map((i) => this.time(this.edges[i + 1])) };
   }
 }
 
 class Viewer {
+  /** @type {Sweep | null} */ loaded = null;
+  /** @type {Pair | null} */ selected = null;
+  /** @type {Samples} */ samples = { values: [], bin: 1, origin: 0 };
+  frame = 0;
+
+  /** @param {TracePlots} plots */
   constructor(plots) {
-    this.model = (name) => plots.get_model_by_name(name);
+    this.model = plots.get_model_by_name.bind(plots);
     this.range = this.model("detail").x_range;
     this.range.change.connect(() => this.drawSoon());
 
     byId("sweep").onchange = () => this.loadSweep();
     byId("view").onchange = byId("filter").onchange = () => this.loadSamples();
     byId("overlay").onchange = () => this.drawSoon();
-    byId("whole").onclick = () => this.show(0, this.sweep.n);
+    byId("whole").onclick = () => this.loaded && this.show(0, this.sweep.n);
     byId("closer").onclick = () => this.move(0, 1 / 3);
     byId("farther").onclick = () => this.move(0, 3);
     byId("earlier").onclick = () => this.move(-0.9, 1);
     byId("later").onclick = () => this.move(0.9, 1);
-    byId("previous").onclick = () => this.visitOpening(-1);
-    byId("next").onclick = () => this.visitOpening(1);
+    byId("previous").onclick = () => this.loaded && this.visitOpening(-1);
+    byId("next").onclick = () => this.loaded && this.visitOpening(1);
     document.querySelectorAll("#sweeps tbody tr").forEach((row, i) => {
       row.onclick = () => {
         byId("sweep").selectedIndex = i;
@@ -290,6 +311,10 @@ class Viewer {
     });
   }
 
+  get sweep() {
+    return present(this.loaded);
+  }
+
   loadSweep() {
     const chosen = byId("sweep").selectedIndex;
     document.querySelectorAll(".summary").forEach((part, i) => (part.hidden = i !== chosen));
@@ -297,10 +322,10 @@ class Viewer {
     this.display(json(`sweep-${chosen}`));
   }
 
-  // The window that is kept is the same part of the sweep, whenever that starts.
+  /** The window that is kept is the same part of the sweep, whenever that starts. @param {SweepData} data */
   display(data, keepWindow = false) {
     const kept = keepWindow && this.window();
-    const sweep = (this.sweep = new Sweep(data));
+    const sweep = (this.loaded = new Sweep(data));
     const [start, end] = [sweep.time(0), sweep.time(sweep.n)];
     // In this order, or the bounds of the last sweep would hold the range back.
     this.range.bounds = null;
@@ -326,21 +351,23 @@ class Viewer {
     this.draw();
   }
 
+  /** @param {PackedSamples | undefined} stored @param {number} bin */
   unpacked(stored, bin) {
     const reach = bin > 1 ? 0 : Number(byId("filter").value);
     return { values: stored ? smoothed(unpackSamples(stored), reach) : [], bin, origin: 0 };
   }
 
-  // The finest samples at hand for a window.
+  /** The finest samples at hand for a window. @param {number} from @param {number} to */
   samplesFor(from, to) {
     return this.samples;
   }
 
   window() {
     const { sweep, range } = this;
-    return [range.start, range.end].map((time) => clamp(sweep.position(time), 0, sweep.n));
+    return /** @type {Pair} */ ([range.start, range.end].map((time) => clamp(sweep.position(time), 0, sweep.n)));
   }
 
+  /** @param {number} from @param {number} to */
   show(from, to) {
     const { sweep } = this;
     const width = clamp(to - from, 10, sweep.n);
@@ -349,8 +376,9 @@ class Viewer {
     this.drawSoon();
   }
 
-  // Shift by a number of window widths, and scale the width.
+  /** Shift by a number of window widths, and scale the width. @param {number} shift @param {number} scale */
   move(shift, scale) {
+    if (!this.loaded) return;
     const [from, to] = this.window();
     const middle = (from + to) / 2 + shift * (to - from);
     this.show(middle - (scale * (to - from)) / 2, middle + (scale * (to - from)) / 2);
@@ -360,20 +388,22 @@ class Viewer {
     return this.sweep.onsets.length > 0;
   }
 
-  // The opening beside the selected event while that is in view, else the first one in view.
+  /** The opening beside the selected event while that is in view, else the first one in view. @param {number} direction */
   visitOpening(direction) {
     const { onsets, ends } = this.sweep;
     const [from, to] = this.window();
     let i = lastAtMost(onsets, direction > 0 ? from : to);
     if (direction > 0 && ends[i] <= from) i++;
-    if (this.selectionInView()) {
-      i = lastAtMost(onsets, this.selected[0] - (direction < 0));
-      if (direction > 0 && onsets[i] <= this.selected[0]) i++;
+    const selected = this.selectionInView();
+    if (selected) {
+      i = lastAtMost(onsets, selected[0] - Number(direction < 0));
+      if (direction > 0 && onsets[i] <= selected[0]) i++;
     }
     i = clamp(i, 0, onsets.length - 1);
     if (onsets.length) this.visitEvent(onsets[i], ends[i]);
   }
 
+  /** @param {number} start @param {number} stop */
   visitEvent(start, stop) {
     const margin = Math.max(stop - start, 100 * strideOf(this.finest()));
     this.selected = [start, stop];
@@ -387,14 +417,15 @@ class Viewer {
 
   selectionInView() {
     const [from, to] = this.window();
-    return Boolean(this.selected) && this.selected[1] > from && this.selected[0] < to;
+    return this.selected && this.selected[1] > from && this.selected[0] < to ? this.selected : null;
   }
 
-  // What the levels stand on in the chosen view.
+  /** What the levels stand on in the chosen view. @param {number} position */
   under(position) {
     return byId("view").value === "recorded" ? this.sweep.baselineAt(position) : 0;
   }
 
+  /** @param {"detail" | "whole"} name @param {Numbers} values */
   fitHeight(name, values) {
     const [low, high] = extremes(values);
     const margin = 0.05 * (high - low) || 1;
@@ -403,36 +434,36 @@ class Viewer {
 
   drawSoon() {
     cancelAnimationFrame(this.frame);
-    this.frame = requestAnimationFrame(() => this.sweep && this.draw());
+    this.frame = requestAnimationFrame(() => this.loaded && this.draw());
   }
 
   draw() {
     const { sweep } = this;
     const [from, to] = this.window();
-    const under = (position) => this.under(position);
     const [samples, bin] = sweep.outline(this.samplesFor(from, to), from, to);
-    const [ideal, base] = sweep.steps(from, to, under);
-    const overlaid = (line) => (byId("overlay").checked ? line : { x: [], y: [] });
+    const [ideal, base] = sweep.steps(from, to, (position) => this.under(position));
     // While the window covers most of the sweep, a drag over it must choose a new one.
     this.model("window").movable = to - from > sweep.n / 2 ? "none" : "x";
     this.model("samples").data = samples;
     this.model("tags").data = sweep.tagsWithin(from, to);
-    this.model("idealization").data = overlaid(ideal);
-    this.model("baseline").data = overlaid(base);
+    this.model("idealization").data = byId("overlay").checked ? ideal : emptyCurve();
+    this.model("baseline").data = byId("overlay").checked ? base : emptyCurve();
     // With room for every level, so that a quiet stretch is not blown up to look like activity.
-    const levels = sweep.levelsAt((from + to) / 2).map((level) => under((from + to) / 2) + level);
+    const levels = sweep.levelsAt((from + to) / 2).map((level) => this.under((from + to) / 2) + level);
     this.fitHeight("detail", [...sweep.withoutArtefacts(samples, bin), ...base.y, ...levels]);
     byId("status").textContent = this.describe(bin);
   }
 
+  /** @param {number} bin */
   describe(bin) {
     const { sweep } = this;
     let text = "Every sample is drawn.";
     if (bin > 1) text = `The least and greatest of every ${bin} samples are drawn.`;
     if (sweep.isCrowded(...this.window())) text = `The idealization is averaged. ${text}`;
     if (!this.samples.values.length) text = "The result holds no copy of the recording.";
-    if (!this.selectionInView()) return text;
-    const [start, stop] = this.selected;
+    const selected = this.selectionInView();
+    if (!selected) return text;
+    const [start, stop] = selected;
     const [i, run] = [lastAtMost(sweep.onsets, start), lastAtMost(sweep.edges, start)];
     const state = sweep.states[run];
     let name = ["Excluded", "Closed"][state + 1] ?? `Level ${state}, ${sweep.amount(sweep.amplitudes[run])}`;
