@@ -11,7 +11,7 @@ from neo_ai2._measures.columns import OF_SWEEP
 from neo_ai2._measures.measure import row_of
 from neo_ai2._pipeline.overturning import CODE as OVERTURNS
 from neo_ai2._review.labels import listed_corrections, listed_findings
-from neo_ai2._review.recording import Fitted, Recording
+from neo_ai2._review.recording import Fitted, Reviewed
 from neo_ai2._review.session import Session
 from neo_ai2._store.corrections import READING
 from neo_ai2._store.reviews import ACCEPTED, REJECTED
@@ -35,7 +35,7 @@ VALUES = ["verdict", "n_openings", "p_open", "levels", "mean_open_time_ms", "mea
 VALUES += ["dead_time_ms", "false_events", "excluded_fraction"]
 
 
-def line(session: Session, recording: Recording) -> dict[str, Any]:
+def line(session: Session, recording: Reviewed) -> dict[str, Any]:
     """A recording in the list."""
     session.refresh(recording)
     name = recording.task.name
@@ -68,14 +68,14 @@ def told(words: Words) -> dict[str, Any]:
     }
 
 
-def _is_worth_retrying(failed: Recording) -> bool:
+def _is_worth_retrying(failed: Reviewed) -> bool:
     try:
         return bool(failed.task.review().effect or failed.undos)
     except (ValueError, OSError):
         return False
 
 
-def saved(session: Session, recording: Recording) -> dict[str, Any]:
+def saved(session: Session, recording: Reviewed) -> dict[str, Any]:
     """The file of corrections, as it is on disk."""
     listed, task = line(session, recording), recording.task
     review = task.review()
@@ -95,7 +95,7 @@ def saved(session: Session, recording: Recording) -> dict[str, Any]:
     }
 
 
-def question(recording: Recording, change: Any, sweep: int | None) -> dict[str, Any]:
+def question(recording: Reviewed, change: Any, sweep: int | None) -> dict[str, Any]:
     """What to ask before a correction is made, if it would overturn a clear result."""
 
     def overturned(fitted: Fitted) -> dict[int, Words]:
@@ -108,7 +108,7 @@ def question(recording: Recording, change: Any, sweep: int | None) -> dict[str, 
     return {"question": for_review(after[min(new)]) if new else None}
 
 
-def sweep(recording: Recording, number: int | None, known_samples: str = "") -> dict[str, Any]:
+def sweep(recording: Reviewed, number: int | None, known_samples: str = "") -> dict[str, Any]:
     """One sweep of the last results, or else the first, and the findings of all.
 
     The samples are left out if the page has them already.
@@ -157,7 +157,7 @@ def sweep(recording: Recording, number: int | None, known_samples: str = "") -> 
     }
 
 
-def stretch(recording: Recording, sweep: int, view: str, start: int, stop: int) -> dict[str, Any]:
+def stretch(recording: Reviewed, sweep: int, view: str, start: int, stop: int) -> dict[str, Any]:
     fitted = recording.latest()
     result = recording.shown(fitted, sweep)
     if not start < (stop := min(stop, result.source.n)):
@@ -165,7 +165,7 @@ def stretch(recording: Recording, sweep: int, view: str, start: int, stop: int) 
     return stretch_data(result, view, start, stop, STRETCH_POINTS, shown_unit(fitted.alike(result)))
 
 
-def channels(recording: Recording) -> dict[str, Any]:
+def channels(recording: Reviewed) -> dict[str, Any]:
     """Those of the first sweep, to choose from. The rate and the unit are only the file's own."""
     reading: Any = recording.task.settings.reading | {"sampling_rate": None, "units": None}
     path, doubts, rate = recording.task.path, list[Finding](), True

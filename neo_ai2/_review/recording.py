@@ -49,7 +49,7 @@ class Fitted:
         return digest(self.results.values())
 
 
-class Recording:
+class Reviewed:
     """The file of corrections is read anew for each step, so two pages cannot undo each other.
 
     `record` has no rows if the recording `failed` in the last run.

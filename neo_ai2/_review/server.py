@@ -15,7 +15,7 @@ from neo_ai2._arguments import whole
 from neo_ai2._review import answers
 from neo_ai2._review.histograms import histograms
 from neo_ai2._review.python_call import python_call
-from neo_ai2._review.recording import Recording
+from neo_ai2._review.recording import Reviewed
 from neo_ai2._review.session import Session
 from neo_ai2._review.spreading import spread
 from neo_ai2._web.review import review_page
@@ -104,7 +104,7 @@ class _Handler(web.RequestHandler):
         message = answers.told(words)
         self.finish({"error": message.pop("text"), **message})
 
-    def recording(self, number: str) -> Recording:
+    def recording(self, number: str) -> Reviewed:
         if int(number) >= len(self.server.session.recordings):
             raise web.HTTPError(404)
         return self.server.session.open(int(number))

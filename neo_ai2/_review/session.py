@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from neo_ai2._findings.warning import collecting
-from neo_ai2._review.recording import Recording
+from neo_ai2._review.recording import Reviewed
 from neo_ai2._store.corrections import without
 from neo_ai2._store.names import earlier_names, whereabouts
 from neo_ai2._store.records import Record
@@ -40,7 +40,7 @@ class Session:
             )
         failed = {name: x for name, x in store.failures().items() if x.attempt.places}
         self.recordings = [
-            Recording(self._task(name, x.file, found, x.attempt), x.attempt, failed=True)
+            Reviewed(self._task(name, x.file, found, x.attempt), x.attempt, failed=True)
             for name, x in failed.items()
             if (found := store.found(x.attempt))
         ]
@@ -56,19 +56,19 @@ class Session:
         for entry in doubtful_first([store.entry(*item) for item in usable.items()]):
             name, record = entry.name, usable[entry.name]
             task = self._task(name, record.rows[0]["file"], paths[name], record)
-            self.recordings.append(Recording(task, record))
-        self._recent: list[Recording] = []
+            self.recordings.append(Reviewed(task, record))
+        self._recent: list[Reviewed] = []
         self._writing = threading.Lock()
         self._background, self._queued, self._ended = ThreadPoolExecutor(1), False, False
 
-    def open(self, number: int) -> Recording:
+    def open(self, number: int) -> Reviewed:
         recording = self.recordings[number]
         self._recent = [recording, *(x for x in self._recent if x is not recording)]
         while len(self._recent) > KEPT_RECORDINGS:
             self._recent.pop().release()
         return recording
 
-    def refresh(self, recording: Recording) -> None:
+    def refresh(self, recording: Reviewed) -> None:
         """Take note of a run that has rewritten its results, or found it in another place."""
         name, known = recording.task.name, recording.record
         record = self.store.record(name)
@@ -80,7 +80,7 @@ class Session:
         recording.task = self._task(name, record.rows[0]["file"], path, record)
         recording.record, recording.read_warnings = record, record.read_warnings
 
-    def relink(self, recording: Recording, text: str) -> None:
+    def relink(self, recording: Reviewed, text: str) -> None:
         """Seek all recordings that are out of reach in this file or folder, by their content."""
         place = Path(text.strip().strip("\"'")).expanduser()
         if not text.strip() or not os.path.exists(place):
@@ -111,7 +111,7 @@ class Session:
         self._ended = True
         self._background.shutdown()
 
-    def write_results(self, recording: Recording) -> None:
+    def write_results(self, recording: Reviewed) -> None:
         with self._writer() as writer:
             recording.write_results(writer)
             writer.set_failures(without(writer.failures(), recording.task.name))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from neo_ai2._review.recording import Recording
+from neo_ai2._review.recording import Reviewed
 from neo_ai2._store.corrections import Corrections, check_corrections
 from neo_ai2._words.errors import explain
 from neo_ai2._words.messages import Words
@@ -12,12 +12,12 @@ from neo_ai2._words.units import in_si, same_kind
 CURRENTS = ("baseline", "levels")
 
 
-def spread(change: Corrections, origin: Recording, recordings: list[Recording]) -> list[Words]:
+def spread(change: Corrections, origin: Reviewed, recordings: list[Reviewed]) -> list[Words]:
     """Add it to all sweeps of each; say which cannot take it, and why. One undo takes it back."""
     check_corrections(change)
     if "edits" in change:
         raise ValueError("an edit belongs to one recording")
-    done: list[tuple[Recording, Callable[[], None]]] = []
+    done: list[tuple[Reviewed, Callable[[], None]]] = []
     refused: list[Words] = []
     for other in (x for x in recordings if x is not origin):
         steps = len(other.undos)
@@ -37,7 +37,7 @@ def spread(change: Corrections, origin: Recording, recordings: list[Recording]) 
     return refused
 
 
-def _in_own_unit(change: Corrections, origin: Recording, other: Recording) -> Corrections:
+def _in_own_unit(change: Corrections, origin: Reviewed, other: Reviewed) -> Corrections:
     currents = {name: change[name] for name in CURRENTS if change.get(name) is not None}
     if not currents:
         return change

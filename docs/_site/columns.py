@@ -1,0 +1,49 @@
+"""Writes docs/columns.md from the declarations of the measures. A test checks that it is current."""
+
+from pathlib import Path
+
+from neo_ai2._measures.columns import COMPARED, COUNTS, OF_LATENCY, OF_PARTS, OF_SWEEP
+
+PREFACE = """\
+# Columns of the tables
+
+A column's name ends in its unit. Lists are separated by `; `. An empty cell has no value, and `notes`
+says why; it also has the doubts about single statistics. **Always read `verdict`, `warnings` and
+[`review`](review.md#what-reaches-summarycsv).**
+
+Three names mean one thing in `summary.csv` and another in `patches.csv`. Prefer the explicit names
+beside them, which have the same values.
+"""
+TABLES = {
+    "summary.csv": (
+        "`file`, `sweep` and `channel` identify a row, and `outputs` names its files. Currents are "
+        "in `units`.",
+        OF_SWEEP | OF_PARTS | OF_LATENCY,
+    ),
+    "patches.csv": (
+        "A [study](studies.md#measures) compares all but the counts. `{shared}` are as above.",
+        COMPARED | COUNTS,
+    ),
+}
+
+
+def page():
+    lines, listed = [PREFACE], []
+    for table, (text, measures) in TABLES.items():
+        shared = "`, `".join(name for name, x in measures.items() if x in listed)
+        own = [x for x in measures.values() if x not in listed]
+        lines += [
+            f"## {table}\n",
+            text.format(shared=shared) + "\n",
+            "| column | meaning |\n| --- | --- |",
+        ]
+        for x in own:
+            names = f"`{x.explicit}`, `{x.name}`" if x.explicit else f"`{x.name}`"
+            lines.append(f"| {names} | {x.definition} |")
+        lines.append("")
+        listed += own
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    (Path(__file__).parents[1] / "columns.md").write_text(page(), "utf-8")
