@@ -1,4 +1,4 @@
-"""Writes docs/columns.md from the declarations of the measures. A test checks that it is current."""
+"""Writes docs/columns.md from the declarations of the measures."""
 
 from pathlib import Path
 
@@ -7,8 +7,8 @@ from neo_ai2._measures.columns import COMPARED, COUNTS, OF_LATENCY, OF_PARTS, OF
 PREFACE = """\
 # Columns of the tables
 
-A column's name ends in its unit. Lists are separated by `; `. An empty cell has no value, and `notes`
-says why; it also has the doubts about single statistics. **Always read `verdict`, `warnings` and
+A column's name ends in its unit. Lists are separated by `; `. `notes` says why a cell is empty, and
+has the doubts about single statistics. **Always read `verdict`, `warnings` and
 [`review`](review.md#what-reaches-summarycsv).**
 
 Three names mean one thing in `summary.csv` and another in `patches.csv`. Prefer the explicit names

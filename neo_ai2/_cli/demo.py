@@ -14,8 +14,6 @@ from neo_ai2._store.layout import FIGURE, REPORT
 from neo_ai2._words.errors import explain
 from neo_ai2._words.messages import Audience, Message, for_command_line
 
-OPENING_RATE, CLOSING_RATE, SNR, DRIFT, HUM = 20.0, 100.0, 4.0, 3.0, 0.3
-
 
 @click.command()
 @click.option("-o", "--out", default=".", metavar="DIR", help="The folder to write in.")
@@ -77,12 +75,10 @@ def _recording(out: str, method: str, seed: int) -> None:
     from neo_ai2._measures.summary import summary_text
     from neo_ai2._work.outputs import write
 
-    truth = simulate.recording(
-        OPENING_RATE, CLOSING_RATE, snr=SNR, cutoff=2000, drift=DRIFT, hum=HUM, seed=seed
-    )
+    truth = simulate.recording(20.0, 100.0, snr=4.0, cutoff=2000, drift=3.0, hum=0.3, seed=seed)
     say(
-        f"Simulated: one channel opening at {OPENING_RATE:g}/s and closing at {CLOSING_RATE:g}/s, "
-        f"SNR {SNR:g}, {DRIFT:g} pA of drift, {HUM:g} pA of hum\n"
+        "Simulated: one channel opening at 20/s and closing at 100/s, SNR 4, 3 pA of drift, "
+        "0.3 pA of hum\n"
     )
     with collecting([]):  # the summary shows them
         result = idealize(truth.signal, method=method)

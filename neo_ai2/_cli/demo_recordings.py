@@ -17,8 +17,9 @@ class Patch(NamedTuple):
     dropout: tuple[float, float] = (0, 0)
 
 
-RATE, STUCK_AT = 10_000, -4.0
-RIG = {"duration": 20, "sampling_rate": RATE, "cutoff": 2000, "amplitude": -2, "snr": 7}
+RATE_HZ = 10_000
+STUCK_PA = -4.0
+RIG = {"duration": 20, "sampling_rate": RATE_HZ, "cutoff": 2000, "amplitude": -2, "snr": 7}
 # Long closed ⇌ briefly closed ⇌ open, per second.
 BURSTS = {"rates": [[0, 8, 0], [150, 0, 600], [0, 100, 0]], "conductances": [0, 0, 1]}
 PATCHES = [
@@ -37,9 +38,9 @@ def write_recordings(folder: Path, seed: int) -> list[str]:
     for i, patch in enumerate(PATCHES):
         truth = simulate.recording(**RIG | patch.arguments, seed=[seed, i])
         current, name = truth.signal.magnitude.T.astype(float), f"cell{i + 1}.abf"
-        start, stop = (round(time * RATE) for time in patch.dropout)
-        current[:, start:stop] = STUCK_AT
-        writeABF1(current, str(folder / name), RATE)
+        start, stop = (round(time * RATE_HZ) for time in patch.dropout)
+        current[:, start:stop] = STUCK_PA
+        writeABF1(current, str(folder / name), RATE_HZ)
         p_open = np.mean(truth.states > 0)
         lines.append(f"{name}: true open probability {p_open:.3f}; {patch.content}")
     return lines

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from neo_ai2._core.source import Source
 
 # A train of pulses must not fill the screen.
-MAX_LISTED, MAX_TAGS = 8, 100
+MAX_STEPS = 8
+# Nor must triggers that were recorded as tags.
+MAX_TAGS = 100
 
 
 @click.command()
@@ -109,8 +111,8 @@ def _protocols(title: str, sweeps: "list[tuple[int, Source]]") -> list[str]:
         steps = [
             f"{x.name} for {x.n / source.rate:.4g} s{' (test)' * x.is_test}" for x in stretches
         ]
-        if len(steps) > MAX_LISTED:
-            steps[MAX_LISTED - 1 :] = [f"{len(steps) - MAX_LISTED + 1} more"]
+        if len(steps) > MAX_STEPS:
+            steps[MAX_STEPS - 1 :] = [f"{len(steps) - MAX_STEPS + 1} more"]
         alike[", ".join(steps) if len(steps) > 1 else stretches[0].name].append(sweep)
     origins = dict.fromkeys(source.protocol.origin for source in sources if source.protocol)
     title = f"{title}, from {' or '.join(origins)}:"

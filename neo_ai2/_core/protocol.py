@@ -22,9 +22,10 @@ RESOLVED_MV = 1.0
 BIN_MV = 10.0
 # In seconds: more than a period of the mains, so that hum counts as noise of the voltage.
 NOISE_WINDOW = 0.025
-# A fixed pulse tests the seal, and is no test step, if it takes less than the first share of the
-# sweep; or less than the second, and is at most `SEAL_TEST_MV` high.
-BRIEF_PULSE, SMALL_PULSE, SEAL_TEST_MV = 0.05, 0.5, 10.0
+# A fixed pulse of any height that takes less than this share of the sweep tests the seal.
+BRIEF_PULSE = 0.05
+# In mV. A fixed pulse no higher than this tests the seal, unless it takes half of the sweep.
+SEAL_TEST_MV = 10.0
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ IGNORED = replace(Protocol.constant(np.nan, "ignored"), given=True)
 
 def is_seal_test(height: float, share: float) -> bool:
     """Of a pulse that is the same in every sweep, `height` mV high for this share of it."""
-    return share < (SMALL_PULSE if abs(height) <= SEAL_TEST_MV else BRIEF_PULSE)
+    return share < (0.5 if abs(height) <= SEAL_TEST_MV else BRIEF_PULSE)
 
 
 def sampled_rows(read: Callable[[int, int], Floats], n: int, rate: float) -> Floats:

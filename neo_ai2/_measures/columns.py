@@ -22,7 +22,6 @@ Shared, OfSweep, OfPatch, OfLatency = (
     Measure[Patch],
     Measure[Latency],
 )
-STATES = ("closed", "open")
 
 
 def _corrected(state: str) -> list[Measure[Analysis]]:
@@ -92,7 +91,7 @@ NPO = Shared("npo", "NPo", "", lambda x: x.occupancy and x.occupancy.npo,
 N_BURSTS = Shared("n_bursts", "Bursts", "", lambda x: x.bursts and x.bursts.n,
     "the number of complete bursts", Basis.BURSTS)
 BURST_LENGTH = Shared("mean_burst_length_ms", "Burst length", "ms",
-    lambda x: x.bursts and ms(x.bursts.length), "the mean of the complete bursts", Basis.BURSTS)
+    lambda x: x.bursts and ms(x.bursts.length), "the mean length of complete bursts", Basis.BURSTS)
 BURST_OPENINGS = Shared("openings_per_burst", "Openings per burst", "",
     lambda x: x.bursts and x.bursts.openings, "the mean number in a complete burst", Basis.BURSTS)
 N_BLOCKADES = Shared("n_blockades", "Blockades", "", lambda x: x.blockades and x.blockades.n,
@@ -153,7 +152,7 @@ OF_SWEEP = by_name(
         Basis.BURSTS),
     N_BURSTS, BURST_LENGTH, BURST_OPENINGS,
     OfSweep("p_open_in_bursts", "Open probability in bursts", "",
-        lambda x: x.bursts and x.bursts.p_open, "the open share of the time in complete bursts",
+        lambda x: x.bursts and x.bursts.p_open, "the time open over the time in complete bursts",
         Basis.BURSTS, is_share=True),
     N_BLOCKADES, CAPTURE_RATE,
     OfSweep("capture_rate_low_hz", "Capture rate", "/s", lambda x: _rate_limit(x, 0),
@@ -211,7 +210,7 @@ COMPARED: dict[str, Measure[Patch]] = by_name(
         "one less the mean channel current over that of the same patch without the substance",
         is_share=True),
     OfPatch("cluster_p_open", "Open probability in clusters", "",
-        lambda x: x.clusters and x.clusters.p_open, "the open share of the time in clusters",
+        lambda x: x.clusters and x.clusters.p_open, "the time open over the time within clusters",
         Basis.CLUSTERS, is_share=True),
     NPO,
     OfPatch("p_open", "Open probability per channel", "",

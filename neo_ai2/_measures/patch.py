@@ -36,9 +36,9 @@ from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits
 # be one channel's.
 CLUSTER_OPENINGS = 10
 # If more of the time in bursts has a second channel open, the rest may be of two channels too.
-MOST_STACKED = 0.5
+MAX_STACKED_SHARE = 0.5
 # A dead time that keeps a smaller share of the openings leaves the correction too little to go by.
-FEWEST_KEPT = 1 / 3
+MIN_KEPT_SHARE = 1 / 3
 # Few, since asking for more would keep just the patches whose bursts are short.
 FEWEST_BURSTS = 5
 # Clusters are ill-defined if twice the critical time lowers their open probability by this share.
@@ -117,7 +117,7 @@ class Patch(Analysis):
         if not found:
             return found
         findings = found.findings
-        if not whole and self.n_openings < FEWEST_KEPT * sum(x.n_openings for x in self.parts):
+        if not whole and self.n_openings < MIN_KEPT_SHARE * sum(x.n_openings for x in self.parts):
             cause = "the dead time removes most of the openings that were detected"
             findings += (doubt("correction", cause),)
         cycle = (found.mean_closed_time + found.mean_open_time) * (
@@ -205,6 +205,6 @@ def of_one_channel(parts: list[Result], limits: TimeLimits) -> list[Result]:
         times += np.bincount(stacked[~parting], runs.lengths[~parting] / rate, 2)
         runs = runs.relabelled(np.where(stacked, EXCLUDED, runs.states))
         kept.append(replace(part, fit=replace(part.fit, runs=runs)))
-    if times[1] > MOST_STACKED * times.sum():
+    if times[1] > MAX_STACKED_SHARE * times.sum():
         raise CannotEstimate("several channels are open in most of its bursts")
     return kept

@@ -29,8 +29,10 @@ from neo_ai2._words.messages import Words, for_review, options_in
 from neo_ai2._words.numbers import figure, time_text
 from neo_ai2.io import read
 
-# Values sent at once: a minute at 10 kHz whole. Of a longer sweep, the part in view follows.
-SWEEP_POINTS, STRETCH_POINTS = 600_000, 60_000
+# A sweep is sent whole up to this many samples, which is a minute at 10 kHz.
+SWEEP_POINTS = 600_000
+# Of a longer sweep, the part in view follows with this many.
+STRETCH_POINTS = 60_000
 VALUES = ["verdict", "n_openings", "p_open", "levels", "mean_open_time_ms", "mean_closed_time_ms"]
 VALUES += ["dead_time_ms", "false_events", "excluded_fraction"]
 

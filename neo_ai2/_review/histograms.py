@@ -23,10 +23,12 @@ from neo_ai2.dwells._distributions.exponentials import ExponentialFit
 from neo_ai2.dwells._distributions.histogram import dwell_histogram
 from neo_ai2.dwells._time_limits import TimeLimits
 
-# As wide as a bar must be to take a click.
-AMPLITUDE_BARS, BARS_PER_DECADE = 48, 7
+# So few that each bar is wide enough to click.
+AMPLITUDE_BARS = 48
+# For dwell times, which span about seven decades.
+BARS_PER_DECADE = 7
 # Nobody steps through more events of one bar.
-MOST_EVENTS = 1000
+MAX_EVENTS_PER_BAR = 1000
 
 
 def histograms(fitted: Fitted, limits: TimeLimits, chosen: str) -> dict[str, Any]:
@@ -134,5 +136,5 @@ def _bars(edges: Floats, values: Floats, events: Ints, places: Ints) -> dict[str
         "edges": edges.tolist(),
         "counts": counts,
         "heights": counts,
-        "events": [own[:MOST_EVENTS].tolist() for own in each],
+        "events": [own[:MAX_EVENTS_PER_BAR].tolist() for own in each],
     }

@@ -113,6 +113,7 @@ class Session:
 
     def write_results(self, recording: Reviewed) -> None:
         with self._writer() as writer:
+            self.refresh(recording)
             recording.write_results(writer)
             writer.set_failures(without(writer.failures(), recording.task.name))
             renew_tables(writer)

@@ -58,13 +58,11 @@ class Folder:
         names = sorted(path.stem for path in (self.path / RECORDS).glob("[!.]*.json"))
         return {name: record for name in names if (record := self.record(name))}
 
-    def failures(self, lasting: bool = False) -> dict[str, Failure]:
-        """Those `lasting` beyond the next run are of files that are still there."""
+    def failures(self) -> dict[str, Failure]:
         try:
-            found = failures_from(self._noted(LAST_RUN))
+            return failures_from(self._noted(LAST_RUN))
         except (TypeError, KeyError):
             return {}
-        return {name: x for name, x in found.items() if not lasting or self.found(x.attempt)}
 
     def review(self, name: str, content: str = "") -> Review:
         """As it holds for the recording with this `content`, or else for the one last analysed.

@@ -18,7 +18,7 @@ LONGEST_NAME = 200
 
 def names_for(folder: Folder, recordings: list[Path], selection: str = "") -> list[str]:
     """For each, the name that it had in an earlier run, or else the shortest of its own."""
-    failed = {name: x.attempt for name, x in folder.failures(lasting=True).items()}
+    failed = {name: x.attempt for name, x in folder.failures().items() if folder.found(x.attempt)}
     records = failed | folder.records()
     names = earlier_names(folder, records, recordings, selection)
     # Names that differ only in case are one name on macOS and Windows.

@@ -10,8 +10,8 @@ from neo_ai2._words.numbers import figure
 
 # Nobody gives a channel's current in fA, so the prefixes to choose from start at pico.
 POWERS = {"p": -12, "n": -9, "u": -6, "m": -3, "": 0}
-# A signal keeps its own unit while its amplitudes lie between these.
-SMALLEST, LARGEST = 0.1, 1e4
+# A signal keeps its own unit while its amplitudes lie in this range.
+READABLE_RANGE = (0.1, 1e4)
 # As quantities spells them: "pA", or with a factor of its own, "(0.1*pA)".
 _NAME = re.compile(r"\(?(?:(?P<factor>[\d.e+-]+)\*)?(?P<prefix>[fpnum]?)(?P<base>[ASV])\)?")
 
@@ -40,7 +40,8 @@ def readable(name: str, amplitudes: ArrayLike) -> Unit:
         return Unit(name.replace("dimensionless", ""))
     sizes = np.abs(np.asarray(amplitudes, np.float64))
     size, prefix = np.max(sizes, initial=0, where=np.isfinite(sizes)), match["prefix"]
-    if match["factor"] or prefix not in POWERS or (size and not SMALLEST <= size < LARGEST):
+    low, high = READABLE_RANGE
+    if match["factor"] or prefix not in POWERS or (size and not low <= size < high):
         fitting = (x for x, power in POWERS.items() if size * in_si(name) < 10.0 ** (power + 3))
         prefix = next(fitting, "")
     factor = float(f"{in_si(name) / 10.0 ** POWERS[prefix]:.12g}")

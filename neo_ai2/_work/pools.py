@@ -12,9 +12,10 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 R = TypeVar("R")
 
-# Seconds without any worker before a run ends: many times what a restart takes. Dask's own
-# setting replaces it, for a cluster whose workers wait in a queue.
-PATIENCE, PATIENCE_SETTING = 60, "distributed.scheduler.no-workers-timeout"
+# Seconds without any worker before a run ends: many times what a restart takes.
+PATIENCE = 60
+# This setting of Dask's replaces that time, for a cluster whose workers wait in a queue.
+PATIENCE_SETTING = "distributed.scheduler.no-workers-timeout"
 # In seconds: how often a worker looks whether its run is still there.
 WATCH_INTERVAL = 0.25
 GONE = "the Dask cluster has gone, or has cancelled the work; run again to resume"

@@ -62,7 +62,7 @@ class Run:
 
         outcomes: dict[str, Outcome] = {}
         with contextlib.ExitStack() as stack:
-            stack.callback(self._finish, outcomes)
+            stack.callback(self._finish, tasks, outcomes)
             quiet = None if self.workers.progress and len(tasks) > 1 else True
             bar = stack.enter_context(
                 tqdm(total=len(tasks), unit="file", leave=False, disable=quiet)
@@ -90,11 +90,16 @@ class Run:
         for task, outcome in answers:
             yield task, outcome or failed(task, WORKER_DIED)
 
-    def _finish(self, outcomes: dict[str, Outcome]) -> None:
-        """The failures of files that this run has not tried stay."""
-        known = self.writer.failures(lasting=True) | {k: stored_of(x) for k, x in outcomes.items()}
-        self.writer.set_failures({name: x for name, x in known.items() if isinstance(x, Failure)})
-        renew_tables(self.writer, after_run=True)
+    def _finish(self, tasks: list[Task], outcomes: dict[str, Outcome]) -> None:
+        """The failures of files that are still there, and that this run has not tried, stay."""
+        writer = self.writer
+        tried = {None, *(task.path for task in tasks if task.name in outcomes)}
+        untried = {
+            k: x for k, x in writer.failures().items() if writer.found(x.attempt) not in tried
+        }
+        known = untried | {name: stored_of(x) for name, x in outcomes.items()}
+        writer.set_failures({name: x for name, x in known.items() if isinstance(x, Failure)})
+        renew_tables(writer, after_run=True)
 
 
 def _warn_about(outcome: Outcome) -> None:

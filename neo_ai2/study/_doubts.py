@@ -23,11 +23,11 @@ from neo_ai2.study._statistics.comparisons import Pair
 from neo_ai2.study._study import Study
 
 # Groups whose noise or resolution differs by this factor do not miss and make up the same events.
-UNLIKE = 1.5
+UNLIKE_FACTOR = 1.5
 # A patch whose dead time is this many times the median costs the others most of their brief events.
-OUTLYING = 2.0
+OUTLYING_DEAD_TIME = 2.0
 # Critical times that differ by this factor lie in different gaps between the closed times.
-DISAGREEING = 10.0
+OTHER_GAP_FACTOR = 10.0
 MAX_LISTED = 6
 # What no patch can change during a recording.
 INNATE = re.compile("genotype|mutant|mutation|construct|variant|strain|isoform|receptor", re.I)
@@ -62,7 +62,7 @@ def _dead_time(study: Study) -> Iterator[Finding]:
                 ("give the true one with ", Option("dead_time")),
             )
         )
-    if times.set_by and own[times.set_by] > OUTLYING * usual:
+    if times.set_by and own[times.set_by] > OUTLYING_DEAD_TIME * usual:
         yield (
             doubt(
                 "dead_time",
@@ -87,7 +87,7 @@ def _critical_times(study: Study) -> Iterator[Finding]:
         f"{study.label(group)}, from {time_text(times[0])} to {time_text(times[-1])}"
         for group, times in study.times.proposed.items()
         for low, high in [np.quantile(times, [0.25, 0.75], method="nearest")]
-        if high > DISAGREEING * low
+        if high > OTHER_GAP_FACTOR * low
     ]
     if split:
         yield (
@@ -123,7 +123,7 @@ def differences(study: Study, pair: Pair, of_bursts: bool) -> list[str]:
     members, found = [study.members[group] for group in pair], []
     for what, of, unit in ("noise", _noise, "pA"), ("resolution", _resolution, "ms"):
         a, b = (_typical(some, of) for some in members)
-        if a > UNLIKE * b or b > UNLIKE * a:
+        if a > UNLIKE_FACTOR * b or b > UNLIKE_FACTOR * a:
             found.append(f"{what} ({figure(a, 2)} and {figure(b, 2)} {unit})")
     for what in ["dead"] + ["critical"] * of_bursts:
         one, other = ({getattr(x.limits, what) for x in some} - {None} for some in members)

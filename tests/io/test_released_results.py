@@ -1,4 +1,4 @@
-"""What each release stored opens whole. Beside each file is what that release itself read from it."""
+"""What each release stored opens whole. Beside each file is what that release read from it."""
 
 import io
 import json

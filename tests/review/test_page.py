@@ -266,3 +266,19 @@ def test_a_file_that_failed_gets_its_channel_rate_and_unit_and_is_relinked(page,
     page.locator("#relink").wait_for(state="hidden")
     settle(page)
     assert page.inner_text("#list") == "good a\ncorrected"
+
+
+def test_a_readers_doubt_leads_to_its_dialog_and_keys_wait_for_a_sweep(page, serve):
+    Path("day").mkdir()
+    Path("day/a.npy").write_text("no array")
+    write_recording(Path("day/b.npy"), 10)
+    batch.run("day/b.npy", OUT, **FAST | {"units": None})
+    batch.run("day/a.npy", OUT, **FAST)
+    page.goto(serve(OUT).address)
+    page.locator("#error", has_text="No result").wait_for()
+    for key in ("w", "n", "+", "Delete"):
+        page.keyboard.press(key)
+    assert page.locator("#error button").count() == 0
+    page.keyboard.press("j")
+    page.locator("#findings li", has_text="give it with “Unit”").get_by_role("button").click()
+    asked(page)

@@ -83,11 +83,14 @@ def _with_gaps_or_text(text: str, dialect: Dialect, labels: Labels) -> Floats:
     import pandas as pd
 
     missing = [spelt for word in MISSING | {"nan"} for spelt in (word, word.upper())] + ["NaN"]
+    # pandas before 3.1 rounds long numbers wrongly, so Python converts them, at a third the speed.
+    number = float if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1) else object
     frame = pd.read_csv(
         io.StringIO(text),
         sep=dialect.separator,
+        decimal="," if dialect.decimal_comma else ".",
         header=None,
-        dtype=object,
+        dtype={i: number if i in dialect.numeric else str for i in range(dialect.width)},
         na_values=dict.fromkeys(dialect.numeric, missing),
         keep_default_na=False,
         skipinitialspace=True,
@@ -96,7 +99,6 @@ def _with_gaps_or_text(text: str, dialect: Dialect, labels: Labels) -> Floats:
         raise ValueError("the first row has another width")
     for i in labels.columns:
         frame[i] = frame[i].map({label: labels.code(label) for label in frame[i].unique()})
-    # The numbers are read as text, since pandas before 3.1 rounds long ones wrongly.
-    for i in dialect.numeric if dialect.decimal_comma else ():
+    for i in dialect.numeric if dialect.decimal_comma and number is object else ():
         frame[i] = [x.replace(",", ".") if isinstance(x, str) else x for x in frame[i].tolist()]
     return np.asarray(frame[dialect.numeric + labels.columns], np.float64)
