@@ -47,7 +47,8 @@ def typed_finding(stored: dict[str, Any]) -> dict[str, Any]:
     """The records for a finding from before version 0.6, whose message and remedy were text."""
     name, _, value = (stored["remedy"] or "").partition("=")
     option = Option(name, ast.literal_eval(value) if value else "") if name else None
-    return {"words": stored["message"], "option": option}
+    before, named, after = stored["message"].partition(stored["remedy"] or "\0")
+    return {"words": (before, option, after) if named else before, "option": option}
 
 
 def register() -> None:

@@ -1,5 +1,6 @@
 """Writes docs/columns.md from the declarations of the measures."""
 
+from itertools import groupby
 from pathlib import Path
 
 from neo_ai2._measures.columns import COMPARED, COUNTS, OF_LATENCY, OF_PARTS, OF_SWEEP
@@ -37,9 +38,9 @@ def page():
             text.format(shared=shared) + "\n",
             "| column | meaning |\n| --- | --- |",
         ]
-        for x in own:
-            names = f"`{x.explicit}`, `{x.name}`" if x.explicit else f"`{x.name}`"
-            lines.append(f"| {names} | {x.definition} |")
+        for alike in (list(group) for _, group in groupby(own, lambda x: x.label)):
+            names = "; ".join(", ".join(f"`{n}`" for n in (x.explicit, x.name) if n) for x in alike)
+            lines.append(f"| {names} | {'; '.join(x.definition for x in alike)} |")
         lines.append("")
         listed += own
     return "\n".join(lines)

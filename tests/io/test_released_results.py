@@ -10,7 +10,7 @@ from support import result_of
 
 import neo_ai2
 from neo_ai2._core.result import record_of
-from neo_ai2._words.messages import Option
+from neo_ai2._words.messages import Option, for_command_line
 from neo_ai2.io.writers import archive
 
 RELEASED = sorted((Path(__file__).parents[1] / "data" / "released").glob("*.nix"))
@@ -30,6 +30,7 @@ def test_a_released_result_has_the_values_that_it_had(path, tmp_path):
             (finding,) = result.quality.findings
             assert [finding.remedy] == then["remedies"]
             assert finding.option == Option("polarity", "positive")
+            assert "pass --polarity positive" in for_command_line(finding)
             assert record_of(result).fit.calibration is not None
 
 
