@@ -87,8 +87,7 @@ def event_scores(found: Any, truth: Any) -> EventScores:
     Parameters
     ----------
     found, truth : Idealization, Recording or array of states
-        An array has a level for each sample: 0 closed, 1, 2, … open, or -1 excluded. Samples that
-        either side excludes are left out.
+        As for `error_rate`.
 
     Returns
     -------
@@ -153,8 +152,7 @@ def n_openings(states: Any) -> int:
 
     References
     ----------
-    .. [1] Sato et al., "Model-Free Idealization: Adaptive Integrated Approach for Idealization of
-           Ion Channel Currents (AI2)", arXiv:2302.06792.
+    .. [1] Sato et al., "Model-Free Idealization", arXiv:2302.06792.
 
     Examples
     --------
@@ -188,8 +186,7 @@ def mean_open_time(states: Any, sampling_rate: float | pq.Quantity | None = None
 
     References
     ----------
-    .. [1] Sato et al., "Model-Free Idealization: Adaptive Integrated Approach for Idealization of
-           Ion Channel Currents (AI2)", arXiv:2302.06792.
+    .. [1] Sato et al., "Model-Free Idealization", arXiv:2302.06792.
 
     Examples
     --------
@@ -236,8 +233,7 @@ def alpha(
 
     References
     ----------
-    .. [1] Sato et al., "Model-Free Idealization: Adaptive Integrated Approach for Idealization of
-           Ion Channel Currents (AI2)", arXiv:2302.06792.
+    .. [1] Sato et al., "Model-Free Idealization", arXiv:2302.06792.
 
     Examples
     --------
@@ -271,8 +267,7 @@ def accuracy(estimate: float | pq.Quantity, reference: float | pq.Quantity) -> f
 
     References
     ----------
-    .. [1] Sato et al., "Model-Free Idealization: Adaptive Integrated Approach for Idealization of
-           Ion Channel Currents (AI2)", arXiv:2302.06792.
+    .. [1] Sato et al., "Model-Free Idealization", arXiv:2302.06792.
 
     Examples
     --------

@@ -13,16 +13,18 @@ from neo_ai2._words.numbers import estimate
 from neo_ai2.dwells._arguments import Results, as_list, measured
 from neo_ai2.dwells._by_voltage import Row, voltage_rows
 
-# Three parameters, and one point to spare.
+# The curve has three parameters, and a fourth point is needed to judge the fit.
 MIN_VOLTAGES = 4
 # The curve must lower chi-square by this, against a constant: p = 0.001 with two more parameters.
-DEPENDENCE = 13.8
-# The voltages must cover the curve from below the first share of its top to above the second.
-FOOT, SHOULDER = 0.35, 0.65
+MIN_CHI_SQUARE_DROP = 13.8
+# The fitted curve must fall below 35 % of its top at one of the voltages.
+FOOT = 0.35
+# The fitted curve must rise above 65 % of its top at one of the voltages.
+SHOULDER = 0.65
 # No open probability is known better than this, given missed events and changes of mode.
-LEAST_ERROR = 0.01
-# A point this many errors from the curve, in the root mean square, belies it.
-POOR_FIT = 4.0
+MIN_P_OPEN_ERROR = 0.01
+# In standard errors: points that scatter more about the curve do not follow it.
+MAX_RMS_RESIDUAL = 4.0
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,7 @@ def boltzmann_of(rows: list[Row]) -> Boltzmann:
 
     def errors(expected: Floats) -> Floats:
         share = np.minimum(2 * relaxation / seconds, 1)
-        return np.asarray(np.sqrt(expected * (1 - expected) * share + LEAST_ERROR**2))
+        return np.asarray(np.sqrt(expected * (1 - expected) * share + MIN_P_OPEN_ERROR**2))
 
     mean = np.full(len(p), np.average(p, weights=seconds))
     shape, covariance = _fitted(v, p, errors(mean), None)
@@ -142,11 +144,11 @@ def boltzmann_of(rows: list[Row]) -> Boltzmann:
     expected = _curve(v, *shape)
     constant, misfit = (np.sum(((p - x) / errors(mean)) ** 2) for x in (mean, expected))
     scatter = max(np.sum(((p - expected) / errors(expected)) ** 2) / (len(p) - 3), 1)
-    if constant - misfit < DEPENDENCE * max(misfit / (len(p) - 3), 1):
+    if constant - misfit < MIN_CHI_SQUARE_DROP * max(misfit / (len(p) - 3), 1):
         raise CannotEstimate(
             "the open probability does not rise or fall with voltage", "no curve fits it"
         )
-    if scatter > POOR_FIT**2:
+    if scatter > MAX_RMS_RESIDUAL**2:
         raise CannotEstimate(
             "the open probability does not follow a Boltzmann curve", Term("see by_voltage")
         )
@@ -174,9 +176,8 @@ def _fitted(v: Floats, p: Floats, errors: Floats, start: Floats | None) -> tuple
 
     if start is None:
         steepness = np.copysign(8 / np.ptp(v), np.cov(v, p)[0, 1])
-        start = np.array(
-            [v[np.abs(p - p.max() / 2).argmin()], steepness, np.clip(p.max(), 0.01, 0.99)]
-        )
+        half = v[np.abs(p - p.max() / 2).argmin()]
+        start = np.array([half, steepness, np.clip(p.max(), 0.01, 0.99)])
     bounds = [-np.inf, -np.inf, 0], [np.inf, np.inf, 1]
     found = least_squares(
         lambda x: (_curve(v, *x) - p) / errors, start, bounds=bounds, x_scale="jac"

@@ -35,7 +35,7 @@ class ResolvedEvents:
 
 @dataclass(frozen=True)
 class Level:
-    """`amplitudes` has each value that the pooled parts give it, and `measured` its events' own.
+    """One level. `amplitudes` are its fitted values in the parts, and `measured` its events' own.
 
     `share` is of the analysed time. `durations` are those of `dwell_times`, in seconds.
     """
@@ -47,7 +47,7 @@ class Level:
 
 
 def resolved_events(parts: list[Result]) -> ResolvedEvents:
-    """Of the parts that have an opening, and hold their samples.
+    """The long events of the parts that have an opening, and hold their samples.
 
     Each amplitude is the plain mean of the event's middle. `measured_amplitude` is drawn towards
     the event's level, and would show a peak there even if the record had none.
@@ -66,16 +66,12 @@ def resolved_events(parts: list[Result]) -> ResolvedEvents:
         amplitudes.append(_means(part, starts + edge, stops - edge))
         places.append(np.c_[np.full(len(starts), numbers[part]), starts, stops])
         levels.append(runs.states[kept].astype(np.int64))
-    return ResolvedEvents(
-        np.concatenate(amplitudes),
-        np.concatenate(levels),
-        np.concatenate(places),
-        RESOLVED_RISES * rise,
-    )
+    amplitude, level, place = map(np.concatenate, (amplitudes, levels, places))
+    return ResolvedEvents(amplitude, level, place, RESOLVED_RISES * rise)
 
 
 def _means(part: Result, starts: Ints, stops: Ints) -> Floats:
-    """Of the corrected samples in each stretch."""
+    """The mean of the corrected samples in each stretch."""
     totals = np.zeros(len(starts))
     for first in range(0, part.source.n, PIECE):
         samples = np.nan_to_num(part.corrected(first, min(first + PIECE, part.source.n)))
@@ -95,7 +91,7 @@ def _rise_time(part: Result) -> float:
 def by_level(
     parts: list[Result], events: ResolvedEvents, dead_time: pq.Quantity | None
 ) -> list[Level]:
-    """From closed on, for parts of which some time was analysed."""
+    """The levels from closed upwards, for parts of which some time was analysed."""
     seconds = np.zeros(top_level(parts) + 1)
     for part in parts:
         seconds[: len(part.fit.levels)] += times_of(part.fit) / part.source.rate

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Row = dict[str, Any]
-# A train of pulses must not fill the summary.
+# A summary lists no more parts than this, so that a train of pulses does not fill it.
 MAX_LISTED = 10
 
 
@@ -46,7 +46,7 @@ class _Sums:
         seen = dwells.window(start, stop)
         self.verdicts.append(part.quality.verdict)
         self.recorded += (stop - start) / rate
-        self.times += np.bincount(seen.states + 1, seen.lengths, 3)[1:] / rate
+        self.times += seen.time_in(2) / rate
         own = slice(*np.searchsorted(dwells.edges[:-1], [start, stop]))
         states, lengths = dwells.states[own], dwells.lengths[own]
         whole = (states != EXCLUDED) & ~dwells.censored[own]

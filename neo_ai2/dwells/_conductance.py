@@ -23,8 +23,8 @@ from neo_ai2.dwells._pooling import ladders, voltages_of
 # Amplitudes are known to a few per cent, so a point further than this share of the largest current
 # from the line shows rectification, or a wrong level or sign.
 TOLERABLE_RESIDUAL = 0.1
-# The findings that put a point's very existence, or its sign, in doubt.
-OF_LEVELS = ("direction", "doubtful_channel", "few_transitions", "levels_overlap", "poor_fit")
+# The codes of the findings that put a unitary current, or its sign, in doubt.
+LEVEL_DOUBTS = ("direction", "doubtful_channel", "few_transitions", "levels_overlap", "poor_fit")
 # A part, its ladder, the voltage that the user gave for it, and the number of its result.
 Entry = tuple[Result, Ladder, float | None, int]
 
@@ -160,23 +160,17 @@ def conductance_of(
             reversal_error = np.sqrt(spread) / abs(slope)
     doubts = [*_doubtful_levels(results), *dict.fromkeys(_doubtful_steps(parts))]
     if slope <= 0:
-        doubts.append(
-            doubt(
-                "conductance",
-                "the current does not rise with voltage",
-                "check each result's polarity, and that the voltages are membrane potentials, "
-                "not pipette potentials",
-            )
+        advice = (
+            "check each result's polarity, and that the voltages are membrane potentials, not "
+            "pipette potentials"
         )
+        doubts.append(doubt("conductance", "the current does not rise with voltage", advice))
     if np.abs(residuals).max() > TOLERABLE_RESIDUAL * np.abs(i).max():
-        doubts.append(
-            doubt(
-                "conductance",
-                "the currents do not lie on a line: the channel rectifies, or a level or its "
-                "sign is wrong",
-                "look at `currents` against `voltages`",
-            )
+        cause = (
+            "the currents do not lie on a line: the channel rectifies, or a level or its sign is "
+            "wrong"
         )
+        doubts.append(doubt("conductance", cause, "look at `currents` against `voltages`"))
     return Conductance(
         conductance=1e3 * slope * pq.pS,
         conductance_error=1e3 * np.sqrt(variance / leverage) * pq.pS,
@@ -188,18 +182,12 @@ def conductance_of(
     )
 
 
-def _doubtful_levels(results: list[Result]) -> list[Finding]:
+def _doubtful_levels(results: list[Result]) -> Iterator[Finding]:
     parts = [part for result in results for part in result.parts if part.n_openings]
     codes = [x.code for part in parts for x in part.fit.findings if x.severity != "note"]
-    if not (named := ", ".join(dict.fromkeys(x for x in codes if x in OF_LEVELS))):
-        return []
-    return [
-        doubt(
-            "conductance",
-            f"the line rests on levels that are in doubt ({named})",
-            "look at each point's overlay",
-        )
-    ]
+    if named := ", ".join(dict.fromkeys(x for x in codes if x in LEVEL_DOUBTS)):
+        cause = f"the line rests on levels that are in doubt ({named})"
+        yield doubt("conductance", cause, "look at each point's overlay")
 
 
 def _doubtful_steps(parts: list[Entry]) -> Iterator[Finding]:
@@ -207,24 +195,20 @@ def _doubtful_steps(parts: list[Entry]) -> Iterator[Finding]:
     stacks: dict[tuple[float | None, int, int | None], list[Result]] = defaultdict(list)
     for part, ladder, voltage, _ in parts:
         if not ladder.alike:
-            yield (
-                doubt(
-                    "conductance",
-                    "the open levels do not lead into each other as sublevels do, so the patch may "
-                    "hold unlike channels",
-                    "the conductance is that of the commonest level",
-                )
+            yield doubt(
+                "conductance",
+                "the open levels do not lead into each other as sublevels do, so the patch may "
+                "hold unlike channels",
+                "the conductance is that of the commonest level",
             )
         elif ladder.n_channels > 1 and ladder.doubt:
             yield _step_in_doubt(ladder.doubt)
         elif ladder.additive and ladder.doubt:
-            yield (
-                doubt(
-                    "conductance",
-                    f"the levels were taken for sublevels of one channel, but {ladder.doubt}",
-                    "if they are stacked channels, the conductance of one is that of the step "
-                    "between them",
-                )
+            yield doubt(
+                "conductance",
+                f"the levels were taken for sublevels of one channel, but {ladder.doubt}",
+                "if they are stacked channels, the conductance of one is that of the step "
+                "between them",
             )
         elif ladder.n_channels > 1 and part.n_openings:
             at = part.voltage if voltage is None else voltage
@@ -263,10 +247,9 @@ def measured_currents(
     """Rows of (mV, current in the signal's unit, open seconds) of a part of result `number`."""
     fit, rate = part.fit, part.source.rate
     if fit.parts and fit.parts[0].is_ramp:
-        ramp = fit.parts[0].unitary
-        return (
-            np.c_[ramp.voltages, ramp.currents, ramp.weights / rate] if ramp else np.empty((0, 3))
-        )
+        if not (ramp := fit.parts[0].unitary):
+            return np.empty((0, 3))
+        return np.c_[ramp.voltages, ramp.currents, ramp.weights / rate]
     voltage = part.voltage if voltage is None else voltage
     if voltage is None and part.quality.excluded < 1:
         raise CannotEstimate(
@@ -300,11 +283,8 @@ def _to_picoamperes(result: Result) -> float:
     try:
         return float(result.source.units.rescale(pq.pA))
     except ValueError:
+        advice = "give it its unit before idealizing, for instance with read(path, "
         raise CannotEstimate(
             f"a signal is in {result.source.units.dimensionality}, not a current",
-            (
-                "give it its unit before idealizing, for instance with read(path, ",
-                Option("units", "pA"),
-                ")",
-            ),
+            (advice, Option("units", "pA"), ")"),
         ) from None

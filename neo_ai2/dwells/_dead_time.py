@@ -89,6 +89,14 @@ def in_samples(seconds: float, rate: float) -> int:
     return max(1, math.ceil(seconds * rate * (1 - 1e-7)))
 
 
+def at_rate(result: Result, rate: float) -> Runs:
+    """Its runs, in whole samples of another sampling rate."""
+    runs = result.fit.runs
+    if result.source.rate == rate:
+        return runs
+    return Runs.merged(np.rint(runs.edges * (rate / result.source.rate)), runs.states)
+
+
 def resolved(runs: Runs, dead: int) -> Runs:
     """`runs` without the dwells of fewer than `dead` samples."""
     n, excluded = len(runs.states), runs.states == EXCLUDED

@@ -19,8 +19,7 @@ from neo_ai2.dwells._missed_events.doubts import doubts_about
 from neo_ai2.dwells._occupancy import channels_of, occupancy_of
 
 Z_95 = 1.96
-# The correction takes events to be lone, independent and rectangular. For that, it is taken to be
-# wrong by this share of itself, as a standard deviation.
+# The correction assumes lone, rectangular events, and so has a standard error of 15 % of itself.
 MODEL_ERROR = 0.15
 # In samples. With a shorter mean dwell, the samples say nothing of what happens between them.
 SHORTEST_MEAN = 1.5

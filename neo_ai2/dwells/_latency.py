@@ -20,15 +20,15 @@ from neo_ai2.dwells._pooling import pooling_doubts
 
 # Per sweep. False openings that are rarer change the share of blanks by less than its standard
 # error in 200 sweeps, while a dead time would make blanks of all sweeps with only brief openings.
-FEW_FALSE_OPENINGS = 0.03
+HARMLESS_FALSE_OPENINGS = 0.03
 # In samples: what is cut off before a change of voltage. It hides no more than the filter does.
 NEGLIGIBLE_GAP = 2
 # A blind time that takes more than this share of the time searched is no transient.
-LONGEST_BLIND = 0.2
-# Whole openings are taken to be as common in the blind time as in an equal time after it. If more
-# than the first share of the active sweeps has one there, the latencies are noticeably too long;
-# beyond the second, most are those of a later opening.
-MANY_HIDDEN, MOST_HIDDEN = 0.25, 0.5
+MAX_BLIND_SHARE = 0.2
+# Warn of too long latencies if the blind time probably hides an opening in 25 % of active sweeps.
+HIDDEN_SHARE_TO_WARN = 0.25
+# If it probably hides one in half of them, most latencies are those of a later opening: censor all.
+HIDDEN_SHARE_TO_CENSOR = 0.5
 
 
 @dataclass(frozen=True)
@@ -134,11 +134,8 @@ def first_latency(
     results = as_list(results)
     found = latency_of(results, 0.0 if start is None else duration("start", start), dead_time)
     if start is None and (onset := max(_searched(x, None)[0] / x.source.rate for x in results)):
-        origin = doubt(
-            "latencies",
-            "the latencies count from the beginning of the sweep",
-            Term(f"to count from the test step, pass start={1000.0 * onset:g} * pq.ms"),
-        )
+        advice = Term(f"to count from the test step, pass start={1000.0 * onset:g} * pq.ms")
+        origin = doubt("latencies", "the latencies count from the beginning of the sweep", advice)
         found = replace(found, findings=(*found.findings, origin))
     warn(*found.findings)
     return found
@@ -153,39 +150,36 @@ def latency_of(
     """
     windows = [_searched(result, start) for result in results]
     seen = [_parts_within(x, *window) for x, window in zip(results, windows, strict=True)]
-    if dead_time is None and _false_openings(seen) < FEW_FALSE_OPENINGS * len(results):
+    if dead_time is None and _false_openings(seen) < HARMLESS_FALSE_OPENINGS * len(results):
         dead_time = 0 * pq.s
     dead = dead_time_of(results, dead_time)
     waits = [_wait(x, *window, dead) for x, window in zip(results, windows, strict=True)]
     latencies = np.array([x.latency for x in waits])
     blind = np.array([x.blind for x in waits])
     analysed, active = np.array([x.analysed for x in waits]), ~np.isnan(latencies)
+    # Whole openings are taken to be as common in the blind time as in an equal time after it.
     hidden = sum(x.brief_and_early for x in waits) / max(active.sum(), 1)
-    censored = analysed & (
-        np.array([x.censored for x in waits]) | ((blind > 0) & (hidden > MOST_HIDDEN))
-    )
+    unseen = (blind > 0) & (hidden > HIDDEN_SHARE_TO_CENSOR)
+    censored = analysed & (np.array([x.censored for x in waits]) | unseen)
     doubts = pooling_doubts([part for parts in seen for part in parts])
     usual = time_text(float(np.median(blind[blind > 0]))) if blind.any() else None
     if censored.any():
         after = f", after a blind time of {usual}," if usual else ""
-        doubts.append(
-            doubt(
-                "latencies",
-                f"{censored.sum()} of {len(results)} sweeps are censored: they are open when "
-                f"first seen{after} or have an excluded stretch before any opening, so their "
-                "first may be earlier than seen",
-            )
+        cause = (
+            f"{censored.sum()} of {len(results)} sweeps are censored: they are open when first "
+            f"seen{after} or have an excluded stretch before any opening, so their first may be "
+            "earlier than seen"
         )
-    if hidden > MANY_HIDDEN:
-        doubts.append(
-            doubt(
-                "latencies",
-                f"nothing is seen for {usual} after the stimulus, and {hidden:.0%} of the active "
-                "sweeps open and close within as long again",
-                "openings that were over by then are missed, which lengthens latencies and adds "
-                "blanks",
-            )
+        doubts.append(doubt("latencies", cause))
+    if hidden > HIDDEN_SHARE_TO_WARN:
+        cause = (
+            f"nothing is seen for {usual} after the stimulus, and {hidden:.0%} of the active "
+            "sweeps open and close within as long again"
         )
+        advice = (
+            "openings that were over by then are missed, which lengthens latencies and adds blanks"
+        )
+        doubts.append(doubt("latencies", cause, advice))
     times = np.sort(latencies[active])
     return FirstLatency(
         latencies=latencies * pq.s,
@@ -223,7 +217,7 @@ def _parts_within(result: Result, first: int, stop: int) -> list[Result]:
 
 
 def _false_openings(seen: list[list[Result]]) -> float:
-    """How many noise alone is expected to make in these parts; NaN if that was not measured."""
+    """The openings that noise is expected to make in these parts; NaN if that is not measured."""
     return sum(
         x.fit.detection.false_rate[OPENINGS] * x.source.n if x.fit.detection else np.nan
         for parts in seen
@@ -234,9 +228,9 @@ def _false_openings(seen: list[list[Result]]) -> float:
 
 @dataclass(frozen=True)
 class _Wait:
-    """Of one sweep, in seconds. An opening is `brief_and_early` if as long a time could hide it.
+    """One sweep's wait for its first opening, in seconds.
 
-    That is one that begins and ends within one further `blind` time.
+    `brief_and_early`: an opening begins and ends within one further `blind` time after the first.
     """
 
     latency: float
@@ -258,10 +252,9 @@ def _wait(result: Result, first: int, stop: int, dead: float) -> _Wait:
     blind, early = 0, False
     if len(gaps) and np.any((starts[gaps[0]] <= onsets) & (onsets < stops[gaps[0]])):
         blind, seen_from = int(runs.lengths[gaps[0]]), stops[gaps[0]]
-        early = bool(
-            np.any((starts[openings] > seen_from) & (stops[openings] <= seen_from + blind))
-        )
-        gaps = gaps[int(blind <= LONGEST_BLIND * (stop - first)) :]
+        soon_over = (starts[openings] > seen_from) & (stops[openings] <= seen_from + blind)
+        early = bool(soon_over.any())
+        gaps = gaps[int(blind <= MAX_BLIND_SHARE * (stop - first)) :]
     if not len(openings):
         return _Wait(np.nan, blind / rate, not excluded.all(), len(gaps) > 0, False)
     censored = len(gaps) > 0 or before == 0 or bool(excluded[before - 1])

@@ -8,10 +8,10 @@ import quantities as pq
 from neo_ai2._arguments import whole
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Bools, Ints
-from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._words.errors import CannotEstimate
 from neo_ai2.dwells._arguments import Results, as_list
-from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
+from neo_ai2.dwells._dead_time import at_rate, dead_time_of, in_samples, resolved
 from neo_ai2.dwells._pooling import top_level
 
 # With fewer, a mean dwell time is uncertain by more than a factor of 1.5 either way.
@@ -53,8 +53,7 @@ def dwell_times(
     state : {"open", "closed"} or int
         "open" joins all open levels; a number selects the dwells at that level.
     dead_time : Quantity, optional
-        A time, such as ``0.2 * pq.ms``, for `impose_dead_time`. By default the largest
-        `quality.dead_time`.
+        A time, as for `impose_dead_time`. By default the largest `quality.dead_time`.
 
     Returns
     -------
@@ -97,10 +96,7 @@ def lengths_of(results: list[Result], state: str | int, dead_time: pq.Quantity |
     dead = in_samples(dead_time_of(results, dead_time), rate)
     lengths, room = [], []
     for result in results:
-        runs = result.fit.runs
-        if result.source.rate != rate:
-            runs = Runs.merged(np.rint(runs.edges * (rate / result.source.rate)), runs.states)
-        runs = resolved(runs, dead)
+        runs = resolved(at_rate(result, rate), dead)
         runs = runs.open_or_closed() if state == "open" else runs
         excluded = runs.states == EXCLUDED
         chosen = np.flatnonzero((runs.states[1:] == wanted) & ~excluded[:-1]) + 1

@@ -25,6 +25,7 @@ from neo_ai2.dwells._pooling import (
     top_level,
 )
 
+# The level of the test of the variance ratio against 1.
 SIGNIFICANCE = 0.01
 # Missed and misplaced events alone move the variance ratio by a few per cent.
 HARMLESS_DEPARTURE = 0.05
@@ -152,13 +153,10 @@ def channels_of(
     results = [result.with_channels(given) for result in results]
     found = channels_in(results)
     if (n := given or found) < found:
+        otherwise = " or more, or 1 if they are the sublevels of one channel"
         raise CannotEstimate(
             f"there are {top_level(results)} open levels, which {n} identical channels cannot make",
-            (
-                "pass ",
-                Option("n_channels", found),
-                " or more, or 1 if they are the sublevels of one channel",
-            ),
+            ("pass ", Option("n_channels", found), otherwise),
         )
     doubts = (_doubt(x) for x in ladders(results) if x.doubt or not x.alike)
     return results if n == 1 else by_channels_open(results), n, list(dict.fromkeys(doubts))
@@ -206,10 +204,7 @@ def _checked(found: Occupancy, line: Timeline) -> Occupancy:
         "channels may be coupled, unlike or changing with time",
         ("for sublevels pass ", Option("n_channels", 1)),
     )
+    doubts = found.findings if independent else (*found.findings, dependent)
     return replace(
-        found,
-        variance_ratio=ratio,
-        p_value=p_value,
-        independent=independent,
-        findings=found.findings if independent else (*found.findings, dependent),
+        found, variance_ratio=ratio, p_value=p_value, independent=independent, findings=doubts
     )

@@ -12,7 +12,7 @@ from neo_ai2._numerics.runs import EXCLUDED, Runs
 TIME_BATCHES = 20
 # This many sweeps give a standard error within 27 %. They are then kept whole, because a time
 # course that they share, such as inactivation, differs between their pieces and is no error.
-WHOLE_SWEEPS = 8
+MIN_SWEEPS_AS_BATCHES = 8
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def p_open_error(sweeps: list[Observed]) -> float | None:
     times = np.concatenate([x.times() for x in sweeps])
     opened, analysed = times.sum(axis=0)
     p, least = opened / analysed, 0.0
-    if len(sweeps) >= WHOLE_SWEEPS:
+    if len(sweeps) >= MIN_SWEEPS_AS_BATCHES:
         batches = _of_neighbours(times, np.array([x.t_start for x in sweeps]))
     else:
         counts = np.maximum(np.rint(TIME_BATCHES * times[:, 1] / analysed), 1)

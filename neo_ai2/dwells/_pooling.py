@@ -93,14 +93,10 @@ def stacking_doubts(results: list[Result], what: str) -> list[Finding]:
     if (n := channels_of_patch(results)) == 1:
         return []
     given = any(result.n_channels == n for result in results)
-    return [
-        doubt(
-            "several_channels",
-            f"{'the patch has' if given else 'the levels were taken for'} {n} channels, so {what} "
-            "describe the patch and not one channel",
-            (Term("estimate_kinetics gives", "the corrected times are"), " values per channel"),
-        )
-    ]
+    subject = "the patch has" if given else "the levels were taken for"
+    cause = f"{subject} {n} channels, so {what} describe the patch and not one channel"
+    advice = Term("estimate_kinetics gives", "the corrected times are"), " values per channel"
+    return [doubt("several_channels", cause, advice)]
 
 
 def command_voltage(result: Result) -> float | None:
@@ -122,20 +118,9 @@ def pooling_doubts(results: list[Result]) -> list[Finding]:
         return []
     span = f"from {min(voltages):g} to {max(voltages):g} mV"
     if any(result.fit.parts for result in results):
-        return [
-            doubt(
-                "pooled_voltages",
-                f"times at different voltages, {span}, were pooled",
-                Term(
-                    "if gating depends on voltage, pass the parts at one voltage, from each "
-                    "result's `parts`"
-                ),
-            )
-        ]
-    return [
-        doubt(
-            "pooled_voltages",
-            f"sweeps at {len(voltages)} voltages, {span}, were pooled",
-            Term("if gating depends on voltage, pass the sweeps of one voltage at a time"),
-        )
-    ]
+        cause = f"times at different voltages, {span}, were pooled"
+        advice = "pass the parts at one voltage, from each result's `parts`"
+    else:
+        cause = f"sweeps at {len(voltages)} voltages, {span}, were pooled"
+        advice = "pass the sweeps of one voltage at a time"
+    return [doubt("pooled_voltages", cause, Term(f"if gating depends on voltage, {advice}"))]

@@ -21,7 +21,7 @@ JITTER = 10
 
 @dataclass(frozen=True)
 class Latency:
-    """Of one sweep, in seconds: the `wait` from the absolute time `start`, and the `blind` time."""
+    """One sweep's `wait` from the absolute time `start`, and its `blind` time, in seconds."""
 
     wait: float
     start: float
@@ -48,9 +48,9 @@ def repeats(results: list[Result]) -> list[list[int]]:
 
 
 def pooled_latency(sweeps: list[Result], limits: TimeLimits) -> FirstLatency | None:
-    """Of sweeps that repeat each other; None where nothing can be taken for a stimulus.
+    """The latencies of sweeps that repeat each other; None if they show no stimulus.
 
-    That is the test step, or the start of several sweeps at one voltage.
+    A stimulus is the test step, or the start of several sweeps at one voltage.
     """
     at_one_voltage = len(sweeps) > 1 and len(voltages_of(sweeps[0])) < 2
     if at_one_voltage or all(any(part.is_test for part in x.fit.parts) for x in sweeps):

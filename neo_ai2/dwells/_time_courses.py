@@ -157,9 +157,8 @@ def p_open_over_time(
     times, values, end = [], [], -np.inf
     for result in by_channels_open(results) if npo else results:
         source, runs = result.source, result.fit.runs
-        edges = np.r_[
-            np.arange(0, source.n, min(in_samples(width, source.rate), source.n)), source.n
-        ]
+        step = min(in_samples(width, source.rate), source.n)
+        edges = np.r_[np.arange(0, source.n, step), source.n]
         analysed = _window_sums(runs, runs.states != EXCLUDED, edges)
         opened = _window_sums(runs, np.clip(runs.states, 0, None if npo else 1), edges)
         values.append(opened / np.where(analysed, analysed, np.nan))

@@ -125,13 +125,11 @@ def critical_time_of(
     wrong = [np.interp(seconds, times, share) for share in shares]
     if min(wrong) < TOLERABLE_MISCLASSIFIED and max(wrong) < 0.5:
         return seconds, []
-    return seconds, [
-        doubt(
-            "bursts",
-            f"bursts are poorly defined: a critical time of {time_text(seconds)} misclassifies "
-            f"{wrong[0]:.0%} of the gaps within bursts and {wrong[1]:.0%} of those between them",
-        )
-    ]
+    cause = (
+        f"bursts are poorly defined: a critical time of {time_text(seconds)} misclassifies "
+        f"{wrong[0]:.0%} of the gaps within bursts and {wrong[1]:.0%} of those between them"
+    )
+    return seconds, [doubt("bursts", cause)]
 
 
 def find_bursts(
@@ -150,8 +148,7 @@ def find_bursts(
         A closure at least this long ends a burst. Or the criterion by which `dwells.critical_time`
         finds it from a fit to the closed times.
     dead_time : Quantity, optional
-        A time, such as ``0.2 * pq.ms``, for `impose_dead_time`. By default the largest
-        `quality.dead_time`.
+        A time, as for `impose_dead_time`. By default the largest `quality.dead_time`.
 
     Returns
     -------

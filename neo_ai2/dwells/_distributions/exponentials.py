@@ -1,6 +1,7 @@
 """Mixtures of exponentials, fitted to dwell times."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,12 +22,12 @@ from neo_ai2.dwells._pooling import pooling_doubts, stacking_doubts
 
 # Resolvable components lie about half a decade apart, and dwell times span four or five decades.
 MAX_COMPONENTS = 8
-# A component this many times briefer than the dead time leaves 5 % of its dwells to be seen. A
-# briefer one would only fit the rounding of the first few lengths, with a vast area.
-BRIEFEST = 3
-# The Kolmogorov distance, times the root of the count, that a right model exceeds once in 100.
+# The briefest time constant is a third of the dead time, which leaves 5 % of its dwells to be seen.
+# A briefer one would only fit the rounding of the first few lengths, with a vast area.
+MAX_RATE_PER_DEAD_TIME = 3
+# The 1 % critical value of the Kolmogorov distance, times the square root of the count.
 KOLMOGOROV_LIMIT = 1.63
-# A misfit of fewer dwells than this share is significant in a long record, and of no consequence.
+# A Kolmogorov distance under 3 % is of no consequence, even if a long record makes it significant.
 HARMLESS_MISFIT = 0.03
 
 
@@ -91,8 +92,7 @@ def fit_exponentials(
     state : {"open", "closed"} or int
         "open" joins all open levels; a number selects the dwells at that level.
     dead_time : Quantity, optional
-        A time, such as ``0.2 * pq.ms``, for `impose_dead_time`. By default the largest
-        `quality.dead_time`.
+        A time, as for `impose_dead_time`. By default the largest `quality.dead_time`.
     n_components : int, optional
         The number of exponentials. By default chosen by BIC.
 
@@ -189,7 +189,8 @@ def share_resolved(rates: Floats, dead: int) -> Floats:
 def _tally(dwells: Lengths) -> Tally:
     keys, counts = np.unique(2 * dwells.lengths + ~dwells.cut_short, return_counts=True)
     excess = (keys // 2 - dwells.dead).astype(np.float64)
-    return Tally(excess, keys % 2 == 1, counts, 1 / dwells.lengths.sum(), BRIEFEST / dwells.dead)
+    slowest, fastest = 1 / dwells.lengths.sum(), MAX_RATE_PER_DEAD_TIME / dwells.dead
+    return Tally(excess, keys % 2 == 1, counts, slowest, fastest)
 
 
 def _choose(tally: Tally, n: int, n_components: int | None) -> tuple[Mixture, list[float]]:
@@ -208,9 +209,8 @@ def _errors_and_areas(mixture: Mixture, tally: Tally, dead: int) -> tuple[Floats
     """The relative errors of the time constants; the areas, and their errors."""
     rates, m = mixture.rates, len(mixture.rates)
     # A rate at its bound is at no peak, so it has no error, and the others are found given it.
-    free = np.r_[
-        (rates > 1.001 * tally.slowest) & (rates < tally.fastest / 1.001), np.ones(m, bool)
-    ]
+    within_bounds = (rates > 1.001 * tally.slowest) & (rates < tally.fastest / 1.001)
+    free = np.r_[within_bounds, np.ones(m, bool)]
     curvatures, axes = np.linalg.eigh(-mixture.hessian[np.ix_(free, free)])
     root = np.zeros((2 * m, free.sum()))  # root @ root.T is the covariance
     root[free] = axes / np.sqrt(np.maximum(curvatures, 1e-9))
@@ -222,50 +222,32 @@ def _errors_and_areas(mixture: Mixture, tally: Tally, dead: int) -> tuple[Floats
     return errors, areas, np.linalg.norm(jacobian @ root, axis=1)
 
 
-def _dead_time_doubts(results: list[Result], dwells: Lengths) -> list[Finding]:
+def _dead_time_doubts(results: list[Result], dwells: Lengths) -> Iterator[Finding]:
     complete = max(map(own_dead_time, results))
-    if dwells.dead >= in_samples(complete, dwells.rate):
-        return []
-    return [
-        doubt(
+    if dwells.dead < in_samples(complete, dwells.rate):
+        yield doubt(
             "exponentials",
             f"the dead time is below the {time_text(complete)} from which on detection is "
             f"complete, so some of the briefest {dwells.name} times are missing or false",
             ("use a longer one (", Option("dead_time"), ")"),
         )
-    ]
 
 
-def _component_doubts(dwells: Lengths, times: Floats, relative_errors: Floats) -> list[Finding]:
-    doubts = []
+def _component_doubts(dwells: Lengths, times: Floats, relative_errors: Floats) -> Iterator[Finding]:
     for time, error in zip(times, relative_errors, strict=True):
         subject = f"the {dwells.name} time constant of {time_text(time)}"
         if time * dwells.rate > dwells.lengths.max():
-            doubts.append(
-                doubt(
-                    "exponentials",
-                    f"{subject} is longer than any dwell seen, so it is only a guide",
-                )
-            )
+            cause = f"{subject} is longer than any dwell seen, so it is only a guide"
+            yield doubt("exponentials", cause)
         elif time * dwells.rate < dwells.dead / 2:
-            doubts.append(
-                doubt(
-                    "exponentials",
-                    f"{subject} is under half the dead time, so it and the areas are extrapolated",
-                )
-            )
+            cause = f"{subject} is under half the dead time, so it and the areas are extrapolated"
+            yield doubt("exponentials", cause)
         elif not error < 1:
-            doubts.append(
-                doubt(
-                    "exponentials",
-                    f"{subject} is not determined by the data",
-                    Term("try a smaller n_components="),
-                )
-            )
-    return doubts
+            cause = f"{subject} is not determined by the data"
+            yield doubt("exponentials", cause, Term("try a smaller n_components="))
 
 
-def _misfit_doubts(dwells: Lengths, mixture: Mixture) -> list[Finding]:
+def _misfit_doubts(dwells: Lengths, mixture: Mixture) -> Iterator[Finding]:
     """Compare the number of complete dwells up to each length with the number expected."""
 
     def chance_up_to(lengths: Floats) -> Floats:
@@ -278,13 +260,10 @@ def _misfit_doubts(dwells: Lengths, mixture: Mixture) -> list[Finding]:
     within_room = np.r_[0, np.cumsum(chance_up_to(room[: hemmed_in[-1]] - 1.0))]
     expected = within_room[hemmed_in] + (len(room) - hemmed_in) * chance_up_to(probes)
     distance = np.abs(np.searchsorted(complete, probes, "right") - expected).max() / len(room)
-    if distance < max(KOLMOGOROV_LIMIT / math.sqrt(len(room)), HARMLESS_MISFIT):
-        return []
-    return [
-        doubt(
+    if not distance < max(KOLMOGOROV_LIMIT / math.sqrt(len(room)), HARMLESS_MISFIT):
+        yield doubt(
             "exponentials",
             f"the exponentials do not describe the {dwells.name} times (off by {distance:.0%} of "
             "them)",
             ("look at the histogram, and try a longer dead time (", Option("dead_time"), ")"),
         )
-    ]

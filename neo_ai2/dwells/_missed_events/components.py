@@ -10,17 +10,18 @@ from neo_ai2.dwells._missed_events.response import Response
 
 # Only the brief components matter here, and more than this many are seldom resolved.
 MAX_COMPONENTS = 5
-# A component this many times briefer than the length that is found half the time leaves about a
-# sixth of its dwells to be seen. A briefer one would only fit the errors of the detection curve.
-BRIEFEST = 2.0
+# The briefest time constant is half the length that is detected half the time. That leaves about a
+# sixth of its dwells to be seen, and a briefer one would only fit errors of the detection curve.
+MAX_RATE_PER_BLIND_TIME = 2.0
 # The count in the first bin hangs on the shapes and the neighbours of barely detected events. In
 # heavy noise it is up to three times that of lone pulses, so its logarithm has this error.
 FIRST_BIN_ERROR = 0.7
 # The counts in the next bins are trusted to within this share, and ever better for longer dwells.
 # Otherwise thousands of events would make a component out of a slight error in the curve.
 BIN_ERROR = 0.15
-# In log units: no parameter is taken to be less certain than this.
-VAGUE = 1.0
+# In log units: the standard deviation of a parameter about which the data say nothing.
+PRIOR_SD = 1.0
+# Parameter sets drawn for the 95 % interval, which leaves ten beyond each of its ends.
 DRAWS = 400
 
 
@@ -47,7 +48,7 @@ class _Table:
     ending: Floats
 
     def chances(self, theta: Floats) -> Floats:
-        """Of each bin, for the log gain, the log time constants and all log shares but the last."""
+        """The chance of each bin. `theta` has the logs of gain, time constants and share ratios."""
         count, response = len(theta) // 2, self.response
         seen = response.seen @ response.masses(np.exp(theta[1 : count + 1]))
         seen[0] *= np.exp(theta[0])
@@ -74,13 +75,16 @@ class _Table:
 
 
 def components_of(lengths: Ints, ended: Bools, response: Response) -> Components:
-    """Mixtures with more and more components are drawn from by their BIC, so that a component
-    which the data neither need nor rule out still widens the interval."""
+    """Fit mixtures of ever more components, and draw from each with its BIC weight.
+
+    So a component that the data neither need nor rule out still widens the interval.
+    """
     places = np.searchsorted(response.bins, lengths, "right") - 1
     ending, cut = (np.bincount(places, x, len(response.bins)) for x in (ended, ~ended))
     # A dwell that is cut short within a bin could have ended in half of it.
     table = _Table(response, np.cumsum((ending + cut)[::-1])[::-1] - cut / 2, ending * 1.0)
-    bounds = np.log([response.blind / BRIEFEST, 10 * max(lengths.sum(), response.blind)])
+    briefest = response.blind / MAX_RATE_PER_BLIND_TIME
+    bounds = np.log([briefest, 10 * max(lengths.sum(), response.blind)])
     first = np.log(max(lengths.sum() / max(ending.sum(), 1) - response.blind, response.blind))
     starts = [np.array([0, first])]
     fits: list[tuple[float, Floats, Floats]] = []
@@ -107,7 +111,7 @@ def _fitted(table: _Table, start: Floats, bounds: Floats) -> tuple[float, Floats
     start = np.clip(start, low + 1e-3, high - 1e-3)
     fit = least_squares(table.residuals, start, bounds=(low, high), ftol=1e-4, max_nfev=40)
     curvatures, axes = np.linalg.eigh(fit.jac.T @ fit.jac)
-    return 2 * fit.cost, fit.x, axes / np.sqrt(np.maximum(curvatures, 0) + VAGUE**-2)
+    return 2 * fit.cost, fit.x, axes / np.sqrt(np.maximum(curvatures, 0) + PRIOR_SD**-2)
 
 
 def _with_another(theta: Floats, blind: float, longest: int) -> list[Floats]:
@@ -129,8 +133,5 @@ def _unpacked(thetas: Floats, bounds: Floats) -> tuple[Floats, Floats, Floats]:
     shares = np.exp(np.clip(np.pad(thetas[:, count + 1 :], ((0, 0), (0, 1))), -30, 30))
     more = ((0, 0), (0, MAX_COMPONENTS - count))
     shares = np.pad(shares / shares.sum(axis=1, keepdims=True), more)
-    return (
-        np.pad(time_constants, more, constant_values=np.exp(bounds[1])),
-        shares,
-        np.exp(thetas[:, 0]),
-    )
+    time_constants = np.pad(time_constants, more, constant_values=np.exp(bounds[1]))
+    return time_constants, shares, np.exp(thetas[:, 0])

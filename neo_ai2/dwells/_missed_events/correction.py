@@ -13,19 +13,20 @@ import numpy as np
 from neo_ai2._core.detection import CLOSURES, OPENINGS
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._words.errors import CannotEstimate
-from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
+from neo_ai2.dwells._dead_time import at_rate, dead_time_of, in_samples, resolved
 from neo_ai2.dwells._missed_events.components import Components, components_of
 from neo_ai2.dwells._missed_events.response import Response, Sensitivity
 
 # Missed events of the other kind are taken to lengthen a time constant by no more than this factor.
 # Near it, two sets of true times explain the same apparent ones, and then none does.
-MOST_LENGTHENING = 4.0
-# If more than this share of both kinds is missed, the briefer of those two sets is plausible too.
+MAX_LENGTHENING = 4.0
+# If over 30 % of both openings and closures are missed, briefer true times fit the data as well.
 AMBIGUOUS_SHARE = 0.3
+# Rounds of the fixed-point iteration from the apparent time constants to the true ones.
 ITERATIONS = 30
-# The tables over time constants have this many entries.
+# Means under an exponential are interpolated between this many time constants.
 TABLE_SIZE = 200
 
 
@@ -43,7 +44,7 @@ class Events:
         return min(float(self.response.false.sum()), self.count / 2)
 
     def mean_of(self, values: Floats, time_constants: Floats) -> Floats:
-        """Of one value for each cell of true lengths, under each of these exponentials."""
+        """The mean of `values`, one for each cell of true lengths, under each exponential."""
         cells = self.response.cells
         grid = np.geomspace(self.response.blind / 50, cells[-1], TABLE_SIZE)
         return np.interp(np.log(time_constants), np.log(grid), values @ self.response.masses(grid))
@@ -73,7 +74,9 @@ def corrected(results: list[Result], n_channels: int) -> Correction:
     # Without a detection curve, nothing is known of the dwells below the dead time.
     limited = [x for x in results if x.fit.detection is None or "dead_time" in x.settings]
     dead = in_samples(dead_time_of(limited, None) if limited else 0, rate)
-    sweeps = [resolved(_at_rate(x, rate, n_channels), dead) for x in results]
+    sweeps = []
+    for runs in (at_rate(result, rate) for result in results):
+        sweeps.append(resolved(runs.relabelled(np.minimum(runs.states, n_channels)), dead))
     states = np.concatenate([np.r_[runs.states, EXCLUDED] for runs in sweeps]).astype(np.int64)
     lengths = np.concatenate([np.r_[runs.lengths, 0] for runs in sweeps])
     known = states != EXCLUDED
@@ -93,13 +96,6 @@ def corrected(results: list[Result], n_channels: int) -> Correction:
     times = np.array([time_open, n_channels * lengths[known].sum() - time_open])
     found = _with_missed(events, float(np.abs(entry).sum() / 2), times)
     return replace(found, means=found.means / rate)
-
-
-def _at_rate(result: Result, rate: float, n_channels: int) -> Runs:
-    """With the number of open channels as the level."""
-    runs = result.fit.runs
-    edges = np.rint(runs.edges * (rate / result.source.rate))
-    return Runs.merged(edges, np.minimum(runs.states, n_channels))
 
 
 def _sources(results: list[Result], rate: float) -> list[Sensitivity]:
@@ -141,7 +137,7 @@ def _with_missed(events: list[Events], detected: float, times: Floats) -> Correc
         lost_time = np.sum(areas * mean_of(lost, true), axis=2)
         # A missed event of the other kind joins a dwell to the next, which may be of its component.
         shortened = apparent - areas * (apparent * missed[::-1, :, None] + lost_time[::-1, :, None])
-        true = np.maximum(shortened, apparent / MOST_LENGTHENING)
+        true = np.maximum(shortened, apparent / MAX_LENGTHENING)
     false = np.array([x.false for x in events])
     # Each false event has also split a dwell of the other kind.
     counts = np.array([[max(x.count - false.sum(), x.count / 4)] for x in events])
@@ -154,7 +150,7 @@ def _with_missed(events: list[Events], detected: float, times: Floats) -> Correc
     surplus = counts * (bias - lost_time / (1 - missed))
     surplus += np.array([[x.false * x.response.false_length] for x in events])
     moved = surplus[CLOSURES] - surplus[OPENINGS]
-    true_times = np.maximum(times + np.outer(moved, [1, -1]), times / MOST_LENGTHENING)
+    true_times = np.maximum(times + np.outer(moved, [1, -1]), times / MAX_LENGTHENING)
     blind = np.array([[x.response.blind] for x in events])
     unseen = areas[:, 0] * (1 - mean_of(found, true)[:, 0]) * (true[:, 0] < blind)
     recovered = np.all((shortened >= true)[:, 0] | (areas[:, 0] < 0.5))

@@ -9,20 +9,24 @@ from scipy.special import ndtr
 from neo_ai2._core.detection import Detection
 from neo_ai2._numerics.arrays import Floats, Ints
 
-# True lengths are taken in cells whose borders grow by this factor, from this many samples on.
-CELL_RATIO, FIRST_CELL = 1.03, 0.05
+# True lengths are integrated over cells whose borders grow by this factor.
+CELL_RATIO = 1.03
+# In samples: the end of the first cell, far below any length that can be detected.
+FIRST_CELL = 0.05
 # Detected lengths are counted in bins that grow by this factor.
 BIN_RATIO = 1.35
 # Rounding both its edges to whole samples gives a length this standard deviation.
-ROUNDING = 6**-0.5
+ROUNDING_SD = 6**-0.5
 # The lengths of false events scatter by about this share of their mean.
 FALSE_SPREAD = 0.5
 
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """One idealization: its `detection`, if that was measured; how many of the pool's samples one
-    of its own lasts; and its numbers of `events` and of analysed `samples`."""
+    """One idealization's `detection` curve, if measured, and its `events` and analysed `samples`.
+
+    `scale` is the length of one of its samples, in samples at the pooled rate.
+    """
 
     detection: Detection | None
     scale: float
@@ -60,9 +64,8 @@ class Response:
         blind = max(float(lengths[np.argmax(kept >= kept.max() / 2)]), 0.5)
         # The briefest detected lengths say little of the true ones, so they share a bin.
         second = max(np.ceil(blind) + 1, dead + 1)
-        bins = np.r_[dead, np.unique(np.rint(_growing(second, longest, BIN_RATIO)))].astype(
-            np.int64
-        )
+        later = np.unique(np.rint(_growing(second, longest, BIN_RATIO)))
+        bins = np.r_[dead, later].astype(np.int64)
         seen = -np.diff(found * _at_least(bins, mean, spread), axis=0, append=0)
         false, time = np.zeros(len(bins)), 0.0
         for x in sources:
@@ -91,7 +94,7 @@ def _curves(source: Sensitivity, row: int, lengths: Floats) -> tuple[Floats, Flo
     detection, scale = source.detection, source.scale
     if detection is None:
         found = np.minimum(lengths / scale, 1)
-        return found, np.maximum(lengths, scale), ROUNDING * scale * found**4
+        return found, np.maximum(lengths, scale), ROUNDING_SD * scale * found**4
     tried = detection.lengths * scale
     # Far beyond the lengths that were tried, nothing is missed.
     found = np.interp(lengths, np.r_[0, tried, 2 * tried[-1]], np.r_[0, detection.found[row], 1])

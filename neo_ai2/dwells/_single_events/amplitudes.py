@@ -9,7 +9,7 @@ from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._pooling import top_level
-from neo_ai2.dwells._single_events.blockades import FEWEST_EVENTS
+from neo_ai2.dwells._single_events.blockades import MIN_EVENTS
 from neo_ai2.dwells._single_events.departures import departures_of
 from neo_ai2.dwells._single_events.resting_level import (
     commonest_levels,
@@ -18,15 +18,20 @@ from neo_ai2.dwells._single_events.resting_level import (
     open_pore_levels,
 )
 
-# A dwell is off its level by more than this share of the whole step and this many standard errors.
-OFF_STEP, OFF_ERRORS = 0.12, 2.5
-# The amplitudes vary if more than this share of the events, and at least this many, are off.
-OFF_SHARE, FEWEST_OFF = 0.15, 5
-# Unlike a channel's closures, a pore's events leave this share of the current, or vary.
-LEAST_RESIDUAL = 0.15
-# A pore that is free for less than this share of the time is like a channel in a leaky patch. But
-# a channel's steps are smaller, or its open level is noisier than the closed one by this factor.
-FREE_SHARE, OPEN_NOISE = 0.6, 1.3
+# A dwell is off its level only if it misses it by over 12 % of the largest step between levels.
+OFF_LEVEL_STEP_SHARE = 0.12
+# A dwell is off its level only if it misses it by over 2.5 standard errors, as noise seldom does.
+OFF_LEVEL_ERRORS = 2.5
+# The amplitudes are said to vary if at least 15 % of the events are off their level.
+MIN_OFF_LEVEL_SHARE = 0.15
+# Fewer events off their level than this may be outliers, whatever their share.
+MIN_OFF_LEVEL_EVENTS = 5
+# Unlike a channel's closures, a pore's blockades leave over 15 % of the current, or vary in depth.
+MIN_PORE_RESIDUAL = 0.15
+# A pore that is free for under 60 % of the time could be a channel in a leaky patch.
+MIN_FREE_SHARE = 0.6
+# A conducting level this many times noisier than the commonest level is an open channel's.
+OPEN_CHANNEL_NOISE_RATIO = 1.3
 
 
 def level_transitions(results: Results) -> Ints:
@@ -79,11 +84,11 @@ def level_transitions(results: Results) -> Ints:
 def _active_parts(results: list[Result]) -> list[Result]:
     """Those that visit several levels."""
     parts = [part for result in results for part in result.parts]
-    return [x for x in parts if np.count_nonzero(np.bincount(x.fit.runs.states + 1)[1:]) > 1]
+    return [x for x in parts if np.count_nonzero(times_of(x.fit)) > 1]
 
 
 def share_off_level(results: list[Result]) -> float:
-    """Of the dwells away from rest, if that is enough to say that the amplitudes vary; else 0."""
+    """The share of the events that are off their level; 0 if too few to say that they vary."""
     parts = _active_parts(results)
     return _share_off(parts, (open_pore_levels if is_pore(parts) else commonest_levels)(parts))
 
@@ -93,12 +98,11 @@ def _share_off(parts: list[Result], rests: list[int]) -> float:
     for part, rest in zip(parts, rests, strict=True):
         states, own = part.fit.runs.states, measurement_of(part)
         events = (states != rest) & (states != EXCLUDED)
-        least = np.maximum(
-            OFF_STEP * np.abs(np.diff(part.fit.levels)).max(), OFF_ERRORS * own.amplitude_error
-        )
+        step = np.abs(np.diff(part.fit.levels)).max()
+        least = np.maximum(OFF_LEVEL_STEP_SHARE * step, OFF_LEVEL_ERRORS * own.amplitude_error)
         off += int(np.count_nonzero(events & (np.abs(own.amplitude - part.amplitudes) > least)))
         total += int(np.count_nonzero(events))
-    return off / total if off >= max(FEWEST_OFF, OFF_SHARE * total) else 0.0
+    return off / total if off >= max(MIN_OFF_LEVEL_EVENTS, MIN_OFF_LEVEL_SHARE * total) else 0.0
 
 
 def is_pore(results: list[Result]) -> bool:
@@ -113,14 +117,15 @@ def is_pore(results: list[Result]) -> bool:
         if not currents_of(part)[rest] < least and part.source.samples is not None:
             events = departures_of(part, rest)
             free += int(runs.lengths[runs.states == rest].sum())
-            if part.fit.noise[rest] < OPEN_NOISE * part.fit.noise[times_of(part.fit).argmax()]:
+            usual_noise = part.fit.noise[times_of(part.fit).argmax()]
+            if part.fit.noise[rest] < OPEN_CHANNEL_NOISE_RATIO * usual_noise:
                 large += int(np.count_nonzero(events.depth > least))
             residuals.append(events.residual)
     residual = np.concatenate(residuals)
     blocking = residual[residual < 1]
-    if len(blocking) < max(FEWEST_EVENTS, len(residual) / 2):
+    if len(blocking) < max(MIN_EVENTS, len(residual) / 2):
         return False
-    partial = bool(np.median(blocking) > LEAST_RESIDUAL)
-    if free < FREE_SHARE * total:
+    partial = bool(np.median(blocking) > MIN_PORE_RESIDUAL)
+    if free < MIN_FREE_SHARE * total:
         return partial and large > len(blocking) / 2
     return partial or bool(_share_off(parts, rests))

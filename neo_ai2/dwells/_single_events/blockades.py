@@ -25,16 +25,18 @@ from neo_ai2.dwells._pooling import pooling_doubts, top_level, unit_factor
 from neo_ai2.dwells._single_events.departures import Departures, departures_of
 from neo_ai2.dwells._single_events.resting_level import open_pore_levels
 
-# A clog lasts this many times as long as nine events in ten, of which there must be this many.
-# Of exponential lengths none would, and of log-normal ones with an e-fold spread, one in a million.
-CLOG_FACTOR, FEWEST_EVENTS = 30, 10
-# A blockade that is not seen to end is no clog within this many times the longest that is. After
-# three events of exponential length, the next lasts longer once in 20.
+# A clog lasts 30 times the 90th percentile of the events' lengths. Of exponential lengths none
+# would, and of log-normal ones with an e-fold spread, one in a million.
+CLOG_FACTOR = 30
+# Fewer events than this give no usable percentile, median or scatter of counts.
+MIN_EVENTS = 10
+# A blockade whose end is not seen is a clog only beyond three times the longest one that ends.
+# After three events of exponential length, the next lasts that long once in 20.
 UNENDED_FACTOR = 3
 # Excluded stretches that look like blockades deserve a warning from this share of the events on.
 TOLERABLE_LOST = 0.05
-# So many excluded stretches are looked into, the longest first.
-EXAMINED = 200
+# To bound the reading, only this many excluded stretches are searched for blockades, longest first.
+MAX_EXAMINED_EXCLUSIONS = 200
 
 
 @dataclass(frozen=True)
@@ -64,9 +66,8 @@ class Pore:
         """The seconds for which the pore has been free, up to these absolute times."""
         runs = self.part.fit.runs
         free = np.r_[0, np.cumsum(self.departures.free)]
-        return np.asarray(
-            np.interp(times, self.part.times(runs.edges), free / self.part.source.rate)
-        )
+        edges = self.part.times(runs.edges)
+        return np.asarray(np.interp(times, edges, free / self.part.source.rate))
 
 
 def blockades(
@@ -176,40 +177,27 @@ def pore_doubts(
     residual = np.concatenate([pore.departures.residual[pore.kept] for pore in pores])
     clogs = np.concatenate([np.diff(pore.clogs)[:, 0] / pore.part.source.rate for pore in pores])
     if clog is None and len(clogs):
-        yield (
-            doubt(
-                "captures",
-                f"{_clog_text(len(clogs), clogs.sum())}",
-                Term("to count long blockades as events, pass a longer clog= to dwells.blockades"),
-            )
-        )
+        advice = Term("to count long blockades as events, pass a longer clog= to dwells.blockades")
+        yield doubt("captures", _clog_text(len(clogs), clogs.sum()), advice)
     if (lost := sum(pore.lost for pore in pores)) > TOLERABLE_LOST * len(residual):
-        yield (
-            doubt(
-                "captures",
-                f"{lost} excluded stretches look like blockades that are deeper than any level, "
-                "and are not counted",
-                ("if they are events, allow more levels with ", Option("n_levels")),
-            )
+        yield doubt(
+            "captures",
+            f"{lost} excluded stretches look like blockades that are deeper than any level, "
+            "and are not counted",
+            ("if they are events, allow more levels with ", Option("n_levels")),
         )
     if open_level is None and np.count_nonzero(residual < 1) < len(residual) / 2:
-        yield (
-            doubt(
-                "captures",
-                "most events do not lower the current from the level that was taken for the open "
-                "pore",
-                Term(
-                    "if that is a blocked level, pass the right one as open_level= to "
-                    "dwells.blockades"
-                ),
-            )
+        cause = (
+            "most events do not lower the current from the level that was taken for the open pore"
         )
+        advice = "if that is a blocked level, pass the right one as open_level= to dwells.blockades"
+        yield doubt("captures", cause, Term(advice))
 
 
 def pores_of(
     results: list[Result], clog: pq.Quantity | None = None, open_level: int | None = None
 ) -> list[Pore]:
-    """Of a sweep with several parts, those with one level only are left out: as at 0 mV."""
+    """One for each part. Parts with one level, as at 0 mV, are dropped if others have more."""
     chosen = []
     for sweep, result in enumerate(results):
         active = [len(part.fit.levels) > 1 for part in result.parts]
@@ -246,7 +234,7 @@ def _clog_times(parts: list[Result], found: list[Departures]) -> list[float]:
     """
     seconds = np.concatenate([x.length / y.source.rate for x, y in zip(found, parts, strict=True)])
     complete = seconds[~np.concatenate([events.censored for events in found])]
-    if len(complete) < FEWEST_EVENTS:
+    if len(complete) < MIN_EVENTS:
         return [np.inf] * 3
     least = CLOG_FACTOR * np.quantile(complete, 0.9)
     second, longest = np.sort(seconds[np.concatenate([events.ended for events in found])])[-2:]
@@ -260,7 +248,7 @@ def _blocked_exclusions(part: Result, events: Departures) -> Ints:
     if part.source.samples is not None and len(events.first) and not part.settings.get("exclude"):
         excluded = np.flatnonzero(runs.states == EXCLUDED)
         depth, sign = np.median(np.abs(events.depth)), np.sign(np.median(events.open_current))
-        for i in excluded[np.argsort(-runs.lengths[excluded])][:EXAMINED]:
+        for i in excluded[np.argsort(-runs.lengths[excluded])][:MAX_EXAMINED_EXCLUSIONS]:
             start, stop = runs.edges[i : i + 2]
             samples = part.corrected(start, min(stop, start + PIECE))
             if np.mean((part.fit.levels[events.rest] - samples) * sign > depth) > 0.25:
@@ -302,7 +290,7 @@ def _capture_rate(pores: list[Pore]) -> tuple[float, float, float]:
         [pore.time_at_rest(pore.onsets) + t for pore, t in zip(pores, totals, strict=False)]
     )
     n, spread = len(clock), 1.0
-    if (batches := min(n // FEWEST_EVENTS, BATCHES)) > 2:
+    if (batches := min(n // MIN_EVENTS, BATCHES)) > 2:
         counts = np.histogram(clock, batches, (0, totals[-1]))[0]
         spread = max(float(counts.var(ddof=1) / counts.mean()), 1.0)
     low = gammaincinv(n / spread, 0.025) if n else 0.0

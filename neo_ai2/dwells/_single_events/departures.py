@@ -11,10 +11,11 @@ from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
 
 # In resolutions: the open-pore current is taken from at least this much rest on either side.
-SURROUNDING = 100
-# A resting current is no measure for a residual if it lies within this many times the noise of
-# zero, or if the event changes it by more than this factor, as a channel's opening does.
-LEAST_CURRENT, MOST_CHANGE = 3.0, 5.0
+SURROUNDING_REST = 100
+# A resting current within three noise SDs of zero is too small to divide by for a residual.
+MIN_CURRENT_SDS = 3.0
+# An event deeper than five times the resting current is a channel's opening, and has no residual.
+MAX_RELATIVE_DEPTH = 5.0
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def departures_of(result: Result, rest: int) -> Departures:
     around, around_error = _surrounding(result, own, rest, np.flatnonzero(free), first, middle)
     current = result.fit.baseline.at(middle) + around
     depth = (around - amplitude) * np.where(current < 0, -1, 1)
-    least = np.fmax(LEAST_CURRENT * result.fit.noise[rest], np.abs(depth) / MOST_CHANGE)
+    least = np.fmax(MIN_CURRENT_SDS * result.fit.noise[rest], np.abs(depth) / MAX_RELATIVE_DEPTH)
     size = np.where(np.abs(current) > least, np.abs(current), np.nan)
     settled = (own.settled & (runs.states != rest))[away]
     groups, states = group[settled], runs.states[away][settled]
@@ -100,7 +101,8 @@ def _surrounding(
     # The rows accumulate the time at rest, its charge, its moment in time, the charge's variance.
     terms = [lengths, lengths * own.amplitude[dwells], lengths * centres, (lengths * errors) ** 2]
     sums = np.pad(np.cumsum(terms, axis=1), ((0, 0), (1, 0)))
-    at, reach = np.searchsorted(dwells, first), SURROUNDING * np.fmax(result.fit.resolution, 1)
+    at = np.searchsorted(dwells, first)
+    reach = SURROUNDING_REST * np.fmax(result.fit.resolution, 1)
     low = np.maximum(np.searchsorted(sums[0], sums[0, at] - reach, "right") - 1, 0)
     high = np.minimum(np.searchsorted(sums[0], sums[0, at] + reach), len(dwells))
     before, after = sums[:, at] - sums[:, low], sums[:, high] - sums[:, at]

@@ -158,16 +158,15 @@ def _openings(results: list[Result], borders: Floats) -> tuple[list[Floats], Flo
     onsets, exposure = [], np.zeros(len(borders))
     for result in results:
         dwells, rate = result.dwells, result.source.rate
-        onsets.append(
-            dwells.edges[1:-1][(dwells.states[:-1] == 0) & (dwells.states[1:] == 1)] / rate
-        )
+        opens = (dwells.states[:-1] == 0) & (dwells.states[1:] == 1)
+        onsets.append(dwells.edges[1:-1][opens] / rate)
         analysed = np.r_[0, np.cumsum(dwells.lengths * (dwells.states != EXCLUDED))]
         exposure += np.interp(borders, dwells.edges / rate, analysed / rate)
     return onsets, exposure
 
 
 def _captures(results: list[Result], borders: Floats) -> tuple[list[Floats], Floats]:
-    """Likewise, with the seconds at rest."""
+    """The onsets from each sweep's start, and the seconds at rest up to each border."""
     onsets, exposure = [], np.zeros(len(borders))
     for pore in _pores(results):
         origin = results[pore.sweep].source.t_start

@@ -11,14 +11,14 @@ from neo_ai2._core.source import dimensions_of
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.runs import EXCLUDED
 
-# A clog is one dwell, however long. In the time at a level, this many count no more than the next
-# longest.
-CLOGS = 2
+# The two longest dwells may be clogs, so in the time at a level they count as the third longest.
+MAX_CLOGS = 2
 # An open pore passes at least this current, which few channels do.
 LEAST_PORE_CURRENT = 30 * pq.pA
-# Events that raise a pore's current take less than this share of the time, and raise it by less
-# than this factor. A higher level that does more is the open pore, and the usual one a blockade.
-ENHANCED_TIME, ENHANCEMENT = 0.1, 1.5
+# A level above the commonest that takes over 10 % of the time is the open pore, not an enhancement.
+MAX_ENHANCED_TIME = 0.1
+# A much visited level with over 1.5 times the commonest one's current is the open pore too.
+MAX_ENHANCEMENT = 1.5
 
 
 def currents_of(part: Result) -> Floats:
@@ -34,12 +34,12 @@ def least_pore_current(part: Result) -> float:
 
 
 def commonest_levels(parts: list[Result]) -> list[int]:
-    """For each part. Those with the same levels rest at the same one, even if one is stuck."""
+    """The commonest level of each part. Parts with equal levels share it, even if one is stuck."""
     return _shared(parts, lambda alike: int(_times(alike).argmax()))
 
 
 def open_pore_levels(parts: list[Result]) -> list[int]:
-    """Likewise the conducting level, however much it is blocked; of a channel, the commonest."""
+    """Each part's conducting level, however much it is blocked; of a channel, the commonest."""
     return _shared(parts, _open_pore)
 
 
@@ -60,8 +60,8 @@ def _open_pore(parts: list[Result]) -> int:
     )
     dwells = np.bincount(states + 1, minlength=len(times) + 1)[1:]
     # Unlike a rare spike, an open pore has half the dwells, or a quarter if blockades have steps.
-    busy = (dwells > dwells.sum() / 4) & (currents > ENHANCEMENT * currents[usual])
-    possible = (busy | (times > ENHANCED_TIME * times.sum())) & (currents > currents[usual])
+    busy = (dwells > dwells.sum() / 4) & (currents > MAX_ENHANCEMENT * currents[usual])
+    possible = (busy | (times > MAX_ENHANCED_TIME * times.sum())) & (currents > currents[usual])
     possible &= ~(currents < least_pore_current(parts[0]))
     return int(np.argmax(currents * possible)) if possible.any() else usual
 
@@ -73,8 +73,8 @@ def _times(parts: list[Result]) -> Floats:
         np.concatenate, zip(*((x.states, x.lengths, x.censored) for x in all_runs), strict=True)
     )
     counted = states != EXCLUDED
-    if np.count_nonzero(counted & ~censored) > 4 * CLOGS:
-        longest = np.partition(lengths[counted & ~censored], -CLOGS - 1)[-CLOGS - 1]
+    if np.count_nonzero(counted & ~censored) > 4 * MAX_CLOGS:
+        longest = np.partition(lengths[counted & ~censored], -MAX_CLOGS - 1)[-MAX_CLOGS - 1]
         lengths = np.minimum(lengths, longest)
         # A sweep with no transition at all may be clogged throughout.
         counted &= ~(np.r_[True, censored[:-1]] & censored & np.r_[censored[1:], True])
