@@ -12,8 +12,8 @@ from neo_ai2._core.source import factor
 from neo_ai2.io._units import unit_named
 
 COLUMNS = ("auto", "channels", "sweeps")
-# Of one sample of all channels in a raw binary file: 4,096 channels in double precision.
-LONGEST_ROW = 2**15
+# One sample of all channels in a raw binary file: up to 4,096 channels in double precision.
+MAX_ROW_BYTES = 2**15
 
 
 def checked_reading(
@@ -85,7 +85,7 @@ def _checked_type(dtype: Any) -> np.dtype[Any] | None:
     except (TypeError, ValueError, SyntaxError):
         row = np.dtype(object)
     kinds = {row[name].base.kind for name in row.names or ()} or {row.base.kind}
-    if not (kinds <= set("fiu") and 0 < row.itemsize <= LONGEST_ROW):
+    if not (kinds <= set("fiu") and 0 < row.itemsize <= MAX_ROW_BYTES):
         raise ValueError(
             f"dtype {dtype!r} is no type of real numbers; give one as NumPy spells it, such as "
             '"<f4", ">i2", or "<i2,<i2" for two channels'

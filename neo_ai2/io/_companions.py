@@ -6,9 +6,11 @@ from pathlib import Path
 # Elements' software cuts a recording into numbered chunks, as ABF also channel by channel.
 CHUNK = re.compile(r"(?P<stem>.+?)(?:_CH(?P<channel>\d+))?_(?P<number>\d{3,})\.(dat|abf)", re.I)
 # The extension of a file that stands for a recording, and those of its files of the same name.
-BESIDE = {".log": (".mat", ".json"), ".dat": (".pul", ".pgf", ".mrk")}
-# A Chimera .log of early 2024 has its settings before this mark, within so many bytes.
-END_OF_HEADER, LONGEST_HEADER = b"<END HEADER>", 2**16
+COMPANION_EXTENSIONS = {".log": (".mat", ".json"), ".dat": (".pul", ".pgf", ".mrk")}
+# A Chimera .log of early 2024 has its settings before this mark.
+END_OF_HEADER = b"<END HEADER>"
+# In bytes: how much of a file is searched for its settings.
+LONGEST_HEADER = 2**16
 _CONTROL = re.compile(r"[\x00-\x06]")
 
 
@@ -25,7 +27,8 @@ def companions_of(path: Path) -> list[Path]:
         return [x for x, match in matches if match and match["stem"] == path.stem]
     if path.suffix.lower() == ".log" and is_plain_log(path):
         return []
-    return [x for ending in BESIDE.get(path.suffix.lower(), ()) if (x := beside(path, ending))]
+    endings = COMPANION_EXTENSIONS.get(path.suffix.lower(), ())
+    return [x for ending in endings if (x := beside(path, ending))]
 
 
 def header_of_chunk(path: Path) -> Path | None:

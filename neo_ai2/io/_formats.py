@@ -1,6 +1,6 @@
 """The table of extensions.
 
-A format has modules with `read(request) -> Recording`, `write(results, path)` or `load(path)`.
+A format has modules with `read(request) -> Contents`, `write(results, path)` or `load(path)`.
 Each is imported on first use, so that no format pays for another's libraries.
 """
 
@@ -29,7 +29,7 @@ def implementation(module: str) -> ModuleType:
 
 TEXT = Format("a text table", "readers.table")
 HEKA = Format("HEKA PatchMaster", "readers.heka.recording")
-HDF5 = Format("HDF5", "readers.hdf5.recording")
+HDF5 = Format("HDF5", "readers.hdf5")
 RAW = Format("raw binary", "readers.raw")
 # For the extensions that neo knows and this table does not.
 OTHER = Format("a recording", "readers.through_neo")
@@ -45,7 +45,7 @@ FORMATS = {
     ".dat": TEXT,
     ".dwt": Format("QuB dwell times", writer="writers.dwt", loader="loaders.dwt"),
     ".edh": Format("Elements", "readers.elements"),
-    ".edr": Format("WinEDR", "readers.strathclyde.edr"),
+    ".edr": Format("WinEDR", "readers.strathclyde"),
     ".fast5": HDF5,
     ".h5": HDF5,
     ".hdf5": HDF5,
@@ -65,7 +65,7 @@ FORMATS = {
     ".tdms": Format("TDMS", "readers.tdms", extra="tdms"),
     ".tsv": TEXT,
     ".txt": TEXT,
-    ".wcp": Format("WinWCP", "readers.strathclyde.wcp"),
+    ".wcp": Format("WinWCP", "readers.strathclyde"),
     ".xlsm": Format("Excel", "readers.excel"),
     ".xlsx": Format("Excel", "readers.excel"),
 }

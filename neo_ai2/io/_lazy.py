@@ -64,6 +64,14 @@ class BinaryColumn:
         return values
 
 
+def interleaved(
+    path: Path, dtype: np.dtype[Any], first: int, n: int, width: int
+) -> list[BinaryColumn]:
+    """The columns of `n` rows of `width` numbers, which start at byte `first`."""
+    stride = width * dtype.itemsize
+    return [BinaryColumn(path, dtype, first + i * dtype.itemsize, stride, n) for i in range(width)]
+
+
 @dataclass(frozen=True)
 class HDF5Column:
     """A dataset in an HDF5 file, at `index` along its other axes or in that field.
@@ -153,10 +161,9 @@ class ProxyColumn:
         finally:
             # neo keeps the file open once for each sweep, until the system refuses to open more.
             handles = vars(self.proxy._rawio).pop("_memmap_analogsignal_buffers", {})
-            for file in (
-                f for block in handles.values() for s in block.values() for f in s.values()
-            ):
-                file.close()
+            for sweep in (sweep for block in handles.values() for sweep in block.values()):
+                for file in sweep.values():
+                    file.close()
 
 
 class SignalProxy(AnalogSignalProxy):  # type: ignore[misc]

@@ -4,14 +4,20 @@ from pathlib import Path
 
 from neo_ai2.io._recording import Unreadable
 
-# pCLAMP stores at most 10,000 sweeps of a protocol. neo takes about 0.3 ms to build a signal, which
-# is one channel of one sweep.
-MAX_SWEEPS, MAX_SIGNALS = 50_000, 100_000
+# pCLAMP stores at most 10,000 sweeps of a protocol.
+MAX_SWEEPS = 50_000
+# A signal is one channel of one sweep, and neo takes about 0.3 ms to build each.
+MAX_SIGNALS = 100_000
+# Enough for a trigger in each sweep, and as many comments.
 MAX_TAGS = 100_000
-# Of the groups, structs and cells in a file, and of how deep they lie within each other.
-MAX_OBJECTS, MAX_DEPTH = 200_000, 50
-# Deflate packs at most 1,032 bytes into one. Up to the second many bytes, nothing is in doubt.
-MAX_PACKING, HARMLESS_BYTES = 1100, 2**26
+# The groups, structs and cells in a file, each of which is visited.
+MAX_OBJECTS = 200_000
+# Levels of cells or structs within each other, well short of Python's limit of recursion.
+MAX_DEPTH = 50
+# Unpacked bytes for each byte of the file. Deflate packs at most 1,032 into one.
+MAX_PACKING = 1100
+# Data of up to 64 MB fit into memory, however tightly they are packed.
+HARMLESS_BYTES = 2**26
 
 
 def check_count(what: str, count: int, limit: int) -> None:
@@ -30,15 +36,18 @@ def check_sweeps(n_sweeps: int, n_signals: int) -> None:
 
 
 def check_extent(path: Path, start: int, n_bytes: int) -> None:
-    """That the file holds these bytes."""
+    """Check that the file holds these bytes."""
     if start < 0 or n_bytes < 0:
         raise Unreadable("its header has a negative place or size, so it is damaged; copy it again")
     if (size := path.stat().st_size) < start + n_bytes:
-        raise Unreadable.truncated(size, start + n_bytes)
+        raise Unreadable(
+            f"the file is truncated, with {size:,} of the {start + n_bytes:,} bytes that its "
+            "header announces; copy it again"
+        )
 
 
 def check_unpacked(path: Path, n_bytes: int, packing: int = MAX_PACKING) -> None:
-    """That a file which may be compressed can hold this much."""
+    """Check that a file which may be compressed can hold this much."""
     if n_bytes > HARMLESS_BYTES and n_bytes > packing * (size := path.stat().st_size):
         raise Unreadable(
             f"it declares at least {n_bytes:,} bytes of data in a file of {size:,}, so it is "

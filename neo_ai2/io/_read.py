@@ -2,6 +2,7 @@
 
 import os
 import traceback
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,16 +13,18 @@ import neo
 import numpy as np
 import quantities as pq
 
+from neo_ai2._convert.landmarks import anchoring_annotations
 from neo_ai2._convert.voltage import records_voltage
 from neo_ai2._core.findings import doubt
+from neo_ai2._core.trace import Trace
 from neo_ai2._findings.warning import warn
 from neo_ai2._words.errors import BadInput
 from neo_ai2._words.messages import Option, Term
 from neo_ai2.io._arguments import checked_reading
-from neo_ai2.io._assembly import assemble
 from neo_ai2.io._formats import READABLE, Format, format_of, implementation
+from neo_ai2.io._lazy import SignalProxy
 from neo_ai2.io._limits import MAX_TAGS, check_count, check_sweeps
-from neo_ai2.io._recording import MissingReader, Recording, Request, Unreadable
+from neo_ai2.io._recording import Channel, Contents, MissingReader, Request, Tag, Unreadable
 from neo_ai2.io._scales import check_values, with_rate, with_units
 
 
@@ -105,7 +108,7 @@ def read(
         )
     # Misread bytes overflow on the way to the check that names them.
     with explained(path, form), np.errstate(all="ignore"):
-        recording: Recording = implementation(form.reader).read(request)
+        recording: Contents = implementation(form.reader).read(request)
         check_sweeps(len(recording.sweeps), sum(map(len, recording.sweeps)))
         check_count("tags", len(recording.tags), MAX_TAGS)
         if not any(len(channel.samples) for sweep in recording.sweeps for channel in sweep):
@@ -113,16 +116,11 @@ def read(
         doubts = list(recording.doubts)
         sweeps = with_units(with_rate(recording.sweeps, request.rate, doubts), request, doubts)
         check_values(sweeps)
-        block = assemble(replace(recording, sweeps=sweeps), request)
+        block = _assemble(replace(recording, sweeps=sweeps), request)
     if recording.unknown_voltage and not all(map(records_voltage, block.segments)):
-        doubts += [
-            doubt(
-                "voltage_unknown",
-                f"the command voltage is unknown, as {reason}",
-                ("give it with ", Option("voltage")),
-            )
-            for reason in recording.unknown_voltage
-        ]
+        for reason in recording.unknown_voltage:
+            cause = f"the command voltage is unknown, as {reason}"
+            doubts.append(doubt("voltage_unknown", cause, ("give it with ", Option("voltage"))))
     warn(*dict.fromkeys(doubts), file=path)
     return block
 
@@ -194,3 +192,52 @@ def explained(path: Any, form: Format) -> Iterator[None]:
 def _while_importing(error: Exception) -> bool:
     frames = traceback.walk_tb(error.__traceback__)
     return any(frame.f_code.co_name == "<module>" for frame, _ in frames)
+
+
+def _assemble(recording: Contents, request: Request) -> neo.Block:
+    """The Block for a reader's answer, in which every channel has its rate and its unit by now."""
+    block, sweeps = recording.block, recording.sweeps
+    block.name = block.name or request.path.name
+    block.file_origin = str(request.path)
+    if not len(block.segments):
+        block.segments = [neo.Segment(name=f"sweep {i}") for i in range(len(sweeps))]
+    for i, (segment, channels) in enumerate(zip(block.segments, sweeps, strict=True)):
+        segment.index, segment.file_origin = i, block.file_origin
+        segment.analogsignals = [_signal(channel, i, request) for channel in channels]
+    for sweep, tags in _by_sweep(recording).items():
+        times, labels = [tag.time for tag in tags] * pq.s, [tag.text for tag in tags]
+        block.segments[sweep].events.append(neo.Event(times, labels=labels, name="comments"))
+    return block
+
+
+def _by_sweep(recording: Contents) -> dict[int, list[Tag]]:
+    """A tag between two sweeps goes to the later one, which is the first that it concerns."""
+    if not (tags := sorted(tag for tag in recording.tags if np.isfinite(tag.time))):
+        return {}
+    stops = [max((x.t_stop for x in sweep), default=-np.inf) for sweep in recording.sweeps]
+    reached = np.maximum.accumulate(stops)[:-1]
+    found = defaultdict(list)
+    for tag in tags:
+        sweep = tag.sweep if tag.sweep >= 0 else int(np.searchsorted(reached, tag.time, "right"))
+        found[sweep].append(tag)
+    return found
+
+
+def _signal(channel: Channel, sweep: int, request: Request) -> neo.AnalogSignal | SignalProxy:
+    lazy = request.lazy and not isinstance(channel.samples, np.ndarray)
+    samples, t_start = channel.samples if lazy else channel.samples[:], float(channel.t_start)
+    trace = Trace(len(samples), channel.rate or 0.0, lambda start, stop: samples[start:stop])
+    attributes = (
+        {"sweep": sweep}
+        | channel.annotations
+        | anchoring_annotations(channel.annotations, trace, t_start)
+        | {
+            "units": channel.units,
+            "sampling_rate": pq.Quantity(channel.rate, pq.Hz),
+            "t_start": pq.Quantity(t_start, pq.s),
+            "name": channel.name,
+            "file_origin": str(request.path),
+            "array_annotations": {"channel_names": np.array([channel.name])},
+        }
+    )
+    return (SignalProxy if lazy else neo.AnalogSignal)(samples, **attributes)

@@ -1,6 +1,6 @@
 """What every reader is asked, and what it answers."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -12,6 +12,10 @@ from numpy.typing import NDArray
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._words.errors import BadInput, Worded
+from neo_ai2._words.messages import Option
+
+SECONDS_PER_DAY = 86_400
+CONFIRM_RATE = ("confirm or correct this with ", Option("sampling_rate"))
 
 
 class Samples(Protocol):
@@ -65,8 +69,8 @@ class Tag(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Recording:
-    """The channels of each sweep. `doubts` become warnings.
+class Contents:
+    """What a reader has found: the channels of each sweep. `doubts` become warnings.
 
     `block` holds whatever else the file has, with either no segments or one for each sweep.
     `unknown_voltage` has the reasons for which a command could not be worked out.
@@ -77,6 +81,10 @@ class Recording:
     block: neo.Block = field(default_factory=neo.Block)
     tags: list[Tag] = field(default_factory=list)
     unknown_voltage: list[str] = field(default_factory=list)
+
+    def mapped(self, change: Callable[[Channel], Channel]) -> "Contents":
+        """With every channel changed by this function."""
+        return replace(self, sweeps=[list(map(change, sweep)) for sweep in self.sweeps])
 
 
 def rate_of(interval: float) -> float:
@@ -89,25 +97,20 @@ def text_of(stored: bytes) -> str:
     return stored.partition(b"\0")[0].decode("cp1252", "replace").strip()
 
 
-def joined(recordings: Iterable[Recording]) -> Recording:
+def joined(recordings: Iterable[Contents]) -> Contents:
     """The sweeps of all, one after the other."""
     parts = list(recordings)
-    return Recording(
+    return Contents(
         [sweep for part in parts for sweep in part.sweeps],
         [doubt for part in parts for doubt in part.doubts],
     )
 
 
-def annotated(recording: Recording, delay: float = 0.0, **annotations: Any) -> Recording:
+def annotated(recording: Contents, delay: float = 0.0, **annotations: Any) -> Contents:
     """With these annotations on every channel, and starting `delay` seconds later."""
-    sweeps = [
-        [
-            replace(c, t_start=c.t_start + delay, annotations=c.annotations | annotations)
-            for c in sweep
-        ]
-        for sweep in recording.sweeps
-    ]
-    return replace(recording, sweeps=sweeps)
+    return recording.mapped(
+        lambda x: replace(x, t_start=x.t_start + delay, annotations=x.annotations | annotations)
+    )
 
 
 class UnknownVoltage(Exception):
@@ -120,10 +123,3 @@ class MissingReader(Worded, ImportError):
 
 class Unreadable(BadInput):
     """The cause and the remedy; `read` puts the file's name before them."""
-
-    @classmethod
-    def truncated(cls, size: int, needed: int) -> "Unreadable":
-        return cls(
-            f"the file is truncated, with {size:,} of the {needed:,} bytes that its header "
-            "announces; copy it again"
-        )

@@ -18,12 +18,14 @@ Sweeps = list[list[Channel]]
 # In A and V: a thousand times what the strongest clamps pass. Only misread bytes or a wrong unit
 # give more.
 ABSURD = {dimensions_of(pq.A): (pq.A, 1.0), dimensions_of(pq.V): (pq.V, 1e5)}
-# Whatever its unit, no number is meant that a count of 64 bits could not hold.
+# In any unit, a value too large for a count of 64 bits comes from misread bytes.
 ABSURD_NUMBER = 2.0**64
 # In Hz: hundreds of times the rate of the fastest amplifiers.
 ABSURD_RATE = 1e11
-# A fault of scale affects all samples, so it is sought in this many, of this many signals.
-GLANCED_SAMPLES, GLANCED_SIGNALS = 256, 64
+# A fault of scale affects all samples, so only this many of a signal are checked.
+CHECKED_SAMPLES = 256
+# About this many signals are checked, spread over the sweeps, since each costs a read.
+CHECKED_SIGNALS = 64
 
 
 def with_rate(sweeps: Sweeps, given: float | None, doubts: list[Finding]) -> Sweeps:
@@ -36,12 +38,8 @@ def with_rate(sweeps: Sweeps, given: float | None, doubts: list[Finding]) -> Swe
         if own is not None and not 1 / ABSURD_RATE < own < ABSURD_RATE:
             raise Unreadable(f"it states a sampling rate of {own:g} Hz; correct that in the file")
         if own and given and not math.isclose(own, given, rel_tol=1e-5):
-            doubts.append(
-                doubt(
-                    "option_unused",
-                    f"its own sampling rate of {own:g} Hz is used, not the {given:g} Hz given",
-                )
-            )
+            cause = f"its own sampling rate of {own:g} Hz is used, not the {given:g} Hz given"
+            doubts.append(doubt("option_unused", cause))
     if not all(math.isfinite(channel.t_start) for sweep in sweeps for channel in sweep):
         raise Unreadable("a sweep's start is no finite time, so it is damaged; copy it again")
     return [[replace(channel, rate=channel.rate or given) for channel in sweep] for sweep in sweeps]
@@ -67,34 +65,15 @@ def with_units(sweeps: Sweeps, request: Request, doubts: list[Finding]) -> Sweep
     sweeps = [[settled(channel) for channel in sweep] for sweep in sweeps]
     if unknown and given is None:
         listed = ", ".join([*unknown][:4]) + ", …" * (len(unknown) > 4)
-        doubts.append(
-            doubt(
-                "unit_unknown",
-                f"the unit of {listed} is unknown, so the values are dimensionless",
-                ("give it with ", Option("units")),
-            )
-        )
+        cause = f"the unit of {listed} is unknown, so the values are dimensionless"
+        doubts.append(doubt("unit_unknown", cause, ("give it with ", Option("units"))))
     elif not unknown and given is not None and given.dimensionality.string not in stated:
-        doubts.append(
-            doubt(
-                "option_unused",
-                f"its own units ({', '.join(stated)}) are used, not the {given.dimensionality} "
-                "given",
-            )
-        )
+        in_file = ", ".join(stated)
+        cause = f"its own units ({in_file}) are used, not the {given.dimensionality} given"
+        doubts.append(doubt("option_unused", cause))
     if scaling and not unknown:
-        doubts.append(
-            doubt(
-                "option_unused",
-                (
-                    "its own scale is used, not the ",
-                    Option("gain"),
-                    " and ",
-                    Option("offset"),
-                    " given",
-                ),
-            )
-        )
+        unused = "not the ", Option("gain"), " and ", Option("offset"), " given"
+        doubts.append(doubt("option_unused", ("its own scale is used, ", unused)))
     return sweeps
 
 
@@ -103,8 +82,8 @@ def check_values(sweeps: Sweeps) -> None:
 
     Spare inputs often bear a unit that nobody has set, so one believable current will do.
     """
-    for sweep in sweeps[:: sum(map(len, sweeps)) // GLANCED_SIGNALS + 1]:
-        sized = [(x, size) for x in sweep[:GLANCED_SIGNALS] if (size := _size(x)) is not None]
+    for sweep in sweeps[:: sum(map(len, sweeps)) // CHECKED_SIGNALS + 1]:
+        sized = [(x, size) for x in sweep[:CHECKED_SIGNALS] if (size := _size(x)) is not None]
         believed = {dimensions_of(x.units) for x, size in sized if _is_possible(size, x.units)}
         for channel, size in sized:
             if size >= ABSURD_NUMBER or dimensions_of(channel.units) not in believed:
@@ -113,7 +92,7 @@ def check_values(sweeps: Sweeps) -> None:
 
 def _size(channel: Channel) -> float | None:
     """The upper quartile, since a few samples may mark an overload with any number."""
-    sizes = np.abs(channel.samples[:GLANCED_SAMPLES].astype(np.float64))
+    sizes = np.abs(channel.samples[:CHECKED_SAMPLES].astype(np.float64))
     sizes = np.sort(sizes[~np.isnan(sizes)])
     return float(sizes[len(sizes) * 3 // 4]) if len(sizes) else None
 

@@ -11,7 +11,7 @@ from lab_files import abf1_waveform, write_abf1, write_abf2
 from support import RECORDINGS, needs_recordings
 
 import neo_ai2
-from neo_ai2.io.readers.abf.waveform import _epoch
+from neo_ai2.io.readers.abf.command import _epoch
 
 COUNTS = np.zeros((3, 1280, 1))
 STEP, RAMP, PULSE = 1, 2, 3

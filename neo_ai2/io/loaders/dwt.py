@@ -13,8 +13,11 @@ from neo_ai2._core.findings import Finding
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2.io._recording import Unreadable
-from neo_ai2.io.loaders.intervals import FINE_RATE, MOST_LEVELS, imported, runs_of, shortest_dwell
+from neo_ai2.io.loaders.intervals import FINE_RATE, imported, runs_of, shortest_dwell
 from neo_ai2.io.text.lines import Passage, passages_of, sections
+
+# A state is stored in one signed byte.
+MAX_CLASSES = np.iinfo(np.int8).max
 
 
 class _Segment(NamedTuple):
@@ -71,7 +74,7 @@ def _segment(heading: str, body: Iterable[Passage]) -> _Segment:
         for number, line in enumerate(passage.lines(), passage.line):
             if cells := line.replace(",", ".").split():
                 try:
-                    rows.append((range(MOST_LEVELS).index(int(cells[0])), float(cells[1])))
+                    rows.append((range(MAX_CLASSES).index(int(cells[0])), float(cells[1])))
                 except (ValueError, IndexError):
                     raise Unreadable(
                         f"line {number}, {line[:40]!r}, is not a class and a duration; mend it"

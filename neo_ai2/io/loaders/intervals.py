@@ -18,7 +18,6 @@ from neo_ai2.io._scales import check_size
 
 # Durations that were fitted are no whole samples. They are kept to a microsecond.
 FINE_RATE = 1e6
-MOST_LEVELS = np.iinfo(np.int8).max
 
 
 def runs_of(seconds: Floats, states: Ints, rate: float) -> Runs:

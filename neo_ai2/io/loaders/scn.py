@@ -2,6 +2,7 @@
 
 import struct
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import quantities as pq
@@ -19,11 +20,13 @@ from neo_ai2.io.loaders.intervals import FINE_RATE, imported, runs_of, shortest_
 # A duration, an amplitude and a flag.
 INTERVAL_BYTES = 7
 VERSIONS = (-103, 103, 104)
-# Records have a long header, and simulations a short one. These are the places in each of the
-# voltage and of the calibration.
-LONG_HEADER, LONG_PLACES, SHORT_PLACES = 429, (131, 425), (121, 141)
+# In bytes. Records have this long header, and simulations a short one.
+LONG_HEADER = 429
+# The offsets of the voltage and of the calibration in each header.
+LONG_OFFSETS = (131, 425)
+SHORT_OFFSETS = (121, 141)
 # With more amplitudes than this, each opening has its own, and they are no levels.
-MOST_AMPLITUDES = 12
+MAX_DISTINCT_AMPLITUDES = 12
 
 
 def load(path: Path) -> list[Result]:
@@ -40,18 +43,9 @@ def load(path: Path) -> list[Result]:
     ]
     # Zero is what the header holds when no voltage was entered.
     noted = {"command_voltage": round(millivolts, 4) * pq.mV} if millivolts else {}
-    resolution = shortest_dwell(all_runs)
+    shared: dict[str, Any] = {"resolution": shortest_dwell(all_runs), "findings": findings}
     return [
-        imported(
-            path,
-            runs,
-            FINE_RATE,
-            levels * pq.pA,
-            resolution=resolution,
-            findings=findings,
-            sweep=i,
-            **noted,
-        )
+        imported(path, runs, FINE_RATE, levels * pq.pA, sweep=i, **shared, **noted)
         for i, runs in enumerate(all_runs)
     ]
 
@@ -67,7 +61,7 @@ def _intervals(path: Path) -> tuple[Floats, Floats, Ints, float]:
             "supported; check that SCAN wrote it"
         )
     check_extent(path, first - 1, count * INTERVAL_BYTES)
-    places = LONG_PLACES if version > 0 and first > LONG_HEADER else SHORT_PLACES
+    places = LONG_OFFSETS if version > 0 and first > LONG_HEADER else SHORT_OFFSETS
     millivolts, scale = (struct.unpack_from("<f", header, place)[0] for place in places)
     if not (0 < abs(scale) < np.inf and abs(millivolts) <= AMPLIFIER_LIMIT):
         raise Unreadable(
@@ -88,7 +82,7 @@ def _intervals(path: Path) -> tuple[Floats, Floats, Ints, float]:
 def _levels(amplitudes: Floats, weights: Floats) -> tuple[Floats, Ints, tuple[Finding, ...]]:
     """The levels, and that of each interval."""
     distinct = np.unique(amplitudes[amplitudes != 0])
-    if len(distinct) <= MOST_AMPLITUDES and len(np.unique(np.sign(distinct))) < 2:
+    if len(distinct) <= MAX_DISTINCT_AMPLITUDES and len(np.unique(np.sign(distinct))) < 2:
         levels = np.r_[0, distinct[np.argsort(np.abs(distinct))]]
         return levels, np.searchsorted(np.abs(levels), np.abs(amplitudes)), ()
     is_open = amplitudes != 0

@@ -1,1 +1,1 @@
-"""One module for each format of recording, with `read(request) -> Recording`."""
+"""One module for each format of recording, with `read(request) -> Contents`."""

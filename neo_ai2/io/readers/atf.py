@@ -5,18 +5,18 @@ import re
 from contextlib import closing
 from dataclasses import replace
 
-from neo_ai2.io._recording import Recording, Request, Unreadable
+from neo_ai2.io._recording import Contents, Request, Unreadable
 from neo_ai2.io.text.channels import from_table, titles_of
 from neo_ai2.io.text.dialect import cells_of
-from neo_ai2.io.text.header import SAMPLE
+from neo_ai2.io.text.header import SAMPLE_ROWS
 from neo_ai2.io.text.lines import opening, passages_of
 from neo_ai2.io.text.table import parse
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     """pyabf's reader would shuffle the channels' names and round the rate."""
     with closing(passages_of(request.path)) as passages:
-        first, rest = opening(passages, SAMPLE)
+        first, rest = opening(passages, SAMPLE_ROWS)
         lines = first.lines()
         counts = re.findall(r"\d+", lines[1]) if len(lines) > 1 else []
         if not lines[0].startswith("ATF") or len(counts) != 2:

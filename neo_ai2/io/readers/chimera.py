@@ -13,16 +13,16 @@ import quantities as pq
 
 from neo_ai2.io._companions import END_OF_HEADER, LONGEST_HEADER, beside, is_plain_log
 from neo_ai2.io._lazy import BinaryColumn
-from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
+from neo_ai2.io._recording import Channel, Contents, Request, Unreadable
 from neo_ai2.io.readers.matlab.variables import scalar, variables_of
 
-BITS = 16
+SAMPLE_BITS = 16
 # In volts: the whole range of the VC400's converter.
 VC400_SPAN = 8.192
-PICO = 1e12
+PA_PER_AMPERE = 1e12
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     path = request.path
     with path.open("rb") as file:
         header, mark, _ = file.read(LONGEST_HEADER).partition(END_OF_HEADER)
@@ -45,25 +45,27 @@ def read(request: Request) -> Recording:
     )
 
 
-def _vc100(path: Path, settings: dict[str, float]) -> Recording:
-    per_volt = PICO / (settings["SETUP_TIAgain"] * settings["SETUP_preADCgain"])
+def _vc100(path: Path, settings: dict[str, float]) -> Contents:
+    per_volt = PA_PER_AMPERE / (settings["SETUP_TIAgain"] * settings["SETUP_preADCgain"])
     reach, bits = settings["SETUP_ADCVREF"], int(settings["SETUP_ADCBITS"])
-    if not 0 < bits <= BITS:
+    if not 0 < bits <= SAMPLE_BITS:
         raise Unreadable(f"its settings give the converter {bits} bits; copy them again")
     # Despite its name, the offset is in amperes.
-    scale = 2 * reach * per_volt / 2**BITS, PICO * settings["SETUP_pAoffset"] - reach * per_volt
-    n, mask = path.stat().st_size // 2, 2**BITS - 2 ** (BITS - bits)
+    shift = PA_PER_AMPERE * settings["SETUP_pAoffset"] - reach * per_volt
+    scale = 2 * reach * per_volt / 2**SAMPLE_BITS, shift
+    n, mask = path.stat().st_size // 2, 2**SAMPLE_BITS - 2 ** (SAMPLE_BITS - bits)
     samples = BinaryColumn(path, np.dtype("<u2"), 0, 2, n, scale, mask)
     bias = settings.get("SETUP_biasvoltage")
     noted = {"command_voltage": bias * pq.mV} if bias else {}
-    return Recording([[Channel(samples, "I", "pA", settings["ADCSAMPLERATE"], 0.0, noted)]])
+    return Contents([[Channel(samples, "I", "pA", settings["ADCSAMPLERATE"], 0.0, noted)]])
 
 
-def _vc400(path: Path, settings: dict[str, Any], first: int) -> Recording:
+def _vc400(path: Path, settings: dict[str, Any], first: int) -> Contents:
     common, own = settings["global"], settings["channel"]
-    gain = PICO * VC400_SPAN / 2**BITS / (common["filter_gain"] * own["tia_gain"])
+    gain = PA_PER_AMPERE * VC400_SPAN / 2**SAMPLE_BITS / (common["filter_gain"] * own["tia_gain"])
     n = (path.stat().st_size - first) // 2
-    samples = BinaryColumn(path, np.dtype("<i2"), first, 2, n, (gain, -PICO * own["i_offset"]))
-    recording = Recording([[Channel(samples, "I", "pA", float(common["f_sampling"]))]])
+    shift = -PA_PER_AMPERE * own["i_offset"]
+    samples = BinaryColumn(path, np.dtype("<i2"), first, 2, n, (gain, shift))
+    recording = Contents([[Channel(samples, "I", "pA", float(common["f_sampling"]))]])
     recording.block.description = str(settings.get("log", {}).get("comments") or "") or None
     return recording

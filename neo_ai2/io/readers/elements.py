@@ -9,33 +9,33 @@ import numpy as np
 
 from neo_ai2._words.errors import explain
 from neo_ai2.io._companions import CHUNK, LONGEST_HEADER, companions_of, header_of_chunk
-from neo_ai2.io._lazy import BinaryColumn, JoinedColumn
+from neo_ai2.io._lazy import JoinedColumn, interleaved
 from neo_ai2.io._limits import check_count
-from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
+from neo_ai2.io._recording import Channel, Contents, Request, Unreadable
 from neo_ai2.io.readers.abf import recording as abf
 
 SAMPLE = np.dtype("<f4")
 # The largest Orbit has 16.
 MAX_CHANNELS = 256
 HERTZ = {"": 1.0, "k": 1e3, "m": 1e6}
-# The voltage is the command, which has no noise. Of so many rows, most repeat the one before.
-GLANCED_ROWS = 4096
+# This many rows show which column is the voltage: a command has no noise, so its values repeat.
+CHECKED_ROWS = 4096
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     """The whole recording for its header, and just the one chunk for a `.dat` file."""
     if header := header_of_chunk(request.path):
-        return Recording([_from_dat(header, [request.path])])
+        return Contents([_from_dat(header, [request.path])])
     chunks = companions_of(request.path)
     if binary := [x for x in chunks if x.suffix.lower() == ".dat"]:
-        return Recording([_from_dat(request.path, _in_order(binary))])
+        return Contents([_from_dat(request.path, _in_order(binary))])
     if not chunks:
         stem = request.path.stem
         raise Unreadable(
             f"it is only a header, and neither {stem}_000.dat nor {stem}_000.abf is beside it; "
             "copy the whole folder"
         )
-    return Recording([_from_abf(chunks)])
+    return Contents([_from_abf(chunks)])
 
 
 def _numbered(chunk: Path, part: str) -> int:
@@ -72,7 +72,7 @@ def _from_dat(header: Path, chunks: list[Path]) -> list[Channel]:
     active = re.search(r"^Active channels:([\d ]*\d)", text, re.I | re.M)
     for numbers in (active[1].split()[:count] if active else every), every:
         columns = _columns(chunks, len(numbers) + 1)
-        if columns and np.mean(np.diff(columns[-1][:GLANCED_ROWS]) == 0) > 0.5:
+        if columns and np.mean(np.diff(columns[-1][:CHECKED_ROWS]) == 0) > 0.5:
             titles = [*((f"Channel {number}", unit) for number in numbers), ("Voltage", "mV")]
             return [Channel(x, *title, rate) for x, title in zip(columns, titles, strict=True)]
     raise Unreadable(
@@ -86,15 +86,11 @@ def _columns(chunks: list[Path], width: int) -> list[JoinedColumn]:
     stride, sizes = width * SAMPLE.itemsize, [chunk.stat().st_size for chunk in chunks]
     if any(size % stride for size in sizes[:-1]) or sum(sizes) < 2 * stride:
         return []
-    return [
-        JoinedColumn(
-            [
-                BinaryColumn(chunk, SAMPLE, first, stride, size // stride)
-                for chunk, size in zip(chunks, sizes, strict=True)
-            ]
-        )
-        for first in range(0, stride, SAMPLE.itemsize)
+    by_chunk = [
+        interleaved(chunk, SAMPLE, 0, size // stride, width)
+        for chunk, size in zip(chunks, sizes, strict=True)
     ]
+    return [JoinedColumn(list(pieces)) for pieces in zip(*by_chunk, strict=True)]
 
 
 def _from_abf(chunks: list[Path]) -> list[Channel]:

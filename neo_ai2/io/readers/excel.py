@@ -5,7 +5,6 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import replace
 from typing import Any
 
 import openpyxl
@@ -14,20 +13,22 @@ from openpyxl.utils import get_column_letter
 from neo_ai2._core.findings import doubt
 from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2.io._limits import check_unpacked
-from neo_ai2.io._recording import Recording, Request, Unreadable, annotated, joined
+from neo_ai2.io._recording import Contents, Request, Unreadable, annotated, joined
 from neo_ai2.io.text.channels import from_table
 from neo_ai2.io.text.dialect import NoTable
-from neo_ai2.io.text.header import SAMPLE
+from neo_ai2.io.text.header import SAMPLE_ROWS
 from neo_ai2.io.text.lines import Passage, plain_digits
 from neo_ai2.io.text.table import parse
 from neo_ai2.io.text.titles import voltage_in
 
-# Rows at a time. The first so many settle which columns belong to the table.
-ROWS = 10 * SAMPLE
+# Rows are read in batches of this many. The first batch settles which columns belong to the table.
+BATCH_ROWS = 10 * SAMPLE_ROWS
 # The XML of a sheet of numbers packs about tenfold.
 XML_PACKING = 100
-# The rectangle around a table has no more cells than the first and the second for each filled one.
-SPARE_CELLS, CELLS_PER_FILLED = 1_000_000, 50
+# A sheet may span this many empty cells in any case, which are quickly read.
+SPARE_CELLS = 1_000_000
+# Beyond its spare cells, a sheet that spans more than this many for each filled one is refused.
+CELLS_PER_FILLED = 50
 EXCEL_ROWS = 2**20
 
 
@@ -35,7 +36,7 @@ class _Scattered(Unreadable):
     """A sheet whose empty cells would take too long to read, even if it only holds notes."""
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     with request.path.open("rb") as file, warnings.catch_warnings():
         if file.read(4) == b"\xd0\xcf\x11\xe0":
             raise Unreadable(
@@ -53,15 +54,13 @@ def read(request: Request) -> Recording:
         raise Unreadable(
             f"no sheet holds {MIN_SAMPLES} samples or more; check that it is a recording"
         )
-    others = [title for title, sheet in found.items() if not sheet.sweeps]
-    doubts = [
-        doubt("data_ignored", f"the sheet {title!r} holds no recording, and was ignored")
-        for title in others
-    ]
-    return replace(recording, doubts=recording.doubts + doubts)
+    for title in (title for title, sheet in found.items() if not sheet.sweeps):
+        cause = f"the sheet {title!r} holds no recording, and was ignored"
+        recording.doubts.append(doubt("data_ignored", cause))
+    return recording
 
 
-def _recording(sheet: Any, request: Request) -> Recording | None:
+def _recording(sheet: Any, request: Request) -> Contents | None:
     """None for an empty sheet, and no sweeps for one of notes."""
     passages = _passages(sheet)
     if (first := next(passages, None)) is None:
@@ -70,15 +69,15 @@ def _recording(sheet: Any, request: Request) -> Recording | None:
         passages = itertools.chain([first], passages)
         table = parse(passages)
         if max(table.width, *map(len, table.columns.values())) < MIN_SAMPLES:
-            return Recording([])
+            return Contents([])
         recording = annotated(from_table(table, request), sheet=sheet.title)
     except NoTable:
-        return Recording([])
+        return Contents([])
     except _Scattered:
         raise
     except Unreadable as fault:
         if first.text.count("\n") < MIN_SAMPLES > first.text.count("\t") / first.text.count("\n"):
-            return Recording([])
+            return Contents([])
         raise Unreadable((f"in the sheet {sheet.title!r}, ", fault.words)) from None
     voltage = voltage_in(plain_digits(sheet.title))
     if voltage is None or "command_voltage" in recording.sweeps[0][0].annotations:
@@ -91,7 +90,7 @@ def _passages(sheet: Any) -> Iterator[Passage]:
     sheet.reset_dimensions()
     rows, line, used = sheet.iter_rows(values_only=True), 1, None
     n_filled = 0
-    while some := list(itertools.islice(rows, ROWS)):
+    while some := list(itertools.islice(rows, BATCH_ROWS)):
         if line > EXCEL_ROWS:
             raise _Scattered(f"{sheet.title!r} has more rows than Excel allows; save it as text")
         if (count := sum(len(row) - row.count(None) for row in some)) and used is None:

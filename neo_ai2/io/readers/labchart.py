@@ -9,7 +9,15 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.source import factor
-from neo_ai2.io._recording import Channel, Recording, Request, Tag, Unreadable, rate_of
+from neo_ai2.io._recording import (
+    SECONDS_PER_DAY,
+    Channel,
+    Contents,
+    Request,
+    Tag,
+    Unreadable,
+    rate_of,
+)
 from neo_ai2.io._units import unit_named
 from neo_ai2.io.text.clock import interval_of
 from neo_ai2.io.text.dialect import NoTable, cells_of
@@ -21,10 +29,9 @@ _KEYS = re.compile(r"(\w+=[^\n]*\n|\s*\n)*")
 # "#*" for all channels or "#2" for one, after the last cell of its row.
 _COMMENT = re.compile(r"[\t ,;]+#(?:\*|\d+) ?([^\n]*)")
 _VALUE = re.compile(r"\s*([-+]?[\d.,]+(?:e[-+]?\d+)?)\s*(\S*)\s*", re.I)
-DAY = 86_400
 
 
-def from_passages(passages: Iterable[Passage], request: Request) -> Recording:
+def from_passages(passages: Iterable[Passage], request: Request) -> Contents:
     sweeps: list[list[Channel]] = []
     doubts, tags, first_day = [], [], None
     for heading, body in sections(passages, "Interval="):
@@ -40,7 +47,7 @@ def from_passages(passages: Iterable[Passage], request: Request) -> Recording:
         channels = _channels(table, header)
         if day := _VALUE.fullmatch("".join(header.get("ExcelDateTime", [])[:1])):
             first_day = first_day or _number(day[1])
-            delay = round((_number(day[1]) - first_day) * DAY, 4)
+            delay = round((_number(day[1]) - first_day) * SECONDS_PER_DAY, 4)
             if sweeps and _counts_from_its_block(header, channels[0].t_start, sweeps[-1][0]):
                 t_start = channels[0].t_start + delay
                 channels = [replace(channel, t_start=t_start) for channel in channels]
@@ -51,7 +58,7 @@ def from_passages(passages: Iterable[Passage], request: Request) -> Recording:
         ]
         sweeps.append(channels)
         doubts += table.doubts
-    return Recording(sweeps, doubts, tags=tags)
+    return Contents(sweeps, doubts, tags=tags)
 
 
 def _counts_from_its_block(header: dict[str, list[str]], t_start: float, before: Channel) -> bool:

@@ -11,16 +11,16 @@ from neo.io.nixio import NixIO, create_quantity
 from neo_ai2._convert.to_neo import VIEW
 from neo_ai2.io._lazy import HDF5Column
 from neo_ai2.io._limits import check_unpacked
-from neo_ai2.io._recording import Channel, Recording, Request, Tag
+from neo_ai2.io._recording import Channel, Contents, Request, Tag
 from neo_ai2.io.readers.through_neo import from_blocks
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     with nixio.File.open(str(request.path), nixio.FileMode.ReadOnly) as file:
         for block in file.blocks:
             check_arrays(request.path, block)
         if request.lazy:
-            recording = Recording([])
+            recording = Contents([])
             for block in file.blocks:
                 found = zip(_segments(block), sweeps_of(request.path, block), strict=True)
                 for group, channels in (pair for pair in found if pair[1]):

@@ -5,19 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from neo_ai2.io._lazy import BinaryColumn
-from neo_ai2.io._recording import Channel, Recording, Request
+from neo_ai2.io._recording import Channel, Contents, Request
 from neo_ai2.io.text.columns import arrange, split_matrix
 from neo_ai2.io.text.titles import split_title
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     # The map only gives the layout. Reading through it would keep every page resident.
     mapped = np.lib.format.open_memmap(request.path, mode="r")
     if mapped.dtype.names:
-        fields = [(split_matrix(mapped[title]), title) for title in mapped.dtype.names]
-        columns = [
-            Channel(c.samples, *split_title(title)) for split, title in fields for c in split
-        ]
+        fields = [(x, title) for title in mapped.dtype.names for x in split_matrix(mapped[title])]
+        columns = [Channel(x.samples, *split_title(title)) for x, title in fields]
     else:
         columns = split_matrix(mapped)
     on_disk = []

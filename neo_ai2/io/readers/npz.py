@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from neo_ai2.io._limits import MAX_OBJECTS, check_count, check_unpacked
-from neo_ai2.io._recording import Recording, Request, Unreadable
+from neo_ai2.io._recording import Contents, Request, Unreadable
 from neo_ai2.io._units import unit_named
 from neo_ai2.io.readers.matlab.arrays import from_variables
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     with request.path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
         check_unpacked(request.path, _declared_bytes(archive.zip))
         try:
@@ -28,11 +28,9 @@ def read(request: Request) -> Recording:
     unit = unit_named(stated.item()) if stated.size == 1 and stated.dtype.kind == "U" else None
     if unit is None:
         return recording
-    sweeps = [
-        [replace(x, units=unit) if isinstance(x.units, str) and not x.units else x for x in sweep]
-        for sweep in recording.sweeps
-    ]
-    return replace(recording, sweeps=sweeps)
+    return recording.mapped(
+        lambda x: replace(x, units=unit) if isinstance(x.units, str) and not x.units else x
+    )
 
 
 def _declared_bytes(archive: Any) -> int:

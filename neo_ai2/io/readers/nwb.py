@@ -18,7 +18,7 @@ import pynwb
 from neo_ai2._core.protocol import delayed_rows, padded, sampled_rows, waveform_annotations
 from neo_ai2.io._lazy import HDF5Column, ScaledColumn
 from neo_ai2.io._limits import MAX_TAGS, check_count, check_sweeps, check_unpacked
-from neo_ai2.io._recording import Channel, Recording, Request, Tag, Unreadable
+from neo_ai2.io._recording import Channel, Contents, Request, Tag, Unreadable
 from neo_ai2.io.text.clock import interval_of
 from neo_ai2.io.text.titles import in_natural_order
 
@@ -29,7 +29,7 @@ class _Stretch(NamedTuple):
     stimulus: "_Stretch | None" = None
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     _check_version(request.path)
     with warnings.catch_warnings():
         # These tell the file's author of newer ways to write it.
@@ -46,7 +46,7 @@ def read(request: Request) -> Recording:
                 for sweep in found
             ]
             block = neo.Block(rec_datetime=file.session_start_time)
-            return Recording(sweeps, [], block, _tags(others), reasons)
+            return Contents(sweeps, [], block, _tags(others), reasons)
 
 
 def _tags(all_series: list[Any]) -> list[Tag]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from neo_ai2._core.findings import Finding
-from neo_ai2.io._recording import Channel, Recording, Request, annotated
+from neo_ai2.io._recording import SECONDS_PER_DAY, Channel, Contents, Request, annotated
 from neo_ai2.io.text.channels import from_table
 from neo_ai2.io.text.dialect import NoTable
 from neo_ai2.io.text.lines import Passage, sections
@@ -15,10 +15,9 @@ from neo_ai2.io.text.table import parse
 HEADING = r'"?(Series|Sweep|Trace)[_ ]\d+_\d+(?![^\n]*(Sweep|Trace)_\d)'
 START = re.compile(rf"\s*{HEADING}")
 _CLOCK = re.compile(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d{3})?)")
-DAY = 86_400
 
 
-def from_passages(passages: Iterable[Passage], request: Request) -> Recording:
+def from_passages(passages: Iterable[Passage], request: Request) -> Contents:
     sweeps: list[list[Channel]] = []
     doubts: list[Finding] = []
     first, delay, last = None, 0.0, None
@@ -29,7 +28,7 @@ def from_passages(passages: Iterable[Passage], request: Request) -> Recording:
             hours, minutes, seconds = (float(x.replace(",", ".")) for x in clock.groups())
             now = 3600 * hours + 60 * minutes + seconds
             first = now if first is None else first
-            delay = round((now - first) % DAY, 6)
+            delay = round((now - first) % SECONDS_PER_DAY, 6)
         with suppress(NoTable):
             found = from_table(parse(body), request)
             # The time column may count from the start of the series already.
@@ -42,4 +41,4 @@ def from_passages(passages: Iterable[Passage], request: Request) -> Recording:
             else:
                 sweeps.append(channels)
             last = named[0]
-    return Recording(sweeps, doubts)
+    return Contents(sweeps, doubts)

@@ -2,14 +2,15 @@
 
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from neo_ai2.io._lazy import BinaryColumn
+from neo_ai2.io._lazy import BinaryColumn, interleaved
 from neo_ai2.io._limits import MAX_OBJECTS, check_count, check_extent, check_sweeps
-from neo_ai2.io._recording import Channel, Recording, Request, Unreadable, rate_of
+from neo_ai2.io._recording import Channel, Contents, Request, Unreadable, rate_of
 from neo_ai2.io.text.columns import column_name
 
 SIGNATURE = b"QUB_(;-)_QFS"
@@ -19,7 +20,7 @@ TYPES = dict(enumerate(["u1", "i1", "<u2", "<i2", "<u4", "<i4", "<u4", "<i4", "<
 
 
 class _Node(NamedTuple):
-    """The data are `rows` of `row_bytes`. The last three are places in the file, or 0 for none."""
+    """It holds `rows` of `row_bytes`. `data`, `child` and `sibling` are offsets, or 0 for none."""
 
     name: str
     kind: int
@@ -56,17 +57,14 @@ class _Tree:
             raise Unreadable(f"its node {node.name!r} holds no numbers; save it again with QuB")
         dtype, size = np.dtype(TYPES[node.kind]), node.rows * node.row_bytes
         check_extent(self.path, node.data, size)
-        stride, scale = width * dtype.itemsize, None if gain is None else (gain, 0.0)
-        return [
-            BinaryColumn(self.path, dtype, node.data + first, stride, size // stride, scale)
-            for first in range(0, stride, dtype.itemsize)
-        ]
+        columns = interleaved(self.path, dtype, node.data, size // (width * dtype.itemsize), width)
+        return columns if gain is None else [replace(x, scale=(gain, 0.0)) for x in columns]
 
     def number(self, node: _Node) -> float:
         return float(self.columns(node, 1)[0][:1].item())
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     with request.path.open("rb") as file:
         if file.read(len(SIGNATURE)) != SIGNATURE:
             raise Unreadable("it does not start like a file of QuB; check its extension")
@@ -77,7 +75,7 @@ def read(request: Request) -> Recording:
             raise Unreadable(f"it has no node {missing}, so it is no data file of QuB") from None
 
 
-def _recording(tree: _Tree, nodes: dict[str, _Node]) -> Recording:
+def _recording(tree: _Tree, nodes: dict[str, _Node]) -> Contents:
     interval, scaling, width = (
         tree.number(nodes[name]) for name in ("Sampling", "Scaling", "ADChannelCount")
     )
@@ -90,10 +88,6 @@ def _recording(tree: _Tree, nodes: dict[str, _Node]) -> Recording:
         # QuB counts time in milliseconds.
         t_start = tree.number(fields["StartTime"]) / 1000 if "StartTime" in fields else 0.0
         columns = tree.columns(fields["Channels"], int(width), 1 / scaling)
-        sweeps.append(
-            [
-                Channel(column, column_name(i, len(columns)), "", rate, t_start)
-                for i, column in enumerate(columns)
-            ]
-        )
-    return Recording(sweeps)
+        names = [column_name(i, len(columns)) for i in range(len(columns))]
+        sweeps.append([Channel(*x, "", rate, t_start) for x in zip(columns, names, strict=True)])
+    return Contents(sweeps)

@@ -4,7 +4,7 @@ import numpy as np
 
 from neo_ai2._words.messages import Option, Term
 from neo_ai2.io._lazy import BinaryColumn
-from neo_ai2.io._recording import Channel, Recording, Request, Unreadable
+from neo_ai2.io._recording import Channel, Contents, Request, Unreadable
 from neo_ai2.io.text.columns import arrange, column_name
 from neo_ai2.io.text.titles import split_title
 
@@ -15,7 +15,7 @@ ASK_FOR_TYPE = (
 )
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     if (row := request.dtype) is None:
         raise Unreadable("raw binary data say nothing of themselves", ASK_FOR_TYPE)
     size = request.path.stat().st_size - request.header_bytes

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from neo_ai2._core.findings import doubt
 from neo_ai2._core.source import factor
 from neo_ai2.io._limits import check_sweeps
-from neo_ai2.io._recording import Channel, Recording, Request, Unreadable, joined, rate_of
+from neo_ai2.io._recording import Channel, Contents, Request, Unreadable, joined, rate_of
 from neo_ai2.io._units import unit_named
 from neo_ai2.io.text.columns import arrange
 from neo_ai2.io.text.titles import split_title
@@ -50,18 +50,13 @@ class TdmsColumn:
             return np.asarray(_file(self.path)[self.group][self.channel][start:stop])
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     with _reading:
         file = _file(request.path)
+    doubts = []
     if file.file_status.incomplete_final_segment:
-        doubts = [
-            doubt(
-                "data_ignored",
-                "its last segment is incomplete, as when LabVIEW was stopped; the rest was read",
-            )
-        ]
-    else:
-        doubts = []
+        cause = "its last segment is incomplete, as when LabVIEW was stopped; the rest was read"
+        doubts.append(doubt("data_ignored", cause))
     groups = {
         group.name: channels
         for group in file.groups()
@@ -70,14 +65,14 @@ def read(request: Request) -> Recording:
     check_sweeps(len(groups), sum(map(len, groups.values())))
     parts = {name: arrange(channels, request) for name, channels in groups.items()}
     if len({tuple(x.name for x in channels) for channels in groups.values()}) < 2:
-        return joined([Recording([], doubts), *parts.values()])
+        return joined([Contents([], doubts), *parts.values()])
     side_by_side = [
         replace(channel, name=f"{name}/{channel.name}")
         for name, part in parts.items()
         for sweep in part.sweeps
         for channel in sweep
     ]
-    return Recording([side_by_side], doubts + joined(parts.values()).doubts)
+    return Contents([side_by_side], doubts + joined(parts.values()).doubts)
 
 
 def _is_signal(channel: Any) -> bool:

@@ -11,13 +11,13 @@ from neo.io.proxyobjects import AnalogSignalProxy
 from neo_ai2._convert.from_neo import channel_names
 from neo_ai2.io._formats import READABLE
 from neo_ai2.io._lazy import ProxyColumn
-from neo_ai2.io._recording import Channel, MissingReader, Recording, Request, Unreadable
+from neo_ai2.io._recording import Channel, Contents, MissingReader, Request, Unreadable
 from neo_ai2.io.readers.raw import ASK_FOR_TYPE
 
 # For the extensions that several of neo's readers claim.
-CHOSEN = {".axgd": "AxographIO", ".axgx": "AxographIO", ".smr": "Spike2IO"}
+PREFERRED_READERS = {".axgd": "AxographIO", ".axgx": "AxographIO", ".smr": "Spike2IO"}
 # These make up the rate, the unit or the data, or run code from the file or the network.
-SHUNNED = (
+UNSAFE_READERS = (
     "AsciiSignalIO",
     "AsciiSpikeTrainIO",
     "ExampleIO",
@@ -28,7 +28,7 @@ SHUNNED = (
 )
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     reader = _open(request.path)
     if isinstance(reader, neo.io.Spike2IO):
         _check_spike2(reader, request.path)
@@ -52,17 +52,16 @@ def _open(path: Path) -> Any:
     """Like `neo.io.get_io`, which would hide why a reader failed."""
     extension = path.suffix.lower()
     try:
-        known = (
-            neo.io.list_candidate_ios(path) if extension or path.is_dir() else [neo.io.AxographIO]
-        )
+        recognisable = extension or path.is_dir()
+        known = neo.io.list_candidate_ios(path) if recognisable else [neo.io.AxographIO]
     except ValueError:
         known = []
     candidates = [
         kind
         for kind in dict.fromkeys(known)
         if (kind.mode == "dir") == path.is_dir()
-        and kind.__name__ not in SHUNNED
-        and kind.__name__ == CHOSEN.get(extension, kind.__name__)
+        and kind.__name__ not in UNSAFE_READERS
+        and kind.__name__ == PREFERRED_READERS.get(extension, kind.__name__)
     ]
     errors = []
     for kind in candidates:
@@ -94,7 +93,7 @@ def _check_spike2(reader: neo.io.Spike2IO, path: Path) -> None:
             raise Unreadable("the file is truncated; copy it again")
 
 
-def from_blocks(blocks: list[neo.Block]) -> Recording:
+def from_blocks(blocks: list[neo.Block]) -> Contents:
     """The segments that hold a signal, of all blocks, with their events and annotations."""
     segments = [segment for block in blocks for segment in block.segments if segment.analogsignals]
     sweeps = [
@@ -104,7 +103,7 @@ def from_blocks(blocks: list[neo.Block]) -> Recording:
     block = blocks[0] if blocks else neo.Block()
     # The groups refer to signals that are about to be replaced.
     block.segments, block.groups = segments, []
-    return Recording(sweeps, block=block)
+    return Contents(sweeps, block=block)
 
 
 def _channels(signal: neo.AnalogSignal | AnalogSignalProxy) -> list[Channel]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from neo_ai2._core.findings import doubt
 from neo_ai2._core.source import MIN_SAMPLES
-from neo_ai2.io._recording import Channel, Recording, Request
+from neo_ai2.io._recording import Channel, Contents, Request
 from neo_ai2.io.text.columns import arrange, column_name, split_matrix
 from neo_ai2.io.text.table import Table
 from neo_ai2.io.text.titles import VOLTAGE, is_time, names_and_units, voltage_in
@@ -16,7 +16,7 @@ from neo_ai2.io.text.titles import VOLTAGE, is_time, names_and_units, voltage_in
 
 def from_table(
     table: Table, request: Request, titles: Sequence[tuple[str, str]] | None = None
-) -> Recording:
+) -> Contents:
     """`titles`, a name and a unit for each column, replace the table's own."""
     n = len(next(iter(table.columns.values())))
     if not (titles or table.titles) and n < MIN_SAMPLES <= len(table.columns):
@@ -39,16 +39,10 @@ def from_table(
             if (voltage := voltage_in(heading)) is not None:
                 noted["command_voltage"] = voltage
                 if re.search(rf"(?<=[a-z])(?=-){VOLTAGE.pattern}", heading, re.I):
-                    doubts.append(
-                        doubt(
-                            "voltage_assumed",
-                            f"the dash in {heading!r} was taken as a minus; if it is none, remove "
-                            "it",
-                        )
-                    )
-            columns.append(
-                Channel(values, name or column_name(i, table.width), unit, annotations=noted)
-            )
+                    cause = f"the dash in {heading!r} was taken as a minus"
+                    doubts.append(doubt("voltage_assumed", f"{cause}; if it is none, remove it"))
+            name = name or column_name(i, table.width)
+            columns.append(Channel(values, name, unit, annotations=noted))
     recording = arrange(columns, request, table.where, table.restarts, table.labels)
     return replace(recording, doubts=doubts + recording.doubts)
 

@@ -8,12 +8,12 @@ from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.messages import Message, Option, Words
 from neo_ai2.io._recording import Unreadable
 
-# Of a sample. A lost sample moves some stamp at least half a sample from the best line.
+# A stamp may lie a quarter sample off the best line. A lost sample moves one by at least a half.
 JITTER = 0.25
-# Of the last digit: a half, and a little for the error of the fitted line.
+# In units of its last digit, rounding moves a stamp by 0.5, and the line's own error adds a little.
 ROUNDING_ERROR = 0.6
-# Fewer skipped stamps than this show no rhythm.
-ROUNDING_SKIPS = 3
+# Rounding skips stamps in a rhythm. Fewer skips than this show none, and count as lost samples.
+MIN_ROUNDING_SKIPS = 3
 # Beyond these digits, double precision cannot tell whether a number was rounded.
 DIGITS = 13
 # Stamps at a time, so that checking a column takes less memory than the column.
@@ -75,7 +75,7 @@ def _loses_samples(times: Floats, usual: float) -> bool:
         places.append(start + found)
         longer &= bool((steps[found] > usual).all())
     odd = np.concatenate(places)
-    if len(odd) < ROUNDING_SKIPS:
+    if len(odd) < MIN_ROUNDING_SKIPS:
         return len(odd) > 0
     return bool(len(odd) < (len(times) - 1) / 10 and longer and np.ptp(np.diff(odd)) > 2)
 

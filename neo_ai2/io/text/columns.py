@@ -14,7 +14,15 @@ from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._core.source import factor
 from neo_ai2._words.messages import Option
 from neo_ai2.io._limits import MAX_SIGNALS, check_count
-from neo_ai2.io._recording import Channel, Recording, Request, Unreadable, joined, rate_of
+from neo_ai2.io._recording import (
+    CONFIRM_RATE,
+    Channel,
+    Contents,
+    Request,
+    Unreadable,
+    joined,
+    rate_of,
+)
 from neo_ai2.io._units import unit_named
 from neo_ai2.io.text.clock import PIECE, interval_of, looks_like_time
 from neo_ai2.io.text.sweeps import adjacent_sweeps, stacked_sweeps
@@ -26,7 +34,7 @@ _INDEX = re.compile(
 # No single-channel recording is this slow, so a time column that says so is not in seconds.
 SLOWEST_HZ = 100
 # Enough rows to tell time from a current without loading a long column.
-GLANCE = 4096
+CHECKED_ROWS = 4096
 
 
 def arrange(
@@ -35,7 +43,7 @@ def arrange(
     where: Callable[[int], str] = lambda i: f"row {i + 1}",
     restarts: Sequence[int] = (),
     labels: Sequence[str] = (),
-) -> Recording:
+) -> Contents:
     """Sort columns into sweeps, whether these lie side by side or below each other.
 
     `where` names a row in messages. `restarts` are rows known to start a sweep, and `labels` are
@@ -51,7 +59,7 @@ def arrange(
 
 def _side_by_side(
     columns: list[Channel], request: Request, where: Callable[[int], str]
-) -> Recording:
+) -> Contents:
     """Give each column the clock of the time column before it."""
     doubts: list[Finding] = []
     timed = any(map(_named_time, columns))
@@ -59,10 +67,8 @@ def _side_by_side(
         columns = columns[1:]
     clocks = [i for i, column in enumerate(columns) if _named_time(column)]
     if not clocks and len(columns) > 1 and _climbs(columns[0]):
-        clocks = [
-            0,
-            *(i for i in range(2, len(columns) - 1) if _keeps_pace(columns[i], columns[0])),
-        ]
+        others = (i for i in range(2, len(columns) - 1) if _keeps_pace(columns[i], columns[0]))
+        clocks = [0, *others]
     timings = {i: _timing(columns[i], request.rate, where, doubts) for i in clocks}
     channels = []
     for i, column in enumerate(columns):
@@ -70,16 +76,14 @@ def _side_by_side(
             continue
         if clocks:
             clock = max((j for j in clocks if j < i), default=clocks[0])
-            if len(column.samples) > len(columns[clock].samples):
-                raise Unreadable(
-                    f"{where(len(columns[clock].samples))} has no time; mend or remove it"
-                )
+            if len(column.samples) > (n_times := len(columns[clock].samples)):
+                raise Unreadable(f"{where(n_times)} has no time; mend or remove it")
             rate, t_start = timings[clock]
             column = replace(column, rate=rate, t_start=t_start)
         channels.append(column)
     if not channels:
         raise Unreadable("it has a time column but no numbers beside it; export the current too")
-    return Recording(adjacent_sweeps(channels, request.columns), doubts)
+    return Contents(adjacent_sweeps(channels, request.columns), doubts)
 
 
 def _counts_rows(column: Channel, timed: bool) -> bool:
@@ -95,7 +99,7 @@ def _counts_rows(column: Channel, timed: bool) -> bool:
 
 def _keeps_pace(column: Channel, clock: Channel) -> bool:
     """Whether a column is another sweep's time, and not a ramp."""
-    n = min(len(column.samples), len(clock.samples), GLANCE)
+    n = min(len(column.samples), len(clock.samples), CHECKED_ROWS)
     spans = [float(c.samples[n - 1 : n][0]) - float(c.samples[:1][0]) for c in (column, clock)]
     return _climbs(column) and math.isclose(*spans, rel_tol=1e-2)
 
@@ -108,7 +112,7 @@ def _named_time(column: Channel) -> bool:
 
 
 def _climbs(column: Channel) -> bool:
-    return unit_named(column.units) is None and looks_like_time(column.samples[:GLANCE] * 1.0)
+    return unit_named(column.units) is None and looks_like_time(column.samples[:CHECKED_ROWS] * 1.0)
 
 
 def _timing(
@@ -120,11 +124,8 @@ def _timing(
     seconds = factor(unit_named(column.units), pq.s)
     if seconds is None and given:
         # The last candidate is for a column that counts samples.
-        fitting = (
-            s
-            for s in (1, 1e-3, 1e-6, 1 / given)
-            if math.isclose(interval * s * given, 1, rel_tol=1e-3)
-        )
+        candidates = 1, 1e-3, 1e-6, 1 / given
+        fitting = (s for s in candidates if math.isclose(interval * s * given, 1, rel_tol=1e-3))
         if (seconds := next(fitting, None)) is not None:
             return given, float(times[0]) * seconds
     if seconds is None:
@@ -135,13 +136,8 @@ def _timing(
                 ("title it like 'Time (ms)', or give the right ", Option("sampling_rate")),
             )
         seconds = 1.0
-        doubts.append(
-            doubt(
-                "rate_assumed",
-                f"its time column has no unit, and was taken as seconds ({1 / interval:g} Hz)",
-                ("confirm or correct this with ", Option("sampling_rate")),
-            )
-        )
+        cause = f"its time column has no unit, and was taken as seconds ({1 / interval:g} Hz)"
+        doubts.append(doubt("rate_assumed", cause, CONFIRM_RATE))
     # Rounding drops the noise of binary fractions.
     return rate_of(interval * seconds), float(times[0]) * seconds
 

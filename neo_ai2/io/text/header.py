@@ -10,15 +10,16 @@ from neo_ai2.io.text.dialect import SEPARATORS, Dialect, cells_of, dialect_of, i
 from neo_ai2.io.text.titles import is_time, names_and_units, split_title
 
 # The dialect is judged on this many rows from the middle, away from headers and footers.
-SAMPLE = 200
+SAMPLE_ROWS = 200
 # In a wide table, fewer rows with this many characters tell as much.
 SAMPLE_CHARACTERS = 200_000
 # Names, units and comments, as Origin writes them.
 TITLE_ROWS = 3
 # So many rows of numbers in succession are the table, and not a part of its header.
-RUN = 3
+MIN_TABLE_ROWS = 3
 _NUMBER = r"[-+]?\d[\d.,]{0,30}(e[-+]?\d+)?"
-DRESSED = (
+# Numbers that would pass for text: a pattern that finds them, what is wrong, and the remedy.
+DECORATED_NUMBERS = (
     (
         re.compile(
             rf"(?<![\w.])[(\[{{]\s*{_NUMBER}[^()\[\]{{}}a-z]{{0,200}}[)\]}}]|^\[\s*{_NUMBER}", re.I
@@ -44,10 +45,10 @@ class Header:
 
 
 def header_of(lines: list[str]) -> Header:
-    """From the first lines of a table."""
+    """The header that these first lines of a table show."""
     body = [i for i, line in enumerate(lines) if is_filled(line)]
     longest = len(lines[body[len(body) // 2]]) if body else 1
-    size = int(np.clip(SAMPLE_CHARACTERS // longest, RUN, SAMPLE))
+    size = int(np.clip(SAMPLE_CHARACTERS // longest, MIN_TABLE_ROWS, SAMPLE_ROWS))
     middle = max(len(body) - size, 0) // 2
     sample = [lines[i] for i in body[middle : middle + size]]
     _check_plain(sample)
@@ -55,9 +56,9 @@ def header_of(lines: list[str]) -> Header:
     body = body[_first_row([lines[i] for i in body[: middle + size]], dialect) :]
     rows = [lines[i] for i in body[:size]]
     titles = _titles(lines[: body[0]], dialect)
-    if len(rows) > RUN and not titles and _numbers_columns(rows, dialect):
+    if len(rows) > MIN_TABLE_ROWS and not titles and _numbers_columns(rows, dialect):
         return Header(dialect, lines[: body[1]], [])
-    if len(rows) > RUN and titles and _holds_comments(rows[0], titles, dialect):
+    if len(rows) > MIN_TABLE_ROWS and titles and _holds_comments(rows[0], titles, dialect):
         return Header(dialect, lines[: body[1]], titles)
     if dialect.separator == "," and not titles and _ambiguous(rows):
         # One title with a unit says that there is one column.
@@ -73,9 +74,11 @@ def header_of(lines: list[str]) -> Header:
 
 def _check_plain(sample: list[str]) -> None:
     """Samples with brackets or a unit would pass for a column of text. Labels would repeat."""
-    for pattern, fault, remedy in DRESSED:
+    for pattern, fault, remedy in DECORATED_NUMBERS:
         found = [match[0].strip() for line in sample if (match := pattern.search(line))]
-        if len(found) > 0.8 * len(sample) and len(set(found)) > max(len(found) / 10, RUN):
+        if len(found) > 0.8 * len(sample) and len(set(found)) > max(
+            len(found) / 10, MIN_TABLE_ROWS
+        ):
             raise Unreadable(f"its numbers {fault}, as in {found[0][:40]!r}; {remedy}")
 
 
@@ -108,7 +111,7 @@ def _first_row(lines: list[str], dialect: Dialect) -> int:
         fractions = [re.search(r"\d[.,]\d", cell) for cell in cells_of(line, dialect.separator)]
         if dialect.is_row(line) or (len(fractions) == dialect.width > 1 and all(fractions)):
             first, run = first if run else at, run + 1
-            if run == RUN:
+            if run == MIN_TABLE_ROWS:
                 break
         elif dialect.is_prose(line) or not any(map(str.isdigit, line)):
             run = 0

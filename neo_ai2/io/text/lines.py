@@ -38,14 +38,12 @@ def passages_of(path: Path) -> Generator[Passage, None, None]:
     with path.open(encoding=_encoding(path), errors="replace") as file:
         while text := file.read(PASSAGE):
             if "\0" in text or (line == 1 and re.search("[\x01-\x08]", text)):
-                raise Unreadable(
-                    "it holds binary data, so it is no text table",
-                    (
-                        "export it as text, open it with the neo IO of its format, or read "
-                        "raw samples with ",
-                        Option("dtype"),
-                    ),
+                advice = (
+                    "export it as text, open it with the neo IO of its format, or read raw "
+                    "samples with ",
+                    Option("dtype"),
                 )
+                raise Unreadable("it holds binary data, so it is no text table", advice)
             if len(rest := file.readline(LONGEST_LINE)) == LONGEST_LINE:
                 number = line + text.count("\n")
                 raise Unreadable(

@@ -80,18 +80,12 @@ def stacked_sweeps(
             value = values[rows.start]
             voltage = voltage_in(labels[int(value)]) if labels else _as_voltage(value, key)
             noted = {} if voltage is None else {"command_voltage": voltage}
-        yield (
-            [
-                replace(
-                    column,
-                    samples=column.samples[rows.start : rows.stop][:: rows.step],
-                    annotations=column.annotations | noted,
-                )
-                for column in columns
-                if column is not key and len(column.samples) > rows.start
-            ],
-            rows,
-        )
+        own = []
+        for column in columns:
+            if column is not key and len(column.samples) > rows.start:
+                samples = column.samples[rows.start : rows.stop][:: rows.step]
+                own.append(replace(column, samples=samples, annotations=column.annotations | noted))
+        yield own, rows
 
 
 def _sweep_column(columns: list[Channel], clock: Channel | None) -> Channel | None:

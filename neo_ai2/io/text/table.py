@@ -14,12 +14,12 @@ from neo_ai2._numerics.arrays import Floats
 from neo_ai2.io._recording import Unreadable
 from neo_ai2.io.text.bulk import Labels, parse_all
 from neo_ai2.io.text.dialect import Dialect, cells_of, is_filled
-from neo_ai2.io.text.header import SAMPLE, Header, header_of
+from neo_ai2.io.text.header import SAMPLE_ROWS, Header, header_of
 from neo_ai2.io.text.lines import Passage, opening
 from neo_ai2.io.text.titles import SWEEP_COLUMN
 
 # So many numbers with the same count of decimals show that the count is fixed.
-FIXED_DECIMALS = 50
+ROWS_TO_FIX_DECIMALS = 50
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Table:
 
 
 def parse(passages: Iterable[Passage]) -> Table:
-    first, rest = opening(passages, SAMPLE)
+    first, rest = opening(passages, SAMPLE_ROWS)
     header = header_of(first.lines())
     body = _Body(header)
     for passage in itertools.chain([first.after(len(header.lines))], rest):
@@ -82,7 +82,7 @@ class _Body:
     def add(self, passage: Passage) -> None:
         lines = passage.lines()
         if not passage.text.endswith("\n") and self.dialect.is_row(lines[-1]):
-            self.unfinished = [line for line in lines[-FIXED_DECIMALS:] if is_filled(line)]
+            self.unfinished = list(filter(is_filled, lines[-ROWS_TO_FIX_DECIMALS:]))
         numbers = range(passage.line, passage.line + len(lines))
         if (values := parse_all(lines, self.dialect, self.labels, self.n)) is not None:
             self._append(values, numbers)
@@ -109,9 +109,8 @@ class _Body:
 
     def _append(self, values: Floats, lines: Sequence[int]) -> None:
         if self.prose:
-            if not {_wording(text) for _, text in self.prose} & set(
-                map(_wording, self.header.lines)
-            ):
+            repeated = set(map(_wording, self.header.lines))
+            if repeated.isdisjoint(_wording(text) for _, text in self.prose):
                 self._row(*self.prose[0])
             self.restarts.append(self.n)
             self.prose = []
@@ -145,7 +144,7 @@ def _check_ending(rows: list[str], dialect: Dialect) -> None:
     """A last line without a line break may have been cut short."""
     *before, last = (cells_of(row, dialect.separator)[-1] for row in rows)
     *usual, decimals = (len("".join(re.findall(r"[.,].*", cell))) for cell in (*before, last))
-    fixed = len(rows) == FIXED_DECIMALS and len(set(usual)) == 1
+    fixed = len(rows) == ROWS_TO_FIX_DECIMALS and len(set(usual)) == 1
     if (fixed and decimals < usual[0] and not last.isalpha()) or (last in "-" and all(before)):
         raise Unreadable(
             f"the file is truncated in its last line, {rows[-1].strip()[-40:]!r}; copy it again, "

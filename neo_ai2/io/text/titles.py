@@ -19,7 +19,7 @@ _BRACKETED = re.compile(r"(.*?)\s*[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]")
 _SUFFIXED = re.compile(r"(.*?\S)(\s+in\s+|\s*[/,_]\s*|\s+)(\w+)")
 _QUANTITY = re.compile("current|voltage|conductance|i|v|g", re.I)
 # As likely the letter of a channel, or sodium, as a unit.
-_DOUBTFUL = ("A", "V", "S", "NA", "na")
+_AMBIGUOUS_UNITS = ("A", "V", "S", "NA", "na")
 _NO_UNIT = ("", "-", "--", "a.u.")
 
 
@@ -29,14 +29,18 @@ def split_title(title: str) -> tuple[str, str]:
     title = re.sub(r"(?<=[)\]])\.\d+$", "", title)
     if (match := _BRACKETED.fullmatch(title)) and not VOLTAGE.search(match[2]):
         return match[1], _cased(match[1], match[2])
-    if title in _NO_UNIT or (unit_named(title) is not None and title not in _DOUBTFUL):
+    if title in _NO_UNIT or (unit_named(title) is not None and title not in _AMBIGUOUS_UNITS):
         return "", title.strip("-")
     if match := _SUFFIXED.fullmatch(title):
         name, link, unit = match[1], match[2], _cased(match[1], match[3])
         certain = link.strip() in ("/", "in") or (len(unit) == 1 and _QUANTITY.fullmatch(name))
         # "-80 mV" says how a column was recorded, not in what it is measured.
         setting = link.isspace() and name[-1].isdigit() and unit.endswith("V")
-        if unit_named(unit) is not None and not setting and (certain or unit not in _DOUBTFUL):
+        if (
+            unit_named(unit) is not None
+            and not setting
+            and (certain or unit not in _AMBIGUOUS_UNITS)
+        ):
             return name, unit
     return title, ""
 
@@ -70,8 +74,10 @@ def names_and_units(rows: list[list[str]]) -> list[tuple[str, str]]:
     names, below = parsed[-2:]
     for above, row in zip(parsed, rows, strict=False):
         # A row of units leaves no doubt about "A". Any row after it holds comments.
-        cells = [("", cell) if cell in _DOUBTFUL else split_title(cell) for cell in row]
-        sure = above is not parsed[0] or any(unit not in ("", *_DOUBTFUL) for _, unit in cells)
+        cells = [("", cell) if cell in _AMBIGUOUS_UNITS else split_title(cell) for cell in row]
+        sure = above is not parsed[0] or any(
+            unit not in ("", *_AMBIGUOUS_UNITS) for _, unit in cells
+        )
         if sure and any(unit for _, unit in cells) and not any(name for name, _ in cells):
             names, below = above, cells
     return [

@@ -20,13 +20,8 @@ def write(results: list[Result], path: Path) -> None:
     first = results[0].source
     unit, factors = common_unit([result.source.units for result in results])
     if (to_pa := factor(first.units, pq.pA)) is None:
-        warn(
-            doubt(
-                "unit_unknown",
-                f"an .scn file holds amplitudes in pA, but these are {unit}; they are not "
-                "converted",
-            )
-        )
+        cause = f"an .scn file holds amplitudes in pA, but these are {unit}; they are not converted"
+        warn(doubt("unit_unknown", cause))
     durations, amplitudes, unusable = [], [], []
     for result, scale in zip(results, factors, strict=True):
         runs = result.fit.runs

@@ -13,12 +13,11 @@ from neo_ai2.io._limits import MAX_TAGS, check_count, check_extent
 from neo_ai2.io._recording import Unreadable, text_of
 
 BLOCK = 512
-EPISODIC = 5
-# The values of nWaveformSource.
-FROM_EPOCHS, FROM_FILE = 1, 2
+EPISODIC = 5  # nOperationMode
+FROM_EPOCHS, FROM_FILE = 1, 2  # nWaveformSource
 Fields = dict[str, Any]
 MAX_INPUTS = 16
-# By their index in version 2, with their limits. pCLAMP has 8 outputs of up to 50 epochs.
+# By a section's index in version 2: what it lists, and a limit. pCLAMP has 8 outputs of 50 epochs.
 SECTIONS = {
     1: ("channels", MAX_INPUTS),
     2: ("outputs", 16),

@@ -1,5 +1,6 @@
 """The sweeps and channels of an ABF file."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,9 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.protocol import waveform_annotations
-from neo_ai2.io._lazy import BinaryColumn
+from neo_ai2.io._lazy import interleaved
 from neo_ai2.io._limits import MAX_TAGS, check_count, check_extent, check_sweeps
-from neo_ai2.io._recording import Channel, Recording, Request, Tag, Unreadable, text_of
+from neo_ai2.io._recording import Channel, Contents, Request, Tag, Unreadable, text_of
 from neo_ai2.io.readers.abf.command import command_voltage, command_waveforms
 from neo_ai2.io.readers.abf.header import BLOCK, EPISODIC, Fields, Header, read_header
 
@@ -23,7 +24,7 @@ TAG = np.dtype("<u4,S56,<i2,<i2")
 TAG_KINDS = {0: "time tag", 2: "external tag", 3: "voice tag"}
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     header = read_header(request.path)
     protocol, width = header.protocol, len(header.inputs)
     dtype = np.dtype("<f4" if protocol["nDataFormat"] else "<i2")
@@ -38,15 +39,10 @@ def read(request: Request) -> Recording:
     ]
     for sweep, (t_start, length) in enumerate(places):
         channels = []
-        for i, adc in enumerate(header.inputs):
-            samples = BinaryColumn(
-                request.path,
-                dtype,
-                offset + i * dtype.itemsize,
-                width * dtype.itemsize,
-                length // width,
-                None if protocol["nDataFormat"] else _scale(protocol, adc),
-            )
+        columns = interleaved(request.path, dtype, offset, length // width, width)
+        for i, (adc, samples) in enumerate(zip(header.inputs, columns, strict=True)):
+            if not protocol["nDataFormat"]:
+                samples = replace(samples, scale=_scale(protocol, adc))
             annotations: dict[str, Any] = {}
             if command := commands[i]:
                 annotations = waveform_annotations(command[sweep] / [rate, rate, 1, 1], t_start)
@@ -59,15 +55,13 @@ def read(request: Request) -> Recording:
         sweeps.append(channels)
         offset += length * dtype.itemsize
     block = neo.Block(description=header.comment or None, rec_datetime=header.recorded)
-    return Recording(sweeps, [], block, _tags(request.path, header), reasons)
+    return Contents(sweeps, [], block, _tags(request.path, header), reasons)
 
 
 def _tick(header: Header) -> float:
     """The microseconds in which the starts of sweeps and the times of tags are counted."""
-    protocol = header.protocol
-    return float(
-        protocol["fSynchTimeUnit"] or protocol["fADCSequenceInterval"] / len(header.inputs)
-    )
+    interval = header.protocol["fADCSequenceInterval"] / len(header.inputs)
+    return float(header.protocol["fSynchTimeUnit"] or interval)
 
 
 def _tags(path: Path, header: Header) -> list[Tag]:

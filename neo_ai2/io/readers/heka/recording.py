@@ -10,7 +10,7 @@ from neo_ai2.io._lazy import BinaryColumn, JoinedColumn, ScaledColumn
 from neo_ai2.io._limits import MAX_OBJECTS, check_count, check_extent, check_sweeps
 from neo_ai2.io._recording import (
     Channel,
-    Recording,
+    Contents,
     Request,
     Samples,
     Tag,
@@ -26,7 +26,7 @@ FORMATS = ("i2", "i4", "f4", "f8")
 LITTLE_ENDIAN = 1
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     trees = trees_of(request.path)
     stimuli = dict(enumerate(trees[".pgf"].children, 1)) if ".pgf" in trees else {}
     found = [
@@ -37,7 +37,7 @@ def read(request: Request) -> Recording:
         if any(map(_length, sweep.children))
     ]
     check_sweeps(len(found), sum(len(sweep.children) for _, _, sweep, _ in found))
-    recording = Recording([])
+    recording = Contents([])
     origin = found[0][2].number(48, "d") if found else 0.0  # SwTime
     for index, (group, series, sweep, place) in enumerate(found):
         start = round(sweep.number(48, "d") - origin, 6)

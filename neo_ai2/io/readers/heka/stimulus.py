@@ -12,16 +12,16 @@ from neo_ai2.io.readers.heka.trees import Node
 
 Row = tuple[float, float, float, float]
 
-# The bits of chStimToDacID.
-STIMULUS_SCALE, RELATIVE, FILE_TEMPLATE = 1, 2, 4
-# The values of chAmplMode, TrRecordingMode and chDacMode that matter here.
-ANY_MODE, VOLTAGE_CLAMP, CURRENT_CLAMP, ANALOG = 0, 1, 4, 1
-# The values of seClass, seStoreKind and seVoltageSource.
-CONSTANT, RAMP, CONTINUOUS = 0, 1, 2
-STORED = 1
-OWN_VALUE, HOLDING = 0, 1
-# The orders of the increments. The next five modes repeat them with another use of the factor.
-INCREASE, DECREASE, ALTERNATE, ORDERS = 0, 1, 4, 5
+STIMULUS_SCALE, RELATIVE, FILE_TEMPLATE = 1, 2, 4  # the bits of chStimToDacID
+ANY_MODE, VOLTAGE_CLAMP = 0, 1  # chAmplMode
+CURRENT_CLAMP = 4  # TrRecordingMode
+ANALOG = 1  # chDacMode
+CONSTANT, RAMP, CONTINUOUS = 0, 1, 2  # seClass
+STORED = 1  # seStoreKind
+OWN_VALUE, HOLDING = 0, 1  # seVoltageSource
+INCREASE, DECREASE, ALTERNATE = 0, 1, 4  # seVoltageIncMode and seDurationIncMode
+# The increments have five orders. The next five modes repeat them with another use of the factor.
+N_ORDERS = 5
 
 
 def command(stimulus: Node, trace: Node, sweep: int, duration: float) -> Floats:
@@ -69,11 +69,8 @@ def _segments(channel: Node, sweep: int, count: int) -> Iterator[Row]:
     holding, relative = channel.number(48, "d"), channel.number(76, "H") & RELATIVE
     time, before = 0.0, 1e3 * holding
     for segment in channel.children:
-        kind, stored, source = (
-            segment.number(4, "B"),
-            segment.number(5, "B"),
-            segment.number(16, "i"),
-        )
+        kind, stored = segment.number(4, "B"), segment.number(5, "B")
+        source = segment.number(16, "i")
         if source not in (OWN_VALUE, HOLDING) or segment.number(44, "i") != OWN_VALUE:
             raise UnknownVoltage("its stimulus takes a voltage or a duration from a parameter")
         level = 1e3 * holding
@@ -101,7 +98,7 @@ def _incremented(segment: Node, mode_at: int, value_at: int, sweep: int, count: 
         return float(value)
     alternating = count - 1 - sweep // 2 if sweep % 2 else sweep // 2
     steps = {INCREASE: sweep, DECREASE: count - 1 - sweep, ALTERNATE: alternating}
-    if (order := segment.number(mode_at, "B") % ORDERS) not in steps:
+    if (order := segment.number(mode_at, "B") % N_ORDERS) not in steps:
         raise UnknownVoltage("the increments of its stimulus are interleaved")
     if not 0 <= sweep < count:
         raise UnknownVoltage("a series has more sweeps than its stimulus")

@@ -12,10 +12,14 @@ from neo_ai2.io._companions import beside
 from neo_ai2.io._limits import MAX_OBJECTS, check_count, check_extent
 from neo_ai2.io._recording import Unreadable, text_of
 
-HEADER, FIRST_ITEM, LITTLE_ENDIAN = 256, 64, 52
+HEADER_BYTES = 256
+FIRST_ITEM_OFFSET = 64
+BYTE_ORDER_OFFSET = 52
 ORDERS = {b"eerT": "<", b"Tree": ">"}
-# Every version's records are longer than the first, and no tree has more levels than the second.
-SHORTEST_RECORD, MOST_LEVELS = 4, 8
+# No version writes a shorter record, so a tree that declares one is damaged.
+MIN_RECORD_BYTES = 4
+# No version writes a deeper tree.
+MAX_LEVELS = 8
 
 
 @dataclass(frozen=True)
@@ -38,13 +42,13 @@ def trees_of(path: Path) -> dict[str, Node]:
     """The roots of the traces (".pul"), the stimuli (".pgf") and the markers (".mrk")."""
     wanted = ".pul", ".pgf", ".mrk"
     with path.open("rb") as file:
-        header = file.read(HEADER)
+        header = file.read(HEADER_BYTES)
         if not header.startswith(b"DAT2"):
             stored = {name: x.read_bytes() for name in wanted if (x := beside(path, name))}
         else:
-            check_extent(path, 0, HEADER)
-            stored, form = {}, ("<" if header[LITTLE_ENDIAN] else ">") + "II8s"
-            for start, size, padded in struct.iter_unpack(form, header[FIRST_ITEM:]):
+            check_extent(path, 0, HEADER_BYTES)
+            stored, form = {}, ("<" if header[BYTE_ORDER_OFFSET] else ">") + "II8s"
+            for start, size, padded in struct.iter_unpack(form, header[FIRST_ITEM_OFFSET:]):
                 if (name := padded.partition(b"\0")[0].decode("latin-1")) in wanted and size:
                     check_extent(path, start, size)
                     file.seek(start)
@@ -74,11 +78,11 @@ def _tree(name: str, stored: bytes) -> Node:
 
     def node(sizes: list[int]) -> Node:
         nonlocal n_nodes
-        if not sizes or sizes[0] < SHORTEST_RECORD:
+        if not sizes or sizes[0] < MIN_RECORD_BYTES:
             raise damaged
         check_count("records or more", n_nodes := n_nodes + 1, MAX_OBJECTS)
         return Node(taken(sizes[0]), order, [node(sizes[1:]) for _ in range(count())])
 
-    if (n_levels := count()) > MOST_LEVELS:
+    if (n_levels := count()) > MAX_LEVELS:
         raise damaged
     return node([count() for _ in range(n_levels)])

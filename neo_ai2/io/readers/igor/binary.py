@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 from igor2 import binarywave
 
-from neo_ai2.io._recording import Recording, Request, Unreadable
+from neo_ai2.io._recording import Contents, Request, Unreadable
 from neo_ai2.io.readers.igor.waves import Wave, from_waves
 
-# Kinds of record. One that a later record has superseded has its highest bit set, so is none.
+# Kinds of record. A superseded record has its highest bit set, and so matches none of them.
 WAVE, FOLDER_START, FOLDER_END = 3, 9, 10
 RECORD_HEADER = 8
 # Igor 8 and later write this version for a wave with a long name, or a very large one.
-LONG_NAMES = 7
-# By the version of a wave: the sizes of its parts, its points and those along each dimension.
-COUNTS = {1: "2xi44xi", 2: "2x3i44xi", 3: "2x4i44xi", 5: "4x13i20xi52x4i"}
+LONG_NAMES_VERSION = 7
+# By a wave's version: where its header has the sizes of its parts and its numbers of points.
+COUNT_FORMATS = {1: "2xi44xi", 2: "2x3i44xi", 3: "2x4i44xi", 5: "4x13i20xi52x4i"}
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     stored = request.path.read_bytes()
     if request.path.suffix.lower() == ".ibw":
         return from_waves([_wave(stored, "")], request)
@@ -54,7 +54,7 @@ def _records(stored: bytes, order: str) -> list[tuple[int, slice]]:
 
 
 def _wave(stored: bytes, folder: str) -> Wave:
-    if sorted(stored[:2]) == [0, LONG_NAMES]:
+    if sorted(stored[:2]) == [0, LONG_NAMES_VERSION]:
         raise Unreadable(
             "it has a wave in the format of Igor 8 for long names, which is not supported; save "
             "it as Igor Text (.itx), or with names of up to 31 bytes"
@@ -83,7 +83,7 @@ def _wave(stored: bytes, folder: str) -> Wave:
 
 def _check_counts(stored: bytes) -> None:
     """igor2 sets aside memory for whatever a header declares."""
-    if form := COUNTS.get(max(stored[:2])):
+    if form := COUNT_FORMATS.get(max(stored[:2])):
         for count in struct.unpack_from(("<" if stored[0] else ">") + form, stored):
             if not 0 <= count <= len(stored):
                 raise Unreadable(

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2.io._recording import Recording, Request, Unreadable
+from neo_ai2.io._recording import Contents, Request, Unreadable
 from neo_ai2.io.readers.igor.waves import Wave, from_waves
 from neo_ai2.io.text.lines import Passage, sections
 
@@ -25,7 +25,7 @@ _SCALE = re.compile(
 _NOTE = re.compile(r'\s*Note\s*(?:/\w+\s*)*([^,]+),\s*"(.*)"', re.I)
 
 
-def from_passages(passages: Iterable[Passage], request: Request) -> Recording:
+def from_passages(passages: Iterable[Passage], request: Request) -> Contents:
     # Igor's names ignore case. A name that is used again gets the later commands.
     waves: list[Wave] = []
     places: dict[str, int] = {}

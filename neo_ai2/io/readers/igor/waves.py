@@ -13,15 +13,7 @@ from numpy.typing import NDArray
 
 from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._core.source import MIN_SAMPLES, factor
-from neo_ai2.io._recording import (
-    Channel,
-    Recording,
-    Request,
-    Unreadable,
-    annotated,
-    joined,
-    rate_of,
-)
+from neo_ai2.io._recording import Channel, Contents, Request, Unreadable, annotated, joined, rate_of
 from neo_ai2.io._units import unit_named
 from neo_ai2.io.text.columns import arrange, split_matrix
 from neo_ai2.io.text.sweeps import TREE
@@ -55,12 +47,12 @@ class Wave:
         return found[1].strip() if found else ""
 
 
-def from_waves(waves: list[Wave], request: Request) -> Recording:
+def from_waves(waves: list[Wave], request: Request) -> Contents:
     doubts: list[Finding] = []
     folders = defaultdict(list)
     for wave in _recorded([w for w in waves if w.values.dtype.kind in "fiu"], doubts):
         folders[wave.folder].append(wave)
-    parts = [Recording([], doubts)]
+    parts = [Contents([], doubts)]
     for folder, members in folders.items():
         columns = [column for wave in members for column in _columns(wave, doubts)]
         if request.columns != "channels":
@@ -83,13 +75,9 @@ def _recorded(waves: list[Wave], doubts: list[Finding]) -> list[Wave]:
         return waves
     shortest = min(len(wave.values) for wave in scaled)
     if long := [w.name for w in waves if not w.scaled and len(w.values) >= shortest]:
-        doubts.append(
-            doubt(
-                "data_ignored",
-                f"waves with no time scaling were ignored: {', '.join(long[:4])}"
-                f"{', …' * (len(long) > 4)}; scale them in Igor if they are recordings",
-            )
-        )
+        listed = ", ".join(long[:4]) + ", …" * (len(long) > 4)
+        cause = f"waves with no time scaling were ignored: {listed}"
+        doubts.append(doubt("data_ignored", f"{cause}; scale them in Igor if they are recordings"))
     return scaled
 
 
@@ -104,13 +92,9 @@ def _columns(wave: Wave, doubts: list[Finding]) -> list[Channel]:
             )
         rate, t_start = rate_of(wave.step * seconds), wave.start * seconds
         if not time_unit:
-            doubts.append(
-                doubt(
-                    "time_unit_assumed",
-                    f"a wave's scaling has no unit, and was taken as seconds ({rate:g} Hz); if "
-                    "that is wrong, set the unit in Igor",
-                )
-            )
+            cause = f"a wave's scaling has no unit, and was taken as seconds ({rate:g} Hz)"
+            advice = "if that is wrong, set the unit in Igor"
+            doubts.append(doubt("time_unit_assumed", f"{cause}; {advice}"))
         if stamp := re.fullmatch(r"([\d.]+) msec", wave.noted("Time Stamp")):
             t_start += float(stamp[1]) / 1000
     return [

@@ -8,7 +8,7 @@ from typing import Any
 from neo_ai2._core.findings import doubt
 from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2._words.messages import Option
-from neo_ai2.io._recording import Recording, Request, Unreadable, joined
+from neo_ai2.io._recording import CONFIRM_RATE, Contents, Request, Unreadable, joined
 from neo_ai2.io.readers.matlab.variables import Opaque, Variables, is_cells, is_numbers, scalar
 from neo_ai2.io.text.columns import SLOWEST_HZ, arrange, split_matrix
 from neo_ai2.io.text.titles import SWEEP, split_title
@@ -16,10 +16,9 @@ from neo_ai2.io.text.titles import SWEEP, split_title
 _RATE = re.compile(r"(.*\.)?(fs|s_?rate|sr|rate|sampl(e|ing)_?(rate|freq(uency)?))_?(k?hz)?", re.I)
 _INTERVAL = re.compile(r"(.*\.)?(dt|si|(sampl(e|ing)_?)?(interval|period))(_([mu]?s))?", re.I)
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6}
-_CONFIRM = ("confirm or correct this with ", Option("sampling_rate"))
 
 
-def from_variables(variables: Variables, request: Request) -> Recording:
+def from_variables(variables: Variables, request: Request) -> Contents:
     flat = dict(_flattened(variables))
     longest = max(map(_length, flat.values()), default=0)
     if longest < MIN_SAMPLES and any(isinstance(value, Opaque) for value in flat.values()):
@@ -51,18 +50,10 @@ def from_variables(variables: Variables, request: Request) -> Recording:
         return replace(recording, sweeps=[[c for sweep in recording.sweeps for c in sweep]])
     unclear = len(lists) == 1 < len(recording.sweeps) and not re.search(SWEEP, min(lists), re.I)
     if unclear and request.columns == "auto":
-        recording.doubts.append(
-            doubt(
-                "layout_assumed",
-                f"the elements of {min(lists)} were taken as sweeps",
-                (
-                    "confirm or correct this with ",
-                    Option("columns", "sweeps"),
-                    " or ",
-                    Option("columns", "channels"),
-                ),
-            )
-        )
+        cause = f"the elements of {min(lists)} were taken as sweeps"
+        choices = Option("columns", "sweeps"), " or ", Option("columns", "channels")
+        advice = "confirm or correct this with ", choices
+        recording.doubts.append(doubt("layout_assumed", cause, advice))
     return recording
 
 
@@ -76,14 +67,14 @@ def _flattened(variables: Variables, prefix: str = "") -> Iterator[tuple[str, An
 
 
 def _length(value: Any) -> int:
-    """That of the longest array of numbers in it."""
+    """The length of the longest array of numbers in it."""
     if is_numbers(value):
         return int(max(value.shape, default=1)) if value.size else 0
     inner = value.values() if isinstance(value, dict) else value.flat if is_cells(value) else []
     return max(map(_length, inner), default=0)
 
 
-def _sweep(flat: Variables, shortest: int, request: Request) -> Recording:
+def _sweep(flat: Variables, shortest: int, request: Request) -> Contents:
     columns = []
     for title, value in flat.items():
         if _length(value) < shortest:
@@ -93,14 +84,14 @@ def _sweep(flat: Variables, shortest: int, request: Request) -> Recording:
         name, unit = split_title(title)
         columns += [replace(column, units=unit) for column in split_matrix(value, name)]
     if not columns:
-        return Recording([])
+        return Contents([])
     numbers = {name: scalar(value) for name, value in flat.items()}
     return with_stated_rate(arrange(columns, request), numbers, request)
 
 
 def with_stated_rate(
-    recording: Recording, numbers: Mapping[str, float | None], request: Request
-) -> Recording:
+    recording: Contents, numbers: Mapping[str, float | None], request: Request
+) -> Contents:
     """If it has no rate, with the one that the names of these numbers point to."""
     rates = {name: rate for name, value in numbers.items() if (rate := _rate(name, value))}
     if request.rate or recording.sweeps[0][0].rate or len(set(rates.values())) != 1:
@@ -108,10 +99,8 @@ def with_stated_rate(
     name, rate = next(iter(rates.items()))
     what = "rate" if _RATE.fullmatch(name) else "interval"
     cause = f"its variable {name} was taken as the sampling {what} ({rate:g} Hz)"
-    return Recording(
-        [[replace(channel, rate=rate) for channel in sweep] for sweep in recording.sweeps],
-        [doubt("rate_assumed", cause, _CONFIRM)],
-    )
+    sweeps = recording.mapped(lambda channel: replace(channel, rate=rate)).sweeps
+    return Contents(sweeps, [doubt("rate_assumed", cause, CONFIRM_RATE)])
 
 
 def _rate(name: str, value: float | None) -> float | None:

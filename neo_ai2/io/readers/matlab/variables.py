@@ -28,13 +28,13 @@ class _Tally:
     def __init__(self, path: Path) -> None:
         self.path, self.n_objects, self.n_bytes = path, 0, 0
         # No object takes fewer bytes of the file than this.
-        self.most = min(MAX_OBJECTS, path.stat().st_size // 32)
+        self.max_objects = min(MAX_OBJECTS, path.stat().st_size // 32)
 
     def add(self, node: Any, depth: int) -> None:
         self.n_objects += 1
         self.n_bytes += getattr(node, "nbytes", 0)
         check_count("levels or more of cells within cells", depth, MAX_DEPTH)
-        check_count("cells and fields or more", self.n_objects, self.most)
+        check_count("cells and fields or more", self.n_objects, self.max_objects)
         check_unpacked(self.path, self.n_bytes)
 
 

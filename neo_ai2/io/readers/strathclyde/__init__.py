@@ -1,1 +1,0 @@
-"""The formats of the Strathclyde Electrophysiology Software: WinWCP and WinEDR."""
