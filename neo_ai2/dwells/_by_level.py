@@ -66,8 +66,12 @@ def resolved_events(parts: list[Result]) -> ResolvedEvents:
         amplitudes.append(_means(part, starts + edge, stops - edge))
         places.append(np.c_[np.full(len(starts), numbers[part]), starts, stops])
         levels.append(runs.states[kept].astype(np.int64))
-    amplitude, level, place = map(np.concatenate, (amplitudes, levels, places))
-    return ResolvedEvents(amplitude, level, place, RESOLVED_RISES * rise)
+    return ResolvedEvents(
+        np.concatenate(amplitudes),
+        np.concatenate(levels),
+        np.concatenate(places),
+        RESOLVED_RISES * rise,
+    )
 
 
 def _means(part: Result, starts: Ints, stops: Ints) -> Floats:

@@ -249,7 +249,7 @@ def measured_currents(
     if fit.parts and fit.parts[0].is_ramp:
         if not (ramp := fit.parts[0].unitary):
             return np.empty((0, 3))
-        return np.c_[ramp.voltages, ramp.currents, ramp.weights / rate]
+        return np.column_stack([ramp.voltages, ramp.currents, ramp.weights / rate])
     voltage = part.voltage if voltage is None else voltage
     if voltage is None and part.quality.excluded < 1:
         raise CannotEstimate(

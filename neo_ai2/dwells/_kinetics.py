@@ -1,28 +1,39 @@
 """Mean open and closed times, corrected for the events that were too brief to detect."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.findings import Doubted
+from neo_ai2._core.findings import Doubted, Finding, doubt
 from neo_ai2._core.result import Result
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.errors import CannotEstimate
-from neo_ai2._words.numbers import figure
+from neo_ai2._words.messages import Option, Term
+from neo_ai2._words.numbers import figure, time_text
 from neo_ai2.dwells._arguments import Results, as_list
+from neo_ai2.dwells._distributions.exponentials import KOLMOGOROV_LIMIT
 from neo_ai2.dwells._lengths import require_enough
 from neo_ai2.dwells._missed_events.batches import Timeline, relative_variance
-from neo_ai2.dwells._missed_events.correction import corrected
-from neo_ai2.dwells._missed_events.doubts import doubts_about
+from neo_ai2.dwells._missed_events.correction import Correction, corrected
 from neo_ai2.dwells._occupancy import channels_of, occupancy_of
 
+# The standard errors from an estimate to each end of its 95 % interval.
 Z_95 = 1.96
 # The correction assumes lone, rectangular events, and so has a standard error of 15 % of itself.
 MODEL_ERROR = 0.15
 # In samples. With a shorter mean dwell, the samples say nothing of what happens between them.
 SHORTEST_MEAN = 1.5
+# With more of the openings inferred than this, the values say more of the fit than of the data.
+TOLERABLE_MISSED = 2 / 3
+# A fault that may change the number of events by more than this share deserves a warning.
+TOLERABLE_SHARE = 0.2
+# A Kolmogorov distance below this hardly changes the correction.
+HARMLESS_MISFIT = 0.05
+# With a smaller share of the openings missed, the correction is too small for a misfit to matter.
+HARMLESS_MISSED = 0.05
 
 
 @dataclass(frozen=True)
@@ -183,7 +194,7 @@ def kinetics_of(results: list[Result], n_channels: int | None = None) -> Kinetic
     variances = sampling + (MODEL_ERROR * np.log(correction.growth)) ** 2
     reach = np.sqrt(Z_95**2 * variances[:, None] + fitting**2)
     open_ci, closed_ci = means[:, None] * np.exp(reach * [-1, 1])
-    doubts = [*occupancy.findings, *doubts_about(correction, missed, results, n)]
+    doubts = [*occupancy.findings, *_correction_doubts(correction, missed, results, n)]
     return Kinetics(
         mean_open_time=means[0] * pq.s,
         mean_closed_time=means[1] * pq.s,
@@ -200,3 +211,61 @@ def _batch_variances(line: Timeline, n: int) -> Floats:
     openings, n_open = line.batches(line.openings(n)), line.n_open(n)
     times = (line.batches(channels * line.durations) for channels in (n_open, n - n_open))
     return np.array([relative_variance(time, openings) for time in times])
+
+
+def _correction_doubts(
+    correction: Correction, missed: float, results: list[Result], n_channels: int
+) -> Iterator[Finding]:
+    """When the corrected times say more of the correction than of the channel."""
+    rate = min(result.source.rate for result in results)
+    if missed > TOLERABLE_MISSED or not correction.solved:
+        yield doubt(
+            "correction",
+            f"an estimated {missed:.0%} of the openings were not detected, so the corrected "
+            "times rest on extrapolation and cannot be trusted",
+            "record with less noise or a wider bandwidth",
+        )
+    for events, hidden in zip(correction.events, correction.hidden, strict=True):
+        if hidden > TOLERABLE_SHARE:
+            blind = time_text(events.response.blind / rate)
+            yield doubt(
+                "correction",
+                f"many {events.name} are briefer than {blind}, where only half are found, so "
+                "the corrected times may still be too long",
+                "record with less noise or a wider bandwidth",
+            )
+        chance = KOLMOGOROV_LIMIT / np.sqrt(events.count)
+        if events.components.misfit > max(chance, HARMLESS_MISFIT) and missed > HARMLESS_MISSED:
+            yield doubt(
+                "correction",
+                f"the lengths of the {events.name} are no mixture of exponentials, so the "
+                "correction may expect brief events that do not exist",
+                "the detected means may be truer",
+            )
+    yield from _skipped_level_doubts(Timeline.of(results), n_channels)
+    findings = (finding for result in results for finding in result.fit.findings)
+    if any(x.code == "poor_fit" or x.severity == "unreliable" for x in findings):
+        yield doubt(
+            "correction",
+            "the idealization fits poorly, which the intervals do not allow for, so the "
+            "corrected times may be far off",
+            Term("see quality.findings", "see the findings"),
+        )
+    if any(x.fit.gating and not x.fit.detection for x in results):
+        yield doubt(
+            "correction",
+            "this result was made before version 0.3, whose stated resolution is too fine, so "
+            "the corrected times may be too long",
+            "idealize the recording again",
+        )
+
+
+def _skipped_level_doubts(line: Timeline, n_channels: int) -> Iterator[Finding]:
+    sizes = np.abs(line.n_open(n_channels) - np.minimum(line.before, n_channels))
+    if (share := float(np.mean(sizes[sizes > 0] > 1))) > TOLERABLE_SHARE:
+        yield doubt(
+            "correction",
+            f"{share:.0%} of the transitions skip a level, as those of independent channels do "
+            "not, so values per channel are unreliable",
+            ("for sublevels pass ", Option("n_channels", 1)),
+        )

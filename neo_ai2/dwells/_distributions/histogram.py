@@ -11,6 +11,7 @@ from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._distributions.exponentials import ExponentialFit, share_resolved
 from neo_ai2.dwells._lengths import lengths_of
 
+# Enough for a fitted curve to look smooth over five decades.
 CURVE_POINTS = 300
 
 

@@ -14,7 +14,7 @@ from neo_ai2._numerics.runs import EXCLUDED
 # The two longest dwells may be clogs, so in the time at a level they count as the third longest.
 MAX_CLOGS = 2
 # An open pore passes at least this current, which few channels do.
-LEAST_PORE_CURRENT = 30 * pq.pA
+MIN_PORE_CURRENT = 30 * pq.pA
 # A level above the commonest that takes over 10 % of the time is the open pore, not an enhancement.
 MAX_ENHANCED_TIME = 0.1
 # A much visited level with over 1.5 times the commonest one's current is the open pore too.
@@ -30,7 +30,7 @@ def least_pore_current(part: Result) -> float:
     """In the signal's unit; NaN if that is no current, so that it compares as neither."""
     if dimensions_of(part.source.units) != dimensions_of(pq.pA):
         return np.nan
-    return float((LEAST_PORE_CURRENT / part.source.units).simplified)
+    return float((MIN_PORE_CURRENT / part.source.units).simplified)
 
 
 def commonest_levels(parts: list[Result]) -> list[int]:
