@@ -10,7 +10,7 @@ import quantities as pq
 from neo_ai2._convert.from_neo import choose_channel, source_of
 from neo_ai2._convert.landmarks import Landmarks
 from neo_ai2._convert.to_neo import VIEW
-from neo_ai2._convert.voltage import AUTO, columns_of, measures, with_protocol
+from neo_ai2._convert.voltage import AUTO, columns_in, columns_of, with_protocol
 from neo_ai2._core.findings import doubt
 from neo_ai2._core.source import MIN_SAMPLES, Source
 from neo_ai2._findings.warning import warn
@@ -59,22 +59,15 @@ def current_of(
     if not columns:
         raise ValueError(f"{owner} has no AnalogSignal; pass segments that hold a current")
     if channel is None:
-        currents = [i for i, (signal, _, _) in enumerate(columns) if measures(signal, pq.A, pq.S)]
-        unknown = [
-            i for i, (signal, _, _) in enumerate(columns) if measures(signal, pq.dimensionless)
-        ]
-        fitting = currents or unknown
+        fitting = columns_in(columns, pq.A, pq.S) or columns_in(columns, pq.dimensionless)
         if len(fitting) > 1:
             fitting = [i for i in fitting if not _holds_labels(*columns[i][:2])]
             if len(fitting) == 1:
-                warn(
-                    doubt(
-                        "channel_assumed",
-                        f"channel {columns[fitting[0]][2] or fitting[0]!r} was taken as the "
-                        "current, as the others hold only a few whole numbers",
-                        (Option("channel"), " overrides that"),
-                    )
+                cause = (
+                    f"channel {columns[fitting[0]][2] or fitting[0]!r} was taken as the current, "
+                    "as the others hold only a few whole numbers"
                 )
+                warn(doubt("channel_assumed", cause, (Option("channel"), " overrides that")))
         if len(fitting) == 1:
             channel = fitting[0]
     own = choose_channel([name for *_, name in columns], channel, owner)

@@ -23,10 +23,12 @@ from neo_ai2._numerics.turns import PATTERN_SAMPLES, turn_patterns
 LANDMARKS = "command_landmarks"
 # Joining sweeps keeps only the annotations that they share. This one names that of the command.
 HAS_COMMAND = "command_annotation"
-# One landmark in the first many samples, and no more than the second in a sweep.
-SPACING, MOST_LANDMARKS = 250, 128
-# A pattern with fewer turns than this, or fewer samples without one, is found anywhere.
-LEAST_TURNS = 4
+# A landmark every 250 samples lets even a short slice of a sweep be recognised.
+LANDMARK_SPACING = 250
+# A long sweep has no more landmarks than this, since they are stored in an annotation.
+MAX_LANDMARKS = 128
+# A pattern with fewer turns than this, or fewer samples without one, would match anywhere.
+MIN_TURNS = 4
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Landmarks:
 
     @classmethod
     def of(cls, trace: Trace, t_start: float) -> "Landmarks":
-        places = _places(trace.n, min(trace.n // SPACING + 2, MOST_LANDMARKS))
+        places = _places(trace.n, min(trace.n // LANDMARK_SPACING + 2, MAX_LANDMARKS))
         return cls(t_start, trace.rate, trace.n, _patterns_at(trace, places).tolist())
 
     @classmethod
@@ -67,7 +69,7 @@ class Landmarks:
         return None if first is None else round(moved - first / self.rate, 9)
 
     def _first_sample(self, trace: Trace, expected: int) -> int | None:
-        telling = [LEAST_TURNS <= x.bit_count() <= 64 - LEAST_TURNS for x in self.patterns]
+        telling = [MIN_TURNS <= x.bit_count() <= 64 - MIN_TURNS for x in self.patterns]
         places = _places(self.n, len(self.patterns))[telling]
         patterns = np.array(self.patterns, np.uint64)[telling]
 
@@ -80,7 +82,7 @@ class Landmarks:
             return expected
         for start in range(0, trace.n, PIECE):
             own = turn_patterns(trace.read(start, min(start + PIECE + PATTERN_SAMPLES, trace.n)))
-            for at in np.flatnonzero(np.isin(own, patterns))[:MOST_LANDMARKS]:
+            for at in np.flatnonzero(np.isin(own, patterns))[:MAX_LANDMARKS]:
                 if fits(first := int(places[np.argmax(patterns == own[at])] - start - at)):
                     return first
         return None

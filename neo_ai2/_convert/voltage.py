@@ -18,22 +18,25 @@ from neo_ai2._core.source import MIN_SAMPLES, Source, dimensions_of
 from neo_ai2._core.trace import PIECE, Trace
 
 AUTO = "auto"
+# A recorded channel: its signal, its column in that signal, and its name.
 Column = tuple[Any, int, str]
 
 # Titles as amplifiers and their users write them: Vm, 10Vm, V-mon, Vmon-1, Vcmd, "Voltage 0".
-_MEMBRANE = re.compile(
+_MEMBRANE_NAME = re.compile(
     r"(?<![a-z])(v[\s_-]?(m|mem|memb|mon|p|pip|h|hold|cmd|com|clamp)?|em|cmd)(?![a-z])"
     r"|volt|potential|membrane|command",
     re.IGNORECASE,
 )
-_OTHER = re.compile(
+_OTHER_SENSOR_NAME = re.compile(
     r"piezo|press|suction|stretch|temp|trig|ttl|sync|valve|puff|light|laser|photo|shutter"
     r"|(?<![a-z])(led|pmt|ph)(?![a-z])",
     re.IGNORECASE,
 )
-_TENFOLD = re.compile(r"\s*(10\s*[x*×]?\s*vm|vm\s*[x*×]\s*10)", re.IGNORECASE)
-# In mV. Cells and bilayers break beyond the first; amplifiers command no more than the second.
-MEMBRANE_LIMIT, AMPLIFIER_LIMIT = 250.0, 2000.0
+_TENFOLD_NAME = re.compile(r"\s*(10\s*[x*×]?\s*vm|vm\s*[x*×]\s*10)", re.IGNORECASE)
+# In mV: cells and bilayers break down beyond this.
+MEMBRANE_LIMIT = 250.0
+# In mV: no amplifier commands more.
+AMPLIFIER_LIMIT = 2000.0
 
 
 def columns_of(segment: neo.Segment) -> list[Column]:
@@ -50,10 +53,15 @@ def measures(signal: Any, *units: pq.Quantity) -> bool:
     return dimensions_of(signal.units) in map(dimensions_of, units)
 
 
+def columns_in(columns: list[Column], *units: pq.Quantity) -> list[int]:
+    """The indices of those that measure the same kind of quantity as one of these units."""
+    return [i for i, (signal, _, _) in enumerate(columns) if measures(signal, *units)]
+
+
 def records_voltage(segment: neo.Segment) -> bool:
     """Whether a channel is likely to hold the membrane's voltage."""
     columns = columns_of(segment)
-    currents = [i for i, (signal, _, _) in enumerate(columns) if measures(signal, pq.A)] or [-1]
+    currents = columns_in(columns, pq.A) or [-1]
     return all(_membrane_channel(columns, i, by_unit=True) is not None for i in currents)
 
 
@@ -75,8 +83,7 @@ def with_protocol(
         start, stop = protocol.rows[0, 0], protocol.rows[-1, 1]
         raise ValueError(
             f"voltage runs from {start:g} to {stop:g} s, and the current from {source.t_start:g} "
-            f"to {source.t_stop:g} s; give it the current's t_start "
-            "and length"
+            f"to {source.t_stop:g} s; give it the current's t_start and length"
         )
     return replace(source, protocol=protocol)
 
@@ -90,12 +97,11 @@ def _given(source: Source, voltage: Any, columns: list[Column]) -> Protocol:
         if voltage.shape[1] != 1:
             raise ValueError(f"voltage has {voltage.shape[1]} channels; pass one, as signal[:, 0]")
         return _recorded(voltage, 0, "the signal given")
-    if isinstance(voltage, str | int) and not isinstance(voltage, bool):
-        if isinstance(voltage, int):
-            raise TypeError(f"voltage needs a unit, as in {voltage} * pq.mV, or a channel's name")
-        signal, column, name = columns[
-            choose_channel([x[2] for x in columns], voltage, "the sweep")
-        ]
+    if isinstance(voltage, int) and not isinstance(voltage, bool):
+        raise TypeError(f"voltage needs a unit, as in {voltage} * pq.mV, or a channel's name")
+    if isinstance(voltage, str):
+        names = [name for *_, name in columns]
+        signal, column, name = columns[choose_channel(names, voltage, "the sweep")]
         return _recorded(signal, column, f"channel {name!r}")
     if not isinstance(voltage, pq.Quantity) or isinstance(voltage, neo.IrregularlySampledSignal):
         raise TypeError(
@@ -139,11 +145,11 @@ def _found(
     signal, column, name = columns[chosen]
     protocol = _recorded(signal, column, f"channel {name!r}")
     largest = np.fmax.reduce(np.abs(protocol.rows[:, 2:]), axis=None)
-    if _TENFOLD.match(name) and largest > MEMBRANE_LIMIT:
+    if _TENFOLD_NAME.match(name) and largest > MEMBRANE_LIMIT:
         protocol = Protocol(protocol.rows / [1, 1, 10, 10], f"a tenth of {protocol.origin}")
     elif not largest <= AMPLIFIER_LIMIT:
         return command
-    if command and not _MEMBRANE.search(name) and largest < 1:
+    if command and not _MEMBRANE_NAME.search(name) and largest < 1:
         return command  # an input with nothing plugged in
     protocol = _placed(protocol, source, whole)
     return command if command and protocol.doubt else protocol
@@ -165,13 +171,13 @@ def _membrane_channel(columns: list[Column], own: int, by_unit: bool) -> int | N
     """One that is named like a membrane voltage, or else `by_unit` one that was scaled to mV."""
     possible = [
         i
-        for i, (signal, _, name) in enumerate(columns)
-        if measures(signal, pq.V) and signal.shape[0] >= MIN_SAMPLES and not _OTHER.search(name)
+        for i in columns_in(columns, pq.V)
+        if columns[i][0].shape[0] >= MIN_SAMPLES and not _OTHER_SENSOR_NAME.search(columns[i][2])
     ]
-    named = [i for i in possible if _MEMBRANE.search(columns[i][2])]
+    named = [i for i in possible if _MEMBRANE_NAME.search(columns[i][2])]
     in_mv = [i for i in possible if columns[i][0].units.dimensionality == pq.mV.dimensionality]
     found = named or in_mv * by_unit
-    currents = [i for i, (signal, _, _) in enumerate(columns) if measures(signal, pq.A)]
+    currents = columns_in(columns, pq.A)
     if len(found) == len(currents) and own in currents:
         return found[currents.index(own)]  # one for each headstage
     return found[0] if len(found) == 1 or (named and len(currents) < 2) else None

@@ -12,21 +12,17 @@ from neo_ai2._figures.checks import in_one_unit
 from neo_ai2._figures.style import FILL, FIT, axes, legend, say, signal_axis
 from neo_ai2._figures.traces import extent
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._arguments import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # A level with a smaller share of the time cannot be seen on a linear scale.
-RARE = 0.02
+RARE_LEVEL_SHARE = 0.02
 
 
 def amplitude_histogram(
-    results: Results,
-    *,
-    log: bool | None = None,
-    ax: "Axes | None" = None,
+    results: Results, *, log: bool | None = None, ax: "Axes | None" = None
 ) -> "Axes":
     r"""Draw the histogram of all corrected samples, with a Gaussian for each level.
 
@@ -73,11 +69,8 @@ def amplitude_histogram(
     if any(result.source.samples is None for result in results):
         say(ax, "the result holds no copy\nof the recording")
         return ax
-    occupancy = np.zeros((len(results), max(len(result.fit.levels) for result in results)))
-    for row, result in zip(occupancy, results, strict=True):
-        runs = result.fit.runs
-        kept = runs.states != EXCLUDED
-        np.add.at(row, runs.states[kept], runs.lengths[kept])
+    n_levels = max(len(result.fit.levels) for result in results)
+    occupancy = np.array([result.fit.runs.time_in(n_levels) for result in results])
     if not occupancy.any():
         say(ax, "every sample is excluded")
         return ax
@@ -87,19 +80,18 @@ def amplitude_histogram(
     ax.stairs(counts, edges, fill=True, color=FILL, label="samples")
 
     x = np.linspace(*limits, 800)
-    curves = np.zeros((occupancy.shape[1], len(x)))
+    curves = np.zeros((n_levels, len(x)))
     for row, result in zip(occupancy, results, strict=True):
         for i, (level, sd) in enumerate(zip(result.fit.levels, result.fit.noise, strict=True)):
-            if sd > 0 and not (
-                i and result.fit.parts
-            ):  # in a ramp, only the closed level stays put
+            # In a ramp, only the closed level stays put.
+            if sd > 0 and not (i and result.fit.parts):
                 density = np.exp(-0.5 * ((x - level) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
                 curves[i] += row[i] * (edges[1] - edges[0]) * density
     ax.plot(x, curves.T, color=FIT, linewidth=0.7, linestyle="--")
     ax.plot(x, curves.sum(axis=0), color=FIT, linewidth=1.3, label="levels and noise")
 
     shares = occupancy.sum(axis=0) / occupancy.sum()
-    if shares.min() < RARE if log is None else log:
+    if shares.min() < RARE_LEVEL_SHARE if log is None else log:
         ax.set(yscale="log", ylim=(0.5, 2 * counts.max()))
     else:
         ax.set_ylim(0, 1.05 * max(counts.max(), curves.sum(axis=0).max()))

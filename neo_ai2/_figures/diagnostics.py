@@ -51,8 +51,7 @@ def kappa_sweep(result: ResultFace | Result, *, ax: "Axes | None" = None) -> "Ax
 
     References
     ----------
-    .. [1] Sato et al., "Model-Free Idealization: Adaptive Integrated Approach for Idealization of
-           Ion Channel Currents (AI2)", arXiv:2302.06792.
+    .. [1] Sato et al., "Model-Free Idealization", arXiv:2302.06792.
 
     Examples
     --------

@@ -24,9 +24,9 @@ if TYPE_CHECKING:
 # From Okabe and Ito's palette, for the levels in turn.
 COLOURS = (DATA, BASELINE, FIT, MARKED, "#CC79A7", "#E69F00", "#56B4E9")
 # More points than this only darken the figure, so they are thinned evenly.
-MOST_POINTS = 20_000
+MAX_POINTS = 20_000
 # A legend in one row holds this many levels.
-NAMED_LEVELS = 4
+MAX_LEGEND_LEVELS = 4
 
 
 @dataclass(frozen=True)
@@ -113,10 +113,6 @@ def event_course(
     matplotlib.axes.Axes
         Those that were drawn in.
 
-    See Also
-    --------
-    neo_ai2.dwells.blockades : The residual current and its formula.
-
     Examples
     --------
     >>> import matplotlib.pyplot as plt
@@ -154,10 +150,6 @@ def event_histogram(
     matplotlib.axes.Axes
         Those that were drawn in.
 
-    See Also
-    --------
-    neo_ai2.dwells.blockades : The residual current and its formula.
-
     Examples
     --------
     >>> import matplotlib.pyplot as plt
@@ -175,9 +167,8 @@ def event_histogram(
         say(ax, "no complete events")
         return ax
     # Events that are all alike still make one narrow peak.
-    span = np.r_[
-        events.values, np.median(events.values) + np.ptp(events.levels) * np.array([-0.2, 0.2])
-    ]
+    least_span = np.median(events.values) + np.ptp(events.levels) * np.array([-0.2, 0.2])
+    span = np.r_[events.values, least_span]
     bins = np.histogram_bin_edges(span, int(np.clip(3 * np.sqrt(len(events.values)), 30, 120)))
     below = np.zeros(len(bins) - 1)
     for kind in np.unique(events.kinds):
@@ -189,18 +180,18 @@ def event_histogram(
         ax.axvline(level, color=DATA, linewidth=0.6, linestyle=":", zorder=0)
     ax.set_ylim(0, 1.05 * below.max())
     ax.locator_params(axis="y", integer=True)
-    _name(ax, events)
+    _add_legend(ax, events)
     return ax
 
 
 def _points(ax: "Axes", events: Events, x: Floats) -> bool:
-    """Whether there was anything to draw."""
+    """Draw each event at its `x`, and say whether there was any."""
     if not len(x):
         say(ax, "no complete events")
         return False
     many = len(x) > 500
     for kind in np.unique(events.kinds):
-        shown = np.flatnonzero(events.kinds == kind)[:: len(x) // MOST_POINTS + 1]
+        shown = np.flatnonzero(events.kinds == kind)[:: len(x) // MAX_POINTS + 1]
         ax.plot(
             x[shown],
             events.values[shown],
@@ -214,14 +205,14 @@ def _points(ax: "Axes", events: Events, x: Floats) -> bool:
         )
     for level in events.levels:
         ax.axhline(level, color=DATA, linewidth=0.6, linestyle=":", zorder=0)
-    _name(ax, events)
+    _add_legend(ax, events)
     return True
 
 
-def _name(ax: "Axes", events: Events) -> None:
+def _add_legend(ax: "Axes", events: Events) -> None:
     from matplotlib.patches import Patch
 
-    if 1 < len(kinds := np.unique(events.kinds)) <= NAMED_LEVELS:
+    if 1 < len(kinds := np.unique(events.kinds)) <= MAX_LEGEND_LEVELS:
         legend(ax, [Patch(color=COLOURS[i % len(COLOURS)], label=events.names[i]) for i in kinds])
 
 

@@ -14,10 +14,12 @@ if TYPE_CHECKING:
 
 # A peak and the valley beside it take this many bins between the two closest levels.
 BINS_PER_STEP = 8
-# With more, a bin of a page-wide figure is too thin to see.
-FEWEST_BINS, MOST_BINS = 80, 500
-# An artefact further from the levels than this many times their range must not squeeze them.
-REACH = 2
+# Fewer bins across a page-wide figure would look coarse.
+MIN_BINS = 80
+# With more bins, each would be too thin to see.
+MAX_BINS = 500
+# The axis ends within twice the levels' range of them, so that an artefact cannot squeeze them.
+MAX_MARGIN = 2
 
 
 def level_histogram(levels: list[Level], parts: list[Result], ax: "Axes | None" = None) -> "Axes":
@@ -49,8 +51,8 @@ def level_histogram(levels: list[Level], parts: list[Result], ax: "Axes | None" 
 
 
 def _edges(values: Floats, levels: Floats) -> Floats:
-    reach = REACH * np.ptp(levels)
+    reach = MAX_MARGIN * np.ptp(levels)
     shown = np.r_[levels, np.clip(values, levels.min() - reach, levels.max() + reach)]
-    step = max(np.abs(np.diff(levels)).min(), np.ptp(shown) / MOST_BINS)
+    step = max(np.abs(np.diff(levels)).min(), np.ptp(shown) / MAX_BINS)
     count = max(BINS_PER_STEP * np.ptp(shown) / step, 3 * np.sqrt(len(values)))
-    return np.histogram_bin_edges(shown, int(np.clip(count, FEWEST_BINS, MOST_BINS)))
+    return np.histogram_bin_edges(shown, int(np.clip(count, MIN_BINS, MAX_BINS)))

@@ -25,8 +25,9 @@ from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# The detail shows about this many transitions, and no more than this many typical openings' time.
+# The detail spans about 30 transitions, few enough to tell single events apart.
 DETAIL_TRANSITIONS = 30
+# The detail lasts no more than 100 median openings, so that rare and brief ones stay visible.
 DETAIL_OPENINGS = 100
 
 
@@ -103,7 +104,7 @@ def overview_of(results: list[Result], figure: "Figure | None", limits: TimeLimi
 
 
 def page_size(results: list[Result]) -> tuple[float, float]:
-    """In inches."""
+    """The overview's width and height, in inches."""
     return 12, 10 if len(results) == 1 else 13
 
 

@@ -8,13 +8,16 @@ from neo_ai2._figures.style import TAG, literal
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# More tags than the first in one view are triggers, which would bury the trace. Texts are cut to
-# the second many characters, and take turns in the third many rows.
-MOST_TAGS, LONGEST_TEXT, ROWS = 20, 40, 3
+# Over 20 tags in one view are triggers, which would bury the trace, so none is drawn.
+MAX_TAGS = 20
+# In characters: a longer text is cut.
+MAX_TEXT_LENGTH = 40
+# The texts take turns in three rows, so that neighbours do not overlap.
+TEXT_ROWS = 3
 
 
 def tags_on(source: Source) -> list[tuple[float, str]]:
-    """Those within the sweep, and at its start the last one before it, which may still hold."""
+    """The tags within the sweep, and at its start the last one before it, which may still hold."""
     start, stop = source.t_start, source.t_stop
     earlier = [(start, f"{_short(text)} (at {at:.6g} s)") for at, text in source.tags if at < start]
     return earlier[-1:] + [(at, _short(text)) for at, text in source.tags if start <= at <= stop]
@@ -22,14 +25,14 @@ def tags_on(source: Source) -> list[tuple[float, str]]:
 
 def _short(text: str) -> str:
     text = " ".join(text.split())
-    return text if len(text) <= LONGEST_TEXT else f"{text[: LONGEST_TEXT - 1]}…"
+    return text if len(text) <= MAX_TEXT_LENGTH else f"{text[: MAX_TEXT_LENGTH - 1]}…"
 
 
 def mark_tags(
     ax: "Axes", tags: list[tuple[float, str]], heights: tuple[float, float] | None = None
 ) -> None:
     """A line for each, between two heights or else across the axes, with its text at the top."""
-    if len(tags) > MOST_TAGS:
+    if len(tags) > MAX_TAGS:
         return
     place = ax.transData if heights else ax.get_xaxis_transform()
     low, high = heights or (0, 1)
@@ -38,7 +41,7 @@ def mark_tags(
         note = ax.annotate(
             literal(text),
             (time, high),
-            (3, -2 - 11 * (i % ROWS)),
+            (3, -2 - 11 * (i % TEXT_ROWS)),
             xycoords=place,
             textcoords="offset points",
             va="top",

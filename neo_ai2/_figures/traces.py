@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
-# Two for each dot across a full page at 300 dots per inch.
+# The points of a decimated line: two for each dot across a full page at 300 dots per inch.
 POINTS = 4000
 # Artefacts that fill less than this share of a view may run off its scale; they would flatten it.
-BRIEF = 0.05
+BRIEF_ARTEFACT_SHARE = 0.05
 
 
 def trace(
@@ -174,12 +174,12 @@ def extent(result: Result) -> tuple[float, float]:
 
 
 def _bulk(result: Result) -> tuple[float, float]:
-    """That, widened to hold the corrected samples but for brief artefacts."""
+    """The `extent`, widened to hold the corrected samples but for brief artefacts."""
     low, high = extent(result)
     if result.source.samples is None:
         return low, high
     _, values = decimate(result.corrected, 0, result.source.n, POINTS)
-    bottom, top = np.nanquantile(np.r_[values, 0], [BRIEF, 1 - BRIEF])
+    bottom, top = np.nanquantile(np.r_[values, 0], [BRIEF_ARTEFACT_SHARE, 1 - BRIEF_ARTEFACT_SHARE])
     return min(low, bottom), max(high, top)
 
 
@@ -214,7 +214,8 @@ class _Lines:
         time, values = np.concatenate([line.get_xydata() for line in self.readers]).T
         position, reach = (time - self.origin) * self.source.rate, bin_width(n, POINTS)
         before, after = (np.interp(position + x, runs.edges, left_out) for x in (-reach, reach))
-        shown = values[np.isfinite(values) & ((before == after) | (left_out[-1] > BRIEF * n))]
+        much_left_out = left_out[-1] > BRIEF_ARTEFACT_SHARE * n
+        shown = values[np.isfinite(values) & ((before == after) | much_left_out)]
         return np.array([shown.min(), shown.max()] if len(shown) else [0.0, 0.0])
 
     def follow_zoom(self) -> None:

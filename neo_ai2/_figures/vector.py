@@ -10,8 +10,10 @@ if TYPE_CHECKING:
 # The salt and the missing dates make one figure give the same bytes each time.
 SETTINGS: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "neo_ai2"}
 METADATA = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
-# More dots than the first slow a browser down, and become a bitmap of the second many dots an inch.
-MOST_DOTS, DPI = 3000, 300
+# More dots than this slow a browser down, so they become a bitmap.
+MAX_VECTOR_DOTS = 3000
+# The resolution of such a bitmap, as journals ask for it.
+DPI = 300
 
 
 def vector_file(figure: "Figure", kind: str) -> bytes:
@@ -19,7 +21,7 @@ def vector_file(figure: "Figure", kind: str) -> bytes:
     import matplotlib
 
     for dots in (x for ax in figure.axes for x in ax.collections):
-        dots.set_rasterized(len(dots.get_offsets()) > MOST_DOTS)  # type: ignore[arg-type]
+        dots.set_rasterized(len(dots.get_offsets()) > MAX_VECTOR_DOTS)  # type: ignore[arg-type]
     with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
         # The text is kept, and the viewer's own fonts may have the character.
         warnings.filterwarnings("ignore", "Glyph .* missing")

@@ -128,9 +128,8 @@ def _points(ax: "Axes", rows: list[Row], column: str) -> None:
     """Hollow where the verdict is not good."""
     for protocol, marker in MARKERS.items():
         for good in (True, False):
-            own = [
-                x for x in rows if x["protocol"] == protocol and (x["verdict"] == "good") == good
-            ]
+            alike = (row for row in rows if row["protocol"] == protocol)
+            own = [row for row in alike if (row["verdict"] == "good") == good]
             if own:
                 ax.errorbar(
                     [row["voltage_mv"] for row in own],

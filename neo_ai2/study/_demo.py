@@ -9,15 +9,21 @@ import quantities as pq
 from neo_ai2 import simulate
 from neo_ai2.io.writers.csv import as_csv
 
-# Per second, and per second and µM, in the scheme R ⇌ AR ⇌ AR* ⇌ D. The mutant opens more slowly.
+# Rates per second in the scheme R ⇌ AR ⇌ AR* ⇌ D. The mutant opens more slowly.
 OPENING = {"wild type": 2000.0, "mutant": 500.0}
-BINDING, UNBINDING, CLOSING, DESENSITIZING, RECOVERING = 40.0, 1500.0, 250.0, 3.0, 1.5
+BINDING = 40.0  # for each µM
+UNBINDING = 1500.0
+CLOSING = 250.0
+DESENSITIZING = 3.0
+RECOVERING = 1.5
 MICROMOLAR = (4, 10, 30, 100)
-PATCHES, SECONDS, RATE = 4, 12, 25_000
+PATCHES_PER_GENOTYPE = 4
+SECONDS_PER_DOSE = 12
+SAMPLING_HZ = 25_000
 
 
 def true_ec50(genotype: str) -> float:
-    """In µM, of the open probability in clusters."""
+    """The EC50 of the open probability in clusters, in µM."""
     return UNBINDING / BINDING / (1 + OPENING[genotype] / CLOSING)
 
 
@@ -27,7 +33,7 @@ def write_demo(folder: Path, seed: int) -> Path:
     folder.mkdir(parents=True)
     tags = [f"{dose} µM" for dose in MICROMOLAR]
     for genotype, opening in OPENING.items():
-        for patch in (f"{genotype[0]}{i + 1}" for i in range(PATCHES)):
+        for patch in (f"{genotype[0]}{i + 1}" for i in range(PATCHES_PER_GENOTYPE)):
             _write_patch(folder / f"{patch}.nix", opening, tags, rng)
             rows += [
                 {"file": f"{patch}.nix", "patch": patch, "genotype": genotype, "agonist_uM": dose}
@@ -50,19 +56,20 @@ def _write_patch(path: Path, opening: float, tags: list[str], rng: np.random.Gen
                 [0, 0, RECOVERING, 0],
             ],
             conductances=[0, 0, 1, 0],
-            duration=SECONDS,
-            sampling_rate=RATE,
+            duration=SECONDS_PER_DOSE,
+            sampling_rate=SAMPLING_HZ,
             amplitude=amplitude,
             snr=snr,
-            cutoff=RATE / 5,
+            cutoff=SAMPLING_HZ / 5,
             seed=rng,
         ).signal.magnitude
         for dose in MICROMOLAR
     ]
     segment, block = neo.Segment(), neo.Block()
-    current = neo.AnalogSignal(np.concatenate(periods), "pA", sampling_rate=RATE * pq.Hz, name="Im")
+    samples, starts = np.concatenate(periods), np.arange(len(tags)) * SECONDS_PER_DOSE
+    current = neo.AnalogSignal(samples, "pA", sampling_rate=SAMPLING_HZ * pq.Hz, name="Im")
     segment.analogsignals.append(current)
-    segment.events.append(neo.Event(np.arange(len(tags)) * SECONDS * pq.s, labels=tags))
+    segment.events.append(neo.Event(starts * pq.s, labels=tags))
     block.segments.append(segment)
     with neo.NixIO(str(path), "ow") as io:
         io.write_block(block)

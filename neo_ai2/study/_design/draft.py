@@ -17,7 +17,7 @@ from neo_ai2.study._design.factors import dose_unit, key_of
 from neo_ai2.study._design.sheet import sheet_in
 
 # More tags in a file are triggers, and no changes of solution.
-MOST_TAGS = 30
+MAX_TAGS = 30
 BEFORE_TAGS = "before"
 _DOSE = re.compile(
     r"(?P<before>(.*[ _])?)(?P<value>[-+]?\d+(\.\d+)?) ?(?P<unit>[^\W\d_]+)(?P<after>([ _].*)?)"
@@ -65,7 +65,7 @@ def _from(out: Path, path: Path) -> str:
 def _periods(sweeps: list[Source]) -> list[Row]:
     first, last = min(x.t_start for x in sweeps), max(x.t_stop for x in sweeps)
     tags = dict(sorted(tag for sweep in sweeps for tag in sweep.tags if tag[0] < last))
-    if not 0 < len(tags) <= MOST_TAGS:
+    if not 0 < len(tags) <= MAX_TAGS:
         return [{}]
     tags = {-math.inf: BEFORE_TAGS} | tags
     starts = list(tags)

@@ -17,6 +17,7 @@ from neo_ai2.study._design.table import Design, Row, refuse
 Tags = Sequence[tuple[float, str]]
 # A period may overhang the record by this share of it, as a rounded time does.
 OVERHANG = 0.01
+# A message lists no more of a file's tags than this.
 MAX_LISTED = 12
 # The text of a tag, then perhaps which of several it is, and seconds to add.
 _TAG = re.compile(
@@ -48,7 +49,7 @@ def with_periods_placed(design: Design, sweeps_in: Callable[[Path], list[Source]
 
 
 def period_of(row: Row) -> tuple[float, float]:
-    """Of a row that has been placed."""
+    """The start and the stop in seconds of a row that has been placed."""
     start = -math.inf if row.start is None else float(row.start)
     return start, math.inf if row.stop is None else float(row.stop)
 
@@ -80,7 +81,7 @@ def _placed(row: Row, sweeps: list[Source]) -> Row:
 
 
 def _time_of(cell: str, tags: Tags, file: str, after: float | None) -> float:
-    """Of a tag that recurs, a stop is the first `after` the start."""
+    """The time of the tag in a cell. If the tag recurs, a stop is the first `after` the start."""
 
     def times_of(text: str) -> list[float]:
         return [time for time, own in tags if key_of(own) == key_of(text)]

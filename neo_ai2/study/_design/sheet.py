@@ -1,11 +1,11 @@
-"""The cells of a design, from text, a workbook or a data frame."""
+"""The cells of a design, from text, a workbook or a data frame, and the numbers typed in them."""
 
 import csv
 import io
 import math
 import re
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from numbers import Real
@@ -21,11 +21,18 @@ from neo_ai2.io.text.lines import passages_of
 Cell = str | float
 FILE_TITLE = re.compile(r"file([ _]?name)?", re.I)
 SEPARATORS = ",;\t|"
-# Far above any study, and low enough that a recording named by mistake is refused at once.
-MAX_BYTES, MAX_ROWS, MAX_COLUMNS = 2**24, 20_000, 100
-# No more rows stand above the header.
-LAST_HEADER = 100
+# Far above any design, and low enough that a recording named by mistake is refused at once.
+MAX_BYTES = 2**24
+# Far more periods than any study has.
+MAX_ROWS = 20_000
+# Columns of a workbook beyond these are not read, as stray formatting can make thousands.
+MAX_COLUMNS = 100
+# The header is sought no further down than this.
+MAX_ROWS_ABOVE_HEADER = 100
 NO_HEADER = "no row has the title 'file'; a design has that column, and a row for each recording"
+_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(\S*)", re.I)
+# "1,500" is over a thousand in one country, and one and a half in the next.
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
 
 @dataclass(frozen=True)
@@ -96,7 +103,7 @@ def _below_header(numbered: Iterable[tuple[Any, Iterable[Any]]]) -> Sheet | None
     titles: list[str] = []
     rows = {}
     for i, (number, stored) in enumerate(numbered):
-        if not titles and i > LAST_HEADER:
+        if not titles and i > MAX_ROWS_ABOVE_HEADER:
             break
         cells = list(map(_cell, stored))
         if all(x == "" for x in cells) or str(cells[0]).startswith("# "):
@@ -122,3 +129,26 @@ def _cell(value: Any) -> Cell:
     text = re.sub(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]", " ", "" if value is None else str(value))
     # The apostrophe with which a table keeps a spreadsheet from running the text.
     return re.sub(r"^'(?=[-+=@])", "", text.strip())
+
+
+def decimal_mark(cells: Iterable[Cell], otherwise: str) -> str:
+    """The decimal mark of the cells that leave no doubt; "" if they have both."""
+    numbers = (x[1] for cell in cells if isinstance(cell, str) and (x := _NUMBER.fullmatch(cell)))
+    marks = {mark for x in numbers if not _GROUPED.fullmatch(x) for mark in ".," if mark in x}
+    return otherwise if not marks else marks.pop() * (not marks)
+
+
+def number_in(cell: Cell, mark: str, size_of: Callable[[str], float | None]) -> float | None:
+    """None if it is no number. `size_of` gives a unit's size in that of the column, if it fits."""
+    if isinstance(cell, float):
+        return cell
+    match = _NUMBER.fullmatch(re.sub("[−–]", "-", cell))
+    if not match or (size := size_of(match[2]) if match[2] else 1.0) is None:
+        return None
+    if (grouped := _GROUPED.fullmatch(match[1])) and grouped[1] != mark:
+        raise ValueError(
+            f"{cell!r} has two readings; write {match[1].replace(grouped[1], '')}, or "
+            f"{match[1]}0 if the mark is decimal"
+        )
+    value = float(f"{float(match[1].replace(',', '.')) * size:.12g}")
+    return value + 0.0 if math.isfinite(value) else None

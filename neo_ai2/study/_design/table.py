@@ -18,8 +18,7 @@ from neo_ai2._words.errors import BadInput
 from neo_ai2._words.messages import Words, joined_by
 from neo_ai2.io._units import unit_named
 from neo_ai2.study._design.factors import Factor, Group, Level, dose_unit, key_of, split_title
-from neo_ai2.study._design.numbers import decimal_mark, number_in
-from neo_ai2.study._design.sheet import FILE_TITLE, Cell, Sheet
+from neo_ai2.study._design.sheet import FILE_TITLE, Cell, Sheet, decimal_mark, number_in
 
 # The columns of times, by the key of their title without its unit.
 START, STOP, DEAD, CRITICAL = "start", "stop", "deadtime", "criticaltime"
@@ -27,7 +26,7 @@ SYNONYMS = {"begin": START, "starttime": START, "tcrit": CRITICAL}
 SYNONYMS |= dict.fromkeys(["end", "endtime", "stoptime"], STOP)
 CHANNELS = "nchannels"
 NOTES = re.compile(r"(note|comment|remark)s?", re.I)
-# Of the faults in one table. More have one cause.
+# A message lists no more faults than this, since so many usually share one cause.
 MAX_FAULTS = 20
 
 

@@ -26,7 +26,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
-ROWS, MOST_OVERLAID, BINS_PER_DECADE = 6, 3, 6
+# More rows of histograms would not fit on a journal's page.
+ROWS_PER_PAGE = 6
+# If more groups than this would share a panel, only the last condition's are laid over each other.
+MAX_OVERLAID = 3
+# Coarser than for one recording, so that outlines which overlap stay legible.
+BINS_PER_DECADE = 6
 DASHES = ("-", "--", "-.", ":")
 CAPTION = (
     "Complete dwells above the dead time, pooled over the patches of each group, on a square-root "
@@ -37,7 +42,7 @@ CAPTION = (
 
 def dwell_figures(study: Study) -> Iterator[Drawn]:
     conditions = indices_of(study.factors, "condition")
-    if len({tuple(group[i] for i in conditions) for group in study.members}) > MOST_OVERLAID:
+    if len({tuple(group[i] for i in conditions) for group in study.members}) > MAX_OVERLAID:
         conditions = conditions[-1:]
     # The factors that tell the rows of a figure apart.
     others = [i for i in range(len(study.factors)) if i not in conditions]
@@ -47,7 +52,7 @@ def dwell_figures(study: Study) -> Iterator[Drawn]:
             by_row[without(group, *conditions)].append(group)
     kinds = list(dict.fromkeys(without(group, *others) for group in study.members))
     order = in_order([study.factors[i] for i in others], by_row)
-    for ending, page in in_pages(order, ROWS):
+    for ending, page in in_pages(order, ROWS_PER_PAGE):
         figure = new_figure(PAGE, 0.7 + (1.15 if len(page) > 1 else 1.7) * len(page))
         grid = figure.subplots(len(page), 2, sharex="col", squeeze=False)
         handles = {}

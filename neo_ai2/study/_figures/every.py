@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from neo_ai2._figures.vector import vector_file
 from neo_ai2.study._figures.dwell_histograms import dwell_figures
 from neo_ai2.study._figures.measures import measure_figures
-from neo_ai2.study._figures.style import TYPE
+from neo_ai2.study._figures.style import PRINT_STYLE
 from neo_ai2.study._figures.time_courses import time_course_figures
 from neo_ai2.study._figures.traces import trace_figures
 from neo_ai2.study._file_names import Names
@@ -26,7 +26,7 @@ def figures_of(study: Study) -> list[Printed]:
     import matplotlib.style
 
     names = Names()
-    with matplotlib.style.context(["default", TYPE]):
+    with matplotlib.style.context(["default", PRINT_STYLE]):
         return [
             Printed(
                 names.new(x.name),

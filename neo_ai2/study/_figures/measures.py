@@ -14,7 +14,7 @@ from neo_ai2.study._common_times import SERIES
 from neo_ai2.study._design.factors import Group, indices_of, label_of, without
 from neo_ai2.study._figures.style import (
     COLUMN,
-    JOINING,
+    GUIDE_GREY,
     MARKERS,
     PAGE,
     Drawn,
@@ -31,12 +31,14 @@ from neo_ai2.study._study import Study
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-SYMBOLS = (
+SYMBOLS_CAPTION = (
     "Each symbol is a patch, hollow if doubtful, and grey lines join those of one patch. Bars are "
     f"means, from {FEWEST_PATCHES} patches on with their 95 % intervals."
 )
-# More brackets would bury the dots, and values over a wider range need a logarithmic axis.
-MOST_BRACKETS, WIDEST_RANGE = 4, 30
+# More brackets with p values would bury the dots.
+MAX_BRACKETS = 4
+# Times and counts that span more than a factor of 30 get a logarithmic axis.
+MAX_LINEAR_RATIO = 30
 
 
 def measure_figures(study: Study) -> Iterator[Drawn]:
@@ -74,9 +76,9 @@ def _by_group(study: Study, measure: str) -> Drawn:
     ax.set_xticks(list(places.values()), labels, **slant)  # type: ignore[arg-type]
     ax.set_xlim(-0.55, len(samples) - 0.45)
     _scale(ax, measure, samples)
-    caption = f"{COMPARED[measure].title}. {SYMBOLS}"
+    caption = f"{COMPARED[measure].title}. {SYMBOLS_CAPTION}"
     tested = [x for x in study.comparisons[measure] if x.p >= 0]
-    if 0 < len(tested) <= MOST_BRACKETS:
+    if 0 < len(tested) <= MAX_BRACKETS:
         _brackets(ax, [(places[x.first], places[x.second], x.p) for x in tested])
         caption += f" p is of {' or '.join(dict.fromkeys(x.test for x in tested))}"
         caption += ", adjusted by Holm's method." if len(tested) > 1 else "."
@@ -121,14 +123,14 @@ def _against_dose(study: Study, measure: str, dose: int) -> Drawn:
         labels = [" " + wrapped(label_of(others, x, every), 26, 2) for x in shown]
         figure.legend(handles, labels, loc="outside upper center", ncols=2, handletextpad=0)
     models = {x.model for x in study.curves[measure] if x.at and x.dose == dose}
-    caption = f"{COMPARED[measure].title} against {factor.stem or factor.kind}. {SYMBOLS}"
+    caption = f"{COMPARED[measure].title} against {factor.stem or factor.kind}. {SYMBOLS_CAPTION}"
     caption += " Symbols at one dose are set a little apart."
     caption += "".join(f" Fitted: {model}." for model in models)
     return Drawn(f"{measure}_against_{factor.stem or factor.kind}", measure, caption, figure)
 
 
 class _DoseAxis:
-    """On a logarithmic one, a concentration of 0 stands apart on the left."""
+    """An axis of doses. If it is logarithmic, a concentration of 0 stands apart on the left."""
 
     def __init__(self, doses: Floats, is_log: bool) -> None:
         self.doses, self.is_log = doses, is_log
@@ -188,7 +190,7 @@ def _join(
         for (patch, value), x in zip(samples[group].items(), across[group], strict=True):
             tracks.setdefault(patch, []).append((x, value))
     for track in (x for x in tracks.values() if len(x) > 1):
-        ax.plot(*zip(*track, strict=True), color=JOINING, linewidth=0.5, zorder=1)
+        ax.plot(*zip(*track, strict=True), color=GUIDE_GREY, linewidth=0.5, zorder=1)
 
 
 def _scale(ax: "Axes", measure: str, samples: dict[Group, Sample]) -> None:
@@ -196,7 +198,7 @@ def _scale(ax: "Axes", measure: str, samples: dict[Group, Sample]) -> None:
     values = np.fromiter(itertools.chain(*(x.values() for x in samples.values())), float)
     low, high = values.min(), values.max()
     ax.set_ylabel(COMPARED[measure].title)
-    if measure.endswith(("_ms", "_per_burst")) and high > WIDEST_RANGE * low > 0:
+    if measure.endswith(("_ms", "_per_burst")) and high > MAX_LINEAR_RATIO * low > 0:
         ax.set_yscale("log")
         ax.set_ylim(low / 2, high * 2)
         plain_log(ax.yaxis, low, high)
@@ -204,11 +206,10 @@ def _scale(ax: "Axes", measure: str, samples: dict[Group, Sample]) -> None:
     bottom, top = ax.get_ylim()
     spare = 0.07 * max(abs(low), abs(high))
     bottom, top = min(bottom, low - spare) * (low < 0), max(top, high + spare) * (high > 0)
-    ax.set_ylim(
-        bottom, min(top, 1.0 if COMPARED[measure].is_share else math.inf) or float(not bottom)
-    )
+    top = min(top, 1.0 if COMPARED[measure].is_share else math.inf)
+    ax.set_ylim(bottom, top or float(not bottom))
     if low < 0 < high:
-        ax.axhline(0, color=JOINING, linewidth=0.5, zorder=0)
+        ax.axhline(0, color=GUIDE_GREY, linewidth=0.5, zorder=0)
 
 
 def _brackets(ax: "Axes", tests: list[tuple[float, float, float]]) -> None:

@@ -12,9 +12,11 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
-# In inches: one column and two.
-COLUMN, PAGE = 3.35, 6.9
-TYPE: Any = {
+# In inches: the width of one column of a journal.
+COLUMN = 3.35
+# In inches: the width of both columns.
+PAGE = 6.9
+PRINT_STYLE: Any = {
     "font.family": "sans-serif",
     "font.sans-serif": ["Arial", "Helvetica", "Liberation Sans", "DejaVu Sans"],
     "font.size": 8,
@@ -33,7 +35,7 @@ TYPE: Any = {
 # Okabe and Ito's, without the yellow.
 COLOURS = ("#000000", "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = "os^Dv"
-JOINING = "#B8B8B8"
+GUIDE_GREY = "#B8B8B8"
 
 
 @dataclass(frozen=True)

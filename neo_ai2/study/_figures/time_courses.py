@@ -17,9 +17,10 @@ from neo_ai2.study._study import Study
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PANELS = 12
-# The characters that fit across one panel.
-ACROSS = 62
+# Six rows of two panels fill a journal's page.
+PANELS_PER_PAGE = 12
+# The characters of a label that fit across one panel.
+CHARACTERS_PER_PANEL = 62
 CAPTION = "NPo in 50 windows of each file. Shaded periods are those that the design names."
 
 
@@ -29,7 +30,7 @@ def time_course_figures(study: Study) -> Iterator[Drawn]:
     for row in study.design.rows:
         if row.number in used:
             by_file[row.path].append(row)
-    for ending, page in in_pages(list(by_file), PANELS):
+    for ending, page in in_pages(list(by_file), PANELS_PER_PAGE):
         lines, columns = (len(page) + 1) // 2, min(len(page), 2)
         figure = new_figure(PAGE / 2 * columns, 0.3 + 1.3 * lines)
         for i, path in enumerate(page):
@@ -53,7 +54,7 @@ def _course(ax: "Axes", study: Study, rows: list[Row], results: list[Result]) ->
         shade = colour(2 + list(dict.fromkeys(groups)).index(row.group))
         ax.axvspan(start, stop, color=shade, alpha=0.15, linewidth=0)
         if varies:
-            room = max(int(ACROSS * (stop - start) / (last - first)), 4)
+            room = max(int(CHARACTERS_PER_PANEL * (stop - start) / (last - first)), 4)
             label = wrapped(label_of(factors, row.group, groups), room, 2)
             place = ax.get_xaxis_transform()
             ax.text((start + stop) / 2, 0.98, label, transform=place, ha="center", va="top", size=6)

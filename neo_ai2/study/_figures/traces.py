@@ -10,10 +10,11 @@ import quantities as pq
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import factor
 from neo_ai2._figures.decimate import decimate
+from neo_ai2._figures.traces import POINTS
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.study._figures.style import (
-    JOINING,
+    GUIDE_GREY,
     PAGE,
     Drawn,
     colour,
@@ -28,11 +29,12 @@ from neo_ai2.study._study import Study
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-TRACES = 10
-# A trace shows about the first many openings, and is chosen among the second many stretches.
-OPENINGS, CANDIDATES = 25, 400
-# Twice the dots across the page at 300 an inch.
-POINTS = 4000
+# More traces would not fit on a journal's page.
+TRACES_PER_PAGE = 10
+# A trace shows about 25 openings, few enough to tell apart.
+OPENINGS_SHOWN = 25
+# The typical stretch is chosen from no more than this many, spread over the record.
+CANDIDATE_STRETCHES = 400
 CAPTION = (
     "Of each group, the patch with the median NPo, and of its active stretches that with the "
     "median open probability. Baseline and hum are taken out, and C marks a channel's "
@@ -54,16 +56,12 @@ def trace_figures(study: Study) -> Iterator[Drawn]:
     ]
     spans = [span for x in examples if (span := _span(x.part))]
     seconds = float(np.median(spans)) if spans else 1.0
-    for ending, page in in_pages(examples, TRACES):
+    for ending, page in in_pages(examples, TRACES_PER_PAGE):
         figure = new_figure(PAGE, 0.5 + 0.75 * len(page))
         figure.set_layout_engine("none")
         margin = 0.17 / figure.get_figheight()
-        _stack(
-            figure.add_axes((0.02, margin, 0.915, 1 - 2 * margin)),
-            page,
-            seconds,
-            not study.is_of_pores,
-        )
+        ax = figure.add_axes((0.02, margin, 0.915, 1 - 2 * margin))
+        _stack(ax, page, seconds, marks_closed=not study.is_of_pores)
         yield Drawn(f"example_traces{ending}", "Example traces", CAPTION, figure)
 
 
@@ -84,16 +82,17 @@ def _onsets(part: Result) -> Ints:
 def _span(part: Result) -> float:
     """The usual seconds for a run of openings; 0 with too few."""
     onsets = _onsets(part)
-    if len(onsets) <= OPENINGS:
+    if len(onsets) <= OPENINGS_SHOWN:
         return 0.0
-    return float(np.median(onsets[OPENINGS:] - onsets[:-OPENINGS])) / part.source.rate
+    lengths = onsets[OPENINGS_SHOWN:] - onsets[:-OPENINGS_SHOWN]
+    return float(np.median(lengths)) / part.source.rate
 
 
 def _typical_start(part: Result, n: int) -> int:
     """Stretches start a little before an opening. Those with the least excluded come first."""
     dwells, onsets = part.dwells, _onsets(part)
-    starts = np.r_[onsets[:: len(onsets) // CANDIDATES + 1] - n // 30, [0] * (not len(onsets))]
-    starts = np.clip(starts, 0, part.source.n - n)
+    candidates = onsets[:: len(onsets) // CANDIDATE_STRETCHES + 1]
+    starts = np.clip(np.r_[candidates - n // 30, [0] * (not len(onsets))], 0, part.source.n - n)
 
     def samples_in(state: int) -> Floats:
         total = np.r_[0, np.cumsum(dwells.lengths * (dwells.states == state))]
@@ -118,7 +117,7 @@ def _stretch(part: Result, seconds: float) -> tuple[Floats, Floats]:
     return (positions - start) / source.rate, values * (factor(source.units, pq.pA) or 1.0)
 
 
-def _stack(ax: "Axes", examples: list[_Example], seconds: float, closes: bool) -> None:
+def _stack(ax: "Axes", examples: list[_Example], seconds: float, marks_closed: bool) -> None:
     stretches = [_stretch(x.part, seconds) for x in examples]
     ranges = [(np.fmin.reduce(y, initial=0), np.fmax.reduce(y, initial=0)) for _, y in stretches]
     height = float(np.mean(np.diff(ranges))) or 1.0
@@ -126,8 +125,8 @@ def _stack(ax: "Axes", examples: list[_Example], seconds: float, closes: bool) -
     for example, (times, values), (low, high) in zip(examples, stretches, ranges, strict=True):
         ax.text(0, top, wrapped(example.label, 110, 1), va="bottom", size=7)
         zero = top - 0.04 * height - high
-        if closes:
-            ax.plot([0, seconds], [zero, zero], color=JOINING, linewidth=0.5)
+        if marks_closed:
+            ax.plot([0, seconds], [zero, zero], color=GUIDE_GREY, linewidth=0.5)
             ax.text(-0.005 * seconds, zero, "C", ha="right", va="center", size=6)
         ax.plot(times, values + zero, color=colour(0), linewidth=0.35)
         top = zero + low - 0.38 * height

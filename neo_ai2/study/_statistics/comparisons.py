@@ -14,7 +14,8 @@ from neo_ai2.study._statistics.groups import CONFIDENCE, Sample
 Pair = tuple[Group, Group]
 # Two patches say next to nothing of the scatter between patches.
 FEWEST_PATCHES = 3
-PAIRED, WELCH = "paired t test", "Welch's t test"
+PAIRED = "paired t test"
+WELCH = "Welch's t test"
 # Values that scatter by less than this share of their size differ by rounding alone.
 ROUNDING = 1e-9
 

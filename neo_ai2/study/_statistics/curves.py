@@ -8,12 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from neo_ai2._measures.columns import COMPARED
-from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._words.errors import CannotEstimate
 from neo_ai2.study._design.factors import Factor, Group, without
 from neo_ai2.study._statistics.comparisons import FEWEST_PATCHES
-from neo_ai2.study._statistics.fitting import Fitted, Points, fitted, is_better
-from neo_ai2.study._statistics.groups import Sample
+from neo_ai2.study._statistics.groups import Sample, t_factor
 
 # A value, and the two ends of its interval.
 Estimate = tuple[float, float, float]
@@ -30,10 +29,32 @@ PARAMETERS = {
     "slope": "slope (/s per {})",
     "intercept": "intercept (/s)",
 }
-# In ranges of the doses. They miss a midpoint that has a wider interval, or lies further outside.
-WIDEST_MIDPOINT, FURTHEST_MIDPOINT = 3.0, 0.25
-# Of a curve, in e-folds over the range of its doses. Steeper is a step between two doses.
-STEEPEST = 100.0
+# A midpoint is not settled if its interval is over three times as wide as the range of the doses.
+MAX_MIDPOINT_INTERVAL = 3.0
+# A midpoint is not settled if it lies outside the doses by over a quarter of their range.
+MAX_MIDPOINT_OVERHANG = 0.25
+# In e-folds over the range of the doses. A steeper curve is a step between two doses.
+MAX_STEEPNESS = 100.0
+# Beyond this condition number, the points leave some combination of the parameters free.
+MAX_CONDITION = 1e10
+
+
+@dataclass(frozen=True)
+class Points:
+    """`patches` numbers the patch of each point."""
+
+    x: Floats
+    y: Floats
+    patches: Ints
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """`reach` leads from each parameter to the ends of its interval; it is infinite if unknown."""
+
+    parameters: Floats
+    reach: Floats
+    squares: float
 
 
 @dataclass(frozen=True)
@@ -102,7 +123,7 @@ def _sigmoid(x: Floats, middle: float, steepness: float, top: float, bottom: flo
     return np.asarray(bottom + (top - bottom) * expit(steepness * (x - middle)))
 
 
-def _sigmoid_through(points: Points, most: float, with_bottom: bool) -> tuple[Fitted, str]:
+def _sigmoid_through(points: Points, ceiling: float, with_bottom: bool) -> tuple[Fitted, str]:
     """The fit, and a doubt about it. It has a bottom above 0 only if the points demand one."""
     _require(points, 3)
     x, y = points.x[np.isfinite(points.x)], points.y
@@ -110,21 +131,21 @@ def _sigmoid_through(points: Points, most: float, with_bottom: bool) -> tuple[Fi
     # A concentration of 0 lies infinitely far out on the logarithmic axis.
     points = replace(points, x=np.maximum(points.x, low - 1000 * span))
     starts = [[m, s * 4 / span, max(y)] for m in (low, (low + high) / 2, high) for s in (-1, 1)]
-    lower = [low - 3 * span, -STEEPEST / span, 0]
-    upper = [high + 3 * span, STEEPEST / span, most]
-    fit = fitted(_sigmoid, points, starts, (lower, upper))
+    lower = [low - 3 * span, -MAX_STEEPNESS / span, 0]
+    upper = [high + 3 * span, MAX_STEEPNESS / span, ceiling]
+    fit = _fitted(_sigmoid, points, starts, (lower, upper))
     if with_bottom and len(np.unique(points.x)) > 3 and len(y) > 4:
         starts = [[*start, min(y)] for start in starts]
-        wider = fitted(_sigmoid, points, starts, ([*lower, 0], [*upper, most]))
-        if is_better(wider, fit.squares, 3, len(y)):
+        wider = _fitted(_sigmoid, points, starts, ([*lower, 0], [*upper, ceiling]))
+        if _is_better(wider, fit.squares, 3, len(y)):
             fit = wider
     if len(fit.parameters) > 3 and fit.parameters[3] > fit.parameters[2]:
         mirrored = fit.parameters[[0, 1, 3, 2]] * [1, -1, 1, 1]
         fit = Fitted(mirrored, fit.reach[[0, 1, 3, 2]], fit.squares)
-    if not is_better(fit, float(np.sum((y - y.mean()) ** 2)), 1, len(y)):
+    if not _is_better(fit, float(np.sum((y - y.mean()) ** 2)), 1, len(y)):
         raise CannotEstimate("it does not change with the dose by more than the patches scatter")
     beyond = max(low - fit.parameters[0], fit.parameters[0] - high) / span
-    if beyond > FURTHEST_MIDPOINT or not 2 * fit.reach[0] < WIDEST_MIDPOINT * span:
+    if beyond > MAX_MIDPOINT_OVERHANG or not 2 * fit.reach[0] < MAX_MIDPOINT_INTERVAL * span:
         raise CannotEstimate(
             "the doses do not settle the midpoint of a curve", "add some around it"
         )
@@ -135,10 +156,10 @@ def _sigmoid_through(points: Points, most: float, with_bottom: bool) -> tuple[Fi
     return fit, "; ".join(doubt for doubt, holds in doubts.items() if holds)
 
 
-def _estimates(fit: Fitted, most: float = math.inf) -> list[Estimate]:
-    """The third and the fourth, which are the plateaus of a sigmoid, lie from 0 to `most`."""
+def _estimates(fit: Fitted, ceiling: float = math.inf) -> list[Estimate]:
+    """Each parameter with its interval. A sigmoid's plateaus are clipped to 0 and `ceiling`."""
     table = fit.parameters[:, None] + fit.reach[:, None] * [0, -1, 1]
-    table[2:] = table[2:].clip(0, most)
+    table[2:] = table[2:].clip(0, ceiling)
     return [(value, low, high) for value, low, high in table.tolist()]
 
 
@@ -147,9 +168,9 @@ def _logarithm(doses: Floats) -> Floats:
         return np.asarray(np.log(doses))
 
 
-def _hill(points: Points, factor: Factor, most: float) -> Curve:
-    fit, note = _sigmoid_through(replace(points, x=_logarithm(points.x)), most, with_bottom=True)
-    middle, *others = _estimates(fit, most)
+def _hill(points: Points, factor: Factor, ceiling: float) -> Curve:
+    fit, note = _sigmoid_through(replace(points, x=_logarithm(points.x)), ceiling, with_bottom=True)
+    middle, *others = _estimates(fit, ceiling)
     estimates = dict(zip(("hill_slope", "top", "bottom"), others, strict=False))
     ec50 = math.exp(middle[0]), math.exp(middle[1]), math.exp(middle[2])
     return Curve(
@@ -157,9 +178,11 @@ def _hill(points: Points, factor: Factor, most: float) -> Curve:
     )
 
 
-def _boltzmann(points: Points, factor: Factor, most: float) -> Curve:
-    fit, note = _sigmoid_through(replace(points, x=points.x * factor.size), most, with_bottom=False)
-    middle, (steepness, low, high), top = _estimates(fit, most)
+def _boltzmann(points: Points, factor: Factor, ceiling: float) -> Curve:
+    fit, note = _sigmoid_through(
+        replace(points, x=points.x * factor.size), ceiling, with_bottom=False
+    )
+    middle, (steepness, low, high), top = _estimates(fit, ceiling)
     # The reciprocal of an interval that holds 0 has no end on that side.
     ends = sorted(
         1 / x if x * steepness > 0 else math.copysign(math.inf, steepness) for x in (low, high)
@@ -171,10 +194,10 @@ def _boltzmann(points: Points, factor: Factor, most: float) -> Curve:
 
 
 def _line_through(points: Points, model: Callable[..., Floats], start: Sequence[float]) -> Fitted:
-    return fitted(model, points, [start], ([-math.inf] * 2, [math.inf] * 2))
+    return _fitted(model, points, [start], ([-math.inf] * 2, [math.inf] * 2))
 
 
-def _current_voltage(points: Points, factor: Factor, most: float) -> Curve:
+def _current_voltage(points: Points, factor: Factor, ceiling: float) -> Curve:
     def current(voltage: Floats, picosiemens: float, reversal: float) -> Floats:
         return picosiemens * (voltage * factor.size - reversal) / 1000
 
@@ -188,7 +211,7 @@ def _current_voltage(points: Points, factor: Factor, most: float) -> Curve:
     return Curve("", estimates, lambda x: current(x, *fit.parameters), note)
 
 
-def _capture(points: Points, factor: Factor, most: float) -> Curve:
+def _capture(points: Points, factor: Factor, ceiling: float) -> Curve:
     def rate(concentration: Floats, slope: float, intercept: float) -> Floats:
         return slope * concentration + intercept
 
@@ -198,7 +221,59 @@ def _capture(points: Points, factor: Factor, most: float) -> Curve:
     return Curve("", estimates, lambda x: rate(x, *fit.parameters))
 
 
-# By the kind of the dose and the measure. Each takes the most that the measure can be.
+def _fitted(
+    model: Callable[..., Floats],
+    points: Points,
+    starts: Sequence[Sequence[float]],
+    bounds: tuple[Sequence[float], Sequence[float]],
+) -> Fitted:
+    """The best least-squares fit from these starts. There are more points than parameters."""
+    from scipy.optimize import least_squares
+
+    def misfits(parameters: Floats) -> Floats:
+        return model(points.x, *parameters) - points.y
+
+    fits = (least_squares(misfits, np.clip(x, *bounds), bounds=bounds) for x in starts)
+    best = min(fits, key=lambda fit: fit.cost)
+    return Fitted(best.x, _reach(best.jac, best.fun, points.patches), 2 * best.cost)
+
+
+def _reach(jacobian: Floats, misfits: Floats, patches: Ints) -> Floats:
+    """The wider of the usual interval and that of a jackknife which leaves out whole patches.
+
+    The first takes the points to be independent and to scatter alike. The second does not, but
+    comes out too narrow by chance when the patches are few.
+    """
+    norms = np.linalg.norm(jacobian, axis=0)
+    jacobian = jacobian / np.where(norms, norms, 1)
+    (n, size), count = jacobian.shape, len(np.unique(patches))
+    curvature = jacobian.T @ jacobian
+    if np.linalg.cond(curvature) > MAX_CONDITION:
+        return np.full(size, np.inf)
+    variances = np.diag(np.linalg.inv(curvature)) * (misfits @ misfits) / (n - size)
+    reach = t_factor(n - size) * np.sqrt(variances)
+    shifts = []
+    for own in (patches == patch for patch in np.unique(patches)):
+        # A patch without which there is no curve cannot be left out.
+        if np.linalg.cond(rest := curvature - jacobian[own].T @ jacobian[own]) < MAX_CONDITION:
+            shifts.append(np.linalg.solve(rest, jacobian[own].T @ misfits[own]))
+    if len(shifts) >= FEWEST_PATCHES:
+        variances = (count - 1) * np.var(shifts, axis=0)
+        reach = np.maximum(reach, t_factor(min(count - 1, n - size)) * np.sqrt(variances))
+    return np.asarray(reach / norms)
+
+
+def _is_better(more: Fitted, squares: float, size: int, n: int) -> bool:
+    """Whether a fit beats one with `size` parameters and these `squares`, by an F test at 5 %."""
+    from scipy import stats
+
+    added, spare = len(more.parameters) - size, n - len(more.parameters)
+    return bool(
+        (squares - more.squares) / added > stats.f.ppf(0.95, added, spare) * more.squares / spare
+    )
+
+
+# By the kind of the dose and the measure. Each is given the measure's upper bound.
 MODELS = {
     **{("concentration", x): ("Hill", _hill) for x in ("cluster_p_open", "npo", "block")},
     ("concentration", "capture_rate_hz"): ("line", _capture),

@@ -10,6 +10,7 @@ import numpy as np
 from neo_ai2.study._design.factors import Group
 from neo_ai2.study._measures import Measured
 
+# The level of every interval in a study.
 CONFIDENCE = 0.95
 # The value of each patch, under its name.
 Sample = dict[str, float]
@@ -46,7 +47,6 @@ def samples_of(all_measured: Iterable[Measured], measure: str) -> dict[Group, Sa
     samples: dict[Group, Sample] = defaultdict(dict)
     for measured in all_measured:
         if measure in measured.values:
-            samples[measured.observation.group][measured.observation.patch] = measured.values[
-                measure
-            ]
+            observation = measured.observation
+            samples[observation.group][observation.patch] = measured.values[measure]
     return dict(samples)
