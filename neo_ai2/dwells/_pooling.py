@@ -119,8 +119,11 @@ def pooling_doubts(results: list[Result]) -> list[Finding]:
     span = f"from {min(voltages):g} to {max(voltages):g} mV"
     if any(result.fit.parts for result in results):
         cause = f"times at different voltages, {span}, were pooled"
-        advice = "pass the parts at one voltage, from each result's `parts`"
+        advice = Term(
+            "if gating depends on voltage, pass the parts at one voltage, from each result's "
+            "`parts`"
+        )
     else:
         cause = f"sweeps at {len(voltages)} voltages, {span}, were pooled"
-        advice = "pass the sweeps of one voltage at a time"
-    return [doubt("pooled_voltages", cause, Term(f"if gating depends on voltage, {advice}"))]
+        advice = Term("if gating depends on voltage, pass the sweeps of one voltage at a time")
+    return [doubt("pooled_voltages", cause, advice)]

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from support import as_signal
 
 import neo_ai2
+from neo_ai2._words.errors import explain
 from neo_ai2._words.messages import (
     PASS,
     USE_REFINED,
@@ -134,3 +135,13 @@ def test_no_finding_or_doubt_speaks_python_outside_of_python():
     said = [text for module in modules for text in sentences(module)]
     assert len(said) > 300
     assert [text for text in said if PYTHON.search(text)] == []
+
+
+def test_an_error_is_worded_for_the_place_that_shows_it(tmp_path):
+    (path := tmp_path / "a.unknown").write_bytes(bytes(range(256)))
+    with pytest.raises(
+        ValueError, match=r"a\.unknown: .*as in dtype='<f4' .* and units=$"
+    ) as error:
+        neo_ai2.read(path)
+    said = for_command_line(explain(error.value, path))
+    assert re.fullmatch(r"its extension .* as in --dtype '<f4' .* and --units", said)

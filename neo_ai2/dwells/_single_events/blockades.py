@@ -177,8 +177,8 @@ def pore_doubts(
     residual = np.concatenate([pore.departures.residual[pore.kept] for pore in pores])
     clogs = np.concatenate([np.diff(pore.clogs)[:, 0] / pore.part.source.rate for pore in pores])
     if clog is None and len(clogs):
-        advice = "to count long blockades as events, pass a longer clog= to dwells.blockades"
-        yield doubt("captures", _clog_text(len(clogs), clogs.sum()), Term(advice))
+        advice = Term("to count long blockades as events, pass a longer clog= to dwells.blockades")
+        yield doubt("captures", _clog_text(len(clogs), clogs.sum()), advice)
     if (lost := sum(pore.lost for pore in pores)) > TOLERABLE_LOST * len(residual):
         yield doubt(
             "captures",
@@ -190,8 +190,10 @@ def pore_doubts(
         cause = (
             "most events do not lower the current from the level that was taken for the open pore"
         )
-        advice = "if that is a blocked level, pass the right one as open_level= to dwells.blockades"
-        yield doubt("captures", cause, Term(advice))
+        advice = Term(
+            "if that is a blocked level, pass the right one as open_level= to dwells.blockades"
+        )
+        yield doubt("captures", cause, advice)
 
 
 def pores_of(

@@ -80,8 +80,8 @@ def _open(path: Path) -> Any:
     if errors and extension:
         raise errors[0]
     raise Unreadable(
-        "its extension is not that of a known format; export it as one of "
-        f"{', '.join(sorted(READABLE))}. If it is raw binary, {ASK_FOR_TYPE}"
+        "its extension is not that of a known format",
+        (f"export it as one of {', '.join(sorted(READABLE))}. If it is raw binary, ", ASK_FOR_TYPE),
     )
 
 
