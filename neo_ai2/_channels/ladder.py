@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neo_ai2._channels.skips import CERTAIN, Transitions
+from neo_ai2._channels.skips import CERTAIN_P, Transitions
 from neo_ai2._core.fit import Fit
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
 
@@ -14,10 +14,10 @@ from neo_ai2._numerics.arrays import Bools, Floats, Ints
 STEP_TOLERANCE = 0.3
 # Fits have the same levels, as at another voltage, if these agree within this share of the highest.
 SAME_LADDER = 0.05
-# In dead times. The longer window is for an edge that takes more than one to pass a level, as in
-# an imported record, whose dead time is its briefest dwell.
+# In dead times: dwells this brief may be part of an edge. The longer serves an imported record,
+# whose dead time is its briefest dwell and may be less than an edge takes to pass a level.
 WINDOWS = (1, 4)
-# A channel that skips a level one time in three passes through it so often in a row once in 60.
+# One channel that skips a level one time in three passes it this often in a row once in 60.
 FEWEST_PASSAGES = 10
 # The occupancies of independent channels have a single peak. With a common gate, a trough falls
 # below this share of both its sides only if each is open for over 95 % of the time.
@@ -81,7 +81,7 @@ def _ladder(levels: Floats, fits: list[Fit]) -> Ladder:
         return Ladder(np.arange(len(levels)))
     windows = [Transitions.of(fits, window) for window in WINDOWS]
     skips = np.logical_or.reduce([x.usual_skips for x in windows])
-    finest, certain = windows[0], np.min([x.chance for x in windows], axis=0) < CERTAIN
+    finest, certain = windows[0], np.min([x.chance for x in windows], axis=0) < CERTAIN_P
     n_open = _channels_open(levels, skips, finest.exchanges)
     times = np.sum([times_of(fit) for fit in fits], axis=0)
     if has_trough(np.bincount(n_open, times).astype(np.float64)):

@@ -12,16 +12,17 @@ from neo_ai2._numerics.runs import EXCLUDED
 
 # Rates that vary in time, and edges misplaced in noise, may multiply the coincidences by this much.
 COINCIDENCE_MARGIN = 2.0
-# Skips are put down to one channel if coincidences make as many with less than the first chance,
-# and prove it with less than the second.
-LIKELY, CERTAIN = 0.05, 0.001
+# Skips are put down to one channel if the P value of coincidences is under this.
+LIKELY_P = 0.05
+# Skips prove that there is one channel if the P value of coincidences is under this.
+CERTAIN_P = 0.001
 # However slow the gating, artefacts may make about this many skips.
-STRAY_SKIPS = 0.5
+ARTEFACT_SKIPS = 0.5
 # A kind of transition is usual for a level from this share of its transitions on. Artefacts, and a
 # slow gate that several pores have in common, make fewer.
 USUAL_SHARE = 0.1
 # Per window. A level that is left faster explains any number of skips.
-FASTEST = 20.0
+MAX_RATE = 20.0
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Transitions:
     @cached_property
     def coincidences(self) -> Floats:
         """The most skips that are passages with a dwell briefer than the window."""
-        briefer = np.expm1(np.minimum(self.rates, FASTEST))  # for each dwell that outlasts it
+        briefer = np.expm1(np.minimum(self.rates, MAX_RATE))  # for each dwell that outlasts it
         # Passages that were never counted are not impossible: allow one through each level.
         below = np.cumsum(briefer)
         unseen = np.triu((below - briefer) - below[:, None], 2) / 2
@@ -74,13 +75,13 @@ class Transitions:
         from scipy.special import gammainc
 
         seen = np.triu(self.counts + self.counts.T, 2)
-        expected = np.maximum(self.coincidences + self.coincidences.T, STRAY_SKIPS)
+        expected = np.maximum(self.coincidences + self.coincidences.T, ARTEFACT_SKIPS)
         return np.where(seen > 0, gammainc(np.maximum(seen, 1), expected), 1.0)  # Poisson's tail
 
     @property
     def usual_skips(self) -> Bools:
-        """Those that are `LIKELY`, and usual both ways: a stimulus opens channels together."""
-        usual, excess = self.chance < LIKELY, self.counts - self.coincidences
+        """Those that are `LIKELY_P`, and usual both ways: a stimulus opens channels together."""
+        usual, excess = self.chance < LIKELY_P, self.counts - self.coincidences
         for counts, skips in ((self.counts, excess), (self.counts.T, excess.T)):
             rising = np.triu(counts)
             usual &= skips > USUAL_SHARE * np.minimum.outer(rising.sum(axis=1), rising.sum(axis=0))

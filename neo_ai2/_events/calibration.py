@@ -18,26 +18,30 @@ from neo_ai2._numerics.runs import EXCLUDED
 
 # Blocks to a rise time: with this many, the filter has left nothing for more to show.
 BLOCKS_PER_RISE = 3.5
-# The rise times sought, in blocks. The first is no filter at all; the last needs longer blocks.
+# The range of rise times that is searched, in blocks: from no filter to a need for longer blocks.
 RISES = (0.4, 9.0)
-# The spectrum can mislead about the rise time, as regular pulses do. The edges then correct it.
+# The block length is corrected up to this often, as regular pulses can mislead the spectrum.
 BLOCK_ATTEMPTS = 4
+# The orders of Bessel filter that are tried, commonest first.
 FILTER_POLES = (4, 8, 2)
 # More dwells than this fix the rise time to better than the filter is a Bessel filter.
 FILTER_DWELLS = 120
 # In rise times: what is further from an edge is noise.
 EDGE_REACH = 1.5
-# The white noise that is assumed on top of the recorded one, as a share of the noise or of the
-# step, whichever is more. It limits how far the taps undo the filter. The first is the digitizer's,
-# and the others serve edges that are not quite a filter's.
+# White noise assumed on top of the recorded, as (share of the noise, share of the step), whichever
+# is more. It limits how far the taps undo the filter. The least is the digitizer's; larger ones are
+# tried if the edges are not quite a filter's.
 FLOORS = ((0.02, 0.001), (0.2, 0.01), (1.0, 0.03))
 # In chi-square: a typical dwell's edges fit if they add no more than this to the noise's.
 TOLERABLE_MISFIT = 12.0
-# The usual amplitudes of a level lie on a grid, in shares of the steps that lead to it. Each has
-# a spread of half their distance, so that neighbours blend.
-GRID, SPREAD = np.linspace(-1.4, 1.4, 41), 0.035
-# Before any dwell is seen, this many are taken to lie at the level itself, and this many anywhere.
-AT_THE_LEVEL, ANYWHERE = 2.0, 0.2
+# The amplitudes that a level's dwells may have, as offsets in shares of its usual step.
+GRID = np.linspace(-1.4, 1.4, 41)
+# The standard deviation of each amplitude on the grid: half their distance, so that they blend.
+SPREAD = 0.035
+# The prior counts this many dwells at the level itself.
+PRIOR_AT_LEVEL = 2.0
+# The prior counts this many dwells of any amplitude.
+PRIOR_ANYWHERE = 0.2
 # An amplitude with less of the weight is left to the wide component.
 NEGLIGIBLE_WEIGHT = 0.005
 # The dwells of one level from which its amplitudes are learnt.
@@ -119,7 +123,7 @@ def with_usual_amplitudes(calibration: Calibration, sample: Excerpt) -> Calibrat
 
 
 def _pseudocounts() -> Floats:
-    return np.append(AT_THE_LEVEL * (np.abs(GRID) < SPREAD), ANYWHERE)
+    return np.append(PRIOR_AT_LEVEL * (np.abs(GRID) < SPREAD), PRIOR_ANYWHERE)
 
 
 def amplitude_grid(sample: Excerpt, levels: Floats, noise: float) -> tuple[Floats, Floats, Floats]:

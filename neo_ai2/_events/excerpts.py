@@ -16,9 +16,12 @@ from neo_ai2._numerics.stretches import union
 # In blocks: a section is read with this much of its neighbours, which is several times what an edge
 # and the taps can reach.
 MARGIN = 512
-# What is learnt from a sample of this many tiles, of about this many dwells each, is not improved
-# by more. A tile's length in blocks stays within these bounds.
-TILES, DWELLS_PER_TILE, TILE_LENGTHS = 32, 12, (256, 2048)
+# The filter and the amplitudes are learnt from this many tiles of a record; more add nothing.
+TILES = 32
+# A tile is long enough for about this many dwells.
+DWELLS_PER_TILE = 12
+# In blocks: the shortest and the longest tile.
+TILE_LENGTHS = (256, 2048)
 
 
 @dataclass(frozen=True)

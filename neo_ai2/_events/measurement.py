@@ -21,9 +21,9 @@ from neo_ai2._numerics.runs import EXCLUDED
 
 # In white noise, the place that fits a step best wanders from the true one with about this
 # variance, in units of (noise / step) ** 4 samples squared. No slope at that place shows it.
-WANDER = 20.0
+EDGE_JITTER = 20.0
 # With a shorter rise time in samples, an edge can lie anywhere between two samples.
-UNFILTERED = 0.6
+UNFILTERED_RISE = 0.6
 
 
 @dataclass(frozen=True)
@@ -146,6 +146,6 @@ def _wander(sweep: IdealizedSweep, calibration: Calibration) -> Floats:
     noise = noise_at(calibration, runs.states, np.full(len(runs.states), calibration.rise))
     steps = np.diff(np.r_[calibration.levels, np.nan][runs.states])
     room = np.minimum(runs.lengths[1:], runs.lengths[:-1]) / calibration.block
-    variance = np.minimum(WANDER * ((noise[1:] + noise[:-1]) / 2 / steps**2) ** 2, room**2 / 3)
-    variance += (calibration.rise < UNFILTERED) / 12
+    variance = np.minimum(EDGE_JITTER * ((noise[1:] + noise[:-1]) / 2 / steps**2) ** 2, room**2 / 3)
+    variance += (calibration.rise < UNFILTERED_RISE) / 12
     return np.pad(np.nan_to_num(variance), 1)

@@ -19,13 +19,15 @@ from neo_ai2._words.messages import USE_REFINED, Message, Option
 
 # Above this S1 the threshold lies within two standard deviations of a level.
 MAX_S1 = 0.5
-# Dwells below the resolution are noise or the remains of missed events. From this share on they
-# change the mean dwell times by more than their usual statistical error.
-MAX_BRIEF = 0.2
-# Noise averages out over this many resolutions. If the current then still lies further from its
-# level than this fraction of a step, for more than this share of the time, the model is wrong.
-STRAY_LENGTH, STRAY_DISTANCE, MAX_STRAY = 8, 0.3, 0.03
-# A level this many times noisier than another, and by that fraction of a step, is hardly one level.
+# Above this share, dwells under the resolution bias the mean times beyond their usual error.
+MAX_UNRESOLVED_SHARE = 0.2
+# The residual is averaged over this many resolutions, so that its noise cancels.
+MISFIT_RESOLUTIONS = 8
+# An averaged residual above this fraction of a step means that the current is off its level.
+MISFIT_STEPS = 0.3
+# If the current is off its level for more than this share of the time, the model is wrong.
+MAX_MISFIT_SHARE = 0.03
+# A level with this many times the noise of another, if large beside the step, may hide gating.
 MAX_NOISE_RATIO = 2
 
 
@@ -195,8 +197,8 @@ def _residuals(level: Trace, split: Split) -> tuple[Floats, Floats, float]:
     inner = np.c_[runs.edges[:-1] + trim, runs.edges[1:] - trim]
     inner, owner = (x[inner[:, 0] < inner[:, 1]] for x in (inner, runs.states))
     sums = np.zeros((3, count + 1))
-    block = int(np.ceil(STRAY_LENGTH * split.resolution))
-    distance = STRAY_DISTANCE * np.diff(split.means).min(initial=np.inf)
+    block = int(np.ceil(MISFIT_RESOLUTIONS * split.resolution))
+    distance = MISFIT_STEPS * np.diff(split.means).min(initial=np.inf)
     strays, blocks = 0, 0
     for start, samples in level.pieces():
         stop = start + len(samples)
@@ -221,14 +223,14 @@ def _residuals(level: Trace, split: Split) -> tuple[Floats, Floats, float]:
 
 def _fit_findings(split: Split, noise: Floats, stray: float) -> list[Finding]:
     findings = []
-    if split.brief > MAX_BRIEF:
+    if split.brief > MAX_UNRESOLVED_SHARE:
         message = Message(
             f"{split.brief:.0%} of the dwells at one level are shorter than the resolution, so "
             "many events are false or missed",
             ("do not rely on their times, or use ", USE_REFINED),
         )
         findings.append(Finding("brief_events", "check", message, USE_REFINED))
-    if stray > MAX_STRAY:
+    if stray > MAX_MISFIT_SHARE:
         message = Message(
             f"the current lies away from the levels found for {stray:.0%} of the time",
             (
@@ -238,7 +240,7 @@ def _fit_findings(split: Split, noise: Floats, stray: float) -> list[Finding]:
             ),
         )
         findings.append(Finding("poor_fit", "check", message, USE_REFINED))
-    if noise.max() > max(MAX_NOISE_RATIO * noise.min(), STRAY_DISTANCE * np.ptp(split.means)):
+    if noise.max() > max(MAX_NOISE_RATIO * noise.min(), MISFIT_STEPS * np.ptp(split.means)):
         message = Message(
             "the current scatters widely about one level, which may consist of bursts of missed "
             "events or of artefacts",

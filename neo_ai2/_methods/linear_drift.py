@@ -11,9 +11,10 @@ from sklearn.linear_model import RANSACRegressor
 from neo_ai2._core.trace import Trace
 from neo_ai2._numerics.arrays import Floats
 
-# The paper's number of subsets, and the fraction of the samples in each.
-REPEATS = 100
-FRACTION = 0.0005
+# The paper's number of random subsets.
+SUBSETS = 100
+# The paper's fraction of the samples in each subset.
+SUBSET_FRACTION = 0.0005
 # A subset's boundary is its extreme point in each of this many stretches of time.
 STRETCHES = 25
 # Points per stretch: enough for its extreme to be on the outer level, and no more than help.
@@ -52,9 +53,9 @@ def drift_slope(trace: Trace, seed: int) -> float:
     scale = float(np.ptp(y)) or 1.0
     t, y = t / trace.n, (y - y[0]) / scale
     rng = np.random.default_rng(seed)
-    points = min(int(np.clip(FRACTION * trace.n / STRETCHES, *POINTS)), len(y) // STRETCHES)
-    slopes = np.empty(REPEATS)
-    for i in range(REPEATS):
+    points = min(int(np.clip(SUBSET_FRACTION * trace.n / STRETCHES, *POINTS)), len(y) // STRETCHES)
+    slopes = np.empty(SUBSETS)
+    for i in range(SUBSETS):
         drawn = np.sort(rng.choice(len(y), STRETCHES * points, replace=False))
         drawn = drawn.reshape(STRETCHES, points)
         # The lower and the upper boundary take turns, so that no line is fitted across both.

@@ -19,9 +19,9 @@ from neo_ai2._words.messages import USE_REFINED, Message, Option
 # An event of length L saves L snr² / 2 nats, and its two breakpoints cost about 2.5 ln N.
 DETECTION_COST = 5
 # With this many segments to a dwell, most breakpoints follow the noise or the baseline.
-OVERCUT = 2
-# Their means then cross a threshold that is fewer than this many of their deviations away.
-SAFE_DISTANCE = 4.5
+MAX_SEGMENTS_PER_DWELL = 2
+# Segment means seldom cross a threshold that is this many of their standard deviations away.
+SAFE_THRESHOLD_SDS = 4.5
 
 
 def fit(traces: Sequence[Trace], options: Options, *, min_length: int = 5) -> list[Fit]:
@@ -62,7 +62,10 @@ def _split(trace: Trace, span: Span, min_length: int, n_levels: int | None) -> S
     runs = Runs.merged(segments.edges, np.where(usable, states, EXCLUDED))
     step = np.diff(levels).min(initial=np.inf)
     spread = np.sqrt(np.average((means - levels[states[usable]]) ** 2, weights=lengths))
-    if len(usable) > OVERCUT * len(runs.states) and step / 2 < SAFE_DISTANCE * spread:
+    if (
+        len(usable) > MAX_SEGMENTS_PER_DWELL * len(runs.states)
+        and step / 2 < SAFE_THRESHOLD_SDS * spread
+    ):
         message = Message(
             "MDL assumes white noise, and has cut this recording's noise into segments, some of "
             "which become false events",

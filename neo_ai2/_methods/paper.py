@@ -27,7 +27,7 @@ from neo_ai2._words.messages import Message, Option
 
 # The paper's range, ten to a decade.
 KAPPAS = tuple(np.logspace(-1, -4, 31))
-# Beyond these the filter averages a million samples, or does nothing.
+# Below this range of κ the filter averages a million samples; above it, it does nothing.
 KAPPA_LIMITS = (1e-12, 1e12)
 # With fewer dwells than this share below the resolution, a larger κ has little to gain.
 LIMITING_BRIEF = 0.05

@@ -5,7 +5,7 @@ from neo_ai2._core.fit import Options
 from neo_ai2._words.messages import PASS, Message, Option
 from neo_ai2._words.units import amount
 
-# Beyond this ratio of their distances from zero, an amplifier offset could swap the two.
+# If the level nearer zero is over this share as far out as the other, an offset could swap them.
 CLOSE_RATIO = 0.5
 
 

@@ -22,6 +22,7 @@ from neo_ai2._numerics.filters.bessel import bessel_weights, convolved
 from neo_ai2._numerics.mixtures.histogram import Span, histogram
 from neo_ai2._numerics.mixtures.two_gaussians import fit_mixture
 
+# The order of the Bessel filter.
 POLES = 8
 # In cycles per sample: 1 kHz at the paper's 25 kHz, the middle of its cutoffs.
 DEFAULT_CUTOFF = 0.04

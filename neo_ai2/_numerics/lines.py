@@ -12,11 +12,12 @@ from neo_ai2._numerics.arrays import Floats
 CHUNK = 2**15
 # Noise stays within this many of its standard deviations of a line.
 NOISE_REACH = 6
+# The noise is measured in this many windows from all over the waveform.
 NOISE_WINDOWS = 32
-# What departs by more than this many of the least departures is a fast waveform, and no noise.
-NOISIEST = 15
+# The tolerance is at most this multiple of the least one; more is a fast waveform, not noise.
+MAX_TOLERANCE_RATIO = 15
 # A median of this many samples removes glitches and keeps corners.
-MEDIAN = 5
+MEDIAN_SAMPLES = 5
 
 
 class _Line(NamedTuple):
@@ -62,7 +63,7 @@ def straight_stretches(
     A departure from a line counts if it exceeds both `least` and the noise, which is taken within
     `window` samples.
     """
-    tolerance = min(max(least, NOISE_REACH * _noise(read, n, window)), NOISIEST * least)
+    tolerance = min(max(least, NOISE_REACH * _noise(read, n, window)), MAX_TOLERANCE_RATIO * least)
     lines: list[_Line] = []
     for start in range(0, n, CHUNK):
         for line in _lines(read(start, min(start + CHUNK, n)), start, tolerance):
@@ -97,7 +98,7 @@ def _lines(values: Floats, start: int, tolerance: float) -> Iterator[_Line]:
         return
     from scipy.ndimage import median_filter
 
-    values = median_filter(values, MEDIAN, mode="nearest")
+    values = median_filter(values, MEDIAN_SAMPLES, mode="nearest")
     edges = [0, *(corner + 1 for corner in _corners(values, tolerance)), len(values)]
     for first, last in pairwise(edges):
         yield _Line.of(values[first:last], start + first)

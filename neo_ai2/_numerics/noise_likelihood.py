@@ -24,13 +24,18 @@ from neo_ai2._numerics.lanes import (
     where,
 )
 
+# Each difference is predicted from the two before it, and the slopes on its two sides.
 PREDICTORS = 4
 # What lies further out than this many standard deviations has no say in a variance or a prediction.
 CLIP = 3.5
-# A variance is followed over time by a slow and by a quick average, with these memories.
-SLOW, QUICK = 256, 6
-# The chance of turning from one of those to the other, and the chance of a lone outlier.
-SWITCH, OUTLIER = 0.002, 0.005
+# In values: the memory of the running variance while the noise is steady.
+SLOW = 256
+# In values: the memory of the running variance within a burst of noise.
+QUICK = 6
+# The chance for each value that steady noise turns into a burst.
+SWITCH = 0.002
+# The chance that a value in steady noise is a lone outlier.
+OUTLIER = 0.005
 
 
 def log_likelihood_as_noise(values: Floats, kinds: Ints, least: float) -> float:

@@ -18,13 +18,15 @@ from neo_ai2._words.messages import Message
 
 # In Hz. At lower sampling rates, the amplifier's own filter has already cut that noise off.
 WIDEBAND_RATE = 200_000
-# Noise rises if its density peaks at the first many times its lowest. Where it is under the second
-# many times that, it is nearly white, and more filtering does nothing that the method would not.
-RISING, NEARLY_WHITE = 10.0, 3.0
+# Noise rises with frequency if its spectral density peaks at this many times its lowest.
+RISING_RATIO = 10.0
+# Within this factor of its lowest density, noise is nearly white and needs no more filtering.
+NEARLY_WHITE = 3.0
 # Filtering stops once the smallest step is this many standard deviations of the noise.
 CLEAR_SDS = 4.0
 # An amplitude that is this many times larger through a wider filter was cut short by the narrower.
-GROWN = 1.05
+AMPLITUDE_GAIN = 1.05
+# The samples in each window of the noise spectrum, which also bounds the filtering factor.
 SPECTRUM_WINDOW = 4096
 
 
@@ -44,7 +46,7 @@ def fits_at_useful_bandwidth(
         clear = _least_factor(traces, _smallest_step(fits)) if span else tried
         tried = min(clear, tried // 2)
         sharper = fit([trace.filtered(tried) for trace in traces])
-        if _span(sharper) > (0 if tried == clear else GROWN * span):
+        if _span(sharper) > (0 if tried == clear else AMPLITUDE_GAIN * span):
             fits, factor = sharper, tried
         elif span:
             break
@@ -82,7 +84,7 @@ def _whitening_factor(excerpts: list[Floats]) -> int:
     bands = np.array([np.median(band) for band in np.split(power, edges)[1:]])
     peak = int(np.argmax(bands / np.minimum.accumulate(bands)))
     floor = bands[: peak + 1].min()
-    if bands[peak] < RISING * floor:
+    if bands[peak] < RISING_RATIO * floor:
         return 1
     white = np.flatnonzero(bands[:peak] < NEARLY_WHITE * floor)[-1]
     return int(2 ** np.floor(np.log2(0.5 / frequency[edges[white + 1]])))

@@ -20,14 +20,15 @@ from neo_ai2._words.messages import PASS, Message, Option, Words, joined_by
 from neo_ai2._words.numbers import figure
 
 CODE = "hint_overturns"
-# Levels that are moved a little change the briefest events, which hold far less than this share of
-# the closed or of the open time.
+# A hint overturns a result if it changes this share of the closed or of the open time. Moving the
+# levels a little changes only the briefest events, which hold far less.
 OVERTURNED = 0.25
-# A closed level that the record never reaches at most doubles the range of the levels.
-FAR_OFF = 2.5
-# The findings that ask the user for the direction, and those that ask for what is closed.
-OF_DIRECTION = {"direction"}
-OF_CLOSURE = {"baseline_jump", "closed_level", "levels_change", "rival_fit"}
+# A hint may widen the levels' range by this factor; an unseen closed level at most doubles it.
+MAX_RANGE_RATIO = 2.5
+# The findings that ask the user for the direction of an opening.
+DIRECTION_CODES = {"direction"}
+# The findings that ask the user what is closed.
+CLOSED_LEVEL_CODES = {"baseline_jump", "closed_level", "levels_change", "rival_fit"}
 
 
 @dataclass
@@ -78,8 +79,8 @@ def _finding(comparison: _Comparison, hints: Sequence[str]) -> Finding | None:
     times, (own, hinted) = comparison.times, comparison.furthest
     changed = np.fliplr(times).diagonal() / np.maximum(times.sum(axis=1), 1)
     flipped = own * hinted < 0
-    asked_for = comparison.doubts & (OF_DIRECTION if flipped else OF_CLOSURE)
-    if not own or changed.max() < OVERTURNED or (asked_for and abs(hinted / own) < FAR_OFF):
+    asked_for = comparison.doubts & (DIRECTION_CODES if flipped else CLOSED_LEVEL_CODES)
+    if not own or changed.max() < OVERTURNED or (asked_for and abs(hinted / own) < MAX_RANGE_RATIO):
         return None
     was, now = ("open", "closed") if changed.argmax() else ("closed", "open")
     change = f"makes {changed.max():.0%} of the {was} time {now}"

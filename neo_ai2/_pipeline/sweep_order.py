@@ -9,9 +9,10 @@ from neo_ai2._core.source import RATE_TOLERANCE, Source
 from neo_ai2._numerics.linkage import linked
 from neo_ai2._numerics.turns import turn_patterns
 
-# Of a sweep's first this many samples, the patterns with the lowest hashes identify it. A sample
-# more or less changes the lowest about once in as many cases as there are samples.
-SIGNED_SAMPLES, SIGNATURE_PATTERNS = 2**16, 8
+# A sweep is identified by the noise in this many of its first samples.
+SIGNATURE_SAMPLES = 2**16
+# This many lowest hashes identify a sweep. Trimming a sample hardly ever changes the lowest.
+SIGNATURE_PATTERNS = 8
 # 2⁶⁴ over the golden ratio, which scatters similar numbers best (Fibonacci hashing).
 HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
 
@@ -54,7 +55,7 @@ def _signature(source: Source) -> list[int]:
     Unlike a mean or a variance, a hash does not sort the sweeps by amplitude, which would look like
     run-down.
     """
-    patterns = turn_patterns(source.trace().read(0, min(source.n, SIGNED_SAMPLES)))
+    patterns = turn_patterns(source.trace().read(0, min(source.n, SIGNATURE_SAMPLES)))
     hashes = np.sort(patterns * HASH_FACTOR)
     lowest: list[int] = hashes[np.append(True, hashes[1:] > hashes[:-1])][
         :SIGNATURE_PATTERNS

@@ -17,8 +17,10 @@ from neo_ai2._protocols.stretches import Stretch, main_stretch, stretches_in
 from neo_ai2._protocols.unrecorded import unrecorded_changes
 from neo_ai2._words.messages import Message, Option, Term
 
-# A recorded voltage may miss its command by this many mV, and by this share of it.
-OFFSET_MV, GAIN_ERROR = 3.0, 0.05
+# A recorded voltage may be offset from its command by this much.
+OFFSET_MV = 3.0
+# A recorded voltage may miss its command by this share of it, through the amplifier's gain.
+GAIN_ERROR = 0.05
 
 
 def stretches_with_findings(

@@ -23,8 +23,8 @@ from neo_ai2._protocols.pieces import (
     without,
 )
 from neo_ai2._protocols.sharing import (
+    FEW_EVENTS_CODES,
     FEW_TRANSITIONS,
-    FOR_WANT_OF_EVENTS,
     Refit,
     with_shared_levels,
 )
@@ -144,4 +144,4 @@ def _from_neighbours(piece: Trace, fits: list[Fit], i: int) -> Fit:
 def _without_wants(fits: list[Fit]) -> list[Fit]:
     """Only the busiest piece can say that there are too few events."""
     main = max(fits, key=transitions_of)
-    return [fit if fit is main else without(fit, *FOR_WANT_OF_EVENTS) for fit in fits]
+    return [fit if fit is main else without(fit, *FEW_EVENTS_CODES) for fit in fits]

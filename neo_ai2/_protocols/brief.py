@@ -15,9 +15,11 @@ from neo_ai2._numerics.runs import EXCLUDED, Runs
 # A current within this share of a step of a level's is at that level.
 AT_LEVEL = 0.25
 # A dwell may outlast the longest that was seen by this factor, and hardly by more.
-LONGER = 2
-# In nats: the penalty of a closed current that is not a neighbour's, and of a transition.
-NEW_BASELINE, TRANSITION = 4.0, 4.0
+MAX_DWELL_RATIO = 2
+# In nats: against a closed current that is not that of a neighbouring piece.
+NEW_BASELINE_PENALTY = 4.0
+# In nats: against each transition within a piece of a few samples.
+TRANSITION_PENALTY = 4.0
 
 
 def by_nearest_level(trace: Trace, like: Fit, closed: Sequence[float], state: int | None) -> Fit:
@@ -30,11 +32,11 @@ def by_nearest_level(trace: Trace, like: Fit, closed: Sequence[float], state: in
     variance = max(like.noise[0], 1e-3 * np.abs(levels).max(), 1e-30) ** 2
     bases = np.r_[closed, np.median(seen) - levels]
     misfits = (seen[:, None] - bases[:, None, None] - levels) ** 2 / (2 * variance)
-    paths, costs = zip(*(cheapest_path(x, TRANSITION) for x in misfits), strict=True)
-    penalties = np.r_[np.zeros(len(closed)), NEW_BASELINE + (np.arange(len(levels)) > 0)]
+    paths, costs = zip(*(cheapest_path(x, TRANSITION_PENALTY) for x in misfits), strict=True)
+    penalties = np.r_[np.zeros(len(closed)), NEW_BASELINE_PENALTY + (np.arange(len(levels)) > 0)]
     # A transition at the very sample of a break is far less likely than one anywhere within.
     ends = [0 if state is None else np.count_nonzero(x[[0, -1]] != state) for x in paths]
-    best = int(np.argmin(penalties + costs + 2 * TRANSITION * np.array(ends)))
+    best = int(np.argmin(penalties + costs + 2 * TRANSITION_PENALTY * np.array(ends)))
     states = np.full(trace.n, EXCLUDED, np.int8)
     states[~np.isnan(samples)] = paths[best]
     runs, baseline = Runs.of(states), Curve.constant(bases[best])
@@ -62,7 +64,7 @@ def could_last(fit: Fit, level: int, others: Sequence[Fit]) -> bool:
     times = [(x.runs.lengths[x.runs.states == level].sum(), times_of(x).sum()) for x in others]
     there, anywhere = np.sum(times, axis=0)
     longest = max(x.runs.lengths[x.runs.states == level].max(initial=0) for x in others)
-    return bool(there > anywhere / 2 or times_of(fit).sum() <= LONGER * longest)
+    return bool(there > anywhere / 2 or times_of(fit).sum() <= MAX_DWELL_RATIO * longest)
 
 
 def at_level(fit: Fit, level: int) -> Fit:

@@ -10,16 +10,18 @@ from neo_ai2._core.fit import Fit
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._protocols.pieces import has_finding, is_active, transitions_of
 
-# In nats: what a method's choice counts for when it is sure, and when it is a close call.
-SURE, UNSURE = 4.0, 0.3
+# In nats: the odds of a direction of which the method is sure.
+SURE = 4.0
+# In nats: the odds of a direction that the method has flagged as a close call.
+UNSURE = 0.3
 # In mV. Most reversal potentials lie within this of 0, but the tails are heavy.
 USUAL_REVERSAL = 25.0
+# In mV: the reversal potentials that are tried.
 REVERSALS = np.arange(-150.0, 150.1, 0.5)
-# In nats: against a current that falls with the voltage, as when one of the two was inverted.
-INVERTED = 2.0
-# Unitary currents miss a line by about one of these shares of the largest: the first for a channel
-# that obeys Ohm's law, the second for one that rectifies.
-OFF_LINE = np.array([0.015, 0.1])
+# In nats: against a current that falls with the voltage, as when either was recorded inverted.
+INVERTED_PENALTY = 2.0
+# The scatter about a straight I-V line, over the largest current: [ohmic, rectifying] channels.
+IV_SCATTER = np.array([0.015, 0.1])
 # In nats: a choice that leads by this is settled.
 SETTLED_LEAD = 1.5
 
@@ -60,7 +62,9 @@ def likeliest_signs(points: Sequence[Point], slope: int) -> tuple[Floats, bool]:
     for rising in (slope,) if slope else (1, -1):
         for below in range(len(points) + 1):
             signs = rising * np.where(np.arange(len(points)) < below, -1.0, 1.0)
-            score = odds @ (signs == np.sign(currents)) - INVERTED * (rising < 0 and not slope)
+            score = odds @ (signs == np.sign(currents)) - INVERTED_PENALTY * (
+                rising < 0 and not slope
+            )
             score += _log_prior(voltages, rising * signs * np.abs(currents))
             scores[tuple(signs)] = np.logaddexp(scores.get(tuple(signs), -np.inf), score)
     (best, first), (_, second) = sorted(scores.items(), key=lambda x: -x[1])[:2]
@@ -76,7 +80,7 @@ def _log_prior(voltages: Floats, currents: Floats) -> float:
     drives = voltages - REVERSALS[:, None]
     slopes = np.maximum(drives @ currents, 0) / np.sum(drives**2, axis=1)
     misses = (currents - slopes[:, None] * drives) / np.abs(currents).max()
-    fitting = -2 * np.log1p((misses / OFF_LINE[:, None, None]) ** 2).sum(axis=2)
-    fitting -= (len(voltages) - 1) * np.log(OFF_LINE[:, None])
+    fitting = -2 * np.log1p((misses / IV_SCATTER[:, None, None]) ** 2).sum(axis=2)
+    fitting -= (len(voltages) - 1) * np.log(IV_SCATTER[:, None])
     fitting -= np.log1p((REVERSALS / USUAL_REVERSAL) ** 2)
     return float(fitting.max() + np.log(np.exp(fitting - fitting.max()).sum()))

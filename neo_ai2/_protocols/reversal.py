@@ -11,11 +11,11 @@ from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._protocols.current_signs import USUAL_REVERSAL, Point
 
 # Openings of fewer deviations of the noise than this go unseen, unless they are many and long.
-VISIBLE = 2.0
+VISIBLE_SDS = 2.0
 # In mV: the usual offset of an electrode.
-ABOUT_ZERO = 5.0
+ELECTRODE_OFFSET_MV = 5.0
 # In mV: two points that are closer than this give no slope.
-LEVER = 10.0
+LEAST_SPAN_MV = 10.0
 
 NEAR_REVERSAL = Finding(
     "near_reversal",
@@ -28,7 +28,7 @@ NEAR_REVERSAL = Finding(
 def expected_current(points: Sequence[Point], voltage: float) -> float:
     """On the line through the nearest two points, or through one and 0 mV; NaN if unknown."""
     near = sorted(points, key=lambda x: abs(x.voltage - voltage))
-    if apart := [x for x in near if abs(x.voltage - near[0].voltage) >= LEVER]:
+    if apart := [x for x in near if abs(x.voltage - near[0].voltage) >= LEAST_SPAN_MV]:
         one, other = near[0], apart[0]
         slope = (other.current - one.current) / (other.voltage - one.voltage)
         return one.current + slope * (voltage - one.voltage)
@@ -41,18 +41,18 @@ def why_hidden(fits: Sequence[Fit], points: Sequence[Point], voltage: float) -> 
     """If the pieces at this voltage might look the same with openings as without."""
     noise = np.fmin.reduce([fit.noise[0] for fit in fits])
     smallest = min((abs(point.current) for point in points), default=0.0)
-    if abs(expected_current(points, voltage)) < min(VISIBLE * noise, smallest / 2):
+    if abs(expected_current(points, voltage)) < min(VISIBLE_SDS * noise, smallest / 2):
         return NEAR_REVERSAL
     below = [x for x in points if x.voltage < voltage]
     above = [x for x in points if x.voltage > voltage]
-    if not (below and above and abs(voltage) <= ABOUT_ZERO):
+    if not (below and above and abs(voltage) <= ELECTRODE_OFFSET_MV):
         return None
     low, high = below[-1], above[0]
     if low.current * high.current >= 0:
         return None
     # The line may miss the reversal potential of a channel that rectifies.
     zero = low.voltage - low.current * (high.voltage - low.voltage) / (high.current - low.current)
-    if abs(zero - voltage) <= ABOUT_ZERO:
+    if abs(zero - voltage) <= ELECTRODE_OFFSET_MV:
         return NEAR_REVERSAL
     message = (
         f"no openings were found, though a line through those at {low.voltage:g} and "

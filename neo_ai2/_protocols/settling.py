@@ -7,17 +7,21 @@ from neo_ai2._numerics.noise import core_sd
 
 # In samples: a filter at a fifth of the sampling rate, the usual upper limit, needs this long.
 LEAST_SETTLING = 6
-# A spike is sought within the first time, in seconds, and is compared with the current up to the
-# second. Both are raised at a low sampling rate.
-SPIKE, COMPARED = 0.003, 0.2
-SPIKE_SAMPLES, COMPARED_SAMPLES = 30, 2000
+# A capacitive spike peaks within this long after a change of voltage.
+SPIKE_SECONDS = 0.003
+# A spike is compared with the current up to this long after the change.
+COMPARED_SECONDS = 0.2
+# At a low sampling rate, a spike is sought in at least this many samples.
+SPIKE_SAMPLES = 30
+# At a low sampling rate, a spike is compared with at least this many samples.
+COMPARED_SAMPLES = 2000
 # Beyond this many deviations of the noise, a current is outside the range of the later one.
-OUTSIDE = 3
+OUTSIDE_SDS = 3
 # An amplifier that has saturated stays within this share of its peak.
 SATURATED = 0.02
 # A decay is known to some per cent. Of one that exceeds the range of the later current by more
 # than this factor, what is left would pass for an opening.
-FOLLOWED = 2
+MAX_DECAY_RATIO = 2
 
 
 def settling(trace: Trace, whole_decay: bool) -> int:
@@ -25,15 +29,17 @@ def settling(trace: Trace, whole_decay: bool) -> int:
 
     With `whole_decay`, until that too has sunk into the range of the later current.
     """
-    samples = trace.read(0, min(trace.n, max(round(COMPARED * trace.rate), COMPARED_SAMPLES)))
+    samples = trace.read(
+        0, min(trace.n, max(round(COMPARED_SECONDS * trace.rate), COMPARED_SAMPLES))
+    )
     later = samples[len(samples) // 2 :]
     if np.count_nonzero(~np.isnan(later)) < LEAST_SETTLING:
         return LEAST_SETTLING
     low, high = np.nanquantile(later, [0.005, 0.995])
     beyond = np.nan_to_num(np.maximum(low - samples, samples - high))
     noise = core_sd(np.diff(later)) / np.sqrt(2)
-    early = beyond[: max(round(SPIKE * trace.rate), SPIKE_SAMPLES)]
-    if early.max() <= OUTSIDE * noise:
+    early = beyond[: max(round(SPIKE_SECONDS * trace.rate), SPIKE_SAMPLES)]
+    if early.max() <= OUTSIDE_SDS * noise:
         return LEAST_SETTLING
     peak = int(early.argmax())
     top = np.flatnonzero(beyond[: len(beyond) // 2 + peak + 1] >= (1 - SATURATED) * early[peak])
@@ -43,9 +49,9 @@ def settling(trace: Trace, whole_decay: bool) -> int:
         + LEAST_SETTLING
     )
     if not whole_decay:
-        return max(end, peak + int(np.argmax(beyond[peak:] <= FOLLOWED * (high - low))))
+        return max(end, peak + int(np.argmax(beyond[peak:] <= MAX_DECAY_RATIO * (high - low))))
     # From the range's edge to a level within it takes about as long again as from thrice as far.
-    inside, near = (int(np.argmax(beyond[peak:] <= x * noise)) for x in (0, 3 * OUTSIDE))
+    inside, near = (int(np.argmax(beyond[peak:] <= x * noise)) for x in (0, 3 * OUTSIDE_SDS))
     return max(end, peak + 2 * inside - near)
 
 

@@ -27,17 +27,18 @@ SAME_LEVEL = 0.05
 FEW_TRANSITIONS = 20
 # Fewer than two whole events say nothing of any other piece, and may be artefacts.
 FEWEST_TRANSITIONS = 4
-# What a method says of a piece for want of events, and what the other pieces make up for.
-NO_ACTIVITY = ("no_activity", "no_channel")
-FOR_WANT_OF_EVENTS = (
-    *NO_ACTIVITY,
+# The findings of a piece without openings.
+NO_ACTIVITY_CODES = ("no_activity", "no_channel")
+# The findings that come of having few events, which the other pieces make up for.
+FEW_EVENTS_CODES = (
+    *NO_ACTIVITY_CODES,
     "doubtful_channel",
     "few_transitions",
     "amplitude_unresolved",
     "closed_level",
 )
-# What only many events can show.
-OF_MANY_EVENTS = ("missed_events", "brief_events", "run_down")
+# The findings that are reliable only in a piece with many events.
+MANY_EVENTS_CODES = ("missed_events", "brief_events", "run_down")
 
 
 def with_shared_levels(fits: Sequence[Fit], options: Options, refit: Refit | None) -> list[Fit]:
@@ -56,7 +57,7 @@ def with_shared_levels(fits: Sequence[Fit], options: Options, refit: Refit | Non
     for i, k in owner.items():
         fits[i] = on_levels(fits[i], levels[k])
         if founded[k] and transitions_of(fits[i]) < FEW_TRANSITIONS:
-            fits[i] = as_borne_out(fits[i])
+            fits[i] = without_few_event_doubts(fits[i])
     others: dict[int, list[int]] = {}
     for i in range(len(fits)):
         if i not in owner and not fits[i].parts:
@@ -71,10 +72,10 @@ def with_shared_levels(fits: Sequence[Fit], options: Options, refit: Refit | Non
     return fits
 
 
-def as_borne_out(fit: Fit) -> Fit:
+def without_few_event_doubts(fit: Fit) -> Fit:
     """Without the doubts that come of having few events, as other pieces confirm its levels."""
     few = transitions_of(fit) < FEW_TRANSITIONS
-    return without(fit, *FOR_WANT_OF_EVENTS, *OF_MANY_EVENTS * few)
+    return without(fit, *FEW_EVENTS_CODES, *MANY_EVENTS_CODES * few)
 
 
 def _better(own: Fit, again: Fit, levels: Floats) -> Fit:
@@ -83,7 +84,7 @@ def _better(own: Fit, again: Fit, levels: Floats) -> Fit:
         return own
     if is_active(own) and transitions_of(own) > 3 and has_finding(again, "hint_contradicted"):
         return own
-    return on_levels(without_imposed(as_borne_out(again)), levels)
+    return on_levels(without_imposed(without_few_event_doubts(again)), levels)
 
 
 def _evidence(fits: Sequence[Fit], members: list[int]) -> int:

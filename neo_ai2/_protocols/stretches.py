@@ -9,9 +9,12 @@ import numpy as np
 from neo_ai2._core.protocol import IGNORED, RESOLVED_MV, is_seal_test
 from neo_ai2._core.source import MIN_SAMPLES, Source
 
-# In mV. A voltage that moves by less than the first within a stretch is constant. Up to the
-# second it is so as well if it takes more than `DRIFT` seconds; from there on it is a ramp.
-CONSTANT_MV, RAMP_MV, DRIFT = 2 * RESOLVED_MV, 5.0, 0.1
+# A voltage that moves by less than this within a stretch is constant.
+CONSTANT_MV = 2 * RESOLVED_MV
+# A voltage that moves by this much or more within a stretch is a ramp.
+RAMP_MV = 5.0
+# A change of under RAMP_MV that takes longer than this is drift, and counts as constant.
+DRIFT_SECONDS = 0.1
 # In fewer samples, a leak that follows the voltage cannot be told from gating.
 MIN_RAMP = 4 * MIN_SAMPLES
 
@@ -82,7 +85,7 @@ def _own_stretches(source: Source) -> list[Stretch]:
 
 def _classified(stretch: Stretch, rate: float) -> Stretch:
     change, mean = abs(stretch.last - stretch.first), (stretch.first + stretch.last) / 2
-    if change < (RAMP_MV if stretch.n > DRIFT * rate else CONSTANT_MV):
+    if change < (RAMP_MV if stretch.n > DRIFT_SECONDS * rate else CONSTANT_MV):
         return replace(stretch, first=mean, last=mean)
     is_ramp = change >= RAMP_MV and stretch.n >= MIN_RAMP
     return stretch if is_ramp else Stretch(stretch.start, stretch.stop)

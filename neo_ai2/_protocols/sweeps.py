@@ -19,7 +19,7 @@ from neo_ai2._protocols.pieces import Method, free_of_hints, is_active, left_out
 from neo_ai2._protocols.ramps.bands import fit_ramps
 from neo_ai2._protocols.ramps.unitary import Ramp, line_through
 from neo_ai2._protocols.settling import decay_of, settling
-from neo_ai2._protocols.sharing import NO_ACTIVITY
+from neo_ai2._protocols.sharing import NO_ACTIVITY_CODES
 from neo_ai2._protocols.steps.one_voltage import Piece, fit_held
 from neo_ai2._protocols.steps.voltages import fit_steps
 from neo_ai2._protocols.stretches import Stretch, main_stretch
@@ -30,9 +30,9 @@ LAG = 2
 # Leaving out more than this share of a sweep can change its statistics.
 MUCH_UNSTEADY = 0.03
 # The samples on each side of a change that show which way the rig's current goes.
-AT_CHANGE = 10
+CHANGE_SAMPLES = 10
 # The remedies that `free_of_hints` keeps from all parts but the main one.
-OF_MAIN_PART = ("polarity", "n_levels", "levels", "baseline")
+MAIN_PART_OPTIONS = ("polarity", "n_levels", "levels", "baseline")
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def _fit_cuts(
         if is_holding and holding not in opens_at:
             fit = _expected_silent(fit)
         if cut.history is not None and (active or cut.stretch is not mains[cut.sweep]):
-            fit = without(fit, *NO_ACTIVITY)  # a channel need not open at every voltage
+            fit = without(fit, *NO_ACTIVITY_CODES)  # a channel need not open at every voltage
         by_sweep[cut.sweep].append(_as_part(fit, cut, cut.stretch is mains[cut.sweep]))
     return [joined_as_parts(by_sweep[sweep]) for sweep in range(len(traces))]
 
@@ -184,10 +184,15 @@ def _slope(traces: Sequence[Trace], protocols: Sequence[Sequence[Stretch]]) -> i
     votes = []
     for trace, stretches in zip(traces, protocols, strict=True):
         for before, after in pairwise(stretches):
-            if abs(step := after.first - before.last) > 0 and min(before.n, after.n) > AT_CHANGE:
+            if (
+                abs(step := after.first - before.last) > 0
+                and min(before.n, after.n) > CHANGE_SAMPLES
+            ):
                 at = after.start
-                ends = trace.read(at - AT_CHANGE - LAG, at + AT_CHANGE)
-                votes.append(np.sign(step * (ends[-AT_CHANGE:].mean() - ends[:AT_CHANGE].mean())))
+                ends = trace.read(at - CHANGE_SAMPLES - LAG, at + CHANGE_SAMPLES)
+                votes.append(
+                    np.sign(step * (ends[-CHANGE_SAMPLES:].mean() - ends[:CHANGE_SAMPLES].mean()))
+                )
     votes = [vote for vote in votes if not np.isnan(vote)]
     return int(np.sign(sum(votes))) if abs(sum(votes)) > 0.7 * len(votes) else 0
 
@@ -225,7 +230,7 @@ def _as_part(fit: Fit, cut: _Cut, is_main: bool) -> Fit:
         findings = [x.after(f"{where}, ") for x in findings]
     if not is_main:  # these arguments would change another part
         findings = [
-            replace(x, option=None) if x.option and x.option.name in OF_MAIN_PART else x
+            replace(x, option=None) if x.option and x.option.name in MAIN_PART_OPTIONS else x
             for x in findings
         ]
     return replace(fit, parts=parts, findings=tuple(findings))

@@ -10,26 +10,34 @@ from neo_ai2._core.trace import Trace
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.noise import core_sd, median, window_means
 
-# In samples: spikes are sought in blocks of the first size, and levels in windows of the second.
-BLOCK, WINDOW = 64, 8
-# The blocks on each side of a spike that show the usual range, and those that its decay may take.
-AROUND, DECAY = 16, 4
+# Capacitive spikes are sought in blocks of this many samples.
+BLOCK = 64
+# Levels are compared in means of this many samples.
+WINDOW = 8
+# This many blocks on each side of a spike show the usual range of the current.
+RANGE_BLOCKS = 16
+# The decay of a spike may take this many blocks, which are left out of the usual range.
+DECAY_BLOCKS = 4
 # A spike leaves the usual range by this many times its width. No opening overshoots like that.
-TALL = 1.5
-# A spike of another shape than a decay's must leave the resting levels by this many times their
-# range, and have no more than `MAX_ALIKE` of its size in the sweep.
-GIANT, MAX_ALIKE = 4, 8
-# In samples, from a half to 15 %: the filter alone takes less.
+SPIKE_HEIGHT = 1.5
+# A spike without a gradual decay must leave the resting levels by this many times their range.
+ODD_SPIKE_HEIGHT = 4
+# More spikes of one size than this, without a gradual decay, are interference.
+MAX_ALIKE = 8
+# A gradual decay takes this many samples from 50 % to 15 %; the filter alone takes fewer.
 LEAST_DECAY = 4
-# Samples on each side whose levels are compared, near the spike and further from it.
-NEAR, FAR = 2**12, 2**16
+# The levels must differ within this many samples of a spike, or drift could explain it.
+NEAR_SAMPLES = 2**12
+# The levels must still differ over this many samples, or slow gating could explain it.
+FAR_SAMPLES = 2**16
 # Each side has a level of its own if this share of its time is spent where the other never is.
 OWN_LEVEL = 0.04
 # Unless the current jumps at the spike, slow gating could do that with fewer visits than this.
 FEWEST_VISITS = 4
-# A side of at least twice this many windows is also compared with itself, as if the noise were
-# smaller by the second factor.
-SHORT_SIDE, KEENER = 64, 0.7
+# In windows: a side of twice this length or more is also compared with itself, as a control.
+SHORT_SIDE = 64
+# The control assumes this share of the noise, so that it is more sensitive than the test.
+CONTROL_NOISE = 0.7
 # With more spikes than this they are interference, and only the tallest are looked at.
 MAX_SPIKES = 200
 
@@ -71,7 +79,7 @@ def _tall_blocks(trace: Trace) -> dict[int, float]:
 def _overlapping(trace: Trace, size: int = 2**18) -> Iterator[tuple[int, Floats]]:
     """As stored, which spares a copy. What is left out is looked at only around a spike."""
     for start in range(0, trace.n, size):
-        first = max(start - 2 * AROUND * BLOCK, 0)
+        first = max(start - 2 * RANGE_BLOCKS * BLOCK, 0)
         yield first, trace.fetch(first, min(start + size, trace.n))
 
 
@@ -85,17 +93,17 @@ def _tall_in(samples: Floats, start: int) -> Iterator[tuple[float, int]]:
     usual = median(ranges)
     # A spike rises within a block or two.
     peaks = (ranges >= np.append(0, ranges[:-1])) & (ranges > np.append(ranges[1:], 0))
-    tall = np.flatnonzero(peaks & (ranges > (1 + TALL) * usual))
+    tall = np.flatnonzero(peaks & (ranges > (1 + SPIKE_HEIGHT) * usual))
     tall = tall[(tall > 0) & (tall < len(edges) - 2)]
     if not len(tall) or not usual:
         return
-    before = np.clip(tall[:, None] - 2 - np.arange(AROUND), 0, None)
-    after = np.clip(tall[:, None] + DECAY + np.arange(AROUND), None, len(edges) - 1)
+    before = np.clip(tall[:, None] - 2 - np.arange(RANGE_BLOCKS), 0, None)
+    after = np.clip(tall[:, None] + DECAY_BLOCKS + np.arange(RANGE_BLOCKS), None, len(edges) - 1)
     with np.errstate(invalid="ignore"):  # a gap has infinite extremes
         low = np.minimum(*(np.quantile(lows[x], 0.1, axis=1) for x in (before, after)))
         high = np.maximum(*(np.quantile(highs[x], 0.9, axis=1) for x in (before, after)))
     beyond = np.maximum(highs[tall] - high, low - lows[tall])
-    for i in np.flatnonzero(beyond > TALL * np.maximum(high - low, usual)):
+    for i in np.flatnonzero(beyond > SPIKE_HEIGHT * np.maximum(high - low, usual)):
         yield float(beyond[i]), start + int(edges[tall[i]])
 
 
@@ -106,7 +114,7 @@ def _spike(trace: Trace, block: int, lone: bool) -> Spike | None:
     and decays gradually; or else it is `lone`, and dwarfs those levels.
     """
     first = max(block - BLOCK, 0)
-    samples = trace.read(first, min(block + 4 * AROUND * BLOCK, trace.n))
+    samples = trace.read(first, min(block + 4 * RANGE_BLOCKS * BLOCK, trace.n))
     if np.isnan(rising := samples[: 3 * BLOCK]).any() or np.isnan(samples[3 * BLOCK :]).all():
         return None
     height = samples - np.nanmedian(samples[3 * BLOCK // 2 :])
@@ -122,9 +130,11 @@ def _spike(trace: Trace, block: int, lone: bool) -> Spike | None:
     gradual = foot - half >= max(half - top, peak - start, LEAST_DECAY)
     if not foot or not (gradual or lone):
         return None
-    low, high = _resting_range(trace.read(max(block - FAR // 2, 0), min(block + FAR // 2, trace.n)))
+    low, high = _resting_range(
+        trace.read(max(block - FAR_SAMPLES // 2, 0), min(block + FAR_SAMPLES // 2, trace.n))
+    )
     beyond = max(samples[peak] - high, low - samples[peak])
-    if not beyond > (high - low) * (1 if gradual else GIANT):
+    if not beyond > (high - low) * (1 if gradual else ODD_SPIKE_HEIGHT):
         return None
     return Spike(first + start, first + peak + max(half + 4 * (foot - half), BLOCK // 2))
 
@@ -142,17 +152,20 @@ def _levels_change(trace: Trace, spike: Spike, first: int, last: int) -> bool:
     if min(spike.start - first, last - spike.stop) < MIN_SAMPLES:
         return False
     # Both run away from the spike.
-    before = window_means(trace.read(max(first, spike.start - FAR), spike.start)[::-1], WINDOW)
-    after = window_means(trace.read(spike.stop, min(last, spike.stop + FAR)), WINDOW)
+    before = window_means(
+        trace.read(max(first, spike.start - FAR_SAMPLES), spike.start)[::-1], WINDOW
+    )
+    after = window_means(trace.read(spike.stop, min(last, spike.stop + FAR_SAMPLES)), WINDOW)
     noise = core_sd(np.r_[np.diff(before), np.diff(after)]) / np.sqrt(2)
     sides = [
-        (x, min(NEAR // WINDOW, max(len(x) // 2, min(len(x), SHORT_SIDE)))) for x in (before, after)
+        (x, min(NEAR_SAMPLES // WINDOW, max(len(x) // 2, min(len(x), SHORT_SIDE))))
+        for x in (before, after)
     ]
     visits = _own_visits(before[: sides[0][1]], after[: sides[1][1]], noise)
     if not (visits and _own_visits(before, after, noise)):
         return False
     controls = [
-        _own_visits(x[:n], x[n : 2 * n], KEENER * noise) for x, n in sides if len(x) >= 2 * n
+        _own_visits(x[:n], x[n : 2 * n], CONTROL_NOISE * noise) for x, n in sides if len(x) >= 2 * n
     ]
     if controls and all(controls):
         return False  # the levels change as much where there is no spike

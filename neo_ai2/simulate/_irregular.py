@@ -10,8 +10,10 @@ from neo_ai2._arguments import magnitudes, number, positive
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.simulate._gating import MAX_TRANSITIONS, Path
 
-# The record is cut into this many stretches, and this many of them are louder.
-STRETCHES, LOUD_STRETCHES = 20, 6
+# For spells of noise, the record is cut into this many stretches.
+STRETCHES = 20
+# This many stretches are louder, which is 30 % of the record.
+LOUD_STRETCHES = 6
 
 
 def with_scatter(path: Path, scatter: Any, rng: np.random.Generator) -> Path:

@@ -27,21 +27,26 @@ from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.noise import core_sd
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 
-# The current rests at a level if this share of its time there is in dwells of so many rise times.
-RESTING_SHARE, RESTING_RISES = 0.1, 10
-# In standard deviations of the noise: a level nearer the resting one may be no more than its
-# flank, and a peak further out is no noise.
-NEAR_SDS, PEAK_SDS = 5.0, 7.0
+# The current rests at a level if long dwells hold this share of its time there.
+RESTING_SHARE = 0.1
+# A dwell of this many rise times is long enough to rest at its level.
+RESTING_RISES = 10
+# A level within this many noise standard deviations of the resting one may be only its flank.
+NEAR_SDS = 5.0
+# An excursion of this many standard deviations is an event; noise does not reach it.
+PEAK_SDS = 7.0
 # Fewer peaks do not tell amplitude from length, even together.
 FEWEST_PEAKS = 10
-# The peaks must be this one-sided, and account for this share of the chain's events. If none of
-# those can be a lasting opening of a small channel, the second share will do.
-MOST, MANY = 0.8, 0.3
-# Several of the chain's levels stand if the events' quartiles are this share of their depth apart.
-ONE_KIND = 0.15
-# An excluded stretch is read again if it is briefer than this many rise times, and nothing in it
-# goes further than this many usual peaks.
-RECLAIMED_RISES, RECLAIMED_PEAKS = 200, 1.6
+# At least this share of the peaks must point the same way, as openings of one channel do.
+SAME_SIGN_SHARE = 0.8
+# With one resting level, this share of the chain's events must be peaks.
+LEAST_PEAKS_PER_EVENT = 0.3
+# Events whose depths have an interquartile range above this share may be of several levels.
+MAX_DEPTH_IQR = 0.15
+# An excluded stretch briefer than this many rise times may be an event, and is read again.
+MAX_EVENT_RISES = 200
+# An excluded stretch that exceeds this multiple of the median peak stays an artefact.
+MAX_EVENT_HEIGHT = 1.6
 # In samples. With a shorter rise time there is no filter to speak of.
 LEAST_RISE = 1.5
 
@@ -64,7 +69,12 @@ def with_levels_of_brief_events(first: Iterate) -> Model | None:
     resting = _resting_levels(sweep, record.rise)
     if not len(resting):
         return None
-    peaks = _peaks(sweep, int(resting[0]), MOST if len(resting) > 1 else MANY, record.rise)
+    peaks = _peaks(
+        sweep,
+        int(resting[0]),
+        SAME_SIGN_SHARE if len(resting) > 1 else LEAST_PEAKS_PER_EVENT,
+        record.rise,
+    )
     if peaks is None:
         return None
     fresh = _at_half_height(sweep, peaks, record.rise)
@@ -79,7 +89,7 @@ def with_levels_of_brief_events(first: Iterate) -> Model | None:
     if len(depths) < FEWEST_PEAKS:
         return None
     low, depth, high = np.percentile(depths / peaks.height, [25, 50, 75])
-    if depth <= 0 or (len(model.chain.levels) > 2 and high - low > ONE_KIND * depth):
+    if depth <= 0 or (len(model.chain.levels) > 2 and high - low > MAX_DEPTH_IQR * depth):
         return None
     levels = model.chain.levels[0] + peaks.rest + np.sort([0, depth * peaks.height])
     runs = fresh.fit.runs
@@ -140,13 +150,13 @@ def _peaks(sweep: IdealizedSweep, level: int, share: float, rise: float) -> Peak
         return None
     heights = np.maximum.reduceat(np.abs(away), starts) * np.sign(away[starts])
     height = float(np.median(heights))
-    return Peaks(rest, noise, height) if np.mean(heights * height > 0) > MOST else None
+    return Peaks(rest, noise, height) if np.mean(heights * height > 0) > SAME_SIGN_SHARE else None
 
 
 def _kept_or_other(sweep: IdealizedSweep, level: int, rise: float) -> Ints:
     """0 for the runs at this level and 1 for all others, spikes too. A disturbance stays out."""
     runs = sweep.fit.runs
-    disturbed = (runs.states == EXCLUDED) & (runs.lengths >= RECLAIMED_RISES * rise)
+    disturbed = (runs.states == EXCLUDED) & (runs.lengths >= MAX_EVENT_RISES * rise)
     return np.where(disturbed, EXCLUDED, runs.states != level)
 
 
@@ -157,10 +167,10 @@ def _at_half_height(sweep: IdealizedSweep, peaks: Peaks, rise: float) -> Idealiz
         return (sweep.corrected(start, stop) - peaks.rest) / peaks.height
 
     states = np.minimum(fit.runs.states, 0)
-    for i in np.flatnonzero((states == EXCLUDED) & (fit.runs.lengths < RECLAIMED_RISES * rise)):
+    for i in np.flatnonzero((states == EXCLUDED) & (fit.runs.lengths < MAX_EVENT_RISES * rise)):
         inside = away(*fit.runs.edges[i : i + 2])
         other_way = PEAK_SDS * peaks.noise / abs(peaks.height)
-        if np.all((inside < RECLAIMED_PEAKS) & (inside > -other_way)) and np.mean(inside) < 0.5:
+        if np.all((inside < MAX_EVENT_HEIGHT) & (inside > -other_way)) and np.mean(inside) < 0.5:
             states[i] = 0
     readable, pieces = fit.runs.relabelled(states), []
     for start in range(0, n, PIECE):

@@ -5,20 +5,22 @@ import numpy as np
 from neo_ai2._core.fit import Options
 from neo_ai2._methods.refined.model.dwells import Dwells
 
-# A leak has the sign of the channel's current, and may be any number of steps large. An amplifier's
-# offset has either sign, and is mostly under this share of a step.
-OFFSET = 0.15
-# In one recording of this many, the offset is as large as a leak.
-LARGE_OFFSETS = 20
-# In nats: the most that zero counts for once the levels on both its sides show such an offset. They
-# begin to when the nearer lies a usual offset away, and plainly do at twice that.
-ZERO_WITH_OFFSET = 1.8
-# With both ends this many steps to either side of zero, zero tells nothing and nothing is sure.
-STRADDLING = 0.5
-# In nats: the most that the quieter, and the commoner, of the two ends counts for being closed.
-QUIETER, COMMONER = 1.5, 1.5
-# Noise, and time, that differ by these factors count in full.
-CLEARLY_QUIETER, CLEARLY_COMMONER = 1.3, 15
+# In steps: an amplifier's usual offset. It has either sign; a leak has that of the openings.
+USUAL_OFFSET = 0.15
+# A large closed current is this many times likelier to be a leak than an offset.
+LEAK_OVER_OFFSET_ODDS = 20
+# In nats: the most that nearness to zero counts, once levels on both its sides show an offset.
+MAX_ODDS_WITH_OFFSET = 1.8
+# With both outer levels this many steps to either side of zero, the direction stays in doubt.
+STRADDLE_STEPS = 0.5
+# In nats: the most that being the quieter outer level counts for being closed.
+QUIETER_ODDS = 1.5
+# In nats: the most that being the more occupied outer level counts for being closed.
+COMMONER_ODDS = 1.5
+# A ratio of the two outer levels' noise from which it counts in full.
+CLEARLY_QUIETER = 1.3
+# A ratio of the two outer levels' occupancies from which it counts in full.
+CLEARLY_COMMONER = 15
 
 
 def odds_of_lowest_closed(dwells: Dwells, options: Options) -> float:
@@ -41,20 +43,22 @@ def odds_of_lowest_closed(dwells: Dwells, options: Options) -> float:
     straddle = min(-lowest, highest)
     # A baseline that wanders may show the offset in a part of the record only.
     wander = (np.quantile(centres, np.linspace(0.1, 0.9, 9)) - np.median(centres)) / step
-    offset_shows = np.clip(np.minimum(-lowest - wander, highest + wander).max() / OFFSET - 1, 0, 1)
-    odds += offset_shows * (np.clip(odds, -ZERO_WITH_OFFSET, ZERO_WITH_OFFSET) - odds)
+    offset_shows = np.clip(
+        np.minimum(-lowest - wander, highest + wander).max() / USUAL_OFFSET - 1, 0, 1
+    )
+    odds += offset_shows * (np.clip(odds, -MAX_ODDS_WITH_OFFSET, MAX_ODDS_WITH_OFFSET) - odds)
     # An open channel adds noise of its own, and most patches are closed more often than full open.
     if dwells.measured[[0, -1]].all() and dwells.noise.all():
         quieter = np.log(dwells.noise[-1] / dwells.noise[0]) / np.log(CLEARLY_QUIETER)
-        odds += QUIETER * np.clip(quieter, -1, 1)
+        odds += QUIETER_ODDS * np.clip(quieter, -1, 1)
     first, last = dwells.time[[0, -1]] + 1
-    odds += COMMONER * np.clip(np.log(first / last) / np.log(CLEARLY_COMMONER), -1, 1)
-    if straddle > STRADDLING:
-        odds = np.clip(odds, -QUIETER, QUIETER)
+    odds += COMMONER_ODDS * np.clip(np.log(first / last) / np.log(CLEARLY_COMMONER), -1, 1)
+    if straddle > STRADDLE_STEPS:
+        odds = np.clip(odds, -QUIETER_ODDS, QUIETER_ODDS)
     return float(odds)
 
 
 def _log_prior(closed: float) -> float:
     """Of a closed current of this many steps, counted in the direction of an opening."""
-    leak = (1 if closed >= 0 else 1 / LARGE_OFFSETS) / (1 + abs(closed)) ** 2
-    return float(np.log(leak + np.exp(-abs(closed) / OFFSET) / (2 * OFFSET)))
+    leak = (1 if closed >= 0 else 1 / LEAK_OVER_OFFSET_ODDS) / (1 + abs(closed)) ** 2
+    return float(np.log(leak + np.exp(-abs(closed) / USUAL_OFFSET) / (2 * USUAL_OFFSET)))

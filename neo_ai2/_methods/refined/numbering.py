@@ -17,7 +17,7 @@ from neo_ai2._numerics.runs import EXCLUDED
 AT_CLOSED = 0.4
 # In nats for each sample: how much better the binomial distribution must fit for the closed level
 # to lie beyond those that are seen. Channels are never quite alike.
-UNSEEN_CLOSURE = 0.03
+UNSEEN_CLOSED_MARGIN = 0.03
 
 
 @dataclass(frozen=True)
@@ -85,4 +85,4 @@ def _never_closed(dwells: Dwells, side: int, spare: int, room: int) -> int:
     p_open = (n_open @ shares / total).clip(1e-9, 1 - 1e-9)[:, None]
     ways = gammaln(total + 1) - gammaln(n_open + 1) - gammaln(total - n_open + 1)
     fits = (ways + n_open * np.log(p_open) + (total - n_open) * np.log1p(-p_open)) @ shares
-    return int(np.argmax(fits - UNSEEN_CLOSURE * (counts > 0)))
+    return int(np.argmax(fits - UNSEEN_CLOSED_MARGIN * (counts > 0)))

@@ -23,21 +23,23 @@ S = TypeVar("S", bound=np.generic)
 # Samples are processed in pieces of this many, which fit the cache.
 PIECE = 2**16
 # Records up to this many samples are kept in memory; longer ones are read anew in each pass.
-KEPT = 2**23
+MAX_IN_MEMORY = 2**23
 # The filter, the decays and the frequency of hum are estimated from this many samples.
 EXCERPT = 2**18
 # Samples are averaged until a rise time spans under twice this many. More hold nothing new.
 SAMPLES_PER_RISE = 5
-# Slow terms are estimated on about so many blocks in each sweep, and on no more than so many in all
-# if the sweeps are short.
-BLOCKS, SHORT_SWEEP_BLOCKS = 2048, 2**15
+# Baseline, hum and noise bursts are estimated on about this many blocks of each sweep.
+BLOCKS = 2048
+# Many short sweeps get about this many blocks in all, which bounds the time.
+SHORT_SWEEP_BLOCKS = 2**15
 # This bounds the memory of the baseline search.
 MAX_BLOCKS = 2**17
 # An overview keeps no more windows than this, which bounds the memory and the time of the choice.
 MAX_WINDOWS = 2**20
-# The scale is the range, but an overload must not dwarf the signal nor overflow single precision.
-# So it is at most so many times the range of the bulk, and samples are clipped at so many scales.
-BULKS, FURTHEST = 10, 1e4
+# The scale is at most this multiple of the central 99.8 % range, so no overload dwarfs gating.
+MAX_SCALE_RATIO = 10
+# Samples are clipped at this many scales, so that their squares fit single precision.
+CLIP_SCALES = 1e4
 
 
 class Record:
@@ -67,7 +69,7 @@ class Record:
         low, high, self.limits = _extremes(traces, core_sd(changes))
         sign = np.sign(self.offset) or np.sign(seen[np.argmax(seen != 0)]) or 1
         bulk = float(np.ptp(np.quantile(seen[:: len(seen) // 10000 + 1], [0.001, 0.999])))
-        self.scale = float(sign * min(high - low, BULKS * bulk or np.inf))
+        self.scale = float(sign * min(high - low, MAX_SCALE_RATIO * bulk or np.inf))
         self.quantum = quantum / abs(self.scale)
         self.step = max(int(rise / SAMPLES_PER_RISE), spare)
         self.rise, self.rate = rise / self.step, traces[0].rate / self.step
@@ -85,7 +87,7 @@ class Record:
             if found := find_decays(samples, int(np.ceil(max(2 * rise, 4)))):
                 self.decays[sweep] = found
         self._kept: Floats | None = None
-        if self.n <= KEPT:
+        if self.n <= MAX_IN_MEMORY:
             self._kept = np.concatenate([self.read(*piece) for piece in self.pieces])
 
     @property
@@ -169,7 +171,7 @@ class Record:
             samples[samples == limit] = np.nan
         samples -= self.offset
         samples /= self.scale
-        np.clip(samples, -FURTHEST, FURTHEST, out=samples)
+        np.clip(samples, -CLIP_SCALES, CLIP_SCALES, out=samples)
         if decay := self.decays.get(sweep):
             samples -= decay.render(start, stop)
         return samples

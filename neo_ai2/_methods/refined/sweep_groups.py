@@ -15,10 +15,12 @@ from neo_ai2._numerics.noise import median, window_means
 
 # Amplitudes within this share of each other are as good as equal.
 SAME_AMPLITUDE = 0.015
-# Sweeps are parted only if more than this share of them disagree, by this many standard errors.
-DISSENT, DISAGREEMENT = 0.1, 3.5
-# Neighbouring slices of one broad spread lie about 3.5 of their own standard deviations apart.
-DISTINCT = 4.5
+# Sweeps are parted only if more than this share of them are outliers in amplitude.
+MAX_OUTLYING_SHARE = 0.1
+# A sweep's amplitude is an outlier from this many standard errors off the median.
+OUTLIER_ERRORS = 3.5
+# Groups are distinct from this many standard deviations apart; slices of one spread give 3.5.
+DISTINCT_SDS = 4.5
 # The sweeps are compared in this many points in all, which bounds the memory.
 SHAPE_POINTS = 2**22
 # Sweeps whose lengths follow each other within this factor may be of one protocol. It is no ratio
@@ -124,7 +126,7 @@ def _rejoined(parts: list[Ints], amplitude: Floats) -> list[Ints]:
     for i, pair in enumerate(pairwise(parts)):
         low, high = (np.median(amplitude[part]) for part in pair)
         errors = np.r_[amplitude[pair[0]] - low, amplitude[pair[1]] - high]
-        if low * high > 0 and high - low < DISTINCT * 1.48 * np.median(np.abs(errors)):
+        if low * high > 0 and high - low < DISTINCT_SDS * 1.48 * np.median(np.abs(errors)):
             return _rejoined([*parts[:i], np.concatenate(pair), *parts[i + 2 :]], amplitude)
     return parts
 
@@ -136,7 +138,7 @@ def _split(members: Ints, amplitude: Floats, error: Floats) -> list[Ints]:
     if len(members) < 2:
         return [members]
     centre = values[np.searchsorted(np.cumsum(weights), weights.sum() / 2)]
-    if np.mean(np.abs(values - centre) > DISAGREEMENT * error[members]) <= DISSENT:
+    if np.mean(np.abs(values - centre) > OUTLIER_ERRORS * error[members]) <= MAX_OUTLYING_SHARE:
         return [members]
     below, moment = (
         np.cumsum(weights)[:-1],

@@ -29,10 +29,12 @@ from neo_ai2._numerics.lanes import (
 
 # Probabilities are kept above this, since products that underflow are very slow.
 TINY = 1e-12
-# Even at a signal-to-noise ratio of 0.5, this many samples outweigh any prior.
+# The samples in which a chain forgets its start, even at a signal-to-noise ratio of 0.5.
 RUN_UP = 256
-# This many do so where the levels are CLEAR_SDS apart.
-SHORT_RUN_UP, CLEAR_SDS = 64, 1.5
+# The samples in which a chain with well-separated levels forgets its start.
+SHORT_RUN_UP = 64
+# Levels this many standard deviations apart need only the short run-up.
+CLEAR_SDS = 1.5
 # Real noise has heavier tails than a Gaussian, so a sample further out than this counts no more.
 TAIL_SDS = 6.5
 

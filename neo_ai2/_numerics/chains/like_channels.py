@@ -17,15 +17,18 @@ from neo_ai2._numerics.chains.hmm import Chain
 
 # No level's variance is under this share of the mean one.
 LEAST_VARIANCE = 0.15
-# Each start gets this many rounds of EM, and the best two as many more as it takes, up to the
-# second number, for a round to gain less than the third in nats for each sample.
-TRIAL_ROUNDS, MAX_ROUNDS, SETTLED = 4, 20, 5e-5
-# The noise with all channels open and with none usually differ by this much, as a logarithm.
-NOISE_RATIO = 0.5
+# Every start gets this many rounds of EM, and only the best two go on.
+TRIAL_ROUNDS = 4
+# The most rounds of EM for each of the best two starts.
+MAX_ROUNDS = 20
+# In nats for each sample: EM has converged when a round gains less than this.
+SETTLED = 5e-5
+# The prior standard deviation of the log ratio of the noise with all channels open and none.
+LOG_NOISE_RATIO_SD = 0.5
 # A step that was seen without a model is about this many standard deviations or more.
 SEEN_SDS = 3.0
 # The open probabilities of the starts.
-FIRST_SHARES = (0.15, 0.35, 0.5, 0.65, 0.85)
+START_P_OPEN = (0.15, 0.35, 0.5, 0.65, 0.85)
 
 
 @functools.cache
@@ -90,7 +93,7 @@ class Stack:
         """The log likelihood, under weak priors that decide which end of a stack goes unseen."""
         chain = self.chain
         p_open = (chain.mean - chain.levels[0]) / np.ptp(chain.levels)
-        noise = -0.5 * (np.log(chain.sd[-1] / chain.sd[0]) / NOISE_RATIO) ** 2
+        noise = -0.5 * (np.log(chain.sd[-1] / chain.sd[0]) / LOG_NOISE_RATIO_SD) ** 2
         return float(self.log_likelihood + noise + np.log(4 * p_open * (1 - p_open) + 1e-9))
 
     def lead_over_continuum(self, samples: Floats) -> float:
@@ -138,7 +141,7 @@ def stacks(samples: Floats, step: float) -> Iterator[Stack]:
         return Stack.start(levels, noise**0.5, pace * p_open, pace * (1 - p_open))
 
     while count := count + 1:
-        sizes = {p: ((variance - noise) / (count * p * (1 - p))) ** 0.5 for p in FIRST_SHARES}
+        sizes = {p: ((variance - noise) / (count * p * (1 - p))) ** 0.5 for p in START_P_OPEN}
         starts = [start(size, mean - count * p * size, noise) for p, size in sizes.items()]
         if best:
             own, lowest, left = best.chain.step, best.chain.levels[0], np.mean(best.chain.sd**2)

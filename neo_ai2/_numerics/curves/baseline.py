@@ -7,6 +7,7 @@ from neo_ai2._numerics.jit import kernel
 
 # Offsets are tried in cells of this share of the smallest step between levels.
 CELLS_PER_STEP = 16
+# The most offsets that are tried for each row, which bounds the time and memory.
 MAX_CELLS = 384
 
 

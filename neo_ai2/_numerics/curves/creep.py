@@ -21,47 +21,46 @@ CELLS = 16
 PIECE = 2**16
 # In nats: the cost of creeping by one cell.
 PER_CELL = 2.0
-# The cost of a jump, such as one to a sublevel. It is below that of creeping as far within an edge.
+# In nats: the cost of a jump, as to a sublevel. It is below that of creeping as far in an edge.
 PER_JUMP = 14.0
 # This share of the values lies anywhere between the levels, as edges and flicker do.
-STRAY_SHARE = 0.1
+BETWEEN_SHARE = 0.1
 # The noise is taken as at least this share of a step, since levels are never spaced exactly.
 LEAST_NOISE = 0.1
 # With more noise than this share of a step, the remainder says next to nothing.
-MOST_NOISE = 0.3
+MAX_NOISE = 0.3
 # The noise is measured over so many values at a time, in which most baselines hold still.
 CHUNK = 64
-# The remainder makes a move where it changes by this share of a step.
-MOVE = 0.45
-# That is within one of these numbers of values. The ordinary baseline follows what is slower.
+# A change of the remainder by this share of a step is a move, and so may be creep.
+LEAST_MOVE = 0.45
+# Moves are sought over these numbers of values. The ordinary baseline follows what is slower.
 MOVE_LENGTHS = (64, 512, 4096)
-# A move is slow if it spends this many values on its way.
+# A move is slow, unlike an edge, if this many of its values are in transit.
 SLOW_VALUES = 10
-# That is, over this share of a step from both its ends. At rest it wobbles by two cells.
-ON_ITS_WAY = 0.15
+# A value is in transit this share of a step from both ends of its move; at rest it wobbles less.
+TRANSIT_DISTANCE = 0.15
 # The gating is compared over up to this share of the record on either side of a move.
-BESIDE = 1 / 16
-# In steps: the least by which chance makes the two sides differ.
+SIDE_SHARE = 1 / 16
+# In steps: the least by which chance makes the gating differ between the two sides of a move.
 LEAST_CHANCE = 0.15
-# Each SLOW_VALUES on its way count one nat for a move to have covered the whole steps that it seems
-# to, up to this many.
-MOST_TRUST = 6.0
-# With this many it needs no support from the gating.
-SURE_TRUST = 3.0
+# In nats: the cap on the evidence for a move's size, to which each SLOW_VALUES in transit add 1.
+MAX_EVIDENCE = 6.0
+# In nats: with this much evidence, a move is creep even if the gating beside it has not shifted.
+SURE_EVIDENCE = 3.0
 # An experiment may well have this many changes of solution.
 FEW_MOVES = 8
 # In steps for each value. The remainder cannot be followed where it moves faster, as in a spike.
-FASTEST = 0.06
-# An approach is no creep if it travels, or misses the ladder, this many times as much as need be.
-DEVIOUS = 1.8
-# A move may fall this share of a step short of its calm part, by wobble.
+MAX_SPEED = 0.06
+# A move is no creep if its path is this many times its distance, or its misfit the usual one.
+MAX_DETOUR = 1.8
+# By wobble, a move may end this share of a step short of the part that could be followed.
 SHORTFALL = 0.25
 # A move that ends within this share of a step of its start is no creep.
 LEAST_CREEP = 0.3
-# The odds against any other number of steps, as when the spike of a valve has hidden some.
-OTHERWISE = 4.0
-# The gating beside a move must have shifted by this share of it.
-TAKEN_ALONG = 0.5
+# In nats: the odds against a move of other whole steps, as when a valve's spike has hidden some.
+HIDDEN_STEPS_ODDS = 4.0
+# With weak evidence, the gating beside a move must have shifted by this share of the move.
+LEAST_GATING_SHIFT = 0.5
 
 
 @dataclass(frozen=True)
@@ -82,12 +81,12 @@ class Course:
 def course_of(values: Floats, step: float) -> Course | None:
     """None if the values, which are NaN at a gap, keep to no ladder of this step."""
     turns = (values / step).astype(np.float32)
-    if not (noise := _noise(turns)) < MOST_NOISE:
+    if not (noise := _noise(turns)) < MAX_NOISE:
         return None
     path = _remainder(turns, max(noise, LEAST_NOISE))
     rungs, moves = np.rint(turns - path), _moves(path)
     changes, creep = np.diff(path, prepend=path[0]), np.zeros_like(path)
-    rests, wide = np.r_[0, moves.ravel(), len(path)].reshape(-1, 2), int(BESIDE * len(path))
+    rests, wide = np.r_[0, moves.ravel(), len(path)].reshape(-1, 2), int(SIDE_SHARE * len(path))
     misfits = np.nan_to_num(turns - path - rungs) ** 2
     usual_misfit = max(misfits.mean(), LEAST_NOISE**2)
     chance = functools.cache(functools.partial(_chance, rungs, rests))
@@ -97,22 +96,22 @@ def course_of(values: Floats, step: float) -> Course | None:
         before, after = path[max(since, start - reach) : start + 1], path[stop:until][:reach]
         ends = np.array([np.median(before), np.median(after)])
         net, away = ends[1] - ends[0], np.abs((path[own, None] - ends + 0.5) % 1 - 0.5)
-        on_its_way = np.sum((away.min(axis=1) > ON_ITS_WAY) & ~np.isnan(turns[own]))
-        trust = min(on_its_way / SLOW_VALUES, MOST_TRUST) - _distrust(len(moves))
+        on_its_way = np.sum((away.min(axis=1) > TRANSIT_DISTANCE) & ~np.isnan(turns[own]))
+        trust = min(on_its_way / SLOW_VALUES, MAX_EVIDENCE) - _multiplicity_penalty(len(moves))
         speed = uniform_filter1d(np.abs(changes[own]), SLOW_VALUES, mode="constant")
-        approach = ends[1] - path[start + np.flatnonzero(speed >= FASTEST).max(initial=0) : stop]
+        approach = ends[1] - path[start + np.flatnonzero(speed >= MAX_SPEED).max(initial=0) : stop]
         calm = approach[first := np.abs(approach).argmax()]
         # Flicker and sublevels go to and fro, and leave the ladder as they do.
         travel = np.abs(np.diff(approach[first :: (len(approach) - first) // 12 + 1])).sum()
         misfit = np.mean(misfits[stop - len(approach) + first : stop])
-        if travel > DEVIOUS * abs(calm) or misfit > DEVIOUS * usual_misfit:
-            trust = min(trust, 0) - SURE_TRUST
+        if travel > MAX_DETOUR * abs(calm) or misfit > MAX_DETOUR * usual_misfit:
+            trust = min(trust, 0) - SURE_EVIDENCE
         slips = np.arange(-3, 4) - round(net)
         slip = least = -round(net)
         if slow := on_its_way >= SLOW_VALUES and abs(calm) >= LEAST_CREEP:
             # What was too wild to follow has carried the move on, by less than a step.
             beyond = (net + slips - calm) * np.sign(calm) + SHORTFALL
-            odds = np.where((beyond >= 0) & (beyond < 1), trust, -OTHERWISE)
+            odds = np.where((beyond >= 0) & (beyond < 1), trust, -HIDDEN_STEPS_ODDS)
             odds[slips == least] = max(odds[slips == least][0], 0)
             if (size := min(start - since, until - stop, wide)) >= CHUNK:
                 size = 2 ** int(np.log2(size))
@@ -120,16 +119,16 @@ def course_of(values: Floats, step: float) -> Course | None:
                 odds -= np.nansum(np.log1p(misses**2 / 4), axis=0) * 2.5  # Student's t
             slip = slips[np.argmax(odds)]
         creeps = slow and (net + slip) * np.sign(calm) >= LEAST_CREEP
-        if creeps and trust < SURE_TRUST and (size := min(start, len(path) - stop, wide)):
+        if creeps and trust < SURE_EVIDENCE and (size := min(start, len(path) - stop, wide)):
             # Creep takes the whole current along. Flicker and disturbances leave it where it was.
-            creeps = np.all(_shift(turns, start, stop, size) / (net + slip) > TAKEN_ALONG)
+            creeps = np.all(_shift(turns, start, stop, size) / (net + slip) > LEAST_GATING_SHIFT)
         changes[start + speed.argmax()] += slip if creeps else least
         if creeps:
             creep[own] = changes[own] + (net + slip - changes[own].sum()) / (stop - start)
     return Course(float(step) * (path[0] + np.cumsum(changes)), float(step) * np.cumsum(creep))
 
 
-def _distrust(count: int) -> float:
+def _multiplicity_penalty(count: int) -> float:
     """In nats, against each of so many moves. Flicker and sublevels make many that seem slow."""
     return float(4 * np.log(max(count / FEW_MOVES, 1)))
 
@@ -142,10 +141,13 @@ def _shift(values: Floats, start: int, stop: int, size: int) -> Floats:
 def _moves(path: Floats) -> Ints:
     """Rows of (start, stop). A slow one is no mere surrounding of a quick one."""
     changes, found = np.diff(path, prepend=path[0]), []
-    for length in (x for x in MOVE_LENGTHS if x == MOVE_LENGTHS[0] or x < BESIDE * len(path)):
+    for length in (x for x in MOVE_LENGTHS if x == MOVE_LENGTHS[0] or x < SIDE_SHARE * len(path)):
         rest = np.cumsum(changes)
         found.append(
-            union(where(np.abs(rest[length:] - rest[:-length]) >= MOVE) + np.array([0, length - 1]))
+            union(
+                where(np.abs(rest[length:] - rest[:-length]) >= LEAST_MOVE)
+                + np.array([0, length - 1])
+            )
         )
         for start, stop in found[-1]:
             changes[start : stop + 1] = 0
@@ -183,7 +185,7 @@ def _remainder(turns: Floats, noise: float) -> Floats:
     fine = 4 * CELLS
     offsets = (np.arange(fine) + 0.5)[:, None, None] / fine - np.arange(CELLS)[:, None] / CELLS
     density = np.exp(-0.5 * ((offsets + np.arange(-2, 3)) / noise) ** 2).sum(axis=2)
-    density = (1 - STRAY_SHARE) * density / (np.sqrt(2 * np.pi) * noise) + STRAY_SHARE
+    density = (1 - BETWEEN_SHARE) * density / (np.sqrt(2 * np.pi) * noise) + BETWEEN_SHARE
     costs = np.r_[-np.log(density), np.zeros((1, CELLS))].astype(np.float32)
     path, last = np.empty(len(turns), np.int64), 0
     totals = np.zeros((min(len(turns), PIECE) + 1, CELLS + 4), np.float32)

@@ -8,12 +8,14 @@ from neo_ai2._numerics.noise import core_sd, window_means
 
 # In windows. What decays more slowly than the longest time constant is ordinary drift.
 TIME_CONSTANTS = 2.0 ** np.arange(-1, 8.5, 0.5)
+# In windows: a decay is fitted over this long, about four of the longest time constants.
 SPAN = 1500
 # A smaller decay, in units of a window's noise, could be the work of unseen gating.
-LEAST = 8.0
+LEAST_SDS = 8.0
+# More abrupt onsets than this in a sweep are gating or interference, and no voltage steps.
 MAX_ONSETS = 4
 # The quickest decay begins at this many times its mean over the first window.
-MAX_HIDDEN = 3.0
+MAX_PEAK_RATIO = 3.0
 
 
 def find_decays(samples: Floats, width: int) -> Curve | None:
@@ -31,8 +33,8 @@ def find_decays(samples: Floats, width: int) -> Curve | None:
             continue
         amplitudes = _amplitudes(changes[onset : min(end - 3, onset + SPAN)], sd)
         # Across a gap or a brief stretch, a slow exponential can take any size.
-        most = MAX_HIDDEN * (np.fmax.reduce(held) - np.fmin.reduce(held))
-        if LEAST * sd < abs(amplitudes.sum()) < most:
+        most = MAX_PEAK_RATIO * (np.fmax.reduce(held) - np.fmin.reduce(held))
+        if LEAST_SDS * sd < abs(amplitudes.sum()) < most:
             t = np.arange(min(len(samples) - onset * width, 2 * SPAN * width)) / width
             total[onset * width :][: len(t)] += np.exp(-t[:, None] / TIME_CONSTANTS) @ amplitudes
             if onset:
@@ -59,7 +61,7 @@ def _starts_outside(means: Floats, sd: float) -> bool:
 def _onsets(changes: Floats, sd: float) -> list[int]:
     """The windows just after a large jump from which the current falls back for several more."""
     onsets: list[int] = []
-    for jump in np.flatnonzero(np.abs(changes) > 5 * LEAST * sd):
+    for jump in np.flatnonzero(np.abs(changes) > 5 * LEAST_SDS * sd):
         back = -np.sign(changes[jump]) * changes[jump + 2 : jump + 6]
         if len(back) == 4 and np.all(back > 2 * sd) and jump > (onsets or [0])[-1] + 10:
             onsets.append(int(jump) + 2)

@@ -11,15 +11,15 @@ from neo_ai2._numerics.noise import core_sd, power_spectrum
 
 # An event of this many rise times reaches its full amplitude, whatever the filter's shape.
 RESOLVED_RISES = 2
-# What is added after the filter is white, its bands within the first factor of each other, or else
-# has under the second share of the variance that passed the filter.
-WHITE, AFTER_FILTER = 3.0, 0.05
+# Noise is white, as if added after the filter, if its bands lie within this factor in power.
+WHITE_RATIO = 3.0
+# Coloured noise added after the filter has under this share of the variance that passed it.
+AFTER_FILTER_SHARE = 0.05
 # A band with under this share of the passband's power is what a digital filter leaks, and its fall
 # is no cutoff.
 SIDE_LOBES = 0.01
-# A sample is an outlier if it stands out by this many times the usual change between two samples,
-# and by as many times the changes beside it.
-LONE = 6
+# A lone outlier jumps by this many times both the usual change and the changes beside it.
+OUTLIER_RATIO = 6
 
 
 def rise_time(stretches: list[Floats], quantum: float = 0.0) -> float:
@@ -65,7 +65,9 @@ def _without_outliers(samples: Floats) -> Floats:
     sizes = np.abs(changes)
     height, beside = np.minimum(sizes[1:-2], sizes[2:-1]), np.maximum(sizes[:-3], sizes[3:])
     turning = changes[1:-2] * changes[2:-1] < 0
-    lone = 2 + np.flatnonzero(turning & (height > LONE * np.maximum(beside, core_sd(changes))))
+    lone = 2 + np.flatnonzero(
+        turning & (height > OUTLIER_RATIO * np.maximum(beside, core_sd(changes)))
+    )
     samples = samples.copy()
     samples[lone] = (samples[lone - 1] + samples[lone + 1]) / 2
     return samples
@@ -76,8 +78,8 @@ def _is_wobble(bands: Floats, centres: Floats, slope: Floats, fall: int) -> bool
     beyond = centres > 3 * centres[fall + slope[fall:].argmin()]
     variance = bands * np.gradient(centres)
     return bool(
-        variance[beyond].sum() > AFTER_FILTER * variance[: fall + 1].sum()
-        and bands[beyond].max() > WHITE * bands[beyond].min()
+        variance[beyond].sum() > AFTER_FILTER_SHARE * variance[: fall + 1].sum()
+        and bands[beyond].max() > WHITE_RATIO * bands[beyond].min()
     )
 
 

@@ -11,14 +11,16 @@ from neo_ai2._numerics.mixtures.plateau_levels import PEAK_SIGNIFICANCE
 
 # Two peaks are parted where the histogram falls below this share of the lower one.
 DIP = 0.3
-# Each bandwidth is this many times the next finer one, and spans this many bins.
-BANDWIDTH_RATIO, BINS_PER_BANDWIDTH = 1.5, 2
-# Two peaks are judged at bandwidths of these shares of their distance. The wider counts briefer
-# events, and the finer parts a rare peak from a tall one. At a still finer one, a few long events
-# would make peaks of their own within any scatter.
-WIDE, FINE = 1 / 8, 1 / 11
-# This bounds the number of bins. Finer peaks show once the wider gaps have parted the histogram.
-FINEST = 1 / 2000
+# Each bandwidth is this many times the next finer one.
+BANDWIDTH_RATIO = 1.5
+# This many bins to a bandwidth sample the smoothed histogram without loss.
+BINS_PER_BANDWIDTH = 2
+# As a share of two peaks' distance: a bandwidth that also counts brief, imprecise events.
+WIDE_BANDWIDTH = 1 / 8
+# As a share of that distance: parts a rare peak from a tall one. Any finer, scatter makes peaks.
+FINE_BANDWIDTH = 1 / 11
+# As a share of the range, which bounds the bins. Finer peaks show once wider gaps have cut it.
+LEAST_BANDWIDTH = 1 / 2000
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,10 @@ def _dips(values: Floats, errors: Floats) -> list[int]:
     """Where sorted values part: at the clearest dip at any bandwidth, and each part again."""
     span, best, cut = np.ptp(values), PEAK_SIGNIFICANCE, 0
     # The bandwidths are the same whatever the range, so that an outlier changes nothing.
-    limits = max(errors.min(), FINEST * span), BANDWIDTH_RATIO * WIDE * span + 1e-30
+    limits = (
+        max(errors.min(), LEAST_BANDWIDTH * span),
+        BANDWIDTH_RATIO * WIDE_BANDWIDTH * span + 1e-30,
+    )
     low, high = np.log(limits) / np.log(BANDWIDTH_RATIO)
     for bandwidth in BANDWIDTH_RATIO ** np.arange(np.ceil(low), high):
         density = _density(values[errors <= bandwidth] - values[0], bandwidth)
@@ -81,7 +86,7 @@ def _gap(
     """The significance and the sharpness of two neighbouring peaks."""
     distance = places[1] - places[0]
     significance, sharpness = 0.0, 0.0
-    for share in (FINE, WIDE):
+    for share in (FINE_BANDWIDTH, WIDE_BANDWIDTH):
         bandwidth = share * distance
         sides = [values[part][errors[part] <= bandwidth] for part in parts]
         if all(map(len, sides)):

@@ -7,7 +7,9 @@ import numpy as np
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.jit import kernel
 
+# This many bins to a standard deviation of the noise resolve the peak of a level.
 BINS_PER_SD = 3
+# Values further out go to this bin, so that an artefact cannot exhaust the memory.
 MAX_BIN = 2**15
 # A peak must stand this many standard errors above the dip beside it.
 PEAK_SIGNIFICANCE = 4.5

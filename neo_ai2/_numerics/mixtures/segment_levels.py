@@ -7,15 +7,18 @@ from neo_ai2._numerics.mixtures.histogram import BINS
 
 # A segment of fewer than this many minimum lengths may be an edge, a spike or part of an event.
 PLATEAU = 3
-# The histogram of the means is smoothed over this fraction of the noise, which resolves levels one
-# standard deviation apart; and over this fraction of its range, for clean recordings.
-NOISE_BANDWIDTH, RANGE_BANDWIDTH = 0.25, 0.01
+# The histogram is smoothed over this share of the noise, which resolves levels one sd apart.
+NOISE_BANDWIDTH = 0.25
+# In a clean recording, the histogram is smoothed over at least this share of its range.
+RANGE_BANDWIDTH = 0.01
 # A level is a peak of that histogram from which it falls by at least this fraction on both sides.
 MIN_DIP = 0.5
-# Lesser peaks arise by chance, so a level holds this many minimum lengths and this share of time,
-MIN_SUPPORT, MIN_SHARE = 10, 1e-4
-# unless it lies beyond the others by this many standard deviations, which noise does not reach.
-FAR = 5
+# A level holds at least this many minimum lengths, as lesser peaks arise by chance.
+MIN_SUPPORT = 10
+# A level holds at least this share of the time, as chance peaks grow with the record.
+MIN_SHARE = 1e-4
+# Even a small peak is a level this many standard deviations beyond the others, past all noise.
+FAR_SDS = 5
 # Unresolved flicker lies between the levels, in peaks below this fraction of those on either side.
 MIN_BETWEEN = 0.02
 
@@ -41,7 +44,7 @@ def peak_levels(means: Floats, lengths: Ints, noise: float, min_length: int) -> 
     sure = centres[real]
     nearest = sure[np.searchsorted((sure[1:] + sure[:-1]) / 2, means)]
     spread = quantiles(np.abs(means - nearest), lengths, np.array([0.68]))
-    real |= np.maximum(sure[0] - centres, centres - sure[-1]) > FAR * np.hypot(noise, spread)
+    real |= np.maximum(sure[0] - centres, centres - sure[-1]) > FAR_SDS * np.hypot(noise, spread)
     return centres[real][np.argsort(-sizes[real])]
 
 

@@ -14,7 +14,7 @@ from neo_ai2._numerics.arrays import Floats
 # The values are taken so many at a time, in which the baseline moves by little of a step.
 CHUNK = 512
 # No more chunks than this are searched.
-MOST_CHUNKS = 128
+MAX_CHUNKS = 128
 # The steps that are tried, as multiples of the guess. Edges make a guess too small.
 FACTORS = np.geomspace(0.75, 1.5, 64)
 # The phase is averaged until its power is this many times that of chance, so that it never slips.
@@ -36,7 +36,7 @@ def teeth_of(values: Floats, guess: float) -> Teeth | None:
     """None if there is no peak near this step. The values are NaN at a gap."""
     chunks = values[: len(values) // CHUNK * CHUNK].reshape(-1, CHUNK)
     chunks = chunks[~np.isnan(chunks.sum(axis=1))]
-    if not len(some := chunks[:: len(chunks) // MOST_CHUNKS + 1]):
+    if not len(some := chunks[:: len(chunks) // MAX_CHUNKS + 1]):
         return None
     angles = (some * np.float32(2 * np.pi / (guess * factor)) for factor in FACTORS)
     power = np.array([np.mean(np.cos(x).mean(1) ** 2 + np.sin(x).mean(1) ** 2) for x in angles])

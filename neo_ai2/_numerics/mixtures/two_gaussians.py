@@ -15,9 +15,9 @@ GROUPS = 64
 # EM starts from cuts at these quantiles, and at mid-range. From the median alone it cuts the noise
 # in half when one level is rare.
 START_QUANTILES = (0.001, 0.03, 0.5, 0.97, 0.999)
-# Each start gets a short trial, and the likeliest goes on. Only components that overlap too much
-# to be told apart use up the iterations.
+# Each start gets this many iterations, and only the likeliest goes on.
 TRIAL_ITERATIONS = 12
+# Only components that overlap too much to be told apart need this many iterations.
 MAX_ITERATIONS = 200
 # The gain in log-likelihood per sample at which EM has converged.
 TOLERANCE = 1e-8

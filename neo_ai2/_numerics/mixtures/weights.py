@@ -4,7 +4,7 @@ import numpy as np
 
 from neo_ai2._numerics.arrays import Floats
 
-# The weights still sharpen after this, but only to fit chance.
+# After this many rounds of EM the weights still sharpen, but only to fit chance.
 ROUNDS = 150
 
 

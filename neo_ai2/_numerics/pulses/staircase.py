@@ -9,12 +9,16 @@ from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.jit import kernel
 from neo_ai2._numerics.pulses.edge_shape import PHASES, EdgeShape
 
-# In rise times: the idealization places an edge to about one, and no fit moves it by much more.
-EDGE_DOUBT, MOST_MOVE = 1.0, 1.5
+# In rise times: the prior standard deviation of an edge about its idealized place.
+EDGE_SD = 1.0
+# In rise times: the furthest that a fit may move an edge.
+MAX_MOVE = 1.5
 # In rise times. Below this, nothing but the area of a pulse could be seen at any noise.
 SHORTEST = 0.03
 # A fit has settled when a further step would gain less than this in chi-square.
-SETTLED, MOST_STEPS = 0.02, 14
+SETTLED = 0.02
+# The most Gauss-Newton steps for one dwell.
+MAX_STEPS = 14
 
 
 class DwellFits(NamedTuple):
@@ -61,7 +65,7 @@ class Staircase:
     ) -> "Staircase":
         seen = ~np.isnan(samples)
         sums, counts = (np.append(0, np.cumsum(x)) for x in (np.where(seen, samples, 0), seen))
-        move = int(MOST_MOVE * rise) + 1
+        move = int(MAX_MOVE * rise) + 1
         window = shape.first - move, shape.last + move
         return cls(samples, sums, counts, shape, rise, window, edges, edges, amplitudes)
 
@@ -74,7 +78,7 @@ class Staircase:
 
     def with_means(self) -> "Staircase":
         """Each dwell that outlasts its edges at the mean of its samples."""
-        reach = MOST_MOVE * self.rise
+        reach = MAX_MOVE * self.rise
         means, counts = self.means(self.edges[:-1] + reach, self.edges[1:] - reach)
         kept = (counts < 2 * self.rise) | np.isnan(self.amplitudes)
         return replace(self, amplitudes=np.where(kept, self.amplitudes, means))
@@ -148,7 +152,7 @@ def _fit(
 
     width = behind - ahead + 1
     times, targets = near[0], near[1]
-    stiffness, move, least = (EDGE_DOUBT * rise) ** -2, MOST_MOVE * rise + 0.5, SHORTEST * rise
+    stiffness, move, least = (EDGE_SD * rise) ** -2, MAX_MOVE * rise + 0.5, SHORTEST * rise
     for column in range(len(dwells)):
         k = dwells[column]
         weight, mean, precision = 1 / given[0, column], given[1, column], given[2, column] ** -2
@@ -184,7 +188,7 @@ def _fit(
         earliest = min(max(edges[k - 1] + least, anchors[k] - move), start) if entered else start
         latest = max(min(edges[k + 2] - least, anchors[k + 1] + move), stop) if left else stop
         best, d0, d1, d2 = np.inf, 0.0, 0.0, 0.0
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_STEPS):
             up, down = level - before if entered else 0.0, after - level if left else 0.0
             misfit = g0 = g1 = g2 = h00 = h01 = h02 = h11 = h12 = h22 = 0.0
             for i in range(n):

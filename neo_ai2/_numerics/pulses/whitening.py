@@ -7,15 +7,18 @@ from neo_ai2._numerics.arrays import Floats, Ints
 
 # The orders of autoregression that are tried. The first spans about three rise times.
 ORDERS = (10, 4, 1)
-# Rows for each coefficient, and for all: more would improve the taps by less than a per cent.
-ROWS_PER_TAP, MOST_ROWS = 30, 8192
+# An order of autoregression needs this many rows of noise for each coefficient.
+ROWS_PER_TAP = 30
+# More rows than this would improve the taps by less than a per cent.
+MAX_ROWS = 8192
 # The noise is measured in means of these many samples.
 SCALES = 2 ** np.arange(10)
 # Fewer means fix a variance to no better than a quarter.
 FEWEST_MEANS = 30
-# A mean beyond this many standard deviations holds an event, and no noise. What is left of a
-# Gaussian has this share of its variance.
-CUT, VARIANCE_WITHIN_CUT = 3.0, 0.9733
+# A mean beyond this many standard deviations holds an event, and no noise.
+CUT_SDS = 3.0
+# A Gaussian that is cut at CUT_SDS keeps this share of its variance.
+VARIANCE_WITHIN_CUT = 0.9733
 
 
 def lagged_covariance(quiet: Floats) -> Floats:
@@ -24,7 +27,7 @@ def lagged_covariance(quiet: Floats) -> Floats:
     for order in ORDERS:
         whole = np.flatnonzero(gaps[order + 1 :] == gaps[: -order - 1])
         if len(whole) >= ROWS_PER_TAP * order:
-            rows = sliding_window_view(quiet, order + 1)[whole[:: len(whole) // MOST_ROWS + 1]]
+            rows = sliding_window_view(quiet, order + 1)[whole[:: len(whole) // MAX_ROWS + 1]]
             covariance = rows.T @ rows / len(rows)
             return np.asarray(covariance + covariance[::-1, ::-1]) / 2
     return np.ones((1, 1))
@@ -55,13 +58,13 @@ def variance_by_scale(noise: Floats, starts: Ints, stops: Ints) -> Floats:
         counts = np.where(lengths >= 3 * width, lengths // width, 0)
         if counts.sum() < FEWEST_MEANS:
             break
-        chosen = np.arange(0, counts.sum(), counts.sum() // MOST_ROWS + 1)
+        chosen = np.arange(0, counts.sum(), counts.sum() // MAX_ROWS + 1)
         own = np.searchsorted(np.cumsum(counts), chosen, "right")
         first = starts[own] + (chosen - (np.cumsum(counts) - counts)[own]) * width
         centre = (sums[stops[own]] - sums[starts[own]]) / lengths[own]
         squares = ((sums[first + width] - sums[first]) / width - centre) ** 2
         squares *= width / (1 - width / lengths[own])
         # The median of a squared Gaussian is 0.455 of its variance.
-        usual = squares[squares <= CUT**2 * np.median(squares) / 0.455]
+        usual = squares[squares <= CUT_SDS**2 * np.median(squares) / 0.455]
         variances[i:] = usual.mean() / VARIANCE_WITHIN_CUT
     return variances

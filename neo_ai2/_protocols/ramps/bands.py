@@ -33,27 +33,33 @@ from neo_ai2._protocols.pieces import (
 from neo_ai2._protocols.ramps.chained import fit_chained
 from neo_ai2._protocols.ramps.leak import first_leak, leaks_of, sign_of_slope
 from neo_ai2._protocols.ramps.unitary import Cells, Ramp, binned, first_reversal, unitary_curve
-from neo_ai2._protocols.reversal import VISIBLE, near_reversal
-from neo_ai2._protocols.sharing import FOR_WANT_OF_EVENTS, OF_MANY_EVENTS, on_levels
+from neo_ai2._protocols.reversal import VISIBLE_SDS, near_reversal
+from neo_ai2._protocols.sharing import FEW_EVENTS_CODES, MANY_EVENTS_CODES, on_levels
 from neo_ai2._words.errors import BadInput
 from neo_ai2._words.messages import Option
 
 # Within a band the driving force, and so the scaled noise, changes by this factor at most.
-BAND = 1.7
-# Shares of the greatest driving force. A first look goes down to the first. The fit goes on until
-# the openings are too small to be seen, but at least to the second and at most to the third.
-FIRST_LOOK, ALWAYS, NEVER = 0.2, 0.3, 0.02
-# In samples. Once the leak is gone, the baseline is straight in a band of up to the first length,
-# and a band of up to the second has too few events to tell it from a level one.
-STRAIGHT, BRIEF_BAND = 2**14, 2**10
-SLIVER = 2 * MIN_SAMPLES
+BAND_RATIO = 1.7
+# The first fit takes the ramp down to this share of its greatest driving force.
+FIRST_FIT_FORCE = 0.2
+# Above this share of the greatest driving force, a ramp is fitted however noisy it is.
+ALWAYS_FITTED_FORCE = 0.3
+# Below this share of the greatest driving force, a ramp is excluded however clean it is.
+NEVER_FITTED_FORCE = 0.02
+# In samples: once the leak is gone, a band up to this long has a straight baseline.
+STRAIGHT_BAND = 2**14
+# In samples: a band up to this long has too few events for a baseline of its own.
+BRIEF_BAND = 2**10
+# In samples: a shorter band at an end of the ramp cannot be fitted, and joins its neighbour.
+SHORTEST_BAND = 2 * MIN_SAMPLES
+# The unitary current along a ramp is stored at this many points.
 KNOTS = 129
 # In samples: the most that is left out beside an edge when amplitudes are measured.
 MAX_GUARD = 50
 # In a band with steps of fewer deviations of the noise, the dwells always scatter widely.
 CLEAR_SDS = 4
-# What a method says of a band because of the scaling.
-OF_SCALING = ("louder_noise", "run_down")
+# The findings that dividing by the driving force causes by itself.
+SCALING_CODES = ("louder_noise", "run_down")
 
 
 @dataclass(frozen=True)
@@ -91,7 +97,7 @@ def fit_ramps(method: Method, ramps: Sequence[Ramp], options: Options, hinted: b
         options = replace(
             options, polarity=polarity_of(force(reference) * sign_of_slope(overviews))
         )
-    bands = _bands(ramps, scaling.gain, span, FIRST_LOOK)
+    bands = _bands(ramps, scaling.gain, span, FIRST_FIT_FORCE)
     fits = _fit_bands(method, ramps, bands, scaling, options)
     levels = _leading_levels(fits)
     if len(levels) == 1:
@@ -107,7 +113,9 @@ def fit_ramps(method: Method, ramps: Sequence[Ramp], options: Options, hinted: b
     leaks = leaks_of(cells, overviews, shape, unitary, noise)
     scaling = _Scaling(unitary / unitary(reference), leaks)
     levels = np.array(options.levels or shape * unitary(reference) + 0.0)
-    least = np.clip(VISIBLE * noise / np.abs(unitary(span)).max(), NEVER, ALWAYS)
+    least = np.clip(
+        VISIBLE_SDS * noise / np.abs(unitary(span)).max(), NEVER_FITTED_FORCE, ALWAYS_FITTED_FORCE
+    )
     bands = _bands(ramps, scaling.gain, span, least)
     # What the data say against the user's own levels is said in the first look.
     objections = {x.message: x for fit in fits for x in fit.findings if _is_objection(x)}
@@ -134,7 +142,7 @@ def _is_objection(finding: Finding) -> bool:
 
 def _bands(ramps: Sequence[Ramp], gain: Polynomial, span: Floats, least: float) -> list[_Band]:
     top = np.abs(gain(span)).max()
-    count = int(np.ceil(np.log(1 / least) / np.log(BAND)))
+    count = int(np.ceil(np.log(1 / least) / np.log(BAND_RATIO)))
     borders = top * least ** (np.arange(1, count + 1) / count)
     bands = []
     for i, ramp in enumerate(ramps):
@@ -142,7 +150,9 @@ def _bands(ramps: Sequence[Ramp], gain: Polynomial, span: Floats, least: float) 
         places = np.rint((roots[np.isreal(roots)].real - ramp.first) / ramp.slope)
         edges = np.unique(np.clip(np.r_[0, places, ramp.trace.n], 0, ramp.trace.n)).astype(int)
         # A sliver at an end of the ramp, too short to be fitted, goes with its neighbour.
-        inner = [x for x in edges[1:-1].tolist() if SLIVER < x < ramp.trace.n - SLIVER]
+        inner = [
+            x for x in edges[1:-1].tolist() if SHORTEST_BAND < x < ramp.trace.n - SHORTEST_BAND
+        ]
         for start, stop in pairwise([0, *inner, ramp.trace.n]):
             middle = abs(gain(ramp.first + ramp.slope * (start + stop) / 2))
             number = int(np.count_nonzero(borders > middle))
@@ -177,7 +187,9 @@ def _fit_bands(
         elif side:
             found = fit_chained(method, traces, options)
         else:
-            straight = options.detrend == "auto" and max(trace.n for trace in traces) <= STRAIGHT
+            straight = (
+                options.detrend == "auto" and max(trace.n for trace in traces) <= STRAIGHT_BAND
+            )
             found = fit_pieces(
                 method, traces, replace(options, detrend="linear") if straight else options
             )
@@ -233,7 +245,7 @@ def _whole(
     own = [(x, fit) for x, fit in zip(bands, fits, strict=True) if x.ramp == i]
     pieces = [_unscaled(ramp, band, on_levels(fit, levels), scaling) for band, fit in own]
     fit = joined(
-        [without(x, *FOR_WANT_OF_EVENTS, *OF_SCALING) if len(levels) > 1 else x for x in pieces]
+        [without(x, *FEW_EVENTS_CODES, *SCALING_CODES) if len(levels) > 1 else x for x in pieces]
     )
     knots = np.linspace(0, ramp.trace.n - 1, KNOTS)
     gain = Curve(knots, scaling.gain(ramp.voltage(knots)))
@@ -256,7 +268,7 @@ def _unscaled(ramp: Ramp, band: _Band, fit: Fit, scaling: _Scaling) -> Fit:
         return replace(fit, baseline=baseline, findings=(near_reversal(0, n),))
     if band.number:  # with less driving force, more is always missed
         faint = abs(fit.levels[-1]) < CLEAR_SDS * (len(fit.levels) - 1) * fit.noise[0]
-        usual = (*OF_MANY_EVENTS, *("poor_fit",) * bool(faint))
+        usual = (*MANY_EVENTS_CODES, *("poor_fit",) * bool(faint))
         findings = (replace(x, severity="note") if x.code in usual else x for x in fit.findings)
         fit = replace(fit, findings=tuple(findings))
     if hum:

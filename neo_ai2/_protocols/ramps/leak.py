@@ -13,8 +13,10 @@ Overview = tuple[Floats, Floats]
 
 # Within this share of the greatest driving force, the noise outweighs any opening.
 NO_FORCE = 0.02
-# In samples: the weight of one that may be open or closed, and of the other ramps' leak.
-UNDECIDED, OTHERS = 0.25, 5.0
+# The weight for the leak of a sample near the reversal potential, which may be open or closed.
+UNDECIDED_WEIGHT = 0.25
+# In samples: the weight of the other ramps' leak, at each end of a ramp.
+OTHER_RAMPS_WEIGHT = 5.0
 
 
 def sign_of_slope(overviews: Sequence[Overview]) -> float:
@@ -43,7 +45,7 @@ def leaks_of(
     evidence = []
     for own, (voltage, current) in zip(cells, overviews, strict=True):
         near = np.abs(unitary(voltage)) * shape[-1] < noise
-        unseen = voltage[near], current[near], np.full(np.count_nonzero(near), UNDECIDED)
+        unseen = voltage[near], current[near], np.full(np.count_nonzero(near), UNDECIDED_WEIGHT)
         evidence.append(np.c_[np.array(own.leak(shape, unitary)), np.array(unseen)])
     closing = [x for x, own in zip(evidence, cells, strict=True) if own.counts[:, 0].any()]
     usual, leaks = line_through(*np.concatenate(closing or evidence, axis=1)), []
@@ -51,7 +53,7 @@ def leaks_of(
         ends = voltage[[0, -1]]
         line = _plain_line(voltage, current)
         if own.counts.any():
-            line = line_through(*np.c_[points, [ends, usual(ends), [OTHERS] * 2]])
+            line = line_through(*np.c_[points, [ends, usual(ends), [OTHER_RAMPS_WEIGHT] * 2]])
         if not own.counts[:, 0].any():
             # Never seen to close, it may lie whole openings from the others' leak.
             shifts = np.r_[shape, -shape[1:]]

@@ -16,11 +16,16 @@ from neo_ai2._protocols.current_signs import REVERSALS, USUAL_REVERSAL
 
 # In mV. Open and closed are compared within a cell, and a bin holds whole cells.
 CELL_MV = BIN_MV / 4
-# A first look takes a ramp in at most this many windows, and steps of this many of their noise.
-RAMP_WINDOWS, CLEAR_STEP = 2**16, 5.0
+# A first look averages a ramp into at most this many windows, which bounds the time.
+RAMP_WINDOWS = 2**16
+# A change of this many standard deviations between windows is a transition.
+CLEAR_STEP = 5.0
+# Transitions are sought in means of these numbers of windows; the width that shows most is used.
 WIDTHS = (2, 4, 8, 16, 32, 64)
-# A curve replaces the line if they differ by this share of the largest current, and significantly.
-RECTIFYING, CURVED_ERRORS = 0.04, 4.0
+# A channel rectifies if a parabola departs from the line by this share of the largest current.
+RECTIFYING = 0.04
+# Rectification needs a curvature of this many standard errors.
+CURVED_ERRORS = 4.0
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,10 @@ from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._protocols import brief
 from neo_ai2._protocols.current_signs import Point
 from neo_ai2._protocols.pieces import transitions_of
-from neo_ai2._protocols.reversal import LEVER, expected_current
-from neo_ai2._protocols.sharing import FEWEST_TRANSITIONS, as_borne_out, on_levels
+from neo_ai2._protocols.reversal import LEAST_SPAN_MV, expected_current
+from neo_ai2._protocols.sharing import FEWEST_TRANSITIONS, on_levels, without_few_event_doubts
 
-# A channel does not go from being open for less than this share to never closing.
+# A channel can be open throughout only if the nearest voltage has an open probability above this.
 OFTEN_OPEN = 0.3
 
 
@@ -25,7 +25,7 @@ def with_open_stretches(
 ) -> dict[float, list[Fit]]:
     """The levels at the `points` are well founded. The `confirmed` voltages show the leak."""
     anchors = [(v, fit) for v in sorted(confirmed) for fit in fits[v] if transitions_of(fit)]
-    if not anchors or np.ptp([voltage for voltage, _ in anchors]) < LEVER:
+    if not anchors or np.ptp([voltage for voltage, _ in anchors]) < LEAST_SPAN_MV:
         return dict(fits)
     voltages, closed = np.transpose([(v, brief.settled_baseline(fit)) for v, fit in anchors])
     line = np.polyfit(voltages, closed, 1)
@@ -54,7 +54,9 @@ def _opened(fit: Fit, leak: float, step: float, count: int) -> Fit:
         # Its own levels, and any events at them, are not the channel's.
         states = np.where(fit.runs.states == usual, 0, EXCLUDED)
         baseline = fit.baseline + Curve.constant(fit.levels[usual])
-        fit = replace(as_borne_out(fit), runs=fit.runs.relabelled(states), baseline=baseline)
+        fit = replace(
+            without_few_event_doubts(fit), runs=fit.runs.relabelled(states), baseline=baseline
+        )
         fit = on_levels(fit, np.arange(level + 1) * above / level + 0.0)
     elif usual == level or transitions_of(fit):
         return fit

@@ -18,9 +18,9 @@ from neo_ai2._protocols.pieces import Method, fit_pieces, polarity_of, transitio
 from neo_ai2._protocols.sharing import (
     FEW_TRANSITIONS,
     FEWEST_TRANSITIONS,
-    as_borne_out,
     on_levels,
     with_shared_levels,
+    without_few_event_doubts,
 )
 
 # From fewer sweeps, what they have in common may as well be openings, so each is fitted alone.
@@ -90,7 +90,7 @@ def fit_again(
     given = replace(options, levels=tuple(levels), polarity=polarity_of(levels[-1]), n_levels=None)
     given = given if baseline is None else replace(given, baseline=baseline)
     (fit,) = fit_pieces(method, [piece.trace.without(0, piece.decay)], given)
-    return on_levels(as_borne_out(fit), levels)
+    return on_levels(without_few_event_doubts(fit), levels)
 
 
 def _without_levels_of_decay(pieces: Sequence[Piece], fits: list[Fit]) -> list[Fit]:

@@ -20,14 +20,20 @@ from neo_ai2._protocols.pieces import (
     without,
     without_imposed,
 )
-from neo_ai2._protocols.sharing import FEW_TRANSITIONS, FEWEST_TRANSITIONS, as_borne_out, on_levels
+from neo_ai2._protocols.sharing import (
+    FEW_TRANSITIONS,
+    FEWEST_TRANSITIONS,
+    on_levels,
+    without_few_event_doubts,
+)
 from neo_ai2._protocols.steps.always_open import with_open_stretches
 from neo_ai2._protocols.steps.one_voltage import Piece, fit_again, fit_held
 from neo_ai2._words.messages import Option
 
-# A few events are openings if their size is within the first share of what the other voltages
-# predict. Beyond the second, they are artefacts or brief events that were misjudged.
-AS_EXPECTED, FAR_OFF = 0.15, 0.4
+# A few events within this share of the amplitude that the other voltages predict are openings.
+AMPLITUDE_TOLERANCE = 0.15
+# A few events that miss the predicted amplitude by this share are artefacts, or were misjudged.
+ARTEFACT_MISMATCH = 0.4
 
 
 def fit_steps(
@@ -67,14 +73,16 @@ def fit_steps(
         others = [x for x in founded if x.voltage != v]
         current = next((x.current for x in founded if x.voltage == v), None)
         expected = reversal.expected_current(others, v)
-        borne_out = point and abs(abs(point.current) - abs(expected)) < AS_EXPECTED * abs(expected)
+        borne_out = point and abs(abs(point.current) - abs(expected)) < AMPLITUDE_TOLERANCE * abs(
+            expected
+        )
         # A few events where the others leave no room for any are artefacts.
         unfounded = current is None and own[v].levels is None
         if unfounded and (reason := reversal.why_hidden(fits[v], others, v)):
             fits[v] = [reversal.hidden(fit, reason) for fit in fits[v]]
             continue
         if point and point.transitions < FEW_TRANSITIONS and not borne_out:
-            far_off = len(others) > 2 and abs(abs(point.current / expected) - 1) > FAR_OFF
+            far_off = len(others) > 2 and abs(abs(point.current / expected) - 1) > ARTEFACT_MISMATCH
             if far_off and hinted and v not in given and own[v].n_levels is None:
                 levels = np.array([0, expected])
                 fits[v] = _at_levels(method, pieces[v], own[v], levels)
@@ -84,7 +92,7 @@ def fit_steps(
             against = len(own) == 1 and np.sign(current or 0) * v < -USUAL_REVERSAL
             fits[v] = _directed(fits[v], current or expected, settled, against, refit)
         if borne_out:
-            fits[v] = list(map(as_borne_out, fits[v]))
+            fits[v] = list(map(without_few_event_doubts, fits[v]))
             confirmed.add(v)
     return with_open_stretches(fits, founded, confirmed)
 

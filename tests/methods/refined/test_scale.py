@@ -23,7 +23,7 @@ def test_a_lazy_signal_read_anew_in_each_pass_gives_the_same_result(patch, tmp_p
     whole = idealize(patch.signal)
     np.save(tmp_path / "patch.npy", patch.signal.magnitude[:, 0])
     block = read(tmp_path / "patch.npy", sampling_rate=25 * pq.kHz, units="pA", lazy=True)
-    monkeypatch.setattr(record, "KEPT", 0)
+    monkeypatch.setattr(record, "MAX_IN_MEMORY", 0)
     lazy = idealize(block.segments[0].analogsignals[0])
     np.testing.assert_array_equal(lazy.states, whole.states)
     np.testing.assert_array_equal(lazy.levels, whole.levels)
@@ -46,7 +46,7 @@ def test_memory_beyond_the_input_is_under_eight_bytes_a_sample(monkeypatch):
     # Long enough that the fixed 50 MB of work space fit within the allowance.
     signal = simulate.recording(30, 60, duration=320, cutoff=2000).signal
     idealize(signal[:100_000])
-    monkeypatch.setattr(record, "KEPT", 0)
+    monkeypatch.setattr(record, "MAX_IN_MEMORY", 0)
     tracemalloc.start()
     idealize(signal)
     peak = tracemalloc.get_traced_memory()[1]

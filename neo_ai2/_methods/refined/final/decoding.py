@@ -14,7 +14,7 @@ from neo_ai2._methods.refined.final.hidden_states import with_hidden_states
 from neo_ai2._methods.refined.final.pulses import PulseTest
 from neo_ai2._methods.refined.final.slow_noise import fast_and_slow_noise
 from neo_ai2._methods.refined.final.strictness import strict_chain
-from neo_ai2._methods.refined.model.constraints import CROWDED
+from neo_ai2._methods.refined.model.constraints import CROWDED_SHARE
 from neo_ai2._methods.refined.model.convergence import continued
 from neo_ai2._methods.refined.model.dwells import Dwells
 from neo_ai2._methods.refined.model.em import Iterate
@@ -22,16 +22,16 @@ from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats
 
-# Where noise hides a level or edges crowd, EM crawls and gets up to this many more rounds. The
-# levels are anchored anew after so many, as a burst may at first pass for one low, noisy level.
-FURTHER_ROUNDS, ROUNDS_PER_ANCHOR = 28, 4
-# A chain that began without the flicker finds more of it with each round. It goes on while the
-# dwells grow in number by this share.
-STILL_GROWING = 0.1
-# That is for up to this many rounds.
-CATCHING_UP = 5
+# Where noise hides a level or edges overlap, EM is slow and gets up to this many more rounds.
+FURTHER_ROUNDS = 28
+# Levels are measured anew after this many rounds, as a burst may first pass for one noisy level.
+ROUNDS_PER_ANCHOR = 4
+# EM goes on while a round raises the number of dwells by this share: it is still finding flicker.
+LEAST_DWELL_GAIN = 0.1
+# The most rounds of EM that are spent on finding more flicker.
+MAX_FLICKER_ROUNDS = 5
 # The noise of a level may exceed by this factor what its dwells show.
-MOST_NOISE = 1.15
+MAX_NOISE_EXCESS = 1.15
 
 
 def final_fit(first: Iterate, background: Background) -> tuple[Dwells, PulseTest | None]:
@@ -50,12 +50,12 @@ def final_fit(first: Iterate, background: Background) -> tuple[Dwells, PulseTest
     model = replace(model, background=background, chain=chain)
     # Where dwells are plain, more rounds would only read the misfit of a real record as gating.
     iterate = continued(Iterate.of(_anchored(model, dwells)), 1)
-    for _ in range(CATCHING_UP):
+    for _ in range(MAX_FLICKER_ROUNDS):
         found, iterate = (
             len(iterate.runs.states),
             Iterate.of(_anchored(iterate.improved, iterate.dwells)),
         )
-        if len(iterate.runs.states) < (1 + STILL_GROWING) * found:
+        if len(iterate.runs.states) < (1 + LEAST_DWELL_GAIN) * found:
             break
     done, noise = 0, np.minimum(iterate.model.chain.sd, dwells.noise)
     while (more := min(_further_rounds(iterate, noise) - done, ROUNDS_PER_ANCHOR)) > 0:
@@ -70,7 +70,7 @@ def final_fit(first: Iterate, background: Background) -> tuple[Dwells, PulseTest
 def _most_noise(dwells: Dwells) -> Floats:
     """A level would widen its noise to take edges and flicker, and then lose its own dwells to a
     neighbour or lengthen them. So it keeps near the noise in the middles of those."""
-    ratios = MOST_NOISE * dwells.noise / (dwells.noise[dwells.commonest[-1]] + 1e-30)
+    ratios = MAX_NOISE_EXCESS * dwells.noise / (dwells.noise[dwells.commonest[-1]] + 1e-30)
     inner = np.arange(len(ratios)) % (len(ratios) - 1) > 0
     return np.where(inner | dwells.measured, ratios.clip(1), np.inf)
 
@@ -79,7 +79,7 @@ def _further_rounds(iterate: Iterate, noise: Floats) -> int:
     """By how much each level's `noise` hides the two commonest, and how the edges crowd."""
     model, commonest = iterate.model, iterate.time.argsort()[-2:]
     loose = model.constraints.looseness(noise[commonest], model.step)
-    crowded = (model.constraints.crowding / CROWDED) ** 4
+    crowded = (model.constraints.crowding / CROWDED_SHARE) ** 4
     return int(FURTHER_ROUNDS * min(1.5 * loose.max() ** 2 + crowded, 1))
 
 

@@ -13,27 +13,35 @@ from neo_ai2._core.detection import Detection
 from neo_ai2._methods.refined.final.pulses import PulseTest
 from neo_ai2._numerics.arrays import Floats
 
-# The length that is found half the time is first sought among these multiples of a rough
-# resolution, with so many pulses each. No pulse is made longer than the last number of samples.
-PILOT_LENGTHS, PILOT_PULSES, LONGEST = 2.0 ** np.arange(-2, 4.1, 0.5), 12, 2**14
-# The curve is measured at these multiples of that length, where it is steepest.
+# A pilot run seeks the 50 % detection length among these multiples of a rough resolution.
+PILOT_LENGTHS = 2.0 ** np.arange(-2, 4.1, 0.5)
+# The test pulses of each length in the pilot run.
+PILOT_PULSES = 12
+# In samples: the longest test pulse, which bounds the time and memory.
+MAX_PULSE_LENGTH = 2**14
+# The curve is measured at these multiples of the 50 % detection length, densest where steepest.
 LENGTHS = np.array([0.2, 0.4, 0.55, 0.7, 0.82, 0.94, 1.06, 1.2, 1.36, 1.55, 1.8, 2.1, 2.5, 3, 4, 6])
+# With this many pulses of each length, a detected share has a standard error of 5 % at most.
 PULSES = 100
-# The resolution lies where the curve is flat. So it is averaged over the lengths at which these
-# shares are found, and more pulses of so many lengths are spent between them.
-CLOSE_SHARES, CLOSE_LENGTHS = np.linspace(0.85, 0.95, 11), 6
-# So many of each length, for the square of the logarithm of the lengths' range, fix it to 3 %.
-# The second number bounds the time that a flat curve takes.
-CLOSE_PULSES, MOST_PULSES = 3000, 800
-# Of closures and openings, those with under this share of the worse resolution are left at that.
+# The curve is flat near 90 %, so the resolution is averaged over these detected shares.
+RESOLUTION_SHARES = np.linspace(0.85, 0.95, 11)
+# A refining run tries this many lengths about the resolution.
+REFINING_LENGTHS = 6
+# Pulses of each length, per squared log range of the lengths, that fix the resolution to 3 %.
+REFINING_PULSES = 3000
+# The most pulses of each length, which bounds the time that a flat curve takes.
+MAX_PULSES = 800
+# Openings or closures are refined only if their resolution is this share of the worse one.
 NEARLY_WORST = 0.75
-# The shares found at the resolution, and where detection is called complete.
-RESOLVED, COMPLETE = 0.9, 0.99
+# The resolution is the length at which this share of the pulses is detected.
+RESOLVED = 0.9
+# Detection is called complete where this share of the pulses is detected.
+COMPLETE = 0.99
 # Lengths are called unbiased when they are off by less than this share on average.
 UNBIASED = 0.05
-# Detected lengths scatter, so the dead time lies this many standard deviations beyond the length
-# that is always found, and unbiased. Nine in ten events of that length then appear briefer.
-CLEARANCE = 1.28
+# Detected lengths scatter. Adding this many standard deviations to the shortest length that is
+# always found, and unbiased, puts 90 % of such events under the dead time.
+DEAD_TIME_SDS = 1.28
 
 
 class Limits(NamedTuple):
@@ -68,7 +76,7 @@ class DetectionCurve:
 
     @cached_property
     def resolution(self) -> float:
-        return float(np.exp(np.mean(np.log([self.length_at(x) for x in CLOSE_SHARES]))))
+        return float(np.exp(np.mean(np.log([self.length_at(x) for x in RESOLUTION_SHARES]))))
 
     @property
     def dead_time(self) -> float:
@@ -81,7 +89,7 @@ class DetectionCurve:
         excess = np.maximum(np.abs(self.mean - self.lengths) - self.spread / np.sqrt(hits), 0)
         bias = isotonic_regression(excess / self.lengths, weights=hits, increasing=False).x
         sound = max(complete, np.interp(-UNBIASED, -bias, self.lengths))
-        return float(sound + CLEARANCE * np.interp(sound, self.lengths, self.spread))
+        return float(sound + DEAD_TIME_SDS * np.interp(sound, self.lengths, self.spread))
 
 
 def measured(pulse_test: PulseTest, upward_opens: bool) -> Limits:
@@ -113,20 +121,22 @@ def measured(pulse_test: PulseTest, upward_opens: bool) -> Limits:
 
 def _curves(test: PulseTest) -> list[DetectionCurve]:
     """For downward pulses, and for upward ones."""
-    rough = min(test.excerpt.model.resolution, LONGEST / PILOT_LENGTHS[-1])
+    rough = min(test.excerpt.model.resolution, MAX_PULSE_LENGTH / PILOT_LENGTHS[-1])
     wide, curves = [], []
     for upward in (False, True):
         pilot = DetectionCurve.of(test.run(upward, rough * PILOT_LENGTHS, PILOT_PULSES, rough))
-        half = float(np.clip(pilot.length_at(0.5), 0.25, LONGEST / LENGTHS[-1]))
+        half = float(np.clip(pilot.length_at(0.5), 0.25, MAX_PULSE_LENGTH / LENGTHS[-1]))
         wide.append(test.run(upward, half * LENGTHS, PULSES, 1.5 * half))
         curves.append(DetectionCurve.of(wide[-1]))
     worst = max(curve.resolution for curve in curves)
     for upward, curve in zip((False, True), curves, strict=True):
         if curve.resolution >= NEARLY_WORST * worst:
-            low, high = np.array([0.9, 1.1]) * [curve.length_at(x) for x in CLOSE_SHARES[[0, -1]]]
-            count = int(min(CLOSE_PULSES * np.log(high / low) ** 2, MOST_PULSES))
+            low, high = np.array([0.9, 1.1]) * [
+                curve.length_at(x) for x in RESOLUTION_SHARES[[0, -1]]
+            ]
+            count = int(min(REFINING_PULSES * np.log(high / low) ** 2, MAX_PULSES))
             close = test.run(
-                upward, np.geomspace(low, high, CLOSE_LENGTHS), count, curve.resolution
+                upward, np.geomspace(low, high, REFINING_LENGTHS), count, curve.resolution
             )
             curves[upward] = DetectionCurve.of(wide[upward], close)
     return curves

@@ -7,8 +7,8 @@ from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.filters.amplifier import RESOLVED_RISES
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 
-# Unresolved dwells are the filter's work if so many times as common as the longer ones predict.
-EXCESS = 2
+# Unresolved dwells this many times as common as the longer ones predict come from the filter.
+FILTER_EXCESS = 2
 
 
 def cleaned(model: Model, runs: Runs) -> Runs:
@@ -71,7 +71,7 @@ def _in_excess(model: Model, runs: Runs, kind: Bools) -> Bools:
     )
     # Lengths are geometric: a dwell outlasts each further sample with this chance.
     survival = 1 - resolved / (time + 1)
-    excess = brief > EXCESS * resolved * (survival ** (1 - shortest) - 1)
+    excess = brief > FILTER_EXCESS * resolved * (survival ** (1 - shortest) - 1)
     return np.asarray(kind & (runs.lengths < shortest) & excess[runs.states])
 
 

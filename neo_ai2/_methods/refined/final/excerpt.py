@@ -18,8 +18,10 @@ from neo_ai2._numerics.runs import Runs
 PIECES = 8
 # Samples are picked in stretches of this many, which outlast the colour of the noise.
 STRETCH = 1024
-# The noise of a level shows in no less than this many samples and this many resolutions.
-FEW_SAMPLES, FEW_RESOLUTIONS = 100, 100
+# A level's own noise is used only if its dwells hold this many samples, and so sample it well.
+LEAST_NOISE_SAMPLES = 100
+# A level's dwells must also last this many resolutions in all, for its slow noise to show.
+LEAST_NOISE_RESOLUTIONS = 100
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ class EqualizedRecord:
         long ones. A level with too few of those has the commonest one's noise, scaled and turned.
         """
         runs, chain, resolution = self.runs, self.model.chain, self.model.resolution
-        enough = FEW_SAMPLES + FEW_RESOLUTIONS * resolution
+        enough = LEAST_NOISE_SAMPLES + LEAST_NOISE_RESOLUTIONS * resolution
         reach = self.model.record.reach
         for trim, least in ((reach, SURE_RESOLUTIONS * resolution), (reach, 0), (0, 0)):
             middles = np.maximum(runs.lengths - 2 * trim, 0) * (runs.lengths >= least)

@@ -20,11 +20,11 @@ from neo_ai2._numerics.runs import Runs
 MAX_SPLIT_LEVELS = 3
 # A fast state starts with a mean dwell of this many resolutions or rise times.
 FAST_LENGTH = 2.0
-# It starts with a share of the dwells within these bounds, from which EM can reach any other.
+# A fast state starts with a share of the dwells within these bounds; EM can reach any other.
 FAST_SHARES = (0.02, 0.9)
-# Where the partial states lie within a step, and how often they are first entered, against the
-# other levels.
+# The currents of the partial states, as fractions of the step between two levels.
 PARTIAL_SHARES = (1 / 3, 2 / 3)
+# A partial state starts with this share of the rate at which its neighbouring level is left.
 PARTIAL_RATE = 0.05
 
 

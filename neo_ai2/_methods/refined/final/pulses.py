@@ -18,8 +18,10 @@ from neo_ai2._numerics.runs import EXCLUDED
 
 # The chain has settled at its level this many resolutions before and after a pulse.
 MARGIN_RESOLUTIONS = 2
-# Pulses are decoded in up to this many samples, but there are at least so many of each length.
-MOST_SAMPLES, FEWEST_PULSES = 2**19, 12
+# The most samples of test pulses in one run, which bounds the time.
+MAX_SAMPLES = 2**19
+# The fewest pulses of each length, however long they are.
+FEWEST_PULSES = 12
 # The filter's own edge counts as this many measured ones, in case no dwell is long enough.
 NOMINAL_EDGES = 3
 # A Gaussian filter's rise time from 10 to 90 % is this many of its standard deviations.
@@ -56,7 +58,7 @@ class PulseTest:
         reach = len(self._edge) // 2
         margin = int(MARGIN_RESOLUTIONS * resolution) + reach + 1
         room = np.ceil(lengths).astype(np.int64) + 2 * margin
-        count = min(count, max(MOST_SAMPLES // int(room.sum()), FEWEST_PULSES))
+        count = min(count, max(MAX_SAMPLES // int(room.sum()), FEWEST_PULSES))
         true, borders = np.tile(lengths, count), np.cumsum(np.r_[0, np.tile(room, count)])
         # Each row has one pair of levels, and pairs come as often as their transitions do.
         pairs = self._pairs[((np.arange(count) + 0.5) * len(self._pairs) / count).astype(np.int64)]

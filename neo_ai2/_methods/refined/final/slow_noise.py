@@ -8,16 +8,17 @@ from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.filters.amplifier import lagged_products
 from neo_ai2._numerics.runs import Runs
 
-# In rise times. Filtered white noise has nearly its full density over the first, so any more over
-# the second is drift, sublevels or a conductance that wanders.
-FAST_RISES, SLOW_RISES = 3, 24
+# Averaged over this many rise times, filtered white noise has nearly its full spectral density.
+FAST_RISES = 3
+# Any further density over this many rise times is drift, sublevels or a wandering conductance.
+SLOW_RISES = 24
 # A filter with a rise time of up to this many samples does not show in the spectrum.
-HIDDEN_RISE = 1.5
+LEAST_RISE = 1.5
 
 
 def fast_and_slow_noise(model: Model, runs: Runs) -> tuple[float, float]:
     """As in `Constraints`, from the samples that are clear of the edges of these runs."""
-    rise = max(model.record.rise, HIDDEN_RISE)
+    rise = max(model.record.rise, LEAST_RISE)
     lags, reach = np.arange(int(SLOW_RISES * rise) + 1), int(rise) + 1
 
     def work(piece: tuple[int, int]) -> list[Floats]:

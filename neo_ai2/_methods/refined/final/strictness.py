@@ -18,18 +18,20 @@ from neo_ai2._numerics.runs import Runs
 PENALTIES = np.array([0, 1, 2.25, 4, 6, 8.5, 11.5, 15.5, 20.5, 26.5])
 # Slow noise makes long, shallow events, so a partial event is asked for this many times as much.
 PARTIAL_FACTOR = 10
-# The chain's rates are fitted to the very events that they admit, so its odds are optimistic. With
-# this many events they are discounted by one nat, and with fewer by more, down to the fewest.
-FEW_EVENTS, FEWEST_EVENTS = 100, 50
-# Noise imitates small transitions best, so those get so many times the discount: between two
-# partial states across half amplitude, and between a level and its own partial states.
-HOVERING, STRAYING = 3, 6
-# The count of false events is rough, so each nat must earn this share of all events to be worth it.
+# Rates fitted to the events that they admit are optimistic, by this many nats over their number.
+DISCOUNT_EVENTS = 100
+# Fewer events than this are discounted like this many, so that rare gating survives.
+FEWEST_EVENTS = 50
+# Multiplies the discount between partial states across half amplitude, which noise mimics well.
+HALF_CROSSING_FACTOR = 3
+# Multiplies the discount between a level and its own partial states, which noise mimics best.
+PARTIAL_ENTRY_FACTOR = 6
+# The count of false events is rough, so a nat of penalty must correct this share of all events.
 PENALTY_COST = 0.015
-# Merits that differ by less than one event and this share of all are about as good.
-TIED_MERITS = 0.002
-# A burst of noise that a single excursion has made lasts fewer blocks than this.
-SHELTER_BLOCKS = 8
+# Penalties are tied if true less false events differ by under one plus this share of all events.
+TIED_SHARE = 0.002
+# In blocks: the longest burst of noise that a single large excursion can be mistaken for.
+EXCURSION_BLOCKS = 8
 # Events are counted in as much of the excerpt as holds this many.
 COUNTED_EVENTS = 600
 
@@ -52,7 +54,8 @@ def penalized(chain: Chain, penalty: float, discount: float) -> Chain:
     partial = np.arange(len(changes)) >= len(changes) - len(chain.partial)
     partial_ends = partial[:, None].astype(int) + partial
     optimism = np.select(
-        [changes & (partial_ends == 2), changes, partial_ends == 1], [HOVERING, 1, STRAYING]
+        [changes & (partial_ends == 2), changes, partial_ends == 1],
+        [HALF_CROSSING_FACTOR, 1, PARTIAL_ENTRY_FACTOR],
     )
     nats = optimism * discount
     nats += changes * penalty * np.where(partial_ends, PARTIAL_FACTOR, 1)
@@ -68,12 +71,12 @@ def strict_chain(excerpt: EqualizedRecord, fitted_events: float) -> tuple[Chain,
     """
     model, events = excerpt.model, excerpt.events
     samples = excerpt.samples.spread(int(len(excerpt.samples) * min(COUNTED_EVENTS / events, 1)))
-    doubt = 1 + TIED_MERITS * events
+    doubt = 1 + TIED_SHARE * events
     # The chain overrates its evidence in slow noise, where nats are therefore cheap.
     cost = PENALTY_COST * events / model.constraints.excess**2
     # Where noise hides the levels, every event is a close call, and a discount would lose many.
     plain = 1 - model.constraints.looseness(model.chain.sd, model.step).min()
-    discount = plain * FEW_EVENTS / max(fitted_events, FEWEST_EVENTS)
+    discount = plain * DISCOUNT_EVENTS / max(fitted_events, FEWEST_EVENTS)
 
     def tried(penalty: float) -> tuple[Chain, FalseEvents]:
         chain = penalized(model.chain, penalty, discount)
@@ -110,7 +113,7 @@ def false_events(excerpt: EqualizedRecord, chain: Chain) -> FalseEvents:
         outward = noise.values * float(chain.sd[level] / chain.sd[source] * (1 if source else -1))
         # A wide outward excursion may itself have been taken for a burst of noise, which would hide
         # it here. An inward one would not, so the bursts are shifted off their own excursions.
-        bursts = np.roll(noise.added_variance, SHELTER_BLOCKS * excerpt.model.record.block)
+        bursts = np.roll(noise.added_variance, EXCURSION_BLOCKS * excerpt.model.record.block)
         for row, way in enumerate((-1, 1)):
             if 0 <= level + way <= top:
                 turned = EqualizedSamples(float(chain.levels[level]) + way * outward, bursts)

@@ -13,21 +13,23 @@ from neo_ai2._methods.refined.numbering import Numbering
 from neo_ai2._words.messages import Message, Option
 from neo_ai2._words.units import amount
 
-# Dwells whose means scatter by more than the first share of a step make the levels a matter of
-# opinion. At the second, a current that fills the gaps evenly would fit as well.
-WIDE_SCATTER, NO_LEVELS = 0.14, 0.22
+# Dwell means that scatter by more than this share of a step leave the levels in doubt.
+WIDE_SCATTER = 0.14
+# With a scatter of this share of a step, uniformly spread amplitudes would fit as well.
+UNIFORM_SCATTER = 0.22
 # Flicker that adds noise of this share of the step lowers the mean current by over 2 %, and by far
 # more if the filter damps it.
 FLICKER_NOISE = 0.15
-# It is noted if it makes a level the first number of times as noisy as the other. From the second
-# on, most of the noise is the channel's own.
-SOME_FLICKER, MUCH_FLICKER = 1.25, 2.0
-# With their time in fewer dwells than this, the error of two levels is the wander beneath them.
-FEW_LONG = 7
-# That is measured between neighbours among so many parts of the record.
+# Flicker gets a note if it makes one level this many times as noisy as the other.
+SOME_FLICKER = 1.25
+# At this ratio of the two levels' noise, most of it is the channel's own; ask for a check.
+MUCH_FLICKER = 2.0
+# With fewer dwells than this (weighted by length), baseline wander limits the amplitude.
+FEW_EFFECTIVE_DWELLS = 7
+# Baseline wander is measured between neighbours among this many parts of the record.
 WANDER_PARTS = 8
-# It matters from this share of the step on.
-UNSURE_STEP = 0.02
+# An amplitude with a standard error above this share of the step is reported as uncertain.
+MAX_STEP_ERROR = 0.02
 
 
 def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iterator[Finding]:
@@ -40,7 +42,7 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
             f"the fit is poor: the dwells scatter by {scatter:.0%} of a step about their levels",
             "check that this is a single-channel current, and look at the overlay",
         )
-        yield Finding("poor_fit", "unreliable" if scatter > NO_LEVELS else "check", message)
+        yield Finding("poor_fit", "unreliable" if scatter > UNIFORM_SCATTER else "check", message)
     if estimate.supported.continuum:
         message = Message(
             "the amplitudes of the events have no peaks at the levels, as with a failing seal, "
@@ -74,12 +76,12 @@ def _few_long_dwells(estimate: Estimate) -> Iterator[Finding]:
     count = sum(x.sum() ** 2 / (x @ x) for x in sizes)
     course = iterate.model.background.centres + iterate.residual.means
     course = course[~np.isnan(course)]
-    if count >= FEW_LONG or len(course) < WANDER_PARTS:
+    if count >= FEW_EFFECTIVE_DWELLS or len(course) < WANDER_PARTS:
         return
     moves = np.diff([x.mean() for x in np.array_split(course, WANDER_PARTS)])
     # Steady drift is followed. Each edge between long dwells measures the step anew.
     error = moves.std(ddof=1) / np.sqrt(count - 1) / np.ptp(dwells.levels[dwells.commonest])
-    if error > UNSURE_STEP:
+    if error > MAX_STEP_ERROR:
         message = Message(
             "the amplitude rests on a few long dwells, under which the baseline wanders",
             f"it is uncertain by about {2 * error:.0%}",

@@ -17,20 +17,25 @@ from neo_ai2._words.numbers import counted
 from neo_ai2._words.units import amount
 
 # Fewer transitions, visits or sweeps than this may be chance, or one disturbance.
-FEW = 6
-# Some brief events are always missed. From the first share of the transitions on that is worth a
-# note, and from the second on the detected dwells say little of the true ones.
-SOME_MISSED, MANY_MISSED = 0.1, 0.25
-# So it is when this share of the detected dwells are barely detectable.
+FEW_EVENTS = 6
+# Some brief events are always missed. From this share of the transitions on, it is noted.
+SOME_MISSED = 0.1
+# With this share of the transitions missed, the detected dwells say little of the true ones.
+MANY_MISSED = 0.25
+# If this share of the detected dwells are under the resolution, many more were missed.
 MANY_BRIEF = 0.25
-# Likewise for the share of the events that are false.
-SOME_FALSE, MANY_FALSE = 0.05, 0.2
+# False events are noted from this share of all events on.
+SOME_FALSE = 0.05
+# False events ask for a check from this share of all events on.
+MANY_FALSE = 0.2
 # A step of fewer standard deviations hardly stands out of the noise.
 LOW_SNR = 3.0
-# Over this many rise times, even an edge that pauses on sublevels covers this share of its step.
-STEP_RISES, ABRUPT = 4, 0.2
-# So many edges show whether they do.
-SOME_EDGES = 200
+# The abruptness of an edge is measured over this many rise times on each side.
+STEP_RISES = 4
+# Even an edge that pauses on sublevels covers this share of its step within STEP_RISES.
+LEAST_STEP_SHARE = 0.2
+# This many edges are enough to tell a current that steps from one that creeps.
+SAMPLED_EDGES = 200
 
 
 def findings(
@@ -45,7 +50,7 @@ def findings(
             yield finding
         return
     detected = runs.transitions
-    if detected < FEW and not model.fixed:
+    if detected < FEW_EVENTS and not model.fixed:
         message = Message(
             f"the levels rest on {counted(detected, 'transition')}, which could also be jumps of "
             "the baseline or artefacts",
@@ -55,8 +60,8 @@ def findings(
     elif 0 < selection.winner.gain < (selection.margin if _faint(estimate) else CLOSE_CALL):
         cause = "the gating is barely likelier than noise alone, so there may be no channel"
         yield Finding("doubtful_channel", "check", cause)
-    yield from _creeping(estimate) if detected >= FEW else ()
-    if limits and detected >= FEW:
+    yield from _creeping(estimate) if detected >= FEW_EVENTS else ()
+    if limits and detected >= FEW_EVENTS:
         yield from _limits(estimate, limits, numbering.upward)
 
 
@@ -66,13 +71,13 @@ def _creeping(estimate: Estimate) -> Iterator[Finding]:
     reach = int(np.ceil(max(STEP_RISES * model.record.rise, model.resolution)))
     long = (runs.lengths > reach) & (runs.states != EXCLUDED)
     index = 1 + np.flatnonzero(long[:-1] & long[1:])
-    index = index[:: len(index) // SOME_EDGES + 1]
+    index = index[:: len(index) // SAMPLED_EDGES + 1]
     steps = model.chain.levels[runs.states[index]] - model.chain.levels[runs.states[index - 1]]
     around = np.array([model.record.read(at - reach, at + reach) for at in runs.edges[index]])
     for way in (steps > 0, steps < 0):
-        if way.sum() >= FEW / 2:
+        if way.sum() >= FEW_EVENTS / 2:
             change = around[way, reach:].mean(axis=1) - around[way, :reach].mean(axis=1)
-            if np.quantile(change / steps[way], 0.75) < ABRUPT:
+            if np.quantile(change / steps[way], 0.75) < LEAST_STEP_SHARE:
                 message = Message(
                     "the fit is poor: the current creeps from one level to another, and does not "
                     "step",
@@ -94,7 +99,7 @@ def _no_channel(estimate: Estimate, unit: str) -> Finding:
     elif steps:
         size = amount(unit, steps[0] * scale, digits=2)
         sign = f"steps of about {size} recur, but no levels explain them"
-    elif len(artefacts) >= FEW:
+    elif len(artefacts) >= FEW_EVENTS:
         sign, place = f"{len(artefacts)} events that no level explains were excluded", artefacts[0]
     else:
         message = Message(
@@ -149,7 +154,7 @@ def _limits(estimate: Estimate, limits: Limits, upward_opens: bool) -> Iterator[
         )
         yield Finding("brief_events", "check" if brief > 2 * MANY_BRIEF else "note", message)
     false = detection.false_rate.sum() * lengths[states != EXCLUDED].sum()
-    if (share := min(2 * false / max(whole.sum(), 1), 1)) > SOME_FALSE and false >= FEW / 2:
+    if (share := min(2 * false / max(whole.sum(), 1), 1)) > SOME_FALSE and false >= FEW_EVENTS / 2:
         message = Message(
             f"noise alone is expected to have made about {share:.0%} of the events",
             (

@@ -8,11 +8,11 @@ from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Options
 from neo_ai2._methods.polarity import doubt_of_direction
 from neo_ai2._methods.refined.estimate import Estimate
-from neo_ai2._methods.refined.findings.of_gating import FEW
+from neo_ai2._methods.refined.findings.of_gating import FEW_EVENTS
 from neo_ai2._methods.refined.model.dwells import SURE_RESOLUTIONS
 from neo_ai2._methods.refined.numbering import Numbering
 from neo_ai2._methods.refined.selection import penalties
-from neo_ai2._methods.refined.selection.recurrence import STRAYS
+from neo_ai2._methods.refined.selection.recurrence import OUTLIER_SHARE
 from neo_ai2._methods.refined.selection.score import Candidate
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
@@ -20,21 +20,26 @@ from neo_ai2._numerics.stretches import high_stretches
 from neo_ai2._words.messages import Message, Option
 from neo_ai2._words.numbers import counted
 
-# In nats: odds of about 12 to 1.
+# In nats: the direction of an opening is sure from odds of about 12 to 1.
 SURE_DIRECTION = 2.5
-# Steps that change by more than the first share are worth a note. With the second, the ends of
-# the record are over a tenth from the mean that is reported.
-SOME_GROWTH, MUCH_GROWTH = 0.05, 0.25
+# Run-down or growth of the step by more than this share is noted.
+SOME_GROWTH = 0.05
+# With a change of this share, the record's ends are over a tenth from the reported step.
+MUCH_GROWTH = 0.25
 # Two candidates disagree if one has this share of the time closed that the other has open.
 DISAGREEING_SHARE = 0.05
 # In nats. Within this of each other, two numbers of levels are tied.
 TIED_COUNTS = 5.0
 # The penalty of a level is a rough prior. One that earns this share of it may well be real.
 NEARLY_EARNED = 0.7
-# Rates of transitions that differ by this factor are those of another activity.
-OTHER_ACTIVITY = 1.6
-# A level is seen only for a while if it keeps to this share of the gating; with many visits, this.
-CONFINED, MANY_VISITS, CONFINED_MANY = 0.25, 20, 0.65
+# Transition rates that differ by this factor show a change of activity, not of the baseline.
+ACTIVITY_RATIO = 1.6
+# A level is transient if its visits span under this share of the time with gating.
+CONFINED = 0.25
+# More visits than this would, by chance, span nearly all the time with gating.
+MANY_VISITS = 20
+# A level with MANY_VISITS is transient if they span under this share of the time with gating.
+CONFINED_MANY = 0.65
 
 
 def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iterator[Finding]:
@@ -63,7 +68,7 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
         yield Finding("closed_level", "check", message, Option("baseline"))
     elif not np.isinf(numbering.odds) or len(order) > 2:
         yield from _closed_level(estimate, order) if numbering.states[order[0]] == 0 else ()
-    yield from _successions(estimate, order)
+    yield from _changes_of_levels(estimate, order)
     # The other candidates say nothing against levels that event amplitudes have since added.
     selection = estimate.selection
     if selection.gating and estimate.supported.count == selection.winner.count:
@@ -97,7 +102,7 @@ def _closed_level(estimate: Estimate, order: Ints) -> Iterator[Finding]:
     if not len(at) or model.fixed or len(model.record.closed):
         return
     place = runs.edges[at[0]], runs.edges[at[-1] + 1]
-    if len(at) < FEW and share < 0.01:
+    if len(at) < FEW_EVENTS and share < 0.01:
         message = Message(
             f"the closed level rests on {counted(len(at), 'brief visit')}",
             "if those are artefacts, or if the channels never all close, every level is "
@@ -123,40 +128,42 @@ def _closed_level(estimate: Estimate, order: Ints) -> Iterator[Finding]:
 def _confined(runs: Runs, visits: Ints) -> bool:
     """Whether these dwells keep to one part of the gating, beyond what chance would do."""
     time = np.cumsum(runs.lengths[visits])
-    first, last = visits[np.searchsorted(time, np.array([STRAYS, 1 - STRAYS]) * time[-1])]
+    first, last = visits[
+        np.searchsorted(time, np.array([OUTLIER_SHARE, 1 - OUTLIER_SHARE]) * time[-1])
+    ]
     share = (runs.edges[last + 1] - runs.edges[first]) / max(np.ptp(runs.edges[1:-1]), 1)
     return bool(share < (CONFINED_MANY if len(visits) > MANY_VISITS else CONFINED))
 
 
-def _successions(estimate: Estimate, order: Ints) -> Iterator[Finding]:
+def _changes_of_levels(estimate: Estimate, order: Ints) -> Iterator[Finding]:
     """Levels that belong to one part of the record alone."""
     model, runs = estimate.model, estimate.runs
     if len(order) < 3:
         return
     lasting = runs.lengths > SURE_RESOLUTIONS * max(model.record.rise, model.resolution)
     starts = [runs.edges[:-1][lasting & (runs.states == level)] for level in order]
-    if (change := _succession(starts[0], starts[-1], 0)) is not None:
+    if (change := _changeover(starts[0], starts[-1], 0)) is not None:
         message = (
             "the gating moves to other levels for good, as if the baseline had jumped by a step"
         )
-        if not model.stacked or _is_copied(runs, np.array([0, change], np.int64)):
+        if not model.stacked or _equally_active(runs, np.array([0, change], np.int64)):
             yield Finding("levels_change", "check", message, Option("breaks"), change)
-    elif len(order) == 3 and (change := _succession(starts[1], starts[2], 0.05)) is not None:
+    elif len(order) == 3 and (change := _changeover(starts[1], starts[2], 0.05)) is not None:
         message = (
             "one open level takes the place of the other, as if the voltage or the solution had "
             "changed"
         )
         yield Finding("levels_change", "check", message, Option("breaks"), change)
     else:
-        yield from _passing_levels(runs, starts[1:], model.stacked)
+        yield from _transient_levels(runs, starts[1:], model.stacked)
 
 
-def _passing_levels(runs: Runs, starts: list[Ints], stacked: bool) -> Iterator[Finding]:
+def _transient_levels(runs: Runs, starts: list[Ints], stacked: bool) -> Iterator[Finding]:
     """A jump of the baseline copies a whole ladder. One such level may be a mode of gating."""
     passing = [
         x for x in starts if len(x) > MANY_VISITS and _confined(runs, runs.edges.searchsorted(x))
     ]
-    if len(passing) > 1 and (not stacked or _is_copied(runs, passing[0][[0, -1]])):
+    if len(passing) > 1 and (not stacked or _equally_active(runs, passing[0][[0, -1]])):
         message = Message(
             f"{len(passing)} levels are seen only for a while",
             "if the baseline is another there, they are copies of the others",
@@ -164,7 +171,7 @@ def _passing_levels(runs: Runs, starts: list[Ints], stacked: bool) -> Iterator[F
         yield Finding("levels_change", "check", message, Option("exclude"), *passing[0][[0, -1]])
 
 
-def _is_copied(runs: Runs, stretch: Ints) -> bool:
+def _equally_active(runs: Runs, stretch: Ints) -> bool:
     """Whether the gating is as busy within this stretch as outside it. A jump of the baseline
     leaves it so, while channels that wake or fall silent add or take away their transitions."""
     inside, analysed = runs.window(*stretch), runs.states != EXCLUDED
@@ -174,12 +181,12 @@ def _is_copied(runs: Runs, stretch: Ints) -> bool:
         (inside.transitions + 1) / max(time, 1),
         (runs.transitions - inside.transitions + 1) / rest,
     )
-    return bool(max(rates) < OTHER_ACTIVITY * min(rates))
+    return bool(max(rates) < ACTIVITY_RATIO * min(rates))
 
 
-def _succession(one: Ints, other: Ints, strays: float) -> float | None:
+def _changeover(one: Ints, other: Ints, strays: float) -> float | None:
     """Between two sets of times, if the earlier ends before the later begins but for `strays`."""
-    if min(len(one), len(other)) < FEW:
+    if min(len(one), len(other)) < FEW_EVENTS:
         return None
     early, late = sorted(tuple(np.quantile(x, [strays, 1 - strays])) for x in (one, other))
     return float(late[0]) if early[1] < late[0] else None
@@ -247,7 +254,7 @@ def _unlike_sweeps(estimate: Estimate) -> Iterator[Finding]:
         np.array([np.bincount(sweeps[x], dwells.offset[x] ** power, count) for x in own])
         for power in range(3)
     )
-    if (busy := numbers.min(axis=0) >= FEW).sum() < FEW:
+    if (busy := numbers.min(axis=0) >= FEW_EVENTS).sum() < FEW_EVENTS:
         return
     numbers, sums, squares = numbers[:, busy], sums[:, busy], squares[:, busy]
     chance = np.sum((squares / numbers - (sums / numbers) ** 2) / (numbers - 1), axis=0).mean()

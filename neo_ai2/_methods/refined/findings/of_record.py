@@ -7,9 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from neo_ai2._core.findings import Finding, Severity
 from neo_ai2._methods.refined.estimate import Estimate
-from neo_ai2._methods.refined.findings.of_gating import FEW
+from neo_ai2._methods.refined.findings.of_gating import FEW_EVENTS
 from neo_ai2._methods.refined.model.signal_model import Model
-from neo_ai2._methods.refined.selection.recurrence import STRAYS
+from neo_ai2._methods.refined.selection.recurrence import OUTLIER_SHARE
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import Runs
 from neo_ai2._numerics.stretches import where
@@ -17,15 +17,18 @@ from neo_ai2._words.messages import Message, Option, Term
 from neo_ai2._words.numbers import counted, time_text
 from neo_ai2._words.units import amount
 
-# Leaving out more than the first share of a sweep can change its statistics, and with more than
-# the second the model is not that of the recording.
-MUCH_EXCLUDED, TOO_MUCH_EXCLUDED = 0.03, 0.35
-# So it can if what is left out lasts this share of the time spent away from the commonest level.
+# Excluding more than this share of a sweep can change its statistics.
+MUCH_EXCLUDED = 0.03
+# With more than this share excluded, the model does not describe the recording.
+TOO_MUCH_EXCLUDED = 0.35
+# Exclusions also matter from this share of the time spent away from the commonest level.
 EXCLUDED_OF_GATING = 0.5
 # A baseline has jumped if it moves by this share of a step within a few blocks.
 JUMP = 1 / 3
-# Or by this share, beyond its usual drift, within a few of this many parts of a sweep.
-SHIFT, SHIFT_PARTS = 0.6, 96
+# A baseline has shifted if it moves by this share of a step beyond its usual drift.
+SHIFT = 0.6
+# A shift is sought over a few of this many parts of a sweep, so slower than a jump.
+SHIFT_PARTS = 96
 # Bursts of noise are worth a note from this share of a sweep on.
 MUCH_NOISY = 0.05
 
@@ -61,7 +64,7 @@ def findings(estimate: Estimate, unit: str) -> Iterator[list[Finding]]:
 
 def _shared(model: Model, unit: str) -> Iterator[Finding]:
     record = model.record
-    if model.background.transient is not None and len(record.traces) < FEW:
+    if model.background.transient is not None and len(record.traces) < FEW_EVENTS:
         cause = (
             f"the common transient was learnt from only {len(record.traces)} sweeps, so openings "
             "that most of them share may have gone into it"
@@ -137,9 +140,9 @@ def _slips(runs: Runs, rests: Ints, count: int) -> Floats:
     ends = np.full((len(rests), 2), np.nan)
     for i, rest in enumerate(rests):
         own = runs.window(*rest)
-        if own.transitions >= FEW:
+        if own.transitions >= FEW_EVENTS:
             time = np.cumsum(own.time_in(count))
-            ends[i] = time.searchsorted(np.array([STRAYS, 1 - STRAYS]) * time[-1])
+            ends[i] = time.searchsorted(np.array([OUTLIER_SHARE, 1 - OUTLIER_SHARE]) * time[-1])
     low, high = np.nan_to_num(np.diff(ends, axis=0)).T
     return np.asarray(np.minimum(np.abs(low), np.abs(high)) * (low * high > 0))
 

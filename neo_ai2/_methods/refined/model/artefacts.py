@@ -15,17 +15,21 @@ from neo_ai2._numerics.stretches import high_stretches, union
 
 # Gaussian noise goes this far once in 1e11 samples.
 SPIKE_SDS = 6.7
-# A stretch is unreadable where the current lies beyond the levels by this many steps, and by this
-# many times the usual noise, both as a root mean square. Weaker bursts of noise are analysed.
-UNREADABLE_STEPS, UNREADABLE_SDS = 0.35, 1.8
-# It must do so by as much as this many rise times at twice that power would.
+# Gating is unreadable where the current's RMS beyond the outer levels exceeds this many steps.
+UNREADABLE_STEPS = 0.35
+# An unreadable stretch also has this many times the usual noise; weaker bursts are analysed.
+UNREADABLE_SDS = 1.8
+# An unreadable stretch exceeds its allowed power by as much as this many rise times would hold.
 UNREADABLE_RISES = 20
-# A burst of noise drowns the gating when it grows to this many steps, and this many times the usual
-# noise. The last share of that power then makes it unreadable.
-DROWNING_STEPS, DROWNING_SDS, DROWNED = 0.75, 3.0, 0.3
+# A burst of noise hides the gating once its standard deviation reaches this many steps.
+DROWNING_STEPS = 0.75
+# A burst that hides the gating also has this many times the usual noise.
+DROWNING_SDS = 3.0
+# In a burst that hides the gating, only this share of the usual power is allowed.
+DROWNED_POWER = 0.3
 # Artefacts closer than this many rise times are one: what lies between cannot be trusted either.
 JOINED_RISES = 25
-# Something must be left to fit. The findings will say that it fits badly.
+# If artefacts would take more than this share of a record, none is excluded; findings flag it.
 MAX_EXCLUDED = 0.9
 
 
@@ -53,7 +57,7 @@ def with_artefacts(model: Model, sds: Floats) -> Background:
 
     spikes, power, counts = map(np.concatenate, zip(*record.scan(work), strict=True))
     drowned = lasting / record.rise > max(DROWNING_STEPS * step, DROWNING_SDS * sds.min()) ** 2
-    allowed = counts * np.where(drowned, DROWNED, 1)
+    allowed = counts * np.where(drowned, DROWNED_POWER, 1)
     unreadable = high_stretches((power - allowed) / record.rise, UNREADABLE_RISES)
     jumps = background.jumps(max(step / 2, 2 * sds.min()))
     found = np.concatenate([spikes, unreadable * record.block, jumps])

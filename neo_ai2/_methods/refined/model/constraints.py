@@ -14,12 +14,11 @@ WHITE_EXCESS = 1.15
 # A level is held where the current rests until the noise of a sample is about this share of a step.
 # Beyond that, dwells are selected by their noise, and the likelihood is the better guide.
 ANCHORED_NOISE = 0.6
-# Unless dwells scatter by more than about this share of a step. The likelihood would take their
-# unlike amplitudes for flicker to a higher level.
+# Levels stay anchored if dwells scatter by over about this share of a step, as the likelihood would
+# take their unlike amplitudes for flicker to a higher level.
 ANCHORED_SCATTER = 0.18
-# With this share of a record in edges, they overlap. The taps' phase then matters, and from half as
-# much there are enough edges to learn it.
-CROWDED = 0.12
+# Edges overlap once they take this share of a record; half of it suffices to fit the taps' phase.
+CROWDED_SHARE = 0.12
 
 
 @dataclass(frozen=True)

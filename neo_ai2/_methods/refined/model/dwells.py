@@ -13,18 +13,22 @@ from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.jit import kernel
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 
-# An edge reaches this many rise times into a dwell, and a pause on a sublevel this share of it.
-EDGE_RISES, EDGE_SHARE = 0.8, 0.2
+# An edge reaches this many rise times into a dwell.
+EDGE_RISES = 0.8
+# This share of a dwell is dropped at each end, where it may pause on a sublevel.
+EDGE_SHARE = 0.2
 # Dwells scatter about their level by this share of a step.
-OWN_AMPLITUDE = 0.04
+DWELL_SCATTER = 0.04
 # A dwell of this many resolutions is found whatever the noise does, so its mean is not selected.
 SURE_RESOLUTIONS = 3
 # Dwells that lie this many standard errors from their level are not there by chance.
-PLAIN_MISS = 4
+SIGNIFICANT_MISS = 4
 # A brief dwell may fall short of its level by as much as if it lacked this many rise times.
 SETTLING_RISES = 2
-# A level is the mode of a histogram that is blurred by the noise, or by this share of a step.
-BLUR, MODE_BINS = 0.15, 257
+# A level is the mode of a histogram, smoothed by the noise or at least this share of a step.
+MODE_BANDWIDTH = 0.15
+# The bins of the histogram about each level; odd, so that one is centred on it.
+MODE_BINS = 257
 # Fewer samples say nothing of the noise.
 FEWEST_SAMPLES = 10
 
@@ -96,7 +100,7 @@ class Dwells:
         shortfall = max(model.resolution, SETTLING_RISES * model.record.rise)
         partial = np.minimum(shortfall / self.size, 1)
         noise = model.chain.sd[self.level] / model.step
-        variance = OWN_AMPLITUDE**2 + noise**2 / self.size + partial**2
+        variance = DWELL_SCATTER**2 + noise**2 / self.size + partial**2
         return np.asarray(self.sure * np.sqrt(self.size) / variance)
 
     @cached_property
@@ -104,9 +108,9 @@ class Dwells:
         """For each level, whether sure dwells fix it to within the scatter of a single one, or
         well enough to show that the chain has it elsewhere."""
         total = np.bincount(self.level, self.size * self.sure, len(self.time))
-        miss = np.abs(self._mean(self.offset, self.size * self.sure)) / PLAIN_MISS
+        miss = np.abs(self._mean(self.offset, self.size * self.sure)) / SIGNIFICANT_MISS
         return np.asarray(
-            total * np.maximum(OWN_AMPLITUDE * self.model.step, miss) ** 2 > self.model.chain.sd**2
+            total * np.maximum(DWELL_SCATTER * self.model.step, miss) ** 2 > self.model.chain.sd**2
         )
 
     @cached_property
@@ -116,7 +120,7 @@ class Dwells:
         if not self.measured.any():
             return model.chain.levels
         # The mode, since unresolved flicker and sublevels lie to one side.
-        blur = max(BLUR * model.step, self.noise.min())
+        blur = max(MODE_BANDWIDTH * model.step, self.noise.min())
         places = np.linspace(-1, 1, MODE_BINS) * (model.step / 2 + 4 * self.noise.max())
         middles = model.levels_at(self.start + self.size / 2)
         origins = middles[np.arange(len(self.level)), self.level] + places[0]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from neo_ai2._methods.refined.model.constraints import CROWDED
+from neo_ai2._methods.refined.model.constraints import CROWDED_SHARE
 from neo_ai2._methods.refined.model.dwells import Dwells
 from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
 from neo_ai2._methods.refined.terms.background import Residual
@@ -199,7 +199,7 @@ def _whitened(iterate: Iterate, error: float) -> tuple[Floats, float]:
     moments = iterate.roughness / iterate.n, iterate.correlation / iterate.n
     cutoff = CUTOFF_TIMES_RISE / model.record.rise
     damping_cost = min((DAMPING_NOISE * model.step) ** 2 / error, MAX_SNR) ** 2
-    symmetric = model.constraints.crowding < CROWDED / 2
+    symmetric = model.constraints.crowding < CROWDED_SHARE / 2
     taps, extra = improved_taps(
         model.taps, *moments, error, model.constraints.ridge, cutoff, damping_cost, symmetric
     )

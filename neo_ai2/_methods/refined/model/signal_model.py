@@ -27,21 +27,21 @@ from neo_ai2._numerics.chains.hmm import Chain
 from neo_ai2._numerics.filters.amplifier import equalize, equalize_ends
 from neo_ai2._numerics.runs import Runs
 
-# A single sample then tells two levels apart for certain. Trusting the samples further would only
-# read meaning into the shapes of edges and into flicker.
+# At this step over noise, one sample tells two levels apart for certain. Trusting the samples
+# further would only read meaning into the shapes of edges and into flicker.
 MAX_SNR = 8.0
 # Frequencies that the filter has damped by more than this, 35 dB, hold mostly digitizer noise.
 MAX_BOOST = 55.0
 # Steps that differ by less than this share are those of like channels.
 LIKE_STEPS = 0.15
 # The dither repeats after this many samples, which is no multiple of a piece or a sweep.
-PERIOD = 3 * PIECE + 1
+DITHER_PERIOD = 3 * PIECE + 1
 
 
 @functools.cache
 def _standard_noise() -> Floats:
     """One period, and then as much of the next as a piece with its margins takes."""
-    period = np.random.default_rng(0).standard_normal(PERIOD, np.float32)
+    period = np.random.default_rng(0).standard_normal(DITHER_PERIOD, np.float32)
     return np.concatenate([period, period[: 3 * PIECE]])
 
 
@@ -158,7 +158,9 @@ class Model:
         corrected = self.background.corrected(first, last)
         if len(self.taps) == 1:
             return corrected, corrected, np.empty(0, bool)
-        corrected += np.float32(self.dither) * _standard_noise()[first % PERIOD :][: last - first]
+        corrected += (
+            np.float32(self.dither) * _standard_noise()[first % DITHER_PERIOD :][: last - first]
+        )
         equalized = equalize(corrected, self.taps)
         whole = ~np.isnan(equalized)
         equalize_ends(corrected, self.taps, equalized)

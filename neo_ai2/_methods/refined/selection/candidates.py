@@ -12,14 +12,16 @@ from neo_ai2._methods.refined.selection.recurrence import FEW_OCCASIONS, SMALL_S
 from neo_ai2._methods.refined.selection.score import Candidate
 from neo_ai2._numerics.arrays import Ints
 
-# A candidate is scored once a round moves it by less than this share of the range of its levels,
-# or after so many further rounds.
-SETTLED_SHIFT, MAX_ROUNDS = 0.1, 4
-# The round must also lower its noise by less than this share.
+# A candidate has converged once a round of EM moves it by under this share of its levels' range.
+SETTLED_SHIFT = 0.1
+# The most rounds of EM after the first, converged or not.
+MAX_ROUNDS = 4
+# A converged candidate's noise falls by less than this share in a round.
 SETTLED_NOISE = 0.03
-# In nats, for the whole and for each window: the most that those rounds add to the first score of
-# a model that differs from a fitted one in a single level.
-CATCH_UP, CATCH_UP_PER_WINDOW = 90.0, 0.02
+# In nats: the most that EM adds to the score of a fitted model with one level changed.
+MAX_EM_GAIN = 90.0
+# In nats for each window: what EM may add beyond MAX_EM_GAIN in a long record.
+EM_GAIN_PER_WINDOW = 0.02
 
 
 def fitted(model: Model) -> Candidate:
@@ -40,7 +42,7 @@ def from_start(model: Model) -> Iterator[Candidate]:
 def screened(model: Model, best: Candidate) -> Iterator[Candidate]:
     """The candidate from a change to the `best` one, unless its first score leaves it no chance."""
     started = Candidate(_started(model))
-    if best.lead_over(started) < CATCH_UP + CATCH_UP_PER_WINDOW * started.iterate.n:
+    if best.lead_over(started) < MAX_EM_GAIN + EM_GAIN_PER_WINDOW * started.iterate.n:
         yield pruned(_converged(started.iterate))
 
 

@@ -10,39 +10,41 @@ import numpy as np
 from scipy.fft import rfft
 
 from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
-from neo_ai2._methods.refined.selection.recurrence import STRAYS
+from neo_ai2._methods.refined.selection.recurrence import OUTLIER_SHARE
 from neo_ai2._methods.refined.starts.levels import RARE_RATE
 from neo_ai2._methods.refined.starts.survey import LEAST_NOISE
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.chains.hmm import Chain
-from neo_ai2._numerics.mixtures.amplitude_peaks import WIDE, Peak, amplitude_peaks
+from neo_ai2._numerics.mixtures.amplitude_peaks import WIDE_BANDWIDTH, Peak, amplitude_peaks
 from neo_ai2._numerics.mixtures.plateaus import SHORTEST, Plateaus
 from neo_ai2._numerics.noise import core_sd
 
 # A peak is tried as a level if it stands this many standard errors above the dips beside it, which
 # takes eight events or more.
 LEVEL_SIGNIFICANCE = 6.5
-# It must lie this many of its own standard deviations from the next. Partial events of any depth
-# make a broader heap.
-SHARP = 4.5
-# It must take turns this often with the level that it was part of. Run-down, a change of voltage
-# and a slip of the baseline give peaks that follow each other.
-LEAST_TURNS = 6
-# The crests of an oscillation make peaks too. One shows as a spectral line of this relative width,
-# whose amplitude is over this share of their distance.
-LINE_WIDTH, SWING = 0.04, 0.3
-# From its first event to its last, at least this share of the other gating must pass. A burst of
-# interference makes peaks for a while only.
-THROUGHOUT = 0.25
+# A level's peak is this many of its standard deviations from the next; partial events blur more.
+LEVEL_SHARPNESS = 4.5
+# A new level must alternate this often with the one that it was part of. Run-down, a change of
+# voltage and a slip of the baseline give peaks that follow each other instead.
+LEAST_ALTERNATIONS = 6
+# An oscillation's power lies within this relative width about its frequency.
+LINE_WIDTH = 0.04
+# An oscillation with over this share of two peaks' distance as its amplitude could make them.
+OSCILLATION_SHARE = 0.3
+# A new level's events must span this share of the other gating; a burst of interference does not.
+LEAST_SPAN = 0.25
 # With fewer windows at a level, its noise is taken to be that of the commonest.
 FEW_WINDOWS = 50
-# Events are counted within this share of a gap, about a level and halfway to the next. Flickery
-# channels spend up to half as long halfway. With more than the second share, there is no peak.
-COUNTED_BAND, NO_DIP, FEW_HALFWAY = 0.15, 0.75, 10
+# Events are counted within this share of a step about each level, and about each midpoint.
+COUNTED_BAND = 0.15
+# Time at midpoints over time at levels: flicker gives up to 0.5, and more than this is no peak.
+MAX_HALFWAY_RATIO = 0.75
+# Fewer events at the midpoints than this are no evidence of a continuum.
+FEW_HALFWAY = 10
 
 
 @dataclass(frozen=True)
-class StrayPeak:
+class UnexplainedPeak:
     """Events at `place`, which the fit counts as its `level`, though that has a taller peak at
     `home`. They take `share` of the time, and `longest` is the (start, stop) of one, in windows."""
 
@@ -60,7 +62,7 @@ class Amplitudes:
     """The peaks that no level explains, the likeliest level first. In a `continuum` of amplitudes,
     some level has no peak."""
 
-    strays: list[StrayPeak]
+    strays: list[UnexplainedPeak]
     continuum: bool
 
     @classmethod
@@ -68,10 +70,10 @@ class Amplitudes:
         events, levels = _events(model), model.chain.levels
         peaks = amplitude_peaks(events.amplitude, events.error)
         continuum = len(peaks) < len(levels) and _fills_gaps(events, levels)
-        return cls(_stray_peaks(model, events, peaks), continuum)
+        return cls(_unexplained_peaks(model, events, peaks), continuum)
 
 
-def with_peaks(model: Model, peaks: list[StrayPeak]) -> Model:
+def with_peaks(model: Model, peaks: list[UnexplainedPeak]) -> Model:
     """With a level at each of these peaks, and those that held them moved to their own."""
     known, noise = model.chain.levels.copy(), _noise(model)
     known[[peak.level for peak in peaks]] = [peak.home for peak in peaks]
@@ -94,10 +96,10 @@ def _fills_gaps(events: Plateaus, levels: Floats) -> bool:
     further = np.delete(np.arange(len(levels)), commonest)
     gaps = levels[further] - levels[further + np.sign(commonest - further)]
     offsets = (levels[further] - events.amplitude[:, None]) / gaps
-    exact = events.error[:, None] < WIDE * np.abs(gaps)
+    exact = events.error[:, None] < WIDE_BANDWIDTH * np.abs(gaps)
     at, halfway = (np.sum(exact & (np.abs(offsets - x) < COUNTED_BAND), axis=1) for x in (0, 0.5))
     # A brief event is likelier to be flicker that the filter has averaged.
-    filled = events.size @ halfway > NO_DIP * (events.size @ at)
+    filled = events.size @ halfway > MAX_HALFWAY_RATIO * (events.size @ at)
     return bool(filled and halfway.sum() >= FEW_HALFWAY)
 
 
@@ -109,7 +111,7 @@ def _events(model: Model) -> Plateaus:
     return replace(events, amplitude=amplitudes)
 
 
-def _stray_peaks(model: Model, events: Plateaus, peaks: list[Peak]) -> list[StrayPeak]:
+def _unexplained_peaks(model: Model, events: Plateaus, peaks: list[Peak]) -> list[UnexplainedPeak]:
     """The likeliest level first."""
     level_of = np.array([np.abs(model.chain.levels - peak.place).argmin() for peak in peaks])
     times = np.array([events.size[peak.members].sum() for peak in peaks])
@@ -120,12 +122,12 @@ def _stray_peaks(model: Model, events: Plateaus, peaks: list[Peak]) -> list[Stra
         home = peaks[np.argmax(times * (level_of == level))]
         if home is not peak and not _oscillates(model, abs(peak.place - home.place)):
             longest = peak.members[events.size[peak.members].argmax()]
-            sharp = peak.sharpness > SHARP
-            clear = peak.significance > LEVEL_SIGNIFICANCE and _take_turns(peak, home)
+            sharp = peak.sharpness > LEVEL_SHARPNESS
+            clear = peak.significance > LEVEL_SIGNIFICANCE and _alternate(peak, home)
             clear = clear and _recurs_throughout(peak, gating)
             place = events.start[longest] + np.array([0, events.size[longest]])
             strays.append(
-                StrayPeak(
+                UnexplainedPeak(
                     peak.place, level, home.place, time / times.sum(), place, sharp, sharp and clear
                 )
             )
@@ -140,23 +142,25 @@ def _oscillates(model: Model, distance: float) -> bool:
     spectrum = rfft(np.nan_to_num(residual).clip(-distance, distance), norm="forward")
     power = np.cumsum(np.abs(2 * spectrum).astype(np.float64) ** 2)
     # A briefer crest than this would be no event.
-    cycles = np.arange(LEAST_TURNS, len(windows) // (2 * SHORTEST))
+    cycles = np.arange(LEAST_ALTERNATIONS, len(windows) // (2 * SHORTEST))
     line = power[((1 + LINE_WIDTH) * cycles).astype(np.int64)] - power[cycles - 1]
-    return bool(line.max(initial=0) > (SWING * distance) ** 2)
+    return bool(line.max(initial=0) > (OSCILLATION_SHARE * distance) ** 2)
 
 
-def _take_turns(one: Peak, other: Peak) -> bool:
+def _alternate(one: Peak, other: Peak) -> bool:
     """Whether the current goes from the other's events to the one's often."""
     order = np.argsort(np.r_[one.members, other.members])
-    return bool(np.diff(order < len(one.members), prepend=False).sum() >= 2 * LEAST_TURNS - 1)
+    return bool(
+        np.diff(order < len(one.members), prepend=False).sum() >= 2 * LEAST_ALTERNATIONS - 1
+    )
 
 
 def _recurs_throughout(peak: Peak, gating: Ints) -> bool:
     """`gating` is the length of each event, or 0 if it belongs to the commonest peak."""
     others = gating.copy()
     others[peak.members] = 0
-    first, last = np.quantile(peak.members, [STRAYS, 1 - STRAYS]).astype(np.int64)
-    return bool(others[first:last].sum() >= THROUGHOUT * others.sum())
+    first, last = np.quantile(peak.members, [OUTLIER_SHARE, 1 - OUTLIER_SHARE]).astype(np.int64)
+    return bool(others[first:last].sum() >= LEAST_SPAN * others.sum())
 
 
 def _windows_and_levels(model: Model) -> tuple[Floats, Ints]:

@@ -18,7 +18,7 @@ MANY_TRANSITIONS = 50
 LEAST_STEP_SDS = 0.3
 # Fast gating in strong noise shows its worth only after this many more rounds of EM.
 FAST_ROUNDS = 6
-# In nats for each sample: what a chain gains from real noise alone.
+# In nats for each sample: what a chain gains from real noise that has no gating in it.
 FAST_MISFIT = 2e-4
 
 

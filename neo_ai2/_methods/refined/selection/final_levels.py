@@ -10,7 +10,7 @@ from neo_ai2._methods.refined.first_pass import at_full_bandwidth
 from neo_ai2._methods.refined.model.em import Iterate
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.selection.candidates import fitted
-from neo_ai2._methods.refined.selection.event_amplitudes import StrayPeak, with_peaks
+from neo_ai2._methods.refined.selection.event_amplitudes import UnexplainedPeak, with_peaks
 from neo_ai2._methods.refined.selection.fast_gating import gain_on_samples, likeliest_fast
 from neo_ai2._methods.refined.selection.given_levels import with_at_least, with_given_levels
 from neo_ai2._methods.refined.selection.score import Candidate
@@ -25,7 +25,7 @@ class SupportedLevels:
     channels that was given."""
 
     count: int
-    peaks: list[StrayPeak] = field(default_factory=list)
+    peaks: list[UnexplainedPeak] = field(default_factory=list)
     continuum: bool = False
     overruled: bool = False
 

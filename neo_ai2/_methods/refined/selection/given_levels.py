@@ -11,7 +11,7 @@ from neo_ai2._methods.refined.selection.score import Candidate
 from neo_ai2._numerics.chains.hmm import Chain
 
 # The chance per window of leaving a level, until the rates are learnt.
-LEAVING = 0.01
+START_RATE = 0.01
 # Given levels within this share of a step of those found take over their noise and rates.
 SAME_LEVEL = 0.25
 # A level that was found counts as if it held this share of the time, or a stack that seldom closes
@@ -41,7 +41,7 @@ def with_given_levels(candidate: Candidate, gating: bool, options: Options) -> M
     levels = np.sort(places[np.argmax(cost < cost.min() + 0.01)] + given)
     if len(levels) == len(found) and np.abs(levels - found).max() < SAME_LEVEL * step:
         return replace(model, chain=replace(model.chain, levels=levels), fixed=True)
-    chain = Chain.simple(levels, max(model.noise, step / MAX_SNR), np.full(len(levels), LEAVING))
+    chain = Chain.simple(levels, max(model.noise, step / MAX_SNR), np.full(len(levels), START_RATE))
     return fitted(replace(Model.plain(model.background, chain, model.noise), fixed=True)).model
 
 

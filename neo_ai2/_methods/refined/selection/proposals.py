@@ -8,7 +8,7 @@ from scipy.ndimage import median_filter
 
 from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
 from neo_ai2._methods.refined.selection.candidates import (
-    CATCH_UP,
+    MAX_EM_GAIN,
     fitted,
     pruned,
     screened,
@@ -24,18 +24,18 @@ from neo_ai2._numerics.chains.hmm import MAX_LEVELS, Chain
 
 # The next level of a stack is tried if a window comes this near it, in steps.
 NEXT_LEVEL_REACH = 0.3
-# That window must lie this many standard deviations beyond the last level.
+# A window that suggests a further level lies this many standard deviations beyond the last.
 NEXT_LEVEL_SDS = 4.0
 # A level may be two if its dwells scatter by over this share of a step.
 SPLIT_SCATTER = 0.12
-# A smoother baseline is the running median over one of so many parts of a sweep.
+# A smoother baseline is the running median over a sweep's length divided by this.
 SMOOTH_PARTS = 6
-# Each median is of about this many values.
-SMOOTH_REACH = 16
+# The running median is taken over about this many values, which keeps it quick.
+MEDIAN_VALUES = 16
 
 
 @dataclass(frozen=True)
-class Standing:
+class SearchState:
     """The `best` candidate and the `others`, with the noise `scales` and the `steps` that the
     survey has found. `n_channels` is the user's."""
 
@@ -57,7 +57,7 @@ class Standing:
         return not (best.model.tied or best.model.attested) and (best.gain > 0 or best.count > 2)
 
 
-def fewer_as_tried(standing: Standing) -> Iterator[Candidate]:
+def fewer_as_tried(standing: SearchState) -> Iterator[Candidate]:
     """The best so far of each smaller number of levels, which the test may prefer to its score."""
     by_count = {x.count: x for x in sorted(standing.others, key=Candidate.score)}
     for count in sorted(by_count, reverse=True) if standing.is_free else ():
@@ -65,7 +65,7 @@ def fewer_as_tried(standing: Standing) -> Iterator[Candidate]:
             yield by_count[count]
 
 
-def merged_into_two(standing: Standing) -> Iterator[Candidate]:
+def merged_into_two(standing: SearchState) -> Iterator[Candidate]:
     """Just open and closed, parted where that leaves the least variance (Otsu's method)."""
     best = standing.best
     if not standing.is_free or best.count < 4 or best.model.stacked:
@@ -81,7 +81,7 @@ def merged_into_two(standing: Standing) -> Iterator[Candidate]:
     yield fitted(Model.plain(best.model.background, two, best.model.noise))
 
 
-def without_rare_levels(standing: Standing) -> Iterator[Candidate]:
+def without_rare_levels(standing: SearchState) -> Iterator[Candidate]:
     """One disturbance can make several levels, of which each takes over when another is dropped."""
     best = standing.best
     further = best.recurrence.ranked[2:]
@@ -90,7 +90,7 @@ def without_rare_levels(standing: Standing) -> Iterator[Candidate]:
         yield from screened(without(best.model, rare), best)
 
 
-def without_one_level(standing: Standing) -> Iterator[Candidate]:
+def without_one_level(standing: SearchState) -> Iterator[Candidate]:
     """The least recurrent first. A main level only for a count that is not among those tried."""
     best = standing.best
     model, shares = best.model, best.iterate.time / best.iterate.n
@@ -108,13 +108,13 @@ def without_one_level(standing: Standing) -> Iterator[Candidate]:
             yield _with_new_baseline(fewer, standing.scales)
 
 
-def past_a_near_miss(standing: Standing) -> Iterator[Candidate]:
+def past_a_near_miss(standing: SearchState) -> Iterator[Candidate]:
     """Two levels that share one peak may only go together, so the best with one less loses more."""
     best = standing.best
     fewer = [x for x in standing.others if x.count == best.count - 1 > 2]
     if standing.is_free and fewer and not best.model.stacked:
         runner_up = max(fewer, key=Candidate.score)
-        if best.lead_over(runner_up) < CATCH_UP:
+        if best.lead_over(runner_up) < MAX_EM_GAIN:
             yield from without_one_level(replace(standing, best=runner_up))
 
 
@@ -123,7 +123,7 @@ def _with_new_baseline(model: Model, scales: NoiseScales) -> Candidate:
     return pruned(fitted(replace(model, background=background)))
 
 
-def one_level_split(standing: Standing) -> Iterator[Candidate]:
+def one_level_split(standing: SearchState) -> Iterator[Candidate]:
     """Two levels for the one whose dwells scatter most, where noise has merged their peaks."""
     best = standing.best
     if not standing.is_free or best.model.stacked or best.count == MAX_LEVELS:
@@ -144,7 +144,7 @@ def one_level_split(standing: Standing) -> Iterator[Candidate]:
         yield from (x for x in found if not x.amplitudes.continuum)
 
 
-def one_channel_more(standing: Standing) -> Iterator[Candidate]:
+def one_channel_more(standing: SearchState) -> Iterator[Candidate]:
     """A further step at either end of a stack, if the current gets there other than in spikes."""
     best = standing.best
     model, chain, time = best.model, best.model.chain, best.iterate.time
@@ -161,13 +161,13 @@ def one_channel_more(standing: Standing) -> Iterator[Candidate]:
                 yield from [candidate] * (not candidate.recurrence.spiky)
 
 
-def smoother_baseline(standing: Standing) -> Iterator[Candidate]:
+def smoother_baseline(standing: SearchState) -> Iterator[Candidate]:
     """Under drift no start is flat, and every one may have followed a long dwell."""
     best = standing.best
     background = best.model.background
     rows = background.record.by_sweep(background.centres)
-    every = max(rows.shape[1] // (SMOOTH_PARTS * SMOOTH_REACH), 1)
-    medians = median_filter(rows[:, ::every], (1, SMOOTH_REACH + 1), mode="nearest")
+    every = max(rows.shape[1] // (SMOOTH_PARTS * MEDIAN_VALUES), 1)
+    medians = median_filter(rows[:, ::every], (1, MEDIAN_VALUES + 1), mode="nearest")
     smooth = np.repeat(medians, every, axis=1)[:, : rows.shape[1]]
     if (
         standing.is_free
@@ -179,7 +179,7 @@ def smoother_baseline(standing: Standing) -> Iterator[Candidate]:
         yield from screened(replace(best.model, background=smoother), best)
 
 
-def like_channels(standing: Standing) -> Iterator[Candidate]:
+def like_channels(standing: SearchState) -> Iterator[Candidate]:
     """The likeliest stack, whose few parameters can be learnt where free levels cannot."""
     best, given = standing.best, standing.n_channels
     untried = not any(x.model.tied for x in (best, *standing.others))
@@ -187,7 +187,7 @@ def like_channels(standing: Standing) -> Iterator[Candidate]:
         yield from best_stack(best, standing.scales, standing.steps, given)
 
 
-def teeth_of_histogram(standing: Standing) -> Iterator[Candidate]:
+def teeth_of_histogram(standing: SearchState) -> Iterator[Candidate]:
     """The stack that the histogram shows, if the best candidate has other levels or no gating."""
     best, comb = standing.best, standing.scales.comb
     untried = not any(x.model.teeth for x in (best, *standing.others))
@@ -195,7 +195,7 @@ def teeth_of_histogram(standing: Standing) -> Iterator[Candidate]:
         yield from stack_on_teeth(best.model.background.flattened, standing.scales, comb.step)
 
 
-def peaks_of_events(standing: Standing) -> Iterator[Candidate]:
+def peaks_of_events(standing: SearchState) -> Iterator[Candidate]:
     """A level at each convincing peak of the events' amplitudes that has none."""
     best = standing.best
     if best.gain > 0 and not best.model.tied:
@@ -206,7 +206,7 @@ def peaks_of_events(standing: Standing) -> Iterator[Candidate]:
 
 
 # In the order in which they are tried.
-RULES: tuple[Callable[[Standing], Iterator[Candidate]], ...] = (
+RULES: tuple[Callable[[SearchState], Iterator[Candidate]], ...] = (
     fewer_as_tried,
     merged_into_two,
     without_rare_levels,

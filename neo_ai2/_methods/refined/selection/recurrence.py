@@ -14,24 +14,24 @@ OCCASIONS = 16
 # A level that is seen on no more occasions than this may be the work of one disturbance.
 FEW_OCCASIONS = 2
 # This share of a level's visits may be the work of noise, and say nothing of when it is seen.
-STRAYS = 0.02
+OUTLIER_SHARE = 0.02
 # A level that holds less than this share of the time is a rare one.
 SMALL_SHARE = 0.02
-# Of three neighbouring levels of like channels, the product of the outer two's times is at least a
-# quarter of the square of the middle one's. Under this share of it, the rarest is of another kind.
-ABRUPT_END = 0.015
+# Three neighbouring levels of like channels have binomial occupancies, with p₀ p₂ / p₁² of 1/4 or
+# more. Under this ratio, the rarest level is of another kind.
+LEAST_BINOMIAL_RATIO = 0.015
 # An outlier spoils up to this many windows.
 SPIKE_WINDOWS = 2
-# A level is made of outliers if this share of its visits are as brief, and come from afar: past a
-# level, and over half the way from the main ones. A fast stack skips levels too, but few at a time.
+# A level is made of outliers if this share of its visits are spikes that skip a level and over half
+# the way from the main ones. A fast stack skips levels too, but few at a time.
 SPIKY_SHARE = 0.4
-# Or if the share of brief visits exceeds by this much that of the main levels, and that of the next
-# level inwards: the ends of a stack are left sooner than its middle.
+# A level is also made of outliers if its share of spike-length visits exceeds by this much that of
+# the main levels and of its inner neighbour: a stack's ends are left sooner than its middle.
 SPIKY_EXCESS = 0.6
 # Few channels add so much noise that closing leaves less than this share of it. A level as quiet
 # is where the amplifier was cut off from the patch.
 DROPOUT_NOISE = 0.2
-# Unless it is seen on more occasions than this.
+# A quiet level that is seen on more occasions than this is gating, and no dropout.
 DROPOUT_OCCASIONS = 4
 
 
@@ -80,7 +80,7 @@ class Recurrence:
         time, last = self.iterate.time, len(self.ranked) - 1
         ends = ((0, 1, 2), (last, last - 1, last - 2)) if last > 1 else ()
         rare = (x for x in ends if time[x[0]] < min(time[x[2]], SMALL_SHARE * time.sum()))
-        return [a for a, b, c in rare if time[a] * time[c] < ABRUPT_END * time[b] ** 2]
+        return [a for a, b, c in rare if time[a] * time[c] < LEAST_BINOMIAL_RATIO * time[b] ** 2]
 
     @cached_property
     def spiky(self) -> list[int]:

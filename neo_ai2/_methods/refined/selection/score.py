@@ -22,10 +22,12 @@ from neo_ai2._numerics.noise_likelihood import log_likelihood_as_noise
 
 # The residual is scored in parts of up to this many windows, which bounds the memory.
 NOISE_PART = 2**18
-# A dwell of fewer windows is flicker within a burst. Both lengths are tried.
+# In windows: dwells briefer than this are flicker within a burst. Each length is tried.
 BURST_WINDOWS = (8, 64)
-# The kinds of window that each have a noise of their own: edges, exclusions, and then the levels.
-MIXED, FIRST_LEVEL = 0, 2
+# The kind of noise of a window that holds an edge. Kind 1 is that of an excluded window.
+EDGE_KIND = 0
+# Each level has its own kind of noise, numbered from this.
+FIRST_LEVEL_KIND = 2
 
 
 @dataclass(frozen=True)
@@ -151,10 +153,10 @@ def _of_residual(
         first, last = model.levels_at(np.array([0, record.n])).astype(np.float32)
         slopes = (last - first) / record.n
         current = first.take(path) + np.arange(record.n, dtype=np.float32) * slopes.take(path)
-    kinds = path + np.int8(FIRST_LEVEL)
+    kinds = path + np.int8(FIRST_LEVEL_KIND)
     # A window that holds an edge lies anywhere between the two levels.
     edges = np.flatnonzero((path[1:] != path[:-1]) & (np.minimum(path[1:], path[:-1]) >= 0))
-    kinds[edges] = kinds[edges + 1] = MIXED
+    kinds[edges] = kinds[edges + 1] = EDGE_KIND
     for start, stop in model.background.artefacts:
         own, middle = slice(start, stop), (start + stop) // 2 // record.block
         sides = current[max(start - 1, 0)], current[min(stop, record.n - 1)]
@@ -167,7 +169,7 @@ def _of_residual(
         sizes = np.r_[model.chain.sd / model.chain.sd.mean(), 1].astype(np.float32).take(path)
         # Only what is faster than the baseline is scaled.
         slow = np.repeat(model.background.centres.astype(np.float32), record.block)
-        residual, kinds[:] = slow + (residual - slow) / sizes, FIRST_LEVEL
+        residual, kinds[:] = slow + (residual - slow) / sizes, FIRST_LEVEL_KIND
         penalty = float(np.log(sizes[seen]).sum())
     parts = zip(*(np.array_split(x[seen], count) for x in (residual, kinds)), strict=True)
     middles = current[model.background.artefacts.sum(axis=1) // 2]
@@ -182,4 +184,4 @@ def _fill_in(values: Floats, sides: tuple[float, float], current: Floats, kinds:
     for side, order in zip(sides, (1, -1), strict=True):
         flank = int(np.argmax((np.abs(values - middle) <= np.abs(values - side))[::order]))
         current[::order][:flank] = side
-        kinds[::order][max(flank - 1, 0) : flank + 1] = MIXED
+        kinds[::order][max(flank - 1, 0) : flank + 1] = EDGE_KIND

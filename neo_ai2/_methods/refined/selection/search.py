@@ -15,7 +15,7 @@ from neo_ai2._methods.refined.selection import proposals
 from neo_ai2._methods.refined.selection.candidates import fitted, from_start
 from neo_ai2._methods.refined.selection.fast_gating import FAST_ROUNDS, likeliest_fast
 from neo_ai2._methods.refined.selection.penalties import MISFIT_MARGIN, of_dropout
-from neo_ai2._methods.refined.selection.proposals import Standing
+from neo_ai2._methods.refined.selection.proposals import SearchState
 from neo_ai2._methods.refined.selection.score import Candidate
 from neo_ai2._methods.refined.starts import baselines, levels
 from neo_ai2._methods.refined.starts.survey import NoiseScales, plateau_histograms
@@ -26,15 +26,15 @@ from neo_ai2._numerics.stretches import union, where
 # In nats. With less gain over noise than this, the best so far may be one disturbance, and starts
 # for fainter gating are tried too.
 CLEAR_GAIN = 200.0
-# So they are if its step is under this many standard deviations, as when it follows a wobble.
+# A step under this many standard deviations may be a wobble, so fainter starts are tried too.
 CLEAR_SDS = 1.5
 # In nats. A change must gain this, so that a fit is not traded for one that is all but the same.
 LEAST_LEAD = 0.5
-# A stretch that is marked by eye may take in an edge or a brief opening.
+# A stretch marked as closed may be open for this share: a mark by eye can take in an edge.
 MAX_OPEN = 0.1
 # Where no gating shows, the record is viewed again through windows this many times as long.
-SLOWER = 4
-# That takes at least this many of them.
+WINDOW_FACTOR = 4
+# A search through longer windows needs at least this many of them.
 FEWEST_WINDOWS = 1024
 # In nats. Within this of each other, either of two answers could be the true one.
 CLOSE_CALL = 15.0
@@ -108,9 +108,9 @@ def select(background: Background, n_channels: int | None) -> Selection:
 def on_longer_windows(selection: Selection, n_channels: int | None) -> Iterator[Selection]:
     """Noise added after the filter hides how slow the edges are, and steps fit them badly."""
     background, overview = selection.background, selection.winner.model.record
-    room = overview.block >= SLOWER and overview.n >= SLOWER * FEWEST_WINDOWS
+    room = overview.block >= WINDOW_FACTOR and overview.n >= WINDOW_FACTOR * FEWEST_WINDOWS
     if room and not selection.gating:
-        record = background.record.slower(SLOWER * overview.window)
+        record = background.record.slower(WINDOW_FACTOR * overview.window)
         longer = _select(replace(background, record=record), n_channels)
         # Long windows also let a wobble of the baseline pass for gating, though never clearly.
         margin = longer.winner.gain - max(longer.margin, CLEAR_GAIN)
@@ -139,7 +139,7 @@ def _select(background: Background, n_channels: int | None) -> Selection:
         Decision("starts", "best_start", x.count, best.count, best.score() - x.score())
         for x in others[-1:]
     ]
-    standing = _improved(Standing(best, others, scales, steps, n_channels), decisions)
+    standing = _improved(SearchState(best, others, scales, steps, n_channels), decisions)
     decisions.append(
         Decision("gating", "against_noise", 1, standing.best.count, standing.best.gain)
     )
@@ -181,7 +181,10 @@ def _faint_starts(
     for background in backgrounds:
         sweep, histograms = levels.kappa_sweep(background), plateau_histograms(background, scales)
         # The chosen κ smooths fast gating away in a short record, so a light one is tried too.
-        chains = [levels.from_mixture(sweep, scales, i) for i in sorted({sweep.best, levels.LIGHT})]
+        chains = [
+            levels.from_mixture(sweep, scales, i)
+            for i in sorted({sweep.best, levels.LIGHT_KAPPA_INDEX})
+        ]
         chains += levels.from_excursions(histograms, scales, levels.main_level(sweep))
         if steps and background is backgrounds[-1]:
             chains.append(levels.from_step(sweep, scales, steps[0]))
@@ -200,7 +203,7 @@ def _starts_between_bursts(candidate: Candidate, scales: NoiseScales) -> Iterato
             yield replace(model, chain=chain)
 
 
-def _improved(standing: Standing, decisions: list[Decision]) -> Standing:
+def _improved(standing: SearchState, decisions: list[Decision]) -> SearchState:
     """Each rule in turn proposes changes to the best candidate, until none has one that passes."""
     idle, beaten = 0, list[Candidate]()
     for rule in cycle(proposals.RULES):

@@ -21,36 +21,36 @@ from neo_ai2._numerics.mixtures.teeth import teeth_of
 from neo_ai2._numerics.noise import window_means
 
 # Levels that lie this many standard deviations apart hide no others between them.
-PLAIN_SDS = 5.0
+RESOLVED_SDS = 5.0
 # With this many transitions for each level, free levels and rates are well determined.
 MANY_TRANSITIONS = 100
-# The number of channels is sought in so many stretches of a record.
+# The number of channels is sought in this many stretches of a record.
 STRETCHES = 8
-# Each has up to this many windows.
+# The windows in each stretch that is searched, which bounds the time.
 STRETCH = 1024
 # In nats: the prior odds against each further channel.
 PER_CHANNEL = 1.0
 # In nats for each window beyond the first stretch: how much better a stack must fit on its own
 # levels than between them. A briefer record cannot show that, and is left to the score.
-DISCRETE = 0.01
+DISCRETE_MARGIN = 0.01
 # In nats: the evidence that equally spaced peaks need. Chance gives under 5.
-SURE_TEETH = 30.0
-# Fewer peaks than this could be the crests of an oscillation.
-FEWEST_TEETH = 5
+SURE_PEAKS = 30.0
+# Fewer equally spaced peaks than this could be the turning points of an oscillation.
+FEWEST_PEAKS = 5
 # This share of the windows, at either end of the histogram, may be spikes.
-RAREST_TOOTH = 1e-4
+TAIL_SHARE = 1e-4
 # A stack whose step is under this share of the one that the survey has seen only subdivides that.
-SUBDIVIDED = 0.65
-# A baseline that is nearer to its trend than this many standard deviations is not tried beside it.
+LEAST_STEP_RATIO = 0.65
+# A baseline within this many noise standard deviations of a straight line counts as that line.
 LEAST_BEND = 0.25
 # An outer level is seen if the current is expected to spend more windows than this there.
 LEAST_TIME = 3.0
-# The search for their number ends when so many further channels have not done better.
+# The search for the number of channels ends when this many further ones have not done better.
 PATIENCE = 2
-# Or when the step has shrunk to this many standard deviations, and no single one would show.
-FAINTEST = 1.2
+# The search also ends at a step of this many standard deviations, where no opening would show.
+LEAST_STEP_SDS = 1.2
 # With an edge in more than this share of the windows, their means say little of the levels.
-MOST_EDGES = 0.25
+MAX_EDGE_SHARE = 0.25
 
 
 def fits_channels(candidate: Candidate, given: int | None) -> bool:
@@ -67,7 +67,7 @@ def needs_stack(best: Candidate, steps: list[float], given: int | None) -> bool:
         return False
     if not fits_channels(best, given):
         return True
-    if best.gain > 0 and (best.model.attested or chain.step > PLAIN_SDS * np.median(chain.sd)):
+    if best.gain > 0 and (best.model.attested or chain.step > RESOLVED_SDS * np.median(chain.sd)):
         return False
     surveyed = bool(steps) and abs(chain.step / steps[0] - 1) < SAME_STEP
     determined = best.iterate.transitions > MANY_TRANSITIONS * best.count
@@ -87,13 +87,15 @@ def best_stack(
         if np.count_nonzero(~np.isnan(np.diff(samples))) < STRETCH / 8:
             continue
         # The survey of a short record may have seen only the steps of two channels at once.
-        least = SUBDIVIDED * steps[0] if steps and len(samples) >= STRETCHES * STRETCH else 0.0
+        least = (
+            LEAST_STEP_RATIO * steps[0] if steps and len(samples) >= STRETCHES * STRETCH else 0.0
+        )
         stack = _likeliest(stacks(samples, steps[0] if steps else 0.0), given, least)
         if len(stack.chain.levels) == 2:
             return
         if fits_channels(best, given) and (
             stack.chain.step < least
-            or stack.lead_over_continuum(samples) < DISCRETE * (len(samples) - STRETCH)
+            or stack.lead_over_continuum(samples) < DISCRETE_MARGIN * (len(samples) - STRETCH)
         ):
             continue
         model = replace(Model.plain(background, stack.chain, scales.white), tied=True)
@@ -106,7 +108,7 @@ def _gates_as_stack(iterate: Iterate) -> bool:
     """Like channels are commonest at one level, and open as often as they close; a decay only
     falls. In windows of filtered samples, the edges of one fast channel lie between its levels."""
     rises, falls = (side(iterate.counts, k).sum() for side, k in ((np.triu, 1), (np.tril, -1)))
-    blurred = iterate.model.record.window > 1 and rises + falls > MOST_EDGES * iterate.n
+    blurred = iterate.model.record.window > 1 and rises + falls > MAX_EDGE_SHARE * iterate.n
     return min(rises, falls) > max(rises, falls) / 2 and not (blurred or has_trough(iterate.time))
 
 
@@ -114,14 +116,14 @@ def stack_on_teeth(flat: Background, scales: NoiseScales, guess: float) -> Itera
     """Flicker of many channels fits a chain no better than it fits noise. Its histogram still has
     a peak for each level, and the chain is held to those."""
     samples, block = flat.corrected(0, flat.record.n), flat.record.block
-    if not (teeth := teeth_of(samples, guess)) or teeth.evidence < SURE_TEETH:
+    if not (teeth := teeth_of(samples, guess)) or teeth.evidence < SURE_PEAKS:
         return
     centres, middle = window_means(teeth.baseline, block), np.median(teeth.baseline)
     background = flat.with_baseline(centres - middle, np.ones(len(centres)), 1e-9, teeth.step / 20)
     rungs = np.rint((samples - teeth.baseline) / teeth.step)
-    lowest, highest = np.nanquantile(rungs, [RAREST_TOOTH, 1 - RAREST_TOOTH])
+    lowest, highest = np.nanquantile(rungs, [TAIL_SHARE, 1 - TAIL_SHARE])
     levels = middle + teeth.step * np.arange(np.floor(lowest), np.ceil(highest) + 1)
-    if FEWEST_TEETH <= len(levels) <= MAX_LEVELS:
+    if FEWEST_PEAKS <= len(levels) <= MAX_LEVELS:
         index, counts = (
             np.clip(rungs - np.floor(lowest), 0, len(levels) - 1),
             np.zeros((len(levels),) * 2),
@@ -162,7 +164,7 @@ def _likeliest(by_count: Iterator[Stack], given: int | None, least: float) -> St
     for stack in islice(by_count, MAX_LEVELS - 1):
         tried.append(stack)
         odds.append(stack.merit - PER_CHANNEL * len(tried))
-        blurred = stack.chain.step < FAINTEST * stack.chain.sd.min()
+        blurred = stack.chain.step < LEAST_STEP_SDS * stack.chain.sd.min()
         fine = len(tried) > PATIENCE and all(x.chain.step < least for x in tried[-PATIENCE:])
         if len(odds) > 1 and (blurred or fine or len(odds) - np.argmax(odds) > PATIENCE):
             break

@@ -13,10 +13,11 @@ from neo_ai2._methods.refined.starts.transient import (
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._methods.refined.terms.hum import suspected_hum, with_first_hum
 
-# In nats: about what BIC charges for the parameters of one sweep's decays, and of its hum.
-DECAY_PENALTY, HUM_PENALTY = 30.0, 15.0
-# For each rise time of a sweep. By fitting the noise alone, the mean of three sweeps earns 0.6, and
-# that of many 0.5.
+# In nats: about what BIC charges for the parameters of one sweep's capacitive decays.
+DECAY_PENALTY = 30.0
+# In nats: about what BIC charges for the parameters of one sweep's hum.
+HUM_PENALTY = 15.0
+# In nats for each rise time of a sweep. A mean sweep gains 0.5 to 0.6 by fitting noise alone.
 TRANSIENT_PENALTY = 0.7
 
 

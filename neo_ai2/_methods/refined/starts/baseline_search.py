@@ -14,8 +14,10 @@ from neo_ai2._numerics.noise import core_sd, window_means
 STIFFNESS = 2000
 # So many window means stand for each block.
 VALUES_PER_BLOCK = 8
-# A baseline this many times as flexible is taken if it puts this much more of a record on levels.
-FLEXIBLE, FLEXIBLE_GAIN = 8, 0.08
+# A second baseline is tried whose moves cost this many times less.
+FLEXIBILITY = 8
+# The flexible baseline is taken if it puts this much more of the record on levels.
+FLEXIBLE_GAIN = 0.08
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class BaselineSearch:
     def _flexible(self) -> "BaselineSearch":
         """Still stiff enough not to chase the noise of single windows."""
         least = min(8 * self.width / self.background.record.block, self.jump)
-        return replace(self, jump=max(self.jump / FLEXIBLE, least))
+        return replace(self, jump=max(self.jump / FLEXIBILITY, least))
 
     def _stiffness(self) -> Floats:
         """A sweep may begin at an offset of its own. A decay may follow that, or a large jump."""

@@ -22,8 +22,8 @@ from neo_ai2._numerics.noise import core_sd, window_means
 # The stiff baseline is a running median over twice this many samples, or a 16th of the sweep.
 STIFF_SAMPLES = 512
 # With a step of fewer standard deviations, creep is sought in the means of two windows.
-PLAIN_SDS = 5.0
-# A fit bridges this share of a step by itself.
+RESOLVED_SDS = 5.0
+# Baselines within this share of a step count as one, as EM bridges that by itself.
 SAME_BASELINE = 0.4
 
 
@@ -40,7 +40,7 @@ def surveyed(flat: Background) -> tuple[NoiseScales, list[float]]:
 def along_course(flat: Background, scales: NoiseScales, step: float) -> Background | None:
     """The baseline under which the current moves by this step alone, with its creep; unless taking
     it away spreads the current over more levels."""
-    record, width = flat.record, 1 if step > PLAIN_SDS * scales.sds[0] else 2
+    record, width = flat.record, 1 if step > RESOLVED_SDS * scales.sds[0] else 2
     samples = flat.corrected(0, record.n)
     course = course_of(window_means(samples, width), step) if flat.detrend == "auto" else None
     if course is None:

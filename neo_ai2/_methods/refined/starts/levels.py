@@ -20,13 +20,13 @@ from neo_ai2._numerics.mixtures.plateau_levels import Histogram
 
 # The paper's range. The sweep only starts the fit, so a coarse grid will do.
 COARSE_KAPPAS = np.logspace(-1, -4, 7)
-LIGHT = 2  # the index of κ = 0.01
+LIGHT_KAPPA_INDEX = 2  # the index of κ = 0.01
 # The chance per window of entering a level that is too rare to make a peak.
 RARE_RATE = 1e-4
-# And that of leaving a level, in gating that is too fast to make peaks.
+# The chance per window of leaving a level, in gating that is too fast to make peaks.
 FAST_RATE = 0.2
 # Noise that neighbouring windows share raises their density by up to about this factor.
-MOST_SHARED = 1.25
+MAX_SHARED_NOISE = 1.25
 
 
 def kappa_sweep(background: Background) -> KappaSearch:
@@ -48,7 +48,7 @@ def from_peaks(histograms: list[Histogram], scales: NoiseScales, step: float) ->
     if len(levels) > 1:
         step = float(np.diff(levels).min())
         # Flicker swells the noise of wider windows, and from too much noise EM never finds it.
-        sd = min(scales.white, MOST_SHARED * scales.sds[0])
+        sd = min(scales.white, MAX_SHARED_NOISE * scales.sds[0])
         yield _chain(levels, 0.1 / scales.resolving(step), sd)
     if (comb := scales.comb) and len(teeth := comb_levels(histograms, scales, comb)) > 1:
         yield _chain(teeth[:MAX_LEVELS], 0.4 / comb.width, comb.sd * np.sqrt(comb.width))

@@ -21,7 +21,7 @@ STEP_LAGS = (2, 5, 11)
 SAME_STEP = 0.2
 # A single step is believed when it is this many times a window's noise.
 CLEAR_EDGE = 5.5
-# In nats. The chain is then tried with the level, and judges it for itself.
+# In nats: the evidence for which a rare level is tried. The score then decides on it.
 EXCURSION_SCORE = 15.0
 
 

@@ -17,7 +17,7 @@ MIN_SWEEPS = 3
 # Longer sweeps are stretches of a continuous recording, and each has a baseline of its own.
 MAX_EPISODE = 2**18
 # So many sweeps show the gating in the mean sweep as well as more would.
-MAX_ROWS = 63
+MAX_SWEEPS = 63
 
 
 def is_episodic(traces: Sequence[Trace]) -> bool:
@@ -95,7 +95,7 @@ def _median(rows: Floats) -> Floats:
 
 
 def _rows(background: Background) -> Floats:
-    """Up to MAX_ROWS corrected sweeps, from all over the record."""
+    """Up to MAX_SWEEPS corrected sweeps, from all over the record."""
     record = background.record
-    starts = range(0, record.n, record.stride * -(-len(record.traces) // MAX_ROWS))
+    starts = range(0, record.n, record.stride * -(-len(record.traces) // MAX_SWEEPS))
     return np.array([background.corrected(start, start + record.stride) for start in starts])

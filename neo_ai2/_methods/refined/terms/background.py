@@ -15,19 +15,19 @@ from neo_ai2._numerics.stretches import blank, union
 HUM_STEADY = 0.08
 # A baseline jumps if it covers a step within this many blocks.
 JUMP_BLOCKS = 4
-# Over this many blocks, drift is small beside gating.
+# Errors of the levels are told from drift over at least this many blocks, in which it is small.
 COUPLING_LAG = 8
-# So it is over this part of a mean dwell.
+# Between long dwells, that lag grows to the mean dwell over this, where drift is still small.
 COUPLING_PARTS = 8
 # A straight baseline fits as well as a bent one if it leaves up to this many times the variance.
-AS_GOOD = 1.1
+STRAIGHT_VARIANCE_RATIO = 1.1
 # The baseline ignores what amounts to less than a step for this many samples, so that it leaves
 # the dwells at a rare sublevel alone.
 BRIEF_SAMPLES = 150
 # In these first blocks of a sweep, the baseline has to follow a decay closely.
 EARLY_BLOCKS = 64
-# It does not bend for dwells within this many standard deviations of their level's own scatter.
-OWN_SDS = 1.5
+# The baseline does not bend for dwells within this many standard deviations of their scatter.
+SCATTER_SDS = 1.5
 # Hum that a round changes by less than this share of the noise is not refitted.
 SETTLED_HUM = 0.05
 # This bounds the memory of the hum.
@@ -94,7 +94,7 @@ def _coupled_if_straight(target: Floats, shares: Floats, residual: Residual) -> 
     products = np.einsum("it,t->i", weighted, values)
     errors = np.linalg.lstsq(np.einsum("it,jt->ij", weighted, design), products)[0]
     left = np.sum(weights * values**2) - errors @ products
-    if left > AS_GOOD * np.sum(residual.sums**2 / np.maximum(weights, 1)):
+    if left > STRAIGHT_VARIANCE_RATIO * np.sum(residual.sums**2 / np.maximum(weights, 1)):
         return None
     coupled = np.einsum("it,i->t", design[:-1], errors[:-1])
     return np.asarray(coupled - coupled[seen].mean())
@@ -277,7 +277,7 @@ class Background:
         # So does a level whose dwells scatter: the baseline lies where the current rests best.
         scatter = _scatter(residual, shares, sd)
         weights *= scatter.min() / np.maximum(np.einsum("tk,k->t", shares, scatter), scatter.min())
-        own = OWN_SDS * np.sqrt((scatter - scatter.min()) / self.record.block)
+        own = SCATTER_SDS * np.sqrt((scatter - scatter.min()) / self.record.block)
         slack = np.einsum("tk,k->t", shares, own)
         brief = min(BRIEF_SAMPLES / self.record.window, self.record.length / 20)
         area = np.full(self.record.stride // self.record.block - 1, step * brief)

@@ -19,7 +19,7 @@ from neo_ai2._numerics.runs import Runs
 # In a record of more cycles than this, hum stands out from any gating.
 SHORT_CYCLES = 200
 # Hum under this share of the record's standard deviation misleads no fit.
-HARMFUL = 0.3
+LEAST_HARMFUL_HUM = 0.3
 # Taking out the steps of fast gating takes some real hum along, but leaves more than this share.
 KEPT_HUM = 0.35
 
@@ -56,7 +56,11 @@ def suspected_hum(background: Background) -> Background | None:
     hums = [replace(background, hum=Hum.silent(hz / record.rate, harmonics)) for hz in MAINS_HZ]
     residual = partial(_quick, background) if len(quick) < record.n else lambda a, b: quick[a:b]
     found = max((_measured(hum, residual, np.inf) for hum in hums), key=hum_rms)
-    return found if hum_rms(found) > HARMFUL * np.sqrt(np.mean(np.nan_to_num(quick) ** 2)) else None
+    return (
+        found
+        if hum_rms(found) > LEAST_HARMFUL_HUM * np.sqrt(np.mean(np.nan_to_num(quick) ** 2))
+        else None
+    )
 
 
 def hum_rms(background: Background) -> float:

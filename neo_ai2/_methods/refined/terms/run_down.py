@@ -6,10 +6,10 @@ from neo_ai2._numerics.arrays import Floats
 
 # The levels are compared within this many parts of the record, in which drift moves them alike.
 PARTS = 32
-# With fewer transitions in each, the scatter of the dwells is not known well enough.
+# With fewer transitions in each part, the scatter of the dwells is not known well enough.
 TRANSITIONS_PER_PART = 3
 # Chance exceeds this many standard errors about once in 1,000.
-SIGNIFICANT = 3.5
+SIGNIFICANT_SLOPE = 3.5
 
 
 def growth_left(block_moments: Floats, levels: Floats, transitions: float) -> float:
@@ -28,4 +28,4 @@ def growth_left(block_moments: Floats, levels: Floats, transitions: float) -> fl
     times, gains = (x - np.average(x, weights=trust) for x in (firsts / len(block_moments), gains))
     slope = trust @ (times * gains) / (trust @ times**2)
     variance = trust @ (gains - slope * times) ** 2 / freedom / (trust @ times**2)
-    return float(slope) if slope**2 > SIGNIFICANT**2 * variance else 0.0
+    return float(slope) if slope**2 > SIGNIFICANT_SLOPE**2 * variance else 0.0
