@@ -21,7 +21,7 @@ from neo_ai2._core.result import record_of
 from neo_ai2._events import excerpts
 from neo_ai2._events.calibration import calibration_of
 from neo_ai2._numerics.pulses import whitening
-from neo_ai2._numerics.pulses.edge_shape import edge_shape
+from neo_ai2._numerics.pulses.edge_shape import PHASES, edge_shape
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 NAMES = [f"measured_{x}{y}" for x in ("amplitude", "duration") for y in ("", "_error")]
@@ -42,7 +42,9 @@ def test_an_edge_is_scipys_bessel_step_response(poles):
     t = np.linspace(0, 30, 3001)
     _, step = signal.step(signal.bessel(poles, 2 * np.pi * 0.1, analog=True, norm="mag"), T=t)
     half = t[np.argmax(step > 0.5)]
-    assert edge_shape(poles, 3.4, 1, np.ones(1)).at(t - half) == pytest.approx(step, abs=0.005)
+    shape = edge_shape(poles, 3.4, 1, np.ones(1))
+    lags = shape.first + np.arange(len(shape.values)) / PHASES
+    assert np.interp(t - half, lags, shape.values) == pytest.approx(step, abs=0.005)
 
 
 def test_the_taps_are_those_of_the_autoregression():

@@ -28,15 +28,6 @@ class EdgeShape:
     def last(self) -> int:
         return self.first + (len(self.values) - 1) // PHASES
 
-    def at(self, lags: Floats) -> Floats:
-        places = self.first + np.arange(len(self.values)) / PHASES
-        return np.asarray(np.interp(lags, places, self.values))
-
-    def pulse(self, length: float) -> Floats:
-        """The samples from `first` on, of a unit pulse that starts half a sample before 0."""
-        lags = np.arange(self.first, self.last + math.ceil(length) + 1) + 0.5
-        return self.at(lags) - self.at(lags - length)
-
 
 @functools.cache
 def _unit_step(poles: int) -> tuple[Floats, Floats]:

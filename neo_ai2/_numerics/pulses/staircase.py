@@ -76,27 +76,6 @@ class Staircase:
         counts = self.counts[last] - self.counts[first]
         return (self.sums[last] - self.sums[first]) / np.maximum(counts, 1), counts
 
-    def with_means(self) -> "Staircase":
-        """Each dwell that outlasts its edges at the mean of its samples."""
-        reach = MAX_MOVE * self.rise
-        means, counts = self.means(self.edges[:-1] + reach, self.edges[1:] - reach)
-        kept = (counts < 2 * self.rise) | np.isnan(self.amplitudes)
-        return replace(self, amplitudes=np.where(kept, self.amplitudes, means))
-
-    def residual(self) -> Floats:
-        """The samples less the stairs; 0 where there is no sample."""
-        firsts = np.clip(np.ceil(self.edges), 0, len(self.samples)).astype(np.int64)
-        residual = self.samples - np.repeat(self.amplitudes, np.diff(firsts))
-        steps = np.diff(self.amplitudes)
-        seen = np.flatnonzero(~np.isnan(steps))
-        places = firsts[seen + 1, None] + np.arange(self.shape.first, self.shape.last + 1)
-        lags = places - self.edges[seen + 1, None]
-        rounding = steps[seen, None] * (self.shape.at(lags) - (lags >= 0))
-        inside = (places >= 0) & (places < len(residual))
-        residual -= np.bincount(places[inside], rounding[inside], len(residual))
-        residual[np.isnan(residual)] = 0
-        return residual
-
     def fits(self, dwells: Ints, noise: Any, mean: Any, spread: Any) -> DwellFits:
         """Fit each of these dwells while all others stay as they are.
 
