@@ -20,8 +20,7 @@ from neo_ai2._methods.detrend_and_split import (
     require_two_levels,
 )
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.filters.kalman import filtered, steady_state_gain
-from neo_ai2._numerics.filters.kappa_sweep import sweep_kappas
+from neo_ai2._numerics.filters.kalman import filtered, steady_state_gain, sweep_kappas
 from neo_ai2._numerics.mixtures.histogram import Span
 from neo_ai2._words.messages import Message, Option
 

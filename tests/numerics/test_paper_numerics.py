@@ -8,8 +8,7 @@ from sklearn.mixture import GaussianMixture
 from neo_ai2 import simulate
 from neo_ai2._core.trace import Trace
 from neo_ai2._methods.linear_drift import drift_slope
-from neo_ai2._numerics.filters.kalman import filtered, filtered_histograms
-from neo_ai2._numerics.filters.kappa_sweep import sweep_kappas
+from neo_ai2._numerics.filters.kalman import filtered, filtered_histograms, sweep_kappas
 from neo_ai2._numerics.mixtures.histogram import BINS, histogram, span_of
 from neo_ai2._numerics.mixtures.two_gaussians import GaussianPair, fit_mixture
 

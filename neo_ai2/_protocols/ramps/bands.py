@@ -13,6 +13,7 @@ from numpy.polynomial import Polynomial
 from neo_ai2._channels.ladder import times_of
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options, Part
+from neo_ai2._core.parts import fit_of_part
 from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2._core.trace import Trace
 from neo_ai2._numerics.arrays import Floats
@@ -30,9 +31,16 @@ from neo_ai2._protocols.pieces import (
     without,
     without_imposed,
 )
-from neo_ai2._protocols.ramps.chained import fit_chained
-from neo_ai2._protocols.ramps.leak import first_leak, leaks_of, sign_of_slope
-from neo_ai2._protocols.ramps.unitary import Cells, Ramp, binned, first_reversal, unitary_curve
+from neo_ai2._protocols.ramps.unitary import (
+    Cells,
+    Ramp,
+    binned,
+    first_leak,
+    first_reversal,
+    leaks_of,
+    sign_of_slope,
+    unitary_curve,
+)
 from neo_ai2._protocols.reversal import VISIBLE_SDS, near_reversal
 from neo_ai2._protocols.sharing import FEW_EVENTS_CODES, MANY_EVENTS_CODES, on_levels
 from neo_ai2._words.errors import BadInput
@@ -185,7 +193,7 @@ def _fit_bands(
         if number < 0:
             found = [left_out(trace.without(0, trace.n)) for trace in traces]
         elif side:
-            found = fit_chained(method, traces, options)
+            found = _fit_chained(method, traces, options)
         else:
             straight = (
                 options.detrend == "auto" and max(trace.n for trace in traces) <= STRAIGHT_BAND
@@ -277,3 +285,18 @@ def _unscaled(ramp: Ramp, band: _Band, fit: Fit, scaling: _Scaling) -> Fit:
         hum = replace(hum, knots=at, amplitudes=amplitudes * scaling.gain(voltage(at))[:, None])
     noise = fit.noise * _gain_within(ramp, band, scaling.gain)
     return replace(fit, baseline=baseline, hum=hum, noise=noise)
+
+
+def _fit_chained(method: Method, traces: Sequence[Trace], options: Options) -> list[Fit]:
+    """Brief bands end to end as one trace. Apart, a few events could displace each baseline."""
+    # A missing sample after each keeps a dwell from running on into the next.
+    starts = np.cumsum([0, *(trace.n + 1 for trace in traces)]).tolist()
+    samples = np.concatenate([np.r_[trace.read(0, trace.n), np.nan] for trace in traces])
+    closed = np.concatenate([x.closed + start for x, start in zip(traces, starts, strict=False)])
+    whole = replace(Trace.of(samples, traces[0].rate), closed=closed)
+    (fit,) = fit_pieces(method, [whole], replace(options, detrend=None))
+    part = Part(0, 0, fit.levels, fit.noise, fit.resolution, detection=fit.detection)
+    return [
+        fit_of_part(fit, replace(part, start=start, stop=start + trace.n))
+        for trace, start in zip(traces, starts, strict=False)
+    ]

@@ -12,7 +12,11 @@ from neo_ai2._core.trace import Trace
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.noise import core_sd, window_means
 from neo_ai2._numerics.runs import Runs
+from neo_ai2._protocols.brief import AT_LEVEL
 from neo_ai2._protocols.current_signs import REVERSALS, USUAL_REVERSAL
+
+# The voltage and the mean current of each window of a ramp.
+Overview = tuple[Floats, Floats]
 
 # In mV. Open and closed are compared within a cell, and a bin holds whole cells.
 CELL_MV = BIN_MV / 4
@@ -26,6 +30,14 @@ WIDTHS = (2, 4, 8, 16, 32, 64)
 RECTIFYING = 0.04
 # Rectification needs a curvature of this many standard errors.
 CURVED_ERRORS = 4.0
+
+
+# Within this share of the greatest driving force, the noise outweighs any opening.
+NO_FORCE = 0.02
+# The weight for the leak of a sample near the reversal potential, which may be open or closed.
+UNDECIDED_WEIGHT = 0.25
+# In samples: the weight of the other ramps' leak, at each end of a ramp.
+OTHER_RAMPS_WEIGHT = 5.0
 
 
 @dataclass(frozen=True)
@@ -43,7 +55,7 @@ class Ramp:
     def ends(self) -> Floats:
         return self.voltage(np.array([0, self.trace.n - 1]))
 
-    def overview(self) -> tuple[Floats, Floats]:
+    def overview(self) -> Overview:
         """The voltage and the current in a bounded number of windows."""
         width = -(-self.trace.n // RAMP_WINDOWS)
         size = width * 2**12
@@ -56,7 +68,7 @@ class Ramp:
         return self.voltage((np.arange(len(means)) + 0.5) * width - 0.5), means
 
 
-def first_reversal(overviews: Sequence[tuple[Floats, Floats]]) -> float:
+def first_reversal(overviews: Sequence[Overview]) -> float:
     """Where the abrupt steps of the current, whichever way they go, shrink to nothing."""
     voltages, sizes, noise = max((_steps(overviews, x) for x in WIDTHS), key=lambda x: len(x[0]))
     keep = slice(None, None, len(sizes) // 2000 + 1)
@@ -69,7 +81,7 @@ def first_reversal(overviews: Sequence[tuple[Floats, Floats]]) -> float:
     return float(REVERSALS[np.argmax(agreeing - np.log1p((REVERSALS / USUAL_REVERSAL) ** 2))])
 
 
-def _steps(overviews: Sequence[tuple[Floats, Floats]], width: int) -> tuple[Floats, Floats, float]:
+def _steps(overviews: Sequence[Overview], width: int) -> tuple[Floats, Floats, float]:
     """The voltage and the size of each step between windows that are two apart, and its error."""
     voltages: list[Floats] = [np.empty(0)]
     sizes, noises = [np.empty(0)], []
@@ -182,3 +194,52 @@ def binned(points: UnitaryCurrents, unitary: Polynomial) -> UnitaryCurrents:
     return UnitaryCurrents(
         voltages + 0.0, unitary(voltages) + np.bincount(index, misses) / weights, weights
     )
+
+
+def sign_of_slope(overviews: Sequence[Overview]) -> float:
+    """Leak and channel both conduct, so this is -1 only if current or voltage was inverted."""
+    slopes = [_plain_line(*overview).coef[1] for overview in overviews]
+    return -1.0 if np.quantile(slopes, 0.9) < 0 else 1.0
+
+
+def first_leak(voltage: Floats, current: Floats, force: Polynomial) -> Polynomial:
+    """Any line will do that meets the current at the reversal potential: the rest is an offset."""
+    drive = np.abs(force(voltage))
+    return line_through(voltage, current, 1 / (drive**2 + (NO_FORCE * drive.max()) ** 2))
+
+
+def leaks_of(
+    cells: Sequence[Cells],
+    overviews: Sequence[Overview],
+    shape: Floats,
+    unitary: Polynomial,
+    noise: float,
+) -> list[Polynomial]:
+    """From the bands with steps, and from where an opening is smaller than the noise.
+
+    `shape` is the levels over the first open one.
+    """
+    evidence = []
+    for own, (voltage, current) in zip(cells, overviews, strict=True):
+        near = np.abs(unitary(voltage)) * shape[-1] < noise
+        unseen = voltage[near], current[near], np.full(np.count_nonzero(near), UNDECIDED_WEIGHT)
+        evidence.append(np.c_[np.array(own.leak(shape, unitary)), np.array(unseen)])
+    closing = [x for x, own in zip(evidence, cells, strict=True) if own.counts[:, 0].any()]
+    usual, leaks = line_through(*np.concatenate(closing or evidence, axis=1)), []
+    for own, points, (voltage, current) in zip(cells, evidence, overviews, strict=True):
+        ends = voltage[[0, -1]]
+        line = _plain_line(voltage, current)
+        if own.counts.any():
+            line = line_through(*np.c_[points, [ends, usual(ends), [OTHER_RAMPS_WEIGHT] * 2]])
+        if not own.counts[:, 0].any():
+            # Never seen to close, it may lie whole openings from the others' leak.
+            shifts = np.r_[shape, -shape[1:]]
+            misses = np.abs((line - usual)(ends) - shifts[:, None] * unitary(ends)).max(axis=1)
+            if misses.min() < AT_LEVEL * np.abs(unitary(ends)).max():
+                line = line - shifts[misses.argmin()] * unitary
+        leaks.append(line)
+    return leaks
+
+
+def _plain_line(voltage: Floats, current: Floats) -> Polynomial:
+    return line_through(voltage, current, np.ones(len(voltage)))

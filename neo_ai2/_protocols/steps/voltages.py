@@ -5,10 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from neo_ai2._channels.ladder import times_of
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._protocols import reversal
+from neo_ai2._numerics.curves.curve import Curve
+from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._protocols import brief, reversal
 from neo_ai2._protocols.current_signs import USUAL_REVERSAL, Point, likeliest_signs
 from neo_ai2._protocols.pieces import (
     Method,
@@ -20,13 +23,13 @@ from neo_ai2._protocols.pieces import (
     without,
     without_imposed,
 )
+from neo_ai2._protocols.reversal import LEAST_SPAN_MV, expected_current
 from neo_ai2._protocols.sharing import (
     FEW_TRANSITIONS,
     FEWEST_TRANSITIONS,
     on_levels,
     without_few_event_doubts,
 )
-from neo_ai2._protocols.steps.always_open import with_open_stretches
 from neo_ai2._protocols.steps.one_voltage import Piece, fit_again, fit_held
 from neo_ai2._words.messages import Option
 
@@ -34,6 +37,8 @@ from neo_ai2._words.messages import Option
 AMPLITUDE_TOLERANCE = 0.15
 # A few events that miss the predicted amplitude by this share are artefacts, or were misjudged.
 ARTEFACT_MISMATCH = 0.4
+# A channel can be open throughout only if the nearest voltage has an open probability above this.
+OFTEN_OPEN = 0.3
 
 
 def fit_steps(
@@ -94,7 +99,7 @@ def fit_steps(
         if borne_out:
             fits[v] = list(map(without_few_event_doubts, fits[v]))
             confirmed.add(v)
-    return with_open_stretches(fits, founded, confirmed)
+    return _with_open_stretches(fits, founded, confirmed)
 
 
 def _at_levels(
@@ -150,3 +155,54 @@ def _from_voltage(current: float, settled: bool) -> Finding:
         return Finding("direction_from_voltage", "note", message)
     remedy = Option("polarity", polarity_of(-current))
     return Finding("direction", "check", f"{message}, but it is a close call", remedy)
+
+
+def _with_open_stretches(
+    fits: Mapping[float, list[Fit]], points: Sequence[Point], confirmed: set[float]
+) -> dict[float, list[Fit]]:
+    """A piece with no step is open throughout if it lies whole openings from the expected leak.
+
+    The levels at the `points` are well founded. The `confirmed` voltages show the leak.
+    """
+    anchors = [(v, fit) for v in sorted(confirmed) for fit in fits[v] if transitions_of(fit)]
+    if not anchors or np.ptp([voltage for voltage, _ in anchors]) < LEAST_SPAN_MV:
+        return dict(fits)
+    voltages, closed = np.transpose([(v, brief.settled_baseline(fit)) for v, fit in anchors])
+    line = np.polyfit(voltages, closed, 1)
+    scatter = np.median(np.abs(closed - np.polyval(line, voltages)))
+    found = dict(fits)
+    for voltage in fits.keys() - {point.voltage for point in points}:
+        nearest = fits[min(points, key=lambda x: abs(x.voltage - voltage)).voltage]
+        times = np.sum([(times_of(fit)[0], times_of(fit).sum()) for fit in nearest], axis=0)
+        step = expected_current(points, voltage)
+        if 1 - times[0] / times[1] > OFTEN_OPEN and scatter < brief.AT_LEVEL * abs(step) / 2:
+            count = max(len(fit.levels) for fit in nearest)
+            leak = float(np.polyval(line, voltage))
+            found[voltage] = [_opened(fit, leak, step, count) for fit in fits[voltage]]
+    return found
+
+
+def _opened(fit: Fit, leak: float, step: float, count: int) -> Fit:
+    if transitions_of(fit) >= FEWEST_TRANSITIONS or fit.parts or not times_of(fit).any():
+        return fit
+    usual = int(times_of(fit).argmax())
+    above = brief.settled_baseline(fit) + fit.levels[usual] - leak
+    level = round(above / step)
+    if not (0 < level < count and abs(above / step - level) < brief.AT_LEVEL):
+        return fit
+    if len(fit.levels) <= level or abs(fit.levels[level] / above - 1) > brief.AT_LEVEL:
+        # Its own levels, and any events at them, are not the channel's.
+        states = np.where(fit.runs.states == usual, 0, EXCLUDED)
+        baseline = fit.baseline + Curve.constant(fit.levels[usual])
+        fit = replace(
+            without_few_event_doubts(fit), runs=fit.runs.relabelled(states), baseline=baseline
+        )
+        fit = on_levels(fit, np.arange(level + 1) * above / level + 0.0)
+    elif usual == level or transitions_of(fit):
+        return fit
+    message = (
+        "there is no step, but the current lies a whole opening from the leak that the other "
+        "voltages show, so it was taken as open throughout"
+    )
+    fit = brief.at_level(fit, level)
+    return replace(fit, findings=(*fit.findings, Finding("always_open", "check", message)))

@@ -9,10 +9,9 @@ from neo_ai2._methods.refined.model.constraints import CROWDED_SHARE
 from neo_ai2._methods.refined.model.dwells import Dwells
 from neo_ai2._methods.refined.model.signal_model import MAX_SNR, Model
 from neo_ai2._methods.refined.terms.background import Residual
-from neo_ai2._methods.refined.terms.noise_bursts import added_variances
-from neo_ai2._methods.refined.terms.run_down import growth_left
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.chains.like_channels import like_noise, like_transitions, on_a_line
+from neo_ai2._numerics.chains.viterbi import cheapest_path
 from neo_ai2._numerics.filters.amplifier import (
     equalize,
     improved_taps,
@@ -42,6 +41,18 @@ CUTOFF_TIMES_RISE = 0.34
 # Partial states fade where the noise of a sample exceeds this share of a step. They would then
 # stand in for full events that are brief.
 PARTIAL_NOISE = 0.2
+# A burst of noise is first sought with its variance at one of these multiples of the usual one.
+VARIANCE_FACTORS = 2.0 ** np.arange(7)
+# In nats, for each change of a burst's variance: about what it takes to name one block of all.
+CHANGE_PENALTY = 15.0
+# Real noise has heavy tails, so a sample says only half as much of its variance as a Gaussian one.
+SAMPLE_WEIGHT = 0.5
+# Run-down is measured in this many parts of the record, in each of which drift moves levels alike.
+RUN_DOWN_PARTS = 32
+# With fewer transitions in each part, the scatter of the dwells is not known well enough.
+TRANSITIONS_PER_PART = 3
+# Run-down needs a slope of this many standard errors, which chance gives about once in 1,000.
+SIGNIFICANT_SLOPE = 3.5
 
 
 @dataclass(frozen=True)
@@ -164,13 +175,13 @@ def _maximize(iterate: Iterate) -> Model:
     levels = np.maximum.accumulate(on_a_line(levels, weight / sd**2) if model.tied else levels)
     # Two that have met stay in order, until one is dropped.
     levels += 1e-6 * np.arange(len(levels)) * (np.diff(levels) < 1e-6).any()
-    growth = model.growth + growth_left(iterate.block_moments, levels, iterate.transitions)
+    growth = model.growth + _growth_left(iterate.block_moments, levels, iterate.transitions)
     return replace(
         model,
         background=background,
         chain=replace(chain.with_counts(_counts(iterate)), levels=levels, sd=sd),
         taps=taps,
-        added_variance=added_variances(iterate.block_moments, sd**2, boost),
+        added_variance=_added_variances(iterate.block_moments, sd**2, boost),
         growth=float(np.clip(growth, -1, 1)),
     )
 
@@ -225,3 +236,40 @@ def _noise(iterate: Iterate, boost: float) -> Floats:
     ceiling = max(usual * NOISE_CEILING**2, 4 * least)
     ceiling = np.minimum(ceiling, max(usual, least) * model.constraints.most_noise**2)
     return np.asarray(np.clip(variance, max(usual / NOISE_CEILING**2, least), ceiling) ** 0.5)
+
+
+def _added_variances(block_moments: Floats, variances: Floats, boost: float) -> Floats:
+    """The variance that a burst of noise adds to the levels' own, in each block.
+
+    `block_moments` are as in `Iterate`, and their squared deviations count `boost` times.
+    """
+    counts = np.einsum("tk->t", block_moments[:, :, 0], dtype=np.float64)
+    squares = boost * np.einsum("tk->t", block_moments[:, :, 2], dtype=np.float64)
+    expected = np.einsum("tk,k->t", block_moments[:, :, 0], variances)
+    factors = VARIANCE_FACTORS[:, None]
+    costs = SAMPLE_WEIGHT / 2 * counts * (squares / (expected + 1e-30) / factors + np.log(factors))
+    costs[1:, 0] += CHANGE_PENALTY
+    path, _ = cheapest_path(costs.T, CHANGE_PENALTY)
+    firsts = np.flatnonzero(np.diff(path, prepend=-1))
+    excess, held = (np.add.reduceat(x, firsts) for x in (squares - expected, counts))
+    added = np.maximum(excess, 0) / np.maximum(held, 1) * (path[firsts] > 0)
+    return np.repeat(added, np.diff(firsts, append=len(path)))
+
+
+def _growth_left(block_moments: Floats, levels: Floats, transitions: float) -> float:
+    """By what share of themselves the steps grow over the record, beyond what the model has."""
+    if transitions < TRANSITIONS_PER_PART * RUN_DOWN_PARTS:
+        return 0.0
+    firsts = np.unique(np.arange(RUN_DOWN_PARTS) * len(block_moments) // RUN_DOWN_PARTS)
+    weights, deviations = (np.add.reduceat(block_moments[:, :, i], firsts) for i in (0, 1))
+    heights = levels - (weights @ levels / np.maximum(weights.sum(axis=1), 1))[:, None]
+    information = np.sum(weights * heights**2, axis=1)
+    # Each dwell has an amplitude of its own, so no part counts for more than the usual one.
+    trust = np.minimum(information, max(np.median(information), information.mean() / 2))
+    if (freedom := trust.sum() ** 2 / (trust @ trust + 1e-300) - 2) < RUN_DOWN_PARTS / 4:
+        return 0.0
+    gains = np.sum(deviations * heights, axis=1) / (information + 1e-30)
+    times, gains = (x - np.average(x, weights=trust) for x in (firsts / len(block_moments), gains))
+    slope = trust @ (times * gains) / (trust @ times**2)
+    variance = trust @ (gains - slope * times) ** 2 / freedom / (trust @ times**2)
+    return float(slope) if slope**2 > SIGNIFICANT_SLOPE**2 * variance else 0.0

@@ -14,8 +14,7 @@ from neo_ai2._methods.refined.starts.survey import (
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.chains.hmm import MAX_LEVELS, Chain
-from neo_ai2._numerics.filters.kalman import steady_state_gain
-from neo_ai2._numerics.filters.kappa_sweep import KappaSearch, sweep_kappas
+from neo_ai2._numerics.filters.kalman import KappaSearch, steady_state_gain, sweep_kappas
 from neo_ai2._numerics.mixtures.plateau_levels import Histogram
 
 # The paper's range. The sweep only starts the fit, so a coarse grid will do.

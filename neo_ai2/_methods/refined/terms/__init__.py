@@ -1,1 +1,1 @@
-"""The terms of the signal beside the chain, one module for each."""
+"""The terms of the signal beside the chain and its noise: baseline, transient and hum."""
