@@ -42,6 +42,7 @@ SPREAD = 0.035
 PRIOR_AT_LEVEL = 2.0
 # The prior counts this many dwells of any amplitude.
 PRIOR_ANYWHERE = 0.2
+PSEUDOCOUNTS = np.append(PRIOR_AT_LEVEL * (np.abs(GRID) < SPREAD), PRIOR_ANYWHERE)
 # An amplitude with less of the weight is left to the wide component.
 NEGLIGIBLE_WEIGHT = 0.005
 # The dwells of one level from which its amplitudes are learnt.
@@ -108,22 +109,17 @@ def _calibrated(sample: Excerpt, fit: Fit, block: int, rise: float, floors: Floo
 def with_usual_amplitudes(calibration: Calibration, sample: Excerpt) -> Calibration:
     """The mixture under which the dwells of each level are most likely (empirical Bayes)."""
     # Until the amplitudes are known, none is to hold a neighbour at its level.
-    dwells = FittedDwells.of(
-        sample, replace(calibration, weights=np.ones_like(calibration.weights))
-    )
+    flat = replace(calibration, weights=np.ones_like(calibration.weights))
+    dwells = FittedDwells.of(sample, flat)
     weights = np.zeros_like(calibration.weights)
     for level in range(len(calibration.levels)):
         rows = np.flatnonzero(dwells.levels == level)
         rows = rows[:: len(rows) // PRIOR_DWELLS + 1]
         fits = dwells.under_each(rows, np.ones((len(rows), len(GRID) + 1), bool))
-        weights[level] = mixture_weights(fits.evidence, _pseudocounts())
-    rare = (weights < NEGLIGIBLE_WEIGHT) & (_pseudocounts() == 0)
+        weights[level] = mixture_weights(fits.evidence, PSEUDOCOUNTS)
+    rare = (weights < NEGLIGIBLE_WEIGHT) & (PSEUDOCOUNTS == 0)
     weights[:, -1] += np.sum(weights * rare, axis=1)
     return replace(calibration, weights=weights * ~rare)
-
-
-def _pseudocounts() -> Floats:
-    return np.append(PRIOR_AT_LEVEL * (np.abs(GRID) < SPREAD), PRIOR_ANYWHERE)
 
 
 def amplitude_grid(sample: Excerpt, levels: Floats, noise: float) -> tuple[Floats, Floats, Floats]:
@@ -132,12 +128,11 @@ def amplitude_grid(sample: Excerpt, levels: Floats, noise: float) -> tuple[Float
     seen = ~np.isnan(steps)
     sides = np.r_[sample.states[:-1][seen], sample.states[1:][seen]]
     # One step across all levels stands in for a level that the sample lacks.
-    total = np.bincount(sides, np.tile(steps[seen], 2), len(levels)) + (
-        np.ptp(levels) or noise or 1
-    )
+    whole = np.ptp(levels) or noise or 1
+    total = np.bincount(sides, np.tile(steps[seen], 2), len(levels)) + whole
     usual = (total / (np.bincount(sides, minlength=len(levels)) + 1))[:, None]
     means = levels[:, None] + usual * np.r_[GRID, 0]
-    weights = np.tile(_pseudocounts() / _pseudocounts().sum(), (len(levels), 1))
+    weights = np.tile(PSEUDOCOUNTS / PSEUDOCOUNTS.sum(), (len(levels), 1))
     return means, usual * np.r_[np.full(len(GRID), SPREAD), 1], weights
 
 
@@ -158,12 +153,8 @@ def _noise_table(sample: Excerpt, quiet: Floats, taps: Floats, n: int, otherwise
     white = whitening.whitened(quiet, taps)
     starts, stops = np.flatnonzero(np.diff(np.r_[True, np.isnan(white), True])).reshape(-1, 2).T
     levels: Ints = sample.states[np.searchsorted(sample.edges, starts) - 1]
-    table = np.array(
-        [
-            whitening.variance_by_scale(white, starts[levels == i], stops[levels == i])
-            for i in range(n)
-        ]
-    )
+    at_level = (levels == i for i in range(n))
+    table = np.array([whitening.variance_by_scale(white, starts[x], stops[x]) for x in at_level])
     if np.isnan(table).any():
         pooled = np.nan_to_num(whitening.variance_by_scale(white, starts, stops), nan=otherwise)
         table = np.where(np.isnan(table), pooled, table)

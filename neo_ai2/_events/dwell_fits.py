@@ -22,20 +22,11 @@ LEAST_DEPTH = 0.2
 MISFIT_ERRORS = 2.5
 
 
-def staircase_of(excerpt: Excerpt, calibration: Calibration) -> Staircase:
-    shape = edge_shape(calibration.poles, calibration.rise, calibration.block, calibration.taps)
-    amplitudes = np.r_[calibration.levels, np.nan][excerpt.states] + excerpt.shifts
-    samples = whitened(excerpt.samples, calibration.taps)
-    return Staircase.of(samples, shape, calibration.rise, excerpt.edges, amplitudes)
-
-
 def noise_at(calibration: Calibration, states: Ints, lengths: Floats) -> Floats:
     """The whitened variance of these levels, as it shows in dwells this long; 0 if excluded."""
     place = np.clip(np.log2(np.maximum(lengths, 1)), 0, calibration.noise.shape[1] - 1.001)
-    lower, table = (
-        place.astype(np.int64),
-        np.r_[calibration.noise, np.zeros_like(calibration.noise[:1])],
-    )
+    lower = place.astype(np.int64)
+    table = np.r_[calibration.noise, np.zeros_like(calibration.noise[:1])]
     return np.asarray(table[states, lower] + (place - lower) * np.diff(table)[states, lower])
 
 
@@ -50,7 +41,11 @@ class FittedDwells:
 
     @classmethod
     def of(cls, excerpt: Excerpt, calibration: Calibration) -> "FittedDwells":
-        return cls(excerpt, calibration, staircase_of(excerpt, calibration), excerpt.dwells)
+        shape = edge_shape(calibration.poles, calibration.rise, calibration.block, calibration.taps)
+        amplitudes = np.r_[calibration.levels, np.nan][excerpt.states] + excerpt.shifts
+        samples = whitened(excerpt.samples, calibration.taps)
+        given = Staircase.of(samples, shape, calibration.rise, excerpt.edges, amplitudes)
+        return cls(excerpt, calibration, given, np.flatnonzero(excerpt.states != EXCLUDED))
 
     @cached_property
     def levels(self) -> Ints:
@@ -79,13 +74,11 @@ class FittedDwells:
     def stairs(self) -> Staircase:
         """Each dwell fitted in turn, so that the next fit of any has the right neighbours."""
         calibration = self.calibration
-        shares = calibration.weights[:, :-1] / calibration.weights[:, :-1].sum(
-            axis=1, keepdims=True
-        )
-        usual = np.sum(shares * calibration.means[:, :-1], axis=1)
-        squares = (calibration.means[:, :-1] - usual[:, None]) ** 2 + calibration.spreads[
-            :, :-1
-        ] ** 2
+        # The last component is the wide one, which has no usual amplitude.
+        weights, means = calibration.weights[:, :-1], calibration.means[:, :-1]
+        shares = weights / weights.sum(axis=1, keepdims=True)
+        usual = np.sum(shares * means, axis=1)
+        squares = (means - usual[:, None]) ** 2 + calibration.spreads[:, :-1] ** 2
         scatter = np.sqrt(np.sum(shares * squares, axis=1))
         spread = np.where(self.brief, scatter[self.levels], calibration.spreads[self.levels, -1])
         # The brief dwells again, once the long ones beside them have their amplitudes.
@@ -96,11 +89,9 @@ class FittedDwells:
     @cached_property
     def free(self) -> DwellFits:
         """With next to no prior on the amplitude."""
-        wide = (
-            self.calibration.means[self.levels, -1] + self.shifts,
-            self.calibration.spreads[self.levels, -1],
-        )
-        return self.stairs.fits(self.chosen, self.edge_noise, *wide)
+        mean = self.calibration.means[self.levels, -1] + self.shifts
+        spread = self.calibration.spreads[self.levels, -1]
+        return self.stairs.fits(self.chosen, self.edge_noise, mean, spread)
 
     @cached_property
     def misfit_factor(self) -> Floats:

@@ -41,11 +41,6 @@ class Excerpt:
     def lengths(self) -> Floats:
         return np.diff(self.edges)
 
-    @property
-    def dwells(self) -> Ints:
-        """Those that are not excluded."""
-        return np.flatnonzero(self.states != EXCLUDED)
-
     @classmethod
     def joined(cls, parts: Sequence["Excerpt"]) -> "Excerpt":
         """End to end, with one excluded block after each."""

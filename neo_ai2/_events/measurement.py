@@ -61,9 +61,8 @@ def measure_together(results: Iterable[Result]) -> None:
         size = PIECE // max(part.source.n for part in parts)
         for first in range(0, len(parts), size) if size > 1 else ():
             batch = parts[first : first + size]
-            whole = measure(
-                IdealizedSweep.joined([IdealizedSweep(x.source.trace(), x.fit) for x in batch])
-            )
+            sweeps = [IdealizedSweep(x.source.trace(), x.fit) for x in batch]
+            whole = measure(IdealizedSweep.joined(sweeps))
             ends = np.cumsum([len(part.fit.runs.states) + 1 for part in batch])
             for part, end in zip(batch, ends, strict=True):
                 own = slice(end - 1 - len(part.fit.runs.states), end - 1)
@@ -73,12 +72,9 @@ def measure_together(results: Iterable[Result]) -> None:
 def _of_parts(result: Result) -> Measurement:
     """An excluded stretch, which may be one run of the sweep, lies between any two parts."""
     columns = np.full((len(fields(Measurement)), len(result.fit.runs.states)), np.nan)
-    columns[:, result.fit.runs.states != EXCLUDED] = np.hstack(
-        [
-            np.array(astuple(measurement_of(part)))[:, part.fit.runs.states != EXCLUDED]
-            for part in result.parts
-        ]
-    )
+    pairs = ((np.array(astuple(measurement_of(x))), x.fit.runs.states) for x in result.parts)
+    measured = [values[:, states != EXCLUDED] for values, states in pairs]
+    columns[:, result.fit.runs.states != EXCLUDED] = np.hstack(measured)
     return Measurement(columns[0], columns[1], columns[2], columns[3], columns[4] == 1)
 
 
@@ -88,12 +84,8 @@ def _of_one_part(result: Result) -> Measurement:
         try:
             return measure(IdealizedSweep(result.source.trace(), result.fit))
         except OSError as error:  # a lazy recording's file has been moved
-            warn(
-                doubt(
-                    "not_measured",
-                    f"the dwells were not measured, as the recording cannot be read: {error}",
-                )
-            )
+            cause = f"the dwells were not measured, as the recording cannot be read: {error}"
+            warn(doubt("not_measured", cause))
     unknown = np.full(len(runs.states), np.nan)
     lengths = runs.lengths.astype(np.float64)
     return Measurement(result.amplitudes, unknown, lengths, unknown, lengths > 0)

@@ -64,10 +64,8 @@ def log_likelihood_as_noise(values: Floats, kinds: Ints, least: float) -> float:
             _subtract_predicted(errors, values, kinds, np.sqrt(variance), scratch, gram)
             _variances(errors, kinds, floor, variance, held)
         _standardize(errors, kinds, 1 / variance, floor, squares[end:], floors[end:])
-        penalty, end = (
-            penalty + (held @ np.log(variance) + np.log1p(held).sum()) / 2,
-            end + pairs + 1,
-        )
+        penalty += (held @ np.log(variance) + np.log1p(held).sum()) / 2
+        end += pairs + 1
     length, product = -(-end // LANES), empty_product()
     squares, floors = (by_lane(x, -2 * SLOW, length, 2 * SLOW + length) for x in (squares, floors))
     _densities(squares, floors, 2 * SLOW, product)

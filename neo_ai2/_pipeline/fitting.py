@@ -98,10 +98,8 @@ def _fit_alike(
         for x, seen, own in zip(sources, rounded, marks, strict=True)
     ]
     screened = [screen(trace, several=len(traces) > 1) for trace in traces]
-    varying, hinted = (
-        [i for i, (fit, _) in enumerate(screened) if not fit],
-        method in HINTED_METHODS,
-    )
+    varying = [i for i, (fit, _) in enumerate(screened) if not fit]
+    hinted = method in HINTED_METHODS
     protocols, changes = stretches_with_findings(rounded, traces, varying if hinted else [])
 
     def fit_all(some: list[Trace]) -> list[Fit]:
@@ -117,10 +115,9 @@ def _fit_alike(
     results = []
     for i, (source, trace) in enumerate(zip(sources, traces, strict=True)):
         trivial, findings = screened[i]
-        fit, findings = trivial or found[i], [*unit_findings(source), *findings, *changes[i]]
-        fit = replace(
-            fit, findings=(*findings, *fit.findings, *filter_findings(trace.rate, factor))
-        )
+        fit = trivial or found[i]
+        findings = [*unit_findings(source), *findings, *changes[i], *fit.findings]
+        fit = replace(fit, findings=(*findings, *filter_findings(trace.rate, factor)))
         own = {"exclude": (source.t_start + trace.gaps / source.rate).tolist()}
         known = recorded_hints(options, trace, source, marks[i]) | recorded_voltage(source)
         source = replace(described(source, protocols[i]), oversampling=factor)

@@ -19,6 +19,7 @@ from neo_ai2._words.errors import BadInput
 from neo_ai2._words.messages import USE_REFINED, Option
 
 HINTS = ("closed", "baseline", "levels", "breaks")
+LEAVE_ONE_OUT = "leave one of them out"
 
 
 def hinted_options(options: Options, baseline: Any, levels: Any, source: Source) -> Options:
@@ -71,23 +72,11 @@ def check_hints(
         amplitudes = _levels(levels, _own_unit(levels))
         _check_room("levels", len(amplitudes), options.n_channels)
         if options.n_levels not in (None, len(amplitudes)):
-            raise BadInput(
-                (
-                    Option("levels"),
-                    f" has {len(amplitudes)} levels, but ",
-                    Option("n_levels", options.n_levels),
-                ),
-                "leave one of them out",
-            )
+            has = Option("levels"), f" has {len(amplitudes)} levels, but "
+            raise BadInput((*has, Option("n_levels", options.n_levels)), LEAVE_ONE_OUT)
         if options.polarity not in ("auto", polarity_of(amplitudes[-1])):
-            raise BadInput(
-                (
-                    Option("levels"),
-                    f" has {polarity_of(amplitudes[-1])} openings, but ",
-                    Option("polarity", options.polarity),
-                ),
-                "leave one of them out",
-            )
+            has = Option("levels"), f" has {polarity_of(amplitudes[-1])} openings, but "
+            raise BadInput((*has, Option("polarity", options.polarity)), LEAVE_ONE_OUT)
 
 
 def _check_room(name: str, n_levels: int, n_channels: int | None) -> None:
@@ -95,7 +84,7 @@ def _check_room(name: str, n_levels: int, n_channels: int | None) -> None:
     if n_channels and 1 < n_channels < n_levels - 1:
         asked = Option(name), f" asks for {n_levels} levels, but "
         room = Option("n_channels", n_channels), f" makes at most {n_channels + 1}"
-        raise BadInput((asked, room), "leave one of them out")
+        raise BadInput((asked, room), LEAVE_ONE_OUT)
 
 
 def _own_unit(value: Any) -> pq.Quantity:

@@ -87,12 +87,8 @@ def _finding(comparison: _Comparison, hints: Sequence[str]) -> Finding | None:
     advice: Words = "look at the overlay"
     if flipped:
         change = "swaps open and closed"
-        advice = (
-            "if the openings do go that way, ",
-            PASS,
-            Option("polarity", polarity_of(hinted)),
-            " instead",
-        )
+        polarity = Option("polarity", polarity_of(hinted))
+        advice = "if the openings do go that way, ", PASS, polarity, " instead"
     before, after = (figure(x / times.sum()) for x in (times[1].sum(), times[:, 1].sum()))
     effect = (
         f" {change}, against what the record shows by itself: the open probability goes from "

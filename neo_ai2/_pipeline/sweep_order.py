@@ -57,7 +57,5 @@ def _signature(source: Source) -> list[int]:
     """
     patterns = turn_patterns(source.trace().read(0, min(source.n, SIGNATURE_SAMPLES)))
     hashes = np.sort(patterns * HASH_FACTOR)
-    lowest: list[int] = hashes[np.append(True, hashes[1:] > hashes[:-1])][
-        :SIGNATURE_PATTERNS
-    ].tolist()
-    return lowest
+    distinct = hashes[np.append(True, hashes[1:] > hashes[:-1])]
+    return list(map(int, distinct[:SIGNATURE_PATTERNS]))

@@ -84,10 +84,8 @@ def described(source: Source, stretches: Sequence[Stretch]) -> Source:
     if source.protocol is None:
         return source
     main, source = main_stretch(stretches), replace(source, protocol=None)
-    voltage, noted = (
-        main.first if main.is_constant else math.nan,
-        annotated_voltage(source.annotations),
-    )
+    voltage = main.first if main.is_constant else math.nan
+    noted = annotated_voltage(source.annotations)
     same = noted is not None and round(noted, 1) == voltage
     return source if same else with_voltage(source, voltage)
 

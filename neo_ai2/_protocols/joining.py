@@ -164,11 +164,7 @@ def _open_probability(fits: Sequence[Fit]) -> Floats | None:
     """A piece that no method has fitted has only its states to go by."""
     if all(fit.open_probability is None for fit in fits):
         return None
-    return np.concatenate(
-        [
-            np.array([0, 1, np.nan], np.float32)[np.minimum(fit.runs.expand(), 1)]
-            if fit.open_probability is None
-            else fit.open_probability
-            for fit in fits
-        ]
-    )
+    by_state = np.array([0, 1, np.nan], np.float32)
+    pairs = ((fit.open_probability, fit.runs) for fit in fits)
+    chances = [by_state[np.minimum(runs.expand(), 1)] if x is None else x for x, runs in pairs]
+    return np.concatenate(chances)

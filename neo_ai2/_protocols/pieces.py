@@ -57,6 +57,11 @@ def without(fit: Fit, *codes: str) -> Fit:
     return replace(fit, findings=tuple(x for x in fit.findings if x.code not in codes))
 
 
+def as_notes(fit: Fit, *codes: str) -> Fit:
+    findings = (replace(x, severity="note") if x.code in codes else x for x in fit.findings)
+    return replace(fit, findings=tuple(findings))
+
+
 def without_imposed(fit: Fit) -> Fit:
     """Without the objections to levels or a baseline that the user did not give.
 

@@ -70,7 +70,3 @@ def hidden(fit: Fit, reason: Finding) -> Fit:
         findings=(replace(reason, start=0, stop=n),),
         open_probability=None if chance is None else np.full_like(chance, np.nan),
     )
-
-
-def near_reversal(start: int, stop: int) -> Finding:
-    return replace(NEAR_REVERSAL, start=start, stop=stop)

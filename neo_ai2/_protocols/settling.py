@@ -44,10 +44,8 @@ def settling(trace: Trace, whole_decay: bool) -> int:
     peak = int(early.argmax())
     top = np.flatnonzero(beyond[: len(beyond) // 2 + peak + 1] >= (1 - SATURATED) * early[peak])
     # The filter needs as long again as the spike took to rise, and then it rings a little.
-    end = (
-        int(top[np.flatnonzero(np.diff(top, append=np.inf) > LEAST_SETTLING)[0]] + top[0])
-        + LEAST_SETTLING
-    )
+    last = top[np.flatnonzero(np.diff(top, append=np.inf) > LEAST_SETTLING)[0]]
+    end = int(last + top[0]) + LEAST_SETTLING
     if not whole_decay:
         return max(end, peak + int(np.argmax(beyond[peak:] <= MAX_DECAY_RATIO * (high - low))))
     # From the range's edge to a level within it takes about as long again as from thrice as far.

@@ -15,7 +15,7 @@ from neo_ai2._core.parts import main_part
 from neo_ai2._core.trace import Trace
 from neo_ai2._protocols.breaks import fit_across_breaks
 from neo_ai2._protocols.joining import joined_as_parts, padded, parts_of
-from neo_ai2._protocols.pieces import Method, free_of_hints, is_active, left_out, without
+from neo_ai2._protocols.pieces import Method, as_notes, free_of_hints, is_active, left_out, without
 from neo_ai2._protocols.ramps.bands import fit_ramps
 from neo_ai2._protocols.ramps.unitary import Ramp, line_through
 from neo_ai2._protocols.settling import decay_of, settling
@@ -109,19 +109,12 @@ def _fit_cuts(
         fit, holding = fits[cut.sweep, cut.order], protocols[cut.sweep][0].first
         is_holding = cut.stretch.first == cut.stretch.last == holding != mains[cut.sweep].first
         if is_holding and holding not in opens_at:
-            fit = _expected_silent(fit)
+            # A holding voltage is chosen to keep the channel shut.
+            fit = as_notes(fit, "doubtful_channel")
         if cut.history is not None and (active or cut.stretch is not mains[cut.sweep]):
             fit = without(fit, *NO_ACTIVITY_CODES)  # a channel need not open at every voltage
         by_sweep[cut.sweep].append(_as_part(fit, cut, cut.stretch is mains[cut.sweep]))
     return [joined_as_parts(by_sweep[sweep]) for sweep in range(len(traces))]
-
-
-def _expected_silent(fit: Fit) -> Fit:
-    """A holding voltage is chosen to keep the channel shut, so a hint of gating is only a note."""
-    findings = (
-        replace(x, severity="note") if x.code == "doubtful_channel" else x for x in fit.findings
-    )
-    return replace(fit, findings=tuple(findings))
 
 
 def _cuts(

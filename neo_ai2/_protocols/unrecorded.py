@@ -72,15 +72,12 @@ def unrecorded_changes(trace: Trace) -> list[int]:
 
 def _tall_blocks(trace: Trace) -> dict[int, float]:
     """In order, the first sample of each, and how far it leaves the usual range."""
-    found = [x for start, samples in _overlapping(trace) for x in _tall_in(samples, start)]
-    return dict(sorted((block, height) for height, block in sorted(found)[-MAX_SPIKES:]))
-
-
-def _overlapping(trace: Trace, size: int = 2**18) -> Iterator[tuple[int, Floats]]:
-    """As stored, which spares a copy. What is left out is looked at only around a spike."""
-    for start in range(0, trace.n, size):
+    found: list[tuple[float, int]] = []
+    for start in range(0, trace.n, 2**18):
         first = max(start - 2 * RANGE_BLOCKS * BLOCK, 0)
-        yield first, trace.fetch(first, min(start + size, trace.n))
+        # As stored, which spares a copy. What is left out is looked at only around a spike.
+        found += _tall_in(trace.fetch(first, min(start + 2**18, trace.n)), first)
+    return dict(sorted((block, height) for height, block in sorted(found)[-MAX_SPIKES:]))
 
 
 def _tall_in(samples: Floats, start: int) -> Iterator[tuple[float, int]]:

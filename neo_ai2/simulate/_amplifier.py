@@ -52,9 +52,8 @@ class Amplifier:
         for i, part, dwells, lengths in _pieces(current, firsts):
             part *= np.repeat(white[path.states[dwells]], lengths)
             if loudness:
-                part *= loudness(
-                    np.clip(start + i + np.arange(len(part)), 0, self.n - 1) / self.rate
-                )
+                samples = np.clip(start + i + np.arange(len(part)), 0, self.n - 1)
+                part *= loudness(samples / self.rate)
         # Scaling coloured noise by level would leak its high frequencies into the passband at each
         # transition, so the colour comes second.
         current = self._coloured(current)

@@ -31,10 +31,8 @@ def with_partial_events(
     path: Path, duration: float, rate: Any, length: Any, depth: Any, rng: np.random.Generator
 ) -> Path:
     """Dips that start at `rate` while anything is open, and end with the dwell at the latest."""
-    per_second, mean = (
-        number("partial_rate", rate, pq.Hz),
-        positive("partial_duration", length, pq.s),
-    )
+    per_second = number("partial_rate", rate, pq.Hz)
+    mean = positive("partial_duration", length, pq.s)
     depths = np.atleast_1d(magnitudes("partial_depth", depth, pq.dimensionless))
     if per_second < 0:
         raise ValueError(f"partial_rate must be 0 or more, not {rate}")

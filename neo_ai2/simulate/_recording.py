@@ -185,15 +185,10 @@ def recording(
         raise ValueError("recorded noise has its own spectrum; give either noise= or noise_corner=")
     n, rate = amplifier.n, amplifier.rate
     unit = amplitude.units if isinstance(amplitude, pq.Quantity) else pq.pA
-    step, pink, hum, drift = (
-        number(name, value, unit)
-        for name, value in {
-            "amplitude": amplitude,
-            "pink": pink,
-            "hum": hum,
-            "drift": drift,
-        }.items()
-    )
+    step = number("amplitude", amplitude, unit)
+    pink = number("pink", pink, unit)
+    hum = number("hum", hum, unit)
+    drift = number("drift", drift, unit)
     if not step:
         raise ValueError("amplitude must not be 0; for a silent patch, pass opening_rate=0")
     if number("open_noise", open_noise) < 1:

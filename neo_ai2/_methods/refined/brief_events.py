@@ -81,10 +81,8 @@ def with_levels_of_brief_events(first: Iterate) -> Model | None:
     calibration, sample = instrument_of([fresh], record.rise, FLOORS[:1])
     if calibration.misfit > TOLERABLE_MISFIT:
         return None
-    dwells, moving = (
-        FittedDwells.of(sample, with_usual_amplitudes(calibration, sample)),
-        int(peaks.height > 0),
-    )
+    dwells = FittedDwells.of(sample, with_usual_amplitudes(calibration, sample))
+    moving = int(peaks.height > 0)
     depths = dwells.posterior.amplitude[dwells.levels == moving] - calibration.levels[1 - moving]
     if len(depths) < FEWEST_PEAKS:
         return None
@@ -137,7 +135,10 @@ def _resting_levels(sweep: IdealizedSweep, rise: float) -> Ints:
 
 def _peaks(sweep: IdealizedSweep, level: int, share: float, rise: float) -> Peaks | None:
     """None unless they are what the chain has taken for its events and its spikes."""
-    runs = sweep.fit.runs.relabelled(_kept_or_other(sweep, level, rise))
+    runs = sweep.fit.runs
+    disturbed = (runs.states == EXCLUDED) & (runs.lengths >= MAX_EVENT_RISES * rise)
+    # State 1 is whatever leaves this level, spikes too. A disturbance stays out.
+    runs = runs.relabelled(np.where(disturbed, EXCLUDED, runs.states != level))
     sample = sample_of([IdealizedSweep(sweep.trace, replace(sweep.fit, runs=runs))], 1)
     if np.isnan(sample.samples).all():
         return None
@@ -151,13 +152,6 @@ def _peaks(sweep: IdealizedSweep, level: int, share: float, rise: float) -> Peak
     heights = np.maximum.reduceat(np.abs(away), starts) * np.sign(away[starts])
     height = float(np.median(heights))
     return Peaks(rest, noise, height) if np.mean(heights * height > 0) > SAME_SIGN_SHARE else None
-
-
-def _kept_or_other(sweep: IdealizedSweep, level: int, rise: float) -> Ints:
-    """0 for the runs at this level and 1 for all others, spikes too. A disturbance stays out."""
-    runs = sweep.fit.runs
-    disturbed = (runs.states == EXCLUDED) & (runs.lengths >= MAX_EVENT_RISES * rise)
-    return np.where(disturbed, EXCLUDED, runs.states != level)
 
 
 def _at_half_height(sweep: IdealizedSweep, peaks: Peaks, rise: float) -> IdealizedSweep:

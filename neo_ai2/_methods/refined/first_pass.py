@@ -15,10 +15,9 @@ def at_full_bandwidth(coarse: Model, background: Background) -> Iterate:
     """The same model on the samples. `background` has the hum and the transient."""
     overview, chain = coarse.record, coarse.chain
     artefacts = coarse.background.artefacts * overview.span
-    slow = {
-        name: getattr(coarse.background, name) for name in ("baseline", "creep", "follows_creep")
-    }
-    background = replace(background, artefacts=artefacts, **slow)
+    slow = coarse.background
+    background = replace(background, artefacts=artefacts, baseline=slow.baseline)
+    background = replace(background, creep=slow.creep, follows_creep=slow.follows_creep)
     # A window averages the noise, but not the floor under it.
     root, identity = np.sqrt(overview.window), np.eye(len(chain.levels))
     sd = chain.sd * np.where(chain.sd > 1.01 * coarse.step / MAX_SNR, root, 1)

@@ -27,6 +27,7 @@ def fits_of(estimate: Estimate, options: Options, posterior: bool) -> list[Fit]:
     limits = measured(pulse_test, numbering.upward) if pulse_test else None
     resolution, detection = limits or (np.nan, None)
     findings = findings_by_sweep(estimate, numbering, options, limits)
+    levels = options.levels or (numbering.levels - numbering.levels[0]) * record.scale
     fits = []
     for sweep, trace in enumerate(record.traces):
         found = at_recorded_rate(model, runs, sweep)
@@ -38,10 +39,7 @@ def fits_of(estimate: Estimate, options: Options, posterior: bool) -> list[Fit]:
         fits.append(
             Fit(
                 runs=found,
-                levels=np.array(
-                    options.levels or (numbering.levels - numbering.levels[0]) * record.scale
-                )
-                + 0.0,
+                levels=np.array(levels) + 0.0,
                 baseline=_closed_current(model, sweep, sources[0], numbering.levels[0]),
                 noise=dwells.noise[sources] * abs(record.scale),
                 resolution=resolution,

@@ -54,9 +54,8 @@ class Numbering:
         commonest = 1 + np.argsort(-time[1:])[: (options.n_levels or len(levels)) - 1]
         levels = levels[np.r_[0, np.sort(commonest)]]
         distances = np.abs(known[:, None] - levels)
-        return cls(
-            levels, distances.argmin(axis=0), np.r_[distances.argmin(axis=1), EXCLUDED], abs(odds)
-        )
+        states = np.r_[distances.argmin(axis=1), EXCLUDED]
+        return cls(levels, distances.argmin(axis=0), states, abs(odds))
 
 
 def _unseen(levels: Floats, dwells: Dwells, side: int, options: Options) -> Floats:

@@ -111,9 +111,8 @@ def _step(samples: Floats, scales: NoiseScales, offset: float) -> tuple[float, f
                 # A sloping baseline adds to the steps one way what it takes from the others.
                 up, down = median(like[like > 0]), -median(like[like < 0])
                 size, spread = float(up + down) / 2, max(sd, float(np.std(np.abs(like))))
-                error = (
-                    1.25 * spread / np.sqrt(2 * pairs) + abs(up - down) / 4 + max(7 * sd - size, 0)
-                )
+                error = 1.25 * spread / np.sqrt(2 * pairs) + abs(up - down) / 4
+                error += max(7 * sd - size, 0)
             sign = np.sign(median(middles) + offset)
             best, most = (sign * size, float(np.hypot(error, SAME_AMPLITUDE * size))), weight
         if most > 1 and weight == pairs + 0.1:
@@ -140,9 +139,7 @@ def _split(members: Ints, amplitude: Floats, error: Floats) -> list[Ints]:
     centre = values[np.searchsorted(np.cumsum(weights), weights.sum() / 2)]
     if np.mean(np.abs(values - centre) > OUTLIER_ERRORS * error[members]) <= MAX_OUTLYING_SHARE:
         return [members]
-    below, moment = (
-        np.cumsum(weights)[:-1],
-        np.cumsum(weights * (values - np.average(values, weights=weights))),
-    )
+    below = np.cumsum(weights)[:-1]
+    moment = np.cumsum(weights * (values - np.average(values, weights=weights)))
     cut = 1 + int(np.argmax(moment[:-1] ** 2 / (below * (weights.sum() - below))))
     return _split(members[:cut], amplitude, error) + _split(members[cut:], amplitude, error)

@@ -99,19 +99,9 @@ class _Forward:
         transition, states = self.chain.transition, len(columns)
         chance = empty(self.length, columns.max() + 1)
         counts = zeros(states * counting, states)
+        forward = self.samples, self.density, self.belief, self.held
         model = self.chain.column_of, transition.astype(np.float32)
-        scratch = zeros(2, states)
-        _backward(
-            self.samples,
-            self.density,
-            self.belief,
-            self.held,
-            *model,
-            columns,
-            scratch,
-            chance,
-            counts,
-        )
+        _backward(*forward, *model, columns, zeros(2, states), chance, counts)
         return chance, counts.sum(axis=-1, dtype=np.float64) * transition[: len(counts)]
 
 
@@ -148,11 +138,9 @@ def posterior(
     chain: Chain, samples: Floats, emission: Emission, inner: slice, trim: int = 0
 ) -> Posterior:
     """The posterior of `samples[inner]`, which are whole cells. A NaN breaks the chain."""
-    found, n, count = (
-        _filtered(chain, samples, emission, inner),
-        inner.stop - inner.start,
-        len(chain.levels),
-    )
+    found = _filtered(chain, samples, emission, inner)
+    n = inner.stop - inner.start
+    count = len(chain.levels)
     chance, counts = found.smoothed(chain.column_of, counting=True)
     mean, rounded = empty(2, found.length)
     moments = zeros(found.length // emission.cell, count, 4)
@@ -371,12 +359,10 @@ def _draw(
 ) -> None:
     """Backward sampling. `product` is that of the own samples' densities at their levels."""
     x, density, belief, held = lanes(x_), lanes(density_), lanes(belief_), lanes(held_)[0]
-    uniform, weights, path, product = (
-        lanes(uniform_),
-        lanes(weights_),
-        lanes(path_),
-        lanes(product_),
-    )
+    uniform = lanes(uniform_)
+    weights = lanes(weights_)
+    path = lanes(path_)
+    product = lanes(product_)
     state = 0 * held - 1
     for t in range(len(x) - 1, run_up - 1, -1):
         total = 0 * held

@@ -34,9 +34,8 @@ class Chain:
         distance = np.abs(index[:, None] - index)
         target = np.where(distance > 0, 0.1**distance, 0)
         transition = leaving[:, None] * target / np.maximum(target.sum(1, keepdims=True), 1e-300)
-        return cls(
-            levels, np.full(len(levels), sd), index, transition + np.diag(1 - transition.sum(1))
-        )
+        transition = transition + np.diag(1 - transition.sum(1))
+        return cls(levels, np.full(len(levels), sd), index, transition)
 
     @cached_property
     def stationary(self) -> Floats:
@@ -88,15 +87,11 @@ class Chain:
         transition = np.insert(self.transition, new, np.full(len(self.levels), 1e-7), axis=0)
         transition = np.insert(transition, new, 1e-7, axis=1)
         beside = near + (near >= new)
-        transition[new, new], transition[new, beside], transition[beside, new] = (
-            1 - leaving,
-            leaving,
-            leaving / 40,
-        )
+        transition[new, new], transition[new, beside] = 1 - leaving, leaving
+        transition[beside, new] = leaving / 40
         levels, sd = np.insert(self.levels, new, level), np.insert(self.sd, new, self.sd[near])
-        return Chain(
-            levels, sd, np.arange(len(levels)), transition / transition.sum(axis=1, keepdims=True)
-        )
+        transition /= transition.sum(axis=1, keepdims=True)
+        return Chain(levels, sd, np.arange(len(levels)), transition)
 
     def with_counts(self, counts: Floats) -> "Chain":
         """The chain whose rates are most likely to give these counts."""

@@ -57,9 +57,8 @@ def like_transitions(counts: Floats) -> Floats:
     chances = _chances(count, *np.clip((moves + 0.1) / room, 1e-9, 0.5))
     shares = chances * (counts / (chances.sum(axis=2) + 1e-300))[:, :, None]
     moves = np.array([np.sum(shares * ways[3]), np.sum(shares * ways[1])])
-    return np.asarray(
-        _chances(count, *np.clip((moves + 0.1) / room, 1e-9, 0.5)).sum(axis=2) + 1e-12
-    )
+    chances = _chances(count, *np.clip((moves + 0.1) / room, 1e-9, 0.5))
+    return np.asarray(chances.sum(axis=2) + 1e-12)
 
 
 def on_a_line(values: Floats, weights: Floats) -> Floats:
@@ -150,10 +149,6 @@ def stacks(samples: Floats, step: float) -> Iterator[Stack]:
             phase = np.angle(np.nanmean(np.exp(2j * np.pi * samples / step))) / (2 * np.pi)
             lowest = (np.rint(mean / step - count / 2 - phase) + phase) * step
             starts.append(start(step, lowest, min(noise, (step / SEEN_SDS) ** 2)))
-        tried = sorted((x.improved(samples, TRIAL_ROUNDS) for x in starts), key=_merit)
-        best = max((x.improved(samples, MAX_ROUNDS) for x in tried[-2:]), key=_merit)
+        tried = sorted((x.improved(samples, TRIAL_ROUNDS) for x in starts), key=lambda x: x.merit)
+        best = max((x.improved(samples, MAX_ROUNDS) for x in tried[-2:]), key=lambda x: x.merit)
         yield best
-
-
-def _merit(stack: Stack) -> float:
-    return stack.merit

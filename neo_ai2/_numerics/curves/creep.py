@@ -143,12 +143,8 @@ def _moves(path: Floats) -> Ints:
     changes, found = np.diff(path, prepend=path[0]), []
     for length in (x for x in MOVE_LENGTHS if x == MOVE_LENGTHS[0] or x < SIDE_SHARE * len(path)):
         rest = np.cumsum(changes)
-        found.append(
-            union(
-                where(np.abs(rest[length:] - rest[:-length]) >= LEAST_MOVE)
-                + np.array([0, length - 1])
-            )
-        )
+        moving = np.abs(rest[length:] - rest[:-length]) >= LEAST_MOVE
+        found.append(union(where(moving) + np.array([0, length - 1])))
         for start, stop in found[-1]:
             changes[start : stop + 1] = 0
     return union(np.concatenate(found), CHUNK)
@@ -164,10 +160,9 @@ def _places(rows: Floats) -> Floats:
 def _chance(rungs: Floats, rests: Ints, size: int) -> Floats:
     """By how much those places differ between neighbouring stretches with no move between them."""
     rows = (rungs[start : stop - (stop - start) % size].reshape(-1, size) for start, stop in rests)
+    differences = (np.diff(_places(x)) for x in rows if len(x) > 1)
     # Until there are some differences, they are taken to be half a step.
-    squares = (
-        np.hstack([np.full((2, 1), 0.5), *(np.diff(_places(x)) for x in rows if len(x) > 1)]) ** 2
-    )
+    squares = np.hstack([np.full((2, 1), 0.5), *differences]) ** 2
     return np.asarray(np.sqrt(np.nanmean(squares, axis=1, keepdims=True)).clip(LEAST_CHANCE))
 
 

@@ -39,9 +39,8 @@ def find_decays(samples: Floats, width: int) -> Curve | None:
             total[onset * width :][: len(t)] += np.exp(-t[:, None] / TIME_CONSTANTS) @ amplitudes
             if onset:
                 # The leak steps too. The channel is taken to be just after as it was just before.
-                left = (
-                    means[onset - 8 : onset + 5] - window_means(total, width)[onset - 8 : onset + 5]
-                )
+                around = slice(onset - 8, onset + 5)
+                left = means[around] - window_means(total, width)[around]
                 total[onset * width :] += np.nan_to_num(np.median(left[8:]) - np.median(left[:5]))
     if not total.any():
         return None

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from neo_ai2._numerics.arrays import Complexes, Floats
+from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.jit import kernel
 from neo_ai2._numerics.noise import core_sd, power_spectrum
 
@@ -173,10 +173,6 @@ def _lagged_products(a: Floats, b: Floats, sums: Floats) -> None:
             sums[j] += total
 
 
-def frequency_response(taps: Floats, frequencies: Floats) -> Complexes:
-    return np.asarray(np.exp(2j * np.pi * np.outer(frequencies, _lags(taps))) @ taps)
-
-
 def _lags(taps: Floats) -> Floats:
     return np.arange(len(taps)) - float(len(taps) // 2)
 
@@ -259,6 +255,7 @@ def improved_taps(
 
 def inverse(taps: Floats) -> Floats:
     """The filter that these taps undo, cut to their length."""
-    response = np.fft.irfft(1 / frequency_response(taps, np.fft.rfftfreq(256)))
+    waves = np.exp(2j * np.pi * np.outer(np.fft.rfftfreq(256), _lags(taps)))
+    response = np.fft.irfft(1 / (waves @ taps))
     kept = response[-_lags(taps).astype(int)]
     return np.asarray(kept / kept.sum())

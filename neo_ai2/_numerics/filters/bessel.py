@@ -9,6 +9,8 @@ from neo_ai2._numerics.arrays import Complexes, Floats
 
 # Periods of the cutoff after which the step response is within 1e-5 of its end, for 1 to 10 poles.
 SETTLED = 2.5
+# The 10 to 90 % rise time of a Bessel or Gaussian filter, in periods of its cutoff.
+RISE_PERIODS = 0.34
 
 
 @functools.cache

@@ -58,9 +58,8 @@ class Histogram:
         if (factor := int(blur)) > 1:
             bins = (self.first + np.arange(len(self.counts)) + factor // 2) // factor
             counts = np.bincount(bins - bins[0], self.counts).astype(np.int64)
-            places, heights = Histogram(self.width * factor, int(bins[0]), counts).peaks(
-                blur / factor, repeats
-            )
+            coarse = Histogram(self.width * factor, int(bins[0]), counts)
+            places, heights = coarse.peaks(blur / factor, repeats)
             return places + self.width * ((factor - 1) / 2 - factor // 2), heights
         sd = 0.5 * BINS_PER_SD * blur
         reach = int(4 * sd) + 1
@@ -76,10 +75,8 @@ class Histogram:
             for side in (smooth[top::-1], smooth[top:]):
                 if len(higher := np.flatnonzero(side > smooth[top])):
                     dip = max(dip, side[: higher[0]].min())
-            if (
-                2 * (np.sqrt(smooth[top]) - np.sqrt(dip)) > PEAK_SIGNIFICANCE
-                and dip < 0.8 * smooth[top]
-            ):
+            significance = 2 * (np.sqrt(smooth[top]) - np.sqrt(dip))
+            if significance > PEAK_SIGNIFICANCE and dip < 0.8 * smooth[top]:
                 kept.append(top)
         at = np.array(kept, np.int64)
         left, middle, right = smooth[at - 1], smooth[at], smooth[at + 1]

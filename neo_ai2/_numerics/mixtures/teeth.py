@@ -57,8 +57,7 @@ def teeth_of(values: Floats, guess: float) -> Teeth | None:
     block = CHUNK // 8
     means = np.add.reduceat(waves, np.arange(0, len(values), block))
     smooth = gaussian_filter1d(means, max(SURE_PHASE * chance * CHUNK / height / block / 3.5, 1))
-    turns = np.interp(
-        np.arange(len(values)), (np.arange(len(means)) + 0.5) * block, np.unwrap(np.angle(smooth))
-    )
+    centres = (np.arange(len(means)) + 0.5) * block
+    turns = np.interp(np.arange(len(values)), centres, np.unwrap(np.angle(smooth)))
     evidence = len(chunks) * (ratio - 1 - np.log(ratio))
     return Teeth(float(step), float(sd), turns * step / (2 * np.pi), float(evidence))

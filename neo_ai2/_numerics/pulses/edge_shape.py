@@ -7,10 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.filters.bessel import SETTLED, bessel_step
+from neo_ai2._numerics.filters.bessel import RISE_PERIODS, SETTLED, bessel_step
 
-# The 10 to 90 % rise time of a Bessel filter of any order, in periods of its cutoff.
-RISE_PERIODS = 0.34
 # Points to a sample in a table. Straight lines between them are exact to 1e-4 of the step.
 PHASES = 32
 # An edge has begun and ended where it is within this share of its level.

@@ -22,6 +22,7 @@ from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._protocols.joining import joined
 from neo_ai2._protocols.pieces import (
     Method,
+    as_notes,
     fit_pieces,
     free_of_hints,
     is_active,
@@ -41,7 +42,7 @@ from neo_ai2._protocols.ramps.unitary import (
     sign_of_slope,
     unitary_curve,
 )
-from neo_ai2._protocols.reversal import VISIBLE_SDS, near_reversal
+from neo_ai2._protocols.reversal import NEAR_REVERSAL, VISIBLE_SDS
 from neo_ai2._protocols.sharing import FEW_EVENTS_CODES, MANY_EVENTS_CODES, on_levels
 from neo_ai2._words.errors import BadInput
 from neo_ai2._words.messages import Option
@@ -102,9 +103,8 @@ def fit_ramps(method: Method, ramps: Sequence[Ramp], options: Options, hinted: b
     reference = last if abs(force(last)) > abs(force(first)) / 2 else first
     scaling = _Scaling(force / force(reference), [first_leak(*x, force) for x in overviews])
     if options.polarity == "auto":
-        options = replace(
-            options, polarity=polarity_of(force(reference) * sign_of_slope(overviews))
-        )
+        polarity = polarity_of(force(reference) * sign_of_slope(overviews))
+        options = replace(options, polarity=polarity)
     bands = _bands(ramps, scaling.gain, span, FIRST_FIT_FORCE)
     fits = _fit_bands(method, ramps, bands, scaling, options)
     levels = _leading_levels(fits)
@@ -198,9 +198,8 @@ def _fit_bands(
             straight = (
                 options.detrend == "auto" and max(trace.n for trace in traces) <= STRAIGHT_BAND
             )
-            found = fit_pieces(
-                method, traces, replace(options, detrend="linear") if straight else options
-            )
+            own = replace(options, detrend="linear") if straight else options
+            found = fit_pieces(method, traces, own)
         fits.update(zip(alike, found, strict=True))
     return [fits[band] for band in bands]
 
@@ -219,9 +218,8 @@ def _cells(
     ramps: Sequence[Ramp], bands: list[_Band], fits: list[Fit], levels: Floats, stepping: bool
 ) -> list[Cells]:
     """With `stepping`, only of the bands with a step: the level of any other is a guess."""
-    resolution = np.fmin.reduce(
-        [fit.resolution for fit in fits if is_active(fit)], initial=MAX_GUARD
-    )
+    resolutions = [fit.resolution for fit in fits if is_active(fit)]
+    resolution = np.fmin.reduce(resolutions, initial=MAX_GUARD)
     pieces: list[list[Runs]] = [[] for _ in ramps]
     for band, fit in zip(bands, fits, strict=True):
         runs = on_levels(fit, levels).runs
@@ -242,9 +240,8 @@ def _gain_within(ramp: Ramp, band: _Band, gain: Polynomial) -> float:
 
 def _noise(ramps: Sequence[Ramp], bands: list[_Band], fits: list[Fit], gain: Polynomial) -> float:
     pairs = [(x, fit) for x, fit in zip(bands, fits, strict=True) if times_of(fit).any()]
-    return float(
-        np.median([fit.noise[0] * _gain_within(ramps[x.ramp], x, gain) for x, fit in pairs])
-    )
+    noises = [fit.noise[0] * _gain_within(ramps[x.ramp], x, gain) for x, fit in pairs]
+    return float(np.median(noises))
 
 
 def _whole(
@@ -273,12 +270,10 @@ def _unscaled(ramp: Ramp, band: _Band, fit: Fit, scaling: _Scaling) -> Fit:
     scaled = np.nan_to_num(fit.baseline.at(knots)) * scaling.gain(voltage(knots))
     baseline = Curve(knots, scaling.leaks[band.ramp](voltage(knots)) + scaled)
     if band.number < 0:
-        return replace(fit, baseline=baseline, findings=(near_reversal(0, n),))
+        return replace(fit, baseline=baseline, findings=(replace(NEAR_REVERSAL, start=0, stop=n),))
     if band.number:  # with less driving force, more is always missed
         faint = abs(fit.levels[-1]) < CLEAR_SDS * (len(fit.levels) - 1) * fit.noise[0]
-        usual = (*MANY_EVENTS_CODES, *("poor_fit",) * bool(faint))
-        findings = (replace(x, severity="note") if x.code in usual else x for x in fit.findings)
-        fit = replace(fit, findings=tuple(findings))
+        fit = as_notes(fit, *MANY_EVENTS_CODES, *("poor_fit",) * bool(faint))
     if hum:
         at = np.union1d(hum.knots, [0, n - 1])
         amplitudes = np.transpose([np.interp(at, hum.knots, x) for x in hum.amplitudes.T])

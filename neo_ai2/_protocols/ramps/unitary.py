@@ -57,14 +57,11 @@ class Ramp:
 
     def overview(self) -> Overview:
         """The voltage and the current in a bounded number of windows."""
-        width = -(-self.trace.n // RAMP_WINDOWS)
+        n = self.trace.n
+        width = -(-n // RAMP_WINDOWS)
         size = width * 2**12
-        means = np.concatenate(
-            [
-                window_means(self.trace.read(start, min(start + size, self.trace.n)), width)
-                for start in range(0, self.trace.n, size)
-            ]
-        )
+        pieces = (self.trace.read(x, min(x + size, n)) for x in range(0, n, size))
+        means = np.concatenate([window_means(samples, width) for samples in pieces])
         return self.voltage((np.arange(len(means)) + 0.5) * width - 0.5), means
 
 

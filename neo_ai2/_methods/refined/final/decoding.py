@@ -58,10 +58,8 @@ def final_fit(first: Iterate, background: Background) -> tuple[Dwells, PulseTest
     # Where dwells are plain, more rounds would only read the misfit of a real record as gating.
     iterate = continued(Iterate.of(_anchored(model, dwells)), 1)
     for _ in range(MAX_FLICKER_ROUNDS):
-        found, iterate = (
-            len(iterate.runs.states),
-            Iterate.of(_anchored(iterate.improved, iterate.dwells)),
-        )
+        found = len(iterate.runs.states)
+        iterate = Iterate.of(_anchored(iterate.improved, iterate.dwells))
         if len(iterate.runs.states) < (1 + LEAST_DWELL_GAIN) * found:
             break
     done, noise = 0, np.minimum(iterate.model.chain.sd, dwells.noise)
@@ -116,12 +114,9 @@ def _fast_and_slow_noise(model: Model, runs: Runs) -> tuple[float, float]:
         samples[np.clip(near, 0, len(samples) - 1)] = np.nan
         seen = ~np.isnan(samples)
         samples[~seen] = 0
-        sums, counts = (
-            np.bincount(
-                window.states + 1, np.add.reduceat(x, window.edges[:-1] - start, dtype=float)
-            )
-            for x in (samples, seen)
-        )
+        firsts = window.edges[:-1] - start
+        totals = (np.add.reduceat(x, firsts, dtype=float) for x in (samples, seen))
+        sums, counts = (np.bincount(window.states + 1, x) for x in totals)
         means = (sums / np.maximum(counts, 1)).astype(np.float32)[window.states + 1]
         error = np.clip((samples - means.repeat(window.lengths)) * seen, -model.step, model.step)
         padded = (np.pad(x.astype(np.float32), (0, len(lags) - 1)) for x in (error, seen))

@@ -135,8 +135,7 @@ def _curves(test: PulseTest) -> list[DetectionCurve]:
                 curve.length_at(x) for x in RESOLUTION_SHARES[[0, -1]]
             ]
             count = int(min(REFINING_PULSES * np.log(high / low) ** 2, MAX_PULSES))
-            close = test.run(
-                upward, np.geomspace(low, high, REFINING_LENGTHS), count, curve.resolution
-            )
+            lengths = np.geomspace(low, high, REFINING_LENGTHS)
+            close = test.run(upward, lengths, count, curve.resolution)
             curves[upward] = DetectionCurve.of(wide[upward], close)
     return curves

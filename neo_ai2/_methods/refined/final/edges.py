@@ -21,9 +21,8 @@ def _extremes(model: Model, runs: Runs) -> tuple[Floats, Floats]:
     low, high = np.full(len(runs.states), np.inf), np.full(len(runs.states), -np.inf)
     for start, stop in model.record.pieces:
         samples, window = model.equalized(start, stop), runs.window(start, stop)
-        own = slice(
-            first := np.searchsorted(runs.edges, start, "right") - 1, first + len(window.states)
-        )
+        first = np.searchsorted(runs.edges, start, "right") - 1
+        own = slice(first, first + len(window.states))
         low[own] = np.fmin(low[own], np.fmin.reduceat(samples, window.edges[:-1] - start))
         high[own] = np.fmax(high[own], np.fmax.reduceat(samples, window.edges[:-1] - start))
     return low, high

@@ -57,9 +57,8 @@ def _with_partial_states(chain: Chain, brief: float) -> Chain:
     count, full = len(chain.levels), len(chain.level_of)
     lower = np.repeat(np.arange(count - 1), len(PARTIAL_SHARES))
     shares = np.tile(PARTIAL_SHARES, count - 1)
-    weights = (1 - shares[:, None]) * np.eye(count)[lower] + shares[:, None] * np.eye(count)[
-        lower + 1
-    ]
+    below, above = np.eye(count)[lower], np.eye(count)[lower + 1]
+    weights = (1 - shares[:, None]) * below + shares[:, None] * above
     beside = weights[:, chain.level_of]
     leaving = 1 - np.diag(chain.transition)
     entered = chain.stationary * leaving

@@ -34,9 +34,8 @@ MAX_STEP_ERROR = 0.02
 
 def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iterator[Finding]:
     model, dwells = estimate.model, estimate.dwells
-    scatter = (
-        np.sqrt(dwells.time @ dwells.scatter**2 / dwells.time.sum()) / np.diff(dwells.levels).max()
-    )
+    step = np.diff(dwells.levels).max()
+    scatter = np.sqrt(dwells.time @ dwells.scatter**2 / dwells.time.sum()) / step
     if scatter > WIDE_SCATTER:
         message = Message(
             f"the fit is poor: the dwells scatter by {scatter:.0%} of a step about their levels",
@@ -112,7 +111,7 @@ def _stray_peak(estimate: Estimate, numbering: Numbering, unit: str) -> Iterator
         message = Message(
             f"the amplitudes of the events have a peak at {amount(unit, amplitude)} that no level "
             f"explains, with {peak.share:.1%} of the time",
-            f"{cause}",
+            cause,
         )
         place = peak.longest * estimate.selection.winner.model.record.span
         severity: Severity = "check" if peak.sharp else "note"

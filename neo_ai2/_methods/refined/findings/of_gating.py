@@ -44,9 +44,8 @@ def findings(
     model, runs, selection = estimate.model, estimate.runs, estimate.selection
     if not model.step:
         # A given baseline says what one level is, but not that there is only one.
-        if (finding := _no_channel(estimate, unit)).code != "no_channel" or len(
-            numbering.levels
-        ) == 1:
+        finding = _no_channel(estimate, unit)
+        if finding.code != "no_channel" or len(numbering.levels) == 1:
             yield finding
         return
     detected = runs.transitions

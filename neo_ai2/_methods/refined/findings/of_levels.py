@@ -46,7 +46,9 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
     model, dwells = estimate.model, estimate.dwells
     order = np.argsort(np.abs(dwells.levels - numbering.levels[0]))
     if numbering.odds < SURE_DIRECTION:
-        yield _direction(estimate, order, options.unit)
+        ends = dwells.levels[order[[0, -1]]] - model.background.level_of(0)
+        closed, opened = ends * model.record.scale
+        yield doubt_of_direction(closed, opened, options.unit)
     if abs(model.growth) > SOME_GROWTH:
         message = Message(
             f"the steps {'grow' if model.growth > 0 else 'run down'} by {abs(model.growth):.0%} "
@@ -56,11 +58,8 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
         yield Finding("run_down", "check" if abs(model.growth) > MUCH_GROWTH else "note", message)
     yield from _unlike_sweeps(estimate)
     yield from _dropout(estimate)
-    if (
-        not dwells.time[numbering.states[:-1] == 0].any()
-        and options.n_channels
-        and options.baseline is None
-    ):
+    never_closed = not dwells.time[numbering.states[:-1] == 0].any()
+    if never_closed and options.n_channels and options.baseline is None:
         message = Message(
             f"the {options.n_channels} channels never all close",
             "the closed level was placed by how their time divides among the other levels",
@@ -74,13 +73,6 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
     if selection.gating and estimate.supported.count == selection.winner.count:
         yield from _close_runner_up(estimate, order[0] == 0) if not model.fixed else ()
         yield from _other_count(estimate) if not model.fixed and not options.n_levels else ()
-
-
-def _direction(estimate: Estimate, order: Ints, unit: str) -> Finding:
-    model = estimate.model
-    ends = estimate.dwells.levels[order[[0, -1]]] - model.background.level_of(0)
-    closed, opened = ends * model.record.scale
-    return doubt_of_direction(closed, opened, unit)
 
 
 def _dropout(estimate: Estimate) -> Iterator[Finding]:
@@ -177,11 +169,9 @@ def _equally_active(runs: Runs, stretch: Ints) -> bool:
     inside, analysed = runs.window(*stretch), runs.states != EXCLUDED
     time = inside.lengths[inside.states != EXCLUDED].sum()
     rest = max(runs.lengths[analysed].sum() - time, 1)
-    rates = (
-        (inside.transitions + 1) / max(time, 1),
-        (runs.transitions - inside.transitions + 1) / rest,
-    )
-    return bool(max(rates) < ACTIVITY_RATIO * min(rates))
+    within = (inside.transitions + 1) / max(time, 1)
+    outside = (runs.transitions - inside.transitions + 1) / rest
+    return bool(max(within, outside) < ACTIVITY_RATIO * min(within, outside))
 
 
 def _changeover(one: Ints, other: Ints, strays: float) -> float | None:

@@ -44,11 +44,7 @@ def findings(estimate: Estimate, unit: str) -> Iterator[list[Finding]]:
     telling = bool(np.diff(model.background.artefacts).sum() > EXCLUDED_OF_GATING * rarer)
     for sweep in range(len(record.traces)):
         origin = sweep * record.stride
-        own = [
-            *shared,
-            *_excluded(model, origin, telling),
-            *_creep(estimate, sweep),
-        ]
+        own = [*shared, *_excluded(model, origin, telling), *_creep(estimate, sweep)]
         if not any(x.code == "baseline_creep" and x.severity == "check" for x in own):
             sudden = list(_jumps(jumps[jumps[:, 0] // record.stride == sweep]))
             own += sudden or (_shifts(model, sweep) if model.step else ())
@@ -90,13 +86,8 @@ def _excluded(model: Model, origin: int, telling: bool) -> Iterator[Finding]:
             "clogs, or events too rare to make a level",
             Term("see excluded_epochs", "they are yellow in the trace"),
         )
-        yield Finding(
-            "excluded",
-            "unreliable" if poor else severity,
-            message,
-            None,
-            *stretches[np.argmax(lengths)],
-        )
+        longest = stretches[np.argmax(lengths)]
+        yield Finding("excluded", "unreliable" if poor else severity, message, None, *longest)
 
 
 def _creep(estimate: Estimate, sweep: int) -> Iterator[Finding]:
@@ -113,9 +104,8 @@ def _creep(estimate: Estimate, sweep: int) -> Iterator[Finding]:
     # The baseline may make its move a little earlier or later.
     missed = -left * np.sign(sizes) * background.defies_creep(model.step)
     places = sweep * record.stride + np.r_[0, moves.ravel(), len(creep)] * record.block
-    missed = np.maximum(
-        missed, _slips(estimate.runs, places.reshape(-1, 2), len(model.chain.levels))
-    )
+    slips = _slips(estimate.runs, places.reshape(-1, 2), len(model.chain.levels))
+    missed = np.maximum(missed, slips)
     if missed.max() > SHIFT:
         message = Message(
             f"the current creeps by {abs(sizes[missed.argmax()]):.1f} steps, and was taken to go "

@@ -55,19 +55,15 @@ def _common_interval(times: Ints, stride: int, tolerance: int) -> tuple[float, I
         np.arange(len(times))[:, None] + np.arange(1, FOLLOWING_TRANSITIONS + 1), len(times)
     )
     ends = np.r_[times, -1][later]
-    lags = (
-        np.where(ends // stride == times[:, None] // stride, ends - times[:, None], 0) // tolerance
-    )
+    same_sweep = ends // stride == times[:, None] // stride
+    lags = np.where(same_sweep, ends - times[:, None], 0) // tolerance
     counts = np.bincount(lags[lags < 2**20], minlength=2 * NEIGHBOUR_BINS).astype(np.float64)
     # An interval may fall on the border of two bins.
-    pairs, usual = (
-        counts[:-1] + counts[1:],
-        2 * uniform_filter1d(counts, 2 * NEIGHBOUR_BINS)[:-1] + 0.1,
-    )
+    pairs = counts[:-1] + counts[1:]
+    usual = 2 * uniform_filter1d(counts, 2 * NEIGHBOUR_BINS)[:-1] + 0.1
     usual = CHANCE_EXCESS * np.maximum(usual - pairs / NEIGHBOUR_BINS, 0.1)
-    odds = (pairs * np.log(np.maximum(pairs / usual, 1)) - np.maximum(pairs - usual, 0))[
-        NEIGHBOUR_BINS:
-    ]
+    odds = pairs * np.log(np.maximum(pairs / usual, 1)) - np.maximum(pairs - usual, 0)
+    odds = odds[NEIGHBOUR_BINS:]
     if odds.max() < SURE_PERIOD:
         return 0.0, times[:0]
     # Multiples of the period are as common as itself.

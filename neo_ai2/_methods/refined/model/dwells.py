@@ -109,9 +109,8 @@ class Dwells:
         well enough to show that the chain has it elsewhere."""
         total = np.bincount(self.level, self.size * self.sure, len(self.time))
         miss = np.abs(self._mean(self.offset, self.size * self.sure)) / SIGNIFICANT_MISS
-        return np.asarray(
-            total * np.maximum(DWELL_SCATTER * self.model.step, miss) ** 2 > self.model.chain.sd**2
-        )
+        tolerance = np.maximum(DWELL_SCATTER * self.model.step, miss)
+        return np.asarray(total * tolerance**2 > self.model.chain.sd**2)
 
     @cached_property
     def levels(self) -> Floats:

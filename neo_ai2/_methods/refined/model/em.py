@@ -19,6 +19,7 @@ from neo_ai2._numerics.filters.amplifier import (
     lagged_products,
     log_gain,
 )
+from neo_ai2._numerics.filters.bessel import RISE_PERIODS
 from neo_ai2._numerics.runs import Runs
 
 # No level's noise differs from the commonest one's by more than this factor. Otherwise one level
@@ -36,8 +37,6 @@ LEAST_QUIET = 0.15
 # The taps may damp the filter's passband, to whiten the noise, where the noise of a sample is above
 # about this share of a step. With less, the height of a brief event matters more than the noise.
 DAMPING_NOISE = 0.2
-# The cutoff frequency times the rise time, of any Bessel or Gaussian filter.
-CUTOFF_TIMES_RISE = 0.34
 # Partial states fade where the noise of a sample exceeds this share of a step. They would then
 # stand in for full events that are brief.
 PARTIAL_NOISE = 0.2
@@ -208,7 +207,7 @@ def _whitened(iterate: Iterate, error: float) -> tuple[Floats, float]:
         own, shared = iterate.correlation
         return model.taps, float(np.clip(1 + 2 * shared / (own + 1e-30), 1, 2))
     moments = iterate.roughness / iterate.n, iterate.correlation / iterate.n
-    cutoff = CUTOFF_TIMES_RISE / model.record.rise
+    cutoff = RISE_PERIODS / model.record.rise
     damping_cost = min((DAMPING_NOISE * model.step) ** 2 / error, MAX_SNR) ** 2
     symmetric = model.constraints.crowding < CROWDED_SHARE / 2
     taps, extra = improved_taps(

@@ -135,9 +135,8 @@ class Model:
 
     def without_growth(self, currents: Floats, samples: Floats) -> Floats:
         """What the currents at these places would be in the middle of the record."""
-        return np.asarray(
-            self.chain.mean + (currents - self.chain.mean) / (1 + self._gain(samples))
-        )
+        mean = self.chain.mean
+        return np.asarray(mean + (currents - mean) / (1 + self._gain(samples)))
 
     def _gain(self, samples: Floats | Ints) -> Floats:
         return np.asarray(self.growth * (np.asarray(samples) / self.record.n - 0.5))

@@ -74,10 +74,8 @@ def _converged(iterate: Iterate) -> Candidate:
         bend = np.quantile(np.abs(model.background.baseline - now.background.baseline), 0.9)
         # Noise that began too large hides the brief events, and shrinks as they are found.
         shrinkage = np.average(1 - model.chain.sd / now.chain.sd, weights=iterate.time + 1e-9)
-        if (
-            max(shift, bend) < SETTLED_SHIFT * np.ptp(now.chain.levels)
-            and shrinkage < SETTLED_NOISE
-        ):
+        still = max(shift, bend) < SETTLED_SHIFT * np.ptp(now.chain.levels)
+        if still and shrinkage < SETTLED_NOISE:
             break
     background = with_artefacts(model, model.chain.sd[[0, -1]])
     return Candidate(Iterate.of(replace(model, background=background)))

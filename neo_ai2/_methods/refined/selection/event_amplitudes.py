@@ -125,11 +125,10 @@ def _unexplained_peaks(model: Model, events: Plateaus, peaks: list[Peak]) -> lis
             sharp = peak.sharpness > LEVEL_SHARPNESS
             clear = peak.significance > LEVEL_SIGNIFICANCE and _alternate(peak, home)
             clear = clear and _recurs_throughout(peak, gating)
-            place = events.start[longest] + np.array([0, events.size[longest]])
+            ends = events.start[longest] + np.array([0, events.size[longest]])
+            share, convincing = time / times.sum(), sharp and clear
             strays.append(
-                UnexplainedPeak(
-                    peak.place, level, home.place, time / times.sum(), place, sharp, sharp and clear
-                )
+                UnexplainedPeak(peak.place, level, home.place, share, ends, sharp, convincing)
             )
     return sorted(strays, key=lambda x: (x.sharp, x.share), reverse=True)
 
@@ -174,10 +173,8 @@ def _noise(model: Model) -> Floats:
     """At each level, from differences between windows, which a hidden level hardly enlarges."""
     windows, nearest = _windows_and_levels(model)
     # Neighbouring windows share some of their noise.
-    changes, level = (
-        windows[2:] - windows[:-2],
-        np.where(nearest[2:] == nearest[:-2], nearest[2:], -1),
-    )
+    changes = windows[2:] - windows[:-2]
+    level = np.where(nearest[2:] == nearest[:-2], nearest[2:], -1)
     own = [changes[level == k] for k in range(len(model.chain.levels))]
     sds = [core_sd(x if len(x) > FEW_WINDOWS else max(own, key=len)) / np.sqrt(2) for x in own]
     return np.asarray(np.maximum(sds, max(LEAST_NOISE, 0.6 * model.record.quantum)))

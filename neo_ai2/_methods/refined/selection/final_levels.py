@@ -81,11 +81,9 @@ def too_fast_for_windows(selection: Selection, decisions: list[Decision]) -> Ite
 def _with_given_levels(candidate: Candidate, gating: bool, options: Options) -> Model:
     """The user's levels, laid where they best cover those that were found."""
     assert options.levels is not None
-    model, time, record = (
-        candidate.model,
-        candidate.iterate.time,
-        candidate.model.record,
-    )
+    model = candidate.model
+    time = candidate.iterate.time
+    record = candidate.model.record
     given, found = np.array(options.levels) / record.scale, model.chain.levels
     if not gating:
         found, time = np.array([time @ found / time.sum()]), time.sum(keepdims=True)

@@ -64,10 +64,8 @@ def of_transitions(iterate: Iterate) -> float:
 def of_levels(recurrence: Recurrence) -> float:
     iterate, step, stack = recurrence.iterate, recurrence.main_step, recurrence.like_channels
     model, levels = iterate.model, iterate.model.chain.levels
-    visits, rarity = (
-        iterate.runs.visits(len(levels)),
-        RARE_LEVEL / recurrence.occasions.clip(0.5) ** 2,
-    )
+    visits = iterate.runs.visits(len(levels))
+    rarity = RARE_LEVEL / recurrence.occasions.clip(0.5) ** 2
     known, recurring_visits = list(recurrence.ranked[:2]), 0
     succession = _of_no_return(iterate)
     penalty = PER_LEVEL + rarity[known[1]] / RARITY_DISCOUNT
@@ -99,11 +97,9 @@ def of_levels(recurrence: Recurrence) -> float:
 def _doubtful_visits(iterate: Iterate, level: int, nearest: int) -> float:
     """All of them, unless many last, and lie too far from the nearest level to be its scatter."""
     lengths = iterate.runs.lengths[iterate.runs.states == level]
-    levels, pair, lasting = (
-        iterate.model.chain.levels,
-        [level, nearest],
-        np.sum(lengths >= LASTING_WINDOWS),
-    )
+    levels = iterate.model.chain.levels
+    pair = [level, nearest]
+    lasting = np.sum(lengths >= LASTING_WINDOWS)
     if lasting < len(lengths) / 4 or iterate.model.step < CLOSE_LEVELS * np.ptp(levels):
         return len(lengths)
     # Ashman's D.
@@ -113,9 +109,9 @@ def _doubtful_visits(iterate: Iterate, level: int, nearest: int) -> float:
 
 def of_dropout(recurrence: Recurrence) -> float:
     level = recurrence.dropout
-    return (
-        0.0 if level is None else float(RARE_LEVEL + PER_DROPOUT * recurrence.iterate.time[level])
-    )
+    if level is None:
+        return 0.0
+    return float(RARE_LEVEL + PER_DROPOUT * recurrence.iterate.time[level])
 
 
 def _of_no_return(iterate: Iterate) -> float:

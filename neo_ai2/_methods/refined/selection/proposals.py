@@ -46,11 +46,6 @@ class SearchState:
     n_channels: int | None
 
     @property
-    def counts(self) -> set[int]:
-        """The numbers of levels that have been tried."""
-        return {x.count for x in (self.best, *self.others)}
-
-    @property
     def is_free(self) -> bool:
         """Whether the best has gating, at levels that only the score vouches for."""
         best = self.best
@@ -94,7 +89,7 @@ def without_one_level(standing: SearchState) -> Iterator[Candidate]:
     """The least recurrent first. A main level only for a count that is not among those tried."""
     best = standing.best
     model, shares = best.model, best.iterate.time / best.iterate.n
-    kept = 2 if best.count - 1 in standing.counts | {1} else 1
+    kept = 2 if best.count - 1 in {1, *(x.count for x in standing.others)} else 1
     for level in best.recurrence.ranked[kept:][::-1] if standing.is_free or model.tied else ():
         outer, fewer = level in (0, best.count - 1), without(model, np.array([level]))
         throughout = best.recurrence.occasions[level] == OCCASIONS
@@ -131,12 +126,8 @@ def one_level_split(standing: SearchState) -> Iterator[Candidate]:
     chain, scatter = best.model.chain, best.iterate.dwells.scatter
     level = int(np.argmax(scatter * (best.iterate.time > SMALL_SHARE * best.iterate.n)))
     if SPLIT_SCATTER * chain.step < scatter[level] < chain.step:
-        places = np.sort(
-            np.r_[
-                np.delete(chain.levels, level),
-                chain.levels[level] + scatter[level] * np.array([-1, 1]),
-            ]
-        )
+        halves = chain.levels[level] + scatter[level] * np.array([-1, 1])
+        places = np.sort(np.r_[np.delete(chain.levels, level), halves])
         leaving = np.interp(places, chain.levels, 1 - np.diag(chain.transition))
         split = Chain.simple(places, float(chain.sd.min()), leaving)
         # Partial flicker scatters the dwells too, but leaves no peak at either level.
@@ -169,11 +160,8 @@ def smoother_baseline(standing: SearchState) -> Iterator[Candidate]:
     every = max(rows.shape[1] // (SMOOTH_PARTS * MEDIAN_VALUES), 1)
     medians = median_filter(rows[:, ::every], (1, MEDIAN_VALUES + 1), mode="nearest")
     smooth = np.repeat(medians, every, axis=1)[:, : rows.shape[1]]
-    if (
-        standing.is_free
-        and not background.follows_creep
-        and np.abs(smooth - rows).max() > best.model.step / 2
-    ):
+    bent = np.abs(smooth - rows).max() > best.model.step / 2
+    if standing.is_free and bent and not background.follows_creep:
         step, weights = best.model.step, np.ones(rows.size)
         smoother = background.with_baseline(smooth.ravel(), weights, step / 40, step / 16)
         yield from screened(replace(best.model, background=smoother), best)

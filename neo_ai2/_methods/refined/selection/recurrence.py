@@ -95,9 +95,8 @@ class Recurrence:
                 inner = runs.states == level + (1 if level < main.min() else -1)
                 usual = (brief[x].mean() for x in (np.isin(runs.states, main), inner) if x.any())
                 odd = np.mean(brief[own]) - max(usual)
-                found += [level] * bool(
-                    np.mean(brief[own] & far) > SPIKY_SHARE or odd > SPIKY_EXCESS
-                )
+                if np.mean(brief[own] & far) > SPIKY_SHARE or odd > SPIKY_EXCESS:
+                    found.append(level)
         return found
 
     @cached_property

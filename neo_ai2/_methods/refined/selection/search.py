@@ -151,12 +151,9 @@ def _from_starts(starts: Iterator[Model]) -> list[Candidate]:
 
 
 def _unclear(candidates: list[Candidate]) -> bool:
-    best = max(candidates, key=Candidate.score, default=None)
-    return (
-        not best
-        or best.gain < CLEAR_GAIN
-        or best.model.step < CLEAR_SDS * best.model.chain.sd.max()
-    )
+    if not (best := max(candidates, key=Candidate.score, default=None)):
+        return True
+    return best.gain < CLEAR_GAIN or best.model.step < CLEAR_SDS * best.model.chain.sd.max()
 
 
 def _plain_starts(

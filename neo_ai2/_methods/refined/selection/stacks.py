@@ -124,17 +124,13 @@ def stack_on_teeth(flat: Background, scales: NoiseScales, guess: float) -> Itera
     lowest, highest = np.nanquantile(rungs, [TAIL_SHARE, 1 - TAIL_SHARE])
     levels = middle + teeth.step * np.arange(np.floor(lowest), np.ceil(highest) + 1)
     if FEWEST_PEAKS <= len(levels) <= MAX_LEVELS:
-        index, counts = (
-            np.clip(rungs - np.floor(lowest), 0, len(levels) - 1),
-            np.zeros((len(levels),) * 2),
-        )
+        index = np.clip(rungs - np.floor(lowest), 0, len(levels) - 1)
+        counts = np.zeros((len(levels),) * 2)
         pairs = np.c_[index[:-1], index[1:]][~np.isnan(np.diff(index))]
         np.add.at(counts, tuple(pairs.astype(np.int64).T), 1)
         chain = Chain.simple(levels, teeth.sd, np.full(len(levels), FAST_RATE)).with_counts(counts)
-        model = replace(
-            Model.plain(background, chain, scales.white), tied=True, teeth=teeth.evidence
-        )
-        yield _as_visited(fitted(model))
+        model = Model.plain(background, chain, scales.white)
+        yield _as_visited(fitted(replace(model, tied=True, teeth=teeth.evidence)))
 
 
 def _trend(background: Background) -> Floats:

@@ -62,9 +62,8 @@ def _with_mean_sweep(background: Background) -> Background:
     record = background.record
     if background.detrend != "auto" or not _is_episodic(record.traces):
         return background
-    sums, weights = (
-        replace(background, transient=np.zeros(record.stride, np.float32)).left_over().columns
-    )
+    blank = replace(background, transient=np.zeros(record.stride, np.float32))
+    sums, weights = blank.left_over().columns
     mean = sums / np.maximum(weights, 1)
     meant = replace(background, transient=mean.astype(np.float32))
     rows, mean = _rows(meant), np.where(weights > 0, mean - np.median(mean[weights > 0]), np.nan)

@@ -98,9 +98,8 @@ def _through_closed(flat: Background) -> Background:
     if not known:
         return flat
     places, values = np.concatenate([x for x, _ in known]), np.repeat([x for _, x in known], 2)
-    return replace(
-        flat, baseline=np.interp(np.arange(0, record.n + 1, record.block), places, values)
-    )
+    borders = np.arange(0, record.n + 1, record.block)
+    return replace(flat, baseline=np.interp(borders, places, values))
 
 
 def on_ladder(flat: Background, scales: NoiseScales, steps: list[float]) -> Background:
@@ -116,10 +115,8 @@ def on_ladder(flat: Background, scales: NoiseScales, steps: list[float]) -> Back
 
 def on_levels(flat: Background, scales: NoiseScales, levels: Floats) -> Background:
     """The baseline under which the current rests at these levels."""
-    step = max(
-        np.diff(levels).min(), np.ptp(levels) * CELLS_PER_STEP / (MAX_CELLS - CELLS_PER_STEP)
-    )
-    step = float(step)
+    finest = np.ptp(levels) * CELLS_PER_STEP / (MAX_CELLS - CELLS_PER_STEP)
+    step = float(max(np.diff(levels).min(), finest))
     return BaselineSearch.of(flat, scales, step).following(levels, step)
 
 
@@ -191,13 +188,10 @@ class BaselineSearch:
         near = np.abs(residual) < step / 3
         shift = np.where(near, residual, 0).sum(axis=1) / np.maximum(near.sum(axis=1), 1)
         weights = np.mean(~np.isnan(self.values), axis=1)
-        block = self.background.record.block
-        noise = max(core_sd(shift[near.any(axis=1)]), step / 40) * np.sqrt(
-            max(self.width / block, 1)
-        )
-        return self.background.with_baseline(
-            path + shift - np.median(path), weights, noise, step / 64
-        )
+        blocks = max(self.width / self.background.record.block, 1)
+        noise = max(core_sd(shift[near.any(axis=1)]), step / 40) * np.sqrt(blocks)
+        centres = path + shift - np.median(path)
+        return self.background.with_baseline(centres, weights, noise, step / 64)
 
     @property
     def _flexible(self) -> "BaselineSearch":

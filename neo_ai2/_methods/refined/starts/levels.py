@@ -36,9 +36,8 @@ def kappa_sweep(background: Background) -> KappaSearch:
     seen = seen[~np.isnan(seen)]
     low, high = np.quantile(seen, [0.01, 0.99]) if len(seen) else (0, 0)
     margin = (high - low) / 2 + 1e-6
-    return sweep_kappas(
-        pieces, COARSE_KAPPAS * record.window**2, (float(low - margin), float(high + margin))
-    )
+    span = float(low - margin), float(high + margin)
+    return sweep_kappas(pieces, COARSE_KAPPAS * record.window**2, span)
 
 
 def from_peaks(histograms: list[Histogram], scales: NoiseScales, step: float) -> Iterator[Chain]:

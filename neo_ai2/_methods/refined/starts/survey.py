@@ -244,20 +244,15 @@ def find_levels(
 def comb_levels(histograms: list[Histogram], scales: NoiseScales, comb: Comb) -> Floats:
     """The teeth of the comb at which there are plateaus."""
     histogram = histograms[scales.widths.index(comb.width)]
-    phase = np.angle(histogram.counts @ np.exp(2j * np.pi * histogram.centres / comb.step)) / (
-        2 * np.pi
-    )
+    waves = np.exp(2j * np.pi * histogram.centres / comb.step)
+    phase = np.angle(histogram.counts @ waves) / (2 * np.pi)
     teeth = np.rint(histogram.centres / comb.step - phase).astype(int)
     counts = np.bincount(teeth - teeth[0], histogram.counts)
     # Noise spills a few in a hundred of each level's plateaus to the next tooth.
-    held = np.flatnonzero(
-        counts > 5 + 0.03 * np.maximum(np.r_[0, counts[:-1]], np.r_[counts[1:], 0])
-    )
-    return (
-        (np.arange(held[0], held[-1] + 1) + teeth[0] + phase) * comb.step
-        if len(held)
-        else np.empty(0)
-    )
+    neighbours = np.maximum(np.r_[0, counts[:-1]], np.r_[counts[1:], 0])
+    if not len(held := np.flatnonzero(counts > 5 + 0.03 * neighbours)):
+        return np.empty(0)
+    return np.asarray((np.arange(held[0], held[-1] + 1) + teeth[0] + phase) * comb.step)
 
 
 def find_excursion(

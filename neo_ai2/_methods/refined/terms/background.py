@@ -8,7 +8,7 @@ import numpy as np
 from neo_ai2._methods.refined.record import Record
 from neo_ai2._numerics.arrays import Complexes, Floats, Ints
 from neo_ai2._numerics.curves.baseline import block_sums, fit_curves, subtract_line
-from neo_ai2._numerics.curves.hum import Hum, demodulate, find_mains, smooth_amplitudes
+from neo_ai2._numerics.curves.hum import Hum, demodulate, smooth_amplitudes
 from neo_ai2._numerics.stretches import blank, union
 
 # The amplitude and phase of hum are taken as steady for this long, in seconds.
@@ -72,9 +72,8 @@ def _coupled(target: Floats, shares: Floats) -> Floats:
     changes = changes - np.median(changes) if both.any() else changes
     products = np.einsum("ti,t->i", gating, changes)
     # The shares sum to 1, so only differences between levels count. Rare ones are left alone.
-    errors = np.linalg.solve(
-        np.einsum("ti,tj->ij", gating, gating) + np.eye(len(products)), products
-    )
+    gram = np.einsum("ti,tj->ij", gating, gating) + np.eye(len(products))
+    errors = np.linalg.solve(gram, products)
     if (explained := errors @ products) <= 0:
         return np.zeros_like(target)
     # So does only what exceeds two standard errors. Neighbouring changes overlap.
@@ -175,10 +174,9 @@ class Background:
         """Where a current in the signal's unit lies among the levels, for most of the time."""
         record = self.record
         rows = record.by_sweep(self.centres).copy()
+        middles = (np.arange(rows.shape[1]) + 0.5) * record.block * record.span * record.step
         for sweep, decay in record.decays.items():
-            rows[sweep] += decay.at(
-                (np.arange(rows.shape[1]) + 0.5) * record.block * record.span * record.step
-            )
+            rows[sweep] += decay.at(middles)
         offset = np.median(rows)
         if self.transient is not None:
             offset += np.median(self.transient[: record.length])
@@ -244,9 +242,8 @@ class Background:
         # What no line can follow, such as the first samples after a step, is taken as it is. It is
         # faded in, since the taps would turn a seam into a spike.
         window = np.hanning(2 * int(3 * self.record.rise) + 5)
-        energy = np.convolve((target - smooth) ** 2 * weights, window)[len(window) // 2 :][
-            : len(target)
-        ]
+        energy = np.convolve((target - smooth) ** 2 * weights, window)
+        energy = energy[len(window) // 2 :][: len(target)]
         sharp = np.clip(1 - 2 * np.median(energy[weights > 0]) / (energy + 1e-30), 0, 1)
         return replace(self, transient=(smooth + sharp * (target - smooth)).astype(np.float32))
 
@@ -269,9 +266,8 @@ class Background:
         straight = _coupled_if_straight(target, shares, residual)
         target -= _coupled(target, shares) if straight is None else straight
         # Flicker and bursts of noise say little about the baseline.
-        variance = (
-            residual.squares / np.maximum(residual.weights, 1) - np.nan_to_num(residual.means) ** 2
-        )
+        mean_square = residual.squares / np.maximum(residual.weights, 1)
+        variance = mean_square - np.nan_to_num(residual.means) ** 2
         usual = max(2 * float(np.median(variance[residual.weights > 0])), (step / 8) ** 2, 1e-30)
         weights = residual.weights * (usual / np.maximum(variance, usual)) ** 2
         # So does a level whose dwells scatter: the baseline lies where the current rests best.
@@ -288,11 +284,6 @@ class Background:
             change = replace(self.hum, amplitudes=result.hum.amplitudes - self.hum.amplitudes)
             result = replace(result, hum_settled=change.rms < SETTLED_HUM * sd)
         return result
-
-    def expecting_hum(self, residual: Floats, tentative: bool) -> "Background":
-        """Look for hum in rows of residual that still hold it. It starts with no amplitude."""
-        found = find_mains(np.nan_to_num(residual), self.record.rate, tentative)
-        return replace(self, hum=Hum.silent(*found) if found else None, hum_settled=False)
 
     def with_hum(self, residual: Residual) -> "Background":
         if not self.hum or self.hum_settled:

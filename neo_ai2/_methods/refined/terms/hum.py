@@ -12,7 +12,7 @@ from neo_ai2._methods.refined.terms.background import Background, Residual
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.chains.hmm import Chain
 from neo_ai2._numerics.curves.baseline import subtract_line
-from neo_ai2._numerics.curves.hum import MAINS_HZ, MIN_CYCLES, Hum
+from neo_ai2._numerics.curves.hum import MAINS_HZ, MIN_CYCLES, Hum, find_mains
 from neo_ai2._numerics.noise import core_sd, hann, window_means
 from neo_ai2._numerics.runs import Runs
 
@@ -39,8 +39,8 @@ def with_first_hum(background: Background) -> Background:
     if not (found := _with_hum_in(background, quick)).hum:
         return background
     # Gating that keeps time with the mains, as a test pattern may, goes when its steps do.
-    silent = replace(background, hum=Hum.silent(found.hum.frequency, found.hum.harmonics))
-    if hum_rms(_measured(silent, stepless, np.inf)) > KEPT_HUM * hum_rms(found):
+    silent = Hum.silent(found.hum.frequency, found.hum.harmonics)
+    if hum_rms(_measured(background, silent, stepless, np.inf)) > KEPT_HUM * hum_rms(found):
         return found
     return _with_hum_in(background, stepless)
 
@@ -53,9 +53,9 @@ def suspected_hum(background: Background) -> Background | None:
         return None
     quick = _quick(background, 0, min(record.n, EXCERPT * 4))
     harmonics = np.array([1, 3] if record.rate > 8 * MAINS_HZ[1] else [1])
-    hums = [replace(background, hum=Hum.silent(hz / record.rate, harmonics)) for hz in MAINS_HZ]
+    hums = [Hum.silent(hz / record.rate, harmonics) for hz in MAINS_HZ]
     residual = partial(_quick, background) if len(quick) < record.n else lambda a, b: quick[a:b]
-    found = max((_measured(hum, residual, np.inf) for hum in hums), key=hum_rms)
+    found = max((_measured(background, hum, residual, np.inf) for hum in hums), key=hum_rms)
     return (
         found
         if hum_rms(found) > LEAST_HARMFUL_HUM * np.sqrt(np.mean(np.nan_to_num(quick) ** 2))
@@ -89,15 +89,15 @@ def _with_hum_in(
     record = background.record
     rows = np.array([residual(*stretch) for stretch in _excerpt(record)])
     limit = 5 * core_sd(rows.ravel())  # a spike would raise the whole spectrum
-    fresh = background.expecting_hum(np.clip(rows, -limit, limit), tentative)
-    return _measured(fresh, residual, limit) if fresh.hum else background
+    found = find_mains(np.nan_to_num(np.clip(rows, -limit, limit)), record.rate, tentative)
+    return _measured(background, Hum.silent(*found), residual, limit) if found else background
 
 
 def _measured(
-    silent: Background, residual: Callable[[int, int], Floats], limit: float
+    background: Background, hum: Hum, residual: Callable[[int, int], Floats], limit: float
 ) -> Background:
     """Give amplitudes to a hum that has none yet."""
-    silent = replace(silent, hum_settled=False)
+    silent = replace(background, hum=hum, hum_settled=False)
     parts = silent.record.scan(
         lambda a, b: silent.summed(np.clip(residual(a, b), -limit, limit), a)
     )
