@@ -80,7 +80,7 @@ class Transitions:
 
     @property
     def usual_skips(self) -> Bools:
-        """Those that are `LIKELY_P`, and usual both ways: a stimulus opens channels together."""
+        """The skips that are significant, and usual both ways: a stimulus opens many at once."""
         usual, excess = self.chance < LIKELY_P, self.counts - self.coincidences
         for counts, skips in ((self.counts, excess), (self.counts.T, excess.T)):
             rising = np.triu(counts)

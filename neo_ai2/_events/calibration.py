@@ -42,6 +42,7 @@ SPREAD = 0.035
 PRIOR_AT_LEVEL = 2.0
 # The prior counts this many dwells of any amplitude.
 PRIOR_ANYWHERE = 0.2
+# The prior's dwells at each amplitude of the grid, and then in the wide component.
 PSEUDOCOUNTS = np.append(PRIOR_AT_LEVEL * (np.abs(GRID) < SPREAD), PRIOR_ANYWHERE)
 # An amplitude with less of the weight is left to the wide component.
 NEGLIGIBLE_WEIGHT = 0.005

@@ -65,7 +65,7 @@ class FittedDwells:
 
     @cached_property
     def edge_noise(self) -> Floats:
-        """That of the noisiest level that meets at a dwell's edges."""
+        """The variance of the noisiest level that meets at a dwell's edges."""
         lengths = np.where(self.brief, self.lengths, self.calibration.rise)
         sides = (self.excerpt.states[self.chosen + side] for side in (-1, 0, 1))
         return np.asarray(np.max([noise_at(self.calibration, x, lengths) for x in sides], axis=0))
@@ -101,7 +101,7 @@ class FittedDwells:
         return np.where(ratio > 1 + MISFIT_ERRORS * np.sqrt(2 / n), ratio, 1)
 
     def _own_variance(self, scale: Floats) -> Floats:
-        """Of the free amplitude of a long dwell, from its own level's noise at this time scale."""
+        """The variance of a long dwell's free amplitude, from its level's noise at this scale."""
         own = noise_at(self.calibration, self.levels, scale)
         return self.free.amplitude_variance * own / self.edge_noise * self.misfit_factor
 

@@ -122,18 +122,18 @@ def measure(sweep: IdealizedSweep) -> Measurement:
     amplitude[long] = sums[long] / counts[long]
     amplitude_variance[long] = noise_at(calibration, runs.states[long], counts[long]) / counts[long]
     length_variance[long] = (edge_variance[:-1] + edge_variance[1:])[long]
-    wander = _wander(sweep, calibration)
+    jitter = _edge_jitter(sweep, calibration)
     return Measurement(
         amplitude,
         np.sqrt(amplitude_variance),
         np.maximum(np.diff(edges), SHORTEST * calibration.rise * block),
-        block * np.sqrt(length_variance + wander[:-1] + wander[1:]),
+        block * np.sqrt(length_variance + jitter[:-1] + jitter[1:]),
         np.diff(edges) > max(calibration.rise, 1) * block,
     )
 
 
-def _wander(sweep: IdealizedSweep, calibration: Calibration) -> Floats:
-    """For each edge. It cannot wander further than the briefer of its dwells is long."""
+def _edge_jitter(sweep: IdealizedSweep, calibration: Calibration) -> Floats:
+    """The variance of each edge's place, bounded by the length of the briefer of its dwells."""
     runs = sweep.fit.runs
     noise = noise_at(calibration, runs.states, np.full(len(runs.states), calibration.rise))
     steps = np.diff(np.r_[calibration.levels, np.nan][runs.states])

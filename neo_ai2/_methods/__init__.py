@@ -10,7 +10,7 @@ from collections.abc import Callable
 from neo_ai2._core.fit import Fit
 
 METHODS = ("refined", "paper", "threshold", "mdl")
-# Those that can use closed=, baseline=, levels= and breaks=.
+# The methods that can use closed=, baseline=, levels= and breaks=.
 HINTED_METHODS = ("refined",)
 
 

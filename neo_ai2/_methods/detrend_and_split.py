@@ -168,9 +168,9 @@ def _named(level: Trace, split: Split, drift: Curve, sign: int, options: Options
     (lowest, highest), shares = sign * (split.means[ends] + offset), time[ends] / time.sum()
     direction, findings = opening_direction(lowest, highest, shares[0], shares[1], options)
     order = order[::direction]
-    bias, noise, stray = _residuals(level, split)
+    bias, noise, off_level = _residuals(level, split)
     if count > 1:
-        findings += _fit_findings(split, np.hypot(bias, noise), stray)
+        findings += _fit_findings(split, np.hypot(bias, noise), off_level)
     # Filtered edges pull a mixture's means together, so the levels are measured clear of them.
     means = split.means + bias if np.all(np.diff(split.means + bias) > 0) else split.means
     closed = means[order[0]]
@@ -187,7 +187,7 @@ def _named(level: Trace, split: Split, drift: Curve, sign: int, options: Options
 
 
 def _residuals(level: Trace, split: Split) -> tuple[Floats, Floats, float]:
-    """The mean and the deviation of the residual at each level, and the share of it that strays."""
+    """The residual's mean and deviation at each level, and the share of the time off the level."""
     runs, count = split.runs, len(split.means)
     # Both are measured clear of the edges, which are slow and may lag, wherever dwells allow that.
     margin = int(np.ceil(2 * split.resolution))
@@ -199,13 +199,13 @@ def _residuals(level: Trace, split: Split) -> tuple[Floats, Floats, float]:
     sums = np.zeros((3, count + 1))
     block = int(np.ceil(MISFIT_RESOLUTIONS * split.resolution))
     distance = MISFIT_STEPS * np.diff(split.means).min(initial=np.inf)
-    strays, blocks = 0, 0
+    misfits, blocks = 0, 0
     for start, samples in level.pieces():
         stop = start + len(samples)
         window = runs.window(start, stop)
         residual = samples - np.repeat(split.means[window.states], window.lengths)
         local = residual[: len(residual) // block * block].reshape(-1, block).mean(axis=1)
-        strays += int(np.count_nonzero(np.abs(local) > distance))
+        misfits += int(np.count_nonzero(np.abs(local) > distance))
         blocks += int(np.count_nonzero(~np.isnan(local)))
         here = slice(
             np.searchsorted(inner[:, 1], start, "right"), np.searchsorted(inner[:, 0], stop)
@@ -218,10 +218,10 @@ def _residuals(level: Trace, split: Split) -> tuple[Floats, Floats, float]:
     visited = sums[0, :count] > 0
     bias, square = sums[1:, :count] / np.where(visited, sums[0, :count], 1)
     noise = np.sqrt(np.maximum(square - bias**2, 0))
-    return bias, np.where(visited, noise, noise.max()), strays / max(blocks, 1)
+    return bias, np.where(visited, noise, noise.max()), misfits / max(blocks, 1)
 
 
-def _fit_findings(split: Split, noise: Floats, stray: float) -> list[Finding]:
+def _fit_findings(split: Split, noise: Floats, off_level: float) -> list[Finding]:
     findings = []
     if split.brief > MAX_UNRESOLVED_SHARE:
         message = Message(
@@ -230,9 +230,9 @@ def _fit_findings(split: Split, noise: Floats, stray: float) -> list[Finding]:
             ("do not rely on their times, or use ", USE_REFINED),
         )
         findings.append(Finding("brief_events", "check", message, USE_REFINED))
-    if stray > MAX_MISFIT_SHARE:
+    if off_level > MAX_MISFIT_SHARE:
         message = Message(
-            f"the current lies away from the levels found for {stray:.0%} of the time",
+            f"the current lies away from the levels found for {off_level:.0%} of the time",
             (
                 "the recording may have more levels, hum or a wandering baseline, which ",
                 USE_REFINED,

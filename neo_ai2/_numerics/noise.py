@@ -27,7 +27,7 @@ def core_sd(values: Floats) -> float:
 
 
 def median(values: Floats) -> float:
-    """Of a few values that are not NaN, for which numpy's takes ten times as long."""
+    """The median of a few values that are not NaN, for which numpy's takes ten times as long."""
     ordered = np.sort(values)
     return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 

@@ -88,7 +88,7 @@ def _halve(values: Floats, kinds: Ints, differences: Floats) -> None:
 def _variances(
     errors: Floats, kinds: Ints, least: float, variances: Floats, counts: Floats
 ) -> None:
-    """Of each kind, clipped; a rare kind leans on the others."""
+    """The variance of each kind, clipped; a rare kind leans on the others."""
     zero = np.float32(0)
     for k in range(len(variances)):
         kind, count, total = np.uint8(k), zero, zero
@@ -161,7 +161,7 @@ def _standardize(
 
 @kernel
 def _densities(squares_: Floats, floors_: Floats, run_up: int, product_: Floats) -> None:
-    """Their product after the run-up, in a mixture of a Gaussian and two Student's t with ν = 3.
+    """The likelihood after the run-up, in a mixture of a Gaussian and two Student's t with ν = 3.
 
     `steady` is the probability that the slow average holds. All starts anew after a NaN.
     """

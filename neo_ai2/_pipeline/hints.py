@@ -40,7 +40,7 @@ def hinted_trace(trace: Trace, source: Source, marks: Marks) -> Trace:
 
 
 def recorded_hints(options: Options, trace: Trace, source: Source, marks: Marks) -> dict[str, Any]:
-    """Those that were given, as they apply to one sweep, for the result's settings."""
+    """The hints that were given, as they apply to one sweep, for the result's settings."""
     found: dict[str, Any] = {}
     for name, samples in (("closed", trace.closed), ("breaks", trace.breaks)):
         if len(getattr(marks, name)):

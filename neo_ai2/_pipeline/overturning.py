@@ -33,7 +33,7 @@ CLOSED_LEVEL_CODES = {"baseline_jump", "closed_level", "levels_change", "rival_f
 
 @dataclass
 class _Comparison:
-    """Of the parts that share their levels, as a short sweep says little by itself.
+    """Pooled over the parts that share their levels, as a short sweep says little by itself.
 
     `times` are the samples that are closed or open without the hints (rows) and with them
     (columns), `furthest` is the last level likewise, and `doubts` are the codes without them.

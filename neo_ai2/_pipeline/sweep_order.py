@@ -44,7 +44,7 @@ def _order(sources: Sequence[Source]) -> list[int]:
 
 
 def _number(source: Source) -> int:
-    """That which `read` gave the sweep; -1 without one."""
+    """The number that `read` gave the sweep; -1 without one."""
     number = source.annotations.get("sweep")
     return int(number) if isinstance(number, int | np.integer) else -1
 

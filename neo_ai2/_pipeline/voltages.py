@@ -26,7 +26,7 @@ GAIN_ERROR = 0.05
 def stretches_with_findings(
     sources: Sequence[Source], traces: Sequence[Trace], searched: Iterable[int]
 ) -> tuple[list[list[Stretch]], list[list[Finding]]]:
-    """Of each sweep. Those that are `searched` are also cut at changes that are not on record."""
+    """For each sweep. The `searched` sweeps are also cut at changes that are not on record."""
     protocols = stretches_in(sources)
     findings = [
         [x.protocol.doubt] if x.protocol and x.protocol.doubt else _mismatch(x) + _unsteady(x, own)

@@ -81,24 +81,28 @@ def _in_one_direction(
     lead, marked = fits[leader], len(pieces[leader].closed) > 0
     opposed = [i for i in active if fits[i].levels[-1] * lead.levels[-1] < 0]
     opposed = [i for i in opposed if not len(pieces[i].closed)]
-    turned = [i for i in opposed if marked or not (all(rank(i)[1:3]) and _alike(fits[i], lead))]
+    turned = [
+        i for i in opposed if marked or not (all(rank(i)[1:3]) and _same_occupancy(fits[i], lead))
+    ]
     doubtful = [i for i in opposed if not marked and all(rank(i)[1:3])]
     fits, polarity = list(fits), polarity_of(lead.levels[-1])
     for i, fit in zip(turned, refit(turned, replace(options, polarity=polarity)), strict=True):
         fits[i] = fit
     for i in set(active) - {leader}:
         findings = tuple(x for x in fits[i].findings if x.code != "direction")
-        fits[i] = replace(fits[i], findings=findings + _opposed(i in turned) * (i in doubtful))
+        fits[i] = replace(
+            fits[i], findings=findings + _sign_change_finding(i in turned) * (i in doubtful)
+        )
     return fits
 
 
-def _alike(one: Fit, other: Fit) -> bool:
+def _same_occupancy(one: Fit, other: Fit) -> bool:
     """Whether they are closed about equally often, and would not be with one turned over."""
     own, wanted = (times_of(fit) / times_of(fit).sum() for fit in (one, other))
     return bool(abs(own[0] - wanted[0]) + SAME_ACTIVITY < abs(own[-1] - wanted[0]))
 
 
-def _opposed(turned: bool) -> tuple[Finding]:
+def _sign_change_finding(turned: bool) -> tuple[Finding]:
     message = Message(
         "the current changes its sign at a break, and the openings were taken to "
         f"{'keep' if turned else 'change'} their direction",
@@ -111,7 +115,7 @@ def _sweep(pieces: list[Trace], fits: list[Fit]) -> Fit:
     for i in range(len(fits)):
         fits[i] = _from_neighbours(pieces[i], fits, i)
     runs = (list(alike) for _, alike in groupby(fits, key=lambda fit: fit.levels.tobytes()))
-    return joined_as_parts([joined(_without_wants(alike)) for alike in runs])
+    return joined_as_parts([joined(_without_few_event_findings(alike)) for alike in runs])
 
 
 def _from_neighbours(piece: Trace, fits: list[Fit], i: int) -> Fit:
@@ -141,7 +145,7 @@ def _from_neighbours(piece: Trace, fits: list[Fit], i: int) -> Fit:
     return brief.at_level(fit, level) if fitting else fit
 
 
-def _without_wants(fits: list[Fit]) -> list[Fit]:
+def _without_few_event_findings(fits: list[Fit]) -> list[Fit]:
     """Only the busiest piece can say that there are too few events."""
     main = max(fits, key=transitions_of)
     return [fit if fit is main else without(fit, *FEW_EVENTS_CODES) for fit in fits]

@@ -72,7 +72,7 @@ def likeliest_signs(points: Sequence[Point], slope: int) -> tuple[Floats, bool]:
 
 
 def _log_prior(voltages: Floats, currents: Floats) -> float:
-    """Of these currents, for a channel whose current rises with the voltage."""
+    """The log prior of these currents, for a channel whose current rises with the voltage."""
     if len(voltages) == 1:
         driven = np.arctan(voltages[0] * np.sign(currents[0]) / USUAL_REVERSAL)
         return float(np.log(0.5 + driven / np.pi))

@@ -33,7 +33,7 @@ def is_fittable(trace: Trace) -> bool:
 
 
 def left_out(trace: Trace) -> Fit:
-    """Its baseline is the last current in it, or NaN if there is none."""
+    """A wholly excluded fit, whose baseline is the trace's last current, or NaN without one."""
     samples = trace.read(max(trace.n - MIN_SAMPLES, 0), trace.n)
     samples = samples[~np.isnan(samples)]
     baseline = Curve.constant(float(np.median(samples)) if len(samples) else np.nan)

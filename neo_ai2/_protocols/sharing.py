@@ -25,7 +25,7 @@ Refit = Callable[[list[int], Options], list[Fit]]
 SAME_LEVEL = 0.05
 # A piece with fewer transitions than this cannot vouch for levels of its own.
 FEW_TRANSITIONS = 20
-# Fewer than two whole events say nothing of any other piece, and may be artefacts.
+# A piece with fewer transitions, under two whole events, may hold only artefacts.
 FEWEST_TRANSITIONS = 4
 # The findings of a piece without openings.
 NO_ACTIVITY_CODES = ("no_activity", "no_channel")

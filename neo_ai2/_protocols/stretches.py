@@ -139,7 +139,7 @@ def _rounded(millivolts: float) -> float:
 
 
 def _with_test_step(sweep: list[Stretch], sweeps: list[list[Stretch]]) -> list[Stretch]:
-    """It is the longest that differs between the sweeps, or else a step away from holding."""
+    """The test step is the longest that differs between sweeps, or else one away from holding."""
     if len(sweep) == 1:
         return sweep
     steps, holding, n = [x for x in sweep if x.is_constant], sweep[0].first, sweep[-1].stop

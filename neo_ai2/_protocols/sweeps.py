@@ -159,7 +159,7 @@ def _history(stretches: Sequence[Stretch], order: int) -> tuple[float, ...] | No
 
 
 def _pieces(cuts: list[_Cut]) -> list[Piece]:
-    """Those with one history have one decay. Early openings make a piece's own look longer."""
+    """Pieces with one history share one decay. Early openings make a piece's own look longer."""
     lengths = defaultdict(list)
     for cut in cuts:
         lengths[cut.history].append(decay_of(cut.trace) if cut.order else 0)

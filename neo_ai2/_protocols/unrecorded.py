@@ -32,7 +32,7 @@ NEAR_SAMPLES = 2**12
 FAR_SAMPLES = 2**16
 # Each side has a level of its own if this share of its time is spent where the other never is.
 OWN_LEVEL = 0.04
-# Unless the current jumps at the spike, slow gating could do that with fewer visits than this.
+# Without a jump at the spike, a new level needs this many visits, or it could be slow gating.
 FEWEST_VISITS = 4
 # In windows: a side of twice this length or more is also compared with itself, as a control.
 SHORT_SIDE = 64
@@ -44,14 +44,14 @@ MAX_SPIKES = 200
 
 @dataclass(frozen=True)
 class Spike:
-    """It starts to rise at `start`, and has decayed by `stop`."""
+    """A capacitive spike that starts to rise at `start`, and has decayed by `stop`."""
 
     start: int
     stop: int
 
 
 def unrecorded_changes(trace: Trace) -> list[int]:
-    """The samples at which they start."""
+    """The first sample of each capacitive spike after which the levels differ."""
     tall, spikes = _tall_blocks(trace), list[Spike]()
     for block, height in tall.items():
         lone = sum(other > height / 2 for other in tall.values()) <= MAX_ALIKE
@@ -137,7 +137,7 @@ def _spike(trace: Trace, block: int, lone: bool) -> Spike | None:
 
 
 def _resting_range(samples: Floats) -> tuple[float, float]:
-    """Of the currents that last for three windows, with their noise. A decay has none."""
+    """The range of the currents that last for three windows, with their noise. A decay has none."""
     means = window_means(samples, WINDOW)
     still = np.abs(np.diff(means)) <= 3 * core_sd(np.diff(means))
     resting, noise = means[1:-1][still[1:] & still[:-1]], core_sd(np.diff(samples))

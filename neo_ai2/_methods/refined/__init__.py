@@ -1,4 +1,7 @@
-"""The default method: one model of the whole trace is selected among candidates, and refined."""
+"""The default method: one model of the whole trace is selected among candidates, and refined.
+
+Scores, odds and penalties are in nats, as docs/refined-method.md defines them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

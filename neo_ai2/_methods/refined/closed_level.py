@@ -59,6 +59,6 @@ def odds_of_lowest_closed(dwells: Dwells, options: Options) -> float:
 
 
 def _log_prior(closed: float) -> float:
-    """Of a closed current of this many steps, counted in the direction of an opening."""
+    """The log prior of a closed current of this many steps, counted in the direction of an opening."""
     leak = (1 if closed >= 0 else 1 / LEAK_OVER_OFFSET_ODDS) / (1 + abs(closed)) ** 2
     return float(np.log(leak + np.exp(-abs(closed) / USUAL_OFFSET) / (2 * USUAL_OFFSET)))

@@ -36,7 +36,7 @@ def at_full_bandwidth(coarse: Model, background: Background) -> Iterate:
 
 
 def own_background(iterate: Iterate, hum: bool = True) -> Background:
-    """That of the next model, with artefacts and `hum` sought anew now that the gating is known."""
+    """The next model's background, with artefacts and `hum` sought anew under the known gating."""
     model, dwells = iterate.improved, iterate.dwells
     if hum:
         background = with_hum_of_residual(model.background, model.chain, iterate.runs)

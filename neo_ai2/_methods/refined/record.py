@@ -32,7 +32,7 @@ SAMPLES_PER_RISE = 5
 BLOCKS = 2048
 # Many short sweeps get about this many blocks in all, which bounds the time.
 SHORT_SWEEP_BLOCKS = 2**15
-# This bounds the memory of the baseline search.
+# The most blocks of a record, which bounds the memory of the baseline search.
 MAX_BLOCKS = 2**17
 # An overview keeps no more windows than this, which bounds the memory and the time of the choice.
 MAX_WINDOWS = 2**20

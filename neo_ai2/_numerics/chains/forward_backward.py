@@ -130,7 +130,7 @@ def _filtered(chain: Chain, samples: Floats, emission: Emission, inner: slice) -
 
 
 def _log_scale(chain: Chain, seen: Bools) -> float:
-    """Of the factor that `_densities` puts on the samples that are `seen`."""
+    """The log of the factor that `_densities` puts on the samples that are `seen`."""
     return float(np.count_nonzero(seen) * np.log(np.sqrt(2 * np.pi) * chain.sd.min()))
 
 

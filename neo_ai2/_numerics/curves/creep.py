@@ -91,13 +91,13 @@ def course_of(values: Floats, step: float) -> Course | None:
     usual_misfit = max(misfits.mean(), LEAST_NOISE**2)
     chance = functools.cache(functools.partial(_chance, rungs, rests))
     for (since, start), (stop, until) in pairwise(rests.tolist()):
-        # The ends of a move lie at crests of any wobble.
+        # The ends of a move lie at extremes of any wobble.
         reach, own = 2 * (stop - start), slice(start, stop)
         before, after = path[max(since, start - reach) : start + 1], path[stop:until][:reach]
         ends = np.array([np.median(before), np.median(after)])
         net, away = ends[1] - ends[0], np.abs((path[own, None] - ends + 0.5) % 1 - 0.5)
-        on_its_way = np.sum((away.min(axis=1) > TRANSIT_DISTANCE) & ~np.isnan(turns[own]))
-        trust = min(on_its_way / SLOW_VALUES, MAX_EVIDENCE) - _multiplicity_penalty(len(moves))
+        in_transit = np.sum((away.min(axis=1) > TRANSIT_DISTANCE) & ~np.isnan(turns[own]))
+        evidence = min(in_transit / SLOW_VALUES, MAX_EVIDENCE) - _multiplicity_penalty(len(moves))
         speed = uniform_filter1d(np.abs(changes[own]), SLOW_VALUES, mode="constant")
         approach = ends[1] - path[start + np.flatnonzero(speed >= MAX_SPEED).max(initial=0) : stop]
         calm = approach[first := np.abs(approach).argmax()]
@@ -105,13 +105,13 @@ def course_of(values: Floats, step: float) -> Course | None:
         travel = np.abs(np.diff(approach[first :: (len(approach) - first) // 12 + 1])).sum()
         misfit = np.mean(misfits[stop - len(approach) + first : stop])
         if travel > MAX_DETOUR * abs(calm) or misfit > MAX_DETOUR * usual_misfit:
-            trust = min(trust, 0) - SURE_EVIDENCE
+            evidence = min(evidence, 0) - SURE_EVIDENCE
         slips = np.arange(-3, 4) - round(net)
         slip = least = -round(net)
-        if slow := on_its_way >= SLOW_VALUES and abs(calm) >= LEAST_CREEP:
+        if slow := in_transit >= SLOW_VALUES and abs(calm) >= LEAST_CREEP:
             # What was too wild to follow has carried the move on, by less than a step.
             beyond = (net + slips - calm) * np.sign(calm) + SHORTFALL
-            odds = np.where((beyond >= 0) & (beyond < 1), trust, -HIDDEN_STEPS_ODDS)
+            odds = np.where((beyond >= 0) & (beyond < 1), evidence, -HIDDEN_STEPS_ODDS)
             odds[slips == least] = max(odds[slips == least][0], 0)
             if (size := min(start - since, until - stop, wide)) >= CHUNK:
                 size = 2 ** int(np.log2(size))
@@ -119,7 +119,7 @@ def course_of(values: Floats, step: float) -> Course | None:
                 odds -= np.nansum(np.log1p(misses**2 / 4), axis=0) * 2.5  # Student's t
             slip = slips[np.argmax(odds)]
         creeps = slow and (net + slip) * np.sign(calm) >= LEAST_CREEP
-        if creeps and trust < SURE_EVIDENCE and (size := min(start, len(path) - stop, wide)):
+        if creeps and evidence < SURE_EVIDENCE and (size := min(start, len(path) - stop, wide)):
             # Creep takes the whole current along. Flicker and disturbances leave it where it was.
             creeps = np.all(_shift(turns, start, stop, size) / (net + slip) > LEAST_GATING_SHIFT)
         changes[start + speed.argmax()] += slip if creeps else least
@@ -129,7 +129,7 @@ def course_of(values: Floats, step: float) -> Course | None:
 
 
 def _multiplicity_penalty(count: int) -> float:
-    """In nats, against each of so many moves. Flicker and sublevels make many that seem slow."""
+    """In nats, against each of `count` moves. Flicker and sublevels make many that seem slow."""
     return float(4 * np.log(max(count / FEW_MOVES, 1)))
 
 
@@ -167,7 +167,7 @@ def _chance(rungs: Floats, rests: Ints, size: int) -> Floats:
 
 
 def _noise(turns: Floats) -> float:
-    """As a share of the step, from how closely the remainders within a chunk agree."""
+    """The noise as a share of the step, from how closely the remainders within a chunk agree."""
     chunks = turns[: len(turns) // CHUNK * CHUNK].reshape(-1, CHUNK)
     chunks = chunks[:: len(chunks) // 512 + 1]
     power = np.abs(np.exp(2j * np.pi * chunks[~np.isnan(chunks.sum(axis=1))]).mean(axis=1)) ** 2

@@ -9,9 +9,11 @@ from neo_ai2._numerics.arrays import Complexes, Floats
 from neo_ai2._numerics.jit import kernel
 from neo_ai2._numerics.noise import hann, median
 
+# The frequencies of the world's power grids.
 MAINS_HZ = (50.0, 60.0)
 # Grids hold their frequency to well within this, so a wider search only fits gating.
 MAINS_TOLERANCE_HZ = 0.5
+# The highest harmonic that is sought, at 5 or 6 kHz.
 MAX_HARMONIC = 99
 # The lines of two grids are fitted apart only if they differ by this much.
 APART_HZ = 8.0

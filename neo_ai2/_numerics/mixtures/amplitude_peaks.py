@@ -17,7 +17,7 @@ BANDWIDTH_RATIO = 1.5
 BINS_PER_BANDWIDTH = 2
 # As a share of two peaks' distance: a bandwidth that also counts brief, imprecise events.
 WIDE_BANDWIDTH = 1 / 8
-# As a share of that distance: parts a rare peak from a tall one. Any finer, scatter makes peaks.
+# As a share of two peaks' distance: parts a rare peak from a tall one; any finer shows scatter.
 FINE_BANDWIDTH = 1 / 11
 # As a share of the range, which bounds the bins. Finer peaks show once wider gaps have cut it.
 LEAST_BANDWIDTH = 1 / 2000

@@ -14,6 +14,7 @@ from neo_ai2._numerics.arrays import Bools, Floats, Ints
 
 # A gain in log likelihood that moves no parameter by more than a hundredth of its error.
 CONVERGED = 1e-5
+# The most Newton steps from one start.
 MAX_ITERATIONS = 200
 # In log units. Far from the peak the quadratic model does not hold for longer steps.
 MAX_STEP = 1.5

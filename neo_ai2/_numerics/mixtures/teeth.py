@@ -23,8 +23,8 @@ SURE_PHASE = 25
 
 @dataclass(frozen=True)
 class Teeth:
-    """They lie whole steps from the `baseline`, and have the noise `sd`. The `evidence` for them,
-    against any smooth histogram, is in nats."""
+    """Equally spaced peaks of a histogram, whole steps from the `baseline`, with the noise `sd`.
+    The `evidence` for them, against any smooth histogram, is in nats."""
 
     step: float
     sd: float

@@ -85,7 +85,7 @@ class Staircase:
         return self._fitted(dwells, noise, mean, spread, adopt=False)
 
     def settled(self, dwells: Ints, noise: Any, mean: Any, spread: Any) -> "Staircase":
-        """Likewise, but each fit is adopted before the next is made."""
+        """As `fits`, but each fit is adopted before the next is made."""
         moved = replace(self, edges=self.edges.copy(), amplitudes=self.amplitudes.copy())
         moved._fitted(dwells, noise, mean, spread, adopt=True)
         return moved

@@ -22,7 +22,7 @@ VARIANCE_WITHIN_CUT = 0.9733
 
 
 def lagged_covariance(quiet: Floats) -> Floats:
-    """Of a sample and those before it, in noise with NaN between its stretches."""
+    """The covariance of a sample and those before it, in noise with NaN between its stretches."""
     gaps = np.r_[0, np.cumsum(np.isnan(quiet))]
     for order in ORDERS:
         whole = np.flatnonzero(gaps[order + 1 :] == gaps[: -order - 1])

@@ -205,7 +205,7 @@ def _fit_bands(
 
 
 def _leading_levels(fits: list[Fit]) -> Floats:
-    """Those behind which there are the most transitions, counted by how clearly they are seen."""
+    """The levels that have the most transitions, weighted by how clearly those are seen."""
     evidence: dict[bytes, float] = {}
     for fit in filter(is_active, fits):
         clarity = min(abs(fit.levels[1]) / (fit.noise[0] or 1e-300), 10)

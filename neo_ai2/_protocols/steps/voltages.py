@@ -78,31 +78,30 @@ def fit_steps(
         others = [x for x in founded if x.voltage != v]
         current = next((x.current for x in founded if x.voltage == v), None)
         expected = reversal.expected_current(others, v)
-        borne_out = point and abs(abs(point.current) - abs(expected)) < AMPLITUDE_TOLERANCE * abs(
-            expected
-        )
+        tolerance = AMPLITUDE_TOLERANCE * abs(expected)
+        as_expected = point and abs(abs(point.current) - abs(expected)) < tolerance
         # A few events where the others leave no room for any are artefacts.
         unfounded = current is None and own[v].levels is None
         if unfounded and (reason := reversal.why_hidden(fits[v], others, v)):
             fits[v] = [reversal.hidden(fit, reason) for fit in fits[v]]
             continue
-        if point and point.transitions < FEW_TRANSITIONS and not borne_out:
+        if point and point.transitions < FEW_TRANSITIONS and not as_expected:
             far_off = len(others) > 2 and abs(abs(point.current / expected) - 1) > ARTEFACT_MISMATCH
             if far_off and hinted and v not in given and own[v].n_levels is None:
                 levels = np.array([0, expected])
-                fits[v] = _at_levels(method, pieces[v], own[v], levels)
+                fits[v] = _at_expected_levels(method, pieces[v], own[v], levels)
             else:
                 fits[v] = _unless_in_decay(method, pieces[v], own[v], fits[v], hinted)
-        if v not in given and (current or borne_out):
+        if v not in given and (current or as_expected):
             against = len(own) == 1 and np.sign(current or 0) * v < -USUAL_REVERSAL
             fits[v] = _directed(fits[v], current or expected, settled, against, refit)
-        if borne_out:
+        if as_expected:
             fits[v] = list(map(without_few_event_doubts, fits[v]))
             confirmed.add(v)
     return _with_open_stretches(fits, founded, confirmed)
 
 
-def _at_levels(
+def _at_expected_levels(
     method: Method, pieces: Sequence[Piece], options: Options, levels: Floats
 ) -> list[Fit]:
     """Fitted anew with levels that only the other voltages vouch for, and kept only if visited."""
@@ -113,7 +112,7 @@ def _at_levels(
 def _unless_in_decay(
     method: Method, pieces: Sequence[Piece], options: Options, fits: list[Fit], hinted: bool
 ) -> list[Fit]:
-    """A few events that nothing bears out, and that end with the decay, are a part of it."""
+    """A few events that no other voltage confirms, and that end with the decay, are a part of it."""
     for piece, fit in zip(pieces, fits, strict=True):
         late = fit.runs.window(min(2 * piece.decay, piece.trace.n - 1), piece.trace.n)
         if transitions_of(replace(fit, runs=late)):

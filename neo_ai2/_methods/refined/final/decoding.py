@@ -104,7 +104,7 @@ def _anchored(model: Model, dwells: Dwells) -> Model:
 
 
 def _fast_and_slow_noise(model: Model, runs: Runs) -> tuple[float, float]:
-    """As in `Constraints`, from the samples that are clear of the edges of these runs."""
+    """`fast` and `slow` of `Constraints`, from the samples clear of the edges of these runs."""
     rise = max(model.record.rise, LEAST_RISE)
     lags, reach = np.arange(int(SLOW_RISES * rise) + 1), int(rise) + 1
 

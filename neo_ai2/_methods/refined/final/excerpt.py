@@ -35,7 +35,7 @@ class EqualizedSamples:
         return len(self.values)
 
     def spread(self, count: int, shift: int = 0) -> "EqualizedSamples":
-        """So many, in long unbroken stretches from all over; reused if there are too few."""
+        """`count` samples, in long unbroken stretches from all over; reused if there are too few."""
         stretches = -(-count // STRETCH)
         apart = max(len(self) // max(stretches, 1), STRETCH)
         firsts = np.arange(stretches) * apart + shift

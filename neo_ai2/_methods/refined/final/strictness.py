@@ -57,9 +57,9 @@ def penalized(chain: Chain, penalty: float, discount: float) -> Chain:
         [changes & (partial_ends == 2), changes, partial_ends == 1],
         [HALF_CROSSING_FACTOR, 1, PARTIAL_ENTRY_FACTOR],
     )
-    nats = optimism * discount
-    nats += changes * penalty * np.where(partial_ends, PARTIAL_FACTOR, 1)
-    transition = chain.transition * np.exp(-nats / 2)
+    cost = optimism * discount
+    cost += changes * penalty * np.where(partial_ends, PARTIAL_FACTOR, 1)
+    transition = chain.transition * np.exp(-cost / 2)
     return replace(chain, transition=transition + np.diag(1 - transition.sum(axis=1)))
 
 

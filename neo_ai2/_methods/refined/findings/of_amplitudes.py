@@ -58,7 +58,7 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
         yield Finding("amplitude_unresolved", "check", cause, Option("levels"))
     elif not model.fixed:
         yield from _few_long_dwells(estimate)
-    yield from _stray_peak(estimate, numbering, options.unit) if not options.n_levels else ()
+    yield from _unexplained_peak(estimate, numbering, options.unit) if not options.n_levels else ()
     pulse_test = estimate.pulse_test if len(numbering.levels) > 2 else None
     if pulse_test and replace(pulse_test, closed=numbering.sources[0]).has_minor_steps:
         message = Message(
@@ -69,7 +69,7 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
 
 
 def _few_long_dwells(estimate: Estimate) -> Iterator[Finding]:
-    """They cannot average out a baseline that wanders, which may then hold part of the step."""
+    """A few dwells cannot average out a wandering baseline, which may hold part of the step."""
     dwells, iterate = estimate.dwells, estimate.selection.winner.iterate
     sizes = [dwells.size[dwells.level == level].astype(np.float64) for level in dwells.commonest]
     count = sum(x.sum() ** 2 / (x @ x) for x in sizes)
@@ -100,7 +100,7 @@ def _flicker(dwells: Dwells) -> Iterator[Finding]:
         yield Finding("fast_block", "check" if noisy > MUCH_FLICKER * quiet else "note", message)
 
 
-def _stray_peak(estimate: Estimate, numbering: Numbering, unit: str) -> Iterator[Finding]:
+def _unexplained_peak(estimate: Estimate, numbering: Numbering, unit: str) -> Iterator[Finding]:
     for peak in estimate.supported.peaks[:1]:
         amplitude = (peak.place - numbering.levels[0]) * estimate.model.record.scale
         cause = (

@@ -34,17 +34,17 @@ MUCH_NOISY = 0.05
 
 
 def findings(estimate: Estimate, unit: str) -> Iterator[list[Finding]]:
-    """Those of each sweep in turn."""
+    """The findings of each sweep in turn."""
     model = estimate.model
     record, shared = model.record, list(_shared(model, unit))
     jumps = model.background.jumps(JUMP * model.least_event)
     noisy = record.by_sweep(model.added_variance > model.chain.sd.max() ** 2)
     time = estimate.dwells.time
     rarer = time.sum() - time.max() if model.step else np.inf
-    telling = bool(np.diff(model.background.artefacts).sum() > EXCLUDED_OF_GATING * rarer)
+    rivals_gating = bool(np.diff(model.background.artefacts).sum() > EXCLUDED_OF_GATING * rarer)
     for sweep in range(len(record.traces)):
         origin = sweep * record.stride
-        own = [*shared, *_excluded(model, origin, telling), *_creep(estimate, sweep)]
+        own = [*shared, *_excluded(model, origin, rivals_gating), *_creep(estimate, sweep)]
         if not any(x.code == "baseline_creep" and x.severity == "check" for x in own):
             sudden = list(_jumps(jumps[jumps[:, 0] // record.stride == sweep]))
             own += sudden or (_shifts(model, sweep) if model.step else ())
@@ -72,13 +72,13 @@ def _shared(model: Model, unit: str) -> Iterator[Finding]:
         yield Finding("clipped", "check", message)
 
 
-def _excluded(model: Model, origin: int, telling: bool) -> Iterator[Finding]:
+def _excluded(model: Model, origin: int, rivals_gating: bool) -> Iterator[Finding]:
     record = model.record
     stretches = np.clip(model.background.artefacts, origin, origin + record.length)
     lengths = np.diff(stretches).ravel()
     if count := int(np.count_nonzero(lengths)):
         share = lengths.sum() / record.length
-        severity: Severity = "check" if telling or share > MUCH_EXCLUDED else "note"
+        severity: Severity = "check" if rivals_gating or share > MUCH_EXCLUDED else "note"
         poor = "the fit is poor: " * bool(share > TOO_MUCH_EXCLUDED)
         message = Message(
             f"{poor}{counted(count, 'stretch')} ({time_text(lengths.sum() / record.rate)}) that "

@@ -85,6 +85,7 @@ class Dwells:
 
     @cached_property
     def sure(self) -> Bools:
+        """Whether each dwell is long enough to be detected whatever its noise."""
         length = self.size / (1 - 2 * EDGE_SHARE)
         return length >= SURE_RESOLUTIONS * self.model.resolution
 
@@ -148,7 +149,7 @@ class Dwells:
 
     @cached_property
     def fast_noise(self) -> Floats:
-        """The same for the noise that changes within a rise time."""
+        """As `noise`, but only the part that changes within a rise time."""
         pairs = np.maximum(self.size - math.ceil(self.model.record.rise), 0)
         return self._noise(self.fast_variance, pairs)
 
@@ -167,11 +168,11 @@ class Dwells:
 
     @property
     def spread(self) -> Floats:
-        """The same with the noise."""
+        """The standard deviation of the dwells' means at each level, noise included."""
         return self._scatter(0.0, self.size)
 
     def sure_scatter(self, variance: float) -> Floats:
-        """The same for the sure dwells, in a white noise of this variance."""
+        """The `scatter` of the sure dwells alone, in a white noise of this variance."""
         return self._scatter(variance, self.size * self.sure)
 
     def _scatter(self, variance: Floats | float, weights: Ints) -> Floats:

@@ -86,7 +86,7 @@ class Iterate:
 
     @cached_property
     def moments(self) -> Floats:
-        """Those of all blocks together."""
+        """The posterior's moments at each level, summed over all blocks."""
         return np.asarray(np.einsum("tkm->km", self.block_moments, dtype=np.float64))
 
     @property

@@ -62,7 +62,7 @@ class Amplitudes:
     """The peaks that no level explains, the likeliest level first. In a `continuum` of amplitudes,
     some level has no peak."""
 
-    strays: list[UnexplainedPeak]
+    unexplained: list[UnexplainedPeak]
     continuum: bool
 
     @classmethod
@@ -117,7 +117,7 @@ def _unexplained_peaks(model: Model, events: Plateaus, peaks: list[Peak]) -> lis
     times = np.array([events.size[peak.members].sum() for peak in peaks])
     gating = events.size.copy()
     gating[peaks[times.argmax()].members if peaks else []] = 0
-    strays = []
+    unexplained = []
     for peak, level, time in zip(peaks, level_of, times, strict=True):
         home = peaks[np.argmax(times * (level_of == level))]
         if home is not peak and not _oscillates(model, abs(peak.place - home.place)):
@@ -127,10 +127,10 @@ def _unexplained_peaks(model: Model, events: Plateaus, peaks: list[Peak]) -> lis
             clear = clear and _recurs_throughout(peak, gating)
             ends = events.start[longest] + np.array([0, events.size[longest]])
             share, convincing = time / times.sum(), sharp and clear
-            strays.append(
+            unexplained.append(
                 UnexplainedPeak(peak.place, level, home.place, share, ends, sharp, convincing)
             )
-    return sorted(strays, key=lambda x: (x.sharp, x.share), reverse=True)
+    return sorted(unexplained, key=lambda x: (x.sharp, x.share), reverse=True)
 
 
 def _oscillates(model: Model, distance: float) -> bool:
@@ -140,7 +140,7 @@ def _oscillates(model: Model, distance: float) -> bool:
     # Clipped, so that edges and the misfit of larger steps count little.
     spectrum = rfft(np.nan_to_num(residual).clip(-distance, distance), norm="forward")
     power = np.cumsum(np.abs(2 * spectrum).astype(np.float64) ** 2)
-    # A briefer crest than this would be no event.
+    # A faster oscillation stays at its extremes too briefly to make events.
     cycles = np.arange(LEAST_ALTERNATIONS, len(windows) // (2 * SHORTEST))
     line = power[((1 + LINE_WIDTH) * cycles).astype(np.int64)] - power[cycles - 1]
     return bool(line.max(initial=0) > (OSCILLATION_SHARE * distance) ** 2)

@@ -30,7 +30,7 @@ LEAST_SHARE = 0.06
 
 @dataclass(frozen=True)
 class SupportedLevels:
-    """The data bear out `count` levels, which leave these `peaks` unexplained. In a `continuum` of
+    """The data support `count` levels, which leave these `peaks` unexplained. In a `continuum` of
     amplitudes, the levels have no peaks. Better ones may have been `overruled` by the number of
     channels that was given."""
 
@@ -43,7 +43,7 @@ class SupportedLevels:
 def final_levels(
     selection: Selection, options: Options, decisions: list[Decision]
 ) -> tuple[Model, SupportedLevels]:
-    """A model on the overview, with the levels that the data bear out or the user asks for."""
+    """A model on the overview, with the levels that the data support or the user asks for."""
     best, asked = selection.winner, options.n_levels or len(options.levels or ())
     if not selection.gating:
         best = next(too_fast_for_windows(selection, decisions), None) or Candidate(
@@ -56,11 +56,11 @@ def final_levels(
         best = max(stacks, key=Candidate.as_stack)
         overruled = selection.winner.lead_over(best) > selection.margin
     model, count = best.model, best.count
-    peaks, continuum = best.amplitudes.strays, best.amplitudes.continuum
+    peaks, continuum = best.amplitudes.unexplained, best.amplitudes.continuum
     if options.levels is not None:
         given = _with_given_levels(best if count > 1 else selection.winner, count > 1, options)
         return given, SupportedLevels(count, continuum=continuum)
-    # A peak that is too doubtful to become a level unasked does bear one out that is asked for.
+    # A peak that is too doubtful to become a level unasked does support one that is asked for.
     if wanted := peaks[: max(asked - count, 0)]:
         model, count, peaks = fitted(with_peaks(model, wanted)).model, count + len(wanted), []
     if asked > count:
@@ -103,7 +103,7 @@ def _with_given_levels(candidate: Candidate, gating: bool, options: Options) -> 
 
 
 def _with_at_least(candidate: Candidate, count: int, upward_opens: bool) -> Candidate:
-    """The best way to make up a number of levels that the data do not bear out.
+    """The best way to make up a number of levels that the data do not support.
 
     None is put beyond the closed level, where it would be taken for closed though never visited.
     """

@@ -67,7 +67,7 @@ def of_levels(recurrence: Recurrence) -> float:
     visits = iterate.runs.visits(len(levels))
     rarity = RARE_LEVEL / recurrence.occasions.clip(0.5) ** 2
     known, recurring_visits = list(recurrence.ranked[:2]), 0
-    succession = _of_no_return(iterate)
+    no_return = _of_no_return(iterate)
     penalty = PER_LEVEL + rarity[known[1]] / RARITY_DISCOUNT
     for k in recurrence.ranked[2:]:
         nearest = known[np.abs(levels[known] - levels[k]).argmin()]
@@ -77,15 +77,15 @@ def of_levels(recurrence: Recurrence) -> float:
         if k in recurrence.spiky:
             penalty += own + PER_SPIKE * visits[k]
         elif not model.attested and (not ladder or k in recurrence.abrupt_ends):
-            doubtful = visits[k] if succession else _doubtful_visits(iterate, k, nearest)
+            doubtful = visits[k] if no_return else _doubtful_visits(iterate, k, nearest)
             penalty += ODD_STEP_FACTOR * own + PER_VISIT * doubtful
         else:
             # A level of a tied stack has no parameter of its own.
             penalty += rarity[k] / RARITY_DISCOUNT if model.tied else own
             recurring_visits += visits[k] * (recurrence.occasions[k] > FEW_OCCASIONS)
         known.append(k)
-    if succession:
-        return float(penalty + succession)
+    if no_return:
+        return float(penalty + no_return)
     if model.attested:
         # Every edge passes through an inner level, or close by it.
         return float(penalty - VISIT_BIAS * iterate.transitions)

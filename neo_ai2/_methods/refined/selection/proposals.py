@@ -52,18 +52,18 @@ class SearchState:
         return not (best.model.tied or best.model.attested) and (best.gain > 0 or best.count > 2)
 
 
-def fewer_as_tried(standing: SearchState) -> Iterator[Candidate]:
+def fewer_as_tried(state: SearchState) -> Iterator[Candidate]:
     """The best so far of each smaller number of levels, which the test may prefer to its score."""
-    by_count = {x.count: x for x in sorted(standing.others, key=Candidate.score)}
-    for count in sorted(by_count, reverse=True) if standing.is_free else ():
-        if count < standing.best.count:
+    by_count = {x.count: x for x in sorted(state.others, key=Candidate.score)}
+    for count in sorted(by_count, reverse=True) if state.is_free else ():
+        if count < state.best.count:
             yield by_count[count]
 
 
-def merged_into_two(standing: SearchState) -> Iterator[Candidate]:
+def merged_into_two(state: SearchState) -> Iterator[Candidate]:
     """Just open and closed, parted where that leaves the least variance (Otsu's method)."""
-    best = standing.best
-    if not standing.is_free or best.count < 4 or best.model.stacked:
+    best = state.best
+    if not state.is_free or best.count < 4 or best.model.stacked:
         return
     chain, time = best.model.chain, best.iterate.time + 1e-9
     below, moment = np.cumsum(time)[:-1], np.cumsum(time * chain.levels)[:-1]
@@ -76,41 +76,41 @@ def merged_into_two(standing: SearchState) -> Iterator[Candidate]:
     yield fitted(Model.plain(best.model.background, two, best.model.noise))
 
 
-def without_rare_levels(standing: SearchState) -> Iterator[Candidate]:
+def without_rare_levels(state: SearchState) -> Iterator[Candidate]:
     """One disturbance can make several levels, of which each takes over when another is dropped."""
-    best = standing.best
+    best = state.best
     further = best.recurrence.ranked[2:]
     rare = further[best.iterate.time[further] < SMALL_SHARE * best.iterate.n]
-    if standing.is_free and len(rare) > 1 and not best.model.stacked:
+    if state.is_free and len(rare) > 1 and not best.model.stacked:
         yield from screened(without(best.model, rare), best)
 
 
-def without_one_level(standing: SearchState) -> Iterator[Candidate]:
+def without_one_level(state: SearchState) -> Iterator[Candidate]:
     """The least recurrent first. A main level only for a count that is not among those tried."""
-    best = standing.best
+    best = state.best
     model, shares = best.model, best.iterate.time / best.iterate.n
-    kept = 2 if best.count - 1 in {1, *(x.count for x in standing.others)} else 1
-    for level in best.recurrence.ranked[kept:][::-1] if standing.is_free or model.tied else ():
+    kept = 2 if best.count - 1 in {1, *(x.count for x in state.others)} else 1
+    for level in best.recurrence.ranked[kept:][::-1] if state.is_free or model.tied else ():
         outer, fewer = level in (0, best.count - 1), without(model, np.array([level]))
         throughout = best.recurrence.occasions[level] == OCCASIONS
         if model.stacked and (not outer or (throughout and shares[level] > SMALL_SHARE)):
             continue
-        if model.tied and (shares[level] > SMALL_SHARE or standing.n_channels):
+        if model.tied and (shares[level] > SMALL_SHARE or state.n_channels):
             continue
         yield from screened(replace(fewer, tied=model.tied and best.count > 3), best)
         # It may be another level again, after a jump or a slip of the baseline.
         if outer and not throughout and shares[level] > SMALL_SHARE:
-            yield _with_new_baseline(fewer, standing.scales)
+            yield _with_new_baseline(fewer, state.scales)
 
 
-def past_a_near_miss(standing: SearchState) -> Iterator[Candidate]:
+def past_a_near_miss(state: SearchState) -> Iterator[Candidate]:
     """Two levels that share one peak may only go together, so the best with one less loses more."""
-    best = standing.best
-    fewer = [x for x in standing.others if x.count == best.count - 1 > 2]
-    if standing.is_free and fewer and not best.model.stacked:
+    best = state.best
+    fewer = [x for x in state.others if x.count == best.count - 1 > 2]
+    if state.is_free and fewer and not best.model.stacked:
         runner_up = max(fewer, key=Candidate.score)
         if best.lead_over(runner_up) < MAX_EM_GAIN:
-            yield from without_one_level(replace(standing, best=runner_up))
+            yield from without_one_level(replace(state, best=runner_up))
 
 
 def _with_new_baseline(model: Model, scales: NoiseScales) -> Candidate:
@@ -118,10 +118,10 @@ def _with_new_baseline(model: Model, scales: NoiseScales) -> Candidate:
     return pruned(fitted(replace(model, background=background)))
 
 
-def one_level_split(standing: SearchState) -> Iterator[Candidate]:
+def one_level_split(state: SearchState) -> Iterator[Candidate]:
     """Two levels for the one whose dwells scatter most, where noise has merged their peaks."""
-    best = standing.best
-    if not standing.is_free or best.model.stacked or best.count == MAX_LEVELS:
+    best = state.best
+    if not state.is_free or best.model.stacked or best.count == MAX_LEVELS:
         return
     chain, scatter = best.model.chain, best.iterate.dwells.scatter
     level = int(np.argmax(scatter * (best.iterate.time > SMALL_SHARE * best.iterate.n)))
@@ -135,11 +135,11 @@ def one_level_split(standing: SearchState) -> Iterator[Candidate]:
         yield from (x for x in found if not x.amplitudes.continuum)
 
 
-def one_channel_more(standing: SearchState) -> Iterator[Candidate]:
+def one_channel_more(state: SearchState) -> Iterator[Candidate]:
     """A further step at either end of a stack, if the current gets there other than in spikes."""
-    best = standing.best
+    best = state.best
     model, chain, time = best.model, best.model.chain, best.iterate.time
-    if not standing.is_free or best.count == MAX_LEVELS or (best.count > 2 and not model.stacked):
+    if not state.is_free or best.count == MAX_LEVELS or (best.count > 2 and not model.stacked):
         return
     step = np.median(np.diff(chain.levels))
     windows = model.background.unexcluded.corrected(0, model.record.n)
@@ -152,42 +152,42 @@ def one_channel_more(standing: SearchState) -> Iterator[Candidate]:
                 yield from [candidate] * (not candidate.recurrence.spiky)
 
 
-def smoother_baseline(standing: SearchState) -> Iterator[Candidate]:
+def smoother_baseline(state: SearchState) -> Iterator[Candidate]:
     """Under drift no start is flat, and every one may have followed a long dwell."""
-    best = standing.best
+    best = state.best
     background = best.model.background
     rows = background.record.by_sweep(background.centres)
     every = max(rows.shape[1] // (SMOOTH_PARTS * MEDIAN_VALUES), 1)
     medians = median_filter(rows[:, ::every], (1, MEDIAN_VALUES + 1), mode="nearest")
     smooth = np.repeat(medians, every, axis=1)[:, : rows.shape[1]]
     bent = np.abs(smooth - rows).max() > best.model.step / 2
-    if standing.is_free and bent and not background.follows_creep:
+    if state.is_free and bent and not background.follows_creep:
         step, weights = best.model.step, np.ones(rows.size)
         smoother = background.with_baseline(smooth.ravel(), weights, step / 40, step / 16)
         yield from screened(replace(best.model, background=smoother), best)
 
 
-def like_channels(standing: SearchState) -> Iterator[Candidate]:
+def like_channels(state: SearchState) -> Iterator[Candidate]:
     """The likeliest stack, whose few parameters can be learnt where free levels cannot."""
-    best, given = standing.best, standing.n_channels
-    untried = not any(x.model.tied for x in (best, *standing.others))
-    if untried and needs_stack(best, standing.steps, given):
-        yield from best_stack(best, standing.scales, standing.steps, given)
+    best, given = state.best, state.n_channels
+    untried = not any(x.model.tied for x in (best, *state.others))
+    if untried and needs_stack(best, state.steps, given):
+        yield from best_stack(best, state.scales, state.steps, given)
 
 
-def teeth_of_histogram(standing: SearchState) -> Iterator[Candidate]:
+def teeth_of_histogram(state: SearchState) -> Iterator[Candidate]:
     """The stack that the histogram shows, if the best candidate has other levels or no gating."""
-    best, comb = standing.best, standing.scales.comb
-    untried = not any(x.model.teeth for x in (best, *standing.others))
+    best, comb = state.best, state.scales.comb
+    untried = not any(x.model.teeth for x in (best, *state.others))
     if comb and untried and (best.gain <= 0 or not best.model.stacked):
-        yield from stack_on_teeth(best.model.background.flattened, standing.scales, comb.step)
+        yield from stack_on_teeth(best.model.background.flattened, state.scales, comb.step)
 
 
-def peaks_of_events(standing: SearchState) -> Iterator[Candidate]:
+def peaks_of_events(state: SearchState) -> Iterator[Candidate]:
     """A level at each convincing peak of the events' amplitudes that has none."""
-    best = standing.best
+    best = state.best
     if best.gain > 0 and not best.model.tied:
-        new = [peak for peak in best.amplitudes.strays if peak.convincing]
+        new = [peak for peak in best.amplitudes.unexplained if peak.convincing]
         if 0 < len(new) <= MAX_LEVELS - best.count:
             richer = pruned(fitted(replace(with_peaks(best.model, new), attested=True)))
             yield from [richer] * (richer.count > best.count)

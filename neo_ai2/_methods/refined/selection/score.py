@@ -101,7 +101,7 @@ class Candidate:
 
     @cached_property
     def score_without_gating(self) -> float:
-        """That of a single level, with the same stretches excluded."""
+        """The score of a single level, with the same stretches excluded."""
         mean = self.iterate.time @ self.model.chain.levels / self.iterate.n
         return _of_residual(self.model, np.minimum(self._drawn[0], 0), np.array([mean]), 0.0)
 
@@ -130,7 +130,7 @@ class Candidate:
 
     @cached_property
     def _penalties(self) -> tuple[float, float]:
-        """Those of the baseline, and of the gating."""
+        """The penalties of the baseline, and of the gating."""
         iterate, recurrence = self.iterate, self.recurrence
         gating = penalties.of_transitions(iterate) + penalties.of_levels(recurrence)
         gating += penalties.of_dropout(recurrence)

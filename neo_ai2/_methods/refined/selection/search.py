@@ -139,11 +139,9 @@ def _select(background: Background, n_channels: int | None) -> Selection:
         Decision("starts", "best_start", x.count, best.count, best.score() - x.score())
         for x in others[-1:]
     ]
-    standing = _improved(SearchState(best, others, scales, steps, n_channels), decisions)
-    decisions.append(
-        Decision("gating", "against_noise", 1, standing.best.count, standing.best.gain)
-    )
-    return Selection(background, scales, steps, standing.best, standing.others, tuple(decisions))
+    state = _improved(SearchState(best, others, scales, steps, n_channels), decisions)
+    decisions.append(Decision("gating", "against_noise", 1, state.best.count, state.best.gain))
+    return Selection(background, scales, steps, state.best, state.others, tuple(decisions))
 
 
 def _from_starts(starts: Iterator[Model]) -> list[Candidate]:
@@ -200,13 +198,13 @@ def _starts_between_bursts(candidate: Candidate, scales: NoiseScales) -> Iterato
             yield replace(model, chain=chain)
 
 
-def _improved(standing: SearchState, decisions: list[Decision]) -> SearchState:
+def _improved(state: SearchState, decisions: list[Decision]) -> SearchState:
     """Each rule in turn proposes changes to the best candidate, until none has one that passes."""
     idle, beaten = 0, list[Candidate]()
     for rule in cycle(proposals.RULES):
         while (idle := idle + 1) <= len(proposals.RULES):
-            best = standing.best
-            for candidate in rule(standing):
+            best = state.best
+            for candidate in rule(state):
                 # A lead allows for the two numbers of levels, so leads could go round in a circle.
                 rivals = [best, *(x for x in beaten if x.count == candidate.count)]
                 margin = min(candidate.lead_over(x) for x in rivals) - LEAST_LEAD
@@ -214,8 +212,8 @@ def _improved(standing: SearchState, decisions: list[Decision]) -> SearchState:
                     Decision("levels", rule.__name__, best.count, candidate.count, margin)
                 )
                 winner, loser = (candidate, best) if margin > 0 else (best, candidate)
-                others = [x for x in standing.others if x is not candidate]
-                standing = replace(standing, best=winner, others=[*others, loser])
+                others = [x for x in state.others if x is not candidate]
+                state = replace(state, best=winner, others=[*others, loser])
                 if margin > 0:
                     idle = 0
                     beaten.append(best)
@@ -224,4 +222,4 @@ def _improved(standing: SearchState, decisions: list[Decision]) -> SearchState:
                 break
         else:
             break
-    return standing
+    return state

@@ -25,7 +25,7 @@ TRANSIENT_PENALTY = 0.7
 MIN_SWEEPS = 3
 # Longer sweeps are stretches of a continuous recording, and each has a baseline of its own.
 MAX_EPISODE = 2**18
-# So many sweeps show the gating in the mean sweep as well as more would.
+# This many sweeps show the gating in the mean sweep as well as more would.
 MAX_SWEEPS = 63
 
 
@@ -38,8 +38,10 @@ def first_backgrounds(
         traces, options.progress, options.detrend == "auto" and not _is_episodic(traces)
     )
     flat, penalty = Background.flat(record, options.detrend), DECAY_PENALTY * len(record.decays)
-    if (meant := _with_mean_sweep(flat)) is not flat:
-        yield from _with_any_hum(meant, penalty + TRANSIENT_PENALTY * record.length / record.rise)
+    if (with_mean := _with_mean_sweep(flat)) is not flat:
+        yield from _with_any_hum(
+            with_mean, penalty + TRANSIENT_PENALTY * record.length / record.rise
+        )
     yield from _with_any_hum(flat, penalty)
     if record.decays:
         plain = Background.flat(Record(traces, options.progress), options.detrend)
@@ -65,8 +67,11 @@ def _with_mean_sweep(background: Background) -> Background:
     blank = replace(background, transient=np.zeros(record.stride, np.float32))
     sums, weights = blank.left_over().columns
     mean = sums / np.maximum(weights, 1)
-    meant = replace(background, transient=mean.astype(np.float32))
-    rows, mean = _rows(meant), np.where(weights > 0, mean - np.median(mean[weights > 0]), np.nan)
+    with_mean = replace(background, transient=mean.astype(np.float32))
+    rows, mean = (
+        _rows(with_mean),
+        np.where(weights > 0, mean - np.median(mean[weights > 0]), np.nan),
+    )
     scatter = np.sqrt(np.nanmean((rows - _median(rows.T)[:, None]) ** 2))
     error = scatter / np.sqrt(len(record.traces) - 1)
     if np.nanstd(mean) <= 1.6 * error and np.nanmax(np.abs(mean)) <= 6 * error:
@@ -76,7 +81,7 @@ def _with_mean_sweep(background: Background) -> Background:
     windows = zip(scales.means(mean), scales.sds, strict=True)
     if scatter < 1.2 * scales.white and any(like_steps(edges(*x)[0], x[1])[1] > 1 for x in windows):
         return background
-    return meant
+    return with_mean
 
 
 def _without_mean_gating(background: Background) -> Background:

@@ -26,7 +26,7 @@ RESOLVED_SDS = 5.0
 SAME_BASELINE = 0.4
 # The baseline moves by a whole step only if that explains this many samples.
 STIFFNESS = 2000
-# So many window means stand for each block.
+# The baseline search sees this many window means of each block, which bounds its time.
 VALUES_PER_BLOCK = 8
 # A second baseline is tried whose moves cost this many times less.
 FLEXIBILITY = 8

@@ -19,6 +19,7 @@ from neo_ai2._numerics.mixtures.plateau_levels import Histogram
 
 # The paper's range. The sweep only starts the fit, so a coarse grid will do.
 COARSE_KAPPAS = np.logspace(-1, -4, 7)
+# The index of κ = 0.01, which smooths lightly enough to keep fast gating.
 LIGHT_KAPPA_INDEX = 2  # the index of κ = 0.01
 # The chance per window of entering a level that is too rare to make a peak.
 RARE_RATE = 1e-4

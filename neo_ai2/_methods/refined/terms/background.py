@@ -30,7 +30,7 @@ EARLY_BLOCKS = 64
 SCATTER_SDS = 1.5
 # Hum that a round changes by less than this share of the noise is not refitted.
 SETTLED_HUM = 0.05
-# This bounds the memory of the hum.
+# The most knots of the hum's amplitudes, which bounds their memory.
 MAX_HUM_KNOTS = 2**14
 # The knots of the baseline, for each value of `detrend`.
 MAX_KNOTS = {None: 1, "linear": 2, "auto": 2**62}
@@ -76,14 +76,14 @@ def _coupled(target: Floats, shares: Floats) -> Floats:
     errors = np.linalg.solve(gram, products)
     if (explained := errors @ products) <= 0:
         return np.zeros_like(target)
-    # So does only what exceeds two standard errors. Neighbouring changes overlap.
+    # Only what exceeds two standard errors counts. Neighbouring changes overlap.
     shrink = 1 - 4 * (len(errors) - 1) * lag * np.mean(changes**2) / explained
     coupled = max(shrink, 0) * np.einsum("ti,i->t", shares, errors)
     return np.asarray(coupled - coupled[~np.isnan(target)].mean())
 
 
 def _coupled_if_straight(target: Floats, shares: Floats, residual: Residual) -> Floats | None:
-    """The same from the whole record, if a straight baseline would then fit as well as the present.
+    """As `_coupled`, from the whole record, if a straight baseline then fits about as well.
 
     Across edges every transition counts alike. Here a long dwell outweighs a few partial ones.
     """
@@ -270,7 +270,7 @@ class Background:
         variance = mean_square - np.nan_to_num(residual.means) ** 2
         usual = max(2 * float(np.median(variance[residual.weights > 0])), (step / 8) ** 2, 1e-30)
         weights = residual.weights * (usual / np.maximum(variance, usual)) ** 2
-        # So does a level whose dwells scatter: the baseline lies where the current rests best.
+        # A level whose dwells scatter counts less: the baseline lies where the current rests best.
         scatter = _scatter(residual, shares, sd)
         weights *= scatter.min() / np.maximum(np.einsum("tk,k->t", shares, scatter), scatter.min())
         own = SCATTER_SDS * np.sqrt((scatter - scatter.min()) / self.record.block)
