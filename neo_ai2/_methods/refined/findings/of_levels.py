@@ -200,10 +200,10 @@ def _close_runner_up(estimate: Estimate, lowest_closed: bool) -> Iterator[Findin
         if share > DISAGREEING_SHARE and score(candidate) > score(winner) - selection.margin:
             stretches = high_stretches(differs - 0.25, len(differs) * DISAGREEING_SHARE / 10)
             longest = max(stretches, key=np.ptp, default=np.array([0, len(differs)]))
+            counts = f" (with {candidate.count} levels instead of {winner.count})"
             message = Message(
-                f"a fit with {len(candidate.iterate.time)} levels and another baseline is about "
-                f"as likely as this one with {len(winner.iterate.time)}, and differs in what is "
-                f"closed for {share:.0%} of the time",
+                f"another baseline{counts * (candidate.count != winner.count)} fits about as well, "
+                f"and differs in what is closed for {share:.0%} of the time",
                 "mark a stretch that you know to be closed",
             )
             place = longest * record.block * record.span
