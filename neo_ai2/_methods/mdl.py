@@ -62,10 +62,8 @@ def _split(trace: Trace, span: Span, min_length: int, n_levels: int | None) -> S
     runs = Runs.merged(segments.edges, np.where(usable, states, EXCLUDED))
     step = np.diff(levels).min(initial=np.inf)
     spread = np.sqrt(np.average((means - levels[states[usable]]) ** 2, weights=lengths))
-    if (
-        len(usable) > MAX_SEGMENTS_PER_DWELL * len(runs.states)
-        and step / 2 < SAFE_THRESHOLD_SDS * spread
-    ):
+    overcut = len(usable) > MAX_SEGMENTS_PER_DWELL * len(runs.states)
+    if overcut and step / 2 < SAFE_THRESHOLD_SDS * spread:
         message = Message(
             "MDL assumes white noise, and has cut this recording's noise into segments, some of "
             "which become false events",

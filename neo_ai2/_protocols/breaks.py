@@ -81,18 +81,17 @@ def _in_one_direction(
     lead, marked = fits[leader], len(pieces[leader].closed) > 0
     opposed = [i for i in active if fits[i].levels[-1] * lead.levels[-1] < 0]
     opposed = [i for i in opposed if not len(pieces[i].closed)]
-    turned = [
-        i for i in opposed if marked or not (all(rank(i)[1:3]) and _same_occupancy(fits[i], lead))
-    ]
-    doubtful = [i for i in opposed if not marked and all(rank(i)[1:3])]
+    # With enough transitions, and sure of their own direction, these contest the leader's.
+    contesting = [i for i in opposed if not marked and all(rank(i)[1:3])]
+    turned = [i for i in opposed if not (i in contesting and _same_occupancy(fits[i], lead))]
     fits, polarity = list(fits), polarity_of(lead.levels[-1])
     for i, fit in zip(turned, refit(turned, replace(options, polarity=polarity)), strict=True):
         fits[i] = fit
     for i in set(active) - {leader}:
         findings = tuple(x for x in fits[i].findings if x.code != "direction")
-        fits[i] = replace(
-            fits[i], findings=findings + _sign_change_finding(i in turned) * (i in doubtful)
-        )
+        if i in contesting:
+            findings += (_sign_change_finding(i in turned),)
+        fits[i] = replace(fits[i], findings=findings)
     return fits
 
 
@@ -102,13 +101,13 @@ def _same_occupancy(one: Fit, other: Fit) -> bool:
     return bool(abs(own[0] - wanted[0]) + SAME_ACTIVITY < abs(own[-1] - wanted[0]))
 
 
-def _sign_change_finding(turned: bool) -> tuple[Finding]:
+def _sign_change_finding(turned: bool) -> Finding:
     message = Message(
         "the current changes its sign at a break, and the openings were taken to "
         f"{'keep' if turned else 'change'} their direction",
         (Option("polarity"), " sets one for all, and ", Option("closed"), " that of one side"),
     )
-    return (Finding("direction", "check", message),)
+    return Finding("direction", "check", message)
 
 
 def _sweep(pieces: list[Trace], fits: list[Fit]) -> Fit:

@@ -62,9 +62,8 @@ def likeliest_signs(points: Sequence[Point], slope: int) -> tuple[Floats, bool]:
     for rising in (slope,) if slope else (1, -1):
         for below in range(len(points) + 1):
             signs = rising * np.where(np.arange(len(points)) < below, -1.0, 1.0)
-            score = odds @ (signs == np.sign(currents)) - INVERTED_PENALTY * (
-                rising < 0 and not slope
-            )
+            inverted = rising < 0 and not slope
+            score = odds @ (signs == np.sign(currents)) - INVERTED_PENALTY * inverted
             score += _log_prior(voltages, rising * signs * np.abs(currents))
             scores[tuple(signs)] = np.logaddexp(scores.get(tuple(signs), -np.inf), score)
     (best, first), (_, second) = sorted(scores.items(), key=lambda x: -x[1])[:2]

@@ -29,9 +29,8 @@ def settling(trace: Trace, whole_decay: bool) -> int:
 
     With `whole_decay`, until that too has sunk into the range of the later current.
     """
-    samples = trace.read(
-        0, min(trace.n, max(round(COMPARED_SECONDS * trace.rate), COMPARED_SAMPLES))
-    )
+    compared = max(round(COMPARED_SECONDS * trace.rate), COMPARED_SAMPLES)
+    samples = trace.read(0, min(trace.n, compared))
     later = samples[len(samples) // 2 :]
     if np.count_nonzero(~np.isnan(later)) < LEAST_SETTLING:
         return LEAST_SETTLING

@@ -177,15 +177,12 @@ def _slope(traces: Sequence[Trace], protocols: Sequence[Sequence[Stretch]]) -> i
     votes = []
     for trace, stretches in zip(traces, protocols, strict=True):
         for before, after in pairwise(stretches):
-            if (
-                abs(step := after.first - before.last) > 0
-                and min(before.n, after.n) > CHANGE_SAMPLES
-            ):
+            step = after.first - before.last
+            if abs(step) > 0 and min(before.n, after.n) > CHANGE_SAMPLES:
                 at = after.start
                 ends = trace.read(at - CHANGE_SAMPLES - LAG, at + CHANGE_SAMPLES)
-                votes.append(
-                    np.sign(step * (ends[-CHANGE_SAMPLES:].mean() - ends[:CHANGE_SAMPLES].mean()))
-                )
+                jump = ends[-CHANGE_SAMPLES:].mean() - ends[:CHANGE_SAMPLES].mean()
+                votes.append(np.sign(step * jump))
     votes = [vote for vote in votes if not np.isnan(vote)]
     return int(np.sign(sum(votes))) if abs(sum(votes)) > 0.7 * len(votes) else 0
 

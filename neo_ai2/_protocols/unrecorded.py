@@ -127,9 +127,8 @@ def _spike(trace: Trace, block: int, lone: bool) -> Spike | None:
     gradual = foot - half >= max(half - top, peak - start, LEAST_DECAY)
     if not foot or not (gradual or lone):
         return None
-    low, high = _resting_range(
-        trace.read(max(block - FAR_SAMPLES // 2, 0), min(block + FAR_SAMPLES // 2, trace.n))
-    )
+    around = trace.read(max(block - FAR_SAMPLES // 2, 0), min(block + FAR_SAMPLES // 2, trace.n))
+    low, high = _resting_range(around)
     beyond = max(samples[peak] - high, low - samples[peak])
     if not beyond > (high - low) * (1 if gradual else ODD_SPIKE_HEIGHT):
         return None
@@ -149,10 +148,9 @@ def _levels_change(trace: Trace, spike: Spike, first: int, last: int) -> bool:
     if min(spike.start - first, last - spike.stop) < MIN_SAMPLES:
         return False
     # Both run away from the spike.
-    before = window_means(
-        trace.read(max(first, spike.start - FAR_SAMPLES), spike.start)[::-1], WINDOW
-    )
-    after = window_means(trace.read(spike.stop, min(last, spike.stop + FAR_SAMPLES)), WINDOW)
+    first, last = max(first, spike.start - FAR_SAMPLES), min(last, spike.stop + FAR_SAMPLES)
+    before = window_means(trace.read(first, spike.start)[::-1], WINDOW)
+    after = window_means(trace.read(spike.stop, last), WINDOW)
     noise = core_sd(np.r_[np.diff(before), np.diff(after)]) / np.sqrt(2)
     sides = [
         (x, min(NEAR_SAMPLES // WINDOW, max(len(x) // 2, min(len(x), SHORT_SIDE))))

@@ -39,8 +39,10 @@ PEAK_SDS = 7.0
 FEWEST_PEAKS = 10
 # At least this share of the peaks must point the same way, as openings of one channel do.
 SAME_SIGN_SHARE = 0.8
-# With one resting level, this share of the chain's events must be peaks.
+# With one resting level, at least this share of the chain's events must be peaks.
 LEAST_PEAKS_PER_EVENT = 0.3
+# With several resting levels, events may be a small channel's openings; this share must be peaks.
+STRICT_PEAKS_PER_EVENT = 0.8
 # Events whose depths have an interquartile range above this share may be of several levels.
 MAX_DEPTH_IQR = 0.15
 # An excluded stretch briefer than this many rise times may be an event, and is read again.
@@ -69,12 +71,8 @@ def with_levels_of_brief_events(first: Iterate) -> Model | None:
     resting = _resting_levels(sweep, record.rise)
     if not len(resting):
         return None
-    peaks = _peaks(
-        sweep,
-        int(resting[0]),
-        SAME_SIGN_SHARE if len(resting) > 1 else LEAST_PEAKS_PER_EVENT,
-        record.rise,
-    )
+    share = STRICT_PEAKS_PER_EVENT if len(resting) > 1 else LEAST_PEAKS_PER_EVENT
+    peaks = _peaks(sweep, int(resting[0]), share, record.rise)
     if peaks is None:
         return None
     fresh = _at_half_height(sweep, peaks, record.rise)

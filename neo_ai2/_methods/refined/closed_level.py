@@ -43,9 +43,8 @@ def odds_of_lowest_closed(dwells: Dwells, options: Options) -> float:
     straddle = min(-lowest, highest)
     # A baseline that wanders may show the offset in a part of the record only.
     wander = (np.quantile(centres, np.linspace(0.1, 0.9, 9)) - np.median(centres)) / step
-    offset_shows = np.clip(
-        np.minimum(-lowest - wander, highest + wander).max() / USUAL_OFFSET - 1, 0, 1
-    )
+    widest_straddle = np.minimum(-lowest - wander, highest + wander).max()
+    offset_shows = np.clip(widest_straddle / USUAL_OFFSET - 1, 0, 1)
     odds += offset_shows * (np.clip(odds, -MAX_ODDS_WITH_OFFSET, MAX_ODDS_WITH_OFFSET) - odds)
     # An open channel adds noise of its own, and most patches are closed more often than full open.
     if dwells.measured[[0, -1]].all() and dwells.noise.all():
@@ -59,6 +58,6 @@ def odds_of_lowest_closed(dwells: Dwells, options: Options) -> float:
 
 
 def _log_prior(closed: float) -> float:
-    """The log prior of a closed current of this many steps, counted in the direction of an opening."""
+    """The log prior of a closed current of this many steps, in the direction of an opening."""
     leak = (1 if closed >= 0 else 1 / LEAK_OVER_OFFSET_ODDS) / (1 + abs(closed)) ** 2
     return float(np.log(leak + np.exp(-abs(closed) / USUAL_OFFSET) / (2 * USUAL_OFFSET)))

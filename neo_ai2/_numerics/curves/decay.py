@@ -8,7 +8,7 @@ from neo_ai2._numerics.noise import core_sd, window_means
 
 # In windows. What decays more slowly than the longest time constant is ordinary drift.
 TIME_CONSTANTS = 2.0 ** np.arange(-1, 8.5, 0.5)
-# In windows: a decay is fitted over this long, about four of the longest time constants.
+# In windows: a decay is fitted over this long, about six of the longest time constants.
 SPAN = 1500
 # A smaller decay, in units of a window's noise, could be the work of unseen gating.
 LEAST_SDS = 8.0

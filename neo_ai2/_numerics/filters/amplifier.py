@@ -65,9 +65,8 @@ def _without_outliers(samples: Floats) -> Floats:
     sizes = np.abs(changes)
     height, beside = np.minimum(sizes[1:-2], sizes[2:-1]), np.maximum(sizes[:-3], sizes[3:])
     turning = changes[1:-2] * changes[2:-1] < 0
-    lone = 2 + np.flatnonzero(
-        turning & (height > OUTLIER_RATIO * np.maximum(beside, core_sd(changes)))
-    )
+    tall = height > OUTLIER_RATIO * np.maximum(beside, core_sd(changes))
+    lone = 2 + np.flatnonzero(turning & tall)
     samples = samples.copy()
     samples[lone] = (samples[lone - 1] + samples[lone + 1]) / 2
     return samples

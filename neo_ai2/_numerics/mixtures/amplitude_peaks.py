@@ -62,11 +62,9 @@ def _dips(values: Floats, errors: Floats) -> list[int]:
     """Where sorted values part: at the clearest dip at any bandwidth, and each part again."""
     span, best, cut = np.ptp(values), PEAK_SIGNIFICANCE, 0
     # The bandwidths are the same whatever the range, so that an outlier changes nothing.
-    limits = (
-        max(errors.min(), LEAST_BANDWIDTH * span),
-        BANDWIDTH_RATIO * WIDE_BANDWIDTH * span + 1e-30,
-    )
-    low, high = np.log(limits) / np.log(BANDWIDTH_RATIO)
+    finest = max(errors.min(), LEAST_BANDWIDTH * span)
+    widest = BANDWIDTH_RATIO * WIDE_BANDWIDTH * span + 1e-30
+    low, high = np.log([finest, widest]) / np.log(BANDWIDTH_RATIO)
     for bandwidth in BANDWIDTH_RATIO ** np.arange(np.ceil(low), high):
         density = _density(values[errors <= bandwidth] - values[0], bandwidth)
         tops = np.minimum(*(np.maximum.accumulate(density[::way])[::way] for way in (1, -1)))

@@ -121,9 +121,8 @@ def fit_ramps(method: Method, ramps: Sequence[Ramp], options: Options, hinted: b
     leaks = leaks_of(cells, overviews, shape, unitary, noise)
     scaling = _Scaling(unitary / unitary(reference), leaks)
     levels = np.array(options.levels or shape * unitary(reference) + 0.0)
-    least = np.clip(
-        VISIBLE_SDS * noise / np.abs(unitary(span)).max(), NEVER_FITTED_FORCE, ALWAYS_FITTED_FORCE
-    )
+    visible = VISIBLE_SDS * noise / np.abs(unitary(span)).max()
+    least = np.clip(visible, NEVER_FITTED_FORCE, ALWAYS_FITTED_FORCE)
     bands = _bands(ramps, scaling.gain, span, least)
     # What the data say against the user's own levels is said in the first look.
     objections = {x.message: x for fit in fits for x in fit.findings if _is_objection(x)}
@@ -158,9 +157,8 @@ def _bands(ramps: Sequence[Ramp], gain: Polynomial, span: Floats, least: float) 
         places = np.rint((roots[np.isreal(roots)].real - ramp.first) / ramp.slope)
         edges = np.unique(np.clip(np.r_[0, places, ramp.trace.n], 0, ramp.trace.n)).astype(int)
         # A sliver at an end of the ramp, too short to be fitted, goes with its neighbour.
-        inner = [
-            x for x in edges[1:-1].tolist() if SHORTEST_BAND < x < ramp.trace.n - SHORTEST_BAND
-        ]
+        last = ramp.trace.n - SHORTEST_BAND
+        inner = [x for x in edges[1:-1].tolist() if SHORTEST_BAND < x < last]
         for start, stop in pairwise([0, *inner, ramp.trace.n]):
             middle = abs(gain(ramp.first + ramp.slope * (start + stop) / 2))
             number = int(np.count_nonzero(borders > middle))
@@ -195,9 +193,8 @@ def _fit_bands(
         elif side:
             found = _fit_chained(method, traces, options)
         else:
-            straight = (
-                options.detrend == "auto" and max(trace.n for trace in traces) <= STRAIGHT_BAND
-            )
+            longest = max(trace.n for trace in traces)
+            straight = options.detrend == "auto" and longest <= STRAIGHT_BAND
             own = replace(options, detrend="linear") if straight else options
             found = fit_pieces(method, traces, own)
         fits.update(zip(alike, found, strict=True))

@@ -112,7 +112,7 @@ def _at_expected_levels(
 def _unless_in_decay(
     method: Method, pieces: Sequence[Piece], options: Options, fits: list[Fit], hinted: bool
 ) -> list[Fit]:
-    """A few events that no other voltage confirms, and that end with the decay, are a part of it."""
+    """A few events that no other voltage confirms, and that end with the decay, are part of it."""
     for piece, fit in zip(pieces, fits, strict=True):
         late = fit.runs.window(min(2 * piece.decay, piece.trace.n - 1), piece.trace.n)
         if transitions_of(replace(fit, runs=late)):
@@ -193,9 +193,8 @@ def _opened(fit: Fit, leak: float, step: float, count: int) -> Fit:
         # Its own levels, and any events at them, are not the channel's.
         states = np.where(fit.runs.states == usual, 0, EXCLUDED)
         baseline = fit.baseline + Curve.constant(fit.levels[usual])
-        fit = replace(
-            without_few_event_doubts(fit), runs=fit.runs.relabelled(states), baseline=baseline
-        )
+        fit = without_few_event_doubts(fit)
+        fit = replace(fit, runs=fit.runs.relabelled(states), baseline=baseline)
         fit = on_levels(fit, np.arange(level + 1) * above / level + 0.0)
     elif usual == level or transitions_of(fit):
         return fit

@@ -131,9 +131,8 @@ def _curves(test: PulseTest) -> list[DetectionCurve]:
     worst = max(curve.resolution for curve in curves)
     for upward, curve in zip((False, True), curves, strict=True):
         if curve.resolution >= NEARLY_WORST * worst:
-            low, high = np.array([0.9, 1.1]) * [
-                curve.length_at(x) for x in RESOLUTION_SHARES[[0, -1]]
-            ]
+            ends = [curve.length_at(x) for x in RESOLUTION_SHARES[[0, -1]]]
+            low, high = np.array([0.9, 1.1]) * ends
             count = int(min(REFINING_PULSES * np.log(high / low) ** 2, MAX_PULSES))
             lengths = np.geomspace(low, high, REFINING_LENGTHS)
             close = test.run(upward, lengths, count, curve.resolution)

@@ -18,9 +18,9 @@ from neo_ai2._numerics.runs import Runs
 PIECES = 8
 # Samples are picked in stretches of this many, which outlast the colour of the noise.
 STRETCH = 1024
-# A level's own noise is used only if its dwells hold this many samples, and so sample it well.
+# A level's own noise is used only if its dwells hold this many samples, to fix its variance.
 LEAST_NOISE_SAMPLES = 100
-# A level's dwells must also last this many resolutions in all, for its slow noise to show.
+# A level's dwells must last this many resolutions more in all, for its slow noise to show.
 LEAST_NOISE_RESOLUTIONS = 100
 
 
@@ -35,7 +35,7 @@ class EqualizedSamples:
         return len(self.values)
 
     def spread(self, count: int, shift: int = 0) -> "EqualizedSamples":
-        """`count` samples, in long unbroken stretches from all over; reused if there are too few."""
+        """`count` samples, in long unbroken stretches from all over; reused if too few."""
         stretches = -(-count // STRETCH)
         apart = max(len(self) // max(stretches, 1), STRETCH)
         firsts = np.arange(stretches) * apart + shift

@@ -17,7 +17,7 @@ from neo_ai2._words.numbers import counted
 from neo_ai2._words.units import amount
 
 # Fewer transitions, visits or sweeps than this may be chance, or one disturbance.
-FEW_EVENTS = 6
+FEWEST_CASES = 6
 # Some brief events are always missed. From this share of the transitions on, it is noted.
 SOME_MISSED = 0.1
 # With this share of the transitions missed, the detected dwells say little of the true ones.
@@ -49,7 +49,7 @@ def findings(
             yield finding
         return
     detected = runs.transitions
-    if detected < FEW_EVENTS and not model.fixed:
+    if detected < FEWEST_CASES and not model.fixed:
         message = Message(
             f"the levels rest on {counted(detected, 'transition')}, which could also be jumps of "
             "the baseline or artefacts",
@@ -59,8 +59,8 @@ def findings(
     elif 0 < selection.winner.gain < (selection.margin if _faint(estimate) else CLOSE_CALL):
         cause = "the gating is barely likelier than noise alone, so there may be no channel"
         yield Finding("doubtful_channel", "check", cause)
-    yield from _creeping(estimate) if detected >= FEW_EVENTS else ()
-    if limits and detected >= FEW_EVENTS:
+    yield from _creeping(estimate) if detected >= FEWEST_CASES else ()
+    if limits and detected >= FEWEST_CASES:
         yield from _limits(estimate, limits, numbering.upward)
 
 
@@ -74,7 +74,7 @@ def _creeping(estimate: Estimate) -> Iterator[Finding]:
     steps = model.chain.levels[runs.states[index]] - model.chain.levels[runs.states[index - 1]]
     around = np.array([model.record.read(at - reach, at + reach) for at in runs.edges[index]])
     for way in (steps > 0, steps < 0):
-        if way.sum() >= FEW_EVENTS / 2:
+        if way.sum() >= FEWEST_CASES / 2:
             change = around[way, reach:].mean(axis=1) - around[way, :reach].mean(axis=1)
             if np.quantile(change / steps[way], 0.75) < LEAST_STEP_SHARE:
                 message = Message(
@@ -98,7 +98,7 @@ def _no_channel(estimate: Estimate, unit: str) -> Finding:
     elif steps:
         size = amount(unit, steps[0] * scale, digits=2)
         sign = f"steps of about {size} recur, but no levels explain them"
-    elif len(artefacts) >= FEW_EVENTS:
+    elif len(artefacts) >= FEWEST_CASES:
         sign, place = f"{len(artefacts)} events that no level explains were excluded", artefacts[0]
     else:
         message = Message(
@@ -153,7 +153,8 @@ def _limits(estimate: Estimate, limits: Limits, upward_opens: bool) -> Iterator[
         )
         yield Finding("brief_events", "check" if brief > 2 * MANY_BRIEF else "note", message)
     false = detection.false_rate.sum() * lengths[states != EXCLUDED].sum()
-    if (share := min(2 * false / max(whole.sum(), 1), 1)) > SOME_FALSE and false >= FEW_EVENTS / 2:
+    share = min(2 * false / max(whole.sum(), 1), 1)
+    if share > SOME_FALSE and false >= FEWEST_CASES / 2:
         message = Message(
             f"noise alone is expected to have made about {share:.0%} of the events",
             (

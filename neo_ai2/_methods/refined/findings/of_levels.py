@@ -8,7 +8,7 @@ from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Options
 from neo_ai2._methods.polarity import doubt_of_direction
 from neo_ai2._methods.refined.estimate import Estimate
-from neo_ai2._methods.refined.findings.of_gating import FEW_EVENTS
+from neo_ai2._methods.refined.findings.of_gating import FEWEST_CASES
 from neo_ai2._methods.refined.model.dwells import SURE_RESOLUTIONS
 from neo_ai2._methods.refined.numbering import Numbering
 from neo_ai2._methods.refined.selection import penalties
@@ -94,7 +94,7 @@ def _closed_level(estimate: Estimate, order: Ints) -> Iterator[Finding]:
     if not len(at) or model.fixed or len(model.record.closed):
         return
     place = runs.edges[at[0]], runs.edges[at[-1] + 1]
-    if len(at) < FEW_EVENTS and share < 0.01:
+    if len(at) < FEWEST_CASES and share < 0.01:
         message = Message(
             f"the closed level rests on {counted(len(at), 'brief visit')}",
             "if those are artefacts, or if the channels never all close, every level is "
@@ -120,9 +120,8 @@ def _closed_level(estimate: Estimate, order: Ints) -> Iterator[Finding]:
 def _confined(runs: Runs, visits: Ints) -> bool:
     """Whether these dwells keep to one part of the gating, beyond what chance would do."""
     time = np.cumsum(runs.lengths[visits])
-    first, last = visits[
-        np.searchsorted(time, np.array([OUTLIER_SHARE, 1 - OUTLIER_SHARE]) * time[-1])
-    ]
+    quantiles = np.array([OUTLIER_SHARE, 1 - OUTLIER_SHARE]) * time[-1]
+    first, last = visits[np.searchsorted(time, quantiles)]
     share = (runs.edges[last + 1] - runs.edges[first]) / max(np.ptp(runs.edges[1:-1]), 1)
     return bool(share < (CONFINED_MANY if len(visits) > MANY_VISITS else CONFINED))
 
@@ -176,7 +175,7 @@ def _equally_active(runs: Runs, stretch: Ints) -> bool:
 
 def _changeover(one: Ints, other: Ints, strays: float) -> float | None:
     """Between two sets of times, if the earlier ends before the later begins but for `strays`."""
-    if min(len(one), len(other)) < FEW_EVENTS:
+    if min(len(one), len(other)) < FEWEST_CASES:
         return None
     early, late = sorted(tuple(np.quantile(x, [strays, 1 - strays])) for x in (one, other))
     return float(late[0]) if early[1] < late[0] else None
@@ -244,7 +243,7 @@ def _unlike_sweeps(estimate: Estimate) -> Iterator[Finding]:
         np.array([np.bincount(sweeps[x], dwells.offset[x] ** power, count) for x in own])
         for power in range(3)
     )
-    if (busy := numbers.min(axis=0) >= FEW_EVENTS).sum() < FEW_EVENTS:
+    if (busy := numbers.min(axis=0) >= FEWEST_CASES).sum() < FEWEST_CASES:
         return
     numbers, sums, squares = numbers[:, busy], sums[:, busy], squares[:, busy]
     chance = np.sum((squares / numbers - (sums / numbers) ** 2) / (numbers - 1), axis=0).mean()

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from neo_ai2._core.findings import Finding, Severity
 from neo_ai2._methods.refined.estimate import Estimate
-from neo_ai2._methods.refined.findings.of_gating import FEW_EVENTS
+from neo_ai2._methods.refined.findings.of_gating import FEWEST_CASES
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.selection.recurrence import OUTLIER_SHARE
 from neo_ai2._numerics.arrays import Floats, Ints
@@ -60,7 +60,7 @@ def findings(estimate: Estimate, unit: str) -> Iterator[list[Finding]]:
 
 def _shared(model: Model, unit: str) -> Iterator[Finding]:
     record = model.record
-    if model.background.transient is not None and len(record.traces) < FEW_EVENTS:
+    if model.background.transient is not None and len(record.traces) < FEWEST_CASES:
         cause = (
             f"the common transient was learnt from only {len(record.traces)} sweeps, so openings "
             "that most of them share may have gone into it"
@@ -130,7 +130,7 @@ def _slips(runs: Runs, rests: Ints, count: int) -> Floats:
     ends = np.full((len(rests), 2), np.nan)
     for i, rest in enumerate(rests):
         own = runs.window(*rest)
-        if own.transitions >= FEW_EVENTS:
+        if own.transitions >= FEWEST_CASES:
             time = np.cumsum(own.time_in(count))
             ends[i] = time.searchsorted(np.array([OUTLIER_SHARE, 1 - OUTLIER_SHARE]) * time[-1])
     low, high = np.nan_to_num(np.diff(ends, axis=0)).T

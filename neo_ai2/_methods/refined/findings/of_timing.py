@@ -7,7 +7,7 @@ from scipy.ndimage import uniform_filter1d
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._methods.refined.estimate import Estimate
-from neo_ai2._methods.refined.findings.of_gating import FEW_EVENTS
+from neo_ai2._methods.refined.findings.of_gating import FEWEST_CASES
 from neo_ai2._numerics.arrays import Ints
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._words.numbers import time_text
@@ -33,13 +33,13 @@ def findings(estimate: Estimate) -> Iterator[Finding]:
     known = np.minimum(runs.states[:-1], runs.states[1:]) != EXCLUDED
     for way in (1, -1):
         times = runs.edges[1:-1][known & (way * np.diff(runs.states) > 0)][:MAX_TRANSITIONS]
-        if len(times) <= FEW_EVENTS:
+        if len(times) <= FEWEST_CASES:
             continue
         low, period, high = np.quantile(np.diff(times), [0.25, 0.5, 0.75])
         timed = times
         if high - low >= REGULAR_IQR * period:
             period, timed = _common_interval(times, record.stride, record.reach)
-        if len(timed) > max(FEW_EVENTS, LEAST_PERIODIC_SHARE * len(times)):
+        if len(timed) > max(FEWEST_CASES, LEAST_PERIODIC_SHARE * len(times)):
             share = "the events" if timed is times else f"about {len(timed)} of {len(times)} events"
             message = (
                 f"{share} come every {time_text(period / record.rate)}, as stimulus pulses or "
@@ -51,9 +51,8 @@ def findings(estimate: Estimate) -> Iterator[Finding]:
 
 def _common_interval(times: Ints, stride: int, tolerance: int) -> tuple[float, Ints]:
     """The interval within a sweep that is far commoner than those beside it, and its start."""
-    later = np.minimum(
-        np.arange(len(times))[:, None] + np.arange(1, FOLLOWING_TRANSITIONS + 1), len(times)
-    )
+    ahead = np.arange(1, FOLLOWING_TRANSITIONS + 1)
+    later = np.minimum(np.arange(len(times))[:, None] + ahead, len(times))
     ends = np.r_[times, -1][later]
     same_sweep = ends // stride == times[:, None] // stride
     lags = np.where(same_sweep, ends - times[:, None], 0) // tolerance

@@ -157,9 +157,8 @@ class Model:
         corrected = self.background.corrected(first, last)
         if len(self.taps) == 1:
             return corrected, corrected, np.empty(0, bool)
-        corrected += (
-            np.float32(self.dither) * _standard_noise()[first % DITHER_PERIOD :][: last - first]
-        )
+        noise = _standard_noise()[first % DITHER_PERIOD :][: last - first]
+        corrected += np.float32(self.dither) * noise
         equalized = equalize(corrected, self.taps)
         whole = ~np.isnan(equalized)
         equalize_ends(corrected, self.taps, equalized)

@@ -149,9 +149,8 @@ def _oscillates(model: Model, distance: float) -> bool:
 def _alternate(one: Peak, other: Peak) -> bool:
     """Whether the current goes from the other's events to the one's often."""
     order = np.argsort(np.r_[one.members, other.members])
-    return bool(
-        np.diff(order < len(one.members), prepend=False).sum() >= 2 * LEAST_ALTERNATIONS - 1
-    )
+    changes = np.diff(order < len(one.members), prepend=False).sum()
+    return bool(changes >= 2 * LEAST_ALTERNATIONS - 1)
 
 
 def _recurs_throughout(peak: Peak, gating: Ints) -> bool:

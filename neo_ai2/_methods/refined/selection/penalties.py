@@ -13,7 +13,7 @@ PER_TRANSITION = 1.5
 FREE_TRANSITIONS = 10
 # For each window: the most that a chain gains from noise that departs from the model.
 MISFIT = 0.015
-# For each window: the difference between two scores that such a departure can make.
+# For each window: the difference between two scores that noise unlike the model's can make.
 MISFIT_MARGIN = 0.001
 # For each level beyond the first. The best channel that can be read into Gaussian noise gains about
 # 5 nats, and seldom 9.
@@ -141,11 +141,9 @@ def of_hints(iterate: Iterate) -> float:
     """For the share of the user's closed stretches that is not at one outermost level."""
     record = iterate.model.record
     time = iterate.runs.time_within(record.closed, len(iterate.time))
-    return (
-        float(1 - time[[0, -1]].max() / time.sum()) * CLOSED_HINT_BROKEN * record.n
-        if time.any()
-        else 0
-    )
+    if not time.any():
+        return 0
+    return float(1 - time[[0, -1]].max() / time.sum()) * CLOSED_HINT_BROKEN * record.n
 
 
 def of_exclusions(model: Model, currents: Floats, levels: Floats) -> float:

@@ -176,10 +176,8 @@ def _faint_starts(
     for background in backgrounds:
         sweep, histograms = levels.kappa_sweep(background), plateau_histograms(background, scales)
         # The chosen κ smooths fast gating away in a short record, so a light one is tried too.
-        chains = [
-            levels.from_mixture(sweep, scales, i)
-            for i in sorted({sweep.best, levels.LIGHT_KAPPA_INDEX})
-        ]
+        indices = sorted({sweep.best, levels.LIGHT_KAPPA_INDEX})
+        chains = [levels.from_mixture(sweep, scales, i) for i in indices]
         chains += levels.from_excursions(histograms, scales, levels.main_level(sweep))
         if steps and background is backgrounds[-1]:
             chains.append(levels.from_step(sweep, scales, steps[0]))

@@ -87,9 +87,8 @@ def best_stack(
         if np.count_nonzero(~np.isnan(np.diff(samples))) < STRETCH / 8:
             continue
         # The survey of a short record may have seen only the steps of two channels at once.
-        least = (
-            LEAST_STEP_RATIO * steps[0] if steps and len(samples) >= STRETCHES * STRETCH else 0.0
-        )
+        is_long = len(samples) >= STRETCHES * STRETCH
+        least = LEAST_STEP_RATIO * steps[0] if steps and is_long else 0.0
         stack = _likeliest(stacks(samples, steps[0] if steps else 0.0), given, least)
         if len(stack.chain.levels) == 2:
             return

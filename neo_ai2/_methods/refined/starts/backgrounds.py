@@ -34,14 +34,12 @@ def first_backgrounds(
 ) -> Iterator[tuple[Background, float]]:
     """Each with its penalty. The mean sweep may be a channel's response, decays a disturbance, and
     the hum of a short record gating."""
-    record = Record(
-        traces, options.progress, options.detrend == "auto" and not _is_episodic(traces)
-    )
+    decays = options.detrend == "auto" and not _is_episodic(traces)
+    record = Record(traces, options.progress, decays)
     flat, penalty = Background.flat(record, options.detrend), DECAY_PENALTY * len(record.decays)
     if (with_mean := _with_mean_sweep(flat)) is not flat:
-        yield from _with_any_hum(
-            with_mean, penalty + TRANSIENT_PENALTY * record.length / record.rise
-        )
+        of_transient = TRANSIENT_PENALTY * record.length / record.rise
+        yield from _with_any_hum(with_mean, penalty + of_transient)
     yield from _with_any_hum(flat, penalty)
     if record.decays:
         plain = Background.flat(Record(traces, options.progress), options.detrend)
@@ -68,10 +66,8 @@ def _with_mean_sweep(background: Background) -> Background:
     sums, weights = blank.left_over().columns
     mean = sums / np.maximum(weights, 1)
     with_mean = replace(background, transient=mean.astype(np.float32))
-    rows, mean = (
-        _rows(with_mean),
-        np.where(weights > 0, mean - np.median(mean[weights > 0]), np.nan),
-    )
+    rows = _rows(with_mean)
+    mean = np.where(weights > 0, mean - np.median(mean[weights > 0]), np.nan)
     scatter = np.sqrt(np.nanmean((rows - _median(rows.T)[:, None]) ** 2))
     error = scatter / np.sqrt(len(record.traces) - 1)
     if np.nanstd(mean) <= 1.6 * error and np.nanmax(np.abs(mean)) <= 6 * error:

@@ -56,11 +56,8 @@ def suspected_hum(background: Background) -> Background | None:
     hums = [Hum.silent(hz / record.rate, harmonics) for hz in MAINS_HZ]
     residual = partial(_quick, background) if len(quick) < record.n else lambda a, b: quick[a:b]
     found = max((_measured(background, hum, residual, np.inf) for hum in hums), key=hum_rms)
-    return (
-        found
-        if hum_rms(found) > LEAST_HARMFUL_HUM * np.sqrt(np.mean(np.nan_to_num(quick) ** 2))
-        else None
-    )
+    record_rms = np.sqrt(np.mean(np.nan_to_num(quick) ** 2))
+    return found if hum_rms(found) > LEAST_HARMFUL_HUM * record_rms else None
 
 
 def hum_rms(background: Background) -> float:
