@@ -18,26 +18,32 @@ from neo_ai2._numerics.runs import EXCLUDED
 
 # Blocks to a rise time: with this many, the filter has left nothing for more to show.
 BLOCKS_PER_RISE = 3.5
-# The rise times sought, in blocks. The first is no filter at all; the last needs longer blocks.
+# The range of rise times that is searched, in blocks: from no filter to a need for longer blocks.
 RISES = (0.4, 9.0)
-# The spectrum can mislead about the rise time, as regular pulses do. The edges then correct it.
+# The block length is corrected up to this often, as regular pulses can mislead the spectrum.
 BLOCK_ATTEMPTS = 4
+# The orders of Bessel filter that are tried, commonest first.
 FILTER_POLES = (4, 8, 2)
 # More dwells than this fix the rise time to better than the filter is a Bessel filter.
 FILTER_DWELLS = 120
 # In rise times: what is further from an edge is noise.
 EDGE_REACH = 1.5
-# The white noise that is assumed on top of the recorded one, as a share of the noise or of the
-# step, whichever is more. It limits how far the taps undo the filter. The first is the digitizer's,
-# and the others serve edges that are not quite a filter's.
+# White noise assumed on top of the recorded, as (share of the noise, share of the step), whichever
+# is more. It limits how far the taps undo the filter. The least is the digitizer's; larger ones are
+# tried if the edges are not quite a filter's.
 FLOORS = ((0.02, 0.001), (0.2, 0.01), (1.0, 0.03))
 # In chi-square: a typical dwell's edges fit if they add no more than this to the noise's.
 TOLERABLE_MISFIT = 12.0
-# The usual amplitudes of a level lie on a grid, in shares of the steps that lead to it. Each has
-# a spread of half their distance, so that neighbours blend.
-GRID, SPREAD = np.linspace(-1.4, 1.4, 41), 0.035
-# Before any dwell is seen, this many are taken to lie at the level itself, and this many anywhere.
-AT_THE_LEVEL, ANYWHERE = 2.0, 0.2
+# The amplitudes that a level's dwells may have, as offsets in shares of its usual step.
+GRID = np.linspace(-1.4, 1.4, 41)
+# The standard deviation of each amplitude on the grid: half their distance, so that they blend.
+SPREAD = 0.035
+# The prior counts this many dwells at the level itself.
+PRIOR_AT_LEVEL = 2.0
+# The prior counts this many dwells of any amplitude.
+PRIOR_ANYWHERE = 0.2
+# The prior's dwells at each amplitude of the grid, and then in the wide component.
+PSEUDOCOUNTS = np.append(PRIOR_AT_LEVEL * (np.abs(GRID) < SPREAD), PRIOR_ANYWHERE)
 # An amplitude with less of the weight is left to the wide component.
 NEGLIGIBLE_WEIGHT = 0.005
 # The dwells of one level from which its amplitudes are learnt.
@@ -104,22 +110,17 @@ def _calibrated(sample: Excerpt, fit: Fit, block: int, rise: float, floors: Floo
 def with_usual_amplitudes(calibration: Calibration, sample: Excerpt) -> Calibration:
     """The mixture under which the dwells of each level are most likely (empirical Bayes)."""
     # Until the amplitudes are known, none is to hold a neighbour at its level.
-    dwells = FittedDwells.of(
-        sample, replace(calibration, weights=np.ones_like(calibration.weights))
-    )
+    flat = replace(calibration, weights=np.ones_like(calibration.weights))
+    dwells = FittedDwells.of(sample, flat)
     weights = np.zeros_like(calibration.weights)
     for level in range(len(calibration.levels)):
         rows = np.flatnonzero(dwells.levels == level)
         rows = rows[:: len(rows) // PRIOR_DWELLS + 1]
         fits = dwells.under_each(rows, np.ones((len(rows), len(GRID) + 1), bool))
-        weights[level] = mixture_weights(fits.evidence, _pseudocounts())
-    rare = (weights < NEGLIGIBLE_WEIGHT) & (_pseudocounts() == 0)
+        weights[level] = mixture_weights(fits.evidence, PSEUDOCOUNTS)
+    rare = (weights < NEGLIGIBLE_WEIGHT) & (PSEUDOCOUNTS == 0)
     weights[:, -1] += np.sum(weights * rare, axis=1)
     return replace(calibration, weights=weights * ~rare)
-
-
-def _pseudocounts() -> Floats:
-    return np.append(AT_THE_LEVEL * (np.abs(GRID) < SPREAD), ANYWHERE)
 
 
 def amplitude_grid(sample: Excerpt, levels: Floats, noise: float) -> tuple[Floats, Floats, Floats]:
@@ -128,12 +129,11 @@ def amplitude_grid(sample: Excerpt, levels: Floats, noise: float) -> tuple[Float
     seen = ~np.isnan(steps)
     sides = np.r_[sample.states[:-1][seen], sample.states[1:][seen]]
     # One step across all levels stands in for a level that the sample lacks.
-    total = np.bincount(sides, np.tile(steps[seen], 2), len(levels)) + (
-        np.ptp(levels) or noise or 1
-    )
+    whole = np.ptp(levels) or noise or 1
+    total = np.bincount(sides, np.tile(steps[seen], 2), len(levels)) + whole
     usual = (total / (np.bincount(sides, minlength=len(levels)) + 1))[:, None]
     means = levels[:, None] + usual * np.r_[GRID, 0]
-    weights = np.tile(_pseudocounts() / _pseudocounts().sum(), (len(levels), 1))
+    weights = np.tile(PSEUDOCOUNTS / PSEUDOCOUNTS.sum(), (len(levels), 1))
     return means, usual * np.r_[np.full(len(GRID), SPREAD), 1], weights
 
 
@@ -154,12 +154,8 @@ def _noise_table(sample: Excerpt, quiet: Floats, taps: Floats, n: int, otherwise
     white = whitening.whitened(quiet, taps)
     starts, stops = np.flatnonzero(np.diff(np.r_[True, np.isnan(white), True])).reshape(-1, 2).T
     levels: Ints = sample.states[np.searchsorted(sample.edges, starts) - 1]
-    table = np.array(
-        [
-            whitening.variance_by_scale(white, starts[levels == i], stops[levels == i])
-            for i in range(n)
-        ]
-    )
+    at_level = (levels == i for i in range(n))
+    table = np.array([whitening.variance_by_scale(white, starts[x], stops[x]) for x in at_level])
     if np.isnan(table).any():
         pooled = np.nan_to_num(whitening.variance_by_scale(white, starts, stops), nan=otherwise)
         table = np.where(np.isnan(table), pooled, table)

@@ -21,9 +21,9 @@ from neo_ai2._numerics.runs import EXCLUDED
 
 # In white noise, the place that fits a step best wanders from the true one with about this
 # variance, in units of (noise / step) ** 4 samples squared. No slope at that place shows it.
-WANDER = 20.0
+EDGE_JITTER = 20.0
 # With a shorter rise time in samples, an edge can lie anywhere between two samples.
-UNFILTERED = 0.6
+UNFILTERED_RISE = 0.6
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,8 @@ def measure_together(results: Iterable[Result]) -> None:
         size = PIECE // max(part.source.n for part in parts)
         for first in range(0, len(parts), size) if size > 1 else ():
             batch = parts[first : first + size]
-            whole = measure(
-                IdealizedSweep.joined([IdealizedSweep(x.source.trace(), x.fit) for x in batch])
-            )
+            sweeps = [IdealizedSweep(x.source.trace(), x.fit) for x in batch]
+            whole = measure(IdealizedSweep.joined(sweeps))
             ends = np.cumsum([len(part.fit.runs.states) + 1 for part in batch])
             for part, end in zip(batch, ends, strict=True):
                 own = slice(end - 1 - len(part.fit.runs.states), end - 1)
@@ -73,12 +72,9 @@ def measure_together(results: Iterable[Result]) -> None:
 def _of_parts(result: Result) -> Measurement:
     """An excluded stretch, which may be one run of the sweep, lies between any two parts."""
     columns = np.full((len(fields(Measurement)), len(result.fit.runs.states)), np.nan)
-    columns[:, result.fit.runs.states != EXCLUDED] = np.hstack(
-        [
-            np.array(astuple(measurement_of(part)))[:, part.fit.runs.states != EXCLUDED]
-            for part in result.parts
-        ]
-    )
+    pairs = ((np.array(astuple(measurement_of(x))), x.fit.runs.states) for x in result.parts)
+    measured = [values[:, states != EXCLUDED] for values, states in pairs]
+    columns[:, result.fit.runs.states != EXCLUDED] = np.hstack(measured)
     return Measurement(columns[0], columns[1], columns[2], columns[3], columns[4] == 1)
 
 
@@ -88,12 +84,8 @@ def _of_one_part(result: Result) -> Measurement:
         try:
             return measure(IdealizedSweep(result.source.trace(), result.fit))
         except OSError as error:  # a lazy recording's file has been moved
-            warn(
-                doubt(
-                    "not_measured",
-                    f"the dwells were not measured, as the recording cannot be read: {error}",
-                )
-            )
+            cause = f"the dwells were not measured, as the recording cannot be read: {error}"
+            warn(doubt("not_measured", cause))
     unknown = np.full(len(runs.states), np.nan)
     lengths = runs.lengths.astype(np.float64)
     return Measurement(result.amplitudes, unknown, lengths, unknown, lengths > 0)
@@ -130,22 +122,22 @@ def measure(sweep: IdealizedSweep) -> Measurement:
     amplitude[long] = sums[long] / counts[long]
     amplitude_variance[long] = noise_at(calibration, runs.states[long], counts[long]) / counts[long]
     length_variance[long] = (edge_variance[:-1] + edge_variance[1:])[long]
-    wander = _wander(sweep, calibration)
+    jitter = _edge_jitter(sweep, calibration)
     return Measurement(
         amplitude,
         np.sqrt(amplitude_variance),
         np.maximum(np.diff(edges), SHORTEST * calibration.rise * block),
-        block * np.sqrt(length_variance + wander[:-1] + wander[1:]),
+        block * np.sqrt(length_variance + jitter[:-1] + jitter[1:]),
         np.diff(edges) > max(calibration.rise, 1) * block,
     )
 
 
-def _wander(sweep: IdealizedSweep, calibration: Calibration) -> Floats:
-    """For each edge. It cannot wander further than the briefer of its dwells is long."""
+def _edge_jitter(sweep: IdealizedSweep, calibration: Calibration) -> Floats:
+    """The variance of each edge's place, bounded by the length of the briefer of its dwells."""
     runs = sweep.fit.runs
     noise = noise_at(calibration, runs.states, np.full(len(runs.states), calibration.rise))
     steps = np.diff(np.r_[calibration.levels, np.nan][runs.states])
     room = np.minimum(runs.lengths[1:], runs.lengths[:-1]) / calibration.block
-    variance = np.minimum(WANDER * ((noise[1:] + noise[:-1]) / 2 / steps**2) ** 2, room**2 / 3)
-    variance += (calibration.rise < UNFILTERED) / 12
+    variance = np.minimum(EDGE_JITTER * ((noise[1:] + noise[:-1]) / 2 / steps**2) ** 2, room**2 / 3)
+    variance += (calibration.rise < UNFILTERED_RISE) / 12
     return np.pad(np.nan_to_num(variance), 1)

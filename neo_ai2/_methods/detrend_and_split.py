@@ -19,13 +19,15 @@ from neo_ai2._words.messages import USE_REFINED, Message, Option
 
 # Above this S1 the threshold lies within two standard deviations of a level.
 MAX_S1 = 0.5
-# Dwells below the resolution are noise or the remains of missed events. From this share on they
-# change the mean dwell times by more than their usual statistical error.
-MAX_BRIEF = 0.2
-# Noise averages out over this many resolutions. If the current then still lies further from its
-# level than this fraction of a step, for more than this share of the time, the model is wrong.
-STRAY_LENGTH, STRAY_DISTANCE, MAX_STRAY = 8, 0.3, 0.03
-# A level this many times noisier than another, and by that fraction of a step, is hardly one level.
+# Above this share, dwells under the resolution bias the mean times beyond their usual error.
+MAX_UNRESOLVED_SHARE = 0.2
+# The residual is averaged over this many resolutions, so that its noise cancels.
+MISFIT_RESOLUTIONS = 8
+# An averaged residual above this fraction of a step means that the current is off its level.
+MISFIT_STEPS = 0.3
+# If the current is off its level for more than this share of the time, the model is wrong.
+MAX_MISFIT_SHARE = 0.03
+# A level with this many times the noise of another, if large beside the step, may hide gating.
 MAX_NOISE_RATIO = 2
 
 
@@ -166,9 +168,9 @@ def _named(level: Trace, split: Split, drift: Curve, sign: int, options: Options
     (lowest, highest), shares = sign * (split.means[ends] + offset), time[ends] / time.sum()
     direction, findings = opening_direction(lowest, highest, shares[0], shares[1], options)
     order = order[::direction]
-    bias, noise, stray = _residuals(level, split)
+    bias, noise, off_level = _residuals(level, split)
     if count > 1:
-        findings += _fit_findings(split, np.hypot(bias, noise), stray)
+        findings += _fit_findings(split, np.hypot(bias, noise), off_level)
     # Filtered edges pull a mixture's means together, so the levels are measured clear of them.
     means = split.means + bias if np.all(np.diff(split.means + bias) > 0) else split.means
     closed = means[order[0]]
@@ -185,7 +187,7 @@ def _named(level: Trace, split: Split, drift: Curve, sign: int, options: Options
 
 
 def _residuals(level: Trace, split: Split) -> tuple[Floats, Floats, float]:
-    """The mean and the deviation of the residual at each level, and the share of it that strays."""
+    """The residual's mean and deviation at each level, and the share of the time off the level."""
     runs, count = split.runs, len(split.means)
     # Both are measured clear of the edges, which are slow and may lag, wherever dwells allow that.
     margin = int(np.ceil(2 * split.resolution))
@@ -195,15 +197,15 @@ def _residuals(level: Trace, split: Split) -> tuple[Floats, Floats, float]:
     inner = np.c_[runs.edges[:-1] + trim, runs.edges[1:] - trim]
     inner, owner = (x[inner[:, 0] < inner[:, 1]] for x in (inner, runs.states))
     sums = np.zeros((3, count + 1))
-    block = int(np.ceil(STRAY_LENGTH * split.resolution))
-    distance = STRAY_DISTANCE * np.diff(split.means).min(initial=np.inf)
-    strays, blocks = 0, 0
+    block = int(np.ceil(MISFIT_RESOLUTIONS * split.resolution))
+    distance = MISFIT_STEPS * np.diff(split.means).min(initial=np.inf)
+    misfits, blocks = 0, 0
     for start, samples in level.pieces():
         stop = start + len(samples)
         window = runs.window(start, stop)
         residual = samples - np.repeat(split.means[window.states], window.lengths)
         local = residual[: len(residual) // block * block].reshape(-1, block).mean(axis=1)
-        strays += int(np.count_nonzero(np.abs(local) > distance))
+        misfits += int(np.count_nonzero(np.abs(local) > distance))
         blocks += int(np.count_nonzero(~np.isnan(local)))
         here = slice(
             np.searchsorted(inner[:, 1], start, "right"), np.searchsorted(inner[:, 0], stop)
@@ -216,21 +218,21 @@ def _residuals(level: Trace, split: Split) -> tuple[Floats, Floats, float]:
     visited = sums[0, :count] > 0
     bias, square = sums[1:, :count] / np.where(visited, sums[0, :count], 1)
     noise = np.sqrt(np.maximum(square - bias**2, 0))
-    return bias, np.where(visited, noise, noise.max()), strays / max(blocks, 1)
+    return bias, np.where(visited, noise, noise.max()), misfits / max(blocks, 1)
 
 
-def _fit_findings(split: Split, noise: Floats, stray: float) -> list[Finding]:
+def _fit_findings(split: Split, noise: Floats, off_level: float) -> list[Finding]:
     findings = []
-    if split.brief > MAX_BRIEF:
+    if split.brief > MAX_UNRESOLVED_SHARE:
         message = Message(
             f"{split.brief:.0%} of the dwells at one level are shorter than the resolution, so "
             "many events are false or missed",
             ("do not rely on their times, or use ", USE_REFINED),
         )
         findings.append(Finding("brief_events", "check", message, USE_REFINED))
-    if stray > MAX_STRAY:
+    if off_level > MAX_MISFIT_SHARE:
         message = Message(
-            f"the current lies away from the levels found for {stray:.0%} of the time",
+            f"the current lies away from the levels found for {off_level:.0%} of the time",
             (
                 "the recording may have more levels, hum or a wandering baseline, which ",
                 USE_REFINED,
@@ -238,7 +240,7 @@ def _fit_findings(split: Split, noise: Floats, stray: float) -> list[Finding]:
             ),
         )
         findings.append(Finding("poor_fit", "check", message, USE_REFINED))
-    if noise.max() > max(MAX_NOISE_RATIO * noise.min(), STRAY_DISTANCE * np.ptp(split.means)):
+    if noise.max() > max(MAX_NOISE_RATIO * noise.min(), MISFIT_STEPS * np.ptp(split.means)):
         message = Message(
             "the current scatters widely about one level, which may consist of bursts of missed "
             "events or of artefacts",

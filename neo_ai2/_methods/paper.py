@@ -20,14 +20,13 @@ from neo_ai2._methods.detrend_and_split import (
     require_two_levels,
 )
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.filters.kalman import filtered, steady_state_gain
-from neo_ai2._numerics.filters.kappa_sweep import sweep_kappas
+from neo_ai2._numerics.filters.kalman import filtered, steady_state_gain, sweep_kappas
 from neo_ai2._numerics.mixtures.histogram import Span
 from neo_ai2._words.messages import Message, Option
 
 # The paper's range, ten to a decade.
 KAPPAS = tuple(np.logspace(-1, -4, 31))
-# Beyond these the filter averages a million samples, or does nothing.
+# Below this range of κ the filter averages a million samples; above it, it does nothing.
 KAPPA_LIMITS = (1e-12, 1e12)
 # With fewer dwells than this share below the resolution, a larger κ has little to gain.
 LIMITING_BRIEF = 0.05

@@ -24,13 +24,18 @@ from neo_ai2._numerics.lanes import (
     where,
 )
 
+# Each difference is predicted from the two before it, and the slopes on its two sides.
 PREDICTORS = 4
 # What lies further out than this many standard deviations has no say in a variance or a prediction.
 CLIP = 3.5
-# A variance is followed over time by a slow and by a quick average, with these memories.
-SLOW, QUICK = 256, 6
-# The chance of turning from one of those to the other, and the chance of a lone outlier.
-SWITCH, OUTLIER = 0.002, 0.005
+# In values: the memory of the running variance while the noise is steady.
+SLOW = 256
+# In values: the memory of the running variance within a burst of noise.
+QUICK = 6
+# The chance for each value that steady noise turns into a burst.
+SWITCH = 0.002
+# The chance that a value in steady noise is a lone outlier.
+OUTLIER = 0.005
 
 
 def log_likelihood_as_noise(values: Floats, kinds: Ints, least: float) -> float:
@@ -59,10 +64,8 @@ def log_likelihood_as_noise(values: Floats, kinds: Ints, least: float) -> float:
             _subtract_predicted(errors, values, kinds, np.sqrt(variance), scratch, gram)
             _variances(errors, kinds, floor, variance, held)
         _standardize(errors, kinds, 1 / variance, floor, squares[end:], floors[end:])
-        penalty, end = (
-            penalty + (held @ np.log(variance) + np.log1p(held).sum()) / 2,
-            end + pairs + 1,
-        )
+        penalty += (held @ np.log(variance) + np.log1p(held).sum()) / 2
+        end += pairs + 1
     length, product = -(-end // LANES), empty_product()
     squares, floors = (by_lane(x, -2 * SLOW, length, 2 * SLOW + length) for x in (squares, floors))
     _densities(squares, floors, 2 * SLOW, product)
@@ -85,7 +88,7 @@ def _halve(values: Floats, kinds: Ints, differences: Floats) -> None:
 def _variances(
     errors: Floats, kinds: Ints, least: float, variances: Floats, counts: Floats
 ) -> None:
-    """Of each kind, clipped; a rare kind leans on the others."""
+    """The variance of each kind, clipped; a rare kind leans on the others."""
     zero = np.float32(0)
     for k in range(len(variances)):
         kind, count, total = np.uint8(k), zero, zero
@@ -158,7 +161,7 @@ def _standardize(
 
 @kernel
 def _densities(squares_: Floats, floors_: Floats, run_up: int, product_: Floats) -> None:
-    """Their product after the run-up, in a mixture of a Gaussian and two Student's t with ν = 3.
+    """The likelihood after the run-up, in a mixture of a Gaussian and two Student's t with ν = 3.
 
     `steady` is the probability that the slow average holds. All starts anew after a NaN.
     """

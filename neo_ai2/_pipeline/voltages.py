@@ -17,14 +17,16 @@ from neo_ai2._protocols.stretches import Stretch, main_stretch, stretches_in
 from neo_ai2._protocols.unrecorded import unrecorded_changes
 from neo_ai2._words.messages import Message, Option, Term
 
-# A recorded voltage may miss its command by this many mV, and by this share of it.
-OFFSET_MV, GAIN_ERROR = 3.0, 0.05
+# A recorded voltage may be offset from its command by this much.
+OFFSET_MV = 3.0
+# A recorded voltage may miss its command by this share of it, through the amplifier's gain.
+GAIN_ERROR = 0.05
 
 
 def stretches_with_findings(
     sources: Sequence[Source], traces: Sequence[Trace], searched: Iterable[int]
 ) -> tuple[list[list[Stretch]], list[list[Finding]]]:
-    """Of each sweep. Those that are `searched` are also cut at changes that are not on record."""
+    """For each sweep. The `searched` sweeps are also cut at changes that are not on record."""
     protocols = stretches_in(sources)
     findings = [
         [x.protocol.doubt] if x.protocol and x.protocol.doubt else _mismatch(x) + _unsteady(x, own)
@@ -82,10 +84,8 @@ def described(source: Source, stretches: Sequence[Stretch]) -> Source:
     if source.protocol is None:
         return source
     main, source = main_stretch(stretches), replace(source, protocol=None)
-    voltage, noted = (
-        main.first if main.is_constant else math.nan,
-        annotated_voltage(source.annotations),
-    )
+    voltage = main.first if main.is_constant else math.nan
+    noted = annotated_voltage(source.annotations)
     same = noted is not None and round(noted, 1) == voltage
     return source if same else with_voltage(source, voltage)
 

@@ -33,7 +33,7 @@ def is_fittable(trace: Trace) -> bool:
 
 
 def left_out(trace: Trace) -> Fit:
-    """Its baseline is the last current in it, or NaN if there is none."""
+    """A wholly excluded fit, whose baseline is the trace's last current, or NaN without one."""
     samples = trace.read(max(trace.n - MIN_SAMPLES, 0), trace.n)
     samples = samples[~np.isnan(samples)]
     baseline = Curve.constant(float(np.median(samples)) if len(samples) else np.nan)
@@ -55,6 +55,11 @@ def has_finding(fit: Fit, code: str) -> bool:
 
 def without(fit: Fit, *codes: str) -> Fit:
     return replace(fit, findings=tuple(x for x in fit.findings if x.code not in codes))
+
+
+def as_notes(fit: Fit, *codes: str) -> Fit:
+    findings = (replace(x, severity="note") if x.code in codes else x for x in fit.findings)
+    return replace(fit, findings=tuple(findings))
 
 
 def without_imposed(fit: Fit) -> Fit:

@@ -15,11 +15,11 @@ from neo_ai2._core.parts import main_part
 from neo_ai2._core.trace import Trace
 from neo_ai2._protocols.breaks import fit_across_breaks
 from neo_ai2._protocols.joining import joined_as_parts, padded, parts_of
-from neo_ai2._protocols.pieces import Method, free_of_hints, is_active, left_out, without
+from neo_ai2._protocols.pieces import Method, as_notes, free_of_hints, is_active, left_out, without
 from neo_ai2._protocols.ramps.bands import fit_ramps
 from neo_ai2._protocols.ramps.unitary import Ramp, line_through
 from neo_ai2._protocols.settling import decay_of, settling
-from neo_ai2._protocols.sharing import NO_ACTIVITY
+from neo_ai2._protocols.sharing import NO_ACTIVITY_CODES
 from neo_ai2._protocols.steps.one_voltage import Piece, fit_held
 from neo_ai2._protocols.steps.voltages import fit_steps
 from neo_ai2._protocols.stretches import Stretch, main_stretch
@@ -30,9 +30,9 @@ LAG = 2
 # Leaving out more than this share of a sweep can change its statistics.
 MUCH_UNSTEADY = 0.03
 # The samples on each side of a change that show which way the rig's current goes.
-AT_CHANGE = 10
+CHANGE_SAMPLES = 10
 # The remedies that `free_of_hints` keeps from all parts but the main one.
-OF_MAIN_PART = ("polarity", "n_levels", "levels", "baseline")
+MAIN_PART_OPTIONS = ("polarity", "n_levels", "levels", "baseline")
 
 
 @dataclass(frozen=True)
@@ -109,19 +109,12 @@ def _fit_cuts(
         fit, holding = fits[cut.sweep, cut.order], protocols[cut.sweep][0].first
         is_holding = cut.stretch.first == cut.stretch.last == holding != mains[cut.sweep].first
         if is_holding and holding not in opens_at:
-            fit = _expected_silent(fit)
+            # A holding voltage is chosen to keep the channel shut.
+            fit = as_notes(fit, "doubtful_channel")
         if cut.history is not None and (active or cut.stretch is not mains[cut.sweep]):
-            fit = without(fit, *NO_ACTIVITY)  # a channel need not open at every voltage
+            fit = without(fit, *NO_ACTIVITY_CODES)  # a channel need not open at every voltage
         by_sweep[cut.sweep].append(_as_part(fit, cut, cut.stretch is mains[cut.sweep]))
     return [joined_as_parts(by_sweep[sweep]) for sweep in range(len(traces))]
-
-
-def _expected_silent(fit: Fit) -> Fit:
-    """A holding voltage is chosen to keep the channel shut, so a hint of gating is only a note."""
-    findings = (
-        replace(x, severity="note") if x.code == "doubtful_channel" else x for x in fit.findings
-    )
-    return replace(fit, findings=tuple(findings))
 
 
 def _cuts(
@@ -166,7 +159,7 @@ def _history(stretches: Sequence[Stretch], order: int) -> tuple[float, ...] | No
 
 
 def _pieces(cuts: list[_Cut]) -> list[Piece]:
-    """Those with one history have one decay. Early openings make a piece's own look longer."""
+    """Pieces with one history share one decay. Early openings make a piece's own look longer."""
     lengths = defaultdict(list)
     for cut in cuts:
         lengths[cut.history].append(decay_of(cut.trace) if cut.order else 0)
@@ -184,10 +177,12 @@ def _slope(traces: Sequence[Trace], protocols: Sequence[Sequence[Stretch]]) -> i
     votes = []
     for trace, stretches in zip(traces, protocols, strict=True):
         for before, after in pairwise(stretches):
-            if abs(step := after.first - before.last) > 0 and min(before.n, after.n) > AT_CHANGE:
+            step = after.first - before.last
+            if abs(step) > 0 and min(before.n, after.n) > CHANGE_SAMPLES:
                 at = after.start
-                ends = trace.read(at - AT_CHANGE - LAG, at + AT_CHANGE)
-                votes.append(np.sign(step * (ends[-AT_CHANGE:].mean() - ends[:AT_CHANGE].mean())))
+                ends = trace.read(at - CHANGE_SAMPLES - LAG, at + CHANGE_SAMPLES)
+                jump = ends[-CHANGE_SAMPLES:].mean() - ends[:CHANGE_SAMPLES].mean()
+                votes.append(np.sign(step * jump))
     votes = [vote for vote in votes if not np.isnan(vote)]
     return int(np.sign(sum(votes))) if abs(sum(votes)) > 0.7 * len(votes) else 0
 
@@ -225,7 +220,7 @@ def _as_part(fit: Fit, cut: _Cut, is_main: bool) -> Fit:
         findings = [x.after(f"{where}, ") for x in findings]
     if not is_main:  # these arguments would change another part
         findings = [
-            replace(x, option=None) if x.option and x.option.name in OF_MAIN_PART else x
+            replace(x, option=None) if x.option and x.option.name in MAIN_PART_OPTIONS else x
             for x in findings
         ]
     return replace(fit, parts=parts, findings=tuple(findings))

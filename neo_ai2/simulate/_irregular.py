@@ -10,8 +10,10 @@ from neo_ai2._arguments import magnitudes, number, positive
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.simulate._gating import MAX_TRANSITIONS, Path
 
-# The record is cut into this many stretches, and this many of them are louder.
-STRETCHES, LOUD_STRETCHES = 20, 6
+# For spells of noise, the record is cut into this many stretches.
+STRETCHES = 20
+# This many stretches are louder, which is 30 % of the record.
+LOUD_STRETCHES = 6
 
 
 def with_scatter(path: Path, scatter: Any, rng: np.random.Generator) -> Path:
@@ -29,10 +31,8 @@ def with_partial_events(
     path: Path, duration: float, rate: Any, length: Any, depth: Any, rng: np.random.Generator
 ) -> Path:
     """Dips that start at `rate` while anything is open, and end with the dwell at the latest."""
-    per_second, mean = (
-        number("partial_rate", rate, pq.Hz),
-        positive("partial_duration", length, pq.s),
-    )
+    per_second = number("partial_rate", rate, pq.Hz)
+    mean = positive("partial_duration", length, pq.s)
     depths = np.atleast_1d(magnitudes("partial_depth", depth, pq.dimensionless))
     if per_second < 0:
         raise ValueError(f"partial_rate must be 0 or more, not {rate}")

@@ -15,10 +15,9 @@ def at_full_bandwidth(coarse: Model, background: Background) -> Iterate:
     """The same model on the samples. `background` has the hum and the transient."""
     overview, chain = coarse.record, coarse.chain
     artefacts = coarse.background.artefacts * overview.span
-    slow = {
-        name: getattr(coarse.background, name) for name in ("baseline", "creep", "follows_creep")
-    }
-    background = replace(background, artefacts=artefacts, **slow)
+    slow = coarse.background
+    background = replace(background, artefacts=artefacts, baseline=slow.baseline)
+    background = replace(background, creep=slow.creep, follows_creep=slow.follows_creep)
     # A window averages the noise, but not the floor under it.
     root, identity = np.sqrt(overview.window), np.eye(len(chain.levels))
     sd = chain.sd * np.where(chain.sd > 1.01 * coarse.step / MAX_SNR, root, 1)
@@ -37,7 +36,7 @@ def at_full_bandwidth(coarse: Model, background: Background) -> Iterate:
 
 
 def own_background(iterate: Iterate, hum: bool = True) -> Background:
-    """That of the next model, with artefacts and `hum` sought anew now that the gating is known."""
+    """The next model's background, with artefacts and `hum` sought anew under the known gating."""
     model, dwells = iterate.improved, iterate.dwells
     if hum:
         background = with_hum_of_residual(model.background, model.chain, iterate.runs)

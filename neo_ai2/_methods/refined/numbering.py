@@ -17,7 +17,7 @@ from neo_ai2._numerics.runs import EXCLUDED
 AT_CLOSED = 0.4
 # In nats for each sample: how much better the binomial distribution must fit for the closed level
 # to lie beyond those that are seen. Channels are never quite alike.
-UNSEEN_CLOSURE = 0.03
+UNSEEN_CLOSED_MARGIN = 0.03
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,8 @@ class Numbering:
         commonest = 1 + np.argsort(-time[1:])[: (options.n_levels or len(levels)) - 1]
         levels = levels[np.r_[0, np.sort(commonest)]]
         distances = np.abs(known[:, None] - levels)
-        return cls(
-            levels, distances.argmin(axis=0), np.r_[distances.argmin(axis=1), EXCLUDED], abs(odds)
-        )
+        states = np.r_[distances.argmin(axis=1), EXCLUDED]
+        return cls(levels, distances.argmin(axis=0), states, abs(odds))
 
 
 def _unseen(levels: Floats, dwells: Dwells, side: int, options: Options) -> Floats:
@@ -85,4 +84,4 @@ def _never_closed(dwells: Dwells, side: int, spare: int, room: int) -> int:
     p_open = (n_open @ shares / total).clip(1e-9, 1 - 1e-9)[:, None]
     ways = gammaln(total + 1) - gammaln(n_open + 1) - gammaln(total - n_open + 1)
     fits = (ways + n_open * np.log(p_open) + (total - n_open) * np.log1p(-p_open)) @ shares
-    return int(np.argmax(fits - UNSEEN_CLOSURE * (counts > 0)))
+    return int(np.argmax(fits - UNSEEN_CLOSED_MARGIN * (counts > 0)))

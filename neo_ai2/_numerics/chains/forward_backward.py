@@ -29,10 +29,12 @@ from neo_ai2._numerics.lanes import (
 
 # Probabilities are kept above this, since products that underflow are very slow.
 TINY = 1e-12
-# Even at a signal-to-noise ratio of 0.5, this many samples outweigh any prior.
+# The samples in which a chain forgets its start, even at a signal-to-noise ratio of 0.5.
 RUN_UP = 256
-# This many do so where the levels are CLEAR_SDS apart.
-SHORT_RUN_UP, CLEAR_SDS = 64, 1.5
+# The samples in which a chain with well-separated levels forgets its start.
+SHORT_RUN_UP = 64
+# Levels this many standard deviations apart need only the short run-up.
+CLEAR_SDS = 1.5
 # Real noise has heavier tails than a Gaussian, so a sample further out than this counts no more.
 TAIL_SDS = 6.5
 
@@ -97,19 +99,9 @@ class _Forward:
         transition, states = self.chain.transition, len(columns)
         chance = empty(self.length, columns.max() + 1)
         counts = zeros(states * counting, states)
+        forward = self.samples, self.density, self.belief, self.held
         model = self.chain.column_of, transition.astype(np.float32)
-        scratch = zeros(2, states)
-        _backward(
-            self.samples,
-            self.density,
-            self.belief,
-            self.held,
-            *model,
-            columns,
-            scratch,
-            chance,
-            counts,
-        )
+        _backward(*forward, *model, columns, zeros(2, states), chance, counts)
         return chance, counts.sum(axis=-1, dtype=np.float64) * transition[: len(counts)]
 
 
@@ -138,7 +130,7 @@ def _filtered(chain: Chain, samples: Floats, emission: Emission, inner: slice) -
 
 
 def _log_scale(chain: Chain, seen: Bools) -> float:
-    """Of the factor that `_densities` puts on the samples that are `seen`."""
+    """The log of the factor that `_densities` puts on the samples that are `seen`."""
     return float(np.count_nonzero(seen) * np.log(np.sqrt(2 * np.pi) * chain.sd.min()))
 
 
@@ -146,11 +138,9 @@ def posterior(
     chain: Chain, samples: Floats, emission: Emission, inner: slice, trim: int = 0
 ) -> Posterior:
     """The posterior of `samples[inner]`, which are whole cells. A NaN breaks the chain."""
-    found, n, count = (
-        _filtered(chain, samples, emission, inner),
-        inner.stop - inner.start,
-        len(chain.levels),
-    )
+    found = _filtered(chain, samples, emission, inner)
+    n = inner.stop - inner.start
+    count = len(chain.levels)
     chance, counts = found.smoothed(chain.column_of, counting=True)
     mean, rounded = empty(2, found.length)
     moments = zeros(found.length // emission.cell, count, 4)
@@ -369,12 +359,10 @@ def _draw(
 ) -> None:
     """Backward sampling. `product` is that of the own samples' densities at their levels."""
     x, density, belief, held = lanes(x_), lanes(density_), lanes(belief_), lanes(held_)[0]
-    uniform, weights, path, product = (
-        lanes(uniform_),
-        lanes(weights_),
-        lanes(path_),
-        lanes(product_),
-    )
+    uniform = lanes(uniform_)
+    weights = lanes(weights_)
+    path = lanes(path_)
+    product = lanes(product_)
     state = 0 * held - 1
     for t in range(len(x) - 1, run_up - 1, -1):
         total = 0 * held

@@ -5,21 +5,21 @@ from itertools import pairwise
 
 import numpy as np
 
-from neo_ai2._numerics.arrays import Complexes, Floats
+from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.jit import kernel
 from neo_ai2._numerics.noise import core_sd, power_spectrum
 
 # An event of this many rise times reaches its full amplitude, whatever the filter's shape.
 RESOLVED_RISES = 2
-# What is added after the filter is white, its bands within the first factor of each other, or else
-# has under the second share of the variance that passed the filter.
-WHITE, AFTER_FILTER = 3.0, 0.05
+# Noise is white, as if added after the filter, if its bands lie within this factor in power.
+WHITE_RATIO = 3.0
+# Coloured noise added after the filter has under this share of the variance that passed it.
+AFTER_FILTER_SHARE = 0.05
 # A band with under this share of the passband's power is what a digital filter leaks, and its fall
 # is no cutoff.
 SIDE_LOBES = 0.01
-# A sample is an outlier if it stands out by this many times the usual change between two samples,
-# and by as many times the changes beside it.
-LONE = 6
+# A lone outlier jumps by this many times both the usual change and the changes beside it.
+OUTLIER_RATIO = 6
 
 
 def rise_time(stretches: list[Floats], quantum: float = 0.0) -> float:
@@ -65,7 +65,8 @@ def _without_outliers(samples: Floats) -> Floats:
     sizes = np.abs(changes)
     height, beside = np.minimum(sizes[1:-2], sizes[2:-1]), np.maximum(sizes[:-3], sizes[3:])
     turning = changes[1:-2] * changes[2:-1] < 0
-    lone = 2 + np.flatnonzero(turning & (height > LONE * np.maximum(beside, core_sd(changes))))
+    tall = height > OUTLIER_RATIO * np.maximum(beside, core_sd(changes))
+    lone = 2 + np.flatnonzero(turning & tall)
     samples = samples.copy()
     samples[lone] = (samples[lone - 1] + samples[lone + 1]) / 2
     return samples
@@ -76,8 +77,8 @@ def _is_wobble(bands: Floats, centres: Floats, slope: Floats, fall: int) -> bool
     beyond = centres > 3 * centres[fall + slope[fall:].argmin()]
     variance = bands * np.gradient(centres)
     return bool(
-        variance[beyond].sum() > AFTER_FILTER * variance[: fall + 1].sum()
-        and bands[beyond].max() > WHITE * bands[beyond].min()
+        variance[beyond].sum() > AFTER_FILTER_SHARE * variance[: fall + 1].sum()
+        and bands[beyond].max() > WHITE_RATIO * bands[beyond].min()
     )
 
 
@@ -171,10 +172,6 @@ def _lagged_products(a: Floats, b: Floats, sums: Floats) -> None:
             sums[j] += total
 
 
-def frequency_response(taps: Floats, frequencies: Floats) -> Complexes:
-    return np.asarray(np.exp(2j * np.pi * np.outer(frequencies, _lags(taps))) @ taps)
-
-
 def _lags(taps: Floats) -> Floats:
     return np.arange(len(taps)) - float(len(taps) // 2)
 
@@ -257,6 +254,7 @@ def improved_taps(
 
 def inverse(taps: Floats) -> Floats:
     """The filter that these taps undo, cut to their length."""
-    response = np.fft.irfft(1 / frequency_response(taps, np.fft.rfftfreq(256)))
+    waves = np.exp(2j * np.pi * np.outer(np.fft.rfftfreq(256), _lags(taps)))
+    response = np.fft.irfft(1 / (waves @ taps))
     kept = response[-_lags(taps).astype(int)]
     return np.asarray(kept / kept.sum())

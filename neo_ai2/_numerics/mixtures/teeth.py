@@ -14,7 +14,7 @@ from neo_ai2._numerics.arrays import Floats
 # The values are taken so many at a time, in which the baseline moves by little of a step.
 CHUNK = 512
 # No more chunks than this are searched.
-MOST_CHUNKS = 128
+MAX_CHUNKS = 128
 # The steps that are tried, as multiples of the guess. Edges make a guess too small.
 FACTORS = np.geomspace(0.75, 1.5, 64)
 # The phase is averaged until its power is this many times that of chance, so that it never slips.
@@ -23,8 +23,8 @@ SURE_PHASE = 25
 
 @dataclass(frozen=True)
 class Teeth:
-    """They lie whole steps from the `baseline`, and have the noise `sd`. The `evidence` for them,
-    against any smooth histogram, is in nats."""
+    """Equally spaced peaks of a histogram, whole steps from the `baseline`, with the noise `sd`.
+    The `evidence` for them, against any smooth histogram, is in nats."""
 
     step: float
     sd: float
@@ -36,7 +36,7 @@ def teeth_of(values: Floats, guess: float) -> Teeth | None:
     """None if there is no peak near this step. The values are NaN at a gap."""
     chunks = values[: len(values) // CHUNK * CHUNK].reshape(-1, CHUNK)
     chunks = chunks[~np.isnan(chunks.sum(axis=1))]
-    if not len(some := chunks[:: len(chunks) // MOST_CHUNKS + 1]):
+    if not len(some := chunks[:: len(chunks) // MAX_CHUNKS + 1]):
         return None
     angles = (some * np.float32(2 * np.pi / (guess * factor)) for factor in FACTORS)
     power = np.array([np.mean(np.cos(x).mean(1) ** 2 + np.sin(x).mean(1) ** 2) for x in angles])
@@ -57,8 +57,7 @@ def teeth_of(values: Floats, guess: float) -> Teeth | None:
     block = CHUNK // 8
     means = np.add.reduceat(waves, np.arange(0, len(values), block))
     smooth = gaussian_filter1d(means, max(SURE_PHASE * chance * CHUNK / height / block / 3.5, 1))
-    turns = np.interp(
-        np.arange(len(values)), (np.arange(len(means)) + 0.5) * block, np.unwrap(np.angle(smooth))
-    )
+    centres = (np.arange(len(means)) + 0.5) * block
+    turns = np.interp(np.arange(len(values)), centres, np.unwrap(np.angle(smooth)))
     evidence = len(chunks) * (ratio - 1 - np.log(ratio))
     return Teeth(float(step), float(sd), turns * step / (2 * np.pi), float(evidence))

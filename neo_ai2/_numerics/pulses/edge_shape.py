@@ -7,10 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.filters.bessel import SETTLED, bessel_step
+from neo_ai2._numerics.filters.bessel import RISE_PERIODS, SETTLED, bessel_step
 
-# The 10 to 90 % rise time of a Bessel filter of any order, in periods of its cutoff.
-RISE_PERIODS = 0.34
 # Points to a sample in a table. Straight lines between them are exact to 1e-4 of the step.
 PHASES = 32
 # An edge has begun and ended where it is within this share of its level.
@@ -27,15 +25,6 @@ class EdgeShape:
     @property
     def last(self) -> int:
         return self.first + (len(self.values) - 1) // PHASES
-
-    def at(self, lags: Floats) -> Floats:
-        places = self.first + np.arange(len(self.values)) / PHASES
-        return np.asarray(np.interp(lags, places, self.values))
-
-    def pulse(self, length: float) -> Floats:
-        """The samples from `first` on, of a unit pulse that starts half a sample before 0."""
-        lags = np.arange(self.first, self.last + math.ceil(length) + 1) + 0.5
-        return self.at(lags) - self.at(lags - length)
 
 
 @functools.cache

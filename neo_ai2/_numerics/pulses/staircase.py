@@ -9,12 +9,16 @@ from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.jit import kernel
 from neo_ai2._numerics.pulses.edge_shape import PHASES, EdgeShape
 
-# In rise times: the idealization places an edge to about one, and no fit moves it by much more.
-EDGE_DOUBT, MOST_MOVE = 1.0, 1.5
+# In rise times: the prior standard deviation of an edge about its idealized place.
+EDGE_SD = 1.0
+# In rise times: the furthest that a fit may move an edge.
+MAX_MOVE = 1.5
 # In rise times. Below this, nothing but the area of a pulse could be seen at any noise.
 SHORTEST = 0.03
 # A fit has settled when a further step would gain less than this in chi-square.
-SETTLED, MOST_STEPS = 0.02, 14
+SETTLED = 0.02
+# The most Gauss-Newton steps for one dwell.
+MAX_STEPS = 14
 
 
 class DwellFits(NamedTuple):
@@ -61,7 +65,7 @@ class Staircase:
     ) -> "Staircase":
         seen = ~np.isnan(samples)
         sums, counts = (np.append(0, np.cumsum(x)) for x in (np.where(seen, samples, 0), seen))
-        move = int(MOST_MOVE * rise) + 1
+        move = int(MAX_MOVE * rise) + 1
         window = shape.first - move, shape.last + move
         return cls(samples, sums, counts, shape, rise, window, edges, edges, amplitudes)
 
@@ -72,27 +76,6 @@ class Staircase:
         counts = self.counts[last] - self.counts[first]
         return (self.sums[last] - self.sums[first]) / np.maximum(counts, 1), counts
 
-    def with_means(self) -> "Staircase":
-        """Each dwell that outlasts its edges at the mean of its samples."""
-        reach = MOST_MOVE * self.rise
-        means, counts = self.means(self.edges[:-1] + reach, self.edges[1:] - reach)
-        kept = (counts < 2 * self.rise) | np.isnan(self.amplitudes)
-        return replace(self, amplitudes=np.where(kept, self.amplitudes, means))
-
-    def residual(self) -> Floats:
-        """The samples less the stairs; 0 where there is no sample."""
-        firsts = np.clip(np.ceil(self.edges), 0, len(self.samples)).astype(np.int64)
-        residual = self.samples - np.repeat(self.amplitudes, np.diff(firsts))
-        steps = np.diff(self.amplitudes)
-        seen = np.flatnonzero(~np.isnan(steps))
-        places = firsts[seen + 1, None] + np.arange(self.shape.first, self.shape.last + 1)
-        lags = places - self.edges[seen + 1, None]
-        rounding = steps[seen, None] * (self.shape.at(lags) - (lags >= 0))
-        inside = (places >= 0) & (places < len(residual))
-        residual -= np.bincount(places[inside], rounding[inside], len(residual))
-        residual[np.isnan(residual)] = 0
-        return residual
-
     def fits(self, dwells: Ints, noise: Any, mean: Any, spread: Any) -> DwellFits:
         """Fit each of these dwells while all others stay as they are.
 
@@ -102,7 +85,7 @@ class Staircase:
         return self._fitted(dwells, noise, mean, spread, adopt=False)
 
     def settled(self, dwells: Ints, noise: Any, mean: Any, spread: Any) -> "Staircase":
-        """Likewise, but each fit is adopted before the next is made."""
+        """As `fits`, but each fit is adopted before the next is made."""
         moved = replace(self, edges=self.edges.copy(), amplitudes=self.amplitudes.copy())
         moved._fitted(dwells, noise, mean, spread, adopt=True)
         return moved
@@ -148,7 +131,7 @@ def _fit(
 
     width = behind - ahead + 1
     times, targets = near[0], near[1]
-    stiffness, move, least = (EDGE_DOUBT * rise) ** -2, MOST_MOVE * rise + 0.5, SHORTEST * rise
+    stiffness, move, least = (EDGE_SD * rise) ** -2, MAX_MOVE * rise + 0.5, SHORTEST * rise
     for column in range(len(dwells)):
         k = dwells[column]
         weight, mean, precision = 1 / given[0, column], given[1, column], given[2, column] ** -2
@@ -184,7 +167,7 @@ def _fit(
         earliest = min(max(edges[k - 1] + least, anchors[k] - move), start) if entered else start
         latest = max(min(edges[k + 2] - least, anchors[k + 1] + move), stop) if left else stop
         best, d0, d1, d2 = np.inf, 0.0, 0.0, 0.0
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_STEPS):
             up, down = level - before if entered else 0.0, after - level if left else 0.0
             misfit = g0 = g1 = g2 = h00 = h01 = h02 = h11 = h12 = h22 = 0.0
             for i in range(n):

@@ -13,6 +13,7 @@ from numpy.polynomial import Polynomial
 from neo_ai2._channels.ladder import times_of
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options, Part
+from neo_ai2._core.parts import fit_of_part
 from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2._core.trace import Trace
 from neo_ai2._numerics.arrays import Floats
@@ -21,6 +22,7 @@ from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._protocols.joining import joined
 from neo_ai2._protocols.pieces import (
     Method,
+    as_notes,
     fit_pieces,
     free_of_hints,
     is_active,
@@ -30,30 +32,43 @@ from neo_ai2._protocols.pieces import (
     without,
     without_imposed,
 )
-from neo_ai2._protocols.ramps.chained import fit_chained
-from neo_ai2._protocols.ramps.leak import first_leak, leaks_of, sign_of_slope
-from neo_ai2._protocols.ramps.unitary import Cells, Ramp, binned, first_reversal, unitary_curve
-from neo_ai2._protocols.reversal import VISIBLE, near_reversal
-from neo_ai2._protocols.sharing import FOR_WANT_OF_EVENTS, OF_MANY_EVENTS, on_levels
+from neo_ai2._protocols.ramps.unitary import (
+    Cells,
+    Ramp,
+    binned,
+    first_leak,
+    first_reversal,
+    leaks_of,
+    sign_of_slope,
+    unitary_curve,
+)
+from neo_ai2._protocols.reversal import NEAR_REVERSAL, VISIBLE_SDS
+from neo_ai2._protocols.sharing import FEW_EVENTS_CODES, MANY_EVENTS_CODES, on_levels
 from neo_ai2._words.errors import BadInput
 from neo_ai2._words.messages import Option
 
 # Within a band the driving force, and so the scaled noise, changes by this factor at most.
-BAND = 1.7
-# Shares of the greatest driving force. A first look goes down to the first. The fit goes on until
-# the openings are too small to be seen, but at least to the second and at most to the third.
-FIRST_LOOK, ALWAYS, NEVER = 0.2, 0.3, 0.02
-# In samples. Once the leak is gone, the baseline is straight in a band of up to the first length,
-# and a band of up to the second has too few events to tell it from a level one.
-STRAIGHT, BRIEF_BAND = 2**14, 2**10
-SLIVER = 2 * MIN_SAMPLES
+BAND_RATIO = 1.7
+# The first fit takes the ramp down to this share of its greatest driving force.
+FIRST_FIT_FORCE = 0.2
+# Above this share of the greatest driving force, a ramp is fitted however noisy it is.
+ALWAYS_FITTED_FORCE = 0.3
+# Below this share of the greatest driving force, a ramp is excluded however clean it is.
+NEVER_FITTED_FORCE = 0.02
+# In samples: once the leak is gone, a band up to this long has a straight baseline.
+STRAIGHT_BAND = 2**14
+# In samples: a band up to this long has too few events for a baseline of its own.
+BRIEF_BAND = 2**10
+# In samples: a shorter band at an end of the ramp cannot be fitted, and joins its neighbour.
+SHORTEST_BAND = 2 * MIN_SAMPLES
+# The unitary current along a ramp is stored at this many points.
 KNOTS = 129
 # In samples: the most that is left out beside an edge when amplitudes are measured.
 MAX_GUARD = 50
 # In a band with steps of fewer deviations of the noise, the dwells always scatter widely.
 CLEAR_SDS = 4
-# What a method says of a band because of the scaling.
-OF_SCALING = ("louder_noise", "run_down")
+# The findings that dividing by the driving force causes by itself.
+SCALING_CODES = ("louder_noise", "run_down")
 
 
 @dataclass(frozen=True)
@@ -88,10 +103,9 @@ def fit_ramps(method: Method, ramps: Sequence[Ramp], options: Options, hinted: b
     reference = last if abs(force(last)) > abs(force(first)) / 2 else first
     scaling = _Scaling(force / force(reference), [first_leak(*x, force) for x in overviews])
     if options.polarity == "auto":
-        options = replace(
-            options, polarity=polarity_of(force(reference) * sign_of_slope(overviews))
-        )
-    bands = _bands(ramps, scaling.gain, span, FIRST_LOOK)
+        polarity = polarity_of(force(reference) * sign_of_slope(overviews))
+        options = replace(options, polarity=polarity)
+    bands = _bands(ramps, scaling.gain, span, FIRST_FIT_FORCE)
     fits = _fit_bands(method, ramps, bands, scaling, options)
     levels = _leading_levels(fits)
     if len(levels) == 1:
@@ -107,7 +121,8 @@ def fit_ramps(method: Method, ramps: Sequence[Ramp], options: Options, hinted: b
     leaks = leaks_of(cells, overviews, shape, unitary, noise)
     scaling = _Scaling(unitary / unitary(reference), leaks)
     levels = np.array(options.levels or shape * unitary(reference) + 0.0)
-    least = np.clip(VISIBLE * noise / np.abs(unitary(span)).max(), NEVER, ALWAYS)
+    visible = VISIBLE_SDS * noise / np.abs(unitary(span)).max()
+    least = np.clip(visible, NEVER_FITTED_FORCE, ALWAYS_FITTED_FORCE)
     bands = _bands(ramps, scaling.gain, span, least)
     # What the data say against the user's own levels is said in the first look.
     objections = {x.message: x for fit in fits for x in fit.findings if _is_objection(x)}
@@ -134,7 +149,7 @@ def _is_objection(finding: Finding) -> bool:
 
 def _bands(ramps: Sequence[Ramp], gain: Polynomial, span: Floats, least: float) -> list[_Band]:
     top = np.abs(gain(span)).max()
-    count = int(np.ceil(np.log(1 / least) / np.log(BAND)))
+    count = int(np.ceil(np.log(1 / least) / np.log(BAND_RATIO)))
     borders = top * least ** (np.arange(1, count + 1) / count)
     bands = []
     for i, ramp in enumerate(ramps):
@@ -142,7 +157,8 @@ def _bands(ramps: Sequence[Ramp], gain: Polynomial, span: Floats, least: float) 
         places = np.rint((roots[np.isreal(roots)].real - ramp.first) / ramp.slope)
         edges = np.unique(np.clip(np.r_[0, places, ramp.trace.n], 0, ramp.trace.n)).astype(int)
         # A sliver at an end of the ramp, too short to be fitted, goes with its neighbour.
-        inner = [x for x in edges[1:-1].tolist() if SLIVER < x < ramp.trace.n - SLIVER]
+        last = ramp.trace.n - SHORTEST_BAND
+        inner = [x for x in edges[1:-1].tolist() if SHORTEST_BAND < x < last]
         for start, stop in pairwise([0, *inner, ramp.trace.n]):
             middle = abs(gain(ramp.first + ramp.slope * (start + stop) / 2))
             number = int(np.count_nonzero(borders > middle))
@@ -175,18 +191,18 @@ def _fit_bands(
         if number < 0:
             found = [left_out(trace.without(0, trace.n)) for trace in traces]
         elif side:
-            found = fit_chained(method, traces, options)
+            found = _fit_chained(method, traces, options)
         else:
-            straight = options.detrend == "auto" and max(trace.n for trace in traces) <= STRAIGHT
-            found = fit_pieces(
-                method, traces, replace(options, detrend="linear") if straight else options
-            )
+            longest = max(trace.n for trace in traces)
+            straight = options.detrend == "auto" and longest <= STRAIGHT_BAND
+            own = replace(options, detrend="linear") if straight else options
+            found = fit_pieces(method, traces, own)
         fits.update(zip(alike, found, strict=True))
     return [fits[band] for band in bands]
 
 
 def _leading_levels(fits: list[Fit]) -> Floats:
-    """Those behind which there are the most transitions, counted by how clearly they are seen."""
+    """The levels that have the most transitions, weighted by how clearly those are seen."""
     evidence: dict[bytes, float] = {}
     for fit in filter(is_active, fits):
         clarity = min(abs(fit.levels[1]) / (fit.noise[0] or 1e-300), 10)
@@ -199,9 +215,8 @@ def _cells(
     ramps: Sequence[Ramp], bands: list[_Band], fits: list[Fit], levels: Floats, stepping: bool
 ) -> list[Cells]:
     """With `stepping`, only of the bands with a step: the level of any other is a guess."""
-    resolution = np.fmin.reduce(
-        [fit.resolution for fit in fits if is_active(fit)], initial=MAX_GUARD
-    )
+    resolutions = [fit.resolution for fit in fits if is_active(fit)]
+    resolution = np.fmin.reduce(resolutions, initial=MAX_GUARD)
     pieces: list[list[Runs]] = [[] for _ in ramps]
     for band, fit in zip(bands, fits, strict=True):
         runs = on_levels(fit, levels).runs
@@ -222,9 +237,8 @@ def _gain_within(ramp: Ramp, band: _Band, gain: Polynomial) -> float:
 
 def _noise(ramps: Sequence[Ramp], bands: list[_Band], fits: list[Fit], gain: Polynomial) -> float:
     pairs = [(x, fit) for x, fit in zip(bands, fits, strict=True) if times_of(fit).any()]
-    return float(
-        np.median([fit.noise[0] * _gain_within(ramps[x.ramp], x, gain) for x, fit in pairs])
-    )
+    noises = [fit.noise[0] * _gain_within(ramps[x.ramp], x, gain) for x, fit in pairs]
+    return float(np.median(noises))
 
 
 def _whole(
@@ -233,7 +247,7 @@ def _whole(
     own = [(x, fit) for x, fit in zip(bands, fits, strict=True) if x.ramp == i]
     pieces = [_unscaled(ramp, band, on_levels(fit, levels), scaling) for band, fit in own]
     fit = joined(
-        [without(x, *FOR_WANT_OF_EVENTS, *OF_SCALING) if len(levels) > 1 else x for x in pieces]
+        [without(x, *FEW_EVENTS_CODES, *SCALING_CODES) if len(levels) > 1 else x for x in pieces]
     )
     knots = np.linspace(0, ramp.trace.n - 1, KNOTS)
     gain = Curve(knots, scaling.gain(ramp.voltage(knots)))
@@ -253,15 +267,28 @@ def _unscaled(ramp: Ramp, band: _Band, fit: Fit, scaling: _Scaling) -> Fit:
     scaled = np.nan_to_num(fit.baseline.at(knots)) * scaling.gain(voltage(knots))
     baseline = Curve(knots, scaling.leaks[band.ramp](voltage(knots)) + scaled)
     if band.number < 0:
-        return replace(fit, baseline=baseline, findings=(near_reversal(0, n),))
+        return replace(fit, baseline=baseline, findings=(replace(NEAR_REVERSAL, start=0, stop=n),))
     if band.number:  # with less driving force, more is always missed
         faint = abs(fit.levels[-1]) < CLEAR_SDS * (len(fit.levels) - 1) * fit.noise[0]
-        usual = (*OF_MANY_EVENTS, *("poor_fit",) * bool(faint))
-        findings = (replace(x, severity="note") if x.code in usual else x for x in fit.findings)
-        fit = replace(fit, findings=tuple(findings))
+        fit = as_notes(fit, *MANY_EVENTS_CODES, *("poor_fit",) * bool(faint))
     if hum:
         at = np.union1d(hum.knots, [0, n - 1])
         amplitudes = np.transpose([np.interp(at, hum.knots, x) for x in hum.amplitudes.T])
         hum = replace(hum, knots=at, amplitudes=amplitudes * scaling.gain(voltage(at))[:, None])
     noise = fit.noise * _gain_within(ramp, band, scaling.gain)
     return replace(fit, baseline=baseline, hum=hum, noise=noise)
+
+
+def _fit_chained(method: Method, traces: Sequence[Trace], options: Options) -> list[Fit]:
+    """Brief bands end to end as one trace. Apart, a few events could displace each baseline."""
+    # A missing sample after each keeps a dwell from running on into the next.
+    starts = np.cumsum([0, *(trace.n + 1 for trace in traces)]).tolist()
+    samples = np.concatenate([np.r_[trace.read(0, trace.n), np.nan] for trace in traces])
+    closed = np.concatenate([x.closed + start for x, start in zip(traces, starts, strict=False)])
+    whole = replace(Trace.of(samples, traces[0].rate), closed=closed)
+    (fit,) = fit_pieces(method, [whole], replace(options, detrend=None))
+    part = Part(0, 0, fit.levels, fit.noise, fit.resolution, detection=fit.detection)
+    return [
+        fit_of_part(fit, replace(part, start=start, stop=start + trace.n))
+        for trace, start in zip(traces, starts, strict=False)
+    ]

@@ -5,10 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from neo_ai2._channels.ladder import times_of
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._protocols import reversal
+from neo_ai2._numerics.curves.curve import Curve
+from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._protocols import brief, reversal
 from neo_ai2._protocols.current_signs import USUAL_REVERSAL, Point, likeliest_signs
 from neo_ai2._protocols.pieces import (
     Method,
@@ -20,14 +23,22 @@ from neo_ai2._protocols.pieces import (
     without,
     without_imposed,
 )
-from neo_ai2._protocols.sharing import FEW_TRANSITIONS, FEWEST_TRANSITIONS, as_borne_out, on_levels
-from neo_ai2._protocols.steps.always_open import with_open_stretches
+from neo_ai2._protocols.reversal import LEAST_SPAN_MV, expected_current
+from neo_ai2._protocols.sharing import (
+    FEW_TRANSITIONS,
+    FEWEST_TRANSITIONS,
+    on_levels,
+    without_few_event_doubts,
+)
 from neo_ai2._protocols.steps.one_voltage import Piece, fit_again, fit_held
 from neo_ai2._words.messages import Option
 
-# A few events are openings if their size is within the first share of what the other voltages
-# predict. Beyond the second, they are artefacts or brief events that were misjudged.
-AS_EXPECTED, FAR_OFF = 0.15, 0.4
+# A few events within this share of the amplitude that the other voltages predict are openings.
+AMPLITUDE_TOLERANCE = 0.15
+# A few events that miss the predicted amplitude by this share are artefacts, or were misjudged.
+ARTEFACT_MISMATCH = 0.4
+# A channel can be open throughout only if the nearest voltage has an open probability above this.
+OFTEN_OPEN = 0.3
 
 
 def fit_steps(
@@ -67,29 +78,30 @@ def fit_steps(
         others = [x for x in founded if x.voltage != v]
         current = next((x.current for x in founded if x.voltage == v), None)
         expected = reversal.expected_current(others, v)
-        borne_out = point and abs(abs(point.current) - abs(expected)) < AS_EXPECTED * abs(expected)
+        tolerance = AMPLITUDE_TOLERANCE * abs(expected)
+        as_expected = point and abs(abs(point.current) - abs(expected)) < tolerance
         # A few events where the others leave no room for any are artefacts.
         unfounded = current is None and own[v].levels is None
         if unfounded and (reason := reversal.why_hidden(fits[v], others, v)):
             fits[v] = [reversal.hidden(fit, reason) for fit in fits[v]]
             continue
-        if point and point.transitions < FEW_TRANSITIONS and not borne_out:
-            far_off = len(others) > 2 and abs(abs(point.current / expected) - 1) > FAR_OFF
+        if point and point.transitions < FEW_TRANSITIONS and not as_expected:
+            far_off = len(others) > 2 and abs(abs(point.current / expected) - 1) > ARTEFACT_MISMATCH
             if far_off and hinted and v not in given and own[v].n_levels is None:
                 levels = np.array([0, expected])
-                fits[v] = _at_levels(method, pieces[v], own[v], levels)
+                fits[v] = _at_expected_levels(method, pieces[v], own[v], levels)
             else:
                 fits[v] = _unless_in_decay(method, pieces[v], own[v], fits[v], hinted)
-        if v not in given and (current or borne_out):
+        if v not in given and (current or as_expected):
             against = len(own) == 1 and np.sign(current or 0) * v < -USUAL_REVERSAL
             fits[v] = _directed(fits[v], current or expected, settled, against, refit)
-        if borne_out:
-            fits[v] = list(map(as_borne_out, fits[v]))
+        if as_expected:
+            fits[v] = list(map(without_few_event_doubts, fits[v]))
             confirmed.add(v)
-    return with_open_stretches(fits, founded, confirmed)
+    return _with_open_stretches(fits, founded, confirmed)
 
 
-def _at_levels(
+def _at_expected_levels(
     method: Method, pieces: Sequence[Piece], options: Options, levels: Floats
 ) -> list[Fit]:
     """Fitted anew with levels that only the other voltages vouch for, and kept only if visited."""
@@ -100,7 +112,7 @@ def _at_levels(
 def _unless_in_decay(
     method: Method, pieces: Sequence[Piece], options: Options, fits: list[Fit], hinted: bool
 ) -> list[Fit]:
-    """A few events that nothing bears out, and that end with the decay, are a part of it."""
+    """A few events that no other voltage confirms, and that end with the decay, are part of it."""
     for piece, fit in zip(pieces, fits, strict=True):
         late = fit.runs.window(min(2 * piece.decay, piece.trace.n - 1), piece.trace.n)
         if transitions_of(replace(fit, runs=late)):
@@ -142,3 +154,53 @@ def _from_voltage(current: float, settled: bool) -> Finding:
         return Finding("direction_from_voltage", "note", message)
     remedy = Option("polarity", polarity_of(-current))
     return Finding("direction", "check", f"{message}, but it is a close call", remedy)
+
+
+def _with_open_stretches(
+    fits: Mapping[float, list[Fit]], points: Sequence[Point], confirmed: set[float]
+) -> dict[float, list[Fit]]:
+    """A piece with no step is open throughout if it lies whole openings from the expected leak.
+
+    The levels at the `points` are well founded. The `confirmed` voltages show the leak.
+    """
+    anchors = [(v, fit) for v in sorted(confirmed) for fit in fits[v] if transitions_of(fit)]
+    if not anchors or np.ptp([voltage for voltage, _ in anchors]) < LEAST_SPAN_MV:
+        return dict(fits)
+    voltages, closed = np.transpose([(v, brief.settled_baseline(fit)) for v, fit in anchors])
+    line = np.polyfit(voltages, closed, 1)
+    scatter = np.median(np.abs(closed - np.polyval(line, voltages)))
+    found = dict(fits)
+    for voltage in fits.keys() - {point.voltage for point in points}:
+        nearest = fits[min(points, key=lambda x: abs(x.voltage - voltage)).voltage]
+        times = np.sum([(times_of(fit)[0], times_of(fit).sum()) for fit in nearest], axis=0)
+        step = expected_current(points, voltage)
+        if 1 - times[0] / times[1] > OFTEN_OPEN and scatter < brief.AT_LEVEL * abs(step) / 2:
+            count = max(len(fit.levels) for fit in nearest)
+            leak = float(np.polyval(line, voltage))
+            found[voltage] = [_opened(fit, leak, step, count) for fit in fits[voltage]]
+    return found
+
+
+def _opened(fit: Fit, leak: float, step: float, count: int) -> Fit:
+    if transitions_of(fit) >= FEWEST_TRANSITIONS or fit.parts or not times_of(fit).any():
+        return fit
+    usual = int(times_of(fit).argmax())
+    above = brief.settled_baseline(fit) + fit.levels[usual] - leak
+    level = round(above / step)
+    if not (0 < level < count and abs(above / step - level) < brief.AT_LEVEL):
+        return fit
+    if len(fit.levels) <= level or abs(fit.levels[level] / above - 1) > brief.AT_LEVEL:
+        # Its own levels, and any events at them, are not the channel's.
+        states = np.where(fit.runs.states == usual, 0, EXCLUDED)
+        baseline = fit.baseline + Curve.constant(fit.levels[usual])
+        fit = without_few_event_doubts(fit)
+        fit = replace(fit, runs=fit.runs.relabelled(states), baseline=baseline)
+        fit = on_levels(fit, np.arange(level + 1) * above / level + 0.0)
+    elif usual == level or transitions_of(fit):
+        return fit
+    message = (
+        "there is no step, but the current lies a whole opening from the leak that the other "
+        "voltages show, so it was taken as open throughout"
+    )
+    fit = brief.at_level(fit, level)
+    return replace(fit, findings=(*fit.findings, Finding("always_open", "check", message)))

@@ -9,29 +9,36 @@ from dataclasses import replace
 import numpy as np
 
 from neo_ai2._methods.refined.final.edges import cleaned, without_flanks
-from neo_ai2._methods.refined.final.excerpt import EqualizedRecord
+from neo_ai2._methods.refined.final.excerpt import PIECES, EqualizedRecord
 from neo_ai2._methods.refined.final.hidden_states import with_hidden_states
 from neo_ai2._methods.refined.final.pulses import PulseTest
-from neo_ai2._methods.refined.final.slow_noise import fast_and_slow_noise
 from neo_ai2._methods.refined.final.strictness import strict_chain
-from neo_ai2._methods.refined.model.constraints import CROWDED
+from neo_ai2._methods.refined.model.constraints import CROWDED_SHARE
 from neo_ai2._methods.refined.model.convergence import continued
 from neo_ai2._methods.refined.model.dwells import Dwells
 from neo_ai2._methods.refined.model.em import Iterate
 from neo_ai2._methods.refined.model.signal_model import Model
 from neo_ai2._methods.refined.terms.background import Background
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.filters.amplifier import lagged_products
+from neo_ai2._numerics.runs import Runs
 
-# Where noise hides a level or edges crowd, EM crawls and gets up to this many more rounds. The
-# levels are anchored anew after so many, as a burst may at first pass for one low, noisy level.
-FURTHER_ROUNDS, ROUNDS_PER_ANCHOR = 28, 4
-# A chain that began without the flicker finds more of it with each round. It goes on while the
-# dwells grow in number by this share.
-STILL_GROWING = 0.1
-# That is for up to this many rounds.
-CATCHING_UP = 5
+# Where noise hides a level or edges overlap, EM is slow and gets up to this many more rounds.
+FURTHER_ROUNDS = 28
+# Levels are measured anew after this many rounds, as a burst may first pass for one noisy level.
+ROUNDS_PER_ANCHOR = 4
+# EM goes on while a round raises the number of dwells by this share: it is still finding flicker.
+LEAST_DWELL_GAIN = 0.1
+# The most rounds of EM that are spent on finding more flicker.
+MAX_FLICKER_ROUNDS = 5
 # The noise of a level may exceed by this factor what its dwells show.
-MOST_NOISE = 1.15
+MAX_NOISE_EXCESS = 1.15
+# Averaged over this many rise times, filtered white noise has nearly its full spectral density.
+FAST_RISES = 3
+# Any further density over this many rise times is drift, sublevels or a wandering conductance.
+SLOW_RISES = 24
+# A filter with a rise time of up to this many samples does not show in the spectrum.
+LEAST_RISE = 1.5
 
 
 def final_fit(first: Iterate, background: Background) -> tuple[Dwells, PulseTest | None]:
@@ -41,7 +48,7 @@ def final_fit(first: Iterate, background: Background) -> tuple[Dwells, PulseTest
         model = replace(first.improved, background=background)
         return Dwells.of(model, model.runs()), None
     runs, dwells = first.runs, first.dwells
-    fast, slow = fast_and_slow_noise(replace(first.model, background=background), runs)
+    fast, slow = _fast_and_slow_noise(replace(first.model, background=background), runs)
     crowding = len(runs.states) * (first.model.record.rise - 1) / first.n
     constraints = replace(first.model.constraints, fast=fast, slow=slow, crowding=crowding)
     constraints = replace(constraints, most_noise=_most_noise(dwells))
@@ -50,12 +57,10 @@ def final_fit(first: Iterate, background: Background) -> tuple[Dwells, PulseTest
     model = replace(model, background=background, chain=chain)
     # Where dwells are plain, more rounds would only read the misfit of a real record as gating.
     iterate = continued(Iterate.of(_anchored(model, dwells)), 1)
-    for _ in range(CATCHING_UP):
-        found, iterate = (
-            len(iterate.runs.states),
-            Iterate.of(_anchored(iterate.improved, iterate.dwells)),
-        )
-        if len(iterate.runs.states) < (1 + STILL_GROWING) * found:
+    for _ in range(MAX_FLICKER_ROUNDS):
+        found = len(iterate.runs.states)
+        iterate = Iterate.of(_anchored(iterate.improved, iterate.dwells))
+        if len(iterate.runs.states) < (1 + LEAST_DWELL_GAIN) * found:
             break
     done, noise = 0, np.minimum(iterate.model.chain.sd, dwells.noise)
     while (more := min(_further_rounds(iterate, noise) - done, ROUNDS_PER_ANCHOR)) > 0:
@@ -70,7 +75,7 @@ def final_fit(first: Iterate, background: Background) -> tuple[Dwells, PulseTest
 def _most_noise(dwells: Dwells) -> Floats:
     """A level would widen its noise to take edges and flicker, and then lose its own dwells to a
     neighbour or lengthen them. So it keeps near the noise in the middles of those."""
-    ratios = MOST_NOISE * dwells.noise / (dwells.noise[dwells.commonest[-1]] + 1e-30)
+    ratios = MAX_NOISE_EXCESS * dwells.noise / (dwells.noise[dwells.commonest[-1]] + 1e-30)
     inner = np.arange(len(ratios)) % (len(ratios) - 1) > 0
     return np.where(inner | dwells.measured, ratios.clip(1), np.inf)
 
@@ -79,7 +84,7 @@ def _further_rounds(iterate: Iterate, noise: Floats) -> int:
     """By how much each level's `noise` hides the two commonest, and how the edges crowd."""
     model, commonest = iterate.model, iterate.time.argsort()[-2:]
     loose = model.constraints.looseness(noise[commonest], model.step)
-    crowded = (model.constraints.crowding / CROWDED) ** 4
+    crowded = (model.constraints.crowding / CROWDED_SHARE) ** 4
     return int(FURTHER_ROUNDS * min(1.5 * loose.max() ** 2 + crowded, 1))
 
 
@@ -96,3 +101,30 @@ def _anchored(model: Model, dwells: Dwells) -> Model:
     levels = constraints.anchored(chain.levels, sd, model.step)
     levels = levels if np.all(np.diff(levels) > 0) else chain.levels
     return replace(model, chain=replace(chain, levels=levels, sd=sd), constraints=constraints)
+
+
+def _fast_and_slow_noise(model: Model, runs: Runs) -> tuple[float, float]:
+    """`fast` and `slow` of `Constraints`, from the samples clear of the edges of these runs."""
+    rise = max(model.record.rise, LEAST_RISE)
+    lags, reach = np.arange(int(SLOW_RISES * rise) + 1), int(rise) + 1
+
+    def work(piece: tuple[int, int]) -> list[Floats]:
+        start, window, samples = piece[0], runs.window(*piece), model.background.corrected(*piece)
+        near = window.edges[:, None] - start + np.arange(-reach, reach)
+        samples[np.clip(near, 0, len(samples) - 1)] = np.nan
+        seen = ~np.isnan(samples)
+        samples[~seen] = 0
+        firsts = window.edges[:-1] - start
+        totals = (np.add.reduceat(x, firsts, dtype=float) for x in (samples, seen))
+        sums, counts = (np.bincount(window.states + 1, x) for x in totals)
+        means = (sums / np.maximum(counts, 1)).astype(np.float32)[window.states + 1]
+        error = np.clip((samples - means.repeat(window.lengths)) * seen, -model.step, model.step)
+        padded = (np.pad(x.astype(np.float32), (0, len(lags) - 1)) for x in (error, seen))
+        return [lagged_products(x, x[: len(samples)]) for x in padded]
+
+    products, pairs = np.sum(list(map(work, model.record.spread(2 * PIECES))), axis=0)
+    covariance = products / np.maximum(pairs, 1) * np.where(lags, 2, 1)
+    fast, slow = (
+        covariance @ np.maximum(1 - lags / (x * rise), 0) for x in (FAST_RISES, SLOW_RISES)
+    )
+    return max(float(fast), 0.0), max(float(slow), 0.0)

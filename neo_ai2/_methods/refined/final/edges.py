@@ -7,8 +7,8 @@ from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.filters.amplifier import RESOLVED_RISES
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 
-# Unresolved dwells are the filter's work if so many times as common as the longer ones predict.
-EXCESS = 2
+# Unresolved dwells this many times as common as the longer ones predict come from the filter.
+FILTER_EXCESS = 2
 
 
 def cleaned(model: Model, runs: Runs) -> Runs:
@@ -21,9 +21,8 @@ def _extremes(model: Model, runs: Runs) -> tuple[Floats, Floats]:
     low, high = np.full(len(runs.states), np.inf), np.full(len(runs.states), -np.inf)
     for start, stop in model.record.pieces:
         samples, window = model.equalized(start, stop), runs.window(start, stop)
-        own = slice(
-            first := np.searchsorted(runs.edges, start, "right") - 1, first + len(window.states)
-        )
+        first = np.searchsorted(runs.edges, start, "right") - 1
+        own = slice(first, first + len(window.states))
         low[own] = np.fmin(low[own], np.fmin.reduceat(samples, window.edges[:-1] - start))
         high[own] = np.fmax(high[own], np.fmax.reduceat(samples, window.edges[:-1] - start))
     return low, high
@@ -71,7 +70,7 @@ def _in_excess(model: Model, runs: Runs, kind: Bools) -> Bools:
     )
     # Lengths are geometric: a dwell outlasts each further sample with this chance.
     survival = 1 - resolved / (time + 1)
-    excess = brief > EXCESS * resolved * (survival ** (1 - shortest) - 1)
+    excess = brief > FILTER_EXCESS * resolved * (survival ** (1 - shortest) - 1)
     return np.asarray(kind & (runs.lengths < shortest) & excess[runs.states])
 
 

@@ -7,9 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from neo_ai2._core.findings import Finding, Severity
 from neo_ai2._methods.refined.estimate import Estimate
-from neo_ai2._methods.refined.findings.of_gating import FEW
+from neo_ai2._methods.refined.findings.of_gating import FEWEST_CASES
 from neo_ai2._methods.refined.model.signal_model import Model
-from neo_ai2._methods.refined.selection.recurrence import STRAYS
+from neo_ai2._methods.refined.selection.recurrence import OUTLIER_SHARE
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import Runs
 from neo_ai2._numerics.stretches import where
@@ -17,35 +17,34 @@ from neo_ai2._words.messages import Message, Option, Term
 from neo_ai2._words.numbers import counted, time_text
 from neo_ai2._words.units import amount
 
-# Leaving out more than the first share of a sweep can change its statistics, and with more than
-# the second the model is not that of the recording.
-MUCH_EXCLUDED, TOO_MUCH_EXCLUDED = 0.03, 0.35
-# So it can if what is left out lasts this share of the time spent away from the commonest level.
+# Excluding more than this share of a sweep can change its statistics.
+MUCH_EXCLUDED = 0.03
+# With more than this share excluded, the model does not describe the recording.
+TOO_MUCH_EXCLUDED = 0.35
+# Exclusions also matter from this share of the time spent away from the commonest level.
 EXCLUDED_OF_GATING = 0.5
 # A baseline has jumped if it moves by this share of a step within a few blocks.
 JUMP = 1 / 3
-# Or by this share, beyond its usual drift, within a few of this many parts of a sweep.
-SHIFT, SHIFT_PARTS = 0.6, 96
+# A baseline has shifted if it moves by this share of a step beyond its usual drift.
+SHIFT = 0.6
+# A shift is sought over a few of this many parts of a sweep, so slower than a jump.
+SHIFT_PARTS = 96
 # Bursts of noise are worth a note from this share of a sweep on.
 MUCH_NOISY = 0.05
 
 
 def findings(estimate: Estimate, unit: str) -> Iterator[list[Finding]]:
-    """Those of each sweep in turn."""
+    """The findings of each sweep in turn."""
     model = estimate.model
     record, shared = model.record, list(_shared(model, unit))
     jumps = model.background.jumps(JUMP * model.least_event)
     noisy = record.by_sweep(model.added_variance > model.chain.sd.max() ** 2)
     time = estimate.dwells.time
     rarer = time.sum() - time.max() if model.step else np.inf
-    telling = bool(np.diff(model.background.artefacts).sum() > EXCLUDED_OF_GATING * rarer)
+    rivals_gating = bool(np.diff(model.background.artefacts).sum() > EXCLUDED_OF_GATING * rarer)
     for sweep in range(len(record.traces)):
         origin = sweep * record.stride
-        own = [
-            *shared,
-            *_excluded(model, origin, telling),
-            *_creep(estimate, sweep),
-        ]
+        own = [*shared, *_excluded(model, origin, rivals_gating), *_creep(estimate, sweep)]
         if not any(x.code == "baseline_creep" and x.severity == "check" for x in own):
             sudden = list(_jumps(jumps[jumps[:, 0] // record.stride == sweep]))
             own += sudden or (_shifts(model, sweep) if model.step else ())
@@ -61,7 +60,7 @@ def findings(estimate: Estimate, unit: str) -> Iterator[list[Finding]]:
 
 def _shared(model: Model, unit: str) -> Iterator[Finding]:
     record = model.record
-    if model.background.transient is not None and len(record.traces) < FEW:
+    if model.background.transient is not None and len(record.traces) < FEWEST_CASES:
         cause = (
             f"the common transient was learnt from only {len(record.traces)} sweeps, so openings "
             "that most of them share may have gone into it"
@@ -73,13 +72,13 @@ def _shared(model: Model, unit: str) -> Iterator[Finding]:
         yield Finding("clipped", "check", message)
 
 
-def _excluded(model: Model, origin: int, telling: bool) -> Iterator[Finding]:
+def _excluded(model: Model, origin: int, rivals_gating: bool) -> Iterator[Finding]:
     record = model.record
     stretches = np.clip(model.background.artefacts, origin, origin + record.length)
     lengths = np.diff(stretches).ravel()
     if count := int(np.count_nonzero(lengths)):
         share = lengths.sum() / record.length
-        severity: Severity = "check" if telling or share > MUCH_EXCLUDED else "note"
+        severity: Severity = "check" if rivals_gating or share > MUCH_EXCLUDED else "note"
         poor = "the fit is poor: " * bool(share > TOO_MUCH_EXCLUDED)
         message = Message(
             f"{poor}{counted(count, 'stretch')} ({time_text(lengths.sum() / record.rate)}) that "
@@ -87,13 +86,8 @@ def _excluded(model: Model, origin: int, telling: bool) -> Iterator[Finding]:
             "clogs, or events too rare to make a level",
             Term("see excluded_epochs", "they are yellow in the trace"),
         )
-        yield Finding(
-            "excluded",
-            "unreliable" if poor else severity,
-            message,
-            None,
-            *stretches[np.argmax(lengths)],
-        )
+        longest = stretches[np.argmax(lengths)]
+        yield Finding("excluded", "unreliable" if poor else severity, message, None, *longest)
 
 
 def _creep(estimate: Estimate, sweep: int) -> Iterator[Finding]:
@@ -110,9 +104,8 @@ def _creep(estimate: Estimate, sweep: int) -> Iterator[Finding]:
     # The baseline may make its move a little earlier or later.
     missed = -left * np.sign(sizes) * background.defies_creep(model.step)
     places = sweep * record.stride + np.r_[0, moves.ravel(), len(creep)] * record.block
-    missed = np.maximum(
-        missed, _slips(estimate.runs, places.reshape(-1, 2), len(model.chain.levels))
-    )
+    slips = _slips(estimate.runs, places.reshape(-1, 2), len(model.chain.levels))
+    missed = np.maximum(missed, slips)
     if missed.max() > SHIFT:
         message = Message(
             f"the current creeps by {abs(sizes[missed.argmax()]):.1f} steps, and was taken to go "
@@ -137,9 +130,9 @@ def _slips(runs: Runs, rests: Ints, count: int) -> Floats:
     ends = np.full((len(rests), 2), np.nan)
     for i, rest in enumerate(rests):
         own = runs.window(*rest)
-        if own.transitions >= FEW:
+        if own.transitions >= FEWEST_CASES:
             time = np.cumsum(own.time_in(count))
-            ends[i] = time.searchsorted(np.array([STRAYS, 1 - STRAYS]) * time[-1])
+            ends[i] = time.searchsorted(np.array([OUTLIER_SHARE, 1 - OUTLIER_SHARE]) * time[-1])
     low, high = np.nan_to_num(np.diff(ends, axis=0)).T
     return np.asarray(np.minimum(np.abs(low), np.abs(high)) * (low * high > 0))
 

@@ -13,18 +13,22 @@ from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.jit import kernel
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 
-# An edge reaches this many rise times into a dwell, and a pause on a sublevel this share of it.
-EDGE_RISES, EDGE_SHARE = 0.8, 0.2
+# An edge reaches this many rise times into a dwell.
+EDGE_RISES = 0.8
+# This share of a dwell is dropped at each end, where it may pause on a sublevel.
+EDGE_SHARE = 0.2
 # Dwells scatter about their level by this share of a step.
-OWN_AMPLITUDE = 0.04
+DWELL_SCATTER = 0.04
 # A dwell of this many resolutions is found whatever the noise does, so its mean is not selected.
 SURE_RESOLUTIONS = 3
 # Dwells that lie this many standard errors from their level are not there by chance.
-PLAIN_MISS = 4
+SIGNIFICANT_MISS = 4
 # A brief dwell may fall short of its level by as much as if it lacked this many rise times.
 SETTLING_RISES = 2
-# A level is the mode of a histogram that is blurred by the noise, or by this share of a step.
-BLUR, MODE_BINS = 0.15, 257
+# A level is the mode of a histogram, smoothed by the noise or at least this share of a step.
+MODE_BANDWIDTH = 0.15
+# The bins of the histogram about each level; odd, so that one is centred on it.
+MODE_BINS = 257
 # Fewer samples say nothing of the noise.
 FEWEST_SAMPLES = 10
 
@@ -81,6 +85,7 @@ class Dwells:
 
     @cached_property
     def sure(self) -> Bools:
+        """Whether each dwell is long enough to be detected whatever its noise."""
         length = self.size / (1 - 2 * EDGE_SHARE)
         return length >= SURE_RESOLUTIONS * self.model.resolution
 
@@ -96,7 +101,7 @@ class Dwells:
         shortfall = max(model.resolution, SETTLING_RISES * model.record.rise)
         partial = np.minimum(shortfall / self.size, 1)
         noise = model.chain.sd[self.level] / model.step
-        variance = OWN_AMPLITUDE**2 + noise**2 / self.size + partial**2
+        variance = DWELL_SCATTER**2 + noise**2 / self.size + partial**2
         return np.asarray(self.sure * np.sqrt(self.size) / variance)
 
     @cached_property
@@ -104,10 +109,9 @@ class Dwells:
         """For each level, whether sure dwells fix it to within the scatter of a single one, or
         well enough to show that the chain has it elsewhere."""
         total = np.bincount(self.level, self.size * self.sure, len(self.time))
-        miss = np.abs(self._mean(self.offset, self.size * self.sure)) / PLAIN_MISS
-        return np.asarray(
-            total * np.maximum(OWN_AMPLITUDE * self.model.step, miss) ** 2 > self.model.chain.sd**2
-        )
+        miss = np.abs(self._mean(self.offset, self.size * self.sure)) / SIGNIFICANT_MISS
+        tolerance = np.maximum(DWELL_SCATTER * self.model.step, miss)
+        return np.asarray(total * tolerance**2 > self.model.chain.sd**2)
 
     @cached_property
     def levels(self) -> Floats:
@@ -116,7 +120,7 @@ class Dwells:
         if not self.measured.any():
             return model.chain.levels
         # The mode, since unresolved flicker and sublevels lie to one side.
-        blur = max(BLUR * model.step, self.noise.min())
+        blur = max(MODE_BANDWIDTH * model.step, self.noise.min())
         places = np.linspace(-1, 1, MODE_BINS) * (model.step / 2 + 4 * self.noise.max())
         middles = model.levels_at(self.start + self.size / 2)
         origins = middles[np.arange(len(self.level)), self.level] + places[0]
@@ -145,7 +149,7 @@ class Dwells:
 
     @cached_property
     def fast_noise(self) -> Floats:
-        """The same for the noise that changes within a rise time."""
+        """As `noise`, but only the part that changes within a rise time."""
         pairs = np.maximum(self.size - math.ceil(self.model.record.rise), 0)
         return self._noise(self.fast_variance, pairs)
 
@@ -164,11 +168,11 @@ class Dwells:
 
     @property
     def spread(self) -> Floats:
-        """The same with the noise."""
+        """The standard deviation of the dwells' means at each level, noise included."""
         return self._scatter(0.0, self.size)
 
     def sure_scatter(self, variance: float) -> Floats:
-        """The same for the sure dwells, in a white noise of this variance."""
+        """The `scatter` of the sure dwells alone, in a white noise of this variance."""
         return self._scatter(variance, self.size * self.sure)
 
     def _scatter(self, variance: Floats | float, weights: Ints) -> Floats:

@@ -15,7 +15,7 @@ from neo_ai2._methods.refined.selection import proposals
 from neo_ai2._methods.refined.selection.candidates import fitted, from_start
 from neo_ai2._methods.refined.selection.fast_gating import FAST_ROUNDS, likeliest_fast
 from neo_ai2._methods.refined.selection.penalties import MISFIT_MARGIN, of_dropout
-from neo_ai2._methods.refined.selection.proposals import Standing
+from neo_ai2._methods.refined.selection.proposals import SearchState
 from neo_ai2._methods.refined.selection.score import Candidate
 from neo_ai2._methods.refined.starts import baselines, levels
 from neo_ai2._methods.refined.starts.survey import NoiseScales, plateau_histograms
@@ -26,15 +26,15 @@ from neo_ai2._numerics.stretches import union, where
 # In nats. With less gain over noise than this, the best so far may be one disturbance, and starts
 # for fainter gating are tried too.
 CLEAR_GAIN = 200.0
-# So they are if its step is under this many standard deviations, as when it follows a wobble.
+# A step under this many standard deviations may be a wobble, so fainter starts are tried too.
 CLEAR_SDS = 1.5
 # In nats. A change must gain this, so that a fit is not traded for one that is all but the same.
 LEAST_LEAD = 0.5
-# A stretch that is marked by eye may take in an edge or a brief opening.
+# A stretch marked as closed may be open for this share: a mark by eye can take in an edge.
 MAX_OPEN = 0.1
 # Where no gating shows, the record is viewed again through windows this many times as long.
-SLOWER = 4
-# That takes at least this many of them.
+WINDOW_FACTOR = 4
+# A search through longer windows needs at least this many of them.
 FEWEST_WINDOWS = 1024
 # In nats. Within this of each other, either of two answers could be the true one.
 CLOSE_CALL = 15.0
@@ -108,9 +108,9 @@ def select(background: Background, n_channels: int | None) -> Selection:
 def on_longer_windows(selection: Selection, n_channels: int | None) -> Iterator[Selection]:
     """Noise added after the filter hides how slow the edges are, and steps fit them badly."""
     background, overview = selection.background, selection.winner.model.record
-    room = overview.block >= SLOWER and overview.n >= SLOWER * FEWEST_WINDOWS
+    room = overview.block >= WINDOW_FACTOR and overview.n >= WINDOW_FACTOR * FEWEST_WINDOWS
     if room and not selection.gating:
-        record = background.record.slower(SLOWER * overview.window)
+        record = background.record.slower(WINDOW_FACTOR * overview.window)
         longer = _select(replace(background, record=record), n_channels)
         # Long windows also let a wobble of the baseline pass for gating, though never clearly.
         margin = longer.winner.gain - max(longer.margin, CLEAR_GAIN)
@@ -139,11 +139,9 @@ def _select(background: Background, n_channels: int | None) -> Selection:
         Decision("starts", "best_start", x.count, best.count, best.score() - x.score())
         for x in others[-1:]
     ]
-    standing = _improved(Standing(best, others, scales, steps, n_channels), decisions)
-    decisions.append(
-        Decision("gating", "against_noise", 1, standing.best.count, standing.best.gain)
-    )
-    return Selection(background, scales, steps, standing.best, standing.others, tuple(decisions))
+    state = _improved(SearchState(best, others, scales, steps, n_channels), decisions)
+    decisions.append(Decision("gating", "against_noise", 1, state.best.count, state.best.gain))
+    return Selection(background, scales, steps, state.best, state.others, tuple(decisions))
 
 
 def _from_starts(starts: Iterator[Model]) -> list[Candidate]:
@@ -151,12 +149,9 @@ def _from_starts(starts: Iterator[Model]) -> list[Candidate]:
 
 
 def _unclear(candidates: list[Candidate]) -> bool:
-    best = max(candidates, key=Candidate.score, default=None)
-    return (
-        not best
-        or best.gain < CLEAR_GAIN
-        or best.model.step < CLEAR_SDS * best.model.chain.sd.max()
-    )
+    if not (best := max(candidates, key=Candidate.score, default=None)):
+        return True
+    return best.gain < CLEAR_GAIN or best.model.step < CLEAR_SDS * best.model.chain.sd.max()
 
 
 def _plain_starts(
@@ -181,7 +176,8 @@ def _faint_starts(
     for background in backgrounds:
         sweep, histograms = levels.kappa_sweep(background), plateau_histograms(background, scales)
         # The chosen κ smooths fast gating away in a short record, so a light one is tried too.
-        chains = [levels.from_mixture(sweep, scales, i) for i in sorted({sweep.best, levels.LIGHT})]
+        indices = sorted({sweep.best, levels.LIGHT_KAPPA_INDEX})
+        chains = [levels.from_mixture(sweep, scales, i) for i in indices]
         chains += levels.from_excursions(histograms, scales, levels.main_level(sweep))
         if steps and background is backgrounds[-1]:
             chains.append(levels.from_step(sweep, scales, steps[0]))
@@ -200,13 +196,13 @@ def _starts_between_bursts(candidate: Candidate, scales: NoiseScales) -> Iterato
             yield replace(model, chain=chain)
 
 
-def _improved(standing: Standing, decisions: list[Decision]) -> Standing:
+def _improved(state: SearchState, decisions: list[Decision]) -> SearchState:
     """Each rule in turn proposes changes to the best candidate, until none has one that passes."""
     idle, beaten = 0, list[Candidate]()
     for rule in cycle(proposals.RULES):
         while (idle := idle + 1) <= len(proposals.RULES):
-            best = standing.best
-            for candidate in rule(standing):
+            best = state.best
+            for candidate in rule(state):
                 # A lead allows for the two numbers of levels, so leads could go round in a circle.
                 rivals = [best, *(x for x in beaten if x.count == candidate.count)]
                 margin = min(candidate.lead_over(x) for x in rivals) - LEAST_LEAD
@@ -214,8 +210,8 @@ def _improved(standing: Standing, decisions: list[Decision]) -> Standing:
                     Decision("levels", rule.__name__, best.count, candidate.count, margin)
                 )
                 winner, loser = (candidate, best) if margin > 0 else (best, candidate)
-                others = [x for x in standing.others if x is not candidate]
-                standing = replace(standing, best=winner, others=[*others, loser])
+                others = [x for x in state.others if x is not candidate]
+                state = replace(state, best=winner, others=[*others, loser])
                 if margin > 0:
                     idle = 0
                     beaten.append(best)
@@ -224,4 +220,4 @@ def _improved(standing: Standing, decisions: list[Decision]) -> Standing:
                 break
         else:
             break
-    return standing
+    return state

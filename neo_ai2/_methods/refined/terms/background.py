@@ -8,29 +8,29 @@ import numpy as np
 from neo_ai2._methods.refined.record import Record
 from neo_ai2._numerics.arrays import Complexes, Floats, Ints
 from neo_ai2._numerics.curves.baseline import block_sums, fit_curves, subtract_line
-from neo_ai2._numerics.curves.hum import Hum, demodulate, find_mains, smooth_amplitudes
+from neo_ai2._numerics.curves.hum import Hum, demodulate, smooth_amplitudes
 from neo_ai2._numerics.stretches import blank, union
 
 # The amplitude and phase of hum are taken as steady for this long, in seconds.
 HUM_STEADY = 0.08
 # A baseline jumps if it covers a step within this many blocks.
 JUMP_BLOCKS = 4
-# Over this many blocks, drift is small beside gating.
+# Errors of the levels are told from drift over at least this many blocks, in which it is small.
 COUPLING_LAG = 8
-# So it is over this part of a mean dwell.
+# Between long dwells, that lag grows to the mean dwell over this, where drift is still small.
 COUPLING_PARTS = 8
 # A straight baseline fits as well as a bent one if it leaves up to this many times the variance.
-AS_GOOD = 1.1
+STRAIGHT_VARIANCE_RATIO = 1.1
 # The baseline ignores what amounts to less than a step for this many samples, so that it leaves
 # the dwells at a rare sublevel alone.
 BRIEF_SAMPLES = 150
 # In these first blocks of a sweep, the baseline has to follow a decay closely.
 EARLY_BLOCKS = 64
-# It does not bend for dwells within this many standard deviations of their level's own scatter.
-OWN_SDS = 1.5
+# The baseline does not bend for dwells within this many standard deviations of their scatter.
+SCATTER_SDS = 1.5
 # Hum that a round changes by less than this share of the noise is not refitted.
 SETTLED_HUM = 0.05
-# This bounds the memory of the hum.
+# The most knots of the hum's amplitudes, which bounds their memory.
 MAX_HUM_KNOTS = 2**14
 # The knots of the baseline, for each value of `detrend`.
 MAX_KNOTS = {None: 1, "linear": 2, "auto": 2**62}
@@ -72,19 +72,18 @@ def _coupled(target: Floats, shares: Floats) -> Floats:
     changes = changes - np.median(changes) if both.any() else changes
     products = np.einsum("ti,t->i", gating, changes)
     # The shares sum to 1, so only differences between levels count. Rare ones are left alone.
-    errors = np.linalg.solve(
-        np.einsum("ti,tj->ij", gating, gating) + np.eye(len(products)), products
-    )
+    gram = np.einsum("ti,tj->ij", gating, gating) + np.eye(len(products))
+    errors = np.linalg.solve(gram, products)
     if (explained := errors @ products) <= 0:
         return np.zeros_like(target)
-    # So does only what exceeds two standard errors. Neighbouring changes overlap.
+    # Only what exceeds two standard errors counts. Neighbouring changes overlap.
     shrink = 1 - 4 * (len(errors) - 1) * lag * np.mean(changes**2) / explained
     coupled = max(shrink, 0) * np.einsum("ti,i->t", shares, errors)
     return np.asarray(coupled - coupled[~np.isnan(target)].mean())
 
 
 def _coupled_if_straight(target: Floats, shares: Floats, residual: Residual) -> Floats | None:
-    """The same from the whole record, if a straight baseline would then fit as well as the present.
+    """As `_coupled`, from the whole record, if a straight baseline then fits about as well.
 
     Across edges every transition counts alike. Here a long dwell outweighs a few partial ones.
     """
@@ -94,7 +93,7 @@ def _coupled_if_straight(target: Floats, shares: Floats, residual: Residual) -> 
     products = np.einsum("it,t->i", weighted, values)
     errors = np.linalg.lstsq(np.einsum("it,jt->ij", weighted, design), products)[0]
     left = np.sum(weights * values**2) - errors @ products
-    if left > AS_GOOD * np.sum(residual.sums**2 / np.maximum(weights, 1)):
+    if left > STRAIGHT_VARIANCE_RATIO * np.sum(residual.sums**2 / np.maximum(weights, 1)):
         return None
     coupled = np.einsum("it,i->t", design[:-1], errors[:-1])
     return np.asarray(coupled - coupled[seen].mean())
@@ -175,10 +174,9 @@ class Background:
         """Where a current in the signal's unit lies among the levels, for most of the time."""
         record = self.record
         rows = record.by_sweep(self.centres).copy()
+        middles = (np.arange(rows.shape[1]) + 0.5) * record.block * record.span * record.step
         for sweep, decay in record.decays.items():
-            rows[sweep] += decay.at(
-                (np.arange(rows.shape[1]) + 0.5) * record.block * record.span * record.step
-            )
+            rows[sweep] += decay.at(middles)
         offset = np.median(rows)
         if self.transient is not None:
             offset += np.median(self.transient[: record.length])
@@ -244,9 +242,8 @@ class Background:
         # What no line can follow, such as the first samples after a step, is taken as it is. It is
         # faded in, since the taps would turn a seam into a spike.
         window = np.hanning(2 * int(3 * self.record.rise) + 5)
-        energy = np.convolve((target - smooth) ** 2 * weights, window)[len(window) // 2 :][
-            : len(target)
-        ]
+        energy = np.convolve((target - smooth) ** 2 * weights, window)
+        energy = energy[len(window) // 2 :][: len(target)]
         sharp = np.clip(1 - 2 * np.median(energy[weights > 0]) / (energy + 1e-30), 0, 1)
         return replace(self, transient=(smooth + sharp * (target - smooth)).astype(np.float32))
 
@@ -269,15 +266,14 @@ class Background:
         straight = _coupled_if_straight(target, shares, residual)
         target -= _coupled(target, shares) if straight is None else straight
         # Flicker and bursts of noise say little about the baseline.
-        variance = (
-            residual.squares / np.maximum(residual.weights, 1) - np.nan_to_num(residual.means) ** 2
-        )
+        mean_square = residual.squares / np.maximum(residual.weights, 1)
+        variance = mean_square - np.nan_to_num(residual.means) ** 2
         usual = max(2 * float(np.median(variance[residual.weights > 0])), (step / 8) ** 2, 1e-30)
         weights = residual.weights * (usual / np.maximum(variance, usual)) ** 2
-        # So does a level whose dwells scatter: the baseline lies where the current rests best.
+        # A level whose dwells scatter counts less: the baseline lies where the current rests best.
         scatter = _scatter(residual, shares, sd)
         weights *= scatter.min() / np.maximum(np.einsum("tk,k->t", shares, scatter), scatter.min())
-        own = OWN_SDS * np.sqrt((scatter - scatter.min()) / self.record.block)
+        own = SCATTER_SDS * np.sqrt((scatter - scatter.min()) / self.record.block)
         slack = np.einsum("tk,k->t", shares, own)
         brief = min(BRIEF_SAMPLES / self.record.window, self.record.length / 20)
         area = np.full(self.record.stride // self.record.block - 1, step * brief)
@@ -288,11 +284,6 @@ class Background:
             change = replace(self.hum, amplitudes=result.hum.amplitudes - self.hum.amplitudes)
             result = replace(result, hum_settled=change.rms < SETTLED_HUM * sd)
         return result
-
-    def expecting_hum(self, residual: Floats, tentative: bool) -> "Background":
-        """Look for hum in rows of residual that still hold it. It starts with no amplitude."""
-        found = find_mains(np.nan_to_num(residual), self.record.rate, tentative)
-        return replace(self, hum=Hum.silent(*found) if found else None, hum_settled=False)
 
     def with_hum(self, residual: Residual) -> "Background":
         if not self.hum or self.hum_settled:
