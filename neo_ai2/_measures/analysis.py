@@ -174,9 +174,8 @@ class Sweep(Analysis):
     @cached_property
     def levels(self) -> Levels:
         amplitudes, voltage = main_levels(self.result)
-        return Levels(
-            tuple(amplitudes.tolist()), str(self.result.source.units.dimensionality), voltage
-        )
+        unit = str(self.result.source.units.dimensionality)
+        return Levels(tuple(amplitudes.tolist()), unit, voltage)
 
     @cached_property
     def findings(self) -> list[Finding]:

@@ -16,15 +16,13 @@ from neo_ai2.dwells._pooling import command_voltage, voltages_of
 from neo_ai2.dwells._repeats import Latency
 from neo_ai2.dwells._sweep_levels import placed_levels
 
-Shared, OfSweep, OfPatch, OfLatency = (
-    Measure[Analysis],
-    Measure[Sweep],
-    Measure[Patch],
-    Measure[Latency],
-)
+Shared = Measure[Analysis]
+OfSweep = Measure[Sweep]
+OfPatch = Measure[Patch]
+OfLatency = Measure[Latency]
 
 
-def _corrected(state: str) -> list[Measure[Analysis]]:
+def _corrected(state: str) -> Iterator[Measure[Analysis]]:
     """The mean, and the two ends of its interval."""
 
     def time(x: Analysis, i: int) -> Any:
@@ -36,18 +34,9 @@ def _corrected(state: str) -> list[Measure[Analysis]]:
         "_low": "the lower end of its 95 % interval",
         "_high": "the upper end",
     }
-    label = f"Corrected {state} time"
-    return [
-        Shared(
-            f"corrected_{state}_time{end}_ms",
-            label,
-            "ms",
-            partial(time, i=i),
-            text,
-            Basis.CORRECTION,
-        )
-        for i, (end, text) in enumerate(definitions.items())
-    ]
+    for i, (end, text) in enumerate(definitions.items()):
+        name, label = f"corrected_{state}_time{end}_ms", f"Corrected {state} time"
+        yield Shared(name, label, "ms", partial(time, i=i), text, Basis.CORRECTION)
 
 
 def _exponentials(state: str) -> Iterator[Measure[Analysis]]:
@@ -60,10 +49,8 @@ def _exponentials(state: str) -> Iterator[Measure[Analysis]]:
         ("tau_errors_ms", "time_constant_errors", "ms", "their standard errors"),
         ("areas", "areas", "", "their areas"),
     ):
-        compute = partial(values, name=name, unit=unit)
-        yield Shared(
-            f"{state}_{column}", f"{state.title()} times", unit, compute, text, Basis.EXPONENTIALS
-        )
+        label, compute = f"{state.title()} times", partial(values, name=name, unit=unit)
+        yield Shared(f"{state}_{column}", label, unit, compute, text, Basis.EXPONENTIALS)
 
 
 def _warned(x: Sweep) -> list[Finding]:
@@ -76,9 +63,8 @@ def _n_channels(x: Sweep) -> Any:
 
 
 def _other_levels(x: Sweep) -> str | None:
-    return (
-        " | ".join(f"{place}: {listed(own)}" for own, place in placed_levels(x.result)[1:]) or None
-    )
+    _, *others = placed_levels(x.result)
+    return " | ".join(f"{place}: {listed(levels)}" for levels, place in others) or None
 
 
 def _rate_limit(x: Sweep, end: int) -> Any:
@@ -104,7 +90,7 @@ RESIDUAL = Shared("median_residual", "Residual current, I/I₀", "",
     "the median current in a blockade, over that of the open pore")
 BLOCKADE_LENGTH = Shared("median_blockade_ms", "Median blockade", "ms",
     lambda x: x.blockades and x.blockades.length, "the median length of the complete blockades")
-OPEN_TIME, CLOSED_TIME = _corrected("open"), _corrected("closed")
+OPEN_TIME, CLOSED_TIME = [*_corrected("open")], [*_corrected("closed")]
 
 OF_SWEEP = by_name(
     OfSweep("verdict", "Verdict", "", lambda x: x.result.quality.verdict,

@@ -62,9 +62,8 @@ def row_of(measures: Mapping[str, Measure[Subject]], subject: Subject) -> Row:
 def as_cells(row: Row, measures: Mapping[str, Measure[Any]]) -> Row:
     """As a table has it: with the levels as text, and the explicit names at its end."""
     cells = {name: listed(x.amplitudes) if isinstance(x, Levels) else x for name, x in row.items()}
-    return cells | {
-        x.explicit: row[x.name] for x in measures.values() if x.explicit and x.name in row
-    }
+    twice = (x for x in measures.values() if x.explicit and x.name in row)
+    return cells | {x.explicit: row[x.name] for x in twice}
 
 
 def listed(values: Iterable[float]) -> str | None:

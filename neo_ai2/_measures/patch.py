@@ -97,12 +97,9 @@ class Patch(Analysis):
                     "the signal is not in a unit of current, so it has no amplitude"
                 )
             runs, own = part.fit.runs, measurement_of(part)
-            level = np.where(
-                ladder.n_open > 0, times_of(part.fit) / np.maximum(ladder.n_open, 1), -1
-            )
-            weights = (
-                runs.lengths * (runs.states == (commonest := level.argmax())) / part.source.rate
-            )
+            per_channel = times_of(part.fit) / np.maximum(ladder.n_open, 1)
+            commonest = np.where(ladder.n_open > 0, per_channel, -1).argmax()
+            weights = runs.lengths * (runs.states == commonest) / part.source.rate
             weights = weights * np.isfinite(own.amplitude) * np.where(own.settled, 1, 1e-6)
             charge += to_pa * weights @ np.nan_to_num(own.amplitude) / ladder.n_open[commonest]
             time += weights.sum()
@@ -120,19 +117,16 @@ class Patch(Analysis):
         if not whole and self.n_openings < MIN_KEPT_SHARE * sum(x.n_openings for x in self.parts):
             cause = "the dead time removes most of the openings that were detected"
             findings += (doubt("correction", cause),)
-        cycle = (found.mean_closed_time + found.mean_open_time) * (
-            self.n_channels / found.n_channels
-        )
+        ratio = self.n_channels / found.n_channels
+        cycle = (found.mean_closed_time + found.mean_open_time) * ratio
         return replace(found, mean_closed_time=cycle - found.mean_open_time, findings=findings)
 
     @cached_property
     def bursts(self) -> Bursts | Missing:
         if isinstance(found := self._bursts_within(1), Missing):
             return found
-        means, n = (
-            attempt(Bursts.of, found, FEWEST_BURSTS),
-            np.sum(~found.array_annotations["censored"]),
-        )
+        means = attempt(Bursts.of, found, FEWEST_BURSTS)
+        n = np.sum(~found.array_annotations["censored"])
         return means or Bursts(self.limits.critical or 0, n, findings=means.findings)
 
     @cached_property
@@ -163,10 +157,10 @@ class Patch(Analysis):
         whole = counted & ~columns["censored"] & np.isfinite(columns["residual"])
         few = attempt(require_enough, int(whole.sum()), "blockades", "describe them")
         if few is not None:
-            return Blockades(
-                events, counted.sum(), rate, np.nan, np.nan, (*findings, *few.findings)
-            )
-        residual, length = np.median(columns["residual"][whole]), 1e3 * np.median(lengths[whole])
+            residual, length, findings = np.nan, np.nan, [*findings, *few.findings]
+        else:
+            residual = float(np.median(columns["residual"][whole]))
+            length = 1e3 * float(np.median(lengths[whole]))
         return Blockades(events, counted.sum(), rate, residual, length, tuple(findings))
 
     def _bursts_within(self, critical_times: int) -> neo.Epoch | Missing:

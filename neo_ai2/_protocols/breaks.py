@@ -22,12 +22,7 @@ from neo_ai2._protocols.pieces import (
     transitions_of,
     without,
 )
-from neo_ai2._protocols.sharing import (
-    FEW_EVENTS_CODES,
-    FEW_TRANSITIONS,
-    Refit,
-    with_shared_levels,
-)
+from neo_ai2._protocols.sharing import FEW_EVENTS_CODES, FEW_TRANSITIONS, Refit, with_shared_levels
 from neo_ai2._words.messages import Message, Option
 
 # Open probabilities that differ by less than this are alike.

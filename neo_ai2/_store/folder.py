@@ -74,9 +74,8 @@ class Folder:
             last = record.content if (record := self.record(name)) else ""
             judged, now = review.made_for.get("sha256", last[:DIGITS]), (content or last)[:DIGITS]
             if judged and now and judged != now:
-                return replace(
-                    review.without_rejections(), made_for=review.made_for | {"sha256": judged}
-                )
+                made_for = review.made_for | {"sha256": judged}
+                return replace(review.without_rejections(), made_for=made_for)
         return review
 
     def save_review(self, name: str, review: Review) -> None:
@@ -90,9 +89,8 @@ class Folder:
 
     def _noted(self, file: str) -> dict[str, Any]:
         """What one of the hidden files holds; nothing if it is missing or damaged."""
+        path = self.path / RECORDS / file
         try:
-            return dict(
-                json.loads((self.path / RECORDS / file).read_bytes(), object_hook=from_json)
-            )
+            return dict(json.loads(path.read_bytes(), object_hook=from_json))
         except (FileNotFoundError, NotADirectoryError, ValueError, TypeError):
             return {}

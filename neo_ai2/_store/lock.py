@@ -39,14 +39,16 @@ def exclusive(folder: Path, wait: bool) -> Iterator[Path]:
     It gives a new, hidden folder for files that are not whole yet. Those of earlier writers are
     removed, so that a worker on another machine that has outlived its run can finish no file.
     """
-    lock = FileLock(folder / RECORDS / ".lock")
+    lock, log = FileLock(folder / RECORDS / ".lock"), logging.getLogger("neo_ai2")
     try:
         lock.acquire(BRIEF_WAIT)
     except Timeout:
         if not wait:
             raise Busy(f"a run is writing to {folder}; try again when it has ended") from None
-        logging.getLogger("neo_ai2").warning("neo_ai2: waiting for another run in %s", folder)
+        log.warning("neo_ai2: waiting for another run in %s", folder)
         lock.acquire()
+    except (NotImplementedError, OSError):  # as on some network file systems
+        log.warning("neo_ai2: %s cannot be locked, so start only one run at a time in it", folder)
     with contextlib.ExitStack() as stack:
         stack.callback(lock.release)
         for left in (folder / RECORDS).glob(".partial-*"):

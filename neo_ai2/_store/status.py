@@ -59,9 +59,8 @@ class Entry:
 
     def is_wholly(self, decision: str) -> bool:
         """Whether each sweep has this decision, or is rejected."""
-        return bool(self.decided(decision)) and all(
-            x.decision in (decision, REJECTED) for x in self.sweeps.values()
-        )
+        decisions = {status.decision for status in self.sweeps.values()}
+        return decision in decisions and decisions <= {decision, REJECTED}
 
     @property
     def pending(self) -> bool:
@@ -115,10 +114,8 @@ def status_of(
     holding = [review.accepted_result == digest] * (review.decision == ACCEPTED)
     if own.decision == ACCEPTED:
         holding.append(_looks_the_same(own.accepted_result, main_values(row)))
-    changed = bool(holding or review.lapsed) and not any(holding)
-    return SweepStatus(
-        ACCEPTED if any(holding) else None, bool(review.given(sweep)), False, changed
-    )
+    decision, corrected = ACCEPTED if any(holding) else None, bool(review.given(sweep))
+    return SweepStatus(decision, corrected, changed=not decision and bool(holding or review.lapsed))
 
 
 def digest(results: Iterable[Result]) -> str:

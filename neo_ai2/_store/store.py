@@ -79,9 +79,8 @@ class Store(Folder):
         except (ValueError, OSError) as error:
             review = Review(note=for_command_line(explain(error)))
             sweeps = statuses_of(review, record, pending=True)
-        return Entry(
-            name, record, sweeps, review.note, (name + REPORT) * self.holds(name, [REPORT])
-        )
+        report = (name + REPORT) * self.holds(name, [REPORT])
+        return Entry(name, record, sweeps, review.note, report)
 
     def finished(self) -> dict[str, Record]:
         """Not those whose files were deleted by hand, which tends to spare the hidden records."""
@@ -101,16 +100,13 @@ class Store(Folder):
         failed, first = self.failures(), dict[str, str]()
         records = {name: x for name, x in self.finished().items() if name not in failed}
         paths, entries = whereabouts(self, records), {}
-        for name in sorted(
-            records, key=lambda x: (not self.holds(x, [CORRECTIONS]), records[x].since)
-        ):
-            record, reachable = records[name], bool(paths[name])
-            known = reachable and record.content
+        rank = {x: (not self.holds(x, [CORRECTIONS]), records[x].since) for x in records}
+        for name in sorted(records, key=rank.__getitem__):
+            record, there = records[name], bool(paths[name])
+            known = there and record.content
             original = first.setdefault(record.content + record.selection, name) if known else name
-            entry = self.entry(name, record)
-            entries[name] = replace(
-                entry, reachable=reachable, copy_of=original * (original != name)
-            )
+            copy_of = original * (original != name)
+            entries[name] = replace(self.entry(name, record), reachable=there, copy_of=copy_of)
         return [entries[name] for name in records]
 
     def results(self, name: str, largest_loaded: int | None = None) -> dict[int, Result]:

@@ -76,9 +76,8 @@ class Writer(Folder):
         return claimed
 
     def set_failures(self, failures: dict[str, Failure]) -> None:
-        self._note(
-            LAST_RUN, self._noted(LAST_RUN) | stored_failures(dict(sorted(failures.items())))
-        )
+        stored = stored_failures(dict(sorted(failures.items())))
+        self._note(LAST_RUN, self._noted(LAST_RUN) | stored)
 
     def set_tables(self, tables: dict[str, bytes], after_run: bool) -> None:
         """By their file names; an empty one is removed.
@@ -104,12 +103,10 @@ class Writer(Folder):
     def set_study(self, files: dict[str, bytes]) -> None:
         """In place of those of the last study. One that the user has edited is retired first."""
         home, earlier = self.path / STUDY, self._noted(STUDY_FILES)
-        present = {x.relative_to(home).as_posix(): x for x in home.rglob("*") if x.is_file()}
-        for name, path in present.items():
-            if (name in files or name in earlier) and (stored := path.read_bytes()) != files.get(
-                name
-            ):
-                if checksum(stored) == earlier.get(name):
+        for path in [x for x in home.rglob("*") if x.is_file()]:
+            name = path.relative_to(home).as_posix()
+            if name in files.keys() | earlier.keys() and path.read_bytes() != files.get(name):
+                if checksum(path.read_bytes()) == earlier.get(name):
                     path.unlink()
                 else:
                     self._retire(path)

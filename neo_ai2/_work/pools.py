@@ -60,8 +60,10 @@ def _end_with(run: int) -> None:
     import psutil
 
     def watch() -> None:
-        while run in (parent.pid for parent in psutil.Process().parents()):
-            time.sleep(WATCH_INTERVAL)
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process = psutil.Process(run)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(WATCH_INTERVAL)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -98,18 +98,16 @@ def process(task: Task, writer: Writer, fitter: Fitter | None = None) -> Outcome
 
 def failed(task: Task, error: Words) -> Outcome:
     places, settings = task.store.places(task.path), task.settings.as_text()
-    failure = Failure(
-        task.file, Message(error), Record(places, "", task.endings, settings=settings)
-    )
+    attempt = Record(places, "", task.endings, settings=settings)
+    failure = Failure(task.file, Message(error), attempt)
     return Outcome(task.file, [], [], [], worded(error), _stored=failure)
 
 
 def _succeeded(task: Task, record: Record) -> Outcome:
     outputs = [task.store.output(task.name, ending) for ending in task.endings]
     entry, warnings = task.store.entry(task.name, record), [*map(worded, record.warnings)]
-    return Outcome(
-        task.file, summary_cells(entry), outputs, warnings, review=entry.review, _stored=entry
-    )
+    rows = summary_cells(entry)
+    return Outcome(task.file, rows, outputs, warnings, review=entry.review, _stored=entry)
 
 
 def _process(task: Task, writer: Writer, fitter: Fitter) -> Record:
@@ -144,15 +142,9 @@ def _process(task: Task, writer: Writer, fitter: Fitter) -> Record:
         # Those from writing the files that are kept would otherwise be lost.
         doubts = list(dict.fromkeys(doubts + earlier.read_warnings))
     # A stored result may read its samples from the file that is about to be replaced.
-    found = {
-        i: replace(
-            x,
-            source=replace(
-                x.source, samples=sources[i].samples, file_origin=sources[i].file_origin
-            ),
-        )
-        for i, x in found.items()
-    }
+    for i, result in found.items():
+        own = replace(result.source, samples=sources[i].samples, file_origin=sources[i].file_origin)
+        found[i] = replace(result, source=own)
 
     record, results = writer.claim(name, planned), [*found.values()]
     rejected = [i for i in sources if i not in found]

@@ -64,9 +64,8 @@ class Run:
         with contextlib.ExitStack() as stack:
             stack.callback(self._finish, tasks, outcomes)
             quiet = None if self.workers.progress and len(tasks) > 1 else True
-            bar = stack.enter_context(
-                tqdm(total=len(tasks), unit="file", leave=False, disable=quiet)
-            )
+            bar = tqdm(total=len(tasks), unit="file", leave=False, disable=quiet)
+            stack.enter_context(bar)
             for task, outcome in stack.enter_context(contextlib.closing(self._do(tasks))):
                 outcomes[task.name] = outcome
                 with bar.external_write_mode():
@@ -92,11 +91,9 @@ class Run:
 
     def _finish(self, tasks: list[Task], outcomes: dict[str, Outcome]) -> None:
         """The failures of files that are still there, and that this run has not tried, stay."""
-        writer = self.writer
+        writer, earlier = self.writer, self.writer.failures()
         tried = {None, *(task.path for task in tasks if task.name in outcomes)}
-        untried = {
-            k: x for k, x in writer.failures().items() if writer.found(x.attempt) not in tried
-        }
+        untried = {name: x for name, x in earlier.items() if writer.found(x.attempt) not in tried}
         known = untried | {name: stored_of(x) for name, x in outcomes.items()}
         writer.set_failures({name: x for name, x in known.items() if isinstance(x, Failure)})
         renew_tables(writer, after_run=True)

@@ -54,31 +54,24 @@ def _dead_time(study: Study) -> Iterator[Finding]:
     usual = float(np.median([x for x in own.values() if x] or [math.inf]))
     guessed = [x for x in own if x.parts[0].method == "imported" and x.rows[0].dead is None]
     if guessed and times.given.dead is None:
-        yield (
-            doubt(
-                "dead_time",
-                "imported idealizations state no dead time, and their briefest dwell stands in "
-                "for it",
-                ("give the true one with ", Option("dead_time")),
-            )
+        yield doubt(
+            "dead_time",
+            "imported idealizations state no dead time, and their briefest dwell stands in for it",
+            ("give the true one with ", Option("dead_time")),
         )
     if times.set_by and own[times.set_by] > OUTLYING_DEAD_TIME * usual:
-        yield (
-            doubt(
-                "dead_time",
-                f"{study.name(times.set_by)} sets a dead time of {time_text(own[times.set_by])} "
-                f"for all, where the median patch needs {time_text(usual)}",
-                "reject it if the brief events matter",
-            )
+        yield doubt(
+            "dead_time",
+            f"{study.name(times.set_by)} sets a dead time of {time_text(own[times.set_by])} "
+            f"for all, where the median patch needs {time_text(usual)}",
+            "reject it if the brief events matter",
         )
     given = [x for x in own if x.rows[0].dead or times.given.dead is not None]
     if short := {x: own[x] for x in given if own[x] > 1.001 * (times.limits[x].dead or 0)}:
-        yield (
-            doubt(
-                "dead_time",
-                "the dead time that was given is too short for these patches, which need up to "
-                f"{time_text(max(short.values()))}: {listed(map(study.name, short))}",
-            )
+        yield doubt(
+            "dead_time",
+            "the dead time that was given is too short for these patches, which need up to "
+            f"{time_text(max(short.values()))}: {listed(map(study.name, short))}",
         )
 
 
@@ -90,16 +83,14 @@ def _critical_times(study: Study) -> Iterator[Finding]:
         if high > OTHER_GAP_FACTOR * low
     ]
     if split:
-        yield (
-            doubt(
-                "critical_time",
-                f"the patches of a group disagree on the critical time ({listed(split)})",
-                (
-                    "look at the closed times, and give one with ",
-                    Option("critical_time"),
-                    " or in the design",
-                ),
-            )
+        yield doubt(
+            "critical_time",
+            f"the patches of a group disagree on the critical time ({listed(split)})",
+            (
+                "look at the closed times, and give one with ",
+                Option("critical_time"),
+                " or in the design",
+            ),
         )
 
 
@@ -141,12 +132,10 @@ def _unlike_groups(study: Study) -> Iterator[Finding]:
         if (found := differences(study, (a, b), without(a, *conditions) == without(b, *conditions)))
     ]
     if unlike:
-        yield (
-            doubt(
-                "unlike_groups",
-                "groups that are compared differ in what they can show, which may bias their "
-                f"times, bursts and counts of events: {listed(unlike)}",
-            )
+        yield doubt(
+            "unlike_groups",
+            "groups that are compared differ in what they can show, which may bias their "
+            f"times, bursts and counts of events: {listed(unlike)}",
         )
 
 
@@ -156,13 +145,11 @@ def _mixed_voltages(study: Study) -> Iterator[Finding]:
     parts = (part for x in study.measured for part in x.observation.parts)
     known = [part.voltage for part in parts if part.voltage is not None]
     if known and max(known) - min(known) > SAME_VOLTAGE:
-        yield (
-            doubt(
-                "pooled_voltages",
-                f"the files are at voltages from {min(known):g} to {max(known):g} mV, and were "
-                "taken together",
-                "if the voltage matters, add the column voltage_mV to the design",
-            )
+        yield doubt(
+            "pooled_voltages",
+            f"the files are at voltages from {min(known):g} to {max(known):g} mV, and were "
+            "taken together",
+            "if the voltage matters, add the column voltage_mV to the design",
         )
 
 
@@ -170,12 +157,10 @@ def _directions(study: Study) -> Iterator[Finding]:
     samples = study.samples.get("amplitude", {})
     if both := [x for x, own in samples.items() if min(own.values()) < 0 < max(own.values())]:
         groups = listed(map(study.label, both))
-        yield (
-            doubt(
-                "direction",
-                f"some patches of a group open upward and others downward ({groups})",
-                "if open and closed are swapped in any, flip it in the review",
-            )
+        yield doubt(
+            "direction",
+            f"some patches of a group open upward and others downward ({groups})",
+            "if open and closed are swapped in any, flip it in the review",
         )
 
 
@@ -187,13 +172,11 @@ def _patches(study: Study) -> Iterator[Finding]:
     for i, column in enumerate(study.design.factors):
         both = [x for x, groups in by_patch.items() if len({group[i] for group in groups}) > 1]
         if both and INNATE.search(column.name):
-            yield (
-                doubt(
-                    "design",
-                    f"these patches have more than one {column.name}, and are paired as one patch "
-                    f"each: {listed(both)}. If they are different patches, give them different "
-                    "names",
-                )
+            yield doubt(
+                "design",
+                f"these patches have more than one {column.name}, and are paired as one patch "
+                f"each: {listed(both)}. If they are different patches, give them different "
+                "names",
             )
     pairs = (pair for rows in by_file.values() for pair in itertools.combinations(rows, 2))
     if twice := [a.file for a, b in pairs if a.patch != b.patch and overlap(a, b)]:
@@ -215,11 +198,8 @@ def _columns(study: Study) -> Iterator[Finding]:
             if 2 * len({x[i] for x in groups}) > len(groups) and not is_lone(
                 [without(x, i) for x in groups]
             ):
-                yield (
-                    doubt(
-                        "design",
-                        f"the column {study.factors[i].name!r} leaves each patch in a group of "
-                        "its own",
-                        "if it is no condition, remove it or name it 'notes'",
-                    )
+                yield doubt(
+                    "design",
+                    f"the column {study.factors[i].name!r} leaves each patch in a group of its own",
+                    "if it is no condition, remove it or name it 'notes'",
                 )

@@ -80,10 +80,8 @@ class Recordings:
             if row.path not in found:
                 own = _opened(row.path)
                 results = [x.with_channels(row.n_channels or usual) for x in own.results]
-                # Its report lies in another folder.
-                found[row.path] = replace(
-                    own, results=results, entry=own.entry and replace(own.entry, report="")
-                )
+                entry = own.entry and replace(own.entry, report="")  # it lies in another folder
+                found[row.path] = replace(own, results=results, entry=entry)
         return found
 
     def _task(self, file: str, path: Path, name: str) -> Task:

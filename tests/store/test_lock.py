@@ -1,5 +1,6 @@
 """One run at a time writes to a folder, and a killed one leaves nothing behind."""
 
+import errno
 import subprocess
 import sys
 import threading
@@ -105,3 +106,12 @@ def test_a_worker_that_outlives_its_run_can_write_nothing():
     with pytest.raises(FileNotFoundError), outlived.new_output("a", "_dwells.csv") as path:
         path.write_text("late")
     assert not (OUT / "a_dwells.csv").exists()
+
+
+def test_a_file_system_without_locks_is_named_and_still_written_to(monkeypatch, caplog):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("filelock.FileLock.acquire", refuse)
+    assert [x.error for x in batch.run("day", OUT, **FAST)] == [None, None]
+    assert "cannot be locked" in caplog.text

@@ -66,12 +66,10 @@ def _from_format_1(arrays: Stored, about: Stored) -> tuple[Stored, Stored]:
 
 def _from_format_2(arrays: Stored, about: Stored) -> tuple[Stored, Stored]:
     """Its findings are text, and version 0.2 calls the calibration of a fit or a part "gauge"."""
-    findings = [
-        Finding(
-            **{k: v for k, v in x.items() if k not in ("message", "remedy")}, **typed_finding(x)
-        )
-        for x in about["findings"]
-    ]
+    findings = []
+    for stored in about["findings"]:
+        texts = {name: stored.pop(name) for name in ("message", "remedy")}
+        findings.append(Finding(**stored, **typed_finding(texts)))
     renamed = {key.replace("gauge.", "calibration."): array for key, array in arrays.items()}
     return renamed, about | {"findings": findings}
 
