@@ -84,7 +84,8 @@ N_BLOCKADES = Shared("n_blockades", "Blockades", "", lambda x: x.blockades and x
     "the number of blockades; a study counts those that outlast its dead time", Basis.CAPTURES)
 CAPTURE_RATE = Shared("capture_rate_hz", "Capture rate", "/s",
     lambda x: x.blockades and x.blockades.rate,
-    "the number of blockades over the time for which the pore was free", Basis.CAPTURES)
+    "the number of blockades (in a study, those that outlast the dead time) over the time for "
+    "which the pore was free", Basis.CAPTURES)
 RESIDUAL = Shared("median_residual", "Residual current, I/I₀", "",
     lambda x: x.blockades and x.blockades.residual,
     "the median current in a blockade, over that of the open pore")

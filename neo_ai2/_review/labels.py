@@ -8,7 +8,7 @@ from neo_ai2._core.findings import Finding, described, worst_first
 from neo_ai2._core.marks import MARKS
 from neo_ai2._core.result import Result
 from neo_ai2._findings.sweeps import sweeps_text
-from neo_ai2._store.corrections import Corrections
+from neo_ai2._store.corrections import Corrections, check_corrections
 from neo_ai2._store.reviews import Review
 from neo_ai2._words.messages import for_review
 from neo_ai2._words.numbers import counted, time_text
@@ -94,14 +94,15 @@ def _correction_for(finding: Finding) -> Corrections | None:
     """That which a finding asks for, if it can be made as it stands."""
     if not (option := finding.option):
         return None
-    if option.value != "":
-        return {option.name: option.value}
-    if option.name not in MARKS or finding.start is None:
+    value: Any = option.value
+    if value == "" and option.name in MARKS and finding.start is not None:
+        place = [round(float(time), 9) for time in (finding.start, finding.stop)]
+        value = sorted(set(place)) if option.name == "breaks" else [place]
+    try:
+        check_corrections(correction := {option.name: value})
+    except (TypeError, ValueError):
         return None
-    place = sorted({round(float(time), 9) for time in (finding.start, finding.stop)})
-    if option.name == "breaks":
-        return {"breaks": place}
-    return {option.name: [place]} if len(place) > 1 else None
+    return correction
 
 
 def _remedy_text(correction: Corrections) -> str:
