@@ -8,7 +8,7 @@ from neo_ai2._core.findings import Finding, described, worst_first
 from neo_ai2._core.marks import MARKS
 from neo_ai2._core.result import Result
 from neo_ai2._findings.sweeps import sweeps_text
-from neo_ai2._store.corrections import Corrections, check_corrections
+from neo_ai2._store.corrections import Corrections, amended
 from neo_ai2._store.reviews import Review
 from neo_ai2._words.messages import for_review
 from neo_ai2._words.numbers import counted, time_text
@@ -99,7 +99,7 @@ def _correction_for(finding: Finding) -> Corrections | None:
         place = [round(float(time), 9) for time in (finding.start, finding.stop)]
         value = sorted(set(place)) if option.name == "breaks" else [place]
     try:
-        check_corrections(correction := {option.name: value})
+        amended({}, correction := {option.name: value})  # for its checks
     except (TypeError, ValueError):
         return None
     return correction

@@ -12,6 +12,7 @@ from neo_ai2._words.messages import Option
     [
         (Option("n_levels", 3), (), {"n_levels": 3}),
         (Option("levels", None), (), {"levels": None}),
+        (Option("closed", None), (), {"closed": None}),
         (Option("exclude"), (1, 2), {"exclude": [[1, 2]]}),
         (Option("breaks"), (1,), {"breaks": [1]}),
         (Option("n_levels", 1000), (), None),
