@@ -75,10 +75,13 @@ def _recording(out: str, method: str, seed: int) -> None:
     from neo_ai2._measures.summary import summary_text
     from neo_ai2._work.outputs import write
 
-    truth = simulate.recording(20.0, 100.0, snr=4.0, cutoff=2000, drift=3.0, hum=0.3, seed=seed)
+    opening, closing, snr, drift, hum = 20.0, 100.0, 4.0, 3.0, 0.3
+    truth = simulate.recording(
+        opening, closing, snr=snr, cutoff=2000, drift=drift, hum=hum, seed=seed
+    )
     say(
-        "Simulated: one channel opening at 20/s and closing at 100/s, SNR 4, 3 pA of drift, "
-        "0.3 pA of hum\n"
+        f"Simulated: one channel opening at {opening:g}/s and closing at {closing:g}/s, "
+        f"SNR {snr:g}, {drift:g} pA of drift, {hum:g} pA of hum\n"
     )
     with collecting([]):  # the summary shows them
         result = idealize(truth.signal, method=method)

@@ -129,6 +129,11 @@ def worst_verdict(verdicts: Iterable[str]) -> str:
     return max(verdicts, key=VERDICTS.index)
 
 
+def warned(findings: Iterable[Finding]) -> list[Finding]:
+    """Those that are more than a note."""
+    return [finding for finding in findings if finding.severity != "note"]
+
+
 def worst_first(findings: Iterable[Finding]) -> list[Finding]:
     return sorted(findings, key=lambda finding: -SEVERITIES.index(finding.severity))
 

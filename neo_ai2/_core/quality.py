@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.findings import Finding, from_warnings, verdict_of
+from neo_ai2._core.findings import Finding, from_warnings, verdict_of, warned
 from neo_ai2._core.fit import Fit
 from neo_ai2._core.source import Source
 from neo_ai2._numerics.runs import EXCLUDED
@@ -85,7 +85,7 @@ def quality_of(fit: Fit, source: Source) -> Quality:
         hum_frequency=(fit.hum.frequency * source.rate if fit.hum else np.nan) * pq.Hz,
         resolution=fit.resolution / source.rate * pq.s,
         excluded=excluded / source.n,
-        warnings=tuple(x.message for x in fit.findings if x.severity != "note"),
+        warnings=tuple(x.message for x in warned(fit.findings)),
         findings=findings_in_seconds(fit, source),
         dead_time=fit.dead_time / source.rate * pq.s,
         false_events=float(false_rate * (source.n - excluded)),

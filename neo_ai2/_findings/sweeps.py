@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from neo_ai2._core.findings import Finding, described, worst_first
+from neo_ai2._core.findings import Finding, described, warned, worst_first
 from neo_ai2._core.quality import findings_in_seconds
 from neo_ai2._core.result import Result
 from neo_ai2._words.messages import Message
@@ -45,4 +45,4 @@ def findings_by_sweep(results: list[Result]) -> list[Finding]:
 
 def warnings_by_sweep(results: list[Result]) -> list[Message]:
     """The findings that are more than a note, each with its place and remedy."""
-    return [described(x) for x in findings_by_sweep(results) if x.severity != "note"]
+    return [described(x) for x in warned(findings_by_sweep(results))]

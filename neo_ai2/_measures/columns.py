@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
-from neo_ai2._core.findings import Basis, Finding, worst_first
+from neo_ai2._core.findings import Basis, Finding, warned, worst_first
 from neo_ai2._measures.analysis import Analysis, Sweep, dead_time_in_force
 from neo_ai2._measures.measure import OWN_UNIT, Measure, Row, by_name, listed, ms, row_of
 from neo_ai2._measures.patch import CLUSTER_OPENINGS, Patch
@@ -53,10 +53,6 @@ def _exponentials(state: str) -> Iterator[Measure[Analysis]]:
         yield Shared(f"{state}_{column}", label, unit, compute, text, Basis.EXPONENTIALS)
 
 
-def _warned(x: Sweep) -> list[Finding]:
-    return [finding for finding in x.result.quality.findings if finding.severity != "note"]
-
-
 def _n_channels(x: Sweep) -> Any:
     gates = len(x.result.fit.levels) > 1
     return x.result.n_channels or (x.occupancy and x.occupancy.n_channels if gates else None)
@@ -97,7 +93,7 @@ OF_SWEEP = by_name(
     OfSweep("verdict", "Verdict", "", lambda x: x.result.quality.verdict,
         "good, check or unreliable", Basis.NOTHING),
     OfSweep("findings", "Findings", "",
-        lambda x: "; ".join(dict.fromkeys(y.code for y in worst_first(_warned(x)))),
+        lambda x: "; ".join({y.code: y for y in worst_first(warned(x.result.fit.findings))}),
         "the codes of the warnings, worst first", Basis.NOTHING),
     OfSweep("n_openings", "Detected openings", "", lambda x: x.result.n_openings,
         "the number of departures from the closed level, censored ones included",
@@ -232,7 +228,9 @@ def summary_row(
     notes = [*sweep.notes, *(latency.findings if latency else ())]
     return {
         **row_of(OF_SWEEP, sweep),
-        "warnings": " | ".join(map(for_command_line, [*warnings, *_warned(sweep)])),
+        "warnings": " | ".join(
+            map(for_command_line, [*warnings, *warned(sweep.result.fit.findings)])
+        ),
         "notes": " | ".join(map(for_command_line, notes)),
         "outputs": name,
         **row_of(OF_PARTS, sweep),

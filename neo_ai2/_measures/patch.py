@@ -123,7 +123,7 @@ class Patch(Analysis):
 
     @cached_property
     def bursts(self) -> Bursts | Missing:
-        if isinstance(found := self._bursts_within(1), Missing):
+        if isinstance(found := self._burst_epoch, Missing):
             return found
         means = attempt(Bursts.of, found, FEWEST_BURSTS)
         n = np.sum(~found.array_annotations["censored"])
@@ -131,7 +131,7 @@ class Patch(Analysis):
 
     @cached_property
     def clusters(self) -> Clusters | Missing:
-        if isinstance(found := self._bursts_within(1), Missing):
+        if isinstance(found := self._burst_epoch, Missing):
             return found
         openings = found.array_annotations["n_openings"]
         long = openings[openings >= CLUSTER_OPENINGS]
@@ -163,16 +163,23 @@ class Patch(Analysis):
             length = 1e3 * float(np.median(lengths[whole]))
         return Blockades(events, counted.sum(), rate, residual, length, tuple(findings))
 
-    def _bursts_within(self, critical_times: int) -> neo.Epoch | Missing:
-        """Those of one channel, parted by closures of this many critical times."""
-        critical, dead_time = self.limits.critical, self.limits.dead_time
-        if critical is None or self.of_pores:
+    @cached_property
+    def _of_one_channel(self) -> list[Result] | Missing:
+        if self.limits.critical is None or self.of_pores:
             return Missing()
-        if critical <= dead_time_of(self.parts, dead_time):
+        if self.limits.critical <= dead_time_of(self.parts, self.limits.dead_time):
             cause = "the critical time is not above the dead time, so there are no bursts"
             return Missing.because(cause)
-        parts = attempt(of_one_channel, self.parts, self.limits)
-        return parts and bursts_of(parts, critical_times * critical, dead_time)
+        return attempt(of_one_channel, self.parts, self.limits)
+
+    @cached_property
+    def _burst_epoch(self) -> neo.Epoch | Missing:
+        return self._bursts_within(1)
+
+    def _bursts_within(self, critical_times: int) -> neo.Epoch | Missing:
+        """Those of one channel, parted by closures of this many critical times."""
+        parts, critical = self._of_one_channel, critical_times * (self.limits.critical or 0)
+        return parts and bursts_of(parts, critical, self.limits.dead_time)
 
 
 def _p_open_in_clusters(bursts: neo.Epoch) -> float:

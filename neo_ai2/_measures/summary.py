@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.findings import described, worst_first
+from neo_ai2._core.findings import described, warned, worst_first
 from neo_ai2._core.result import Result, shown_unit
 from neo_ai2._measures.analysis import Sweep, dead_time_in_force
 from neo_ai2._words.messages import Audience, Words, worded
@@ -69,7 +69,7 @@ def summary_items(result: Result, limits: TimeLimits = AUTOMATIC) -> list[tuple[
             ("bursts", analysis.bursts),
         ]
     items: list[tuple[str, Words]] = [(name, str(text)) for name, text in rows]
-    return items + [("note", x) for x in analysis.findings if x.severity != "note"]
+    return items + [("note", x) for x in warned(analysis.findings)]
 
 
 def _recording(result: Result) -> str:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from neo_ai2._core.findings import Finding
+from neo_ai2._core.findings import Finding, warned
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import samples_within
 from neo_ai2._numerics.arrays import Floats
@@ -55,7 +55,7 @@ def with_overturns_noted(
             comparison = comparisons[part.levels.tobytes()]
             comparison.times += _times(free, result, part.start, part.stop)
             comparison.furthest = part.levels[-1], hinted.levels[-1]
-            comparison.doubts |= {x.code for x in own.fit.findings if x.severity != "note"}
+            comparison.doubts |= {x.code for x in warned(own.fit.findings)}
     found = {key: _finding(comparison, hints) for key, comparison in comparisons.items()}
     noted = []
     for result, free in zip(results, unhinted, strict=True):

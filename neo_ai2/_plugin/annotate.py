@@ -11,6 +11,7 @@ import quantities as pq
 from neo_ai2._convert.context import current_of
 from neo_ai2._convert.marks import marks_by_sweep
 from neo_ai2._convert.to_neo import VIEW
+from neo_ai2._core.findings import warned
 from neo_ai2._core.marks import MARKS
 from neo_ai2._core.result import record_of, with_face
 from neo_ai2._events.measurement import measure_together
@@ -109,7 +110,7 @@ def annotate(
     with _collector_paused():
         for segment, result in zip(segments, results, strict=True):
             _attach(segment, result)
-    warn(*(x for x in findings_by_sweep(records) if x.severity != "note"))
+    warn(*warned(findings_by_sweep(records)))
     return results
 
 

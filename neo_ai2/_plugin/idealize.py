@@ -7,6 +7,7 @@ import quantities as pq
 
 from neo_ai2._convert.context import source_in_context
 from neo_ai2._convert.marks import marks_of
+from neo_ai2._core.findings import warned
 from neo_ai2._core.result import with_face
 from neo_ai2._findings.warning import warn
 from neo_ai2._pipeline.fitting import idealize_sweeps
@@ -135,5 +136,5 @@ def idealize(
     hints = {"baseline": baseline, "levels": levels, "n_channels": n_channels, "progress": progress}
     marks = marks_of(exclude, closed, breaks, edits)
     (result,) = idealize_sweeps([source], [marks], options | hints | settings)
-    warn(*(x for x in result.quality.findings if x.severity != "note"))
+    warn(*warned(result.quality.findings))
     return with_face(Idealization, result)

@@ -128,7 +128,7 @@ class Store(Folder):
         rows = [main_row(result) | {"sweep": i} for i, result in results.items()]
         record = replace(noted, rows=rows, digest=digest(results.values()))
         entry = replace(self.entry(name, record), sweeps=statuses_of(review, record, pending=False))
-        kept = [i for i in record.sweeps if i not in entry.decided(REJECTED)]
+        kept = [i for i, status in entry.sweeps.items() if status.decision != REJECTED]
         # A result that was copied without its corrections is taken as it is.
         if kept and (noted.rows or self.holds(name, [CORRECTIONS])):
             applied = {i: x.settings.get("corrections", {}) for i, x in results.items()}

@@ -31,7 +31,11 @@ class Task:
     progress: bool | None
 
     def review(self) -> Review:
-        return self.store.review(self.name, self.content())
+        review = self.store.review(self.name)
+        # Only a rejection depends on the content, for which the whole file may have to be read.
+        if review.rejects_any or review.lapsed:
+            return self.store.review(self.name, self.content())
+        return review
 
     def settings_with(self, review: Review) -> Settings:
         with self.blaming_corrections():

@@ -9,7 +9,7 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._channels.ladder import Ladder, unitary_current
-from neo_ai2._core.findings import Doubted, Finding, doubt
+from neo_ai2._core.findings import Doubted, Finding, doubt, warned
 from neo_ai2._core.result import Result
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
@@ -184,7 +184,7 @@ def conductance_of(
 
 def _doubtful_levels(results: list[Result]) -> Iterator[Finding]:
     parts = [part for result in results for part in result.parts if part.n_openings]
-    codes = [x.code for part in parts for x in part.fit.findings if x.severity != "note"]
+    codes = [x.code for part in parts for x in warned(part.fit.findings)]
     if named := ", ".join(dict.fromkeys(x for x in codes if x in LEVEL_DOUBTS)):
         cause = f"the line rests on levels that are in doubt ({named})"
         yield doubt("conductance", cause, "look at each point's overlay")

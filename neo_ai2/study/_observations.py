@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from neo_ai2._core.findings import worst_first, worst_verdict
+from neo_ai2._core.findings import warned, worst_first, worst_verdict
 from neo_ai2._core.result import Result
 from neo_ai2._store.reviews import ACCEPTED
 from neo_ai2._words.messages import Message, Words
@@ -33,7 +33,7 @@ class Observation:
     def warnings(self) -> list[Words]:
         """Each once, worst first."""
         findings = worst_first(x for part in self.parts for x in part.fit.findings)
-        return [*dict.fromkeys(x.words for x in findings if x.severity != "note")]
+        return [*dict.fromkeys(x.words for x in warned(findings))]
 
     @property
     def verdict(self) -> str:

@@ -59,8 +59,8 @@ def unpack(stored: NDArray[np.uint8], samples: Any, version: int) -> Result:
 
 def _from_format_1(arrays: Stored, about: Stored) -> tuple[Stored, Stored]:
     """It has the text of the warnings in place of findings."""
-    warned = {"code": "stored_warning", "severity": "check", "remedy": None}
-    findings = [warned | {"message": text} for text in arrays.pop("doubts").tolist()]
+    kind = {"code": "stored_warning", "severity": "check", "remedy": None}
+    findings = [kind | {"message": text} for text in arrays.pop("doubts").tolist()]
     return arrays, about | {"findings": findings}
 
 
