@@ -11,6 +11,7 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._arguments import number, positive
+from neo_ai2._core.result import record_of
 from neo_ai2._numerics.arrays import Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._plugin.idealization import Idealization
@@ -184,6 +185,9 @@ def mean_open_time(states: Any, sampling_rate: float | pq.Quantity | None = None
 
     .. math:: \tau_{\mathrm{open}} = \frac{1}{n} \sum_i t_i
 
+    This is the paper's score. In short sweeps it is too short, unlike
+    `Idealization.mean_open_time`.
+
     References
     ----------
     .. [1] Sato et al., "Model-Free Idealization", arXiv:2302.06792.
@@ -195,13 +199,14 @@ def mean_open_time(states: Any, sampling_rate: float | pq.Quantity | None = None
     0.002
     """
     if isinstance(states, Idealization):
-        return states.mean_open_time
-    if isinstance(states, Recording):
-        sampling_rate = states.signal.sampling_rate
-    elif sampling_rate is None:
-        raise TypeError("an array of states has no sampling rate; pass sampling_rate=")
-    rate = positive("sampling_rate", sampling_rate, pq.Hz)
-    dwells = Runs.of(_states(states)).open_or_closed()
+        dwells, rate = record_of(states).dwells, record_of(states).source.rate
+    else:
+        if isinstance(states, Recording):
+            sampling_rate = states.signal.sampling_rate
+        elif sampling_rate is None:
+            raise TypeError("an array of states has no sampling rate; pass sampling_rate=")
+        rate = positive("sampling_rate", sampling_rate, pq.Hz)
+        dwells = Runs.of(_states(states)).open_or_closed()
     lengths = dwells.lengths[(dwells.states == 1) & ~dwells.censored]
     return (lengths.mean() / rate if len(lengths) else np.nan) * pq.s
 

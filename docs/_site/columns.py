@@ -3,13 +3,14 @@
 from itertools import groupby
 from pathlib import Path
 
-from neo_ai2._measures.columns import COMPARED, COUNTS, OF_LATENCY, OF_PARTS, OF_SWEEP
+from neo_ai2._measures.columns import COMPARED, COUNTS, OF_LATENCY, OF_PARTS, OF_SWEEP, OF_TRUST
 
 PREFACE = """\
 # Columns of the tables
 
-A column's name ends in its unit. Lists are separated by `; `. `notes` says why a cell is empty, and
-has the doubts about single statistics. **Always read `verdict`, `warnings` and
+A column's name ends in its unit. Lists are separated by `; `. `verdict` is about the
+idealization. [`doubtful`](dwell-times.md#trust-in-each-number) names the columns of its row that are not to be published as they
+are, and `notes` says why, and why a cell is empty. **Always read `verdict`, `doubtful` and
 [`review`](review.md#what-reaches-summarycsv).**
 
 Three names mean one thing in `summary.csv` and another in `patches.csv`. Prefer the explicit names
@@ -19,7 +20,7 @@ TABLES = {
     "summary.csv": (
         "`file`, `sweep` and `channel` identify a row, and `outputs` names its files. Currents are "
         "in `units`.",
-        OF_SWEEP | OF_PARTS | OF_LATENCY,
+        OF_SWEEP | OF_PARTS | OF_LATENCY | OF_TRUST,
     ),
     "patches.csv": (
         "A [study](studies.md#measures) compares all but the counts. `{shared}` are as above.",

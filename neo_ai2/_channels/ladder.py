@@ -28,9 +28,9 @@ TROUGH = 0.1
 class Ladder:
     """What the levels of a patch stand for. `n_open` is the number of channels open at each.
 
-    The channels are `alike` if the levels of one open channel lead into each other. `doubt` says
-    why the transitions do not prove `n_open`, and is empty if they do. The levels are
-    `additive` if their amplitudes alone would suggest several channels.
+    The channels are `alike` if the levels of one open channel lead into each other, and a stack
+    has twice the usual one. `doubt` says why the transitions do not prove `n_open`, and is empty if
+    they do. The levels are `additive` if their amplitudes alone would suggest several channels.
     """
 
     n_open: Ints
@@ -88,6 +88,10 @@ def _ladder(levels: Floats, fits: list[Fit]) -> Ladder:
         n_open = np.minimum(n_open, 1)
     single = np.flatnonzero((n_open == 1) & (finest.dwells > 0))
     alike, doubt = _connected(finest.exchanges[np.ix_(single, single)]), ""
+    if len(single) > 1 and n_open.max() > 1:
+        # Like channels that overlap at all do so at their usual level.
+        twice = 2 * levels[single[times[single].argmax()]]
+        alike &= bool(np.any(np.abs(levels[n_open == 2] / twice - 1) < STEP_TOLERANCE))
     if n_open.max() == 1:
         if not certain[:, -1].any():
             doubt = "too few transitions to the highest level skip another to prove it"

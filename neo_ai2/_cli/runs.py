@@ -50,6 +50,11 @@ channel_options = several_options(
         metavar="N",
         help="Like channels in the patch. By default the fewest that explain the record.",
     ),
+    click.option(
+        "--kind",
+        type=click.Choice(["channel", "pore"]),
+        help="Which measures and words are used. By default a guess, which is stated.",
+    ),
 )
 run_options = several_options(
     click.option("--no-report", is_flag=True, help="Leave out the HTML report and the figure."),
@@ -118,6 +123,7 @@ def _headline(entry: "Entry", reused: bool) -> str:
     rows = entry.kept
     shares = [row["p_open"] for row in rows if row["p_open"] is not None] or [math.nan]
     span = " to ".join(dict.fromkeys(f"{share:.3g}" for share in (min(shares), max(shares))))
+    span += " (doubtful)" * any("p_open" in row.get("doubtful", ()) for row in rows)
     parts = [counted(sum(row["n_openings"] for row in rows), "opening"), f"open probability {span}"]
     if len(entry.sweeps) > 1:
         parts.insert(0, counted(len(rows), "sweep"))

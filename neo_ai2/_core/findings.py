@@ -22,28 +22,46 @@ class Basis(Flag):
     # The samples' states and levels alone.
     IDEALIZATION = auto()
     AMPLITUDES = auto()
+    # That all openings are of the one kind of channel that is meant.
+    ONE_KIND = auto()
+    # The fewest channels that explain the record; and that there are no more.
     CHANNEL_COUNT = auto()
+    ALL_CHANNELS = auto()
     CORRECTION = auto()
-    EXPONENTIALS = auto()
+    OPEN_FIT = auto()
+    CLOSED_FIT = auto()
     BURSTS = auto()
     CLUSTERS = auto()
     CAPTURES = auto()
     LATENCIES = auto()
+    # That these stay the same throughout: the share of the time open, the mean open and closed
+    # time, and the usual closure, which a few long ones do not move.
+    STEADY_ACTIVITY = auto()
+    STEADY_OPENINGS = auto()
+    STEADY_CLOSURES = auto()
+    STEADY_GAPS = auto()
 
 
+FITS = Basis.OPEN_FIT | Basis.CLOSED_FIT
+GROUPING = Basis.BURSTS | Basis.CLUSTERS
 # The codes of the doubts about one analysis. Any other warning spoils every measure.
 SPOILS = {
     "amplitudes_vary": Basis.AMPLITUDES,
     "conductance": Basis.AMPLITUDES,
+    "unlike_channels": Basis.ONE_KIND,
     "channel_count": Basis.CHANNEL_COUNT | Basis.CORRECTION,
+    "more_channels": Basis.ALL_CHANNELS,
     "correction": Basis.CORRECTION,
-    "exponentials": Basis.EXPONENTIALS,
-    "bursts": Basis.BURSTS | Basis.CLUSTERS,
+    "open_times": Basis.OPEN_FIT,
+    "closed_times": Basis.CLOSED_FIT,
+    "bursts": GROUPING,
+    "stacked_bursts": Basis.BURSTS,
     "clusters": Basis.CLUSTERS,
-    "several_channels": Basis.EXPONENTIALS | Basis.BURSTS | Basis.CLUSTERS,
+    "several_channels": FITS | GROUPING,
     "captures": Basis.CAPTURES,
     "latencies": Basis.LATENCIES,
-    "pooled_voltages": Basis.CORRECTION | Basis.EXPONENTIALS | Basis.CAPTURES | Basis.LATENCIES,
+    "censored_latencies": Basis.LATENCIES,
+    "pooled_voltages": Basis.CORRECTION | FITS | Basis.CAPTURES | Basis.LATENCIES,
 }
 
 

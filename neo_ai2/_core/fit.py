@@ -66,6 +66,14 @@ class Gating:
 
 
 @dataclass(frozen=True)
+class Detected:
+    """The runs and the resolution of a fit before a dead time was imposed on it."""
+
+    runs: Runs
+    resolution: float
+
+
+@dataclass(frozen=True)
 class UnitaryCurrents:
     """The first open level along a ramp: at `voltages` in mV, from `weights` open samples."""
 
@@ -121,7 +129,8 @@ class Fit:
     of the main part, and there is still a level for every state.
 
     If the user has edited the `runs`, `unedited` are those of the whole sweep as they were fitted.
-    The `decisions` are in the order in which they were made.
+    The `decisions` are in the order in which they were made. The correction for missed events needs
+    all that was `detected`, also after a dead time has been imposed.
     """
 
     runs: Runs
@@ -140,6 +149,7 @@ class Fit:
     detection: Detection | None = None
     unedited: Runs | None = None
     decisions: tuple[Decision, ...] = ()
+    detected: Detected | None = None
 
     @property
     def dead_time(self) -> float:

@@ -42,10 +42,16 @@ def source_of_part(source: Source, part: Part) -> Source:
 
 def fit_of_part(fit: Fit, part: Part) -> Fit:
     start, stop = part.start, part.stop
-    runs, chance = fit.runs.window(start, stop), fit.open_probability
+    chance, detected = fit.open_probability, fit.detected
+
+    def within(runs: Runs) -> Runs:
+        own = runs.window(start, stop)
+        return Runs(own.edges - start, own.states)
+
     return replace(
         fit,
-        runs=Runs(runs.edges - start, runs.states),
+        runs=within(fit.runs),
+        detected=detected and replace(detected, runs=within(detected.runs)),
         levels=part.levels,
         baseline=curve_within(fit.baseline, start, stop),
         noise=part.noise,

@@ -21,6 +21,8 @@ from neo_ai2._words.units import Unit, amount, readable
 
 # The setting for a number of channels that is stated after the fit. It is never stored.
 STATED_CHANNELS = "stated_channels"
+# The method of a result that another program has made.
+IMPORTED = "imported"
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +86,14 @@ class Result:
         return float(lengths[states == 1].sum() / analysed) if analysed else np.nan
 
     def mean_dwell(self, state: int) -> pq.Quantity:
-        """Of the uncensored closed (0) or open (1) times."""
-        lengths = self.dwells.lengths[(self.dwells.states == state) & ~self.dwells.censored]
-        return (lengths.mean() / self.source.rate if len(lengths) else np.nan) * pq.s
+        """The time closed (0) or open (1) over the number of ends; NaN with no complete dwell.
+
+        The complete dwells alone would be too short, as it is the long ones that are cut.
+        """
+        dwells, own = self.dwells, self.dwells.states == state
+        if dwells.censored[own].all():
+            return np.nan * pq.s
+        return dwells.lengths[own].sum() / dwells.ended[own].sum() / self.source.rate * pq.s
 
     def settings_text(self, name: str) -> str:
         """The value of one of the `settings` as people read it."""

@@ -9,10 +9,12 @@ from neo_ai2._core.detection import CLOSURES, OPENINGS
 from neo_ai2._core.result import Result, ResultFace
 from neo_ai2._figures.checks import single
 from neo_ai2._figures.style import BASELINE, DATA, FILL, FIT, axes, legend, mark_dead_time, say
+from neo_ai2._measures.analysis import analysis_of
 from neo_ai2._words.numbers import time_text
 from neo_ai2.dwells import p_open_over_time
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._pooling import channels_of_patch
+from neo_ai2.dwells._time_limits import AUTOMATIC
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -115,7 +117,8 @@ def stability(
 ) -> "Axes":
     """Draw the open probability over time, to show rundown or a change of mode.
 
-    With stacked channels it is NPo, the mean number that are open.
+    With stacked channels it is NPo, the mean number that are open. If the activity changes, a line
+    gives the mean of each stretch of `dwells.modes`.
 
     Parameters
     ----------
@@ -150,6 +153,8 @@ def stability(
     values = course.magnitude[:, 0]
     style = "o-" if len(values) <= 100 else "o"  # a line through more would hide them
     ax.plot(course.times.magnitude, values, style, color=BASELINE, markersize=2.5, linewidth=1)
+    if (found := analysis_of(results, AUTOMATIC).stretches) and len(found.start) > 1:
+        ax.hlines(found.n_channels * found.p_open, found.start, found.stop, color=FIT, zorder=3)
     ax.set(xlabel="Time (s)", ylabel="NPo" if stacked else "Open probability")
     ax.ticklabel_format(axis="x", useOffset=False)
     top = np.fmax.reduce(values, initial=0) or 1

@@ -13,6 +13,7 @@ from neo_ai2._measures.analysis import Sweep, attempt, dead_time_in_force
 from neo_ai2._words.numbers import figure, time_text
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._distributions.exponentials import exponentials_of
+from neo_ai2.dwells._lengths import lengths_of
 from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits, time_limits
 
 if TYPE_CHECKING:
@@ -102,7 +103,7 @@ def dwell_histogram(
     if shown:
         ax.plot(times, histogram.curves.T, color=FIT, linewidth=0.7, linestyle="--")
         ax.plot(times, total, color=FIT, linewidth=1.3)
-    n = len(dwells.dwell_times(results, state, dead_time=dead_time))
+    n = len(lengths_of(results, state, dead_time).complete)
     on_left = 2 * np.argmax(histogram.counts) >= len(histogram.counts)
     _describe(ax, shown, n, 1e3 * dead if on_left else None)
     _scale(ax, edges, max(histogram.counts.max(), total.max()))

@@ -16,6 +16,9 @@ from neo_ai2._figures.dwells import dwell_histogram, quiet_fit
 from neo_ai2._figures.style import BASELINE, FIT, literal
 from neo_ai2._figures.traces import sweeps, trace
 from neo_ai2._findings.sweeps import sweep_names, warnings_by_sweep
+from neo_ai2._measures.analysis import Sweep
+from neo_ai2._measures.columns import OF_SWEEP
+from neo_ai2._measures.measure import doubts_of
 from neo_ai2._words.messages import for_command_line
 from neo_ai2._words.numbers import figure as rounded
 from neo_ai2.dwells._arguments import Results
@@ -98,7 +101,9 @@ def overview_of(results: list[Result], figure: "Figure | None", limits: TimeLimi
         stability(results, ax=left)
         kappa_sweep(busiest, ax=right)
     verdict = worst_verdict(result.quality.verdict for result in results)
-    figure.suptitle(literal(f"{title_of(results)}\n{_headline(results)}, verdict: {verdict}"))
+    figure.suptitle(
+        literal(f"{title_of(results)}\n{_headline(results, limits)}, verdict: {verdict}")
+    )
     _footnote(figure, results)
     return figure
 
@@ -137,12 +142,14 @@ def detail_of(result: Result) -> tuple[int, int]:
     return first, first + width
 
 
-def _headline(results: list[Result]) -> str:
+def _headline(results: list[Result], limits: TimeLimits) -> str:
     openings = sum(result.n_openings for result in results)
     parts = [f"{openings} opening{'s' * (openings != 1)}", f"method {results[0].method!r}"]
     if len(results) > 1:
         return f"{len(results)} sweeps, " + ", ".join(parts)
-    return ", ".join([f"open probability {rounded(results[0].p_open)}", *parts])
+    if not doubts_of([OF_SWEEP["p_open"]], Sweep(results[0], limits)):
+        parts.insert(0, f"open probability {rounded(results[0].p_open)}")
+    return ", ".join(parts)
 
 
 def _footnote(figure: "Figure", results: list[Result]) -> None:

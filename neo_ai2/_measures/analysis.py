@@ -11,24 +11,28 @@ from weakref import WeakKeyDictionary
 import neo
 import numpy as np
 
-from neo_ai2._core.findings import Finding, doubt, worst_first
+from neo_ai2._core.findings import Basis, Finding, doubt
 from neo_ai2._core.levels import Levels
 from neo_ai2._core.protocol import RESOLVED_MV
-from neo_ai2._core.result import Result, ResultFace, record_of, with_face
-from neo_ai2._words.errors import CannotEstimate
+from neo_ai2._core.result import IMPORTED, Result, ResultFace, record_of, with_face
+from neo_ai2._measures.doubts import change_doubts, count_doubts
+from neo_ai2._words.errors import CannotEstimate, TooFew
 from neo_ai2._words.messages import Term, Words
 from neo_ai2._words.numbers import figure, time_text
 from neo_ai2.dwells._dead_time import dead_time_of, impose_dead_time, in_samples
-from neo_ai2.dwells._distributions.bursts import bursts_of, critical_time_of
+from neo_ai2.dwells._distributions.bursts import BurstTable, bursts_of
+from neo_ai2.dwells._distributions.critical_times import critical_time_of
 from neo_ai2.dwells._distributions.exponentials import ExponentialFit, exponentials_of
 from neo_ai2.dwells._kinetics import Kinetics, kinetics_of
-from neo_ai2.dwells._lengths import MIN_DWELLS, require_enough
+from neo_ai2.dwells._lengths import MIN_DWELLS, Lengths, lengths_of, require_enough
+from neo_ai2.dwells._missed_events.batches import relative_variance
+from neo_ai2.dwells._modes import Stretches, modes_of
 from neo_ai2.dwells._occupancy import Occupancy, occupancy_of
-from neo_ai2.dwells._pooling import command_voltage, stacking_doubts
+from neo_ai2.dwells._pooling import channels_in, command_voltage, stacking_doubts
 from neo_ai2.dwells._single_events.amplitudes import is_pore, share_off_level
 from neo_ai2.dwells._single_events.blockades import blockades_of, quartiles
 from neo_ai2.dwells._sweep_levels import main_levels
-from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits
+from neo_ai2.dwells._time_limits import AUTOMATIC, CHANNEL, PORE, TimeLimits
 
 T = TypeVar("T")
 
@@ -40,8 +44,8 @@ class Missing:
     findings: tuple[Finding, ...] = ()
 
     @classmethod
-    def because(cls, cause: Words) -> "Missing":
-        return cls((Finding("no_estimate", "note", cause),))
+    def because(cls, cause: Words, code: str = "no_estimate") -> "Missing":
+        return cls((Finding(code, "note", cause),))
 
     def __bool__(self) -> Literal[False]:
         return False
@@ -55,29 +59,31 @@ def attempt(analyse: Callable[..., T], *arguments: Any) -> T | Missing:
     try:
         return analyse(*arguments)
     except CannotEstimate as error:
-        return Missing.because(error.words.cause)
+        code = "too_few" if isinstance(error, TooFew) else "no_estimate"
+        return Missing.because(error.words.cause, code)
 
 
 @dataclass(frozen=True)
 class Bursts:
-    """The means of the `n` uncensored bursts, with times in seconds."""
+    """The means of all bursts, of which `n` are complete, with times in seconds. `error` is the
+    relative one of the length."""
 
     critical_time: float
     n: int
     length: float = math.nan
     openings: float = math.nan
     p_open: float = math.nan
+    error: float = math.nan
     findings: tuple[Finding, ...] = ()
 
     @classmethod
-    def of(cls, bursts: neo.Epoch, fewest: int, findings: Iterable[Finding] = ()) -> "Bursts":
-        columns = bursts.array_annotations
-        whole = ~columns["censored"]
-        require_enough(int(whole.sum()), "complete bursts", "average", fewest)
-        lengths, openings = bursts.durations.magnitude[whole], columns["n_openings"][whole].mean()
-        p_open = np.average(columns["p_open"][whole], weights=lengths)
-        critical = float(bursts.annotations["critical_time"])
-        return cls(critical, len(lengths), lengths.mean(), openings, p_open, tuple(findings))
+    def of(
+        cls, bursts: BurstTable, critical: float, fewest: int, findings: Iterable[Finding] = ()
+    ) -> "Bursts":
+        require_enough(ends := int(bursts.ends.sum()), "bursts", "average", fewest)
+        error = math.sqrt(max(relative_variance(bursts.followed, 1.0 * bursts.ends), 1 / ends))
+        means = bursts.mean_length, bursts.mean_openings, bursts.mean_p_open()
+        return cls(critical, int(bursts.complete.sum()), *means, error, tuple(findings))
 
     def __str__(self) -> str:
         return (
@@ -117,6 +123,27 @@ class Analysis:
     def occupancy(self) -> Occupancy | Missing:
         return attempt(occupancy_of, self.parts)
 
+    @property
+    def channel_range(self) -> tuple[int, float]:
+        """The fewest and the most channels."""
+        found = self.occupancy
+        return (found.n_channels, found.n_channels_high) if found else (1, math.inf)
+
+    @cached_property
+    def stretches(self) -> Stretches | Missing:
+        return self._of_dwells(modes_of)
+
+    @cached_property
+    def open_times(self) -> Lengths | Missing:
+        """Of a lone channel, with the dead time imposed."""
+        if channels_in(self.parts) > 1:
+            return Missing()
+        return self._of_dwells(_enough_dwells, "open", self.limits)
+
+    @cached_property
+    def closed_times(self) -> Lengths | Missing:
+        return self._of_dwells(_enough_dwells, "closed", self.limits)
+
     @cached_property
     def kinetics(self) -> Kinetics | Missing:
         return self._of_dwells(kinetics_within, self.limits)
@@ -134,12 +161,38 @@ class Analysis:
         return self._of_dwells(self._bursts)
 
     @cached_property
+    def kind(self) -> str:
+        return kind_of(self.parts, self.limits)
+
+    @cached_property
     def blockades(self) -> Blockades | Missing:
-        if any(len(x.parts) > 1 for x in self.parts) or not is_pore(self.parts):
+        if any(len(x.parts) > 1 for x in self.parts) or self.kind != PORE:
             return Missing()
         events, findings = blockades_of(self.parts)
         rate, medians = float(events.annotations["capture_rate"]), quartiles(events)[:, 1]
         return Blockades(events, len(events), rate, medians[0], medians[1], tuple(findings))
+
+    def doubts(self, basis: Basis) -> list[Finding]:
+        """Those that spoil what rests on this. Only the analyses that it needs are made."""
+        found = [*self._general_doubts]
+        for needs, analysis in (
+            (Basis.CORRECTION, lambda: self.kinetics),
+            (Basis.OPEN_FIT, lambda: self.open_fit),
+            (Basis.CLOSED_FIT, lambda: self.closed_fit),
+            (Basis.BURSTS, lambda: self.bursts),
+            (Basis.CAPTURES, lambda: self.blockades),
+        ):
+            found += analysis().findings if basis & needs else ()
+        return [x for x in dict.fromkeys(found) if x.spoils & basis]
+
+    @cached_property
+    def _general_doubts(self) -> list[Finding]:
+        # The blockades of a pore may well be of several kinds.
+        found = [
+            x for x in self.occupancy.findings if x.spoils != Basis.ONE_KIND or self.kind != PORE
+        ]
+        found += change_doubts(self.stretches) if self.stretches else ()
+        return [*found, *count_doubts(*self.channel_range)]
 
     def _bursts(self, parts: list[Result]) -> Bursts | Missing:
         if (critical := self.limits.critical) is not None:
@@ -151,9 +204,23 @@ class Analysis:
                 )
         elif isinstance(fit := self.closed_fit, Missing):
             return fit
+        elif len(fit.areas) == 1:
+            return Missing.because("the closed times have one component", "no_bursts")
         else:
             critical, findings = critical_time_of(fit)
-        return Bursts.of(bursts_of(parts, critical, self.limits.dead_time), MIN_DWELLS, findings)
+            findings += stacking_doubts(parts, "the bursts")
+        bursts = bursts_of(parts, critical, self.limits.dead_time)
+        return Bursts.of(bursts, critical, MIN_DWELLS, findings)
+
+
+def _enough_dwells(parts: list[Result], state: str, limits: TimeLimits) -> Lengths:
+    dwells = lengths_of(parts, state, limits.dead_time)
+    require_enough(dwells.n_ends, f"resolved {state} times", "average")
+    return dwells
+
+
+def kind_of(parts: list[Result], limits: TimeLimits) -> str:
+    return limits.kind or (PORE if is_pore(parts) else CHANNEL)
 
 
 # The text, the row and the report of a sweep all want the same analyses.
@@ -177,31 +244,45 @@ class Sweep(Analysis):
         unit = str(self.result.source.units.dimensionality)
         return Levels(tuple(amplitudes.tolist()), unit, voltage)
 
+    def doubts(self, basis: Basis) -> list[Finding]:
+        return super().doubts(basis) + (self._amplitude_doubts if basis & Basis.AMPLITUDES else [])
+
     @cached_property
-    def findings(self) -> list[Finding]:
-        """The doubts about the analyses, and then the reasons for the missing ones."""
-        analyses = self.occupancy, self.kinetics, self.open_fit, self.closed_fit, self.bursts
-        found = [x for analysis in (*analyses, self.blockades) for x in analysis.findings]
-        if len(self.result.parts) == 1 and (share := share_off_level(self.parts)):
-            cause = f"the amplitudes vary: {share:.0%} of the events lie off their level, so take "
-            table = Term("measured_amplitude, or from dwells.blockades", "the table of dwells")
-            found.append(doubt("amplitudes_vary", (cause, "each one's own from ", table)))
-        return worst_first(dict.fromkeys(found))
+    def _amplitude_doubts(self) -> list[Finding]:
+        if len(self.result.parts) > 1 or not (share := share_off_level(self.parts, self.kind)):
+            return []
+        cause = f"the amplitudes vary: {share:.0%} of the events lie off their level, so take "
+        table = Term("measured_amplitude, or from dwells.blockades", "the table of dwells")
+        return [doubt("amplitudes_vary", (cause, "each one's own from ", table))]
 
     @property
     def notes(self) -> list[Finding]:
-        """All that does not count for the verdict."""
-        notes = [x for x in self.result.quality.findings if x.severity == "note"]
+        """The fit's, and why values are missing; less what the values say themselves."""
+        told = ("missed_events", "brief_events") if self.kinetics else ()
+        findings = self.result.quality.findings
+        notes = [x for x in findings if x.severity == "note" and x.code not in told]
         at, command = self.levels.voltage, command_voltage(self.result)
         if at is not None and command is not None and abs(at - command) >= RESOLVED_MV:
             cause = f"the levels are those at {at:g} mV, as no opening is seen at {command:g} mV"
             notes.append(Finding("levels_elsewhere", "note", cause))
-        return notes + self.findings
+        analyses = self.occupancy, self.kinetics, self.open_fit, self.closed_fit, self.bursts
+        return notes + reasons_for(analyses)
+
+
+def reasons_for(analyses: Iterable[object]) -> list[Finding]:
+    """Why these are missing. A want of events is told once, and a want of bursts is no fault."""
+    found = [x for one in analyses if isinstance(one, Missing) for x in one.findings]
+    few = [x for x in found if x.code == "too_few"]
+    return [*dict.fromkeys(x for x in found if x.code == "no_estimate"), *few[:1]]
+
+
+def analysis_of(parts: list[Result], limits: TimeLimits) -> Analysis:
+    return Sweep(parts[0], limits) if len(parts) == 1 else Analysis(parts, limits)
 
 
 def kinetics_within(results: list[Result], limits: TimeLimits) -> Kinetics:
-    """Of the results with the user's dead time imposed, if there is one."""
-    if limits.dead is None:
+    """The user's dead time says what an imported record lacks. Of any other, that is known."""
+    if limits.dead is None or all(x.method != IMPORTED for x in results):
         return kinetics_of(results)
     if all(x.fit.runs.lengths.max() < in_samples(limits.dead, x.source.rate) for x in results):
         raise CannotEstimate(

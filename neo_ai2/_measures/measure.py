@@ -7,12 +7,16 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from neo_ai2._core.findings import Basis
+from neo_ai2._core.findings import Basis, Finding, doubt
 from neo_ai2._core.levels import Levels
-from neo_ai2._measures.analysis import Missing
+from neo_ai2._measures.analysis import Analysis, Missing
+from neo_ai2._measures.doubts import MAX_SPAN
 
 Subject = TypeVar("Subject", contravariant=True)
+Analysed = TypeVar("Analysed", bound=Analysis)
 Row = dict[str, Any]
+# Why each of the measures that are named is not to be published as it is.
+Doubts = dict[str, list[Finding]]
 # The unit of a current that stays as the recording has it.
 OWN_UNIT = "as in units"
 
@@ -22,7 +26,9 @@ class Measure(Generic[Subject]):
     """`compute` gives the value in `unit`.
 
     Where two tables have released one `name` with two meanings, each has the same value again
-    under an `explicit` name. A share cannot exceed 1.
+    under an `explicit` name. A share cannot exceed 1. `span` gives the factor between the ends of
+    the value's 95 % interval. Records that are made in unlike ways may differ by the share `leeway`
+    of the value, though their channels are the same.
     """
 
     name: str
@@ -33,6 +39,8 @@ class Measure(Generic[Subject]):
     basis: Basis = Basis.IDEALIZATION
     explicit: str = ""
     is_share: bool = False
+    span: Callable[[Subject], Any] | None = None
+    leeway: float = 0.0
 
     @property
     def title(self) -> str:
@@ -47,7 +55,7 @@ class Measure(Generic[Subject]):
         """A plain value or `Levels`; None where there is none."""
         value = self.compute(subject)
         value = value.item() if isinstance(value, np.generic) else value
-        lacking = isinstance(value, float) and not math.isfinite(value)
+        lacking = isinstance(value, float) and math.isnan(value)
         return None if lacking or isinstance(value, Missing) else value
 
 
@@ -59,10 +67,27 @@ def row_of(measures: Mapping[str, Measure[Subject]], subject: Subject) -> Row:
     return {name: measure.of(subject) for name, measure in measures.items()}
 
 
+def doubts_of(measures: Iterable[Measure[Analysed]], subject: Analysed) -> Doubts:
+    """Of the measures that have a value."""
+    known = [x for x in measures if x.basis and x.of(subject) is not None]
+    found = {x.name: subject.doubts(x.basis) for x in known}
+    if vague := [x for x in known if x.span and x.span(subject) > MAX_SPAN]:
+        labels = ", ".join(dict.fromkeys(x.label.lower() for x in vague))
+        wide = doubt("wide_interval", f"the 95 % interval spans over threefold: {labels}")
+        found |= {x.name: [*found[x.name], wide] for x in vague}
+    return {name: findings for name, findings in found.items() if findings}
+
+
+def reasons_in(doubts: Doubts) -> list[Finding]:
+    return [*dict.fromkeys(x for findings in doubts.values() for x in findings)]
+
+
 def as_cells(row: Row, measures: Mapping[str, Measure[Any]]) -> Row:
-    """As a table has it: with the levels as text, and the explicit names at its end."""
+    """As a table has it: with the lists as text, and the explicit names at its end."""
     cells = {name: listed(x.amplitudes) if isinstance(x, Levels) else x for name, x in row.items()}
-    twice = (x for x in measures.values() if x.explicit and x.name in row)
+    twice = [x for x in measures.values() if x.explicit and x.name in row]
+    if (names := row.get("doubtful")) is not None:
+        cells["doubtful"] = "; ".join([*names, *(x.explicit for x in twice if x.name in names)])
     return cells | {x.explicit: row[x.name] for x in twice}
 
 

@@ -1,15 +1,15 @@
 """The analyses of one patch in one group of a study, which are made to be compared with others."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import neo
 import numpy as np
 import quantities as pq
 
 from neo_ai2._channels.ladder import times_of
-from neo_ai2._core.findings import Finding, doubt
+from neo_ai2._core.findings import Basis, Finding, doubt
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import factor
 from neo_ai2._events.measurement import measurement_of
@@ -20,29 +20,33 @@ from neo_ai2._measures.analysis import (
     Missing,
     attempt,
     kinetics_within,
+    reasons_for,
 )
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._words.errors import CannotEstimate
 from neo_ai2._words.numbers import figure
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
-from neo_ai2.dwells._distributions.bursts import bursts_of
+from neo_ai2.dwells._distributions.bursts import BurstTable, bursts_of
 from neo_ai2.dwells._kinetics import Kinetics
-from neo_ai2.dwells._lengths import MIN_DWELLS, dwell_times, require_enough
+from neo_ai2.dwells._lengths import require_enough
 from neo_ai2.dwells._pooling import by_channels_open, channels_in, ladders
-from neo_ai2.dwells._single_events.blockades import blockades_of
-from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits
+from neo_ai2.dwells._single_events.blockades import blockades_of, quartiles
+from neo_ai2.dwells._time_limits import PORE, TimeLimits
 
 # A burst with this many openings is a cluster: long enough to have an open probability, and to
 # be one channel's.
 CLUSTER_OPENINGS = 10
 # If more of the time in bursts has a second channel open, the rest may be of two channels too.
 MAX_STACKED_SHARE = 0.5
-# A dead time that keeps a smaller share of the openings leaves the correction too little to go by.
-MIN_KEPT_SHARE = 1 / 3
+# Long bursts are the likeliest to be joined by a second channel. Leaving out this share of the time
+# in bursts shortens the mean of the rest by a twentieth.
+TOLERABLE_STACKED_SHARE = 0.1
 # Few, since asking for more would keep just the patches whose bursts are short.
 FEWEST_BURSTS = 5
 # Clusters are ill-defined if twice the critical time lowers their open probability by this share.
 MAX_CLUSTER_CHANGE = 0.15
+# Fewer closures than this beyond the critical time cannot show that they are a kind of their own.
+FEWEST_PARTINGS = 3
 
 
 @dataclass(frozen=True)
@@ -53,37 +57,47 @@ class Clusters:
 
 
 class Patch(Analysis):
-    """`n_channels` are those of the patch in all its groups. The study sets `block`."""
+    """The study says what `kind` it is, as given or as guessed for all. It also sets what only the
+    patch's other groups or the other patches tell: its `channels`, `block` and `outside_doubts`."""
 
     block = math.nan
+    outside_doubts: tuple[Finding, ...] = ()
+    channels: tuple[int, float] | None = None
 
-    def __init__(
-        self, parts: list[Result], limits: TimeLimits, n_channels: int, of_pores: bool
-    ) -> None:
+    def __init__(self, parts: list[Result], limits: TimeLimits, kind: str) -> None:
         super().__init__(parts, limits)
-        self.n_channels, self.of_pores = n_channels, of_pores
+        self.kind = kind
         # A pore with no blockade has one level, which is not the closed one.
-        self.gates = not of_pores or any(len(part.fit.levels) > 1 for part in parts)
+        self.gates = limits.kind != PORE or any(len(part.fit.levels) > 1 for part in parts)
 
-    @cached_property
-    def findings(self) -> list[Finding]:
+    @property
+    def channel_range(self) -> tuple[int, float]:
+        return self.channels or super().channel_range
+
+    @property
+    def n_channels(self) -> int:
+        return self.channel_range[0]
+
+    def doubts(self, basis: Basis) -> list[Finding]:
+        found = [*self.outside_doubts, *(self.clusters.findings if basis & Basis.CLUSTERS else ())]
+        if self.kind == PORE and all(len(part.fit.levels) == 1 for part in self.parts):
+            cause = "its one level counts as closed, but may be the open pore"
+            found.append(doubt("unlike_channels", cause))
+        return super().doubts(basis) + [x for x in found if x.spoils & basis]
+
+    @property
+    def notes(self) -> list[Finding]:
+        """Why values are missing."""
         analyses = [self.blockades, self.amplitude, self.kinetics, self.clusters, self.bursts]
         chosen = analyses if self.gates else analyses[:1]
-        return [*dict.fromkeys(x for one in chosen for x in getattr(one, "findings", ()))]
+        found = (x for one in chosen for x in getattr(one, "findings", ()) if x.severity == "note")
+        return reasons_for([Missing(tuple(found))])
 
     @cached_property
     def n_openings(self) -> int:
         dead = dead_time_of(self.parts, self.limits.dead_time)
         states = (resolved(x.fit.runs, in_samples(dead, x.source.rate)).states for x in self.parts)
         return sum(int(np.sum(np.diff(np.r_[0, x > 0]) > 0)) for x in states)
-
-    @cached_property
-    def open_time(self) -> float:
-        """In seconds."""
-        if channels_in(self.parts) > 1:
-            return math.nan
-        times = dwell_times(self.parts, "open", dead_time=self.limits.dead_time)
-        return float(times.magnitude.mean()) if len(times) >= MIN_DWELLS else math.nan
 
     @cached_property
     def amplitude(self) -> float | Missing:
@@ -107,46 +121,60 @@ class Patch(Analysis):
 
     @cached_property
     def kinetics(self) -> Kinetics | Missing:
-        """The correction is truest with every event that was detected, so the dead time is imposed
-        only on records without a detection curve."""
-        whole = all(part.fit.detection for part in self.parts if part.n_openings)
-        found = attempt(kinetics_within, self.parts, AUTOMATIC if whole else self.limits)
+        """With the closed time for all the channels of the patch."""
+        found = attempt(kinetics_within, self.parts, self.limits)
         if not found:
             return found
-        findings = found.findings
-        if not whole and self.n_openings < MIN_KEPT_SHARE * sum(x.n_openings for x in self.parts):
-            cause = "the dead time removes most of the openings that were detected"
-            findings += (doubt("correction", cause),)
-        ratio = self.n_channels / found.n_channels
-        cycle = (found.mean_closed_time + found.mean_open_time) * ratio
-        return replace(found, mean_closed_time=cycle - found.mean_open_time, findings=findings)
+        cycle = (found.mean_closed_time + found.mean_open_time) * self.n_channels / found.n_channels
+        return replace(found, mean_closed_time=cycle - found.mean_open_time)
 
     @cached_property
     def bursts(self) -> Bursts | Missing:
-        if isinstance(found := self._burst_epoch, Missing):
+        if isinstance(found := self._all_bursts, Missing):
             return found
-        means = attempt(Bursts.of, found, FEWEST_BURSTS)
-        n = np.sum(~found.array_annotations["censored"])
-        return means or Bursts(self.limits.critical or 0, n, findings=means.findings)
+        critical, findings = self.limits.critical or 0, []
+        if self.n_channels > 1:
+            every = bursts_of(self.parts, critical, self.limits.dead_time).length.sum()
+            if (lost := every - found.length.sum()) > TOLERABLE_STACKED_SHARE * every:
+                cause = (
+                    f"{lost / every:.0%} of the time in bursts is left out for a second channel, "
+                    "and the bursts that remain are the shorter ones"
+                )
+                findings.append(doubt("stacked_bursts", cause))
+        means = attempt(Bursts.of, found, critical, FEWEST_BURSTS, findings)
+        return means or Bursts(critical, found.complete.sum(), findings=means.findings)
 
     @cached_property
     def clusters(self) -> Clusters | Missing:
-        if isinstance(found := self._burst_epoch, Missing):
+        if isinstance(found := self._all_bursts, Missing):
             return found
-        openings = found.array_annotations["n_openings"]
-        long = openings[openings >= CLUSTER_OPENINGS]
+        long = found.n_openings[found.n_openings >= CLUSTER_OPENINGS]
         # Where most openings are in shorter bursts, those that reach the count are a chance few.
-        if 2 * long.sum() <= openings.sum():
+        if 2 * long.sum() <= found.n_openings.sum():
             return Clusters(len(long))
-        p_open, wider = map(_p_open_in_clusters, (found, self._bursts_within(2)))
-        cause = f"at twice the critical time, the open probability in clusters is {figure(wider)}"
-        ill_defined = wider < (1 - MAX_CLUSTER_CHANGE) * p_open
-        return Clusters(len(long), p_open, (doubt("clusters", cause),) * ill_defined)
+        p_open = found.mean_p_open(CLUSTER_OPENINGS)
+        return Clusters(len(long), p_open, tuple(self._cluster_doubts(p_open)))
+
+    def _cluster_doubts(self, p_open: float) -> Iterator[Finding]:
+        bursts, critical = self._bursts_within(2), self.limits.critical or 0
+        wider = bursts.mean_p_open(CLUSTER_OPENINGS) if bursts else math.nan
+        if wider < (1 - MAX_CLUSTER_CHANGE) * p_open:
+            cause = "at twice the critical time, the open probability in clusters is "
+            yield doubt("clusters", cause + figure(wider))
+        closures = [x.dwells.lengths[x.dwells.states == 0] / x.source.rate for x in self.parts]
+        excess = (seconds := np.concatenate(closures))[seconds >= critical] - critical
+        # The tail of the gaps within clusters outlasts the critical time by less than that time.
+        if len(excess) < FEWEST_PARTINGS or excess.mean() < critical:
+            yield doubt(
+                "clusters",
+                "the critical time exceeds nearly every closure, so the open probability in "
+                "clusters is about that of the whole record",
+            )
 
     @cached_property
     def blockades(self) -> Blockades | Missing:
         """Only those that outlast the dead time, since a quieter pore shows more brief ones."""
-        found = attempt(blockades_of, self.parts) if self.of_pores else Missing()
+        found = attempt(blockades_of, self.parts) if self.kind == PORE else Missing()
         if isinstance(found, Missing):
             return found
         events, findings = found
@@ -159,13 +187,12 @@ class Patch(Analysis):
         if few is not None:
             residual, length, findings = np.nan, np.nan, [*findings, *few.findings]
         else:
-            residual = float(np.median(columns["residual"][whole]))
-            length = 1e3 * float(np.median(lengths[whole]))
+            residual, length = quartiles(events[counted])[:, 1]
         return Blockades(events, counted.sum(), rate, residual, length, tuple(findings))
 
     @cached_property
     def _of_one_channel(self) -> list[Result] | Missing:
-        if self.limits.critical is None or self.of_pores:
+        if self.limits.critical is None or self.limits.kind == PORE:
             return Missing()
         if self.limits.critical <= dead_time_of(self.parts, self.limits.dead_time):
             cause = "the critical time is not above the dead time, so there are no bursts"
@@ -173,19 +200,15 @@ class Patch(Analysis):
         return attempt(of_one_channel, self.parts, self.limits)
 
     @cached_property
-    def _burst_epoch(self) -> neo.Epoch | Missing:
+    def _all_bursts(self) -> BurstTable | Missing:
         return self._bursts_within(1)
 
-    def _bursts_within(self, critical_times: int) -> neo.Epoch | Missing:
+    def _bursts_within(self, critical_times: int) -> BurstTable | Missing:
         """Those of one channel, parted by closures of this many critical times."""
         parts, critical = self._of_one_channel, critical_times * (self.limits.critical or 0)
-        return parts and bursts_of(parts, critical, self.limits.dead_time)
-
-
-def _p_open_in_clusters(bursts: neo.Epoch) -> float:
-    columns = bursts.array_annotations
-    weights = bursts.durations.magnitude * (columns["n_openings"] >= CLUSTER_OPENINGS)
-    return float(np.average(columns["p_open"], weights=weights))
+        if isinstance(parts, Missing):
+            return parts
+        return bursts_of(parts, critical, self.limits.dead_time)
 
 
 def of_one_channel(parts: list[Result], limits: TimeLimits) -> list[Result]:

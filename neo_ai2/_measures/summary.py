@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Callable
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.findings import described, warned, worst_first
+from neo_ai2._core.findings import described, worst_first
 from neo_ai2._core.result import Result, shown_unit
 from neo_ai2._measures.analysis import Sweep, dead_time_in_force
+from neo_ai2._measures.columns import CLOSED_TIME, OPEN_TIME, sweep_doubts
+from neo_ai2._measures.measure import reasons_in
 from neo_ai2._words.messages import Audience, Words, worded
 from neo_ai2._words.numbers import counted, figure, time_text
 from neo_ai2._words.units import Unit
 from neo_ai2.dwells._by_voltage import parts_text
+from neo_ai2.dwells._distributions.exponentials import MAX_COMPONENTS
 from neo_ai2.dwells._occupancy import Occupancy
 from neo_ai2.dwells._single_events.blockades import blockade_text
 from neo_ai2.dwells._sweep_levels import levels_lines
@@ -37,24 +41,33 @@ def summary_text(result: Result, audience: Audience = Audience.PYTHON) -> str:
 def summary_items(result: Result, limits: TimeLimits = AUTOMATIC) -> list[tuple[str, Words]]:
     """The name and the text, of one line or several, of each entry after the findings."""
     analysis, unit = Sweep(result, limits), shown_unit([result])
+    doubts = sweep_doubts(analysis)
+
+    def marked(text: object, *names: str) -> str:
+        """The line of each column that is named is marked if that is doubtful."""
+        lines = zip_longest(str(text).split("\n"), names[: str(text).count("\n") + 1])
+        return "\n".join(line + " (doubtful)" * (name in doubts) for line, name in lines)
+
+    p_open = figure(result.p_open, 4) if math.isfinite(result.p_open) else "none"
     kappa = "" if result.fit.kappa is None else f", kappa {result.fit.kappa:.3g}"
     rows = [
         ("recording", _recording(result)),
         ("method", result.method + kappa),
         ("levels", levels_lines(result, unit)),
         ("openings", result.n_openings),
-        ("open probability", figure(result.p_open, 4) if math.isfinite(result.p_open) else "none"),
+        ("open probability", marked(p_open, "p_open")),
     ]
     if analysis.blockades:
-        rows.insert(2, ("blockades", blockade_text(analysis.blockades.events)))
+        text = marked(blockade_text(analysis.blockades.events), "capture_rate_hz")
+        rows.insert(2, ("blockades", text))
     if result.fit.parts:
         rows.append(("parts", parts_text(result, unit)))
     several = len(result.fit.levels) > 2 or (result.n_channels or 1) > 1
     if several and analysis.occupancy:
-        rows.append(("occupancy", _occupancy(analysis.occupancy)))
+        rows.append(("occupancy", marked(_occupancy(analysis.occupancy), "occupancies", "npo")))
     rows += [
-        ("mean open time", _mean(result.mean_dwell(1))),
-        ("mean closed time", _mean(result.mean_dwell(0))),
+        ("mean open time", marked(_mean(result.mean_dwell(1)), "mean_open_time_ms")),
+        ("mean closed time", marked(_mean(result.mean_dwell(0)), "mean_closed_time_ms")),
         ("quality", _quality(result, unit)),
     ]
     if not math.isnan(false_events := result.quality.false_events):
@@ -62,14 +75,17 @@ def summary_items(result: Result, limits: TimeLimits = AUTOMATIC) -> list[tuple[
     if result.n_openings and len(result.parts) == 1:
         dead = dead_time_in_force([result], limits)
         rows += [
-            ("corrected kinetics", analysis.kinetics),
+            (
+                "corrected kinetics",
+                marked(analysis.kinetics, OPEN_TIME[0].name, CLOSED_TIME[0].name),
+            ),
             ("dead time", f"{time_text(dead)}; what follows is not corrected"),
-            ("open times", analysis.open_fit),
-            ("closed times", analysis.closed_fit),
-            ("bursts", analysis.bursts),
+            ("open times", marked(analysis.open_fit, *["open_taus_ms"] * MAX_COMPONENTS)),
+            ("closed times", marked(analysis.closed_fit, *["closed_taus_ms"] * MAX_COMPONENTS)),
+            ("bursts", marked(analysis.bursts, "n_bursts", "mean_burst_length_ms")),
         ]
     items: list[tuple[str, Words]] = [(name, str(text)) for name, text in rows]
-    return items + [("note", x) for x in warned(analysis.findings)]
+    return items + [("note", x) for x in reasons_in(doubts)]
 
 
 def _recording(result: Result) -> str:
@@ -90,8 +106,11 @@ def _occupancy(occupancy: Occupancy) -> str:
     if occupancy.n_channels == 1:
         return shares
     verdict = {True: "binomial", False: "not binomial", None: "too few events for a binomial check"}
+    count = (
+        f"{occupancy.n_channels}{' or more' * (occupancy.n_channels_high > occupancy.n_channels)}"
+    )
     return (
-        f"{shares}\nNPo {figure(occupancy.npo)}: {occupancy.n_channels} channels at "
+        f"{shares}\nNPo {figure(occupancy.npo)}: {count} channels at "
         f"{figure(occupancy.p_open)} each, {verdict[occupancy.independent]}"
     )
 

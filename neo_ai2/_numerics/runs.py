@@ -50,6 +50,11 @@ class Runs:
         return touching
 
     @property
+    def ended(self) -> Bools:
+        """Whether the end of each run was seen."""
+        return np.append(self.states[1:] != EXCLUDED, False)
+
+    @property
     def transitions(self) -> int:
         """How many changes of level there are, apart from those into or out of an exclusion."""
         seen = self.states != EXCLUDED

@@ -115,12 +115,12 @@ class Idealization(ResultFace):
 
     @property
     def mean_open_time(self) -> pq.Quantity:
-        """The mean of the uncensored open times, as detected; NaN if there are none."""
+        """As detected: the time open over the closings seen. NaN with no uncensored opening."""
         return self._record.mean_dwell(1)
 
     @property
     def mean_closed_time(self) -> pq.Quantity:
-        """The mean of the uncensored closed times, as detected; NaN if there are none."""
+        """As detected: the time closed over the openings seen. NaN with no uncensored closure."""
         return self._record.mean_dwell(0)
 
     @cached_property

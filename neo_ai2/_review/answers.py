@@ -8,7 +8,7 @@ from neo_ai2._figures.style import signal_label
 from neo_ai2._findings.warning import collecting
 from neo_ai2._measures.analysis import Sweep
 from neo_ai2._measures.columns import OF_SWEEP
-from neo_ai2._measures.measure import row_of
+from neo_ai2._measures.measure import Row, doubts_of, row_of
 from neo_ai2._pipeline.overturning import CODE as OVERTURNS
 from neo_ai2._review.labels import listed_corrections, listed_findings
 from neo_ai2._review.recording import Fitted, Reviewed
@@ -125,7 +125,10 @@ def sweep(recording: Reviewed, number: int | None, known_samples: str = "") -> d
     before = next((row for row in recording.record.rows if row["sweep"] == number), {})
     limits = recording.task.settings_with(fitted.review).limits
     shown = {key: OF_SWEEP[key] for key in VALUES}
-    now = row_of(shown, Sweep(result, limits)) if number in results else {}
+    now: Row = {}
+    if number in results:
+        sweep = Sweep(result, limits)
+        now = row_of(shown, sweep) | {"doubtful": doubts_of(shown.values(), sweep)}
     samples = f"{number} {fitted.keys[number]}" if number in results else ""
     review = recording.task.review()
     return {
@@ -192,8 +195,12 @@ def _acceptance(status: SweepStatus) -> str:
     return ACCEPTED if status.decision == ACCEPTED else CHANGED * status.changed
 
 
-def _cell(row: dict[str, Any], key: str) -> str:
-    if (value := row.get(key)) is None:
+def _cell(row: Row, key: str) -> str:
+    return _value(row.get(key), key) + " (doubtful)" * (key in row.get("doubtful", ()))
+
+
+def _value(value: Any, key: str) -> str:
+    if value is None:
         return ""
     if key.endswith("_ms"):
         return time_text(value / 1e3)

@@ -18,7 +18,7 @@ from neo_ai2._words.numbers import counted, figure, time_text
 from neo_ai2.dwells._by_level import resolved_events
 from neo_ai2.dwells._by_voltage import parts_by_voltage
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
-from neo_ai2.dwells._distributions.bursts import critical_time_of
+from neo_ai2.dwells._distributions.critical_times import critical_time_of
 from neo_ai2.dwells._distributions.exponentials import ExponentialFit
 from neo_ai2.dwells._distributions.histogram import dwell_histogram
 from neo_ai2.dwells._time_limits import TimeLimits

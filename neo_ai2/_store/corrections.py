@@ -102,7 +102,7 @@ def corrected_settings(settings: Settings, corrections: Corrections) -> Settings
         else getattr(settings.limits, name)
         for name in LIMITS
     )
-    limits = time_limits(dead, critical)
+    limits = time_limits(dead, critical, settings.limits.kind)
     return replace(settings, reading=settings.reading | reading, channel=channel, limits=limits)
 
 

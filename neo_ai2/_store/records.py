@@ -19,8 +19,8 @@ class Record:
     known again after either folder has moved, or both together. `rows` is empty until all is done.
     `read_warnings` are those of the `warnings` that came from reading and writing. `settings` are
     the run's, `corrections` is the `effect` of the review that was applied, and `seconds` the fit's
-    time. `voltage_rows` are those of by_voltage.csv. `limits` are the dead time and the critical
-    time that the user set for the rows, the figure and the report.
+    time. `voltage_rows` are those of by_voltage.csv. `limits` are what the user set for the rows,
+    the figure and the report.
 
     `content` identifies the recording, and `stamp` its file. `fits` has, under the key of each
     fit, the sweeps whose results come from it. Those in `rejected` have no result and no row.
@@ -39,7 +39,7 @@ class Record:
     seconds: float = 0.0
     thumbnails: list[dict[str, str]] = field(default_factory=list)
     voltage_rows: list[Row] = field(default_factory=list)
-    limits: dict[str, float | None] = field(default_factory=lambda: asdict(AUTOMATIC))
+    limits: dict[str, Any] = field(default_factory=lambda: asdict(AUTOMATIC))
     content: str = ""
     stamp: str = ""
     fits: dict[str, list[int]] = field(default_factory=dict)

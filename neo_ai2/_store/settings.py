@@ -73,6 +73,7 @@ def settings_of(
     voltage: Any = AUTO,
     dead_time: Any = None,
     critical_time: Any = None,
+    kind: Any = None,
     **options: Any,
 ) -> Settings:
     layout = {name: x for name in LAYOUT if (x := options.pop(name, None)) is not None}
@@ -100,7 +101,7 @@ def settings_of(
     if "dtype" in layout and not isinstance(layout["dtype"], str):
         row = checked["dtype"]
         reading["dtype"] = row.descr if row.names else f"{row.shape or ''}{row.base.str}"
-    limits = time_limits(dead_time, critical_time)
+    limits = time_limits(dead_time, critical_time, kind)
     return Settings(reading, channel, sweeps, start, stop, options, voltage, limits)
 
 

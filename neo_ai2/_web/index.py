@@ -39,15 +39,17 @@ def _values(entry: Entry) -> dict[str, tuple[Any, Any]]:
     levels = max(entry.kept, key=lambda row: row["n_openings"])["levels"]
 
     def span(column: str) -> tuple[float | str, str]:
-        values = sorted(row[column] for row in entry.kept if row[column] is not None)
+        known = [row for row in entry.kept if row.get(column) is not None]
+        values = sorted(row[column] for row in known if column not in row.get("doubtful", ()))
         text = " to ".join(dict.fromkeys(map(figure, values[:1] + values[-1:])))
-        return sum(values) / len(values) if values else "", text
+        remark = ("; some doubtful" if values else "doubtful") * (len(values) < len(known))
+        return sum(values) / len(values) if values else "", text + remark
 
     return {
         "openings": (openings, openings),
         "open": span("p_open"),
         "level": (max(map(abs, levels.amplitudes)) * in_si(levels.unit), levels),
-        "time": span("mean_open_time_ms"),
+        "time": span("corrected_open_time_ms"),
     }
 
 

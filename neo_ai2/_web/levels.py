@@ -57,10 +57,10 @@ def level_section(
     dwell_times = [
         picture(
             partial(dwell_histogram, parts, i, fit=False, dead_time=limits.dead_time),
-            f"Complete dwells at level {i}, above the dead time.",
+            f"Dwells at level {i}, above the dead time.",
         )
         for i in range(1, top + 1)
-        if top > 1 and len(levels[i].durations)
+        if top > 1 and len(levels[i].dwells.complete)
     ]
     unit = shown_unit(parts)
     titles = [title.format(unit=unit.title("")) for title in TITLES]
@@ -71,7 +71,7 @@ def level_section(
 
 
 def _row(number: int, level: Level, unit: Unit, decimals: int) -> list[str]:
-    own, durations = unit.factor * level.measured, 1e3 * level.durations
+    own, dwells = unit.factor * level.measured, level.dwells
     return [
         str(number) if number else "closed",
         " to ".join(dict.fromkeys(map(unit.number, level.amplitudes[[0, -1]]))),
@@ -79,6 +79,6 @@ def _row(number: int, level: Level, unit: Unit, decimals: int) -> list[str]:
         figure(round(float(np.median(own)), decimals) + 0.0) if len(own) else "",
         figure(float(own.std(ddof=1)), 2) if len(own) > 1 else "",
         figure(level.share),
-        str(len(durations)),
-        *(figure(float(x(durations))) if len(durations) else "" for x in (np.mean, np.median)),
+        str(len(dwells.complete)),
+        *("" if np.isnan(x) else figure(1e3 * x) for x in (dwells.mean, dwells.median)),
     ]

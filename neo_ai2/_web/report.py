@@ -24,9 +24,10 @@ from neo_ai2._figures.style import signal_label
 from neo_ai2._figures.traces import sweeps
 from neo_ai2._figures.vector import vector_file
 from neo_ai2._findings.sweeps import findings_by_sweep, sweep_names, sweeps_text
-from neo_ai2._measures.analysis import Sweep, attempt, dead_time_in_force, kinetics_within
+from neo_ai2._measures.analysis import Sweep, analysis_of, dead_time_in_force, kind_of
 from neo_ai2._measures.columns import OF_SWEEP
-from neo_ai2._measures.measure import row_of
+from neo_ai2._measures.headline import Headline, headlines
+from neo_ai2._measures.measure import doubts_of, row_of
 from neo_ai2._measures.summary import false_events_text, summary_items
 from neo_ai2._safe_writing import atomic_write
 from neo_ai2._web import viewer
@@ -39,11 +40,10 @@ from neo_ai2._words.numbers import figure as rounded
 from neo_ai2._words.numbers import time_text
 from neo_ai2.dwells._arguments import Results
 from neo_ai2.dwells._by_voltage import parts_by_voltage
-from neo_ai2.dwells._kinetics import Kinetics
-from neo_ai2.dwells._single_events.amplitudes import is_pore, level_transitions, share_off_level
+from neo_ai2.dwells._single_events.amplitudes import level_transitions, share_off_level
 from neo_ai2.dwells._single_events.blockades import blockade_text, blockades_of
 from neo_ai2.dwells._sweep_levels import levels_lines
-from neo_ai2.dwells._time_limits import TimeLimits, time_limits
+from neo_ai2.dwells._time_limits import CHANNEL, PORE, TimeLimits, time_limits
 
 # A page of about 28 MB, which a browser opens in a few seconds.
 MAX_SAMPLES = 5_000_000
@@ -65,7 +65,6 @@ class Picture:
 @dataclass(frozen=True)
 class Section:
     pictures: list[Picture]
-    kinetics: Kinetics | None = None
     transitions: list[list[int]] | None = None
     detection: str = ""
     levels: LevelSection | None = None
@@ -100,8 +99,8 @@ def report(
     path : str or path-like
         It ends in `.html`.
     dead_time : Quantity, optional
-        A time, for the histograms, the exponentials, the bursts and the corrected kinetics. By
-        default the largest `quality.dead_time`.
+        A time, for the histograms, the exponentials and the bursts. By default the largest
+        `quality.dead_time`.
     critical_time : Quantity, optional
         A closure at least this long ends a burst. By default it follows from the closed times.
     max_samples : int, default 5,000,000
@@ -162,7 +161,9 @@ def report_page(
         max_tags=MAX_LISTED_TAGS,
         summaries=[summary_items(result, limits) for result in results],
         table=_table(results, limits) if len(results) > 1 else {},
-        pores=_pores(results),
+        headlines=_headlines(results, limits),
+        pores=_pores(results, limits),
+        guessed=limits.kind is None,
         by_voltage=voltage_section(results, _picture),
         repeats=repeat_sections(results, limits, _picture),
         sections=_sections(results, limits),
@@ -173,6 +174,18 @@ def report_page(
         library=viewer.library(),
         script=text_of("viewer.js"),
     )
+
+
+def _headlines(results: list[Result], limits: TimeLimits) -> dict[str, list[Headline]]:
+    """Of each pool with an opening. Short sweeps seldom have enough each, but together they may."""
+    groups, found = parts_by_voltage(results), {}
+    for name, group in groups.items():
+        sound = [x for x in group if x.quality.verdict != "unreliable"]
+        if any(x.n_openings for x in sound):
+            pooled = f"{len(sound)} pooled" * (len(sound) > 1)
+            title = ", ".join(filter(None, [name * (len(groups) > 1), pooled]))
+            found[title] = headlines(analysis_of(sound, limits))
+    return found
 
 
 def _settings(results: list[Result]) -> list[str]:
@@ -189,8 +202,12 @@ def _settings(results: list[Result]) -> list[str]:
 def _table(results: list[Result], limits: TimeLimits) -> dict[str, list[str]]:
     unit = shown_unit(results)
     shown = {key: OF_SWEEP[key] for key in COLUMNS}
-    rows = [row_of(shown, Sweep(x, limits)) | {"levels": levels_lines(x, unit)} for x in results]
-    columns = {x.title: [_cell(key, row[key]) for row in rows] for key, x in shown.items()}
+    rows = []
+    for sweep in (Sweep(x, limits) for x in results):
+        row = row_of(shown, sweep) | {"levels": levels_lines(sweep.result, unit)}
+        doubts = doubts_of(shown.values(), sweep)
+        rows.append({key: _cell(key, x) + "?" * (key in doubts) for key, x in row.items()})
+    columns = {x.title: [row[key] for row in rows] for key, x in shown.items()}
     return {title: cells for title, cells in columns.items() if any(cells)}
 
 
@@ -205,18 +222,20 @@ def _sections(results: list[Result], limits: TimeLimits) -> dict[str, Section]:
     cut = any(len(result.parts) > 1 for result in results)
     sections = {}
     for name, x in groups.items():
-        # Short sweeps seldom have enough events each, but together they may.
-        pooled = attempt(kinetics_within, x, limits) if cut or len(x) > 1 else None
         sections[name] = Section(
             _histograms(x, "parts" if cut else "sweeps", limits) + _detection_curve(x, limits),
-            pooled or None,
             _transitions(x),
             _detection_text(x, limits),
             level_section(x, limits, _picture),
         )
     first = Section([]) if len(groups) > 1 else sections.popitem()[1]
     general = first.pictures
-    general.append(_picture(partial(stability, results), "The activity over time."))
+    general.append(
+        _picture(
+            partial(stability, results),
+            "The activity over time. If it changes, a line gives the mean of each steady stretch.",
+        )
+    )
     if swept := [i for i, result in enumerate(results) if result.fit.sweep is not None]:
         of_sweep = f" Sweep {sweep_names(results)[swept[0]]}." if len(results) > 1 else ""
         caption = f"How well each Kalman filter separates two levels; lower is better.{of_sweep}"
@@ -228,10 +247,10 @@ def _sections(results: list[Result], limits: TimeLimits) -> dict[str, Section]:
     return {"Figures": first} | sections
 
 
-def _pores(results: list[Result]) -> dict[str, PoreSection]:
+def _pores(results: list[Result], limits: TimeLimits) -> dict[str, PoreSection]:
     groups, pores = parts_by_voltage(results), {}
     for name, group in groups.items():
-        if is_pore(group):
+        if kind_of(group, limits) == PORE:
             events, doubts = blockades_of(group)
             heading = "Blockades" if len(groups) == 1 else f"Blockades: {name[0].lower()}{name[1:]}"
             pores[heading] = PoreSection(blockade_text(events), doubts, _events(group, True))
@@ -288,9 +307,9 @@ def _histograms(results: list[Result], noun: str, limits: TimeLimits) -> list[Pi
                 dwell_histogram, results, state, fit=fit or False, dead_time=limits.dead_time
             )
             about = "with the fitted exponentials" if fit else "too few for a fit"
-            caption = f"Complete {state} times above the dead time, {about}.{pooled}"
+            caption = f"{state.title()} times above the dead time, {about}.{pooled}"
             pictures.append(_picture(draw, caption, fit.findings if fit and pooled else ()))
-    if share_off_level(results) and not is_pore(results):
+    if kind_of(results, limits) == CHANNEL and share_off_level(results, CHANNEL):
         pictures += _events(results, False)
     return pictures
 

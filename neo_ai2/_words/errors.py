@@ -40,3 +40,7 @@ def explain(error: BaseException, known_file: object = "") -> Words:
         return ": ".join(map(str, filter(None, [file, error.strerror.lower()])))
     expected = isinstance(error, ValueError | TypeError | OSError | ImportError)
     return str(error) if expected else f"unexpected {type(error).__name__}: {error}"
+
+
+class TooFew(CannotEstimate):
+    """A longer record would give the estimate."""

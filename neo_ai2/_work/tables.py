@@ -1,7 +1,8 @@
 """What sums up a run's folder: summary.csv, by_voltage.csv, failed.csv and index.html."""
 
-from neo_ai2._measures.columns import OF_SWEEP
+from neo_ai2._measures.columns import OF_SWEEP, OF_TRUST
 from neo_ai2._measures.measure import Row, as_cells
+from neo_ai2._store.corrections import without
 from neo_ai2._store.layout import BY_VOLTAGE, FAILED, INDEX, SUMMARY
 from neo_ai2._store.status import Entry
 from neo_ai2._store.store import Store
@@ -37,7 +38,9 @@ def summary_cells(entry: Entry) -> list[Row]:
     own = {row["sweep"]: row for row in entry.record.rows}
     blank = {key: x if key in NAMING else None for key, x in entry.record.rows[0].items()}
     remarks = {"review_note": entry.note, "file_status": entry.file_status}
-    return [
+    rows = [
         as_cells(own.get(i, blank | {"sweep": i}) | {"review": str(status)} | remarks, OF_SWEEP)
         for i, status in entry.sweeps.items()
     ]
+    last = [*OF_TRUST, "doubtful"]
+    return [without(row, *last) | {name: row.get(name) for name in last} for row in rows]

@@ -27,6 +27,7 @@ def run(
     report: bool = True,
     dead_time: pq.Quantity | None = None,
     critical_time: pq.Quantity | None = None,
+    kind: str | None = None,
     overwrite: bool = False,
     progress: bool = True,
     on_done: Callable[[Outcome], None] | None = None,
@@ -57,6 +58,9 @@ def run(
     dead_time, critical_time : Quantity, optional
         As for `plots.report`; for the dwell-time analysis in `summary.csv`, the figure and the
         report. Changing them renews only those, from the stored NIX file if there is one.
+    kind : {"channel", "pore"}, optional
+        Whether the table and the report have blockades. By default a guess, which they state. It
+        too leaves the idealization as it is.
     overwrite : bool, default False
         Whether to do finished files again, and to replace whatever is in the way.
     progress : bool, default True
@@ -98,7 +102,7 @@ def run(
     >>> outcome.error, outcome.rows[0]["verdict"]
     (None, 'good')
     """
-    settings = settings_of(dead_time=dead_time, critical_time=critical_time, **options)
+    settings = settings_of(dead_time=dead_time, critical_time=critical_time, kind=kind, **options)
     endings = _endings(formats) + [FIGURE, REPORT] * report
     workers = Workers(jobs, scheduler, progress, on_done)
     recordings = recordings_in(paths, typed="dtype" in settings.reading)

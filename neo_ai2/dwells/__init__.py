@@ -7,12 +7,14 @@ from neo_ai2.dwells._boltzmann import Boltzmann, boltzmann
 from neo_ai2.dwells._by_voltage import by_voltage
 from neo_ai2.dwells._conductance import Conductance, conductance
 from neo_ai2.dwells._dead_time import impose_dead_time
-from neo_ai2.dwells._distributions.bursts import critical_time, find_bursts
+from neo_ai2.dwells._distributions.bursts import find_bursts
+from neo_ai2.dwells._distributions.critical_times import critical_time
 from neo_ai2.dwells._distributions.exponentials import ExponentialFit, fit_exponentials
 from neo_ai2.dwells._distributions.histogram import DwellHistogram, dwell_histogram
 from neo_ai2.dwells._kinetics import Kinetics, estimate_kinetics
 from neo_ai2.dwells._latency import FirstLatency, first_latency
 from neo_ai2.dwells._lengths import dwell_times
+from neo_ai2.dwells._modes import modes
 from neo_ai2.dwells._occupancy import Occupancy, occupancy
 from neo_ai2.dwells._single_events.amplitudes import level_transitions
 from neo_ai2.dwells._single_events.blockades import blockades
@@ -42,6 +44,7 @@ __all__ = [
     "fit_exponentials",
     "impose_dead_time",
     "level_transitions",
+    "modes",
     "occupancy",
     "p_open_over_time",
     "rate_over_time",

@@ -13,7 +13,7 @@ from neo_ai2._events.excerpts import IdealizedSweep
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.filters.amplifier import RESOLVED_RISES
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2.dwells._lengths import dwell_times
+from neo_ai2.dwells._lengths import Lengths, lengths_of
 from neo_ai2.dwells._pooling import top_level
 
 # An edge has settled this many rise times after its middle.
@@ -37,13 +37,13 @@ class ResolvedEvents:
 class Level:
     """One level. `amplitudes` are its fitted values in the parts, and `measured` its events' own.
 
-    `share` is of the analysed time. `durations` are those of `dwell_times`, in seconds.
+    `share` is of the analysed time.
     """
 
     amplitudes: Floats
     measured: Floats
     share: float
-    durations: Floats
+    dwells: Lengths
 
 
 def resolved_events(parts: list[Result]) -> ResolvedEvents:
@@ -104,7 +104,7 @@ def by_level(
             np.unique([x.fit.levels[i] + 0.0 for x in parts if i < len(x.fit.levels)]),
             events.amplitudes[events.levels == i],
             float(time / seconds.sum()),
-            dwell_times(parts, i, dead_time=dead_time).magnitude,
+            lengths_of(parts, i, dead_time),
         )
         for i, time in enumerate(seconds)
     ]

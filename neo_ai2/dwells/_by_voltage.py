@@ -34,26 +34,30 @@ class _Sums:
     recorded: float = 0.0
     times: Any = field(default_factory=lambda: np.zeros(2))
     complete: Any = field(default_factory=lambda: np.zeros(2))
-    complete_times: Any = field(default_factory=lambda: np.zeros(2))
+    ends: Any = field(default_factory=lambda: np.zeros(2))
     openings: int = 0
     observed: list[Observed] = field(default_factory=list)
     charge: float = 0.0
     weight: float = 0.0
 
     def add(self, part: Result, start: int, stop: int) -> None:
-        """A dwell counts for the mean where it begins."""
+        """A mean time is the time in a state over the dwells that are seen to end."""
         dwells, rate = part.dwells, part.source.rate
         seen = dwells.window(start, stop)
         self.verdicts.append(part.quality.verdict)
         self.recorded += (stop - start) / rate
         self.times += seen.time_in(2) / rate
         own = slice(*np.searchsorted(dwells.edges[:-1], [start, stop]))
-        states, lengths = dwells.states[own], dwells.lengths[own]
+        states, ending = (
+            dwells.states[own],
+            slice(*np.searchsorted(dwells.edges[1:], [start, stop])),
+        )
+        ended = dwells.states[ending][dwells.ended[ending]]
         whole = (states != EXCLUDED) & ~dwells.censored[own]
         self.openings += int(np.count_nonzero(states == 1))
         self.observed.append(Observed(seen, rate, part.source.t_start + start / rate))
         self.complete += np.bincount(states[whole], minlength=2)
-        self.complete_times += np.bincount(states[whole], lengths[whole], 2) / rate
+        self.ends += np.bincount(ended[ended != EXCLUDED], minlength=2)
 
 
 def by_voltage(results: Results) -> "pd.DataFrame":
@@ -149,8 +153,8 @@ def _row(voltage: float, protocol: str, sums: _Sums, units: str) -> Row:
     analysed = float(sums.times.sum())
     p_open = float(sums.times[1] / analysed) if analysed else None
     closed, opened = (
-        float(1e3 * time / count) if count else None
-        for time, count in zip(sums.complete_times, sums.complete, strict=True)
+        float(1e3 * time / ends) if ends and complete else None
+        for time, ends, complete in zip(sums.times, sums.ends, sums.complete, strict=True)
     )
     return {
         "voltage_mv": voltage,

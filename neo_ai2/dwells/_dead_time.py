@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.result import Face, Result, record_of, with_face
+from neo_ai2._core.fit import Detected
+from neo_ai2._core.result import IMPORTED, Face, Result, record_of, with_face
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2.dwells._arguments import as_list, duration, listed
 
@@ -18,7 +19,7 @@ def impose_dead_time(
     r"""Remove every dwell shorter than the dead time, by adding it to the resolved dwell before it.
 
     This is for saving or plotting such a record. The other functions impose the dead time
-    themselves.
+    themselves. `estimate_kinetics` still uses all that was detected, except in an imported record.
 
     Parameters
     ----------
@@ -65,10 +66,21 @@ def impose_dead_time(
         fit, source = result.fit, result.source
         dead = in_samples(seconds, source.rate)
         resolution = float(np.maximum(fit.resolution, dead))
+        if result.method != IMPORTED and "dead_time" not in result.settings:
+            fit = replace(fit, detected=Detected(fit.runs, fit.resolution))
         fit = replace(fit, runs=resolved(fit.runs, dead), resolution=resolution)
         settings = result.settings | {"dead_time": dead / source.rate}
         imposed.append(with_face(type(face), replace(result, fit=fit, settings=settings)))
     return imposed
+
+
+def as_detected(result: Result) -> Result:
+    """Without the dead time that was imposed on it, if the briefer dwells were kept."""
+    if (detected := result.fit.detected) is None:
+        return result
+    fit = replace(result.fit, runs=detected.runs, resolution=detected.resolution, detected=None)
+    settings = {name: x for name, x in result.settings.items() if name != "dead_time"}
+    return replace(result, fit=fit, settings=settings)
 
 
 def dead_time_of(results: list[Result], given: pq.Quantity | None) -> float:

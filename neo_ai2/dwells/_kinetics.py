@@ -1,5 +1,6 @@
 """Mean open and closed times, corrected for the events that were too brief to detect."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -7,13 +8,14 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.findings import Doubted, Finding, doubt
-from neo_ai2._core.result import Result
+from neo_ai2._core.result import IMPORTED, Result
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.errors import CannotEstimate
 from neo_ai2._words.messages import Option, Term
 from neo_ai2._words.numbers import figure, time_text
 from neo_ai2.dwells._arguments import Results, as_list
+from neo_ai2.dwells._dead_time import as_detected, dead_time_of
 from neo_ai2.dwells._distributions.exponentials import KOLMOGOROV_LIMIT
 from neo_ai2.dwells._lengths import require_enough
 from neo_ai2.dwells._missed_events.batches import Timeline, relative_variance
@@ -57,6 +59,9 @@ class Kinetics(Doubted):
         The estimated share of all openings that was not detected, or was joined to another.
     warnings : tuple of str
         The doubts that were raised.
+    n_channels_high : float
+        The most channels that the record allows, as in `dwells.occupancy`. If it exceeds
+        `n_channels`, the closed time is only a lower bound.
     """
 
     mean_open_time: pq.Quantity
@@ -67,6 +72,7 @@ class Kinetics(Doubted):
     n_openings: int
     missed: float
     warnings: tuple[str, ...] = ()
+    n_channels_high: float = math.inf
 
     @property
     def opening_rate(self) -> pq.Quantity:
@@ -90,9 +96,10 @@ class Kinetics(Doubted):
             return f"{name} {figure(1e3 * float(mean))} ms (95 % interval {low} to {high})"
 
         channels = f", each of {self.n_channels} channels" if self.n_channels > 1 else ""
+        bound = "; longer if there are more channels" * (self.n_channels_high > self.n_channels)
         return (
             f"{line('mean open time', self.mean_open_time, self.mean_open_time_ci)}\n"
-            f"{line('mean closed time', self.mean_closed_time, self.mean_closed_time_ci)}\n"
+            f"{line('mean closed time', self.mean_closed_time, self.mean_closed_time_ci)}{bound}\n"
             f"opening rate {figure(float(self.opening_rate))} /s, "
             f"closing rate {figure(float(self.closing_rate))} /s{channels}\n"
             f"{self.missed:.0%} of the openings missed"
@@ -129,6 +136,7 @@ def estimate_kinetics(results: Results, *, n_channels: int | None = None) -> Kin
     AI2Warning
         If the channels are not identical and independent, their number is in doubt, the
         idealization fits poorly, or so many events are missed that the values cannot be trusted.
+        Always for an imported result, which cannot show what it lacks.
 
     Notes
     -----
@@ -151,8 +159,9 @@ def estimate_kinetics(results: Results, *, n_channels: int | None = None) -> Kin
     - 15 % of the correction as a standard deviation, since events are not lone, rectangular pulses.
 
     Results of the other methods, and imported ones, have no detection curve. Their dead time is
-    imposed, and taken to be sharp. After `dwells.impose_dead_time`, the fit is to the dwells that
-    remain. :ref:`The manual <dwell-times:Limits of the correction>` lists the limits.
+    imposed, and taken to be sharp. `dwells.impose_dead_time` sets that of an imported result, and
+    has no effect on any other. :ref:`The manual <dwell-times:Limits of the correction>` lists the
+    limits.
 
     References
     ----------
@@ -177,6 +186,7 @@ def estimate_kinetics(results: Results, *, n_channels: int | None = None) -> Kin
 
 def kinetics_of(results: list[Result], n_channels: int | None = None) -> Kinetics:
     """`estimate_kinetics`, with its doubts recorded and not raised."""
+    results = list(map(as_detected, results))
     occupancy = occupancy_of(results, n_channels)
     results, n, _ = channels_of(results, n_channels)
     line = Timeline.of(results)
@@ -187,7 +197,7 @@ def kinetics_of(results: list[Result], n_channels: int | None = None) -> Kinetic
             "the level changes at nearly every sample, so no rate can be found", "sample faster"
         )
     correction = corrected(results, n)
-    means, missed = correction.means[0], max(0.0, 1 - seen / correction.openings)
+    means, missed = correction.means[0], max(0.0, 1 - 1 / correction.growth)
     fitting = np.quantile(np.log(correction.means[1:] / means), [0.025, 0.975], axis=0).T
     # The batches catch what no model of the dwells holds, such as a change of mode.
     sampling = np.maximum(_batch_variances(line, n), 1 / seen)
@@ -203,6 +213,7 @@ def kinetics_of(results: list[Result], n_channels: int | None = None) -> Kinetic
         n_channels=n,
         n_openings=seen,
         missed=missed,
+        n_channels_high=occupancy.n_channels_high,
         findings=tuple(dict.fromkeys(doubts)),
     )
 
@@ -250,6 +261,15 @@ def _correction_doubts(
             "the idealization fits poorly, which the intervals do not allow for, so the "
             "corrected times may be far off",
             Term("see quality.findings", "see the findings"),
+        )
+    if lacking := [x for x in results if x.method == IMPORTED or "dead_time" in x.settings]:
+        what = "an imported record" if lacking[0].method == IMPORTED else "this stored record"
+        yield doubt(
+            "correction",
+            f"{what} cannot show the gaps well below its dead time of "
+            f"{time_text(dead_time_of(lacking, None))}, so the corrected times may be too long by "
+            "any factor",
+            "idealize the recording itself, or give the apparent times with their dead time",
         )
     if any(x.fit.gating and not x.fit.detection for x in results):
         yield doubt(

@@ -170,7 +170,7 @@ def latency_of(
             f"seen{after} or have an excluded stretch before any opening, so their first may be "
             "earlier than seen"
         )
-        doubts.append(doubt("latencies", cause))
+        doubts.append(doubt("censored_latencies", cause))
     if hidden > HIDDEN_SHARE_TO_WARN:
         cause = (
             f"nothing is seen for {usual} after the stimulus, and {hidden:.0%} of the active "

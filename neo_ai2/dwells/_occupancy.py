@@ -16,6 +16,7 @@ from neo_ai2._words.messages import Option, Term
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._lengths import MIN_DWELLS
 from neo_ai2.dwells._missed_events.batches import Timeline, relative_variance
+from neo_ai2.dwells._most_channels import most_channels
 from neo_ai2.dwells._pooling import (
     by_channels_open,
     channels_in,
@@ -55,6 +56,9 @@ class Occupancy(Doubted):
         channel or too few transitions to tell.
     warnings : tuple of str
         The doubts that were raised.
+    n_channels_high : float
+        The most channels that the record allows, at 95 %; infinite if it sets no bound. While it
+        exceeds `n_channels`, `p_open` is only an upper bound. A number that was given settles it.
     """
 
     fractions: Floats
@@ -66,6 +70,7 @@ class Occupancy(Doubted):
     p_value: float = math.nan
     independent: bool | None = None
     warnings: tuple[str, ...] = ()
+    n_channels_high: float = math.inf
 
 
 def occupancy(results: Results, *, n_channels: int | None = None) -> Occupancy:
@@ -109,7 +114,8 @@ def occupancy(results: Results, *, n_channels: int | None = None) -> Occupancy:
     .. math:: f_k = \binom{N}{k} \, P_o^k \, (1 - P_o)^{N - k}
 
     The check compares the variance of k with N Pₒ (1 − Pₒ), and allows for the correlation between
-    samples. :ref:`The transitions <dwell-times:Several channels>` tell a sublevel from a further
+    samples. `n_channels_high` is the largest N for which that variance is not significantly too
+    small. :ref:`The transitions <dwell-times:Several channels>` tell a sublevel from a further
     channel.
 
     References
@@ -141,7 +147,8 @@ def occupancy_of(results: list[Result], n_channels: int | None = None) -> Occupa
     p = min(npo / n, 1.0)
     binomial = np.array([math.comb(n, k) * p**k * (1 - p) ** (n - k) for k in range(n + 1)])
     doubts = (*pooling_doubts(results), *level_doubts)
-    found = Occupancy(fractions, n, npo, p, binomial, findings=doubts)
+    most = n if n_channels or given_channels(results) else most_channels(line, n)
+    found = Occupancy(fractions, n, npo, p, binomial, n_channels_high=most, findings=doubts)
     return found if n == 1 or line.openings(n).sum() < MIN_DWELLS else _checked(found, line)
 
 
@@ -165,9 +172,9 @@ def channels_of(
 def _doubt(ladder: Ladder) -> Finding:
     if not ladder.alike:
         return doubt(
-            "channel_count",
-            "the open levels do not lead into each other as sublevels do, so the patch may hold "
-            "unlike channels, which values per channel mix",
+            "unlike_channels",
+            "the open levels do not behave as one channel's sublevels do, so the patch may hold "
+            "unlike channels, whose events are mixed",
             Term("see level_transitions", "see the report's table of transitions"),
         )
     if ladder.n_channels == 1:

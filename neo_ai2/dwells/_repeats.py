@@ -68,7 +68,10 @@ def latencies_of(results: list[Result], limits: TimeLimits) -> dict[int, Latency
                 start = results[i].source.t_start + float(found.starts[k])
                 times = float(found.latencies[k]), start, float(found.blind_times[k])
                 flags = bool(found.blank[k]), bool(found.censored[k])
-                each[i] = Latency(*times, *flags, found.findings)
+                # Doubts about other sweeps, or about their pool, are none about this one.
+                own = ["latencies", *["censored_latencies"] * flags[1]]
+                doubts = tuple(x for x in found.findings if x.code in own)
+                each[i] = Latency(*times, *flags, doubts)
     return each
 
 

@@ -1,4 +1,4 @@
-"""The dead time and the critical time that a user sets for the tables and the report."""
+"""What a user sets for the tables and the report, which leaves the idealization as it is."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,13 +10,16 @@ from neo_ai2._words.messages import Option
 from neo_ai2._words.numbers import time_text
 from neo_ai2.dwells._arguments import duration
 
+KINDS = CHANNEL, PORE = "channel", "pore"
+
 
 @dataclass(frozen=True)
 class TimeLimits:
-    """In seconds; None for the one that follows from the record."""
+    """The times are in seconds, and `kind` is one of `KINDS`. None follows from the record."""
 
     dead: float | None = None
     critical: float | None = None
+    kind: str | None = None
 
     @property
     def dead_time(self) -> pq.Quantity | None:
@@ -31,8 +34,10 @@ class TimeLimits:
 AUTOMATIC = TimeLimits()
 
 
-def time_limits(dead_time: Any, critical_time: Any) -> TimeLimits:
+def time_limits(dead_time: Any, critical_time: Any, kind: Any = None) -> TimeLimits:
     """From a user's arguments, which are checked."""
+    if kind is not None and not (isinstance(kind, str) and kind in KINDS):
+        raise ValueError(f"unknown kind {kind!r}; choose 'channel' or 'pore', or None for a guess")
     # To 12 digits, so that one time is the same in every unit.
     dead, critical = (
         None if time is None else float(f"{duration(name, time):.12g}")
@@ -45,4 +50,4 @@ def time_limits(dead_time: Any, critical_time: Any) -> TimeLimits:
             "end a burst",
             ("give a longer one with ", Option("critical_time")),
         )
-    return TimeLimits(dead, critical)
+    return TimeLimits(dead, critical, kind)

@@ -10,7 +10,7 @@ import quantities as pq
 from neo_ai2._measures.patch import CLUSTER_OPENINGS
 from neo_ai2._words.errors import CannotEstimate
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples
-from neo_ai2.dwells._distributions.bursts import critical_time_of
+from neo_ai2.dwells._distributions.critical_times import critical_time_of
 from neo_ai2.dwells._distributions.exponentials import exponentials_of, share_resolved
 from neo_ai2.dwells._lengths import MIN_DWELLS
 from neo_ai2.dwells._time_limits import TimeLimits
@@ -64,7 +64,9 @@ def common_times(
         median = proposed[x.group][len(proposed[x.group]) // 2]
         longest[dose_of[x]] = max(longest[dose_of[x]], float(f"{median:.2g}"))
     limits = {
-        x: TimeLimits(dead[x], x.rows[0].critical or given.critical or longest.get(dose_of[x]))
+        x: TimeLimits(
+            dead[x], x.rows[0].critical or given.critical or longest.get(dose_of[x]), given.kind
+        )
         for x in observations
     }
     return CommonTimes(limits, given, set_by, proposed)

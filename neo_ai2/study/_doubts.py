@@ -1,29 +1,21 @@
 """What may bias the comparisons of a study, or shows a slip in its design."""
 
-import itertools
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
-import quantities as pq
 
 from neo_ai2._core.findings import Finding, doubt
-from neo_ai2._core.result import Result
-from neo_ai2._core.source import factor
+from neo_ai2._core.result import IMPORTED
 from neo_ai2._words.messages import Option, Words, joined_by, worded
-from neo_ai2._words.numbers import figure, time_text
+from neo_ai2._words.numbers import time_text
 from neo_ai2.study._common_times import own_dead_time
 from neo_ai2.study._design.factors import Group, indices_of, without
-from neo_ai2.study._design.periods import overlap
-from neo_ai2.study._measures import Measured
 from neo_ai2.study._observations import SAME_VOLTAGE
-from neo_ai2.study._statistics.comparisons import Pair
 from neo_ai2.study._study import Study
 
-# Groups whose noise or resolution differs by this factor do not miss and make up the same events.
-UNLIKE_FACTOR = 1.5
 # A patch whose dead time is this many times the median costs the others most of their brief events.
 OUTLYING_DEAD_TIME = 2.0
 # Critical times that differ by this factor lie in different gaps between the closed times.
@@ -52,7 +44,7 @@ def first_of(items: Iterable[Words]) -> Words:
 def _dead_time(study: Study) -> Iterator[Finding]:
     times, own = study.times, {x: own_dead_time(x) for x in study.times.limits}
     usual = float(np.median([x for x in own.values() if x] or [math.inf]))
-    guessed = [x for x in own if x.parts[0].method == "imported" and x.rows[0].dead is None]
+    guessed = [x for x in own if x.parts[0].method == IMPORTED and x.rows[0].dead is None]
     if guessed and times.given.dead is None:
         yield doubt(
             "dead_time",
@@ -94,42 +86,12 @@ def _critical_times(study: Study) -> Iterator[Finding]:
         )
 
 
-def _noise(part: Result) -> float:
-    return float(part.fit.noise[0]) * (factor(part.source.units, pq.pA) or math.nan)
-
-
-def _resolution(part: Result) -> float:
-    return math.nan if part.method == "imported" else 1e3 * float(part.quality.resolution)
-
-
-def _typical(members: list[Measured], of: Callable[[Result], float]) -> float:
-    """The median over the patches."""
-    each = ([x for x in map(of, one.observation.parts) if x > 0] for one in members)
-    medians = [np.median(values) for values in each if values]
-    return float(np.median(medians)) if medians else math.nan
-
-
-def differences(study: Study, pair: Pair, of_bursts: bool) -> list[str]:
-    """How two groups differ in what they could show, and with `of_bursts` in what those are."""
-    members, found = [study.members[group] for group in pair], []
-    for what, of, unit in ("noise", _noise, "pA"), ("resolution", _resolution, "ms"):
-        a, b = (_typical(some, of) for some in members)
-        if a > UNLIKE_FACTOR * b or b > UNLIKE_FACTOR * a:
-            found.append(f"{what} ({figure(a, 2)} and {figure(b, 2)} {unit})")
-    for what in ["dead"] + ["critical"] * of_bursts:
-        one, other = ({getattr(x.limits, what) for x in some} - {None} for some in members)
-        if one and other and one != other:
-            found.append(f"{what} time")
-    return found
-
-
 def _unlike_groups(study: Study) -> Iterator[Finding]:
     # The critical time is meant to change with the concentration.
-    conditions = indices_of(study.factors, "condition")
     unlike = [
         f"{study.label(a)} against {study.label(b)} in {' and '.join(found)}"
-        for a, b in study.pairs
-        if (found := differences(study, (a, b), without(a, *conditions) == without(b, *conditions)))
+        for (a, b), sides in study.sides.items()
+        if (found := sides.differences(sides.by_condition))
     ]
     if unlike:
         yield doubt(
@@ -165,10 +127,9 @@ def _directions(study: Study) -> Iterator[Finding]:
 
 
 def _patches(study: Study) -> Iterator[Finding]:
-    by_patch, by_file = defaultdict(list), defaultdict(list)
+    by_patch = defaultdict(list)
     for row in study.design.rows:
         by_patch[row.patch].append(row.group)
-        by_file[row.path].append(row)
     for i, column in enumerate(study.design.factors):
         both = [x for x, groups in by_patch.items() if len({group[i] for group in groups}) > 1]
         if both and INNATE.search(column.name):
@@ -178,11 +139,9 @@ def _patches(study: Study) -> Iterator[Finding]:
                 f"each: {listed(both)}. If they are different patches, give them different "
                 "names",
             )
-    pairs = (pair for rows in by_file.values() for pair in itertools.combinations(rows, 2))
-    if twice := [a.file for a, b in pairs if a.patch != b.patch and overlap(a, b)]:
+    if twice := [" and ".join(dict.fromkeys([a.file, b.file])) for a, b in study.repeated]:
         yield doubt(
-            "design",
-            f"the same samples count as several patches, which inflates n: {listed(twice)}",
+            "design", f"the same samples count more than once, which inflates n: {listed(twice)}"
         )
 
 

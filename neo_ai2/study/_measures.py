@@ -1,21 +1,32 @@
 """Each patch in each group, measured with what the study knows of it as a whole."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._events.measurement import measure_together
+from neo_ai2._measures.analysis import kind_of
 from neo_ai2._measures.columns import COMPARED, patch_values
+from neo_ai2._measures.measure import Doubts, doubts_of, reasons_in
 from neo_ai2._measures.patch import Patch
 from neo_ai2._words.errors import BadInput, CannotEstimate
 from neo_ai2._words.messages import Words
+from neo_ai2._words.numbers import figure
 from neo_ai2.dwells._occupancy import channels_of
-from neo_ai2.dwells._single_events.amplitudes import is_pore
-from neo_ai2.dwells._time_limits import TimeLimits
+from neo_ai2.dwells._time_limits import CHANNEL, PORE, TimeLimits
 from neo_ai2.study._common_times import CommonTimes
-from neo_ai2.study._design.factors import Factor, indices_of, without
+from neo_ai2.study._design.factors import Factor, Group, indices_of, without
 from neo_ai2.study._observations import Observation
+
+# One kind of channel under one condition keeps its amplitude to well within this factor.
+OTHER_KIND_FACTOR = 1.5
+# Of fewer patches, none is the usual one.
+FEWEST_TO_COMPARE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,39 +44,65 @@ class Measured:
         return patch_values(self.patch)
 
     @cached_property
-    def doubtful(self) -> list[str]:
-        """The measures that a doubt about their own analysis spoils."""
-        spoils = [finding.spoils for finding in self.patch.findings]
-        return [
-            x for x in self.values if x in COMPARED and any(COMPARED[x].basis in y for y in spoils)
-        ]
+    def doubtful(self) -> Doubts:
+        return doubts_of((COMPARED[x] for x in self.values if x in COMPARED), self.patch)
 
     @property
     def notes(self) -> list[Words]:
         """The design's, and why values are doubtful or missing."""
         own = (row.note for row in self.observation.rows if row.note)
-        return [*dict.fromkeys([*own, *(x.cause for x in self.patch.findings)])]
+        findings = [*reasons_in(self.doubtful), *self.patch.notes]
+        return [*dict.fromkeys([*own, *(x.cause for x in findings)])]
 
-    def is_doubtful(self, measure: str) -> bool:
-        return self.observation.verdict != "good" or measure in self.doubtful
+    def doubts(self, measure: str) -> list[Finding]:
+        """About the value, and about the idealization unless the user has accepted that."""
+        return [*self.doubtful.get(measure, ()), *self.observation.unsettled]
 
 
 def measures_of(
     factors: Sequence[Factor], observations: list[Observation], times: CommonTimes
 ) -> list[Measured]:
-    # A drug that lowers the open probability takes no channel out of the patch.
-    n_channels: dict[str, int] = defaultdict(int)
     for x in observations:
-        n_channels[x.patch] = max(n_channels[x.patch], _channels(x))
         measure_together(part for part in x.parts if part.source.samples is not None)
     active = [x for x in observations if any(part.n_openings for part in x.parts)]
-    pores = 2 * sum(is_pore(x.parts) for x in active) > len(active)
-    found = [
-        Measured(x, Patch(x.parts, times.limits[x], n_channels[x.patch], pores))
-        for x in observations
-    ]
-    _block(factors, [] if pores else found)
+    pores = 2 * sum(kind_of(x.parts, times.given) == PORE for x in active) > len(active)
+    kind = times.given.kind or (PORE if pores else CHANNEL)
+    found = [Measured(x, Patch(x.parts, times.limits[x], kind)) for x in observations]
+    _count_channels(found)
+    if kind == CHANNEL:
+        _compare_amplitudes(found)
+    if times.given.kind != PORE:
+        _block(factors, found)
     return found
+
+
+def _count_channels(all_measured: list[Measured]) -> None:
+    """A drug that lowers the open probability takes no channel out of the patch."""
+    ranges = defaultdict(list)
+    for x in all_measured:
+        ranges[x.observation.patch].append((_channels(x.observation), x.patch.channel_range[1]))
+    for x in all_measured:
+        fewest, most = zip(*ranges[x.observation.patch], strict=True)
+        # A period that allows fewer than another shows has had some of them silent.
+        allowed = min((n for n in most if n >= max(fewest)), default=math.inf)
+        x.patch.channels = max(fewest), allowed
+
+
+def _compare_amplitudes(all_measured: list[Measured]) -> None:
+    """Where a foreign channel is the only active one, nothing but the other patches shows it."""
+    groups: dict[Group, dict[Measured, float]] = defaultdict(dict)
+    for x in all_measured:
+        if amplitude := x.patch.amplitude:
+            groups[x.observation.group][x] = abs(amplitude)
+    for sizes in (x for x in groups.values() if len(x) >= FEWEST_TO_COMPARE):
+        usual = float(np.median([*sizes.values()]))
+        for x, size in sizes.items():
+            if not 1 / OTHER_KIND_FACTOR < size / usual < OTHER_KIND_FACTOR:
+                cause = (
+                    f"its openings are {figure(size)} pA and those of its group {figure(usual)} "
+                    "pA, so it may hold another kind of channel"
+                )
+                x.patch.outside_doubts += (doubt("unlike_channels", cause),)
 
 
 def _channels(observation: Observation) -> int:

@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from neo_ai2._core.result import STATED_CHANNELS, Result
+from neo_ai2._core.result import IMPORTED, STATED_CHANNELS, Result
 from neo_ai2._measures.columns import COMPARED
 from neo_ai2._measures.patch import CLUSTER_OPENINGS
 from neo_ai2._store.reviews import REJECTED
 from neo_ai2._version import __version__
 from neo_ai2._words.messages import for_command_line
 from neo_ai2._words.numbers import counted, figure
+from neo_ai2.dwells._time_limits import PORE
 from neo_ai2.study._design.factors import indices_of, label_of
 from neo_ai2.study._statistics.comparisons import FEWEST_PATCHES, PAIRED, WELCH
 from neo_ai2.study._study import Study
@@ -89,11 +90,11 @@ def _idealization(study: Study) -> Iterator[str]:
     kinds = Counter((x.method, x.version, _settings(x)) for x in firsts)
     for (method, version, settings), count in kinds.items():
         were = f"{counted(count, 'recording')} {'was' if count == 1 else 'were'} idealized"
-        if method == "imported":
+        if method == IMPORTED:
             yield f"{were} with another program, and imported."
         else:
             yield f"{were} with neo_ai2 {version}, by {METHODS.get(method, method)} ({settings})."
-    if own := [x.source for x in firsts if x.method != "imported"]:
+    if own := [x.source for x in firsts if x.method != IMPORTED]:
         yield f"Sampling was at {_values((x.rate / 1e3 for x in own), 'kHz')}."
     recordings = [study.recordings[path] for path in files]
     if count := sum(any("corrections" in x.settings for x in own.results) for own in recordings):
@@ -106,7 +107,8 @@ def _idealization(study: Study) -> Iterator[str]:
 
 
 def _numbers(study: Study) -> Iterator[str]:
-    pores = study.is_of_pores
+    yield from kind_text(study)
+    pores = study.times.given.kind == PORE
     key, noun = ("n_blockades", "blockade") if pores else ("n_openings", "resolved opening")
     counts = {
         group: (len(members), int(sum(x.values.get(key, 0) for x in members)))
@@ -121,6 +123,9 @@ def _numbers(study: Study) -> Iterator[str]:
     yield f"The study has {counted(len(patches), 'patch')} and {total}" + (
         f" ({each})." if len(counts) > 1 else "."
     )
+    if study.is_of_pores and not pores:
+        blockades = int(sum(x.values.get("n_blockades", 0) for x in study.measured))
+        yield f"Taken as pores, they have {counted(blockades, 'blockade')}."
     if flagged := {x.observation.patch for x in study.measured if x.observation.verdict != "good"}:
         yield f"Flagged for a check, and kept: records of {counted(len(flagged), 'patch')}."
     for x in study.left_out:
@@ -129,6 +134,18 @@ def _numbers(study: Study) -> Iterator[str]:
         yield f"Left out was {part}{x.row.file} (row {x.row.number}), as {cause}."
     if not study.left_out:
         yield "No recording was left out."
+
+
+def kind_text(study: Study) -> Iterator[str]:
+    if study.times.given.kind:
+        return
+    if study.is_of_pores:
+        yield (
+            "The records were guessed to be of nanopores, as most rest far from zero current. "
+            "Channels in leaky patches look the same, so the measures of both are given."
+        )
+    else:
+        yield "The records were taken for those of ion channels."
 
 
 def dead_time_text(study: Study) -> Iterator[str]:
@@ -175,6 +192,7 @@ def _measures(study: Study) -> Iterator[str]:
     seen = [x.observation for x in study.measured]
     given = {x.patch: part.n_channels for x in seen for part in x.parts if part.n_channels}
     yield from (COMPARED[measure].sentence for measure in study.samples)
+    yield "Means allow for the events that are cut by the ends of a sweep or an excluded stretch."
     most = "the most channels seen open at once in the patch"
     if given:
         span = " to ".join(map(str, sorted({min(given.values()), max(given.values())})))
@@ -183,6 +201,10 @@ def _measures(study: Study) -> Iterator[str]:
         yield f"The number of channels was given for {patches} ({span}){others}."
     elif "npo" in study.samples:
         yield f"The number of channels was taken as {most}."
+    if unknown := {
+        x.observation.patch for x in study.measured if x.patch.channel_range[1] > x.patch.n_channels
+    }:
+        yield f"There may be more channels in {counted(len(unknown), 'patch')}."
     if "corrected_open_time_ms" in study.samples:
         yield CORRECTION
 
@@ -205,7 +227,8 @@ def _statistics(study: Study) -> Iterator[str]:
         yield (
             f"Groups were compared {', and '.join(used)}. Tests are two-sided, and p is adjusted "
             "by Holm's method over the comparisons of each measure; intervals are not adjusted. "
-            "The effect size is Hedges' g, on the mean of the two variances."
+            "The effect size is Hedges' g, on the mean of the two variances and with its "
+            "Satterthwaite degrees of freedom."
         )
     if "none" in tests:
         yield f"Groups with fewer than {FEWEST_PATCHES} patches were not tested."

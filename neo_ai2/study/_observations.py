@@ -6,9 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from neo_ai2._core.findings import warned, worst_first, worst_verdict
+from neo_ai2._core.findings import Finding, warned, worst_first, worst_verdict
 from neo_ai2._core.result import Result
-from neo_ai2._store.reviews import ACCEPTED
 from neo_ai2._words.messages import Message, Words
 from neo_ai2.study._design.factors import Factor, Group, in_order, indices_of
 from neo_ai2.study._design.periods import period_of
@@ -22,12 +21,16 @@ VOLTAGE = Factor.titled("voltage_mV")
 
 @dataclass(eq=False)
 class Observation:
-    """One patch in one group. Each of its `parts` has one set of levels and one voltage."""
+    """One patch in one group. Each of its `parts` has one set of levels and one voltage.
+
+    `unsettled` are the warnings of those that the user has not accepted.
+    """
 
     patch: str
     group: Group
     rows: list[Row] = field(default_factory=list)
     parts: list[Result] = field(default_factory=list)
+    unsettled: list[Finding] = field(default_factory=list)
 
     @property
     def warnings(self) -> list[Words]:
@@ -77,6 +80,7 @@ def observations_of(
             observation = found.setdefault((row.patch, group), Observation(row.patch, group))
             observation.rows += [row] * (row not in observation.rows)
             observation.parts.append(part)
+            observation.unsettled += [] if recording.accepts(part) else warned(part.fit.findings)
         left_out += [LeftOut(row, reason, share) for reason, share in reasons.items()]
         if not wanted:
             what = "at its voltage" if parts else "in its period"
@@ -149,8 +153,7 @@ def _grouped(
 def _why_unfit(part: Result, recording: Idealized) -> Message | None:
     if _is_ramp(part):
         return Message("a ramp holds no one voltage")
-    accepted = part.source.annotations.get("sweep") in recording.decided(ACCEPTED)
-    if part.quality.verdict == "unreliable" and not accepted:
+    if part.quality.verdict == "unreliable" and not recording.accepts(part):
         worst = worst_first(part.quality.findings)[0]
         return Message(("it is unreliable: ", worst.cause), worst.advice)
     return None

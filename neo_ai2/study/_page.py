@@ -12,7 +12,7 @@ from neo_ai2._web.templates import render
 from neo_ai2._words.numbers import figure
 from neo_ai2.study._design.factors import label_of
 from neo_ai2.study._figures.every import Printed
-from neo_ai2.study._methods_text import Methods, critical_time_text, dead_time_text
+from neo_ai2.study._methods_text import Methods, critical_time_text, dead_time_text, kind_text
 from neo_ai2.study._statistics.comparisons import p_text
 from neo_ai2.study._statistics.curves import PARAMETERS, Curve
 from neo_ai2.study._statistics.groups import Mean
@@ -39,6 +39,7 @@ def page_of(
         n_patches=len({x.observation.patch for x in study.measured}),
         n_groups=len(study.members),
         limits=" ".join([*dead_time_text(study), *critical_time_text(study)]),
+        kind=" ".join(kind_text(study)),
         doubts=doubts,
         left_out=study.left_out,
         measures=[_measure(study, x, tables["comparisons"][1], sections) for x in study.samples],
@@ -69,7 +70,10 @@ def _measure(
         "title": COMPARED[measure].title,
         "definition": COMPARED[measure].sentence,
         "figures": figures.get(measure, []),
-        "groups": [(study.label(x), Mean.of(y)) for x, y in study.samples[measure].items()],
+        "groups": [
+            (study.label(x), Mean.of(y), sum(study.doubtful(measure, x)))
+            for x, y in study.samples[measure].items()
+        ],
         "comparisons": [row for row in comparisons if row["measure"] == measure],
         "curves": [_curve(study, curve) for curve in study.curves[measure]],
     }

@@ -12,7 +12,7 @@ from neo_ai2._store.corrections import without
 from neo_ai2._store.layout import FIGURE, FORMATS, REPORT
 from neo_ai2._store.names import earlier_names, names_for
 from neo_ai2._store.records import Failure
-from neo_ai2._store.reviews import REJECTED
+from neo_ai2._store.reviews import ACCEPTED, REJECTED
 from neo_ai2._store.settings import Settings, checked_options, settings_of
 from neo_ai2._store.status import Entry
 from neo_ai2._store.store import Store
@@ -43,12 +43,18 @@ class Idealized:
     def decided(self, decision: str) -> list[int]:
         return self.entry.decided(decision) if self.entry else []
 
+    def accepts(self, part: Result) -> bool:
+        return part.source.annotations.get("sweep") in self.decided(ACCEPTED)
+
 
 class Recordings:
     """Unless the user gives `options`, a file keeps those of the run that last idealized it."""
 
-    def __init__(self, store: Store, options: dict[str, Any], report: bool) -> None:
+    def __init__(
+        self, store: Store, options: dict[str, Any], report: bool, kind: str | None
+    ) -> None:
         self.store, self.settings, self.report = store, settings_of(**options), report
+        self.kind = kind
         self._records, self._has_options = store.records(), bool(options)
 
     def sweeps_in(self, path: Path) -> list[Source]:
@@ -88,6 +94,8 @@ class Recordings:
         earlier, settings = [FORMATS["csv"]], self.settings
         if not self._has_options and (record := self.store.record(name)) and record.settings:
             earlier, settings = record.endings, Settings.from_text(record.settings)
+        if self.kind:
+            settings = replace(settings, limits=replace(settings.limits, kind=self.kind))
         endings = sorted({*earlier, FORMATS["nix"], *[FIGURE, REPORT] * self.report})
         return Task(file, path, name, endings, self.store, settings, False)
 

@@ -13,9 +13,10 @@ from neo_ai2._measures.measure import Row
 from neo_ai2._store.layout import INDEX
 from neo_ai2._store.store import Store
 from neo_ai2._words.errors import BadInput
+from neo_ai2._words.messages import Words
 from neo_ai2._work.process import Outcome
 from neo_ai2._work.run import Workers
-from neo_ai2.dwells._time_limits import time_limits
+from neo_ai2.dwells._time_limits import TimeLimits, time_limits
 from neo_ai2.io._read import as_path, existing
 from neo_ai2.io.writers.csv import as_csv
 from neo_ai2.study._common_times import common_times
@@ -28,9 +29,9 @@ from neo_ai2.study._figures.every import figures_of
 from neo_ai2.study._hjcfit import hjcfit_files
 from neo_ai2.study._measures import measures_of
 from neo_ai2.study._methods_text import methods_text
-from neo_ai2.study._observations import observations_of
+from neo_ai2.study._observations import LeftOut, observations_of
 from neo_ai2.study._page import page_of
-from neo_ai2.study._recordings import Recordings
+from neo_ai2.study._recordings import Idealized, Recordings
 from neo_ai2.study._study import Study
 from neo_ai2.study._tables import RESERVED, tables_of
 
@@ -44,6 +45,7 @@ def run(
     *,
     dead_time: pq.Quantity | None = None,
     critical_time: pq.Quantity | None = None,
+    kind: str | None = None,
     jobs: int = 1,
     scheduler: Any = None,
     report: bool = True,
@@ -72,6 +74,9 @@ def run(
     critical_time : Quantity, optional
         A closure at least this long ends a burst or a cluster. By default it follows from the
         patches' closed times: one for all, or one for each concentration of a series.
+    kind : {"channel", "pore"}, optional
+        Which measures and words are used. By default a guess, which is stated: it adds the measures
+        of pores, and removes none of channels.
     jobs, scheduler, report, overwrite, progress, on_done : optional
         As for `batch.run`.
     **options
@@ -127,9 +132,9 @@ def run(
     """
     import pandas as pd
 
-    given = time_limits(dead_time, critical_time)
+    given = time_limits(dead_time, critical_time, kind)
     workers, store = Workers(jobs, scheduler, progress, on_done), Store(as_path(out), overwrite)
-    files = Recordings(store, options, report)
+    files = Recordings(store, options, report, kind)
     if not isinstance(design, pd.DataFrame) and existing(design).is_dir():
         rows = draft_for(as_path(design), store.path, "dtype" in options, files.sweeps_in)
         # The mark tells Excel the encoding, which it would otherwise garble on saving.
@@ -139,19 +144,26 @@ def run(
     plan = with_periods_placed(_design(design), files.sweeps_in)
     with workers.at(store, [task.path for task in files.tasks(plan)]) as under_way:
         recordings = files.idealized(plan, under_way)
-        factors, observations, left_out = observations_of(plan, recordings)
-        omissions = first_of((f"row {x.row.number} ({x.row.file}), as ", x.words) for x in left_out)
-        if not observations:
-            raise BadInput((f"{plan.name}: every row was left out: ", omissions))
-        times = common_times(factors, observations, given)
-        measured = measures_of(factors, observations, times)
-        study = Study(plan, recordings, factors, times, measured, left_out)
+        study = study_of(plan, recordings, given)
         tables, doubts = tables_of(study), doubts_about(study)
         under_way.writer.set_study(_files(study, tables, doubts))
-    if left_out:
-        warn(doubt("left_out", ("left out, wholly or in part: ", omissions)))
+    if study.left_out:
+        warn(doubt("left_out", ("left out, wholly or in part: ", _omissions(study.left_out))))
     warn(*doubts)
     return {name: _frame(*table) for name, table in tables.items()}
+
+
+def study_of(plan: Design, recordings: dict[Path, Idealized], given: TimeLimits) -> Study:
+    factors, observations, left_out = observations_of(plan, recordings)
+    if not observations:
+        raise BadInput((f"{plan.name}: every row was left out: ", _omissions(left_out)))
+    times = common_times(factors, observations, given)
+    measured = measures_of(factors, observations, times)
+    return Study(plan, recordings, factors, times, measured, left_out)
+
+
+def _omissions(left_out: list[LeftOut]) -> Words:
+    return first_of((f"row {x.row.number} ({x.row.file}), as ", x.words) for x in left_out)
 
 
 def _design(given: Any) -> Design:

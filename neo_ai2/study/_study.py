@@ -1,13 +1,21 @@
 """A study as a whole: what was measured and left out, and what follows from it."""
 
-from dataclasses import dataclass
+import itertools
+from collections import defaultdict
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 from neo_ai2._measures.columns import COMPARED
+from neo_ai2._store.content import content_of
+from neo_ai2._store.status import digest
+from neo_ai2.dwells._lengths import MIN_DWELLS
+from neo_ai2.dwells._time_limits import PORE
 from neo_ai2.study._common_times import CommonTimes
-from neo_ai2.study._design.factors import Factor, Group, label_of
-from neo_ai2.study._design.table import Design
+from neo_ai2.study._design.factors import Factor, Group, indices_of, label_of, without
+from neo_ai2.study._design.periods import overlap
+from neo_ai2.study._design.table import Design, Row
+from neo_ai2.study._fairness import Sides
 from neo_ai2.study._measures import Measured
 from neo_ai2.study._observations import LeftOut, Observation
 from neo_ai2.study._recordings import Idealized
@@ -45,19 +53,66 @@ class Study:
 
     @cached_property
     def comparisons(self) -> dict[str, list[Comparison]]:
-        return {x: comparisons_of(samples, self.pairs) for x, samples in self.samples.items()}
+        return {
+            measure: [self._judged(measure, x) for x in comparisons_of(samples, self.pairs)]
+            for measure, samples in self.samples.items()
+        }
+
+    def _judged(self, measure: str, found: Comparison) -> Comparison:
+        sides = self.sides[found.first, found.second]
+        reasons = [*sides.doubts(COMPARED[measure], found)]
+        rows = {row.number for some in sides.groups for x in some for row in x.observation.rows}
+        if any({a.number, b.number} <= rows for a, b in self.repeated):
+            reasons.append("the same samples count more than once")
+        return replace(found, doubtful=" | ".join(reasons))
+
+    @cached_property
+    def sides(self) -> dict[Pair, Sides]:
+        conditions = indices_of(self.factors, "condition")
+        return {
+            (a, b): Sides(
+                (self.members[a], self.members[b]),
+                without(a, *conditions) == without(b, *conditions),
+            )
+            for a, b in self.pairs
+        }
+
+    @cached_property
+    def repeated(self) -> list[tuple[Row, Row]]:
+        """Rows with samples in common: in one file under two patches, or in a file and its copy."""
+        by_content = defaultdict(list)
+        for row in self.design.rows:
+            if results := self.recordings[row.path].results:
+                # Equal dwells also give away a copy in another format. Silent files are all equal.
+                active = sum(x.n_openings for x in results) >= MIN_DWELLS
+                by_content[digest(results) if active else content_of(row.path)].append(row)
+        pairs = (x for rows in by_content.values() for x in itertools.combinations(rows, 2))
+        return [
+            (a, b) for a, b in pairs if (a.patch, a.path) != (b.patch, b.path) and overlap(a, b)
+        ]
 
     @cached_property
     def curves(self) -> dict[str, list[Curve]]:
-        return {x: list(curves_of(self.factors, x, y)) for x, y in self.samples.items()}
+        return {
+            measure: [self._noted(measure, x) for x in curves_of(self.factors, measure, samples)]
+            for measure, samples in self.samples.items()
+        }
+
+    def _noted(self, measure: str, curve: Curve) -> Curve:
+        groups = (x for x in self.samples[measure] if without(x, curve.dose) == curve.series)
+        doubtful = [x for group in groups for x in self.doubtful(measure, group)]
+        if not curve.estimates or 2 * sum(doubtful) < len(doubtful):
+            return curve
+        note = f"{sum(doubtful)} of the {len(doubtful)} values are doubtful"
+        return replace(curve, note=" | ".join(filter(None, [curve.note, note])))
 
     @property
     def is_of_pores(self) -> bool:
-        return "capture_rate_hz" in self.samples
+        return self.measured[0].patch.kind == PORE
 
     def doubtful(self, measure: str, group: Group) -> list[bool]:
         """For each patch in the group's sample."""
-        return [x.is_doubtful(measure) for x in self.members[group] if measure in x.values]
+        return [bool(x.doubts(measure)) for x in self.members[group] if measure in x.values]
 
     def label(self, group: Group) -> str:
         return label_of(self.factors, group, self.members)

@@ -3,18 +3,16 @@
 import math
 from collections.abc import Iterable
 from dataclasses import asdict, fields
-from functools import cache, partial
 
 import numpy as np
 
-from neo_ai2._core.findings import Basis
-from neo_ai2._measures.columns import COMPARED, COUNTS
+from neo_ai2._core.findings import GROUPING
+from neo_ai2._measures.columns import COMPARED, COUNTS, MOST_CHANNELS
 from neo_ai2._measures.measure import Row, as_cells
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._words.messages import worded
 from neo_ai2.study._common_times import own_dead_time
 from neo_ai2.study._design.factors import Group, without
-from neo_ai2.study._doubts import differences
 from neo_ai2.study._measures import Measured
 from neo_ai2.study._statistics.comparisons import Comparison
 from neo_ai2.study._statistics.curves import PARAMETERS
@@ -27,9 +25,10 @@ COLUMNS = {
     "patches": [
         *("file", "start_s", "stop_s", "verdict", "review", "dead_time_ms", "critical_time_ms"),
         *COMPARED,
-        *COUNTS,
+        *(x for x in COUNTS if x != MOST_CHANNELS.name),
         *("analysed_s", "snr", "own_dead_time_ms", "doubtful", "warnings", "notes"),
         *(x.explicit for x in (COMPARED | COUNTS).values() if x.explicit),
+        MOST_CHANNELS.name,
     ],
     "groups": ["measure", *(x.name for x in fields(Mean)), "n_doubtful"],
     "comparisons": ["measure", *(x.name for x in fields(Comparison))],
@@ -96,11 +95,10 @@ def _patch(study: Study, measured: Measured) -> Row:
         "review": _joined(entry.review for entry in entries if entry),
         "dead_time_ms": 1e3 * (limits.dead or 0),
         "critical_time_ms": limits.critical and 1e3 * limits.critical,
-        **as_cells(measured.values, COMPARED | COUNTS),
+        **as_cells(measured.values | {"doubtful": measured.doubtful or None}, COMPARED | COUNTS),
         "analysed_s": float(sum(analysed)),
         "snr": float(np.median(snrs)) if snrs else None,
         "own_dead_time_ms": 1e3 * own_dead_time(seen) or None,
-        "doubtful": _joined(measured.doubtful),
         "warnings": _joined(map(worded, seen.warnings), " | "),
         "notes": _joined(map(worded, measured.notes), " | "),
     }
@@ -117,17 +115,21 @@ def _groups(study: Study) -> list[Row]:
 
 
 def _comparisons(study: Study) -> list[Row]:
-    unlike, rows = cache(partial(differences, study)), []
+    rows = []
     for measure, comparisons in study.comparisons.items():
-        of_bursts = COMPARED[measure].basis in Basis.BURSTS | Basis.CLUSTERS
+        of_bursts = bool(COMPARED[measure].basis & GROUPING)
         for x in comparisons:
             notes = [x.note]
-            if found := unlike((x.first, x.second), of_bursts):
+            if found := study.sides[x.first, x.second].differences(of_bursts):
                 notes.append(f"the groups differ in {' and '.join(found)}")
             if count := sum(sum(study.doubtful(measure, group)) for group in (x.first, x.second)):
                 notes.append(f"{count} of the values {'is' if count == 1 else 'are'} doubtful")
             labels = {"first": study.label(x.first), "second": study.label(x.second)}
-            about = {"measure": measure, "note": _joined(notes, " | ")}
+            about = {
+                "measure": measure,
+                "note": _joined(notes, " | "),
+                "doubtful": x.doubtful or None,
+            }
             rows.append(_levels(study, x.second) | vars(x) | labels | about)
     return rows
 

@@ -4,6 +4,7 @@
 
 It gives the share of the cases that are right, the share of those that are called good and the
 number that are wrong and called good, and lists the cases that differ from the stored baseline.
+With --null-studies, it gives the share of false discoveries between groups instead.
 """
 
 import argparse
@@ -17,6 +18,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import changes
+import null_studies
 import recorded
 import simulated
 import trials
@@ -41,6 +43,7 @@ def parsed():
     add("--pictures", type=Path, metavar="FOLDER", help="draw the cases that are wrong")
     add("--baseline", type=Path, default=Path(__file__).with_name("baseline.csv"), metavar="FILE")
     add("--store", action="store_true", help="make these outcomes the baseline")
+    add("--null-studies", type=int, metavar="N", help="run so many of each kind instead")
     add("--jobs", type=int, default=os.cpu_count())
     return parser.parse_args()
 
@@ -59,12 +62,16 @@ def chosen(arguments):
 def outcomes_of(cases, arguments):
     trial = arguments.trial and getattr(trials, arguments.trial)
     work = partial(trials.outcome, trial=trial, pictures=arguments.pictures)
+    return done(work, cases, arguments, chunk=4)
+
+
+def done(work, cases, arguments, chunk=1):
     if arguments.jobs == 1:
         return list(filter(None, map(work, cases)))
     # A forked worker would make the changes a second time.
     fresh, wanted = get_context("spawn"), (arguments.off, arguments.scale)
     with ProcessPoolExecutor(arguments.jobs, fresh, changes.prepare, wanted) as pool:
-        return list(filter(None, pool.map(work, cases, chunksize=4)))
+        return list(filter(None, pool.map(work, cases, chunksize=chunk)))
 
 
 def print_table(outcomes):
@@ -120,7 +127,11 @@ def explain(cases):
 if __name__ == "__main__":
     arguments = parsed()
     changes.prepare(arguments.off, arguments.scale)
-    if arguments.why:
+    if arguments.null_studies:
+        tasks = null_studies.tasks(arguments.seed, arguments.null_studies, arguments.patterns)
+        found = done(null_studies.outcomes, tasks, arguments)
+        null_studies.print_tables([x for own in found for x in own])
+    elif arguments.why:
         explain(chosen(arguments))
     else:
         outcomes = outcomes_of(chosen(arguments), arguments)

@@ -226,7 +226,7 @@ def _dead_time_doubts(results: list[Result], dwells: Lengths) -> Iterator[Findin
     complete = max(map(own_dead_time, results))
     if dwells.dead < in_samples(complete, dwells.rate):
         yield doubt(
-            "exponentials",
+            dwells.code,
             f"the dead time is below the {time_text(complete)} from which on detection is "
             f"complete, so some of the briefest {dwells.name} times are missing or false",
             ("use a longer one (", Option("dead_time"), ")"),
@@ -238,13 +238,13 @@ def _component_doubts(dwells: Lengths, times: Floats, relative_errors: Floats) -
         subject = f"the {dwells.name} time constant of {time_text(time)}"
         if time * dwells.rate > dwells.lengths.max():
             cause = f"{subject} is longer than any dwell seen, so it is only a guide"
-            yield doubt("exponentials", cause)
+            yield doubt(dwells.code, cause)
         elif time * dwells.rate < dwells.dead / 2:
             cause = f"{subject} is under half the dead time, so it and the areas are extrapolated"
-            yield doubt("exponentials", cause)
+            yield doubt(dwells.code, cause)
         elif not error < 1:
             cause = f"{subject} is not determined by the data"
-            yield doubt("exponentials", cause, Term("try a smaller n_components="))
+            yield doubt(dwells.code, cause, Term("try a smaller n_components="))
 
 
 def _misfit_doubts(dwells: Lengths, mixture: Mixture) -> Iterator[Finding]:
@@ -262,7 +262,7 @@ def _misfit_doubts(dwells: Lengths, mixture: Mixture) -> Iterator[Finding]:
     distance = np.abs(np.searchsorted(complete, probes, "right") - expected).max() / len(room)
     if not distance < max(KOLMOGOROV_LIMIT / math.sqrt(len(room)), HARMLESS_MISFIT):
         yield doubt(
-            "exponentials",
+            dwells.code,
             f"the exponentials do not describe the {dwells.name} times (off by {distance:.0%} of "
             "them)",
             ("look at the histogram, and try a longer dead time (", Option("dead_time"), ")"),

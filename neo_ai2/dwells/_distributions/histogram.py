@@ -7,6 +7,7 @@ import quantities as pq
 
 from neo_ai2._arguments import whole
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.censored import kaplan_meier
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._distributions.exponentials import ExponentialFit, share_resolved
 from neo_ai2.dwells._lengths import lengths_of
@@ -24,7 +25,8 @@ class DwellHistogram:
     edges : Quantity
         In s. They lie halfway between whole samples. Empty if there is no complete dwell.
     counts : ndarray
-        Dwells per bin, scaled from each bin's own width to the nominal one.
+        Dwells per bin, scaled from each bin's own width to the nominal one. One that was cut short
+        is shared among the longer ones, after Kaplan and Meier.
     times : Quantity
         Those of `curves`, in s.
     curves : ndarray
@@ -45,7 +47,7 @@ def dwell_histogram(
     fit: ExponentialFit | None = None,
     bins_per_decade: int = 10,
 ) -> DwellHistogram:
-    r"""Bin the uncensored dwell times on a log axis, where a component peaks at its time constant.
+    r"""Bin the dwell times on a log axis, where a component peaks at its time constant.
 
     Parameters
     ----------
@@ -56,7 +58,7 @@ def dwell_histogram(
     dead_time : Quantity, optional
         A time. By default that of `fit`, or else the largest `quality.dead_time`.
     fit : ExponentialFit, optional
-        Its curves allow for the long dwells that the sweeps were too short to hold.
+        For the curves.
     bins_per_decade : int, default 10
         Bins for each factor of ten in time.
 
@@ -106,13 +108,14 @@ def dwell_histogram(
     first = dwells.dead - 0.5
     n_bins = np.ceil(np.log((dwells.complete.max() + 0.5) / first) / width)
     edges = np.unique(np.rint(first * np.exp(width * np.arange(n_bins + 1)) + 0.5)) - 0.5
-    counts = np.histogram(dwells.complete, edges)[0] * width / np.diff(np.log(edges))
+    n, shares = len(dwells.lengths), kaplan_meier(dwells.lengths, ~dwells.cut_short)
+    counts = np.histogram(dwells.lengths, edges, weights=n * shares)[0]
+    counts *= width / np.diff(np.log(edges))
     times = np.geomspace(first, edges[-1], CURVE_POINTS)
     curves = np.empty((0, CURVE_POINTS))
     if fit is not None:
         rates = 1 / (fit.time_constants.rescale(pq.s).magnitude[:, None] * dwells.rate)
         weights = fit.areas[:, None] * share_resolved(rates, dwells.dead)
-        with_room = len(dwells.room) - np.searchsorted(np.sort(dwells.room), times + 0.5)
         density = weights / weights.sum() * rates * np.exp(-rates * (times - first))
-        curves = with_room * density * times * width
+        curves = n * density * times * width
     return DwellHistogram(edges / dwells.rate * pq.s, counts, times / dwells.rate * pq.s, curves)

@@ -17,6 +17,7 @@ from neo_ai2.dwells._single_events.resting_level import (
     least_pore_current,
     open_pore_levels,
 )
+from neo_ai2.dwells._time_limits import PORE
 
 # A dwell is off its level only if it misses it by over 12 % of the largest step between levels.
 OFF_LEVEL_STEP_SHARE = 0.12
@@ -87,10 +88,10 @@ def _active_parts(results: list[Result]) -> list[Result]:
     return [x for x in parts if np.count_nonzero(times_of(x.fit)) > 1]
 
 
-def share_off_level(results: list[Result]) -> float:
+def share_off_level(results: list[Result], kind: str) -> float:
     """The share of the events that are off their level; 0 if too few to say that they vary."""
     parts = _active_parts(results)
-    return _share_off(parts, (open_pore_levels if is_pore(parts) else commonest_levels)(parts))
+    return _share_off(parts, (open_pore_levels if kind == PORE else commonest_levels)(parts))
 
 
 def _share_off(parts: list[Result], rests: list[int]) -> float:

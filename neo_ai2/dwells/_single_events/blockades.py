@@ -15,6 +15,7 @@ from neo_ai2._core.result import Result
 from neo_ai2._core.trace import PIECE
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
+from neo_ai2._numerics.censored import length_quantiles
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._words.messages import Option, Term
 from neo_ai2._words.numbers import figure, time_text
@@ -58,9 +59,8 @@ class Pore:
     @property
     def onsets(self) -> Floats:
         """In seconds, of the events whose start was seen."""
-        runs, first = self.part.fit.runs, self.departures.first[self.kept]
-        seen = np.r_[EXCLUDED, runs.states][first] != EXCLUDED
-        return self.part.times(runs.edges[first[seen]])
+        first = self.departures.first[self.kept & self.departures.started]
+        return self.part.times(self.part.fit.runs.edges[first])
 
     def time_at_rest(self, times: Floats) -> Floats:
         """The seconds for which the pore has been free, up to these absolute times."""
@@ -102,7 +102,7 @@ def blockades(
           towards zero current;
         - `n_steps`: the successive levels that outlast the filter's rise time;
         - `first_stay`, `last_stay`: the event's dwells, as indices into `level_epochs`;
-        - `sweep`, the index among `results`, and `censored`.
+        - `sweep`, the index among `results`; `censored`, and `onset_seen`.
 
         The annotations include `capture_rate` in 1/s with its 95 % interval `capture_rate_ci`, and
         `clog_times` and `clog_durations`.
@@ -277,6 +277,7 @@ def _columns(pore: Pore, scale: float) -> dict[str, Any]:
         "last_stay": dwells[events.last - 1],
         "sweep": np.full(len(events.first), pore.sweep),
         "censored": events.censored,
+        "onset_seen": events.started,
     }
     return {name: values[pore.kept] for name, values in columns.items()}
 
@@ -301,11 +302,19 @@ def _capture_rate(pores: list[Pore]) -> tuple[float, float, float]:
 
 
 def quartiles(events: neo.Epoch) -> Floats:
-    """A row for the residual current, and one for the length in ms, of the complete blockades."""
+    """A row for the residual current of the complete blockades, and one for the length in ms,
+    which allows for those that were cut short."""
     columns = events.array_annotations
-    kept = ~columns["censored"] & np.isfinite(columns["residual"])
-    values = np.array([columns["residual"], 1e3 * columns["measured_duration"].magnitude])[:, kept]
-    return np.percentile(values, [25, 50, 75], axis=1).T if kept.any() else np.full((2, 3), np.nan)
+    if not (begun := columns["onset_seen"] & np.isfinite(columns["residual"])).any():
+        return np.full((2, 3), np.nan)
+    ended, shares = ~columns["censored"][begun], [0.25, 0.5, 0.75]
+    residuals, lengths = columns["residual"][begun], columns["measured_duration"].magnitude[begun]
+    return np.array(
+        [
+            length_quantiles(residuals[ended], ended[ended], shares),
+            1e3 * length_quantiles(lengths, ended, shares),
+        ]
+    )
 
 
 def blockade_text(events: neo.Epoch) -> str:

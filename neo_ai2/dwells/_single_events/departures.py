@@ -24,7 +24,7 @@ class Departures:
 
     `depth` is positive towards zero current. `rest` is the resting level. `free` has, for each
     run, the samples of it in which a new departure would have been told from the last. One that
-    has `ended` was seen to return.
+    has `started` was seen to leave, and one that has `ended` to return.
     """
 
     rest: int
@@ -32,7 +32,7 @@ class Departures:
     first: Ints
     last: Ints
     n_steps: Ints
-    censored: Bools
+    started: Bools
     ended: Bools
     length: Floats
     length_error: Floats
@@ -41,6 +41,10 @@ class Departures:
     depth_error: Floats
     residual: Floats
     residual_error: Floats
+
+    @property
+    def censored(self) -> Bools:
+        return ~(self.started & self.ended)
 
 
 def departures_of(result: Result, rest: int) -> Departures:
@@ -77,7 +81,7 @@ def departures_of(result: Result, rest: int) -> Departures:
         first=first,
         last=last,
         n_steps=np.maximum(np.bincount(groups[new], minlength=len(first)), 1),
-        censored=blind[first] | blind[last + 1],
+        started=~blind[first],
         ended=~blind[last + 1],
         length=length,
         length_error=outer,

@@ -8,7 +8,7 @@ import quantities as pq
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit
-from neo_ai2._core.result import Result
+from neo_ai2._core.result import IMPORTED, Result
 from neo_ai2._core.source import Source
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.curves.curve import Curve
@@ -59,4 +59,4 @@ def imported(
     )
     n, origin = int(runs.edges[-1]), str(path)
     source = Source(n, rate, t_start, levels.units, file_origin=origin, annotations=annotations)
-    return Result(fit, source, "imported")
+    return Result(fit, source, IMPORTED)

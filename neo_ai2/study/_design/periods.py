@@ -55,8 +55,9 @@ def period_of(row: Row) -> tuple[float, float]:
 
 
 def overlap(one: Row, other: Row) -> bool:
+    """Whether their periods do."""
     (a, b), (c, d) = period_of(one), period_of(other)
-    return one.path == other.path and max(a, c) < min(b, d)
+    return max(a, c) < min(b, d)
 
 
 def _placed(row: Row, sweeps: list[Source]) -> Row:
@@ -108,7 +109,7 @@ def _contradictions(rows: list[Row]) -> list[str]:
         pooled[row.patch, row.group].append(row)
     for one, other in (x for some in pooled.values() for x in itertools.combinations(some, 2)):
         both = f"rows {one.number} and {other.number}"
-        if overlap(one, other):
+        if one.path == other.path and overlap(one, other):
             faults.append(f"{both} count the same samples twice; remove one, or part their periods")
         elif (one.dead, one.critical) != (other.dead, other.critical):
             faults.append(f"{both} are pooled, so give them one dead time and one critical time")

@@ -34,7 +34,7 @@ MAX_OVERLAID = 3
 BINS_PER_DECADE = 6
 DASHES = ("-", "--", "-.", ":")
 CAPTION = (
-    "Complete dwells above the dead time, pooled over the patches of each group, on a square-root "
+    "Dwells above the dead time, pooled over the patches of each group, on a square-root "
     "scale. A dotted line is the critical time. Those of a patch with several channels are the "
     "patch's, and not one channel's."
 )

@@ -79,9 +79,16 @@ def _by_group(study: Study, measure: str) -> Drawn:
     caption = f"{COMPARED[measure].title}. {SYMBOLS_CAPTION}"
     tested = [x for x in study.comparisons[measure] if x.p >= 0]
     if 0 < len(tested) <= MAX_BRACKETS:
-        _brackets(ax, [(places[x.first], places[x.second], x.p) for x in tested])
+        _brackets(
+            ax,
+            [
+                (places[x.first], places[x.second], p_text(x.p) + "?" * bool(x.doubtful))
+                for x in tested
+            ],
+        )
         caption += f" p is of {' or '.join(dict.fromkeys(x.test for x in tested))}"
         caption += ", adjusted by Holm's method." if len(tested) > 1 else "."
+        caption += " One with ? is doubtful." * any(x.doubtful for x in tested)
     return Drawn(measure, measure, caption, figure)
 
 
@@ -212,13 +219,13 @@ def _scale(ax: "Axes", measure: str, samples: dict[Group, Sample]) -> None:
         ax.axhline(0, color=GUIDE_GREY, linewidth=0.5, zorder=0)
 
 
-def _brackets(ax: "Axes", tests: list[tuple[float, float, float]]) -> None:
+def _brackets(ax: "Axes", tests: list[tuple[float, float, str]]) -> None:
     """Above the axes, each in the lowest row in which it meets no other."""
     rows: list[float] = []
-    for left, right, p in sorted((min(a, b), max(a, b), p) for a, b, p in tests):
+    for left, right, text in sorted((min(a, b), max(a, b), text) for a, b, text in tests):
         row = next((i for i, end in enumerate(rows) if end < left), len(rows))
         rows[row : row + 1] = [right]
         y, place = 1.05 + 0.11 * row, ax.get_xaxis_transform()
         ends = [y - 0.02, y, y, y - 0.02]
         ax.plot([left, left, right, right], ends, "k", lw=0.6, transform=place, clip_on=False)
-        ax.text((left + right) / 2, y + 0.015, p_text(p), transform=place, ha="center", size=7)
+        ax.text((left + right) / 2, y + 0.015, text, transform=place, ha="center", size=7)

@@ -24,7 +24,7 @@ ROUNDING = 1e-9
 class Comparison:
     """The `second` group less the `first`. `p` is adjusted, and the interval is not.
 
-    Without a test, `note` says why.
+    Without a test, `note` says why. `doubtful` says why it is not to be published as it is.
     """
 
     first: Group
@@ -42,6 +42,7 @@ class Comparison:
     p_unadjusted: float = math.nan
     p: float = math.nan
     note: str = ""
+    doubtful: str = ""
 
 
 def pairs_of(factors: Sequence[Factor], groups: list[Group]) -> list[Pair]:
@@ -80,7 +81,7 @@ def _nearest(pairs: list[Pair]) -> list[Pair]:
 
 def comparisons_of(samples: Mapping[Group, Sample], pairs: list[Pair]) -> list[Comparison]:
     """Those of one measure, which are adjusted together."""
-    found = [_compared(a, b, samples[a], samples[b]) for a, b in pairs if {a, b} <= samples.keys()]
+    found = [compared(a, b, samples[a], samples[b]) for a, b in pairs if {a, b} <= samples.keys()]
     adjusted = holm(np.array([x.p_unadjusted for x in found]))
     return [replace(x, p=p) for x, p in zip(found, adjusted.tolist(), strict=True)]
 
@@ -97,7 +98,7 @@ def p_text(p: float) -> str:
     return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
 
 
-def _compared(first: Group, second: Group, one: Sample, other: Sample) -> Comparison:
+def compared(first: Group, second: Group, one: Sample, other: Sample) -> Comparison:
     from scipy import stats
 
     paired, a, b, note = _values(one, other)
@@ -114,17 +115,28 @@ def _compared(first: Group, second: Group, one: Sample, other: Sample) -> Compar
         return replace(found, note="the patches do not differ from each other, so no test applies")
     test = stats.ttest_rel(b, a) if paired else stats.ttest_ind(b, a, equal_var=False)
     low, high = test.confidence_interval(CONFIDENCE)
-    unbiased = 1 - 3 / (4 * (len(a) + len(b) - 2) - 1)
     return replace(
         found,
         ci_low=float(low),
         ci_high=float(high),
-        hedges_g=unbiased * found.difference / spread,
+        hedges_g=_unbiasing(a, b, paired) * found.difference / spread,
         test=PAIRED if paired else WELCH,
         t=float(test.statistic),
         df=float(test.df),
         p_unadjusted=float(test.pvalue),
     )
+
+
+def _unbiasing(a: Floats, b: Floats, paired: bool) -> float:
+    """Hedges' factor, for the degrees of freedom that the sum of the two variances has.
+
+    They are Satterthwaite's: fewer if one group is small or scatters more, or if pairs are alike.
+    """
+    one, other = a.var(ddof=1), b.var(ddof=1)
+    shared = np.cov(a, b)[0, 1] if paired else 0.0
+    error = (one**2 + 2 * shared**2) / (len(a) - 1) + other**2 / (len(b) - 1)
+    half = (one + other) ** 2 / error / 2
+    return math.exp(math.lgamma(half) - math.lgamma(half - 0.5)) / math.sqrt(half)
 
 
 def _values(one: Sample, other: Sample) -> tuple[bool, Floats, Floats, str]:
