@@ -26,9 +26,8 @@ print(kinetics)
 fits = {state: dwells.fit_exponentials(results, state) for state in ("open", "closed")}
 critical = dwells.critical_time(fits["closed"]).rescale(pq.ms)
 bursts = dwells.find_bursts(results, critical)
-bursts = bursts[~bursts.array_annotations["censored"]]
 print(f"{len(bursts)} bursts at a critical time of {float(critical):.1f} ms")
-print(f"{bursts.array_annotations['n_openings'].mean():.1f} openings per burst")
+print(f"{bursts.annotations['mean_n_openings']:.1f} openings per burst")
 
 layout = [["trace", "trace"], ["open", "closed"]]
 figure, axes = plt.subplot_mosaic(layout, figsize=(8, 5.5), layout="constrained")

@@ -257,8 +257,12 @@ class Sweep(Analysis):
 
     @property
     def notes(self) -> list[Finding]:
-        """The fit's, and why values are missing; less what the values say themselves."""
-        told = ("missed_events", "brief_events") if self.kinetics else ()
+        """The fit's, and why values are missing; less what a column says itself."""
+        told = [
+            "excluded",
+            "false_events",
+            *["missed_events", "brief_events"] * bool(self.kinetics),
+        ]
         findings = self.result.quality.findings
         notes = [x for x in findings if x.severity == "note" and x.code not in told]
         at, command = self.levels.voltage, command_voltage(self.result)

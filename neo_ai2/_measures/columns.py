@@ -169,7 +169,7 @@ APPARENT_CLOSED_TIME = _apparent("closed", "mean_closed_time_ms",
     "the mean time for which the whole patch is closed, with the dead time imposed")
 MOST_CHANNELS = Shared("n_channels_high", "Most channels", "", lambda x: x.channel_range[1],
     "the number given, or else the most that the record allows, at 95 %; inf if it sets no bound",
-    Basis.NOTHING)
+    Basis.NOTHING, is_bound=True)
 
 OF_SWEEP = by_name(
     OfSweep("verdict", "Verdict", "", lambda x: x.result.quality.verdict,

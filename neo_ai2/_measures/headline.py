@@ -36,7 +36,10 @@ def headlines(analysis: Analysis) -> list[Headline]:
         "Mean open time": [(OPEN_TIME, corrected), ([APPARENT_OPEN_TIME], apparent)],
         "Mean closed time": [
             (CLOSED_TIME, corrected),
-            ([APPARENT_CLOSED_TIME], f"of the whole patch; {apparent}"),
+            (
+                [APPARENT_CLOSED_TIME],
+                apparent + ", of the whole patch" * (analysis.channel_range[1] > 1),
+            ),
         ],
     }
     return [

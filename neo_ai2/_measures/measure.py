@@ -26,9 +26,9 @@ class Measure(Generic[Subject]):
     """`compute` gives the value in `unit`.
 
     Where two tables have released one `name` with two meanings, each has the same value again
-    under an `explicit` name. A share cannot exceed 1. `span` gives the factor between the ends of
-    the value's 95 % interval. Records that are made in unlike ways may differ by the share `leeway`
-    of the value, though their channels are the same.
+    under an `explicit` name. A share cannot exceed 1, and only a bound can be infinite. `span`
+    gives the factor between the ends of the value's 95 % interval. Records that are made in unlike
+    ways may differ by the share `leeway` of the value, though their channels are the same.
     """
 
     name: str
@@ -41,6 +41,7 @@ class Measure(Generic[Subject]):
     is_share: bool = False
     span: Callable[[Subject], Any] | None = None
     leeway: float = 0.0
+    is_bound: bool = False
 
     @property
     def title(self) -> str:
@@ -55,7 +56,8 @@ class Measure(Generic[Subject]):
         """A plain value or `Levels`; None where there is none."""
         value = self.compute(subject)
         value = value.item() if isinstance(value, np.generic) else value
-        lacking = isinstance(value, float) and math.isnan(value)
+        lacking = isinstance(value, float) and not math.isfinite(value)
+        lacking &= not (self.is_bound and value == math.inf)
         return None if lacking or isinstance(value, Missing) else value
 
 
@@ -71,15 +73,19 @@ def doubts_of(measures: Iterable[Measure[Analysed]], subject: Analysed) -> Doubt
     """Of the measures that have a value."""
     known = [x for x in measures if x.basis and x.of(subject) is not None]
     found = {x.name: subject.doubts(x.basis) for x in known}
-    if vague := [x for x in known if x.span and x.span(subject) > MAX_SPAN]:
+    if vague := [x for x in known if not found[x.name] and x.span and x.span(subject) > MAX_SPAN]:
         labels = ", ".join(dict.fromkeys(x.label.lower() for x in vague))
-        wide = doubt("wide_interval", f"the 95 % interval spans over threefold: {labels}")
-        found |= {x.name: [*found[x.name], wide] for x in vague}
+        wide = doubt("wide_interval", "a 95 % interval spans over threefold", f"see {labels}")
+        found |= {x.name: [wide] for x in vague}
     return {name: findings for name, findings in found.items() if findings}
 
 
 def reasons_in(doubts: Doubts) -> list[Finding]:
-    return [*dict.fromkeys(x for findings in doubts.values() for x in findings)]
+    """The first of each kind."""
+    first: dict[str, Finding] = {}
+    for finding in (x for findings in doubts.values() for x in findings):
+        first.setdefault(finding.code, finding)
+    return list(first.values())
 
 
 def as_cells(row: Row, measures: Mapping[str, Measure[Any]]) -> Row:

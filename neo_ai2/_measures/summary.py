@@ -77,7 +77,7 @@ def summary_items(result: Result, limits: TimeLimits = AUTOMATIC) -> list[tuple[
         rows += [
             (
                 "corrected kinetics",
-                marked(analysis.kinetics, OPEN_TIME[0].name, CLOSED_TIME[0].name),
+                marked(analysis.kinetics, OPEN_TIME[0].name, *[CLOSED_TIME[0].name] * 2),
             ),
             ("dead time", f"{time_text(dead)}; what follows is not corrected"),
             ("open times", marked(analysis.open_fit, *["open_taus_ms"] * MAX_COMPONENTS)),

@@ -20,10 +20,11 @@ def shifts_in(series: Floats) -> tuple[float, Ints]:
     are taken to be autoregressive.
     """
     from scipy.special import ndtri
-    from scipy.stats import rankdata
 
     n = series.shape[1]
-    scores = ndtri(rankdata(series, axis=1) / (n + 1))
+    # Equal values share their mean rank.
+    ranks = [np.sort(x).searchsorted(x) + np.sort(x).searchsorted(x, "right") + 1 for x in series]
+    scores = ndtri(np.array(ranks) / 2 / (n + 1))
     partitions = _partitions(scores)
     costs = np.array([_cost(scores, x) + PENALTY * np.log(n) * (len(x) - 2) for x in partitions])
     return float(costs[0] - costs.min()), partitions[int(costs.argmin())]

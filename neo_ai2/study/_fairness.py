@@ -31,8 +31,10 @@ ALIKE_FACTOR = 1.2
 UNLIKE_FACTOR = 1.5
 # Events are lost in a stack, up to this many times as often as by unlike noise.
 STACKING = 2
-# A correction may be off by this share of itself: twice its standard error.
-CORRECTION_LEEWAY = 2 * MODEL_ERROR
+# A correction may be off by this share of itself: three times its standard error.
+CORRECTION_LEEWAY = 3 * MODEL_ERROR
+# Briefer openings are measured this share too small, however alike the records are.
+AMPLITUDE_LEEWAY = 0.01
 # The measures whose meaning changes with the dead time.
 AT_THE_DEAD_TIME = {*COMPARED} - {"block", "npo", "p_open", "amplitude"}
 AT_THE_DEAD_TIME -= {"corrected_open_time_ms", "corrected_closed_time_ms"}
@@ -162,6 +164,8 @@ class Sides:
                 sizes = self._each(name, lambda x, _: _correction(x))
                 leeway += CORRECTION_LEEWAY * abs(np.mean(sizes[0]) - np.mean(sizes[1]))
             yield ", ".join(unlike), leeway
+        elif name == "amplitude":
+            yield "lengths of openings", AMPLITUDE_LEEWAY
         if name in AT_THE_DEAD_TIME:
             of_bursts = bool(basis & GROUPING) and self.by_condition
             yield from ((what, math.inf) for what in self._unlike_limits(of_bursts))

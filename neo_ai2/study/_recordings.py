@@ -51,7 +51,7 @@ class Recordings:
     """Unless the user gives `options`, a file keeps those of the run that last idealized it."""
 
     def __init__(
-        self, store: Store, options: dict[str, Any], report: bool, kind: str | None
+        self, store: Store, options: dict[str, Any], report: bool, kind: str | None = None
     ) -> None:
         self.store, self.settings, self.report = store, settings_of(**options), report
         self.kind = kind

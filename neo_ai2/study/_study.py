@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from neo_ai2._measures.columns import COMPARED
+from neo_ai2._measures.doubts import MAX_SPAN
 from neo_ai2._store.content import content_of
 from neo_ai2._store.status import digest
 from neo_ai2.dwells._lengths import MIN_DWELLS
@@ -100,11 +101,13 @@ class Study:
 
     def _noted(self, measure: str, curve: Curve) -> Curve:
         groups = (x for x in self.samples[measure] if without(x, curve.dose) == curve.series)
-        doubtful = [x for group in groups for x in self.doubtful(measure, group)]
-        if not curve.estimates or 2 * sum(doubtful) < len(doubtful):
-            return curve
-        note = f"{sum(doubtful)} of the {len(doubtful)} values are doubtful"
-        return replace(curve, note=" | ".join(filter(None, [curve.note, note])))
+        doubtful, notes = [x for y in groups for x in self.doubtful(measure, y)], [curve.note]
+        if curve.estimates and 2 * sum(doubtful) >= len(doubtful):
+            notes.append(f"{sum(doubtful)} of the {len(doubtful)} values are doubtful")
+        _, low, high = curve.estimates.get("ec50", (0, 0, 0))
+        if high > MAX_SPAN * low:
+            notes.append("the EC50 is doubtful, as its interval spans over threefold")
+        return replace(curve, note=" | ".join(filter(None, notes)))
 
     @property
     def is_of_pores(self) -> bool:

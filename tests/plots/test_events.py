@@ -76,6 +76,6 @@ def test_the_report_shows_sublevels_and_amplitudes_that_vary(tmp_path):
     assert "<h2>Blockades" not in page
     assert page.count('alt="Each dwell') == 3
     assert page.count('alt="The mean current in the middle') == 1
-    assert page.count('alt="Complete dwells at level') == 2
+    assert page.count('alt="Dwells at level') == 2
     table = page[page.index("<caption>Transitions") :].partition("</table>")[0]
     assert re.findall(r"<td>(\d+)</td>", table) == ["12", "0", "0", "12", "11", "0"]

@@ -131,7 +131,7 @@ def _limits(estimate: Estimate, limits: Limits, upward_opens: bool) -> Iterator[
         message = Message(
             f"{missed:.0%} or more of the transitions are too brief to detect, so the detected "
             "dwells are too long",
-            (Term("estimate_kinetics corrects", "the corrected times allow"), " for that"),
+            Term("see estimate_kinetics", "see the corrected times"),
         )
         # Flicker that is too fast for the filter shows as noise, at one level if not at both.
         quieter, noisier = np.sort(estimate.dwells.noise[estimate.dwells.commonest])
@@ -145,7 +145,7 @@ def _limits(estimate: Estimate, limits: Limits, upward_opens: bool) -> Iterator[
             f"about {brief:.0%} of the detected dwells are briefer than the resolution or the "
             "filter's rise time, so many more were missed",
             (
-                Term("use estimate_kinetics", "use the corrected times"),
+                Term("see estimate_kinetics", "see the corrected times"),
                 ", or impose one dead time (",
                 Option("dead_time"),
                 ") to compare recordings",
