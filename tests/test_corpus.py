@@ -23,3 +23,9 @@ def test_an_unknown_constant_is_named():
     refused = corpus("still/0", "--scale", "NO_SUCH=2")
     assert refused.returncode
     assert "0 constants are called NO_SUCH" in refused.stderr
+
+
+def test_an_unknown_null_study_is_refused_with_the_known_ones():
+    refused = corpus("hum", "--null-studies", "1")
+    assert refused.returncode
+    assert "noise, filter" in refused.stderr

@@ -129,6 +129,10 @@ def _n_channels(x: Sweep) -> Any:
     return x.result.n_channels or (x.occupancy and x.occupancy.n_channels if gates else None)
 
 
+def _most_channels(x: Analysis) -> float | None:
+    return x.channel_range[1] if any(part.n_openings for part in x.parts) else None
+
+
 def _other_levels(x: Sweep) -> str | None:
     _, *others = placed_levels(x.result)
     return " | ".join(f"{place}: {listed(levels)}" for levels, place in others) or None
@@ -167,7 +171,7 @@ APPARENT_OPEN_TIME = _apparent("open", "mean_open_time_ms",
     "the mean of a lone channel's openings, with the dead time imposed", "apparent_open_time_ms")
 APPARENT_CLOSED_TIME = _apparent("closed", "mean_closed_time_ms",
     "the mean time for which the whole patch is closed, with the dead time imposed")
-MOST_CHANNELS = Shared("n_channels_high", "Most channels", "", lambda x: x.channel_range[1],
+MOST_CHANNELS = Shared("n_channels_high", "Most channels", "", _most_channels,
     "the number given, or else the most that the record allows, at 95 %; inf if it sets no bound",
     Basis.NOTHING, is_bound=True)
 

@@ -156,7 +156,7 @@ def lengths_of(results: list[Result], state: str | int, dead_time: pq.Quantity |
         own, first = runs.states == wanted, np.r_[True, excluded[:-1]]
         leftovers += int(np.count_nonzero(own & first & runs.ended))
         # An end shows only between two dwells that are seen for the dead time.
-        time += int(np.maximum(runs.lengths - (dead - 1) * (1 * first + ~runs.ended), 0) @ own)
+        time += int(np.maximum(runs.lengths - (dead - 1.0) * (1 * first + ~runs.ended), 0) @ own)
     return Lengths(name, rate, dead, np.concatenate(lengths), np.concatenate(room), leftovers, time)
 
 

@@ -17,7 +17,7 @@ from neo_ai2._words.errors import CannotEstimate
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
 from neo_ai2.dwells._lengths import MIN_DWELLS
-from neo_ai2.dwells._pooling import by_channels_open, channels_of_patch, pooling_doubts
+from neo_ai2.dwells._pooling import by_channels_open, channels_in, channels_of_patch, pooling_doubts
 
 # Blocks of dwells: few even out bursts, and many show a brief stretch.
 BLOCK_COUNTS = (32, 96, 288)
@@ -127,7 +127,7 @@ def modes(results: Results) -> neo.Epoch:
 
 
 def modes_of(results: list[Result]) -> Stretches:
-    n, dead = channels_of_patch(results), dead_time_of(results, None)
+    n, dead = max(channels_of_patch(results), channels_in(results)), dead_time_of(results, None)
     tables, end = [], -np.inf
     for result in by_channels_open(results):
         source = result.source

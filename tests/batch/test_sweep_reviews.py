@@ -53,7 +53,8 @@ def test_a_correction_of_one_sweep_leaves_the_others_as_they_were():
     before = run().rows
     review(("accept", None, 0), ("add", FIRST_HALF, 1), ("add", {"polarity": "negative"}, 2))
     first, second, third = run().rows
-    assert first == before[0] | {"review": "accepted", "notes": first["notes"]}  # those are pooled
+    pooled = {name: first[name] for name in ("notes", "doubtful")}  # with the latencies' doubts
+    assert first == before[0] | {"review": "accepted"} | pooled
     assert (second["n_openings"], second["review"]) == (5, "corrected")
     assert third["p_open"] == pytest.approx(0.75, abs=0.01)
 

@@ -106,7 +106,7 @@ def test_a_time_needs_its_unit():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"dead_time": 1e30 * pq.s}, "is longer than every dwell"),
+        ({"dead_time": 1e30 * pq.s}, "too few"),
         ({"critical_time": 0.01 * pq.ms}, "is not above the dead time"),
     ],
 )

@@ -48,12 +48,12 @@ def test_bursts_of_a_known_record():
     )
     bursts = dwells.find_bursts([stays([99]), result], 2 * pq.ms)
     columns = bursts.array_annotations
-    assert (seconds(bursts.times) - 100) * 1e4 == pytest.approx([3, 63, 133, 170, 176])
-    assert seconds(bursts.durations) * 1e4 == pytest.approx([10, 50, 7, 4, 9])
-    assert columns["n_openings"].tolist() == [1, 3, 1, 1, 1]
-    assert columns["p_open"].tolist() == [1, 0.8, 1, 1, 1]
-    assert columns["censored"].tolist() == [True, False, False, True, True]
-    assert columns["sweep"].tolist() == [1] * 5
+    assert (seconds(bursts.times) - 100) * 1e4 == pytest.approx([3, 63, 133, 170])
+    assert seconds(bursts.durations) * 1e4 == pytest.approx([10, 50, 7, 15])
+    assert columns["n_openings"].tolist() == [1, 3, 1, 2]
+    assert columns["p_open"].tolist() == pytest.approx([1, 0.8, 1, 1])
+    assert columns["censored"].tolist() == [True, False, False, False]
+    assert columns["sweep"].tolist() == [1] * 4
 
 
 def test_a_blank_sweep_has_no_bursts():

@@ -36,7 +36,7 @@ def test_a_row_pools_the_sweeps_of_its_voltage():
     pair = result_of(states, (0, -2), **noted), result_of(states, (0, -0.003), units="nA", **noted)
     (row,) = dwells.by_voltage([*pair, result_of(states)]).to_dict("records")
     expected = {"voltage_mv": -40, "amplitude": -2.5, "p_open": 30 / 260, "n_openings": 4}
-    expected |= {"mean_open_time_ms": 2, "mean_closed_time_ms": 3, "excluded_s": 0.008}
+    expected |= {"mean_open_time_ms": 3 / 2, "mean_closed_time_ms": 23 / 1, "excluded_s": 0.008}
     assert {key: row[key] for key in expected} == pytest.approx(expected)
     with pytest.raises(ValueError, match="no result has a known voltage"):
         dwells.by_voltage(result_of(states))

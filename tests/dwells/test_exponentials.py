@@ -78,7 +78,8 @@ def short_sweeps():
 
 
 def test_sweeps_little_longer_than_the_dwells_do_not_shorten_them(short_sweeps):
-    assert dwells.dwell_times(short_sweeps, "open").mean() < 12 * pq.ms
+    with pytest.warns(AI2Warning, match="long open times are cut short"):
+        assert dwells.dwell_times(short_sweeps, "open").mean() < 12 * pq.ms
     fit = dwells.fit_exponentials(short_sweeps, "open")
     assert seconds(fit.time_constants) == pytest.approx([0.02], rel=0.1)
 
@@ -88,8 +89,8 @@ def test_the_curve_holds_as_many_dwells_as_the_bars(short_sweeps):
     drawn = dwells.dwell_histogram(short_sweeps, "open", fit=fit)
     bars = drawn.counts @ np.diff(np.log10(seconds(drawn.edges))) * 10
     curve = drawn.curves.mean() * np.ptp(np.log10(seconds(drawn.times))) * 10
-    assert bars == pytest.approx(fit.n)
-    assert curve == pytest.approx(fit.n, rel=0.02)
+    assert bars == pytest.approx(curve, rel=0.04)
+    assert bars > 1.3 * fit.n  # with those that were cut short
 
 
 def test_the_histogram_has_no_comb_and_peaks_at_the_time_constant():

@@ -17,6 +17,12 @@ from neo_ai2._core.fit import Gating
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::neo_ai2.AI2Warning")
 
 
+def blind_below(result, milliseconds):
+    """As a method with this resolution would have found it."""
+    (imposed,) = dwells.impose_dead_time(result, milliseconds * pq.ms)
+    return perfect(imposed.states, imposed.levels.magnitude, resolution=10 * milliseconds)
+
+
 def holds(interval, value):
     low, high = seconds(interval)
     return low < value < high
@@ -130,7 +136,7 @@ def test_no_number_where_none_can_be_had(make, message):
 
 def test_figures_that_rest_on_the_model_are_flagged():
     for opening, dead_time in ((200, 1.5), (1000, 0.6), (1000, 1.5)):
-        result = dwells.impose_dead_time(gated(opening, 1000, duration=5), dead_time * pq.ms)
+        result = blind_below(gated(opening, 1000, duration=5), dead_time)
         with pytest.warns(AI2Warning) as raised:
             estimate_kinetics(result)
         assert any("not detected" in str(warning.message) for warning in raised)
@@ -154,7 +160,7 @@ def estimated(**options):
     ids=["bursts", "two bursting channels", "three channels"],
 )
 def test_the_dwells_below_the_dead_time_are_extrapolated(options, closed):
-    resolved = dwells.impose_dead_time(gated(**options, duration=60), 0.3 * pq.ms)
+    resolved = blind_below(gated(**options, duration=60), 0.3)
     found = estimate_kinetics(resolved)
     assert found.missed > 0.1
     assert float(found.mean_open_time) == pytest.approx(1 / CLOSE, rel=0.06)
@@ -256,3 +262,22 @@ def test_a_printed_mean_lies_within_its_printed_interval(mean):
     shown = re.search(r"closed time (\S+) \S+ \(95 % interval (\S+) to (\S+)\)", str(kinetics))
     value, low, high = map(float, shown.groups())
     assert (low / value, high / value) == pytest.approx((0.8, 1.25))
+
+
+def test_a_dead_time_leaves_the_corrected_times_as_they_are_also_when_stored(tmp_path):
+    rates = [[0, 50, 0], [100, 0, 1000], [0, 12_000, 0]]
+    patch = simulate.recording(rates=rates, conductances=[0, 1, 0], duration=2, snr=15, cutoff=8e3)
+    result = neo_ai2.idealize(patch.signal)
+    imposed = dwells.impose_dead_time(dwells.impose_dead_time(result, 0.3 * pq.ms), 0.6 * pq.ms)
+    neo_ai2.save(imposed, tmp_path / "a.nix")
+    assert imposed[0].mean_open_time > 3 * result.mean_open_time
+    with warnings.catch_warnings(action="ignore"):
+        free, *others = map(estimate_kinetics, (result, imposed, neo_ai2.load(tmp_path / "a.nix")))
+    assert [str(x) for x in others] == [str(free)] * 2
+
+
+def test_an_import_says_that_it_cannot_know_its_missing_gaps(tmp_path):
+    neo_ai2.save(gated(50, 100, duration=5), tmp_path / "a.dwt")
+    imported = dwells.impose_dead_time(neo_ai2.load(tmp_path / "a.dwt"), 0.4 * pq.ms)
+    with pytest.warns(AI2Warning, match="cannot show the gaps well below its dead time of 0.4 ms"):
+        estimate_kinetics(imported)

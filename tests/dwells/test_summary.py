@@ -42,7 +42,7 @@ def test_the_text_shows_levels_counts_and_warnings():
         "levels 0, -2.5 pA",
         "openings 2",
         "open probability 0.3",
-        "mean open time 1.5 ms as detected",
+        "mean open time 1.5 ms as detected (doubtful)",
         "warning mind the drift",
     }
 
@@ -79,6 +79,7 @@ def test_any_record_gives_the_same_plain_keys_and_no_warning(bursting, record, r
     result = perfect(np.repeat(states, lengths), levels)
     row = table_row(result)
     assert list(row) == list(table_row(bursting))
+    assert (row.pop("n_channels_high") or 1) >= 1  # which alone may be infinite
     assert json.loads(json.dumps(row, allow_nan=False)) == row
     assert "nan" not in result.summary()
 

@@ -32,8 +32,12 @@ def test_a_name_with_two_meanings_has_two_more_that_say_which():
     assert (row["p_any_open"], row["n_detected_openings"]) == (0.5, 60)
     assert (patch.p_open, patch.n_openings) == (patch.p_open_per_channel, patch.n_resolved_openings)
     assert (patch.p_open_per_channel, patch.n_resolved_openings) == (0.25, 30)
-    assert row["detected_open_time_ms"] == row["mean_open_time_ms"] == pytest.approx(7.5, abs=0.1)
-    assert patch.apparent_open_time_ms == patch.mean_open_time_ms == pytest.approx(15.1)
+    assert row["detected_open_time_ms"] == row["mean_open_time_ms"] == pytest.approx(450 / 59)
+    assert (
+        patch.apparent_open_time_ms
+        == patch.mean_open_time_ms
+        == pytest.approx(15.1 * 30 / 29, abs=0.05)
+    )
 
 
 def test_a_name_in_both_tables_is_one_declaration_or_has_explicit_names():
@@ -70,7 +74,7 @@ def test_a_finding_knows_which_measures_it_spoils():
 
     blurred = result_of(dwells(60, 40, repeats=40))
     (misfit, *_) = neo_ai2.dwells.fit_exponentials(blurred, "open").findings
-    assert (misfit.spoils, spoilt(misfit)) == (Basis.EXPONENTIALS, set())
+    assert (misfit.spoils, spoilt(misfit)) == (Basis.OPEN_FIT, set())
     times = {"corrected_open_time_ms", "corrected_closed_time_ms"}
     assert spoilt(Finding("correction", "check", "")) == times
     assert spoilt(Finding("direction", "check", "")) == set(COMPARED)

@@ -84,6 +84,7 @@ def test_the_trace_zooms_to_the_samples_of_one_event(open_report):
 
 def test_the_mouse_zooms_by_wheel_and_by_dragging(open_report):
     page = open_report(two_openings())
+    page.locator("#plots").scroll_into_view_if_needed()
     box = page.locator("#plots").bounding_box()
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 200)
     for _ in range(12):
@@ -132,7 +133,7 @@ def test_sweeps_are_pooled_only_at_one_voltage(tmp_path):
     _, several, alone = page.split("<h2>Sweeps at ")
     assert several.startswith("-40 mV")
     assert "3 sweeps, pooled" in several
-    assert "mean open time" in several
+    assert "<caption>Sweeps at -40 mV, 3 pooled</caption>" in page
     assert "pooled" not in alone
     assert "<h2>3 repeated sweeps at -40 mV" in page
 

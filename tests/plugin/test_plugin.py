@@ -54,10 +54,10 @@ def test_no_transition_is_reported_at_an_excluded_stretch(known):
     assert " ".join(known.transitions.labels) == "close open step close close open close"
 
 
-def test_censored_dwells_count_in_p_open_and_in_no_mean(known):
+def test_censored_dwells_count_for_the_time_that_they_were_seen(known):
     assert known.p_open == pytest.approx(29 / 90)
-    assert in_ms(known.mean_open_time) == 10
-    assert in_ms(known.mean_closed_time) == 15
+    assert in_ms(known.mean_open_time) == 29 / 4
+    assert in_ms(known.mean_closed_time) == 61 / 2
 
 
 def test_the_idealized_trace_is_the_baseline_plus_the_levels(known):

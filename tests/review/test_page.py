@@ -175,7 +175,8 @@ def test_the_mouse_gives_every_hint_and_a_break_mends_a_jump(page, review):
     samples[8000:] += 2
     np.save("day/a.npy", samples)
     review()
-    assert float(values(page, "Open probability, any channel")[0]) > 0.5
+    value, mark = values(page, "Open probability, any channel")[0].split()
+    assert (float(value) > 0.5, mark) == (True, "(doubtful)")
     press(page, "b")
     page.mouse.move(*pixel(page, 0.8, 2))
     page.mouse.wheel(0, -1000)

@@ -152,3 +152,22 @@ def test_a_curve_that_the_data_do_not_settle_is_not_given(truth, options, cause)
     found, _ = curve("a_uM", "cluster_p_open", truth, **options)
     assert not found.estimates
     assert cause in found.note
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "spreads", "correlation"),
+    [("pqrs", "pqrs", (1, 1), 0.95), ("pqrs", "abcdefghijklmnopqrst".upper(), (3, 1), 0)],
+    ids=["paired", "unequal"],
+)
+def test_hedges_g_is_nearly_unbiased(first, second, spreads, correlation):
+    rng, found = np.random.default_rng(0), []
+    for _ in range(600):
+        a, b = rng.normal(size=len(first)), rng.normal(size=len(second))
+        b = correlation * np.resize(a, len(b)) + np.sqrt(1 - correlation**2) * b
+        b = spreads[1] * b + 4 * np.sqrt(np.mean(np.square(spreads)))
+        samples = {
+            A: dict(zip(first, spreads[0] * a, strict=True)),
+            B: dict(zip(second, b, strict=True)),
+        }
+        found.append(comparisons_of(samples, [(A, B)])[0].hedges_g)
+    assert np.mean(found) == pytest.approx(4, rel=0.06)

@@ -39,12 +39,15 @@ def test_the_patch_that_resolves_least_sets_the_dead_time_for_all():
     assert "too short for these patches" in said
 
 
-def test_a_patch_with_hardly_an_opening_sets_no_dead_time_and_a_long_one_is_doubted():
+def test_a_patch_with_hardly_an_opening_sets_no_dead_time_and_a_long_one_changes_no_correction():
     lengths = np.ceil(np.random.default_rng(0).exponential(10, 1000)).astype(int)
     files = [saved("a.nix", dwells(*lengths)), saved("b.nix", dwells(900, 90, 900), resolution=20)]
     assert set(studied({"file": files})[0]["patches"].dead_time_ms) == {0.1}
-    patches = studied({"file": files[:1]}, dead_time=1.2 * pq.ms)[0]["patches"]
-    assert "corrected_open_time_ms" in patches.doubtful[0]
+    free, imposed = (
+        studied({"file": files[:1]}, dead_time=x)[0]["patches"].iloc[0] for x in (None, 1.2 * pq.ms)
+    )
+    assert imposed.mean_open_time_ms > 3 * free.mean_open_time_ms
+    assert imposed.corrected_open_time_ms == free.corrected_open_time_ms
 
 
 def test_a_long_dead_time_lengthens_the_apparent_open_time_but_not_the_corrected_one():
@@ -127,8 +130,9 @@ def test_a_pore_has_its_capture_rate_against_concentration():
     patches = tables["patches"]
     assert list(patches.capture_rate_hz) == pytest.approx([0, 20 / 1.96, 40 / 1.92], rel=0.02)
     assert patches.median_residual[2] == pytest.approx(0.3, abs=0.01)
-    assert np.isnan(patches.p_open[0])
+    assert "p_open" in patches.doubtful[0]
     assert tables["curves"].slope[0] == pytest.approx(10.4, rel=0.03)
+    assert np.isnan(studied({"file": files}, kind="pore")[0]["patches"].p_open[0])
 
 
 def test_a_run_is_resumed_with_its_options_its_corrections_and_its_rejections():

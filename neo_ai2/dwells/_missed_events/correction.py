@@ -7,6 +7,7 @@ stands for 1 + u + v true ones (Colquhoun and Sigworth 1995).
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -43,11 +44,16 @@ class Events:
     def false(self) -> float:
         return min(float(self.response.false.sum()), self.count / 2)
 
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats]:
+        """The logarithms of some time constants, and their masses in each cell."""
+        grid = np.geomspace(self.response.blind / 50, self.response.cells[-1], TABLE_SIZE)
+        return np.log(grid), self.response.masses(grid)
+
     def mean_of(self, values: Floats, time_constants: Floats) -> Floats:
         """The mean of `values`, one for each cell of true lengths, under each exponential."""
-        cells = self.response.cells
-        grid = np.geomspace(self.response.blind / 50, cells[-1], TABLE_SIZE)
-        return np.interp(np.log(time_constants), np.log(grid), values @ self.response.masses(grid))
+        grid, masses = self._table
+        return np.interp(np.log(time_constants), grid, values @ masses)
 
 
 @dataclass(frozen=True)
