@@ -9,10 +9,12 @@ import numpy as np
 
 from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._core.result import IMPORTED
+from neo_ai2._measures.columns import COMPARED
 from neo_ai2._words.messages import Option, Words, joined_by, worded
 from neo_ai2._words.numbers import time_text
 from neo_ai2.study._common_times import own_dead_time
 from neo_ai2.study._design.factors import Group, indices_of, without
+from neo_ai2.study._fairness import ALPHA
 from neo_ai2.study._observations import SAME_VOLTAGE
 from neo_ai2.study._study import Study
 
@@ -27,7 +29,7 @@ INNATE = re.compile("genotype|mutant|mutation|construct|variant|strain|isoform|r
 
 def doubts_about(study: Study) -> list[Finding]:
     kinds = [_dead_time, _critical_times, _unlike_groups, _mixed_voltages, _directions]
-    kinds += [_patches, _columns]
+    kinds += [_patches, _columns, _discoveries]
     return [finding for kind in kinds for finding in kind(study)]
 
 
@@ -99,6 +101,18 @@ def _unlike_groups(study: Study) -> Iterator[Finding]:
             "groups that are compared differ in what they can show, which may bias their "
             f"times, bursts and counts of events: {listed(unlike)}",
         )
+
+
+def _discoveries(study: Study) -> Iterator[Finding]:
+    marked = [
+        f"{COMPARED[measure].label}, {study.label(x.first)} against {study.label(x.second)}"
+        for measure, comparisons in study.comparisons.items()
+        for x in comparisons
+        if x.doubtful and x.p < ALPHA
+    ]
+    if marked:
+        cause = f"these differences are significant, but doubtful: {listed(marked)}"
+        yield doubt("doubtful_comparison", cause, "comparisons.csv says why")
 
 
 def _mixed_voltages(study: Study) -> Iterator[Finding]:

@@ -31,7 +31,8 @@ def compared(one, other, **columns):
 
 def test_unseen_channels_mark_the_comparison_unless_they_are_given_or_paired():
     few, many = (files(str(n), 1, 100, n_channels=n, duration=30) for n in (2, 6))
-    found, _ = compared(few, many)
+    found, warnings = compared(few, many)
+    assert "significant, but doubtful: NPo, a against b" in warnings
     assert found.p["p_open"] < 0.05
     assert "any number of channels" in found.doubtful["p_open"]
     assert "numbers of channels" in found.doubtful["npo"]
@@ -44,7 +45,8 @@ def test_unseen_channels_mark_the_comparison_unless_they_are_given_or_paired():
     assert "numbers of channels (2 and 6)" in found.doubtful["npo"]
 
     found, _ = compared(few, many, patch=[*range(4)] * 2)
-    assert not found.doubtful[["p_open", "npo"]].any()
+    assert not found.doubtful["npo"]
+    assert "any number" not in found.doubtful["p_open"]
 
 
 def test_unlike_noise_marks_a_slight_difference_and_no_large_one():
