@@ -95,7 +95,10 @@ class Patch(Analysis):
 
     @cached_property
     def n_openings(self) -> int:
-        dead = dead_time_of(self.parts, self.limits.dead_time)
+        return self.openings_beyond(dead_time_of(self.parts, self.limits.dead_time))
+
+    def openings_beyond(self, dead: float) -> int:
+        """With a dead time of so many seconds."""
         states = (resolved(x.fit.runs, in_samples(dead, x.source.rate)).states for x in self.parts)
         return sum(int(np.sum(np.diff(np.r_[0, x > 0]) > 0)) for x in states)
 

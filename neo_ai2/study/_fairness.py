@@ -12,7 +12,7 @@ import quantities as pq
 from neo_ai2._core.findings import GROUPING, Basis, Finding
 from neo_ai2._core.result import IMPORTED, Result
 from neo_ai2._core.source import factor
-from neo_ai2._measures.columns import COMPARED
+from neo_ai2._measures.analysis import dead_time_in_force
 from neo_ai2._measures.measure import Measure
 from neo_ai2._measures.patch import Patch
 from neo_ai2._numerics.runs import EXCLUDED
@@ -35,9 +35,10 @@ STACKING = 2
 CORRECTION_LEEWAY = 3 * MODEL_ERROR
 # Briefer openings are measured this share too small, however alike the records are.
 AMPLITUDE_LEEWAY = 0.01
-# The measures whose meaning changes with the dead time.
-AT_THE_DEAD_TIME = {*COMPARED} - {"block", "npo", "p_open", "amplitude"}
-AT_THE_DEAD_TIME -= {"corrected_open_time_ms", "corrected_closed_time_ms"}
+# Lengths scatter, so unlike records may in effect have dead times that differ by this share.
+DEAD_TIME_BLUR = 0.1
+# The measures that change with the number of events that outlast the dead time.
+COUNTING = ("mean_open_time_ms", "openings_per_burst", "capture_rate_hz", "median_blockade_ms")
 
 
 def _noise(part: Result) -> float:
@@ -114,16 +115,18 @@ class Sides:
     def doubts(self, measure: Measure[Patch], found: Comparison) -> Iterator[str]:
         """Why this comparison of theirs is not to be published as it is."""
         yield from self._of_values(measure.name, found)
+        if self._swapped():
+            yield "some patches open upward and others downward, so open and closed may be swapped"
         if found.p_unadjusted < ALPHA:
-            size = max(abs(np.mean(x)) for x in self._each(measure.name, lambda _, value: value))
+            size = max(map(abs, self._means(measure.name, measure.of)))
             least = min(abs(found.ci_low), abs(found.ci_high)) / size
             leeways = dict(self._leeways(measure, found.test == PAIRED))
             if least < sum(leeways.values()):
                 yield f"the difference may come from the groups' {' and '.join(leeways)}"
 
-    def _each(self, name: str, of: Callable[[Patch, float], float]) -> list[list[float]]:
-        """For each group, something of the patches that have this measure, and of their values."""
-        return [[of(x.patch, x.values[name]) for x in y if name in x.values] for y in self.groups]
+    def _means(self, name: str, of: Callable[[Patch], float]) -> list[float]:
+        """In each group, over the patches that have this measure."""
+        return [float(np.mean([of(x.patch) for x in y if name in x.values])) for y in self.groups]
 
     def _of_values(self, name: str, found: Comparison) -> Iterator[str]:
         """It rests on doubtful values if they are half of a group, or if they decide the test."""
@@ -141,38 +144,54 @@ class Sides:
             example = for_command_line(next(x for x in reasons if x.code == usual).cause)
             yield f"it rests on {counted(len(reasons), 'doubtful value')} (in one, {example})"
 
+    def _swapped(self) -> bool:
+        """Whether openings go both ways, in directions that were guessed. An offset can do that."""
+        signs = {np.sign(x.values.get("amplitude", 0)) for some in self.groups for x in some}
+        parts = (part for some in self.groups for x in some for part in x.observation.parts)
+        return signs >= {-1, 1} and any(x.settings.get("polarity") == "auto" for x in parts)
+
     def _leeways(self, measure: Measure[Patch], paired: bool) -> Iterator[tuple[str, float]]:
         """Each thing that differs, and the share of the value by which it may move the measure."""
-        name, basis = measure.name, measure.basis
-        counts = [float(np.mean(x)) for x in self._each(name, lambda x, _: x.n_channels)]
-        unlike = self._unlike(MAKING, ALIKE_FACTOR)
-        methods = [{part.method for x in y for part in x.observation.parts} for y in self.groups]
-        unlike += ["methods"] * (methods[0] != methods[1])
+        name = measure.name
         if name == "npo" and not paired:
-            bounds = np.concatenate(
-                self._each(name, lambda x, _: x.channel_range[1] / x.n_channels)
-            )
-            if np.any(bounds > 1):
-                yield "numbers of channels, which are not known", math.inf
-        if counts[0] != counts[1]:
+            unseen = self._means(name, lambda x: x.channel_range[1] > x.n_channels)
+            yield from [("numbers of channels, which are not known", math.inf)] * any(unseen)
+        if (counts := self._means(name, lambda x: x.n_channels))[0] != counts[1]:
             what = f"numbers of channels ({figure(counts[0], 2)} and {figure(counts[1], 2)})"
-            ratio = 1 - min(counts) / max(counts)
-            yield what, ratio if name == "npo" else ratio * STACKING * measure.leeway
-        if unlike:
-            leeway = measure.leeway
-            if basis & Basis.CORRECTION:
-                sizes = self._each(name, lambda x, _: _correction(x))
-                leeway += CORRECTION_LEEWAY * abs(np.mean(sizes[0]) - np.mean(sizes[1]))
-            yield ", ".join(unlike), leeway
+            share = 1 - min(counts) / max(counts)
+            yield what, share if name == "npo" else share * STACKING * measure.leeway
+        methods = [{part.method for x in y for part in x.observation.parts} for y in self.groups]
+        if unlike := self._unlike(MAKING, ALIKE_FACTOR) + ["methods"] * (methods[0] != methods[1]):
+            yield ", ".join(unlike), measure.leeway + self._own_leeway(measure)
         elif name == "amplitude":
             yield "lengths of openings", AMPLITUDE_LEEWAY
-        if name in AT_THE_DEAD_TIME:
-            of_bursts = bool(basis & GROUPING) and self.by_condition
+        if name in COUNTING or measure.basis & GROUPING:
+            of_bursts = bool(measure.basis & GROUPING) and self.by_condition
             yield from ((what, math.inf) for what in self._unlike_limits(of_bursts))
         if name == "median_residual" and self.groups[0][0].limits.kind is None:
             a, b = self.typical(_resting_current)
             if a > ALIKE_FACTOR * b or b > ALIKE_FACTOR * a:
                 yield "leaks, if these are no pores", math.inf
+
+    def _own_leeway(self, measure: Measure[Patch]) -> float:
+        """What these channels add to the measure's, by their brief events."""
+        if measure.basis & Basis.CORRECTION:
+            one, other = self._means(measure.name, _correction)
+            return CORRECTION_LEEWAY * abs(one - other)
+        if measure.name not in COUNTING:
+            return 0.0
+        # A dead time of whole samples stands for half a sample less.
+        one, other = (0.5e-3 / kilohertz for kilohertz in self._making["sampling rate"])
+        return max(self._means(measure.name, lambda x: _lost(x, abs(one - other))))
+
+
+def _lost(patch: Patch, seconds: float) -> float:
+    """The share of the openings that hangs on the blur of the dead time, and on this much more."""
+    dead = dead_time_in_force(patch.parts, patch.limits)
+    if not patch.n_openings:
+        return 0.0
+    doubling = math.log(patch.n_openings / max(patch.openings_beyond(2 * dead), 1))
+    return doubling * (DEAD_TIME_BLUR + seconds / dead)
 
 
 def _correction(patch: Patch) -> float:

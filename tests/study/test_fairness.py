@@ -105,3 +105,24 @@ def test_bursts_that_a_second_channel_has_thinned_out_are_doubtful():
     patches = studied({"file": names}, critical_time=4 * pq.ms)[0]["patches"]
     assert np.isfinite(patches.mean_burst_length_ms[0])
     assert "mean_burst_length_ms" in patches.doubtful[0]
+
+
+def test_an_offset_that_swaps_open_and_closed_marks_every_comparison():
+    names = []
+    for i in range(6):
+        patch = simulate.recording(50, 150, duration=1, snr=10, baseline=-16 * (i // 3), seed=i)
+        names.append(write_tagged(f"{i}.nix", patch.signal.magnitude))
+    found, _ = compared(names[:3], names[3:])
+    assert found.p["npo"] < 0.05
+    assert found.doubtful.str.contains("may be swapped").all()
+
+
+def test_coarser_samples_mark_what_hangs_on_the_dead_time():
+    gating = {"rates": [[0, 50, 0], [50, 0, 500], [0, 3000, 0]], "conductances": [0, 1, 0]}
+    fine, coarse = (
+        files(str(rate), **gating, duration=4, sampling_rate=rate, about={"rate": rate})
+        for rate in (5e4, 5e3)
+    )
+    found, _ = compared(fine, coarse)
+    assert found.p["mean_open_time_ms"] < 0.05
+    assert "sampling rate (50 and 5 kHz)" in found.doubtful["mean_open_time_ms"]

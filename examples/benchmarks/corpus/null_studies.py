@@ -24,8 +24,14 @@ from neo_ai2.study._recordings import Idealized
 from neo_ai2.study._run import study_of
 
 PATCHES = 5
-RATE = 20_000
-USUAL = {"duration": 20, "snr": 12, "cutoff": 3000, "amplitude": 2.0, "baseline": 0.3}
+USUAL = {
+    "sampling_rate": 20_000,
+    "duration": 20,
+    "snr": 12,
+    "cutoff": 3000,
+    "amplitude": 2.0,
+    "baseline": 0.3,
+}
 # The rates per second between the states of one channel, of which state 1 is the open one.
 GATING = {
     "plain": {(0, 1): 30, (1, 0): 80},
@@ -43,34 +49,32 @@ NULL = {
     "sweeps": {"sweeps": 40},
     "artefacts": {"spikes": 40},
     "leak": {"baseline": 30.0},
+    "opposed leak": {"baseline": -15.0, "polarity": "auto"},
+    "sampling": {"sampling_rate": 8000},
     "channels": {"n_channels": 3},
     "foreign channel": {"foreign": 0.35},
 }
 REAL = {"closing 1.5 times as fast": {"pace": 1.5}, "and noise": {"pace": 1.5, "snr": 6}}
 
 
-def patch(rng, gating, sweeps=1, spikes=0, foreign=0.0, pace=1.0, **rig):
+def patch(rng, gating, sweeps=1, spikes=0, foreign=0.0, pace=1.0, polarity="positive", **rig):
     rig, rates = USUAL | rig, np.zeros((1 + np.max(list(GATING[gating])),) * 2)
     rates[tuple(np.transpose(list(GATING[gating])))] = list(GATING[gating].values())
     rates[1] *= pace
     conductances = np.arange(len(rates)) == 1
-    made = simulate.recording(
-        rates=rates, conductances=1.0 * conductances, sampling_rate=RATE, seed=rng, **rig
-    )
+    made = simulate.recording(rates=rates, conductances=1.0 * conductances, seed=rng, **rig)
     current = made.signal.magnitude[:, 0].astype(float)
     if foreign:
         own = rig | {"snr": np.inf, "baseline": 0.0, "amplitude": foreign * rig["amplitude"]}
-        current += simulate.recording(15, 25, sampling_rate=RATE, seed=rng, **own).signal.magnitude[
-            :, 0
-        ]
+        current += simulate.recording(15, 25, seed=rng, **own).signal.magnitude[:, 0]
     x = np.arange(20) / 2.5
     for start in rng.integers(len(current) - len(x), size=spikes):
         current[start : start + len(x)] += 10 * rig["amplitude"] * np.exp(-x / 1.5) * np.sin(2 * x)
     block = neo.Block()
     for piece in np.split(current, sweeps):
         block.segments.append(neo.Segment())
-        block.segments[-1].analogsignals.append(as_signal(piece, RATE))
-    return list(map(record_of, neo_ai2.annotate(block, polarity="positive")))
+        block.segments[-1].analogsignals.append(as_signal(piece, rig["sampling_rate"]))
+    return list(map(record_of, neo_ai2.annotate(block, polarity=polarity)))
 
 
 def groups(seed, gating, differences):
