@@ -12,9 +12,9 @@ from neo_ai2 import Idealization
 from neo_ai2._convert.from_neo import source_of
 from neo_ai2._core.fit import Fit
 from neo_ai2._core.result import record_of, with_face
-from neo_ai2._measures.analysis import Sweep
 from neo_ai2._measures.columns import OF_SWEEP, summary_row
 from neo_ai2._measures.measure import as_cells
+from neo_ai2._measures.sweep import Sweep
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import Runs
 

@@ -9,7 +9,7 @@ from neo_ai2._core.detection import CLOSURES, OPENINGS
 from neo_ai2._core.result import Result, ResultFace
 from neo_ai2._figures.checks import single
 from neo_ai2._figures.style import BASELINE, DATA, FILL, FIT, axes, legend, mark_dead_time, say
-from neo_ai2._measures.analysis import analysis_of
+from neo_ai2._measures.sweep import analysis_of
 from neo_ai2._words.numbers import time_text
 from neo_ai2.dwells import p_open_over_time
 from neo_ai2.dwells._arguments import Results, as_list

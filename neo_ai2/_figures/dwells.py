@@ -9,7 +9,9 @@ from neo_ai2 import dwells
 from neo_ai2._core.result import Result
 from neo_ai2._figures.style import DATA, FILL, FIT, axes, legend, mark_dead_time, say
 from neo_ai2._findings.warning import warn
-from neo_ai2._measures.analysis import Sweep, attempt, dead_time_in_force
+from neo_ai2._measures.analysis import dead_time_in_force
+from neo_ai2._measures.missing import attempt
+from neo_ai2._measures.sweep import Sweep
 from neo_ai2._words.numbers import figure, time_text
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._distributions.exponentials import exponentials_of

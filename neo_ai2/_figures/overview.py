@@ -16,9 +16,9 @@ from neo_ai2._figures.dwells import dwell_histogram, quiet_fit
 from neo_ai2._figures.style import BASELINE, FIT, literal
 from neo_ai2._figures.traces import sweeps, trace
 from neo_ai2._findings.sweeps import sweep_names, warnings_by_sweep
-from neo_ai2._measures.analysis import Sweep
 from neo_ai2._measures.columns import OF_SWEEP
 from neo_ai2._measures.measure import doubts_of
+from neo_ai2._measures.sweep import Sweep
 from neo_ai2._words.messages import for_command_line
 from neo_ai2._words.numbers import figure as rounded
 from neo_ai2.dwells._arguments import Results

@@ -5,19 +5,16 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, TypeVar
-from weakref import WeakKeyDictionary
+from typing import Any, TypeVar
 
 import neo
 import numpy as np
 
-from neo_ai2._core.findings import Basis, Finding, doubt
-from neo_ai2._core.levels import Levels
-from neo_ai2._core.protocol import RESOLVED_MV
+from neo_ai2._core.findings import Basis, Finding
 from neo_ai2._core.result import IMPORTED, Result, ResultFace, record_of, with_face
 from neo_ai2._measures.doubts import change_doubts, count_doubts
-from neo_ai2._words.errors import CannotEstimate, TooFew
-from neo_ai2._words.messages import Term, Words
+from neo_ai2._measures.missing import Missing, attempt
+from neo_ai2._words.errors import CannotEstimate
 from neo_ai2._words.numbers import figure, time_text
 from neo_ai2.dwells._dead_time import dead_time_of, impose_dead_time, in_samples
 from neo_ai2.dwells._distributions.bursts import BurstTable, bursts_of
@@ -28,39 +25,12 @@ from neo_ai2.dwells._lengths import MIN_DWELLS, Lengths, lengths_of, require_eno
 from neo_ai2.dwells._missed_events.batches import relative_variance
 from neo_ai2.dwells._modes import Stretches, modes_of
 from neo_ai2.dwells._occupancy import Occupancy, occupancy_of
-from neo_ai2.dwells._pooling import channels_in, command_voltage, stacking_doubts
-from neo_ai2.dwells._single_events.amplitudes import is_pore, share_off_level
+from neo_ai2.dwells._pooling import channels_in, stacking_doubts
+from neo_ai2.dwells._single_events.amplitudes import is_pore
 from neo_ai2.dwells._single_events.blockades import blockades_of, quartiles
-from neo_ai2.dwells._sweep_levels import main_levels
-from neo_ai2.dwells._time_limits import AUTOMATIC, CHANNEL, PORE, TimeLimits
+from neo_ai2.dwells._time_limits import CHANNEL, PORE, TimeLimits
 
 T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class Missing:
-    """In place of a value. Without `findings`, there was no call for one."""
-
-    findings: tuple[Finding, ...] = ()
-
-    @classmethod
-    def because(cls, cause: Words, code: str = "no_estimate") -> "Missing":
-        return cls((Finding(code, "note", cause),))
-
-    def __bool__(self) -> Literal[False]:
-        return False
-
-    def __str__(self) -> str:
-        return "".join(finding.message for finding in self.findings)
-
-
-def attempt(analyse: Callable[..., T], *arguments: Any) -> T | Missing:
-    """Its answer, or why the data give none. Any other error is a fault, and is raised."""
-    try:
-        return analyse(*arguments)
-    except CannotEstimate as error:
-        code = "too_few" if isinstance(error, TooFew) else "no_estimate"
-        return Missing.because(error.words.cause, code)
 
 
 @dataclass(frozen=True)
@@ -187,9 +157,11 @@ class Analysis:
 
     @cached_property
     def _general_doubts(self) -> list[Finding]:
-        # The blockades of a pore may well be of several kinds.
+        # The blockades of a pore may well be of several kinds. A guess is no reason to be silent.
         found = [
-            x for x in self.occupancy.findings if x.spoils != Basis.ONE_KIND or self.kind != PORE
+            x
+            for x in self.occupancy.findings
+            if x.spoils != Basis.ONE_KIND or self.limits.kind != PORE
         ]
         found += change_doubts(self.stretches) if self.stretches else ()
         return [*found, *count_doubts(*self.channel_range)]
@@ -221,67 +193,6 @@ def _enough_dwells(parts: list[Result], state: str, limits: TimeLimits) -> Lengt
 
 def kind_of(parts: list[Result], limits: TimeLimits) -> str:
     return limits.kind or (PORE if is_pore(parts) else CHANNEL)
-
-
-# The text, the row and the report of a sweep all want the same analyses.
-_made: "WeakKeyDictionary[Result, dict[TimeLimits, dict[str, Any]]]" = WeakKeyDictionary()
-
-
-class Sweep(Analysis):
-    """Its analyses are kept for as long as the result is."""
-
-    def __init__(self, result: Result, limits: TimeLimits = AUTOMATIC) -> None:
-        super().__init__([result], limits)
-        self.__dict__ = _made.setdefault(result, {}).setdefault(limits, {})
-
-    @property
-    def result(self) -> Result:
-        return self.parts[0]
-
-    @cached_property
-    def levels(self) -> Levels:
-        amplitudes, voltage = main_levels(self.result)
-        unit = str(self.result.source.units.dimensionality)
-        return Levels(tuple(amplitudes.tolist()), unit, voltage)
-
-    def doubts(self, basis: Basis) -> list[Finding]:
-        return super().doubts(basis) + (self._amplitude_doubts if basis & Basis.AMPLITUDES else [])
-
-    @cached_property
-    def _amplitude_doubts(self) -> list[Finding]:
-        if len(self.result.parts) > 1 or not (share := share_off_level(self.parts, self.kind)):
-            return []
-        cause = f"the amplitudes vary: {share:.0%} of the events lie off their level, so take "
-        table = Term("measured_amplitude, or from dwells.blockades", "the table of dwells")
-        return [doubt("amplitudes_vary", (cause, "each one's own from ", table))]
-
-    @property
-    def notes(self) -> list[Finding]:
-        """The fit's, and why values are missing; less what a column says itself."""
-        told = [
-            "excluded",
-            "false_events",
-            *["missed_events", "brief_events"] * bool(self.kinetics),
-        ]
-        findings = self.result.quality.findings
-        notes = [x for x in findings if x.severity == "note" and x.code not in told]
-        at, command = self.levels.voltage, command_voltage(self.result)
-        if at is not None and command is not None and abs(at - command) >= RESOLVED_MV:
-            cause = f"the levels are those at {at:g} mV, as no opening is seen at {command:g} mV"
-            notes.append(Finding("levels_elsewhere", "note", cause))
-        analyses = self.occupancy, self.kinetics, self.open_fit, self.closed_fit, self.bursts
-        return notes + reasons_for(analyses)
-
-
-def reasons_for(analyses: Iterable[object]) -> list[Finding]:
-    """Why these are missing. A want of events is told once, and a want of bursts is no fault."""
-    found = [x for one in analyses if isinstance(one, Missing) for x in one.findings]
-    few = [x for x in found if x.code == "too_few"]
-    return [*dict.fromkeys(x for x in found if x.code == "no_estimate"), *few[:1]]
-
-
-def analysis_of(parts: list[Result], limits: TimeLimits) -> Analysis:
-    return Sweep(parts[0], limits) if len(parts) == 1 else Analysis(parts, limits)
 
 
 def kinetics_within(results: list[Result], limits: TimeLimits) -> Kinetics:

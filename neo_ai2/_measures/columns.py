@@ -10,7 +10,7 @@ from typing import Any
 import quantities as pq
 
 from neo_ai2._core.findings import Basis, Finding, warned, worst_first
-from neo_ai2._measures.analysis import Analysis, Sweep, dead_time_in_force
+from neo_ai2._measures.analysis import Analysis, dead_time_in_force
 from neo_ai2._measures.doubts import span_of
 from neo_ai2._measures.measure import (
     OWN_UNIT,
@@ -25,6 +25,7 @@ from neo_ai2._measures.measure import (
     row_of,
 )
 from neo_ai2._measures.patch import CLUSTER_OPENINGS, Patch
+from neo_ai2._measures.sweep import Sweep
 from neo_ai2._words.messages import for_command_line
 from neo_ai2.dwells._lengths import lengths_of
 from neo_ai2.dwells._pooling import command_voltage, voltages_of

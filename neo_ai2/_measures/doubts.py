@@ -19,7 +19,7 @@ MAX_SPAN = 3
 ACTIVITY_FACTOR = 1.5
 # The same for a mean time, which scatters more between stretches.
 TIME_FACTOR = 2.0
-# Stretches with less than this share of the time, or of the dwells, hardly move a mean over all.
+# Stretches with less than this share of both the time and the dwells hardly move a mean over all.
 MINOR_SHARE = 0.1
 
 
@@ -42,23 +42,24 @@ def span_of(relative_error: float) -> float:
 def change_doubts(stretches: Stretches) -> Iterator[Finding]:
     if len(stretches.start) < 2:
         return
-    time, dwells = stretches.times.sum(axis=0), stretches.ends.sum(axis=0)
+    dwells, (shut, opened) = stretches.ends.sum(axis=0), stretches.times
     # A dwell that never ends has lasted at least as long as it was seen.
-    closed, opened = stretches.times / np.maximum(stretches.ends, 1)
+    means = stretches.times / np.maximum(stretches.ends, 1)
     changed, told = Basis.NOTHING, []
-    for basis, what, values, shares, factor in (
-        (Basis.STEADY_ACTIVITY, "open probability", stretches.p_open, time, ACTIVITY_FACTOR),
-        (Basis.STEADY_OPENINGS, "mean open time", opened, stretches.times[1], TIME_FACTOR),
-        (Basis.STEADY_CLOSURES, "mean closed time", closed, stretches.times[0], TIME_FACTOR),
-        (Basis.STEADY_GAPS, "usual closure", stretches.typical[0], dwells, TIME_FACTOR),
+    for basis, what, values, weights in (
+        (Basis.STEADY_ACTIVITY, "open probability", stretches.p_open, [shut + opened, opened]),
+        (Basis.STEADY_OPENINGS, "mean open time", means[1], [dwells, opened]),
+        (Basis.STEADY_CLOSURES, "mean closed time", means[0], [dwells, shut]),
+        (Basis.STEADY_GAPS, "usual closure", stretches.typical[0], [dwells]),
     ):
-        low, high = _usual_range(values, shares)
+        low, *_, high = sorted(end for x in weights for end in _usual_range(values, x))
+        is_share = basis is Basis.STEADY_ACTIVITY
+        factor, text = (ACTIVITY_FACTOR, figure) if is_share else (TIME_FACTOR, time_text)
         if high > factor * low:
-            text = figure if basis is Basis.STEADY_ACTIVITY else time_text
             changed |= basis
             told.append(f"the {what} ranges from {text(low)} to {text(high)}")
     if changed:
-        places = ", ".join(figure(x, 4) for x in stretches.start[1:])
+        places = ", ".join(dict.fromkeys(figure(x, 4) for x in stretches.start[1:]))
         cause = f"the activity changes at {places} s: {told[0]}"
         words = Message(cause, "analyse a steady period")
         yield Change("activity_changes", "check", words, changed=changed)

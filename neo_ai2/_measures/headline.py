@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from neo_ai2._measures.analysis import Analysis, Missing, dead_time_in_force
+from neo_ai2._measures.analysis import Analysis, dead_time_in_force
 from neo_ai2._measures.columns import (
     APPARENT_CLOSED_TIME,
     APPARENT_OPEN_TIME,
@@ -11,6 +11,7 @@ from neo_ai2._measures.columns import (
     OPEN_TIME,
 )
 from neo_ai2._measures.measure import Measure, doubts_of, reasons_in
+from neo_ai2._measures.missing import Missing
 from neo_ai2._words.messages import Words
 from neo_ai2._words.numbers import figure, time_text
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from neo_ai2._core.findings import Basis, Finding, doubt
 from neo_ai2._core.levels import Levels
-from neo_ai2._measures.analysis import Analysis, Missing
+from neo_ai2._measures.analysis import Analysis
 from neo_ai2._measures.doubts import MAX_SPAN
+from neo_ai2._measures.missing import Missing
 
 Subject = TypeVar("Subject", contravariant=True)
 Analysed = TypeVar("Analysed", bound=Analysis)

@@ -13,15 +13,8 @@ from neo_ai2._core.findings import Basis, Finding, doubt
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import factor
 from neo_ai2._events.measurement import measurement_of
-from neo_ai2._measures.analysis import (
-    Analysis,
-    Blockades,
-    Bursts,
-    Missing,
-    attempt,
-    kinetics_within,
-    reasons_for,
-)
+from neo_ai2._measures.analysis import Analysis, Blockades, Bursts, kinetics_within
+from neo_ai2._measures.missing import Missing, attempt, reasons_for
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._words.errors import CannotEstimate
 from neo_ai2._words.numbers import figure

@@ -10,9 +10,10 @@ import quantities as pq
 
 from neo_ai2._core.findings import described, worst_first
 from neo_ai2._core.result import Result, shown_unit
-from neo_ai2._measures.analysis import Sweep, dead_time_in_force
+from neo_ai2._measures.analysis import dead_time_in_force
 from neo_ai2._measures.columns import CLOSED_TIME, OPEN_TIME, sweep_doubts
 from neo_ai2._measures.measure import reasons_in
+from neo_ai2._measures.sweep import Sweep
 from neo_ai2._words.messages import Audience, Words, worded
 from neo_ai2._words.numbers import counted, figure, time_text
 from neo_ai2._words.units import Unit

@@ -6,9 +6,9 @@ from neo_ai2._core.findings import Finding, worst_verdict
 from neo_ai2._core.result import shown_unit
 from neo_ai2._figures.style import signal_label
 from neo_ai2._findings.warning import collecting
-from neo_ai2._measures.analysis import Sweep
 from neo_ai2._measures.columns import OF_SWEEP
 from neo_ai2._measures.measure import Row, doubts_of, row_of
+from neo_ai2._measures.sweep import Sweep
 from neo_ai2._pipeline.overturning import CODE as OVERTURNS
 from neo_ai2._review.labels import listed_corrections, listed_findings
 from neo_ai2._review.recording import Fitted, Reviewed

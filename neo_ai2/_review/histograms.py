@@ -8,7 +8,8 @@ import numpy as np
 from neo_ai2._core.result import Result, shown_unit
 from neo_ai2._figures.amplitudes import all_points
 from neo_ai2._figures.checks import in_one_unit
-from neo_ai2._measures.analysis import Analysis, Bursts, Missing, dead_time_in_force
+from neo_ai2._measures.analysis import Analysis, Bursts, dead_time_in_force
+from neo_ai2._measures.missing import Missing
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._protocols.joining import parts_of
 from neo_ai2._review.recording import Fitted

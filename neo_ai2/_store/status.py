@@ -9,9 +9,9 @@ import numpy as np
 
 from neo_ai2._core.findings import worst_verdict
 from neo_ai2._core.result import Result
-from neo_ai2._measures.analysis import Sweep
 from neo_ai2._measures.columns import OF_SWEEP
 from neo_ai2._measures.measure import Row, row_of
+from neo_ai2._measures.sweep import Sweep
 from neo_ai2._store.records import Record
 from neo_ai2._store.reviews import ACCEPTED, REJECTED, Review
 

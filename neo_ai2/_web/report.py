@@ -24,11 +24,12 @@ from neo_ai2._figures.style import signal_label
 from neo_ai2._figures.traces import sweeps
 from neo_ai2._figures.vector import vector_file
 from neo_ai2._findings.sweeps import findings_by_sweep, sweep_names, sweeps_text
-from neo_ai2._measures.analysis import Sweep, analysis_of, dead_time_in_force, kind_of
+from neo_ai2._measures.analysis import dead_time_in_force, kind_of
 from neo_ai2._measures.columns import OF_SWEEP
 from neo_ai2._measures.headline import Headline, headlines
 from neo_ai2._measures.measure import doubts_of, row_of
 from neo_ai2._measures.summary import false_events_text, summary_items
+from neo_ai2._measures.sweep import Sweep, analysis_of
 from neo_ai2._safe_writing import atomic_write
 from neo_ai2._web import viewer
 from neo_ai2._web.levels import LevelSection, level_section

@@ -7,8 +7,8 @@ from typing import Any
 
 from neo_ai2._core.result import Result, shown_unit
 from neo_ai2._figures.voltage import activation, current_voltage
-from neo_ai2._measures.analysis import attempt
 from neo_ai2._measures.columns import OF_SWEEP
+from neo_ai2._measures.missing import attempt
 from neo_ai2._words.messages import Words
 from neo_ai2._words.numbers import figure
 from neo_ai2._words.units import Unit

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.result import Result
-from neo_ai2._measures.analysis import Sweep
 from neo_ai2._measures.columns import summary_row
 from neo_ai2._measures.measure import Row
+from neo_ai2._measures.sweep import Sweep
 from neo_ai2._store.layout import FIGURE, REPORT
 from neo_ai2._words.messages import Words
 from neo_ai2.dwells._repeats import latencies_of

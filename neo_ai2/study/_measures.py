@@ -69,9 +69,8 @@ def measures_of(
     kind = times.given.kind or (PORE if pores else CHANNEL)
     found = [Measured(x, Patch(x.parts, times.limits[x], kind)) for x in observations]
     _count_channels(found)
-    if kind == CHANNEL:
-        _compare_amplitudes(found)
     if times.given.kind != PORE:
+        _compare_amplitudes(found)
         _block(factors, found)
     return found
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -75,8 +76,8 @@ def run(
         A closure at least this long ends a burst or a cluster. By default it follows from the
         patches' closed times: one for all, or one for each concentration of a series.
     kind : {"channel", "pore"}, optional
-        Which measures and words are used. By default a guess, which is stated: it adds the measures
-        of pores, and removes none of channels.
+        Which measures and words are used. By default that of the files' run, or else a guess, which
+        is stated: it adds the measures of pores, and removes none of channels.
     jobs, scheduler, report, overwrite, progress, on_done : optional
         As for `batch.run`.
     **options
@@ -157,6 +158,10 @@ def study_of(plan: Design, recordings: dict[Path, Idealized], given: TimeLimits)
     factors, observations, left_out = observations_of(plan, recordings)
     if not observations:
         raise BadInput((f"{plan.name}: every row was left out: ", _omissions(left_out)))
+    # The kind that was given for all these files in their run holds for their study too.
+    kinds = {x.entry.record.limits.get("kind") for x in recordings.values() if x.entry}
+    if given.kind is None and len(kinds) == 1:
+        given = replace(given, kind=kinds.pop())
     times = common_times(factors, observations, given)
     measured = measures_of(factors, observations, times)
     return Study(plan, recordings, factors, times, measured, left_out)

@@ -79,3 +79,10 @@ def test_the_kind_is_stated_and_can_be_given():
         assert (row["kind"], bool(row["n_blockades"])) == (stated, stated == "pore")
     with pytest.raises(ValueError, match="unknown kind 'pores'"):
         neo_ai2.batch.run("a.nix", "out", kind="pores")
+
+
+def test_a_channel_that_dies_at_once_has_no_sound_activity():
+    states = np.r_[gated(200, 200, duration=1).states, np.zeros(300_000, int)]
+    names = doubtful(perfect(states))
+    assert {"npo", "mean_closed_time_ms"} <= names
+    assert "corrected_open_time_ms" not in names

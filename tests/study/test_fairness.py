@@ -98,6 +98,7 @@ def test_a_leak_takes_no_bursts_away_and_the_guess_is_stated():
     assert "taken for those of ion channels" in found[0, None]
     assert "guessed to be of nanopores" in found[25, None]
     assert not any(word in found[25, "channel"] for word in ("blockade", "pore"))
+    assert studied(design)[0]["patches"].n_blockades.isna().all()  # as in the last run
 
 
 def test_bursts_that_a_second_channel_has_thinned_out_are_doubtful():
