@@ -107,6 +107,7 @@ def test_a_time_needs_its_unit():
     ("options", "words"),
     [
         ({"dead_time": 1e30 * pq.s}, "too few"),
+        ({"critical_time": 1e30 * pq.s}, "too few"),
         ({"critical_time": 0.01 * pq.ms}, "is not above the dead time"),
     ],
 )

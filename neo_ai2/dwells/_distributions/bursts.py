@@ -162,7 +162,7 @@ def bursts_of(
 
 def _bursts(result: Result, sweep: int, critical_time: float, dead_time: float) -> BurstTable:
     rate = result.source.rate
-    critical = in_samples(critical_time, rate)
+    critical = min(in_samples(critical_time, rate), result.source.n + 1)
     dwells = resolved(result.fit.runs, in_samples(dead_time, rate)).open_or_closed()
     edges, states, lengths = dwells.edges, dwells.states, dwells.lengths
     # A briefer exclusion cannot hide a closure that ends a burst, and is passed over.
