@@ -9,8 +9,8 @@ PREFACE = """\
 # Columns of the tables
 
 A column's name ends in its unit. Lists are separated by `; `. `verdict` is about the
-idealization. [`doubtful`](dwell-times.md#trust-in-each-number) names the columns of its row that are
-not to be published as they are. `notes` says why, and why a cell is empty.
+idealization. [`doubtful`](dwell-times.md#trust-in-each-number) names the columns of its row that
+are not to be published as they are. `notes` says why, and why a cell is empty.
 **Always read `verdict`, `doubtful` and
 [`review`](review.md#what-reaches-summarycsv).**
 
