@@ -168,7 +168,7 @@ class Analysis:
 
     def _bursts(self, parts: list[Result]) -> Bursts | Missing:
         if (critical := self.limits.critical) is not None:
-            findings = stacking_doubts(parts, "the bursts")
+            findings = list[Finding]()
             if critical <= (dead := dead_time_in_force(parts, self.limits)):
                 raise CannotEstimate(
                     f"the critical time of {time_text(critical)} is not above the dead time of "
@@ -180,7 +180,7 @@ class Analysis:
             return Missing.because("the closed times have one component", "no_bursts")
         else:
             critical, findings = critical_time_of(fit)
-            findings += stacking_doubts(parts, "the bursts")
+        findings += stacking_doubts(parts, "the bursts")
         bursts = bursts_of(parts, critical, self.limits.dead_time)
         return Bursts.of(bursts, critical, MIN_DWELLS, findings)
 

@@ -50,7 +50,7 @@ def change_doubts(stretches: Stretches) -> Iterator[Finding]:
         (Basis.STEADY_ACTIVITY, "open probability", stretches.p_open, [shut + opened, opened]),
         (Basis.STEADY_OPENINGS, "mean open time", means[1], [dwells, opened]),
         (Basis.STEADY_CLOSURES, "mean closed time", means[0], [dwells, shut]),
-        (Basis.STEADY_GAPS, "usual closure", stretches.typical[0], [dwells]),
+        (Basis.STEADY_GAPS, "usual closure", stretches.usual_closure, [dwells]),
     ):
         low, *_, high = sorted(end for x in weights for end in _usual_range(values, x))
         is_share = basis is Basis.STEADY_ACTIVITY

@@ -38,7 +38,7 @@ def attempt(analyse: Callable[..., T], *arguments: Any) -> T | Missing:
 
 
 def reasons_for(analyses: Iterable[object]) -> list[Finding]:
-    """Why these are missing. A want of events is told once, and a want of bursts is no fault."""
-    found = [x for one in analyses if isinstance(one, Missing) for x in one.findings]
+    """Why values are missing. A want of events is told once, and a want of bursts is no fault."""
+    found = [x for one in analyses for x in getattr(one, "findings", ())]
     few = [x for x in found if x.code == "too_few"]
     return [*dict.fromkeys(x for x in found if x.code == "no_estimate"), *few[:1]]

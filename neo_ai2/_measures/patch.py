@@ -82,9 +82,7 @@ class Patch(Analysis):
     def notes(self) -> list[Finding]:
         """Why values are missing."""
         analyses = [self.blockades, self.amplitude, self.kinetics, self.clusters, self.bursts]
-        chosen = analyses if self.gates else analyses[:1]
-        found = (x for one in chosen for x in getattr(one, "findings", ()) if x.severity == "note")
-        return reasons_for([Missing(tuple(found))])
+        return reasons_for(analyses if self.gates else analyses[:1])
 
     @cached_property
     def n_openings(self) -> int:

@@ -107,6 +107,12 @@ class Runs:
         """How many samples are in each of `count` states."""
         return np.bincount(self.states + 1, self.lengths, count + 1)[1:].astype(np.float64)
 
+    def sum_before(self, values: Ints | Bools, samples: Ints) -> Floats:
+        """The sum up to each of these samples of a value that is given for each run."""
+        return np.asarray(
+            np.interp(samples, self.edges, np.r_[0, np.cumsum(values * self.lengths)])
+        )
+
     def visits(self, count: int) -> Ints:
         """How many runs each of `count` states has."""
         return np.bincount(self.states + 1, minlength=count + 1)[1:]

@@ -48,10 +48,8 @@ class _Sums:
         self.recorded += (stop - start) / rate
         self.times += seen.time_in(2) / rate
         own = slice(*np.searchsorted(dwells.edges[:-1], [start, stop]))
-        states, ending = (
-            dwells.states[own],
-            slice(*np.searchsorted(dwells.edges[1:], [start, stop])),
-        )
+        ending = slice(*np.searchsorted(dwells.edges[1:], [start, stop]))
+        states = dwells.states[own]
         ended = dwells.states[ending][dwells.ended[ending]]
         whole = (states != EXCLUDED) & ~dwells.censored[own]
         self.openings += int(np.count_nonzero(states == 1))

@@ -17,7 +17,13 @@ from neo_ai2._words.errors import CannotEstimate
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
 from neo_ai2.dwells._lengths import MIN_DWELLS
-from neo_ai2.dwells._pooling import by_channels_open, channels_in, channels_of_patch, pooling_doubts
+from neo_ai2.dwells._pooling import (
+    by_channels_open,
+    channels_in,
+    channels_of_patch,
+    pooling_doubts,
+    starts_in_turn,
+)
 
 # Blocks of dwells: few even out bursts, and many show a brief stretch.
 BLOCK_COUNTS = (32, 96, 288)
@@ -36,15 +42,14 @@ class Stretches:
     """Of steady activity, with times in seconds. `times` and `ends` have a row for the closed and
     one for the open channels: the time so spent, and how often it was seen to end.
 
-    `typical` are the geometric means of the closed and the open times, which a few long closures
-    hardly move.
+    `usual_closure` is the geometric mean of the closed times, which a few long ones hardly move.
     """
 
     start: Floats
     stop: Floats
     times: Floats
     ends: Floats
-    typical: Floats
+    usual_closure: Floats
     n_channels: int
 
     @property
@@ -128,12 +133,12 @@ def modes(results: Results) -> neo.Epoch:
 
 def modes_of(results: list[Result]) -> Stretches:
     n, dead = max(channels_of_patch(results), channels_in(results)), dead_time_of(results, None)
-    tables, end = [], -np.inf
-    for result in by_channels_open(results):
+    tables = []
+    for result, origin in zip(by_channels_open(results), starts_in_turn(results), strict=True):
         source = result.source
         runs = resolved(result.fit.runs, in_samples(dead, source.rate))
-        clock = max(source.t_start, end) + runs.edges / source.rate
-        n_open, end = runs.states.astype(np.int64), clock[-1]
+        clock = origin + runs.edges / source.rate
+        n_open = runs.states.astype(np.int64)
         steps = np.diff(n_open, append=0) * runs.ended
         times = np.array([n - n_open, n_open]) * runs.lengths / source.rate
         table = np.array([clock[:-1], clock[1:], *times, steps.clip(0), (-steps).clip(0)])
@@ -146,8 +151,8 @@ def modes_of(results: list[Result]) -> Stretches:
     borders = _changes(totals) if totals[2, -1] >= MIN_DWELLS else np.array([0, len(start)])
     times, ends = np.diff(totals[:, borders]).reshape(2, 2, -1)
     pairs = _blocks(len(start), len(start))
-    typical = np.exp(_within(_log_means(totals, pairs), pairs, borders))
-    return Stretches(start[borders[:-1]], stop[borders[1:] - 1], times, ends, typical, n)
+    usual = np.exp(_within(_log_means(totals, pairs), pairs, borders)[0])
+    return Stretches(start[borders[:-1]], stop[borders[1:] - 1], times, ends, usual, n)
 
 
 def _blocks(n_dwells: int, count: int) -> Ints:

@@ -127,3 +127,12 @@ def pooling_doubts(results: list[Result]) -> list[Finding]:
         cause = f"sweeps at {len(voltages)} voltages, {span}, were pooled"
         advice = Term("if gating depends on voltage, pass the sweeps of one voltage at a time")
     return [doubt("pooled_voltages", cause, advice)]
+
+
+def starts_in_turn(results: list[Result]) -> list[float]:
+    """In seconds. A sweep that starts before the one before it ends is moved to follow it."""
+    starts, end = [], -math.inf
+    for result in results:
+        starts.append(max(result.source.t_start, end))
+        end = starts[-1] + result.source.duration
+    return starts

@@ -7,11 +7,11 @@ import quantities as pq
 from neo_ai2._convert.to_neo import about
 from neo_ai2._core.result import Result
 from neo_ai2._findings.warning import warn
-from neo_ai2._numerics.arrays import Bools, Floats, Ints
-from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._arguments import Results, as_list, duration
 from neo_ai2.dwells._dead_time import in_samples
-from neo_ai2.dwells._pooling import by_channels_open, pooling_doubts, unit_factor
+from neo_ai2.dwells._pooling import by_channels_open, pooling_doubts, starts_in_turn, unit_factor
 from neo_ai2.dwells._repeats import repeats
 
 AVERAGES = ("idealized", "corrected", "p_open")
@@ -154,17 +154,15 @@ def p_open_over_time(
     width = recorded / DEFAULT_WINDOWS if window is None else duration("window", window)
     if not width:
         raise ValueError("window is 0; pass a positive time")
-    times, values, end = [], [], -np.inf
-    for result in by_channels_open(results) if npo else results:
+    times, values, counted = [], [], by_channels_open(results) if npo else results
+    for result, start in zip(counted, starts_in_turn(results), strict=True):
         source, runs = result.source, result.fit.runs
         step = min(in_samples(width, source.rate), source.n)
         edges = np.r_[np.arange(0, source.n, step), source.n]
-        analysed = _window_sums(runs, runs.states != EXCLUDED, edges)
-        opened = _window_sums(runs, np.clip(runs.states, 0, None if npo else 1), edges)
+        analysed = np.diff(runs.sum_before(runs.states != EXCLUDED, edges))
+        opened = np.diff(runs.sum_before(np.clip(runs.states, 0, None if npo else 1), edges))
         values.append(opened / np.where(analysed, analysed, np.nan))
-        start = max(source.t_start, end)
         times.append(start + (edges[:-1] + edges[1:]) / 2 / source.rate)
-        end = start + source.duration
     return neo.IrregularlySampledSignal(
         np.concatenate(times) * pq.s,
         np.concatenate(values),
@@ -172,8 +170,3 @@ def p_open_over_time(
         window=width * pq.s,
         **about(results[0], "npo_over_time" if npo else "p_open_over_time"),
     )
-
-
-def _window_sums(runs: Runs, values: Ints | Bools, edges: Ints) -> Floats:
-    """The sum over each window's samples of a value that is given for each run."""
-    return np.diff(np.interp(edges, runs.edges, np.r_[0, np.cumsum(values * runs.lengths)]))

@@ -98,7 +98,7 @@ class Sides:
             f"{name} ({figure(a, 2)} and {figure(b, 2)} {MAKING[name][1]})"
             for name in names
             for a, b in [self._making[name]]
-            if a > by * b or b > by * a
+            if _differ(a, b, by)
         ]
 
     def _unlike_limits(self, of_bursts: bool) -> Iterator[str]:
@@ -170,7 +170,7 @@ class Sides:
             yield from ((what, math.inf) for what in self._unlike_limits(of_bursts))
         if name == "median_residual" and self.groups[0][0].limits.kind is None:
             a, b = self.typical(_resting_current)
-            if a > ALIKE_FACTOR * b or b > ALIKE_FACTOR * a:
+            if _differ(a, b, ALIKE_FACTOR):
                 yield "leaks, if these are no pores", math.inf
 
     def _own_leeway(self, measure: Measure[Patch]) -> float:
@@ -183,6 +183,11 @@ class Sides:
         # A dead time of whole samples stands for half a sample less.
         one, other = (0.5e-3 / kilohertz for kilohertz in self._making["sampling rate"])
         return max(self._means(measure.name, lambda x: _lost(x, abs(one - other))))
+
+
+def _differ(a: float, b: float, by: float) -> bool:
+    """By more than this factor; not if either is unknown."""
+    return a > by * b or b > by * a
 
 
 def _lost(patch: Patch, seconds: float) -> float:

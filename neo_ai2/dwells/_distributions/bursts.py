@@ -181,8 +181,7 @@ def _bursts(result: Result, sweep: int, critical_time: float, dead_time: float) 
     ends, last = ended & (stop > first), np.maximum(first, last)
 
     def seconds(chosen: Bools, begin: Ints, end: Ints) -> Floats:
-        so_far = np.interp([begin, end], edges, np.r_[0, np.cumsum(lengths * chosen)])
-        return np.asarray((so_far[1] - so_far[0]) / rate)
+        return (dwells.sum_before(chosen, end) - dwells.sum_before(chosen, begin)) / rate
 
     closings = edges[1:][(states == 1) & dwells.ended]
     return BurstTable(
