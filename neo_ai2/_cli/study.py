@@ -78,8 +78,8 @@ def run_study(design: str, out: str, quiet: bool, **given: Any) -> dict[str, Any
         ends = (f"{x:.3g}" for x in patches["dead_time_ms"].agg(["min", "max"]))
         count, dead = patches["patch"].nunique(), " to ".join(dict.fromkeys(ends))
         say(f"{count} patch{'es' * (count != 1)}, at a dead time of {dead} ms")
-        if "kind" not in given and patches["capture_rate_hz"].notna().any():
-            say("They are guessed to be pores; --kind channel or --kind pore settles it")
+        if not given.get("kind") and patches["capture_rate_hz"].notna().any():
+            say("They were taken for pores; --kind channel overrules that")
         if count := tables["comparisons"]["doubtful"].notna().sum():
             say(f"Doubtful comparisons: {count} of {len(tables['comparisons'])}")
         say(f"Figures, tables and a methods text: {Path(out, STUDY, INDEX)}")

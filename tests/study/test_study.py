@@ -132,6 +132,9 @@ def test_a_pore_has_its_capture_rate_against_concentration():
     assert patches.median_residual[2] == pytest.approx(0.3, abs=0.01)
     assert "p_open" in patches.doubtful[0]
     assert tables["curves"].slope[0] == pytest.approx(10.4, rel=0.03)
+    Path("d.csv").write_text(f"file\n{files[2]}\n")
+    done = CliRunner().invoke(main, ["study", "d.csv", "-o", "out", "--no-report"])
+    assert "taken for pores" in done.output
     assert np.isnan(studied({"file": files}, kind="pore")[0]["patches"].p_open[0])
 
 
