@@ -22,6 +22,7 @@ __all__ = [
     "plots",
     "read",
     "save",
+    "schemes",
     "simulate",
     "study",
 ]
@@ -29,7 +30,7 @@ __all__ = [
 _former_names.register()
 
 if _typing.TYPE_CHECKING:
-    from neo_ai2 import batch, dwells, metrics, plots, simulate, study
+    from neo_ai2 import batch, dwells, metrics, plots, schemes, simulate, study
     from neo_ai2._core.quality import Quality
     from neo_ai2._plugin.annotate import annotate
     from neo_ai2._plugin.idealization import Idealization
@@ -38,7 +39,7 @@ if _typing.TYPE_CHECKING:
     from neo_ai2.io import load, read, save
 else:
     # Each name is imported on first use, so that `neo-ai2 --help` need not wait for neo.
-    _MODULES = ("batch", "dwells", "io", "metrics", "plots", "simulate", "study")
+    _MODULES = ("batch", "dwells", "io", "metrics", "plots", "schemes", "simulate", "study")
     _HOMES = {
         "Idealization": "_plugin.idealization",
         "Quality": "_core.quality",

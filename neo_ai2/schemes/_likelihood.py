@@ -1,0 +1,140 @@
+"""The likelihood of a scheme's free numbers over several records, with its gradient."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2._words.errors import CannotEstimate
+from neo_ai2._words.messages import Option
+from neo_ai2.schemes._apparent import SYSTEM_SIZE, Apparent
+from neo_ai2.schemes._dwells import Dwells
+from neo_ai2.schemes._parameters import Condition, Parameters
+from neo_ai2.schemes._sequence import Sequence
+from neo_ai2.schemes._stack import DECIMALS, MAX_STATES, Stack, size_of
+
+# The step of the finite differences. The likelihood's rounding error is some 1e-10 for each dwell.
+STEP = 1e-5
+# A rate of over this many for each dead time would drown the slow ones in rounding error.
+FASTEST = 1e5
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """One record, in the terms of a scheme. It has from `fewest` to `most` channels."""
+
+    dwells: Dwells
+    condition: Condition
+    fewest: int
+    most: float
+    _sequences: dict[Stack, Sequence] = field(default_factory=dict, init=False, repr=False)
+
+    def sequence(self, stack: Stack) -> Sequence:
+        if stack not in self._sequences:
+            self._sequences[stack] = Sequence(self.dwells, stack)
+        return self._sequences[stack]
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The log-likelihood at `x`. `gradients` has a row for each record.
+
+    The `information` is the scatter of the gradient over the dwells, each given those before it.
+    """
+
+    x: Floats
+    value: float
+    gradients: Floats
+    information: Floats
+
+    @property
+    def gradient(self) -> Floats:
+        return np.asarray(self.gradients.sum(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """With these numbers of channels. `tick` is called for each evaluation."""
+
+    parameters: Parameters
+    records: list[Data]
+    channels: tuple[int, ...]
+    size: int = SYSTEM_SIZE
+    tick: Callable[[], object] = lambda: None
+    _stacks: dict[tuple[Parameters, bool, int], Stack] = field(default_factory=dict)
+
+    def stack(self, record: Data, n_channels: int) -> Stack:
+        own, ligand = self.parameters, record.condition.concentration > 0
+        if (key := (own, ligand, n_channels)) not in self._stacks:
+            if (size := size_of(len(own.levels), n_channels)) > MAX_STATES:
+                raise CannotEstimate(
+                    f"{n_channels} channels of {len(own.levels)} states have {size:,} states "
+                    f"together, and the limit is {MAX_STATES}",
+                    ("use a smaller scheme, or fit single bursts with ", Option("critical_time")),
+                )
+            self._stacks[key] = Stack.of(own, ligand, n_channels)
+        return self._stacks[key]
+
+    @cached_property
+    def sequences(self) -> list[Sequence]:
+        found = []
+        for record, n in zip(self.records, self.channels, strict=True):
+            stack, dwells = self.stack(record, n), record.dwells
+            seen = dwells.levels[np.union1d(dwells.states, dwells.nexts[dwells.nexts >= 0])]
+            if not np.isin(seen.round(DECIMALS), stack.levels).all():
+                raise CannotEstimate("a record has a level that the scheme cannot keep reaching")
+            found.append(record.sequence(stack))
+        return found
+
+    def apparent(self, coordinates: Floats) -> Iterator[Apparent]:
+        """For each record, with a lane for each row. Records that are alike share one."""
+        made: dict[tuple[Condition, float, int], Apparent] = {}
+        for record, n in zip(self.records, self.channels, strict=True):
+            if (key := (record.condition, record.dwells.dead, n)) not in made:
+                rates = self.parameters.rates(coordinates, record.condition)
+                if not rates.max() * record.dwells.dead < FASTEST:
+                    raise FloatingPointError
+                stack = self.stack(record, n)
+                made[key] = Apparent(stack, stack.generators(rates), record.dwells.dead, self.size)
+            yield made[key]
+
+    def _logs(self, coordinates: Floats) -> tuple[float, list[Floats]]:
+        """The value in the first lane, and each record's terms in all; -inf if it has none."""
+        self.tick()
+        value, terms = 0.0, []
+        try:
+            with np.errstate(all="ignore"):
+                for sequence, own in zip(self.sequences, self.apparent(coordinates), strict=True):
+                    logs, shared = sequence.chances(own)
+                    sound = shared <= 1 and np.isfinite(logs.sum())
+                    value += logs[:, 0].sum() + shared if sound else -math.inf
+                    terms.append(logs)
+        except (FloatingPointError, np.linalg.LinAlgError):
+            return -math.inf, []
+        return float(value), terms
+
+    def value(self, coordinates: Floats) -> float:
+        return self._logs(coordinates[None])[0]
+
+    def point(self, x: Floats) -> Point:
+        n = len(x)
+        value, terms = self._logs(self.parameters.coordinates(x + STEP * np.eye(n + 1, n, -1)))
+        gradients, information = np.zeros((len(self.records), n)), np.zeros((n, n))
+        for gradient, logs in zip(gradients, terms if value > -math.inf else [], strict=False):
+            scores = (logs[:, 1:] - logs[:, :1]) / STEP
+            products = scores.T @ scores
+            # A forward difference falls short by half a step times the curvature.
+            gradient += scores.sum(axis=0) + STEP / 2 * products.diagonal()
+            information += products - np.outer(gradient, gradient) / (len(scores) + n)
+        return Point(x, value, gradients, information)
+
+
+def fewest_channels(dwells: Dwells, levels: Floats) -> int:
+    """That make the levels which these dwells reach."""
+    seen, sums, n = dwells.levels[np.unique(dwells.states)].round(DECIMALS), np.unique(levels), 1
+    while not np.isin(seen, sums.round(DECIMALS)).all():
+        sums, n = np.unique(np.add.outer(sums, levels).round(DECIMALS + 3)), n + 1
+    return n
