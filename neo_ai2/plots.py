@@ -9,6 +9,7 @@ from neo_ai2._figures.diagnostics import kappa_sweep, stability
 from neo_ai2._figures.dwells import dwell_histogram
 from neo_ai2._figures.events import event_course, event_histogram, event_scatter
 from neo_ai2._figures.overview import overview
+from neo_ai2._figures.schemes import predicted_histograms, scheme
 from neo_ai2._figures.traces import sweeps, trace
 from neo_ai2._figures.voltage import activation, current_voltage
 from neo_ai2._web.report import report
@@ -23,7 +24,9 @@ __all__ = [
     "event_scatter",
     "kappa_sweep",
     "overview",
+    "predicted_histograms",
     "report",
+    "scheme",
     "stability",
     "sweeps",
     "trace",

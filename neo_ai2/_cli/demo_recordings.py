@@ -19,7 +19,13 @@ class Patch(NamedTuple):
 
 RATE_HZ = 10_000
 STUCK_PA = -4.0
-RIG = {"duration": 20, "sampling_rate": RATE_HZ, "cutoff": 2000, "amplitude": -2, "snr": 7}
+RIG: dict[str, Any] = {
+    "duration": 20,
+    "sampling_rate": RATE_HZ,
+    "cutoff": 2000,
+    "amplitude": -2,
+    "snr": 7,
+}
 # Long closed ⇌ briefly closed ⇌ open, per second.
 BURSTS = {"rates": [[0, 8, 0], [150, 0, 600], [0, 100, 0]], "conductances": [0, 0, 1]}
 PATCHES = [

@@ -34,6 +34,16 @@ from neo_ai2._words.messages import for_command_line
     metavar="MS",
     help="A closure this long ends a burst or a cluster. By default from the closed times.",
 )
+@click.option(
+    "--scheme",
+    metavar="TEXT_OR_FILE",
+    help="Fit its rates to each patch, and to all doses of a group. For example C1-C2-O.",
+)
+@click.option(
+    "--fit-within",
+    type=click.Choice(["bursts", "clusters"]),
+    help="Fit the scheme to the dwells within those only.",
+)
 @reading_options
 @channel_options
 @click.option("--method", type=click.Choice(METHODS), help="By default refined.")
@@ -82,6 +92,8 @@ def run_study(design: str, out: str, quiet: bool, **given: Any) -> dict[str, Any
             say("They were taken for pores; --kind channel overrules that")
         if count := tables["comparisons"]["doubtful"].notna().sum():
             say(f"Doubtful comparisons: {count} of {len(tables['comparisons'])}")
+        if len(tables.get("rates", ())):
+            say(f"Rates from all doses: {Path(out, STUDY, 'rates.csv')}")
         say(f"Figures, tables and a methods text: {Path(out, STUDY, INDEX)}")
     if tables["left_out"]["failed"].any():
         raise SystemExit(1)

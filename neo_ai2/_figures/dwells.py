@@ -108,7 +108,8 @@ def dwell_histogram(
     n = len(lengths_of(results, state, dead_time).complete)
     on_left = 2 * np.argmax(histogram.counts) >= len(histogram.counts)
     _describe(ax, shown, n, 1e3 * dead if on_left else None)
-    _scale(ax, edges, max(histogram.counts.max(), total.max()))
+    # With room for the time constants.
+    log_time_axes(ax, edges, 1.7 * max(histogram.counts.max(), total.max(), 1))
     return ax
 
 
@@ -141,7 +142,8 @@ def _square(x: Any) -> Any:
     return x * np.abs(x)
 
 
-def _scale(ax: "Axes", edges: Any, peak: float) -> None:
+def log_time_axes(ax: "Axes", edges: Any, top: float) -> None:
+    """For bins with these edges in ms, and counts up to `top` on a square-root scale."""
     from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
     ax.set_xscale("log")
@@ -152,7 +154,6 @@ def _scale(ax: "Axes", edges: Any, peak: float) -> None:
     if edges[-1] < 100 * edges[0]:
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.set_yscale("function", functions=(_root, _square))
-    top = 1.7 * max(peak, 1)  # with room for the time constants
     roots = MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]).tick_values(0, np.sqrt(top))
     ax.set_yticks(np.square(roots))
     ax.set_ylim(0, top)

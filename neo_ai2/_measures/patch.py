@@ -1,9 +1,10 @@
 """The analyses of one patch in one group of a study, which are made to be compared with others."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from types import MappingProxyType
 
 import numpy as np
 import quantities as pq
@@ -51,11 +52,13 @@ class Clusters:
 
 class Patch(Analysis):
     """The study says what `kind` it is, as given or as guessed for all. It also sets what only the
-    patch's other groups or the other patches tell: its `channels`, `block` and `outside_doubts`."""
+    patch's other groups or the other patches tell: its `channels`, `block` and `outside_doubts`.
+    And it sets the values `of_scheme`, if it fits one."""
 
     block = math.nan
     outside_doubts: tuple[Finding, ...] = ()
     channels: tuple[int, float] | None = None
+    of_scheme: Mapping[str, float] = MappingProxyType({})
 
     def __init__(self, parts: list[Result], limits: TimeLimits, kind: str) -> None:
         super().__init__(parts, limits)

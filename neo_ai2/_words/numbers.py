@@ -23,3 +23,17 @@ def estimate(value: float, error: float) -> str:
     """A value and its standard error, if there is one. In ASCII, which every console prints."""
     known = math.isfinite(error) and error > 0
     return f"{figure(value)} +- {figure(error, 2)}" if known else figure(value)
+
+
+def rate_text(value: float) -> str:
+    """To three digits, with an exponent from a million on."""
+    return (
+        f"{value:.3g}".replace("e+0", "e") if abs(value) >= 1e6 else figure(float(f"{value:.3g}"))
+    )
+
+
+def concentration_text(molar: float) -> str:
+    size, unit = next(
+        (x for x in [(1, "M"), (1e-3, "mM"), (1e-6, "µM")] if molar >= x[0]), (1e-9, "nM")
+    )
+    return f"{figure(molar / size)} {unit}" if molar else "0 M"

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from neo_ai2._core.findings import Finding, doubt
-from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.schemes._apparent import Apparent
 from neo_ai2.schemes._dwells import Dwells, Start
@@ -29,6 +29,8 @@ HARMLESS_CORRELATION = 0.05
 LONG_RUN = 30
 # Sweeps are away from equilibrium if their activity changes by this share from start to end.
 HARMLESS_TREND = 0.25
+# The likelihood of clusters takes their closures to be uncut. It may lose this share of their mean.
+HARMLESS_CUT = 0.1
 # Points of the curves, which make the trapezoid rule right to five digits.
 CURVE_POINTS = 3000
 
@@ -40,7 +42,7 @@ class Prediction:
     `states` has a row for each of the `dwells`: the chance of each first state, given the past.
     """
 
-    dwells: np.ndarray
+    dwells: Ints
     states: Floats
     times: Floats
     densities: Floats
@@ -56,7 +58,9 @@ class Prediction:
     def at(self, curves: Floats, times: Floats) -> Floats:
         """For each dwell, a curve at its own time, averaged over its first states."""
         pairs = zip(self.states.T, curves.T, strict=True)
-        return np.sum([chance * np.interp(times, self.times, x) for chance, x in pairs], axis=0)
+        return np.asarray(
+            np.sum([chance * np.interp(times, self.times, x) for chance, x in pairs], axis=0)
+        )
 
 
 def predictions(sequence: Sequence, apparent: Apparent) -> dict[int, Prediction]:
@@ -82,25 +86,28 @@ def disagreements(sequence: Sequence, apparent: Apparent) -> Iterator[Finding]:
 
     dwells, rng = sequence.dwells, np.random.default_rng(0)
     quantiles, unlike = np.full(len(dwells), np.nan), []
-    moves = np.zeros((2, len(apparent.blocks), len(apparent.blocks)))
-    for level, own in predictions(sequence, apparent).items():
+    moves = np.zeros((2, len(apparent.blocks), 2))
+    for level, own in (predicted := predictions(sequence, apparent)).items():
         beyond, nexts = sequence.beyond[own.dwells], sequence.nexts[own.dwells]
         spread, ended = rng.random(len(beyond)), nexts != EXCLUDED
         # A length stands for a whole sample's worth of them, and a censored one for all beyond it.
         low, high = (own.at(own.distributions, beyond + x * dwells.tick) for x in (-0.5, 0.5))
-        whole = 1.0
+        whole: Floats = np.ones(len(beyond))
         if level == 0 and np.isfinite(dwells.critical):
             whole = own.at(own.distributions, np.full(len(beyond), dwells.critical - dwells.dead))
         found = (low + spread * (np.where(ended, high, whole) - low)) / whole
         quantiles[own.dwells] = np.clip(found, 1e-6, 1 - 1e-6)
-        ways = np.array([own.at(x, beyond)[ended] for x in np.moveaxis(own.densities, 2, 0)])
-        moves[0, level] = np.bincount(nexts[ended], minlength=len(ways))
-        moves[1, level] = np.sum(ways / np.maximum(ways.sum(axis=0), 1e-300), axis=1)
+        # Whether a level was skipped is the filter's doing, so only the direction is tested.
+        ways = np.array(
+            [own.at(x.sum(axis=2), beyond) for x in np.split(own.densities, [level], 2)]
+        )
+        moves[0, level] = np.bincount(nexts[ended] > level, minlength=2)
+        moves[1, level] = (ways / np.maximum(ways.sum(axis=0), 1e-300)) @ ended
     known = np.isfinite(quantiles)
     for name, kind in (("closed", sequence.levels == 0), ("open", sequence.levels > 0)):
         counts = np.histogram(quantiles[known & kind], BINS)[0]
         unlike += [f"{name} times"] * _depart(counts, np.diff(BINS) * counts.sum(), len(BINS) - 2)
-    if _depart(*moves, int(np.sum(moves[1] > 0.1) - np.sum(moves[1].any(axis=1)))):
+    if _depart(moves[0], moves[1], int(np.sum(moves[1] > 0.1) - np.sum(moves[1].any(axis=1)))):
         unlike.append("transitions between the levels")
     if unlike:
         yield doubt(
@@ -114,12 +121,32 @@ def disagreements(sequence: Sequence, apparent: Apparent) -> Iterator[Finding]:
             "the dwells are correlated in a way that the scheme does not describe",
             "it may lack a state or a connection, or the activity may change with time",
         )
+    if 0 in predicted and _cut_off(dwells, apparent, predicted[0]) > HARMLESS_CUT:
+        yield doubt(
+            "critical_time",
+            "the critical time cuts off the scheme's own long closures, and shortens their mean by "
+            f"over {HARMLESS_CUT:.0%}",
+            "choose a longer one, or fit bursts or the whole record",
+        )
     if apparent.start is None and _relaxes(dwells):
         yield doubt(
             "not_at_equilibrium",
-            "the activity changes in the course of the sweeps, which were taken to be at equilibrium",
+            "the activity changes within the sweeps, which were taken to be at equilibrium",
             "if they follow a step, name the scheme's start",
         )
+
+
+def _cut_off(dwells: Dwells, apparent: Apparent, closed: Prediction) -> float:
+    """The share by which the scheme's mean closure is shorter within clusters."""
+    if np.isinf(dwells.critical) or dwells.before_gap.any():
+        return 0.0
+    start, shut = apparent.beginning(0)[0, 0], apparent.systems[0]
+    mean = start @ shut.lasting[0, : shut.n] @ shut.reaching[0].sum(axis=1)
+    density = closed.densities.sum(axis=2) @ start * (closed.times < dwells.critical - dwells.dead)
+    within = np.trapezoid(density * closed.times, closed.times) / np.trapezoid(
+        density, closed.times
+    )
+    return float(1 - within / mean)
 
 
 def _depart(counts: Floats, expected: Floats, degrees: int) -> bool:
@@ -131,7 +158,7 @@ def _depart(counts: Floats, expected: Floats, degrees: int) -> bool:
     return bool(matters and degrees > 0 and stats.chi2.sf(statistic, degrees) < SIGNIFICANCE)
 
 
-def _are_correlated(scores: Floats, is_open: np.ndarray) -> bool:
+def _are_correlated(scores: Floats, is_open: Bools) -> bool:
     """Between neighbours, or within the open or the closed ones, singly or over long runs."""
     from scipy import stats
 

@@ -17,7 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
-from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2.schemes._stack import Stack, equilibrium
 from neo_ai2.schemes._tables import exponentials
 
@@ -93,13 +93,13 @@ class Apparent:
         ]
         self.systems = [self._system(i, own) for i, own in enumerate(orders)]
 
-    def _orders(self, level: int, near: Ints, size: int) -> Ints:
+    def _orders(self, level: int, near: Bools, size: int) -> Ints:
         own, counts = self.blocks[level], [len(x) for x in self._gates]
         for pair in ORDERS:
             orders = np.where(near, *pair) * (np.arange(len(counts)) != level)
             if own.stop - own.start + orders @ counts <= size:
                 break
-        return orders
+        return np.asarray(orders)
 
     def _system(self, level: int, orders: Ints) -> System:
         own, lanes = self.blocks[level], len(self.q)
@@ -150,7 +150,9 @@ class Apparent:
         shut = self.systems[0]
         if least <= self.dead:
             return shut.reaching[:, : shut.n]
-        return np.abs(expm(shut.matrix * (least - self.dead))[:, : shut.n] @ shut.reaching)
+        return np.asarray(
+            np.abs(expm(shut.matrix * (least - self.dead))[:, : shut.n] @ shut.reaching)
+        )
 
 
 def _sojourn(q: Floats, gates: Ints, order: int) -> tuple[Floats, Floats]:

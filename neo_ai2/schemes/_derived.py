@@ -53,7 +53,7 @@ class Derived:
             bursts = frequencies[n:].sum()
             within = p_open + frequencies[:n] @ taus[:n]
             times = p_open / frequencies.sum(), within / bursts, frequencies[n:] @ taus[n:] / bursts
-            return np.r_[np.log([p_open / (1 - p_open), *times]), self._log_ec50(x)]
+            return np.asarray(np.r_[np.log([p_open / (1 - p_open), *times]), self._log_ec50(x)])
 
     def _log_ec50(self, x: Floats) -> float:
         """Where the open probability is first half-way to the farthest that it gets."""

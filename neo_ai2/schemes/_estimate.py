@@ -68,13 +68,15 @@ class Estimate:
     """The `rivals` are within the 95 % interval too, with other rates or numbers of channels.
 
     For those that are `unbounded`, no larger number of channels was ruled out. An estimate is
-    `confirmed` if more than one start led to it.
+    `confirmed` if more than one start led to it. `patches` numbers the patch of each record, where
+    the intervals are to allow for the scatter between patches.
     """
 
     best: Peak
     rivals: list[Peak]
     unbounded: list[Peak]
     confirmed: bool
+    patches: tuple[int, ...] = ()
 
 
 def estimate(
@@ -179,7 +181,7 @@ def log_range(likelihood: Likelihood, is_open: bool) -> Floats:
     """Of the time constants that the open or the closed dwells may have, in ln seconds."""
     own = [x.dwells.lengths[(x.dwells.states > 0) == is_open] for x in likelihood.records]
     lengths = np.concatenate(own if any(map(len, own)) else [likelihood.records[0].dwells.lengths])
-    return np.log(np.quantile(lengths, TYPICAL_QUANTILES))
+    return np.asarray(np.log(np.quantile(lengths, TYPICAL_QUANTILES)))
 
 
 def _counted(best: Peak, given: Mapping[str, float]) -> tuple[Peak, list[Peak], list[Peak]]:

@@ -4,6 +4,7 @@ import contextlib
 import math
 import sys
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -144,11 +145,13 @@ def fit_of(
     scheme: Scheme,
     tick: Callable[[], object] = lambda: None,
     start: Floats | None = None,
+    patches: tuple[int, ...] = (),
 ) -> SchemeFit:
     """`fit`, with its doubts recorded and not raised."""
     likelihood = likelihood_of(records, scheme, tick)
     require_dwells(likelihood)
-    return fitted(records, scheme, estimate(likelihood, scheme.values, start))
+    found = estimate(likelihood, scheme.values, start)
+    return fitted(records, scheme, replace(found, patches=patches))
 
 
 def require_dwells(likelihood: Likelihood) -> None:
@@ -182,7 +185,9 @@ def _data_of(record: Record, scheme: Scheme) -> Data:
     shown, given = fewest_channels(dwells, levels), 1 if record._is_cut else record.n_channels
     if given and given < shown:
         raise CannotEstimate(f"it shows {shown} channels, but was given {given}")
-    return Data(dwells, at, given or max(shown, record._fewest), given or math.inf)
+    return Data(
+        dwells, at, given or max(shown, record._fewest), given or math.inf, record._resolution
+    )
 
 
 @contextlib.contextmanager

@@ -11,11 +11,11 @@ import quantities as pq
 from neo_ai2._core.findings import Doubted, Finding
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.messages import worded
-from neo_ai2._words.numbers import counted, figure
+from neo_ai2._words.numbers import counted, rate_text
 from neo_ai2.dwells._time_limits import time_limits
 from neo_ai2.schemes._agreement import disagreements
 from neo_ai2.schemes._derived import EC50, NAMES, P_OPEN, Derived
-from neo_ai2.schemes._doubts import doubts_about, equivalence
+from neo_ai2.schemes._doubts import OfSome, doubts_about, equivalence
 from neo_ai2.schemes._estimate import Estimate
 from neo_ai2.schemes._intervals import intervals_of
 from neo_ai2.schemes._record import Record
@@ -109,6 +109,11 @@ class SchemeFit(Doubted):
         quantities = Derived(self._estimate.best.likelihood.parameters, at, x, critical)
         return as_estimated(np.c_[quantities(x), intervals_of(self._estimate, quantities)])
 
+    def _doubts_about(self, name: str) -> list[Finding]:
+        """Those that concern this parameter."""
+        own = [x for x in self.findings if not isinstance(x, OfSome) or name in x.names]
+        return [] if name in self.scheme.fixed else own
+
     def __str__(self) -> str:
         width = max(map(len, [*self.values, ""]))
         counts = ", ".join(map(str, self.n_channels))
@@ -124,13 +129,6 @@ class SchemeFit(Doubted):
             )
         lines += [f"Warning: {x}" for x in self.warnings] + [f"Note: {x}" for x in self.notes]
         return "\n".join(lines)
-
-
-def rate_text(value: float) -> str:
-    """To three digits, with an exponent from a million on."""
-    return (
-        f"{value:.3g}".replace("e+0", "e") if abs(value) >= 1e6 else figure(float(f"{value:.3g}"))
-    )
 
 
 def as_estimated(rows: Floats) -> dict[str, Estimated]:
@@ -172,8 +170,10 @@ def _of_records(records: list[Record], found: Estimate) -> Iterator[Finding]:
     likelihood, own = found.best.likelihood, found.best.likelihood.parameters
     apparent = likelihood.apparent(own.coordinates(found.best.point.x)[None])
     places: dict[Finding, list[int]] = {}
-    for i, (record, *model) in enumerate(zip(records, likelihood.sequences, apparent, strict=True)):
-        for finding in (*disagreements(*model), *record._doubts(own.levels)):
+    for i, (record, sequence, model) in enumerate(
+        zip(records, likelihood.sequences, apparent, strict=True)
+    ):
+        for finding in (*disagreements(sequence, model), *record._doubts(own.levels)):
             places.setdefault(finding, []).append(i + 1)
     for finding, numbers in places.items():
         where = f"in record{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}, "

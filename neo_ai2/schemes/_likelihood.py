@@ -24,12 +24,16 @@ FASTEST = 1e5
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """One record, in the terms of a scheme. It has from `fewest` to `most` channels."""
+    """One record, in the terms of a scheme. It has from `fewest` to `most` channels.
+
+    `resolution` is the dead time that it needs, in seconds, whichever is imposed.
+    """
 
     dwells: Dwells
     condition: Condition
     fewest: int
     most: float
+    resolution: float
     _sequences: dict[Stack, Sequence] = field(default_factory=dict, init=False, repr=False)
 
     def sequence(self, stack: Stack) -> Sequence:
@@ -40,15 +44,19 @@ class Data:
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """The log-likelihood at `x`. `gradients` has a row for each record.
+    """The log-likelihood at `x`. `gradients` and `informations` have an item for each record.
 
-    The `information` is the scatter of the gradient over the dwells, each given those before it.
+    The information is the scatter of the gradient over the dwells, each given those before it.
     """
 
     x: Floats
     value: float
     gradients: Floats
-    information: Floats
+    informations: Floats
+
+    @property
+    def information(self) -> Floats:
+        return np.asarray(self.informations.sum(axis=0))
 
     @property
     def gradient(self) -> Floats:
@@ -122,14 +130,14 @@ class Likelihood:
     def point(self, x: Floats) -> Point:
         n = len(x)
         value, terms = self._logs(self.parameters.coordinates(x + STEP * np.eye(n + 1, n, -1)))
-        gradients, information = np.zeros((len(self.records), n)), np.zeros((n, n))
-        for gradient, logs in zip(gradients, terms if value > -math.inf else [], strict=False):
+        gradients, informations = (np.zeros((len(self.records), *x)) for x in [(n,), (n, n)])
+        for i, logs in enumerate(terms if value > -math.inf else []):
             scores = (logs[:, 1:] - logs[:, :1]) / STEP
             products = scores.T @ scores
             # A forward difference falls short by half a step times the curvature.
-            gradient += scores.sum(axis=0) + STEP / 2 * products.diagonal()
-            information += products - np.outer(gradient, gradient) / (len(scores) + n)
-        return Point(x, value, gradients, information)
+            gradients[i] = scores.sum(axis=0) + STEP / 2 * products.diagonal()
+            informations[i] = products - np.outer(gradients[i], gradients[i]) / (len(scores) + n)
+        return Point(x, value, gradients, informations)
 
 
 def fewest_channels(dwells: Dwells, levels: Floats) -> int:

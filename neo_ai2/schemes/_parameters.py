@@ -33,6 +33,7 @@ class Parameters:
     """Each name has a coordinate. Those that meet the constraints are `origin + basis @ x`.
 
     `moves` has a row (from, to) for each of the `products`, and `levels` an item for each state.
+    `used` has the names in each product.
     `start` is the state in which sweeps begin, unless they are at equilibrium.
     """
 
@@ -49,8 +50,9 @@ class Parameters:
 
         self.moves, self.levels, self.start = moves, levels, start
         self._slopes = _slopes_in(products)
-        named = (name for x in products for name in (*x.powers, *(y.name for y in x.slopes)))
-        self.names = [x for x in dict.fromkeys(named) if x not in ("", CONCENTRATION)]
+        named = ((*x.powers, *(y.name for y in x.slopes)) for x in products)
+        self.used = [[x for x in names if x not in ("", CONCENTRATION)] for names in named]
+        self.names = list(dict.fromkeys(x for names in self.used for x in names))
         self.orders = np.array([x.powers.get(CONCENTRATION, 0.0) for x in products])
         # The log rates at 1 M and 0 mV, and their change over the span. The last column is for 1.
         self._terms = np.zeros((2, len(moves), len(self.names) + 1))
@@ -130,7 +132,7 @@ class Parameters:
         return self.value(name, low), self.value(name, high)
 
     def coordinates(self, x: Floats) -> Floats:
-        return self.origin + x @ self.basis.T
+        return np.asarray(self.origin + x @ self.basis.T)
 
     def values(self, x: Floats) -> dict[str, float]:
         pairs = zip(self.names, self.coordinates(x), strict=True)
@@ -151,7 +153,9 @@ class Parameters:
         x = np.zeros(self.n_free) if x is None else x
         rows = [self.names.index(name) for name in values]
         wanted = np.array([self.coordinate(*item) for item in values.items()])
-        return x + np.linalg.lstsq(self.basis[rows], wanted - self.coordinates(x)[rows], EXACT)[0]
+        return np.asarray(
+            x + np.linalg.lstsq(self.basis[rows], wanted - self.coordinates(x)[rows], EXACT)[0]
+        )
 
     def rates(self, coordinates: Floats, at: Condition) -> Floats:
         """Per second, along the last axis."""

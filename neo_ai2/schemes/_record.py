@@ -18,7 +18,14 @@ from neo_ai2._words.errors import BadInput, CannotEstimate
 from neo_ai2._words.messages import Option
 from neo_ai2._words.numbers import counted, time_text
 from neo_ai2.dwells._arguments import as_list
-from neo_ai2.dwells._dead_time import at_rate, dead_time_of, in_samples, resolved
+from neo_ai2.dwells._dead_time import (
+    as_detected,
+    at_rate,
+    dead_time_of,
+    in_samples,
+    own_dead_time,
+    resolved,
+)
 from neo_ai2.dwells._occupancy import channels_of
 from neo_ai2.dwells._pooling import (
     by_channels_open,
@@ -118,7 +125,7 @@ class Record:
         self._fewest = 1
         self._results: list[Result] = []
         self._groups: list[Floats] = []
-        items = [data] if isinstance(data, np.ndarray | str | ResultFace) else data
+        items: Any = [data] if isinstance(data, np.ndarray | str | ResultFace) else data
         items = list(items) if isinstance(items, Iterable) else [items]
         if items and all(isinstance(x, np.ndarray | list | tuple) for x in items):
             self._groups = [_group(x, i) for i, x in enumerate(items, 1)]
@@ -162,6 +169,13 @@ class Record:
         return self._limits.critical is not None
 
     @property
+    def _resolution(self) -> float:
+        """The dead time that the data need, in seconds."""
+        if self._groups:
+            return float(min(x.min() for x in self._groups))
+        return max(own_dead_time(as_detected(x)) for x in self._results)
+
+    @property
     def _n_sublevels(self) -> int:
         """The open levels of a lone channel; 1 for a stack."""
         lone = self._results and channels_of_patch(self._results) == 1
@@ -175,7 +189,7 @@ class Record:
                 doubt("idealization", ("its idealization is in doubt: ", flagged[0].cause))
             )
         imported = [x for x in self._results if x.method == IMPORTED]
-        needed = dead_time_of(self._results, None) if self._results else 0.0
+        needed = self._resolution if self._results else 0.0
         if not self._given_dead and any("dead_time" not in x.settings for x in imported):
             cause = "an imported idealization states no dead time, so its briefest dwell stands in"
             found.append(
@@ -211,8 +225,7 @@ class Record:
         return self._joined(sweeps, EXCLUDED, levels, rate, dead)
 
     def _from_times(self, levels: Floats) -> Dwells:
-        briefest = min(x.min() for x in self._groups)
-        dead = in_samples(self._limits.dead or NO_DEAD_TIME * briefest, TICK_RATE)
+        dead = in_samples(self._limits.dead or NO_DEAD_TIME * self._resolution, TICK_RATE)
         groups = []
         for times in self._groups:
             ticks = np.ceil(times * TICK_RATE).astype(np.int64)
@@ -233,12 +246,13 @@ class Record:
         gaps: Bools = (states == 0) & (lengths >= critical)
         bursts = self._is_cut and not self.clusters
         kept, nexts, starts, before_gap = in_groups(states, gaps, self._is_cut, bursts)
-        columns = (
-            x[kept] for x in (states, nexts, onsets / rate, lengths / rate, starts, before_gap)
-        )
         if not kept.any():
             raise CannotEstimate("it has no resolved dwell")
-        return Dwells(levels, *columns, (dead - 0.5) / rate, (critical - 0.5) / rate, 1 / rate)
+        times = onsets[kept] / rate, lengths[kept] / rate
+        limits = (dead - 0.5) / rate, (critical - 0.5) / rate, 1 / rate
+        return Dwells(
+            levels, states[kept], nexts[kept], *times, starts[kept], before_gap[kept], *limits
+        )
 
     def __repr__(self) -> str:
         held = counted(len(self._results or self._groups), "sweep" if self._results else "group")

@@ -217,7 +217,7 @@ def _states(rates: Mapping[Move, str], levels: Mapping[str, float]) -> dict[str,
 def generator(parameters: Parameters, rates: Floats) -> Floats:
     q = np.zeros((len(parameters.levels),) * 2)
     q[*parameters.moves.T] = rates
-    return q - np.diag(q.sum(axis=1))
+    return np.asarray(q - np.diag(q.sum(axis=1)))
 
 
 def molar_of(concentration: Any) -> float | None:
@@ -242,9 +242,9 @@ def as_scheme(given: SchemeLike) -> Scheme:
     if not isinstance(given, str | os.PathLike):
         raise TypeError(f"a scheme is a Scheme, its text or a path, not {type(given).__name__}")
     # No text has a dot or a slash before its first colon, value or comment.
-    if isinstance(given, str) and not os.path.isfile(given):
-        if not re.match(r"[A-Za-z]:\\|[^:=#\n]*[./\\]", given):
-            return Scheme.from_text(given)
+    is_path = not isinstance(given, str) or re.match(r"[A-Za-z]:[/\\]|[^:=#\n]*[./\\]", given)
+    if not is_path and not os.path.isfile(given):
+        return Scheme.from_text(str(given))
     try:
         return Scheme.from_text(Path(given).read_text("utf-8-sig"))
     except UnicodeDecodeError:

@@ -120,7 +120,7 @@ class Sequence:
         else:
             row = apparent.beginning(0) @ closure
             matrix = row[:, :, block] / row.sum(axis=2, keepdims=True)
-        return np.moveaxis(matrix, 0, 2)[None]
+        return np.asarray(np.moveaxis(matrix, 0, 2)[None])
 
 
 @kernel

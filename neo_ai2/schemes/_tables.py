@@ -21,7 +21,7 @@ def grid(dead: float, longest: float) -> Floats:
     octaves = math.ceil(math.log2(max(1.5 * longest / step / STEPS_PER_OCTAVE, 2)))
     first = np.arange(STEPS_PER_OCTAVE)
     later = np.outer(2.0 ** np.arange(octaves), STEPS_PER_OCTAVE + first)
-    return step * np.concatenate([first, later.ravel()])
+    return np.asarray(step * np.concatenate([first, later.ravel()]))
 
 
 def interpolation(nodes: Floats, times: Floats) -> tuple[Ints, Floats]:

@@ -9,6 +9,7 @@ import quantities as pq
 
 from neo_ai2._arguments import magnitudes, number, whole
 from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2.schemes._scheme import Scheme
 
 # Each transition is held in memory; this many take some gigabytes.
 MAX_TRANSITIONS = 50_000_000
@@ -19,7 +20,7 @@ DECIMALS = 9
 
 
 @dataclass(frozen=True)
-class Scheme:
+class Channel:
     """Rates per second (zero diagonal), and each state's conductance and chance to come first."""
 
     rates: Floats
@@ -45,10 +46,12 @@ class Path:
         return Path(self.onsets[seen], self.states[seen], self.levels, self.currents[seen])
 
 
-def scheme_of(opening: Any, closing: Any, rates: Any, conductances: Any, initial: Any) -> Scheme:
+def channel_of(opening: Any, closing: Any, rates: Any, conductances: Any, initial: Any) -> Channel:
     """Check the arguments of `recording` that describe one channel."""
     if any((rate is None) == (rates is None) for rate in (opening, closing)):
-        raise TypeError("give either opening_rate and closing_rate, or a matrix as rates=")
+        raise TypeError(
+            "give either opening_rate and closing_rate, a matrix as rates=, or a scheme"
+        )
     if rates is None:
         rates = [
             [0, number("opening_rate", opening, pq.Hz)],
@@ -65,8 +68,18 @@ def scheme_of(opening: Any, closing: Any, rates: Any, conductances: Any, initial
             "0 for closed, 1 for fully open"
         )
     if initial is None:
-        return Scheme(matrix, relative, _equilibrium(matrix))
-    return Scheme(matrix, relative, np.eye(size)[whole("initial_state", initial, 0, size - 1)])
+        return Channel(matrix, relative, _equilibrium(matrix))
+    return Channel(matrix, relative, np.eye(size)[whole("initial_state", initial, 0, size - 1)])
+
+
+def channel_in(scheme: Scheme, concentration: Any, voltage: Any, initial: Any) -> Channel:
+    """At the scheme's values. Its levels are the conductances."""
+    names, first = list(scheme.states), scheme.start if initial is None else initial
+    if isinstance(first, str) and first not in names:
+        raise ValueError(f"initial_state is {first!r}; the states are {', '.join(names)}")
+    first = names.index(first) if isinstance(first, str) else first
+    rates = scheme.q_matrix(concentration, voltage)
+    return channel_of(None, None, rates, [*scheme.states.values()], first)
 
 
 def _checked_rates(matrix: Floats) -> Floats:
@@ -94,16 +107,18 @@ def _equilibrium(rates: Floats) -> Floats:
     return occupancy / float(occupancy.sum())
 
 
-def patch_path(scheme: Scheme, n_channels: int, duration: float, rng: np.random.Generator) -> Path:
+def patch_path(
+    channel: Channel, n_channels: int, duration: float, rng: np.random.Generator
+) -> Path:
     """The summed conductance of independent channels. Level 0 is always closed."""
     levels = np.zeros(1)
     for _ in range(n_channels):
-        levels = np.unique(np.add.outer(levels, scheme.conductances).round(DECIMALS + 3))
+        levels = np.unique(np.add.outer(levels, channel.conductances).round(DECIMALS + 3))
     levels = np.unique(np.r_[0, levels].round(DECIMALS))
     if len(levels) > np.iinfo(np.int8).max:
         raise ValueError(f"{len(levels)} levels are too many; use fewer channels or conductances")
     paths = [
-        _channel_path(scheme, duration, MAX_TRANSITIONS // n_channels, stream)
+        _channel_path(channel, duration, MAX_TRANSITIONS // n_channels, stream)
         for stream in rng.spawn(n_channels)
     ]
     onsets = np.unique(np.concatenate([times for times, _ in paths]))
@@ -113,13 +128,13 @@ def patch_path(scheme: Scheme, n_channels: int, duration: float, rng: np.random.
 
 
 def _channel_path(
-    scheme: Scheme, duration: float, limit: int, rng: np.random.Generator
+    channel: Channel, duration: float, limit: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """The onset and conductance of each dwell of one channel."""
-    leaving = scheme.rates.sum(axis=1)
-    jumps = np.cumsum(scheme.rates + np.diag(leaving == 0), axis=1)
+    leaving = channel.rates.sum(axis=1)
+    jumps = np.cumsum(channel.rates + np.diag(leaving == 0), axis=1)
     cumulative = (jumps / jumps[:, -1:]).tolist()
-    state = int(rng.choice(len(leaving), p=scheme.initial))
+    state = int(rng.choice(len(leaving), p=channel.initial))
     onsets, states = [np.zeros(1)], [np.array([state])]
     while onsets[-1][-1] < duration:
         if len(onsets) * BATCH > limit:
@@ -136,4 +151,4 @@ def _channel_path(
         onsets.append(onsets[-1][-1] + np.cumsum(lengths))
         states.append(np.array(visited[1:]))
     times = np.concatenate(onsets)
-    return times[times < duration], scheme.conductances[np.concatenate(states)[times < duration]]
+    return times[times < duration], channel.conductances[np.concatenate(states)[times < duration]]

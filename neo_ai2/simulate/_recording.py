@@ -12,8 +12,9 @@ from neo_ai2._arguments import magnitudes, number, positive, whole
 from neo_ai2._core.trace import PIECE
 from neo_ai2._numerics.arrays import Ints
 from neo_ai2._numerics.filters.bessel import bessel_weights
+from neo_ai2.schemes._scheme import Scheme, SchemeLike, as_scheme
 from neo_ai2.simulate._amplifier import Amplifier
-from neo_ai2.simulate._gating import Path, patch_path, scheme_of
+from neo_ai2.simulate._gating import Path, channel_in, channel_of, patch_path
 from neo_ai2.simulate._irregular import loudness_of, with_partial_events, with_scatter
 
 DEFAULT_SNR = 5.0
@@ -58,12 +59,15 @@ class Recording:
 
 
 def recording(
-    opening_rate: float | pq.Quantity | None = None,
+    opening_rate: float | pq.Quantity | Scheme | None = None,
     closing_rate: float | pq.Quantity | None = None,
     *,
     rates: Any = None,
     conductances: Any = None,
-    initial_state: int | None = None,
+    scheme: "SchemeLike | None" = None,
+    concentration: pq.Quantity | None = None,
+    voltage: pq.Quantity | None = None,
+    initial_state: int | str | None = None,
     n_channels: int = 1,
     duration: float | pq.Quantity = 20.0,
     sampling_rate: float | pq.Quantity = 25_000.0,
@@ -100,8 +104,14 @@ def recording(
         the sum of the row.
     conductances : sequence of float, default (0, 1)
         The current of each state, as a multiple of `amplitude`.
-    initial_state : int, optional
-        The state of every channel at time 0. By default it is drawn from the equilibrium.
+    scheme : schemes.Scheme, str or path, optional
+        Instead of those: a scheme with its values, whose levels are the conductances. A `Scheme`
+        may also be the first argument.
+    concentration, voltage : Quantity, optional
+        For the scheme's `c` and `V`.
+    initial_state : int or str, optional
+        The state of every channel at time 0. By default the scheme's start, or else it is drawn
+        from the equilibrium.
     n_channels : int, default 1
         The number of identical, independent channels.
     duration : float or Quantity, default 20 s
@@ -179,7 +189,19 @@ def recording(
     >>> patch.signal.shape, patch.levels.magnitude.tolist()
     ((250000, 1), [0.0, 2.0])
     """
-    scheme = scheme_of(opening_rate, closing_rate, rates, conductances, initial_state)
+    if isinstance(opening_rate, Scheme) and scheme is None:
+        scheme, opening_rate = opening_rate, None
+    unused = (
+        (concentration, voltage)
+        if scheme is None
+        else (opening_rate, closing_rate, rates, conductances)
+    )
+    if any(x is not None for x in unused):
+        raise TypeError("give either a scheme, with its concentration and voltage, or else rates")
+    if scheme is None:
+        channel = channel_of(opening_rate, closing_rate, rates, conductances, initial_state)
+    else:
+        channel = channel_in(as_scheme(scheme), concentration, voltage, initial_state)
     amplifier = _amplifier_of(duration, sampling_rate, cutoff, poles, noise_corner)
     if noise is not None and noise_corner is not None:
         raise ValueError("recorded noise has its own spectrum; give either noise= or noise_corner=")
@@ -201,7 +223,7 @@ def recording(
         spread = abs(step) / DEFAULT_SNR if own is None else float(own.std())
     else:
         spread = 0.0 if snr == np.inf else abs(step) / positive("snr", snr)
-    path = patch_path(scheme, whole("n_channels", n_channels, 1), n / rate, gating_rng)
+    path = patch_path(channel, whole("n_channels", n_channels, 1), n / rate, gating_rng)
     scatter_rng, partial_rng, spell_rng = other_rng.spawn(3)
     path = with_scatter(path, scatter, scatter_rng)
     partial = partial_rate, partial_duration, partial_depth

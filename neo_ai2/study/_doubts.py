@@ -9,7 +9,6 @@ import numpy as np
 
 from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._core.result import IMPORTED
-from neo_ai2._measures.columns import COMPARED
 from neo_ai2._words.messages import Option, Words, joined_by, worded
 from neo_ai2._words.numbers import time_text
 from neo_ai2.study._common_times import own_dead_time
@@ -29,7 +28,7 @@ INNATE = re.compile("genotype|mutant|mutation|construct|variant|strain|isoform|r
 
 def doubts_about(study: Study) -> list[Finding]:
     kinds = [_dead_time, _critical_times, _unlike_groups, _mixed_voltages, _directions]
-    kinds += [_patches, _columns, _discoveries]
+    kinds += [_patches, _columns, _scheme, _discoveries]
     return [finding for kind in kinds for finding in kind(study)]
 
 
@@ -105,7 +104,7 @@ def _unlike_groups(study: Study) -> Iterator[Finding]:
 
 def _discoveries(study: Study) -> Iterator[Finding]:
     marked = [
-        f"{COMPARED[measure].label}, {study.label(x.first)} against {study.label(x.second)}"
+        f"{study.measures[measure].label}, {study.label(x.first)} against {study.label(x.second)}"
         for measure, comparisons in study.comparisons.items()
         for x in comparisons
         if x.doubtful and x.p < ALPHA
@@ -113,6 +112,21 @@ def _discoveries(study: Study) -> Iterator[Finding]:
     if marked:
         cause = f"these differences are significant, but doubtful: {listed(marked)}"
         yield doubt("doubtful_comparison", cause, "comparisons.csv says why")
+
+
+def _scheme(study: Study) -> Iterator[Finding]:
+    fits = {study.name(x.observation): x.rates.fit for x in study.measured if study.fitting}
+    if failed := {name: x for name, x in fits.items() if not x}:
+        reason = next(iter(failed.values())).findings[0].cause
+        yield doubt(
+            "no_rates", (f"the scheme was not fitted to {listed(failed)} (in one, ", reason, ")")
+        )
+    if unlike := [name for name, x in fits.items() if any(y.code == "misfit" for y in x.findings)]:
+        cause = f"the scheme does not describe the dwells of {listed(unlike)}"
+        yield doubt("misfit", cause, "look at the predicted histograms")
+    if any(not x.fit or any(y.doubts for y in x.estimates) for x in study.series_rates):
+        cause = "some rates of the fits to all doses are doubtful"
+        yield doubt("doubtful_rates", cause, "rates.csv says why")
 
 
 def _mixed_voltages(study: Study) -> Iterator[Finding]:

@@ -18,7 +18,7 @@ from neo_ai2._measures.patch import Patch
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._words.messages import for_command_line
 from neo_ai2._words.numbers import counted, figure
-from neo_ai2.dwells._kinetics import MODEL_ERROR
+from neo_ai2.dwells._kinetics import MODEL_ERROR, Z_95
 from neo_ai2.dwells._single_events.resting_level import currents_of
 from neo_ai2.study._measures import Measured
 from neo_ai2.study._statistics.comparisons import PAIRED, Comparison, compared
@@ -178,6 +178,13 @@ class Sides:
         if measure.basis & Basis.CORRECTION:
             one, other = self._means(measure.name, _correction)
             return CORRECTION_LEEWAY * abs(one - other)
+        if blurs := [
+            x.rates.blurs[measure.name]
+            for y in self.groups
+            for x in y
+            if measure.name in x.rates.blurs
+        ]:
+            return Z_95 * max(blurs)
         if measure.name not in COUNTING:
             return 0.0
         # A dead time of whole samples stands for half a sample less.

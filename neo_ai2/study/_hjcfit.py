@@ -11,7 +11,7 @@ from neo_ai2._words.errors import CannotEstimate
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples
 from neo_ai2.dwells._lengths import MIN_DWELLS
 from neo_ai2.io import save
-from neo_ai2.study._design.factors import indices_of, label_of, without
+from neo_ai2.study._design.factors import label_of, ligand_of, without
 from neo_ai2.study._file_names import Names
 from neo_ai2.study._measures import Measured
 from neo_ai2.study._study import Study
@@ -25,9 +25,7 @@ PREFACE = """\
 
 def hjcfit_files(study: Study) -> dict[str, bytes]:
     """A fit file for each series of concentrations, under its path in the study's folder."""
-    places = indices_of(study.factors, "concentration")
-    # A mechanism has one ligand, which is taken to be that with the most concentrations.
-    ligand = sorted(places, key=lambda i: -len({group[i] for group in study.members}))[:1]
+    ligand = ligand_of(study.factors, list(study.members))
     others = [x for i, x in enumerate(study.factors) if i not in ligand]
     series, files, names = defaultdict(list), {}, Names()
     for measured in study.measured:
@@ -67,6 +65,7 @@ def _entry(measured: Measured, name: str, molar: float) -> str:
     rate = min(part.source.rate for part in parts)
     # Dwells are whole samples, and so stand for true lengths from half a sample less.
     dead = (in_samples(dead_time_of(parts, measured.limits.dead_time), rate) - 0.5) / rate
+    critical = critical and (in_samples(critical, rate) - 0.5) / rate
     lines = ["[[data]]", f"record = {_quoted(name)}", f"conc = {molar:.6e}", f"tres = {dead:.6e}"]
     # A whole record is one group of openings, which must have no gap.
     whole = len(parts) == 1 and parts[0].quality.excluded == 0

@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._events.measurement import measure_together
 from neo_ai2._measures.analysis import kind_of
 from neo_ai2._measures.columns import COMPARED, patch_values
-from neo_ai2._measures.measure import Doubts, doubts_of, reasons_in
+from neo_ai2._measures.measure import Doubts, Measure, doubts_of, reasons_in
 from neo_ai2._measures.patch import Patch
 from neo_ai2._words.errors import BadInput, CannotEstimate
 from neo_ai2._words.messages import Words
@@ -22,17 +22,22 @@ from neo_ai2.dwells._time_limits import CHANNEL, PORE, TimeLimits
 from neo_ai2.study._common_times import CommonTimes
 from neo_ai2.study._design.factors import Factor, Group, indices_of, without
 from neo_ai2.study._observations import Observation
+from neo_ai2.study._rates import KNOWN, Fitting, Rates, rates_of
 
 # One kind of channel under one condition keeps its amplitude to well within this factor.
 OTHER_KIND_FACTOR = 1.5
 # Of fewer patches, none is the usual one.
 FEWEST_TO_COMPARE = 3
+# The doubts about one fit that a fit to more records does not inherit.
+SETTLED_BY_MORE = ("unsettled", "other_rates", "local_maximum", "wide_interval")
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
     observation: Observation
     patch: Patch
+    rates: Rates = field(default_factory=Rates)
+    measures: Mapping[str, Measure[Patch]] = field(default_factory=lambda: COMPARED)
 
     @property
     def limits(self) -> TimeLimits:
@@ -41,17 +46,25 @@ class Measured:
     @cached_property
     def values(self) -> dict[str, float]:
         """The measures and the counts that could be had."""
-        return patch_values(self.patch)
+        return patch_values(self.patch) | self.rates.values
 
     @cached_property
     def doubtful(self) -> Doubts:
-        return doubts_of((COMPARED[x] for x in self.values if x in COMPARED), self.patch)
+        found = doubts_of((y for x, y in self.measures.items() if x in self.values), self.patch)
+        return found | {x: [*found.get(x, ()), *y] for x, y in self.rates.doubts.items() if y}
+
+    @property
+    def doubts_about_rates(self) -> list[Finding]:
+        """Those that more records would not settle."""
+        found = [*self.observation.unsettled, *(self.rates.fit.findings if self.rates.fit else ())]
+        found += [y for x in self.rates.values for y in self.doubtful.get(x, ())]
+        return [x for x in found if x.code not in (*KNOWN, *SETTLED_BY_MORE)]
 
     @property
     def notes(self) -> list[Words]:
         """The design's, and why values are doubtful or missing."""
         own = (row.note for row in self.observation.rows if row.note)
-        findings = [*reasons_in(self.doubtful), *self.patch.notes]
+        findings = [*reasons_in(self.doubtful), *self.patch.notes, *self.rates.notes]
         return [*dict.fromkeys([*own, *(x.cause for x in findings)])]
 
     def doubts(self, measure: str) -> list[Finding]:
@@ -73,6 +86,24 @@ def measures_of(
         _compare_amplitudes(found)
         _block(factors, found)
     return found
+
+
+def with_rates(
+    fitting: Fitting,
+    factors: Sequence[Factor],
+    all_measured: list[Measured],
+    tick: Callable[[], object],
+) -> list[Measured]:
+    doses, found = fitting.doses(factors, [x.observation.group for x in all_measured]), []
+    for x in all_measured:
+        rates = rates_of(fitting, x.patch, doses_of(factors, doses, x.observation), tick)
+        x.patch.of_scheme = rates.values
+        found.append(Measured(x.observation, x.patch, rates, COMPARED | fitting.measures))
+    return found
+
+
+def doses_of(factors: Sequence[Factor], doses: list[int], seen: Observation) -> dict[Factor, float]:
+    return {factors[i]: level for i in doses if isinstance(level := seen.group[i], float)}
 
 
 def _count_channels(all_measured: list[Measured]) -> None:

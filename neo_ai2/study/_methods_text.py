@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from neo_ai2._core.result import IMPORTED, STATED_CHANNELS, Result
-from neo_ai2._measures.columns import COMPARED
 from neo_ai2._measures.patch import CLUSTER_OPENINGS
 from neo_ai2._store.reviews import REJECTED
 from neo_ai2._version import __version__
@@ -14,6 +13,7 @@ from neo_ai2._words.messages import for_command_line
 from neo_ai2._words.numbers import counted, figure
 from neo_ai2.dwells._time_limits import PORE
 from neo_ai2.study._design.factors import indices_of, label_of
+from neo_ai2.study._rates import Fitting
 from neo_ai2.study._statistics.comparisons import FEWEST_PATCHES, PAIRED, WELCH
 from neo_ai2.study._study import Study
 
@@ -62,6 +62,7 @@ def methods_text(study: Study) -> Methods:
         "Patches and events": _numbers(study),
         "Dwell times": [*dead_time_text(study), *critical_time_text(study)],
         "Measures": _measures(study),
+        **({"Rate constants": _rates(study, study.fitting)} if study.fitting else {}),
         "Statistics": _statistics(study),
     }
     return Methods({heading: " ".join(sentences) for heading, sentences in sections.items()})
@@ -189,9 +190,16 @@ def critical_time_text(study: Study) -> Iterator[str]:
 
 
 def _measures(study: Study) -> Iterator[str]:
-    seen = [x.observation for x in study.measured]
+    seen, rates = (
+        [x.observation for x in study.measured],
+        study.fitting and study.fitting.parameters,
+    )
     given = {x.patch: part.n_channels for x in seen for part in x.parts if part.n_channels}
-    yield from (COMPARED[measure].sentence for measure in study.samples)
+    yield from (
+        y.sentence
+        for x, y in study.measures.items()
+        if x in study.samples and x not in (rates or ())
+    )
     yield "Means allow for the events that are cut by the ends of a sweep or an excluded stretch."
     most = "the most channels seen open at once in the patch"
     if given:
@@ -207,6 +215,36 @@ def _measures(study: Study) -> Iterator[str]:
         yield f"There may be more channels in {counted(len(unknown), 'patch')}."
     if "corrected_open_time_ms" in study.samples:
         yield CORRECTION
+
+
+def _rates(study: Study, fitting: Fitting) -> Iterator[str]:
+    scheme, fits = fitting.scheme, [fit for x in study.measured if (fit := x.rates.fit)]
+    written = "; ".join(str(scheme.without_values()).splitlines())
+    yield (
+        f"The scheme “{written}” (rates per second, c in M, V in mV) was fitted to "
+        f"{len(fits)} of the {counted(len(study.measured), 'record')}, each one patch in one group, "
+        "by maximizing the likelihood of the sequence of dwells from many starts."
+    )
+    yield (
+        "Missed events were allowed for by the theory of Hawkes, Jalali and Colquhoun, extended to "
+        "several levels, with half a sample taken from the dead time."
+    )
+    if scheme._parameters.cycles.size:
+        yield "Cycles obeyed microscopic reversibility."
+    if fitting.within:
+        yield f"Only the dwells within {fitting.within} were used, each taken to be one channel's."
+    elif any(x.records[0].n_channels is None for x in fits):
+        yield "Channels were taken to be alike and independent; where their number was not given, it was chosen by likelihood."
+    if count := sum(any(y.code == "misfit" for y in x.findings) for x in fits):
+        yield f"The scheme did not describe the dwells of {counted(count, 'record')}."
+    if study.series_rates:
+        yield (
+            "All doses of a group were also fitted together. The 95 % intervals of those rates are "
+            "the wider of the profile likelihood's and of a linearized jackknife over the patches, "
+            "and allow for the blurring of brief events."
+        )
+    elif any(x.notes for x in fits):
+        yield "Schemes that connect the same states in other ways would fit equally well."
 
 
 def _statistics(study: Study) -> Iterator[str]:

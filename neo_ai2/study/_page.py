@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from neo_ai2._core.findings import Finding
-from neo_ai2._measures.columns import COMPARED
 from neo_ai2._measures.measure import Row
 from neo_ai2._web.templates import render
-from neo_ai2._words.numbers import figure
+from neo_ai2._words.numbers import figure, rate_text
 from neo_ai2.study._design.factors import label_of
 from neo_ai2.study._figures.every import Printed
 from neo_ai2.study._methods_text import Methods, critical_time_text, dead_time_text, kind_text
@@ -43,11 +42,12 @@ def page_of(
         doubts=doubts,
         left_out=study.left_out,
         measures=[_measure(study, x, tables["comparisons"][1], sections) for x in study.samples],
-        sections={name: x for name, x in sections.items() if name not in COMPARED},
-        titles={x: COMPARED[x].title for x in study.samples},
+        sections={name: x for name, x in sections.items() if name not in study.measures},
+        rates=[(x.label(study.factors), x) for x in study.series_rates],
+        titles={x: study.measures[x].title for x in study.samples},
         patches=list(_patches(study, tables["patches"][1])),
         methods=methods.paragraphs,
-        files=[x for x in files if x.endswith((".csv", ".md", ".toml"))],
+        files=[x for x in files if x.endswith((".csv", ".md", ".toml", ".txt"))],
         number=_number,
         interval=_interval,
         p_text=p_text,
@@ -55,7 +55,9 @@ def page_of(
 
 
 def _number(value: float | None) -> str:
-    return "" if value is None or value != value else figure(value).replace("-", "−")
+    if value is None or value != value:
+        return ""
+    return (figure if abs(value) < 1e6 else rate_text)(value).replace("-", "−")
 
 
 def _interval(low: float | None, high: float | None) -> str:
@@ -67,8 +69,8 @@ def _measure(
 ) -> dict[str, Any]:
     return {
         "name": measure,
-        "title": COMPARED[measure].title,
-        "definition": COMPARED[measure].sentence,
+        "title": study.measures[measure].title,
+        "definition": study.measures[measure].sentence,
         "figures": figures.get(measure, []),
         "groups": [
             (study.label(x), Mean.of(y), sum(study.doubtful(measure, x)))

@@ -20,6 +20,8 @@ from neo_ai2._work.run import Workers
 from neo_ai2.dwells._time_limits import TimeLimits, time_limits
 from neo_ai2.io._read import as_path, existing
 from neo_ai2.io.writers.csv import as_csv
+from neo_ai2.schemes._fit import working
+from neo_ai2.schemes._scheme import SchemeLike
 from neo_ai2.study._common_times import common_times
 from neo_ai2.study._design.draft import draft_for
 from neo_ai2.study._design.periods import with_periods_placed
@@ -28,13 +30,15 @@ from neo_ai2.study._design.table import Design, design_of
 from neo_ai2.study._doubts import doubts_about, first_of
 from neo_ai2.study._figures.every import figures_of
 from neo_ai2.study._hjcfit import hjcfit_files
-from neo_ai2.study._measures import measures_of
+from neo_ai2.study._measures import measures_of, with_rates
 from neo_ai2.study._methods_text import methods_text
 from neo_ai2.study._observations import LeftOut, observations_of
 from neo_ai2.study._page import page_of
+from neo_ai2.study._rates import Fitting, fitting_of
 from neo_ai2.study._recordings import Idealized, Recordings
+from neo_ai2.study._series_rates import series_rates
 from neo_ai2.study._study import Study
-from neo_ai2.study._tables import RESERVED, tables_of
+from neo_ai2.study._tables import reserved, tables_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,6 +51,8 @@ def run(
     dead_time: pq.Quantity | None = None,
     critical_time: pq.Quantity | None = None,
     kind: str | None = None,
+    scheme: "SchemeLike | None" = None,
+    fit_within: str | None = None,
     jobs: int = 1,
     scheduler: Any = None,
     report: bool = True,
@@ -78,6 +84,11 @@ def run(
     kind : {"channel", "pore"}, optional
         Which measures and words are used. By default that of the files' run, or else a guess, which
         is stated: it adds the measures of pores, and removes none of channels.
+    scheme : schemes.Scheme, str or path, optional
+        It is :ref:`fitted <rate-constants:In a study>` to each patch in each group, and each
+        parameter becomes the measure `k_NAME`. All doses of a group are also fitted together.
+    fit_within : {"bursts", "clusters"}, optional
+        Fit only the dwells within those, as the critical time parts them. By default whole records.
     jobs, scheduler, report, overwrite, progress, on_done : optional
         As for `batch.run`.
     **options
@@ -88,7 +99,8 @@ def run(
     Returns
     -------
     dict of pandas.DataFrame
-        "patches", "groups", "comparisons", "curves" and "left_out"; for a folder, "design".
+        "patches", "groups", "comparisons", "curves" and "left_out", and with a scheme "rates";
+        for a folder, "design".
 
     Raises
     ------
@@ -134,6 +146,7 @@ def run(
     import pandas as pd
 
     given = time_limits(dead_time, critical_time, kind)
+    fitting = fitting_of(scheme, fit_within)
     workers, store = Workers(jobs, scheduler, progress, on_done), Store(as_path(out), overwrite)
     files = Recordings(store, options, report, kind)
     if not isinstance(design, pd.DataFrame) and existing(design).is_dir():
@@ -142,10 +155,12 @@ def run(
         store.save_design("\ufeff".encode() + as_csv(rows, []))
         rows = [row | {"file": os.path.normpath(store.path / row["file"])} for row in rows]
         return {"design": pd.DataFrame(rows)}
-    plan = with_periods_placed(_design(design), files.sweeps_in)
+    plan = with_periods_placed(_design(design, reserved(fitting)), files.sweeps_in)
+    if fitting:
+        fitting.doses(plan.factors, [row.group for row in plan.rows])  # refuses a lack of them
     with workers.at(store, [task.path for task in files.tasks(plan)]) as under_way:
         recordings = files.idealized(plan, under_way)
-        study = study_of(plan, recordings, given)
+        study = study_of(plan, recordings, given, fitting, progress)
         tables, doubts = tables_of(study), doubts_about(study)
         under_way.writer.set_study(_files(study, tables, doubts))
     if study.left_out:
@@ -154,7 +169,13 @@ def run(
     return {name: _frame(*table) for name, table in tables.items()}
 
 
-def study_of(plan: Design, recordings: dict[Path, Idealized], given: TimeLimits) -> Study:
+def study_of(
+    plan: Design,
+    recordings: dict[Path, Idealized],
+    given: TimeLimits,
+    fitting: Fitting | None = None,
+    progress: bool = False,
+) -> Study:
     factors, observations, left_out = observations_of(plan, recordings)
     if not observations:
         raise BadInput((f"{plan.name}: every row was left out: ", _omissions(left_out)))
@@ -164,18 +185,23 @@ def study_of(plan: Design, recordings: dict[Path, Idealized], given: TimeLimits)
         given = replace(given, kind=kinds.pop())
     times = common_times(factors, observations, given)
     measured = measures_of(factors, observations, times)
-    return Study(plan, recordings, factors, times, measured, left_out)
+    if fitting is None:
+        return Study(plan, recordings, factors, times, measured, left_out)
+    with working(progress) as tick:
+        measured = with_rates(fitting, factors, measured, tick)
+        together = series_rates(fitting, factors, measured, tick)
+    return Study(plan, recordings, factors, times, measured, left_out, fitting, together)
 
 
 def _omissions(left_out: list[LeftOut]) -> Words:
     return first_of((f"row {x.row.number} ({x.row.file}), as ", x.words) for x in left_out)
 
 
-def _design(given: Any) -> Design:
+def _design(given: Any, taken: set[str]) -> Design:
     if isinstance(given, str | os.PathLike):
         path = existing(given)
-        return design_of(sheet_in(as_path(given)), path.name, path.parent, RESERVED)
-    return design_of(sheet_of(given), "the design", Path.cwd(), RESERVED)
+        return design_of(sheet_in(as_path(given)), path.name, path.parent, taken)
+    return design_of(sheet_of(given), "the design", Path.cwd(), taken)
 
 
 def _files(
@@ -185,6 +211,8 @@ def _files(
     figures, methods = figures_of(study), methods_text(study)
     files |= {f"{x.name}.{kind}": content for x in figures for kind, content in x.files.items()}
     files |= hjcfit_files(study)
+    if study.fitting:
+        files["scheme.txt"] = str(study.fitting.scheme).encode(errors="replace")
     files["methods.md"] = methods.as_markdown().encode(errors="replace")
     files[INDEX] = page_of(study, tables, doubts, figures, methods, [*files]).encode(
         errors="replace"

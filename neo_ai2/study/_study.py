@@ -2,12 +2,14 @@
 
 import itertools
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from neo_ai2._measures.columns import COMPARED
 from neo_ai2._measures.doubts import MAX_SPAN
+from neo_ai2._measures.measure import Measure
+from neo_ai2._measures.patch import Patch
 from neo_ai2._store.content import content_of
 from neo_ai2._store.status import digest
 from neo_ai2.dwells._lengths import MIN_DWELLS
@@ -19,7 +21,9 @@ from neo_ai2.study._design.table import Design, Row
 from neo_ai2.study._fairness import Sides
 from neo_ai2.study._measures import Measured
 from neo_ai2.study._observations import LeftOut, Observation
+from neo_ai2.study._rates import Fitting
 from neo_ai2.study._recordings import Idealized
+from neo_ai2.study._series_rates import SeriesRates
 from neo_ai2.study._statistics.comparisons import Comparison, Pair, comparisons_of, pairs_of
 from neo_ai2.study._statistics.curves import Curve, curves_of
 from neo_ai2.study._statistics.groups import Sample, samples_of
@@ -35,6 +39,13 @@ class Study:
     times: CommonTimes
     measured: list[Measured]
     left_out: list[LeftOut]
+    fitting: Fitting | None = None
+    series_rates: Sequence[SeriesRates] = ()
+
+    @property
+    def measures(self) -> Mapping[str, Measure[Patch]]:
+        """Those that are compared."""
+        return self.measured[0].measures
 
     @cached_property
     def members(self) -> dict[Group, list[Measured]]:
@@ -46,7 +57,7 @@ class Study:
     @cached_property
     def samples(self) -> dict[str, dict[Group, Sample]]:
         """Of each measure that any patch has."""
-        return {x: found for x in COMPARED if (found := samples_of(self.measured, x))}
+        return {x: found for x in self.measures if (found := samples_of(self.measured, x))}
 
     @cached_property
     def pairs(self) -> list[Pair]:
@@ -61,7 +72,7 @@ class Study:
 
     def _judged(self, measure: str, found: Comparison) -> Comparison:
         sides = self.sides[found.first, found.second]
-        reasons = [*sides.doubts(COMPARED[measure], found)]
+        reasons = [*sides.doubts(self.measures[measure], found)]
         rows = {row.number for some in sides.groups for x in some for row in x.observation.rows}
         if any({a.number, b.number} <= rows for a, b in self.repeated):
             reasons.append("the same samples count more than once")

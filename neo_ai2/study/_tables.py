@@ -1,7 +1,7 @@
 """The tables of a study, as rows of plain values."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, fields
 
 import numpy as np
@@ -14,6 +14,7 @@ from neo_ai2._words.messages import worded
 from neo_ai2.study._common_times import own_dead_time
 from neo_ai2.study._design.factors import Group, without
 from neo_ai2.study._measures import Measured
+from neo_ai2.study._rates import Fitting
 from neo_ai2.study._statistics.comparisons import Comparison
 from neo_ai2.study._statistics.curves import PARAMETERS
 from neo_ai2.study._statistics.groups import Mean
@@ -37,10 +38,23 @@ COLUMNS = {
         *(name + end for name in PARAMETERS for end in ENDS),
         "note",
     ],
+    "rates": [
+        *("parameter", "unit", "value", "ci_low", "ci_high", "n_patches", "n_doses", "doubtful"),
+    ],
     "left_out": ["row", "file", "start_s", "stop_s", "share", "failed", "reason"],
 }
 # A factor may have none of these names. In comparisons.csv, only doses have columns.
-RESERVED = {x for name, columns in COLUMNS.items() if name != "comparisons" for x in columns}
+RESERVED = {
+    x for name, columns in COLUMNS.items() if name not in ("comparisons", "rates") for x in columns
+}
+
+
+def reserved(fitting: Fitting | None) -> set[str]:
+    return (
+        RESERVED | {*fitting.measures, "scheme_n_channels", *COLUMNS["rates"]}
+        if fitting
+        else RESERVED
+    )
 
 
 def tables_of(study: Study) -> dict[str, tuple[list[str], list[Row]]]:
@@ -54,9 +68,12 @@ def tables_of(study: Study) -> dict[str, tuple[list[str], list[Row]]]:
         "curves": (names, _curves(study)),
         "left_out": (["patch", *(x.name for x in study.design.factors)], _left_out(study)),
     }
+    fitted = [*study.fitting.measures, "scheme_n_channels"] if study.fitting else []
+    if study.fitting:
+        tables["rates"] = names, list(_rates(study))
     found = {}
     for name, (first, rows) in tables.items():
-        columns = first + COLUMNS[name]
+        columns = first + COLUMNS[name] + fitted * (name == "patches")
         found[name] = columns, [{x: _plain(row.get(x)) for x in columns} for row in rows]
     return found
 
@@ -96,6 +113,7 @@ def _patch(study: Study, measured: Measured) -> Row:
         "dead_time_ms": 1e3 * (limits.dead or 0),
         "critical_time_ms": limits.critical and 1e3 * limits.critical,
         **as_cells(measured.values | {"doubtful": measured.doubtful or None}, COMPARED | COUNTS),
+        "scheme_n_channels": fit.n_channels[0] if (fit := measured.rates.fit) else None,
         "analysed_s": float(sum(analysed)),
         "snr": float(np.median(snrs)) if snrs else None,
         "own_dead_time_ms": 1e3 * own_dead_time(seen) or None,
@@ -117,7 +135,7 @@ def _groups(study: Study) -> list[Row]:
 def _comparisons(study: Study) -> list[Row]:
     rows = []
     for measure, comparisons in study.comparisons.items():
-        of_bursts = bool(COMPARED[measure].basis & GROUPING)
+        of_bursts = bool(study.measures[measure].basis & GROUPING)
         for x in comparisons:
             notes = [x.note]
             if found := study.sides[x.first, x.second].differences(of_bursts):
@@ -143,6 +161,21 @@ def _curves(study: Study) -> list[Row]:
             for name, estimate in curve.estimates.items():
                 rows[-1] |= {name + end: x for end, x in zip(ENDS, estimate, strict=True)}
     return rows
+
+
+def _rates(study: Study) -> Iterator[Row]:
+    names = tuple(x.name for x in study.factors)
+    for x in study.series_rates:
+        row: Row = dict(zip(map(str, without(names, *x.doses)), x.series, strict=True))
+        row |= {"n_patches": x.n_patches, "n_doses": x.n_doses}
+        for own in x.estimates:
+            yield (
+                row
+                | vars(own)
+                | {"doubtful": _joined((worded(y.cause) for y in own.doubts), " | ")}
+            )
+        if not x.fit:
+            yield row | {"doubtful": str(x.fit)}
 
 
 def _left_out(study: Study) -> list[Row]:

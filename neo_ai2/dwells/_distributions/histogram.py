@@ -6,7 +6,7 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._arguments import whole
-from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.censored import kaplan_meier
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._distributions.exponentials import ExponentialFit, share_resolved
@@ -106,11 +106,10 @@ def dwell_histogram(
     if not len(dwells.complete):
         return DwellHistogram(np.empty(0) * pq.s, np.empty(0), np.empty(0) * pq.s, np.empty((0, 0)))
     first = dwells.dead - 0.5
-    n_bins = np.ceil(np.log((dwells.complete.max() + 0.5) / first) / width)
-    edges = np.unique(np.rint(first * np.exp(width * np.arange(n_bins + 1)) + 0.5)) - 0.5
-    n, shares = len(dwells.lengths), kaplan_meier(dwells.lengths, ~dwells.cut_short)
-    counts = np.histogram(dwells.lengths, edges, weights=n * shares)[0]
-    counts *= width / np.diff(np.log(edges))
+    n, (edges, counts) = (
+        len(dwells.lengths),
+        binned(dwells.lengths, ~dwells.cut_short, first, width),
+    )
     times = np.geomspace(first, edges[-1], CURVE_POINTS)
     curves = np.empty((0, CURVE_POINTS))
     if fit is not None:
@@ -119,3 +118,13 @@ def dwell_histogram(
         density = weights / weights.sum() * rates * np.exp(-rates * (times - first))
         curves = n * density * times * width
     return DwellHistogram(edges / dwells.rate * pq.s, counts, times / dwells.rate * pq.s, curves)
+
+
+def binned(
+    lengths: Floats | Ints, ended: Bools, first: float, width: float
+) -> tuple[Floats, Floats]:
+    """The edges, in samples from `first` on, and the counts for bins of this `width` in ln t."""
+    n_bins = np.ceil(np.log((lengths[ended].max() + 0.5) / first) / width)
+    edges = np.unique(np.rint(first * np.exp(width * np.arange(n_bins + 1)) + 0.5)) - 0.5
+    counts = np.histogram(lengths, edges, weights=len(lengths) * kaplan_meier(lengths, ended))[0]
+    return edges, counts * (width / np.diff(np.log(edges)))

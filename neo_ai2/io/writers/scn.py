@@ -11,6 +11,7 @@ from neo_ai2._core.result import Result
 from neo_ai2._core.source import factor
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2.dwells._pooling import channels_of_patch
 from neo_ai2.io._units import common_unit
 
 LARGEST_AMPLITUDE = np.iinfo(np.int16).max
@@ -22,6 +23,10 @@ def write(results: list[Result], path: Path) -> None:
     if (to_pa := factor(first.units, pq.pA)) is None:
         cause = f"an .scn file holds amplitudes in pA, but these are {unit}; they are not converted"
         warn(doubt("unit_unknown", cause))
+    if (n := channels_of_patch(results)) > 1:
+        cause = f"the patch has {n} channels, but HJCFIT takes an .scn file for one channel's"
+        advice = "its rates will be wrong unless a critical time parts bursts that do not overlap"
+        warn(doubt("several_channels", cause, advice))
     durations, amplitudes, unusable = [], [], []
     for result, scale in zip(results, factors, strict=True):
         runs = result.fit.runs

@@ -98,3 +98,9 @@ def without(group: Group, *indices: int) -> Group:
 
 def indices_of(factors: Sequence[Factor], *kinds: Kind) -> list[int]:
     return [i for i, factor in enumerate(factors) if factor.kind in kinds]
+
+
+def ligand_of(factors: Sequence[Factor], groups: Sequence[Group]) -> list[int]:
+    """A mechanism has one ligand at most, which is taken to be that with the most concentrations."""
+    places = indices_of(factors, "concentration")
+    return sorted(places, key=lambda i: -len({group[i] for group in groups}))[:1]

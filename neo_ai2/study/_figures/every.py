@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from neo_ai2._figures.vector import vector_file
 from neo_ai2.study._figures.dwell_histograms import dwell_figures
 from neo_ai2.study._figures.measures import measure_figures
+from neo_ai2.study._figures.rates import rate_figures
 from neo_ai2.study._figures.style import PRINT_STYLE
 from neo_ai2.study._figures.time_courses import time_course_figures
 from neo_ai2.study._figures.traces import trace_figures
@@ -34,6 +35,12 @@ def figures_of(study: Study) -> list[Printed]:
                 x.caption,
                 {kind: vector_file(x.figure, kind) for kind in ("svg", "pdf")},
             )
-            for kind in (measure_figures, trace_figures, dwell_figures, time_course_figures)
+            for kind in (
+                measure_figures,
+                trace_figures,
+                dwell_figures,
+                time_course_figures,
+                rate_figures,
+            )
             for x in kind(study)
         ]

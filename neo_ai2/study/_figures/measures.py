@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from neo_ai2._figures.style import literal
-from neo_ai2._measures.columns import COMPARED
+from neo_ai2._measures.measure import Measure
+from neo_ai2._measures.patch import Patch
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.study._common_times import SERIES
 from neo_ai2.study._design.factors import Group, indices_of, label_of, without
@@ -75,8 +76,8 @@ def _by_group(study: Study, measure: str) -> Drawn:
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     ax.set_xticks(list(places.values()), labels, **slant)  # type: ignore[arg-type]
     ax.set_xlim(-0.55, len(samples) - 0.45)
-    _scale(ax, measure, samples)
-    caption = f"{COMPARED[measure].title}. {SYMBOLS_CAPTION}"
+    _scale(ax, study.measures[measure], samples)
+    caption = f"{study.measures[measure].title}. {SYMBOLS_CAPTION}"
     tested = [x for x in study.comparisons[measure] if x.p >= 0]
     if 0 < len(tested) <= MAX_BRACKETS:
         _brackets(
@@ -120,7 +121,7 @@ def _against_dose(study: Study, measure: str, dose: int) -> Drawn:
                 x = axis.between([float(group[dose] or 0) for group in groups])
                 ax.plot(x, curve.at(x), color=colour(style), linewidth=1, zorder=2)
     axis.label(ax, literal(factor.axis_label))
-    _scale(ax, measure, samples)
+    _scale(ax, study.measures[measure], samples)
     if len(shown) > 1:
         styles = [every.index(series) for series in shown]
         handles = [
@@ -130,7 +131,9 @@ def _against_dose(study: Study, measure: str, dose: int) -> Drawn:
         labels = [" " + wrapped(label_of(others, x, every), 26, 2) for x in shown]
         figure.legend(handles, labels, loc="outside upper center", ncols=2, handletextpad=0)
     models = {x.model for x in study.curves[measure] if x.at and x.dose == dose}
-    caption = f"{COMPARED[measure].title} against {factor.stem or factor.kind}. {SYMBOLS_CAPTION}"
+    caption = (
+        f"{study.measures[measure].title} against {factor.stem or factor.kind}. {SYMBOLS_CAPTION}"
+    )
     caption += " Symbols at one dose are set a little apart."
     caption += "".join(f" Fitted: {model}." for model in models)
     return Drawn(f"{measure}_against_{factor.stem or factor.kind}", measure, caption, figure)
@@ -200,12 +203,12 @@ def _join(
         ax.plot(*zip(*track, strict=True), color=GUIDE_GREY, linewidth=0.5, zorder=1)
 
 
-def _scale(ax: "Axes", measure: str, samples: dict[Group, Sample]) -> None:
+def _scale(ax: "Axes", measure: Measure[Patch], samples: dict[Group, Sample]) -> None:
     """With 0 in view, so that a small difference looks small."""
     values = np.fromiter(itertools.chain(*(x.values() for x in samples.values())), float)
     low, high = values.min(), values.max()
-    ax.set_ylabel(COMPARED[measure].title)
-    if measure.endswith(("_ms", "_per_burst")) and high > MAX_LINEAR_RATIO * low > 0:
+    ax.set_ylabel(measure.title)
+    if measure.name.endswith(("_ms", "_per_burst")) and high > MAX_LINEAR_RATIO * low > 0:
         ax.set_yscale("log")
         ax.set_ylim(low / 2, high * 2)
         plain_log(ax.yaxis, low, high)
@@ -213,7 +216,7 @@ def _scale(ax: "Axes", measure: str, samples: dict[Group, Sample]) -> None:
     bottom, top = ax.get_ylim()
     spare = 0.07 * max(abs(low), abs(high))
     bottom, top = min(bottom, low - spare) * (low < 0), max(top, high + spare) * (high > 0)
-    top = min(top, 1.0 if COMPARED[measure].is_share else math.inf)
+    top = min(top, 1.0 if measure.is_share else math.inf)
     ax.set_ylim(bottom, top or float(not bottom))
     if low < 0 < high:
         ax.axhline(0, color=GUIDE_GREY, linewidth=0.5, zorder=0)
