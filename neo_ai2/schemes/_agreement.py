@@ -65,7 +65,7 @@ class Prediction:
 
 def predictions(sequence: Sequence, apparent: Apparent) -> dict[int, Prediction]:
     """For each level with dwells whose start was seen."""
-    dwells, nodes, found = sequence.dwells, sequence.nodes, {}
+    dwells, nodes, found = sequence.dwells, sequence.grid.nodes, {}
     states = np.zeros((len(dwells), max(x.n for x in apparent.systems)))
     sequence.chances(apparent, states)
     times = np.r_[0, np.geomspace(nodes[1] / 4, nodes[-1], CURVE_POINTS)]
@@ -74,7 +74,7 @@ def predictions(sequence: Sequence, apparent: Apparent) -> dict[int, Prediction]
     for level in np.unique(sequence.levels[seen]).tolist():
         system, own = apparent.systems[level], np.flatnonzero(seen & (sequence.levels == level))
         exits = np.stack([system.exits[:, :, x].sum(axis=2) for x in apparent.blocks], axis=2)
-        table = system.table(system.own_states, exits, nodes)[..., 0]
+        table = system.table(system.own_states, exits, sequence.grid)[..., 0]
         between = sum(x[:, None, None] * table[first + k] for k, x in enumerate(weights.T))
         densities = np.abs(between) * np.exp(-system.slowest * times)[:, None, None]
         found[level] = Prediction(own, states[own, : system.n], times, densities)

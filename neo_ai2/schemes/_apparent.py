@@ -19,12 +19,10 @@ import numpy as np
 
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2.schemes._stack import Stack, equilibrium
-from neo_ai2.schemes._tables import exponentials
+from neo_ai2.schemes._tables import Grid, exponentials
 
 # Coefficients for the levels next to a dwell's own, and for the others; the finest first.
 ORDERS = ((8, 8), (8, 3), (6, 2), (4, 2), (3, 1), (2, 1))
-# The finest order is taken that keeps a level's system within this size.
-SYSTEM_SIZE = 100
 # Terms of a series in a matrix whose norm is at most 1/2, for the precision of a float.
 TAYLOR_TERMS = 14
 
@@ -62,19 +60,20 @@ class System:
         lanes, size, _ = self.matrix.shape
         return np.broadcast_to(np.eye(self.n, size), (lanes, self.n, size))
 
-    def table(self, rows: Floats, columns: Floats, nodes: Floats) -> Floats:
+    def table(self, rows: Floats, columns: Floats, grid: Grid) -> Floats:
         """The `exponentials` of its matrix, without the slowest decay."""
         shifted = self.matrix + self.slowest * np.eye(self.matrix.shape[1])
-        return exponentials(rows, shifted, columns, nodes)
+        return exponentials(rows, shifted, columns, grid)
 
 
 class Apparent:
     """The apparent dwells of a stack with the Q matrices `q`, at a dead time in seconds.
 
+    Each level gets the finest of the `ORDERS` that keeps its system within this `size`.
     A state is that one dead time after a dwell began, when the dwell is known to be resolved.
     """
 
-    def __init__(self, stack: Stack, q: Floats, dead: float, size: int = SYSTEM_SIZE) -> None:
+    def __init__(self, stack: Stack, q: Floats, dead: float, size: int) -> None:
         self.blocks, self.start, self.q, self.dead = stack.blocks, stack.start, q, dead
         level = np.repeat(np.arange(len(self.blocks)), [x.stop - x.start for x in self.blocks])
         self._jumps = q * (level != level[:, None])

@@ -1,6 +1,6 @@
 """Why the rates of a fit, or some of them, are not to be published as they are."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,13 +9,13 @@ from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._measures.doubts import MAX_SPAN
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.messages import Message, Option, Words
-from neo_ai2._words.numbers import counted, figure
+from neo_ai2._words.numbers import counted, rate_text
 from neo_ai2.schemes._estimate import Estimate, Peak
-from neo_ai2.schemes._intervals import MOVES, errors_of
 from neo_ai2.schemes._likelihood import Likelihood
 
-# A rate is open if it differs by this many of its standard errors in a fit that is about as likely.
-DIFFERS = 3.0
+# A rate that differs by less than this, as a logarithm, is the same for a paper.
+MOVES = 0.1
+GIVE_COUNT = "if you know their number, give ", Option("n_channels")
 
 
 @dataclass(frozen=True)
@@ -29,44 +29,49 @@ def _of_some(code: str, names: list[str], cause: Words, advice: Words) -> Findin
     return OfSome(code, "check", Message(cause, advice), names=tuple(names))
 
 
-def doubts_about(found: Estimate, ends: Mapping[str, Floats]) -> Iterator[Finding]:
-    """`ends` are those of each parameter's interval, as coordinates."""
+def doubts_about(found: Estimate, near: Floats, ends: Floats) -> Iterator[Finding]:
+    """`ends` are those of each coordinate's interval, and `near` those around the best fit alone."""
     best, own = found.best, found.best.likelihood.parameters
     if not found.confirmed:
         cause = "only one of many starts led to this fit, so a better one may exist"
         yield doubt("local_maximum", cause, "give starting values, or fit a smaller scheme")
-    channels = best.likelihood.channels
-    others = [x for x in found.rivals if x.likelihood.channels != channels]
-    by_count = _moved(best, others, 0)
-    if by_count or any(x.likelihood.channels == channels for x in found.unbounded):
-        counts = np.array([channels, *(x.likelihood.channels for x in others)])
-        i = int(np.ptp(counts, axis=0).argmax())
-        span = "to " + str(counts[:, i].max()) if not found.unbounded else "or any more"
-        yield _of_some(
-            "channel_count",
-            by_count or own.names,
-            f"{'the record' if len(channels) == 1 else f'record {i + 1}'} allows "
-            f"{counts[:, i].min()} {span} channels, and {_listed(by_count or ['the opening rate'])} "
-            f"{'hang' if len(by_count) > 1 else 'hangs'} on their number",
-            ("if you know it, give ", Option("n_channels")),
-        )
-    vague = [x for x in own.names if not np.ptp(ends[x]) <= np.log(MAX_SPAN) and x not in by_count]
-    if vague:
-        cause = (
-            f"the data do not settle {_listed(vague)} to within threefold{_limit(best.likelihood)}"
-        )
-        yield _of_some("unsettled", vague, cause, "fix a rate, add conditions, or fit fewer states")
+    others = [x for x in found.rivals if x.likelihood.channels != best.likelihood.channels]
+    if by_count := _moved(best, others, np.full(len(own.names), MOVES)):
+        yield _of_some("channel_count", by_count, _open_count(found, others, by_count), GIVE_COUNT)
+    elif found.unbounded:
+        yield doubt("channel_count", "the scheme is too large to try more channels", GIVE_COUNT)
     twins = [x for x in found.rivals if x not in others]
-    if names := [x for x in _moved(best, twins, DIFFERS) if x not in vague]:
-        values = own.values(twins[0].point.x)
-        instead = ", ".join(f"{x} = {figure(values[x])}" for x in names)
+    wide = np.log(MAX_SPAN)
+    # A twin counts where it lies well outside an interval that is narrow enough to publish.
+    widths = np.ptp(near.reshape(-1, 2), axis=1)
+    if doubled := _moved(best, twins, np.where(widths <= wide, np.maximum(widths, MOVES), np.inf)):
+        values = own.values(
+            max(twins, key=lambda x: np.abs(x.point.x - best.point.x).sum()).point.x
+        )
+        instead = ", ".join(f"{x} = {rate_text(values[x])}" for x in doubled)
         cause = f"other rates fit about as well: {instead}"
-        yield _of_some("other_rates", names, cause, "add conditions, or fix a rate")
+        yield _of_some("other_rates", doubled, cause, "add conditions, or fix a rate")
+    spans = zip(own.names, ends, strict=True)
+    if vague := [x for x, y in spans if not y[1] - y[0] <= wide and x not in by_count + doubled]:
+        cause = f"the data do not settle {_listed(vague)} to within threefold"
+        advice = "fix a rate, add conditions, or fit fewer states"
+        yield _of_some("unsettled", vague, cause + _limit(best.likelihood), advice)
 
 
-def _moved(best: Peak, rivals: list[Peak], errors: float) -> list[str]:
+def _open_count(found: Estimate, others: list[Peak], names: list[str]) -> str:
+    counts = np.array([x.likelihood.channels for x in (found.best, *others)])
+    i = int(np.ptp(counts, axis=0).argmax())
+    record = "the record" if counts.shape[1] == 1 else f"record {i + 1}"
+    most = "or more" if found.unbounded else f"to {counts[:, i].max()}"
+    hang = "hang" if len(names) > 1 else "hangs"
+    return (
+        f"{record} allows {counts[:, i].min()} {most} channels, and {_listed(names)} {hang} on that"
+    )
+
+
+def _moved(best: Peak, rivals: list[Peak], least: Floats) -> list[str]:
+    """The parameters whose coordinates differ by more than this in some rival."""
     own = best.likelihood.parameters
-    least = np.fmax(MOVES, errors * np.nan_to_num(errors_of(own.basis, best.covariance), posinf=9))
     shifts = [np.abs(own.basis @ (x.point.x - best.point.x)) > least for x in rivals]
     return [name for i, name in enumerate(own.names) if any(x[i] for x in shifts)]
 

@@ -14,9 +14,10 @@ from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.errors import BadInput, CannotEstimate, TooFew, Worded
 from neo_ai2._words.numbers import counted, figure
 from neo_ai2.dwells._lengths import MIN_DWELLS
-from neo_ai2.schemes._estimate import estimate
+from neo_ai2.schemes._estimate import SAME_VALUE, estimate
 from neo_ai2.schemes._fitted import SchemeFit, fitted
 from neo_ai2.schemes._likelihood import Data, Likelihood, fewest_channels
+from neo_ai2.schemes._profiles import profiles_of
 from neo_ai2.schemes._record import Record, Records, as_records
 from neo_ai2.schemes._scheme import Scheme, SchemeLike, as_scheme
 
@@ -151,7 +152,13 @@ def fit_of(
     likelihood = likelihood_of(records, scheme, tick)
     require_dwells(likelihood)
     found = estimate(likelihood, scheme.values, start)
-    return fitted(records, scheme, replace(found, patches=patches))
+    profiles, visited = profiles_of(found.best)
+    top = max(visited, key=lambda x: x.value, default=found.best.point)
+    if top.value > found.best.point.value + 2 * SAME_VALUE:  # a profile has led on uphill
+        found = estimate(likelihood, scheme.values, top.x)
+        profiles, visited = profiles_of(found.best)
+    found = replace(found, patches=patches, visited=tuple(visited))
+    return fitted(records, scheme, found, profiles)
 
 
 def require_dwells(likelihood: Likelihood) -> None:

@@ -17,7 +17,7 @@ from neo_ai2.schemes._agreement import disagreements
 from neo_ai2.schemes._derived import EC50, NAMES, P_OPEN, Derived
 from neo_ai2.schemes._doubts import OfSome, doubts_about, equivalence
 from neo_ai2.schemes._estimate import Estimate
-from neo_ai2.schemes._intervals import intervals_of
+from neo_ai2.schemes._intervals import around_best, with_rivals
 from neo_ai2.schemes._record import Record
 from neo_ai2.schemes._scheme import Scheme, millivolts_of, molar_of
 
@@ -107,7 +107,8 @@ class SchemeFit(Doubted):
         critical = time_limits(None, critical_time).critical or first._limits.critical or 0.0
         x, at = self._estimate.best.point.x, self.scheme._condition(molar, millivolts)
         quantities = Derived(self._estimate.best.likelihood.parameters, at, x, critical)
-        return as_estimated(np.c_[quantities(x), intervals_of(self._estimate, quantities)])
+        ends = with_rivals(self._estimate, quantities, around_best(self._estimate, quantities))
+        return _as_estimated(np.c_[quantities(x), ends])
 
     def _doubts_about(self, name: str) -> list[Finding]:
         """Those that concern this parameter."""
@@ -131,7 +132,7 @@ class SchemeFit(Doubted):
         return "\n".join(lines)
 
 
-def as_estimated(rows: Floats) -> dict[str, Estimated]:
+def _as_estimated(rows: Floats) -> dict[str, Estimated]:
     """From a row (value, low, high) for each of the `NAMES`, as `Derived` scales them."""
     found = {}
     with np.errstate(over="ignore"):
@@ -143,13 +144,17 @@ def as_estimated(rows: Floats) -> dict[str, Estimated]:
     return found
 
 
-def fitted(records: list[Record], scheme: Scheme, found: Estimate) -> SchemeFit:
+def fitted(records: list[Record], scheme: Scheme, found: Estimate, profiles: Floats) -> SchemeFit:
     likelihood, point = found.best.likelihood, found.best.point
     own = likelihood.parameters
-    ends = dict(zip(own.names, intervals_of(found, own.coordinates, profiled=True), strict=True))
+    near = around_best(found, own.coordinates, profiles)
+    ends = dict(zip(own.names, with_rivals(found, own.coordinates, near), strict=True))
     fixed = {x: scheme.values[x] for x in scheme.fixed}
     values = own.values(point.x) | fixed
-    findings = (*_of_records(records, found), *doubts_about(found, ends))
+    findings = (
+        *_of_records(records, found),
+        *doubts_about(found, near, np.array([*ends.values()])),
+    )
     return SchemeFit(
         scheme.with_values(values),
         values,

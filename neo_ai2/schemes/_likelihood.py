@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.errors import CannotEstimate
 from neo_ai2._words.messages import Option
-from neo_ai2.schemes._apparent import SYSTEM_SIZE, Apparent
+from neo_ai2.schemes._apparent import Apparent
 from neo_ai2.schemes._dwells import Dwells
 from neo_ai2.schemes._parameters import Condition, Parameters
 from neo_ai2.schemes._sequence import Sequence
@@ -20,6 +21,17 @@ from neo_ai2.schemes._stack import DECIMALS, MAX_STATES, Stack, size_of
 STEP = 1e-5
 # A rate of over this many for each dead time would drown the slow ones in rounding error.
 FASTEST = 1e5
+
+
+class Precision(NamedTuple):
+    """The size up to which a level's system grows, and the steps of its table for each doubling."""
+
+    size: int
+    steps: int
+
+
+# The log-likelihood is right to about 1e-5 for each dwell, or to 1e-3, which finds a maximum.
+FINE, COARSE = Precision(100, 8), Precision(0, 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +46,12 @@ class Data:
     fewest: int
     most: float
     resolution: float
-    _sequences: dict[Stack, Sequence] = field(default_factory=dict, init=False, repr=False)
+    _sequences: dict[tuple[Stack, int], Sequence] = field(default_factory=dict, init=False)
 
-    def sequence(self, stack: Stack) -> Sequence:
-        if stack not in self._sequences:
-            self._sequences[stack] = Sequence(self.dwells, stack)
-        return self._sequences[stack]
+    def sequence(self, stack: Stack, steps: int) -> Sequence:
+        if (stack, steps) not in self._sequences:
+            self._sequences[stack, steps] = Sequence(self.dwells, stack, steps)
+        return self._sequences[stack, steps]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +82,7 @@ class Likelihood:
     parameters: Parameters
     records: list[Data]
     channels: tuple[int, ...]
-    size: int = SYSTEM_SIZE
+    precision: Precision = FINE
     tick: Callable[[], object] = lambda: None
     _stacks: dict[tuple[Parameters, bool, int], Stack] = field(default_factory=dict)
 
@@ -94,7 +106,7 @@ class Likelihood:
             seen = dwells.levels[np.union1d(dwells.states, dwells.nexts[dwells.nexts >= 0])]
             if not np.isin(seen.round(DECIMALS), stack.levels).all():
                 raise CannotEstimate("a record has a level that the scheme cannot keep reaching")
-            found.append(record.sequence(stack))
+            found.append(record.sequence(stack, self.precision.steps))
         return found
 
     def apparent(self, coordinates: Floats) -> Iterator[Apparent]:
@@ -106,7 +118,9 @@ class Likelihood:
                 if not rates.max() * record.dwells.dead < FASTEST:
                     raise FloatingPointError
                 stack = self.stack(record, n)
-                made[key] = Apparent(stack, stack.generators(rates), record.dwells.dead, self.size)
+                made[key] = Apparent(
+                    stack, stack.generators(rates), record.dwells.dead, self.precision.size
+                )
             yield made[key]
 
     def _logs(self, coordinates: Floats) -> tuple[float, list[Floats]]:

@@ -173,6 +173,10 @@ class Parameters:
         wanted = np.stack([log_rates - self.orders * math.log(at.concentration), 0 * log_rates])
         return self._solved(wanted)[0]
 
+    def step_for(self, changes: Floats) -> Floats:
+        """Of the free numbers, to change the logarithms of the rates by about so much."""
+        return self.with_rates(changes, Condition()) - self.with_rates(0 * changes, Condition())
+
     def _solved(self, wanted: Floats) -> tuple[Floats, float]:
         terms = np.vstack(list(self._terms))
         matrix, rest = terms[:, :-1] @ self.basis, wanted.ravel() - terms @ np.r_[self.origin, 1]

@@ -13,13 +13,14 @@ from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.errors import BadInput
 from neo_ai2.schemes._climb import climb
 from neo_ai2.schemes._doubts import equivalence
-from neo_ai2.schemes._estimate import ROUGH, log_range
+from neo_ai2.schemes._estimate import ROUGH
 from neo_ai2.schemes._fit import fit_of, likelihood_of, require_dwells, working
 from neo_ai2.schemes._fitted import SchemeFit
-from neo_ai2.schemes._likelihood import Likelihood
+from neo_ai2.schemes._likelihood import COARSE, Likelihood
 from neo_ai2.schemes._record import SAME_VOLTAGE, Record, Records, as_records
 from neo_ai2.schemes._scheme import Scheme
-from neo_ai2.schemes._stack import size_of
+from neo_ai2.schemes._stack import equilibrium, size_of
+from neo_ai2.schemes._starts import log_range
 from neo_ai2.schemes._text import Move, default_name
 
 # No scheme of one channel grows beyond this many states, which no one record has been seen to need.
@@ -105,7 +106,7 @@ def _rounds(records: list[Record], tick: Callable[[], object]) -> Iterator[Schem
     levels = {"C1": 0} | {f"O{i}": i for i in range(1, top + 1)}
     moves = itertools.permutations(levels, 2)
     scheme = Scheme({(a, b): default_name(a, b) for a, b in moves}, levels)
-    likelihood = replace(likelihood_of(records, scheme, tick), size=0)
+    likelihood = replace(likelihood_of(records, scheme, tick), precision=COARSE)
     require_dwells(likelihood)
     found, channels = fit_of(records, scheme, tick), max(likelihood.channels)
     best = _tried(likelihood, found.scheme, -math.inf)
@@ -187,8 +188,6 @@ def _with_state(
 
 def _with_link(scheme: Scheme) -> Iterator[Scheme]:
     """A connection can only show if two levels have several states: it correlates their dwells."""
-    from neo_ai2.schemes._stack import equilibrium
-
     if np.sum(np.unique([*scheme.states.values()], return_counts=True)[1] > 1) < 2:
         return
     occupancy = dict(zip(scheme.states, equilibrium(scheme.q_matrix()), strict=True))

@@ -11,7 +11,7 @@ from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.schemes._apparent import Apparent
 from neo_ai2.schemes._dwells import Dwells, Start
 from neo_ai2.schemes._stack import DECIMALS, Stack
-from neo_ai2.schemes._tables import exponentials, grid, interpolation
+from neo_ai2.schemes._tables import Grid, exponentials, interpolation
 
 # A step's chance is taken to be at least this, so that a few of them multiply within a float.
 LEAST_CHANCE = 1e-70
@@ -38,7 +38,7 @@ class Sequence:
     Each step multiplies by one of a few tables, at the step's own time.
     """
 
-    def __init__(self, dwells: Dwells, stack: Stack) -> None:
+    def __init__(self, dwells: Dwells, stack: Stack, steps: int) -> None:
         self.dwells, stepped = dwells, stack.start is not None
         place = np.r_[np.searchsorted(stack.levels, dwells.levels.round(DECIMALS)), EXCLUDED]
         self.levels, self.nexts = place[dwells.states], place[dwells.nexts]
@@ -61,8 +61,8 @@ class Sequence:
             [is_dwell, stepped & (kind == FIRST)],
             [self.beyond[dwell], dwells.onsets[dwell] + dwells.dead],
         )
-        self.nodes = grid(dwells.dead, times.max() + dwells.tick)
-        self._first, self._weights = interpolation(self.nodes, times)
+        self.grid = Grid.of(dwells.dead, times.max() + dwells.tick, steps)
+        self._first, self._weights = interpolation(self.grid.nodes, times)
         self._time_at = np.bincount(self.levels, self.beyond)
 
     def chances(self, apparent: Apparent, states: Floats | None = None) -> tuple[Floats, float]:
@@ -99,7 +99,7 @@ class Sequence:
         ends = {
             x.next: system.exits[:, :, apparent.blocks[x.next]] for x in own if x.next != EXCLUDED
         } | {EXCLUDED: system.unresolved}
-        table = system.table(rows, np.concatenate([*ends.values()], axis=2), self.nodes)
+        table = system.table(rows, np.concatenate([*ends.values()], axis=2), self.grid)
         cuts = np.cumsum([x.shape[2] for x in ends.values()])[:-1]
         by_next = dict(zip(ends, np.split(table, cuts, axis=2), strict=True))
         for name in own:
@@ -111,7 +111,7 @@ class Sequence:
         block, (lanes, size, _) = apparent.blocks[name.level], apparent.q.shape
         if name.start == Start.UNSEEN:
             row = np.tile(np.eye(1, size, apparent.start or 0), (lanes, 1, 1))
-            return exponentials(row, apparent.q, np.eye(size)[:, block], self.nodes)
+            return exponentials(row, apparent.q, np.eye(size)[:, block], self.grid)
         closure = apparent.after_closure(
             0 if name.start == Start.AS_USUAL else self.dwells.critical
         )

@@ -2,26 +2,29 @@
 
 import itertools
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from neo_ai2._numerics.arrays import Floats, Ints
 
-# The tables start with this many steps for each dead time.
-STEPS_PER_DEAD_TIME = 16
-# After that they have this many for each doubling of time.
-STEPS_PER_OCTAVE = 8
-# A polynomial through this many nodes is right to about one part in a million.
+# With eight steps for each doubling, a polynomial through this many nodes is right to six digits.
 NODES = 6
 
 
-def grid(dead: float, longest: float) -> Floats:
-    """The nodes, from 0 to past the `longest` time."""
-    step = dead / STEPS_PER_DEAD_TIME
-    octaves = math.ceil(math.log2(max(1.5 * longest / step / STEPS_PER_OCTAVE, 2)))
-    first = np.arange(STEPS_PER_OCTAVE)
-    later = np.outer(2.0 ** np.arange(octaves), STEPS_PER_OCTAVE + first)
-    return np.asarray(step * np.concatenate([first, later.ravel()]))
+@dataclass(frozen=True)
+class Grid:
+    """The `nodes` start at 0, with `steps` even ones, and have as many for each doubling after."""
+
+    nodes: Floats
+    steps: int
+
+    @classmethod
+    def of(cls, dead: float, longest: float, steps: int) -> "Grid":
+        """Twice as many steps make up the first dead time. It ends past the `longest` time."""
+        first, octaves = np.arange(steps), math.ceil(math.log2(max(3 * longest / dead, 2)))
+        later = np.outer(2.0 ** np.arange(octaves), steps + first)
+        return cls(dead / 2 / steps * np.concatenate([first, later.ravel()]), steps)
 
 
 def interpolation(nodes: Floats, times: Floats) -> tuple[Ints, Floats]:
@@ -34,18 +37,19 @@ def interpolation(nodes: Floats, times: Floats) -> tuple[Ints, Floats]:
     return first, np.ascontiguousarray(weights.T)
 
 
-def exponentials(rows: Floats, matrix: Floats, columns: Floats, nodes: Floats) -> Floats:
-    """rows · exp(matrix t) · columns at a `grid`. The lane goes from the first axis to the last.
+def exponentials(rows: Floats, matrix: Floats, columns: Floats, grid: Grid) -> Floats:
+    """rows · exp(matrix t) · columns on the grid. The lane goes from the first axis to the last.
 
     The axes of the result are node, row, column and lane.
     """
     from scipy.linalg import expm
 
+    nodes = grid.nodes
     (lanes, n_rows, size), leap = rows.shape, expm(matrix * nodes[1])
-    while rows.shape[1] < STEPS_PER_OCTAVE * n_rows:
+    while rows.shape[1] < grid.steps * n_rows:
         rows, leap = np.concatenate([rows, rows @ leap], axis=1), leap @ leap
     found = [rows @ columns]
-    while len(found) * STEPS_PER_OCTAVE < len(nodes):
+    while len(found) * grid.steps < len(nodes):
         later = rows @ leap
         found.append(later @ columns)
         halves = [x.reshape(lanes, -1, n_rows, size)[:, ::2] for x in (rows, later)]
