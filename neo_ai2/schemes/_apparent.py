@@ -11,7 +11,6 @@ The first axis of each array is a lane: one of several sets of rates that hardly
 """
 
 import functools
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,12 +18,10 @@ import numpy as np
 
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2.schemes._stack import Stack, equilibrium
-from neo_ai2.schemes._tables import Grid, exponentials
+from neo_ai2.schemes._tables import TAYLOR_TERMS, Grid, expm, exponentials, taylor_terms
 
 # Coefficients for the levels next to a dwell's own, and for the others; the finest first.
 ORDERS = ((8, 8), (8, 3), (6, 2), (4, 2), (3, 1), (2, 1))
-# Terms of a series in a matrix whose norm is at most 1/2, for the precision of a float.
-TAYLOR_TERMS = 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,8 +141,6 @@ class Apparent:
 
     def after_closure(self, least: float) -> Floats:
         """The chance that a closure lasts this long and then leads to each state, by its first."""
-        from scipy.linalg import expm
-
         shut = self.systems[0]
         if least <= self.dead:
             return shut.reaching[:, : shut.n]
@@ -161,10 +156,7 @@ def _sojourn(q: Floats, gates: Ints, order: int) -> tuple[Floats, Floats]:
     """
     series, first_half, second_half = _legendre(int(order))
     lanes, n, _ = q.shape
-    halvings = max(math.frexp(float(np.abs(q[0]).max()))[1] + 2, 0)
-    powers, small = [np.broadcast_to(np.eye(n), q.shape)], q / 2.0**halvings
-    for k in range(1, TAYLOR_TERMS):
-        powers.append(powers[-1] @ small / k)
+    powers, halvings = taylor_terms(q)
     terms = np.stack(powers, axis=1)
     staying, moments = (
         terms.sum(axis=1),

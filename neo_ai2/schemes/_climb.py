@@ -34,10 +34,14 @@ def climb(
     tolerance: float = TOLERANCE,
     needed: float = -math.inf,
     within: Floats | None = None,
+    longest: float = LONGEST_REACH,
 ) -> Point:
-    """From `point`, along the orthonormal columns of `within` if it is given."""
+    """From `point`, along the orthonormal columns of `within` if it is given.
+
+    No step is longer than `longest`.
+    """
     axes = np.eye(len(point.x)) if within is None else within
-    reach, history = FIRST_REACH, list[tuple[Floats, Floats]]()
+    reach, history = min(FIRST_REACH, longest), list[tuple[Floats, Floats]]()
     for _ in range(MAX_STEPS if axes.size and point.value > -math.inf else 0):
         gradient, information = point.gradient @ axes, axes.T @ point.information @ axes
         information += DAMPING * np.eye(len(gradient))
@@ -52,7 +56,7 @@ def climb(
         if kept < 0.25:
             reach = length / 3
         elif kept > 0.6:
-            reach = min(max(reach, 2 * length), LONGEST_REACH)
+            reach = min(max(reach, 2 * length), longest)
         if kept > -1:
             history = [*history, (step, gradient - tried.gradient @ axes)][-MEMORY:]
         if kept > 0:

@@ -10,7 +10,7 @@ from neo_ai2._measures.doubts import MAX_SPAN
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.messages import Message, Option, Words
 from neo_ai2._words.numbers import counted, rate_text
-from neo_ai2.schemes._estimate import Estimate, Peak
+from neo_ai2.schemes._estimate import FALL, Estimate, Peak
 from neo_ai2.schemes._likelihood import Likelihood
 
 # A rate that differs by less than this, as a logarithm, is the same for a paper.
@@ -45,11 +45,12 @@ def doubts_about(found: Estimate, near: Floats, ends: Floats) -> Iterator[Findin
     # A twin counts where it lies well outside an interval that is narrow enough to publish.
     widths = np.ptp(near.reshape(-1, 2), axis=1)
     if doubled := _moved(best, twins, np.where(widths <= wide, np.maximum(widths, MOVES), np.inf)):
-        values = own.values(
-            max(twins, key=lambda x: np.abs(x.point.x - best.point.x).sum()).point.x
-        )
-        instead = ", ".join(f"{x} = {rate_text(values[x])}" for x in doubled)
-        cause = f"other rates fit about as well: {instead}"
+        rows = own.basis[[x in doubled for x in own.names]]
+        twin = max(twins, key=lambda x: np.abs(rows @ (x.point.x - best.point.x)).sum()).point
+        instead = ", ".join(f"{x} = {rate_text(own.values(twin.x)[x])}" for x in doubled)
+        gain = twin.value - best.point.value
+        how = f"better, by {gain:.1f} in ln L, but are farther from the starting values"
+        cause = f"other rates fit {how if gain > FALL else 'about as well'}: {instead}"
         yield _of_some("other_rates", doubled, cause, "add conditions, or fix a rate")
     spans = zip(own.names, ends, strict=True)
     if vague := [x for x, y in spans if not y[1] - y[0] <= wide and x not in by_count + doubled]:

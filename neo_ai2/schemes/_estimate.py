@@ -1,6 +1,5 @@
 """The likeliest rates and numbers of channels, and those that do about as well."""
 
-import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -12,25 +11,18 @@ from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._words.errors import CannotEstimate
 from neo_ai2.dwells._kinetics import Z_95
 from neo_ai2.schemes._climb import climb
-from neo_ai2.schemes._likelihood import COARSE, Likelihood, Point
+from neo_ai2.schemes._exploration import MARGIN, SAME_VALUE, Exploration
+from neo_ai2.schemes._likelihood import Likelihood, Point
 from neo_ai2.schemes._stack import MAX_STATES, size_of
-from neo_ai2.schemes._starts import named, precedence, starts, swapped
+from neo_ai2.schemes._starts import named, precedence
 
 # The fall of the log-likelihood at the ends of a 95 % interval.
 FALL = Z_95**2 / 2
-# Starts are tried on a sample with this many dwells for each free parameter, in so many pieces.
-DWELLS_PER_PARAMETER, PIECES = 600, 10
-# They stop when no more than this is to be gained.
-ROUGH = 0.03
-# Maxima that differ by less than this are equally likely, within the error of a low order.
-SAME_VALUE = 0.3
-# No more are tried once the best maximum has been reached this often, or after this many for each
-# free parameter.
-CONFIRMATIONS, STARTS_PER_PARAMETER = 3, 3
-# The best maximum is tried with this many pairs of states exchanged, at most.
-MAX_SWAPS = 10
-# Of the sample's maxima, up to this many go on to all dwells, if they are within this of the best.
-FINALISTS, FINAL_MARGIN = 4, 8.0
+# Up to this many maxima of the sample go on to all dwells.
+FINALISTS = 4
+# The maximum that a full set of values leads to gives way only to one that is higher by this. No
+# scheme describes real dwells so well that less should overrule what the user knows.
+DECISIVE = 10.0
 # Two maxima are one if they are within this many standard errors.
 SAME_PLACE = 3.0
 # A direction that the data leave wholly free gets this standard error, in the logarithm of a rate.
@@ -83,7 +75,9 @@ def estimate(
     likelihood: Likelihood, given: Mapping[str, float], start: Floats | None = None
 ) -> Estimate:
     """From many starts around the `given` values and without them, or else from the one `start`."""
-    reached, confirmed = ([start], True) if start is not None else _explored(likelihood, given)
+    search = Exploration(likelihood, given)
+    confirmed = start is not None or search.run()
+    reached = _finalists(search, given) if start is None else [start]
     peaks: list[Peak] = []
     for x in reached:
         needed = max((y.point.value for y in peaks), default=-math.inf) - FALL
@@ -93,6 +87,8 @@ def estimate(
         raise CannotEstimate("the dwells have no finite likelihood at any rates that were tried")
     equals = (x for x in peaks if x.point.value > best.point.value - SAME_VALUE)
     best = min(equals, key=lambda x: precedence(likelihood, x.point.x, given))
+    if search.nearest and peaks[0].point.value > best.point.value - DECISIVE:
+        best = peaks[0]
     best, others, unbounded = _counted(best, given)
     if best.likelihood.channels == likelihood.channels:
         others += peaks
@@ -108,36 +104,6 @@ def _peak(likelihood: Likelihood, x: Floats, given: Mapping[str, float], needed:
     point = climb(likelihood.point, likelihood.point(x), needed=needed)
     renamed = named(likelihood, point.x, given)
     return Peak(likelihood, point if np.allclose(renamed, point.x) else likelihood.point(renamed))
-
-
-def _rough(likelihood: Likelihood) -> Likelihood:
-    """Of a sample of the dwells, at the lowest order."""
-    each = DWELLS_PER_PARAMETER * max(likelihood.parameters.n_free, 1) // len(likelihood.records)
-    each = max(each, DWELLS_PER_PARAMETER)
-    records = [replace(x, dwells=x.dwells.sample(each, PIECES)) for x in likelihood.records]
-    return replace(likelihood, records=records, precision=COARSE)
-
-
-def _explored(likelihood: Likelihood, given: Mapping[str, float]) -> tuple[list[Floats], bool]:
-    """The best maxima of a sample, and whether the very best was reached more than once."""
-    sample, n_free, points = _rough(likelihood), likelihood.parameters.n_free, list[Point]()
-
-    def times_reached(x: Floats) -> int:
-        points.append(climb(sample.point, sample.point(x), ROUGH))
-        points.sort(key=lambda y: -y.value)
-        return sum(y.value > points[0].value - SAME_VALUE for y in points)
-
-    for x in itertools.islice(starts(sample, given), CONFIRMATIONS + STARTS_PER_PARAMETER * n_free):
-        if (times := times_reached(x)) >= CONFIRMATIONS and 2 * len(points) >= n_free:
-            break
-    for x in itertools.islice(swapped(sample, points[0].x), MAX_SWAPS):
-        times = times_reached(x)
-    distinct: list[Peak] = []
-    for point in (x for x in points if x.value >= points[0].value - FINAL_MARGIN):
-        if len(distinct) < FINALISTS:
-            peak = Peak(sample, sample.point(named(sample, point.x, given)))
-            distinct += [peak] * (not any(y.is_near(peak) for y in distinct))
-    return [x.point.x for x in distinct], times > 1
 
 
 def _counted(
@@ -178,3 +144,14 @@ def _counted(
         if best is before:
             break
     return best, [*tried.values()], unbounded
+
+
+def _finalists(search: Exploration, given: Mapping[str, float]) -> list[Floats]:
+    """The best distinct maxima of the sample, after that to which the given values lead."""
+    sample, distinct = search.sample, list[Peak]()
+    best = (x for x in search.points if x.value >= search.best - MARGIN)
+    for point in [search.nearest, *best] if search.nearest else best:
+        peak = Peak(sample, replace(point, x=named(sample, point.x, given)))
+        if len(distinct) < FINALISTS and not any(x.is_near(peak) for x in distinct):
+            distinct.append(Peak(sample, sample.point(peak.point.x)))
+    return [x.point.x for x in distinct]

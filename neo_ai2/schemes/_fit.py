@@ -14,7 +14,8 @@ from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.errors import BadInput, CannotEstimate, TooFew, Worded
 from neo_ai2._words.numbers import counted, figure
 from neo_ai2.dwells._lengths import MIN_DWELLS
-from neo_ai2.schemes._estimate import SAME_VALUE, estimate
+from neo_ai2.schemes._estimate import estimate
+from neo_ai2.schemes._exploration import SAME_VALUE
 from neo_ai2.schemes._fitted import SchemeFit, fitted
 from neo_ai2.schemes._likelihood import Data, Likelihood, fewest_channels
 from neo_ai2.schemes._profiles import profiles_of

@@ -138,10 +138,15 @@ class Parameters:
         pairs = zip(self.names, self.coordinates(x), strict=True)
         return {name: self.value(name, own) for name, own in pairs}
 
+    def settles(self, names: Collection[str]) -> bool:
+        """Whether values for these leave nothing free."""
+        rows = self.basis[[x in names for x in self.names]]
+        return int(np.linalg.matrix_rank(rows, EXACT) if rows.size else 0) == self.n_free
+
     def completed(self, values: Mapping[str, float]) -> Floats:
         """The coordinates of these values, and of those that follow from the constraints."""
         given = np.array([x in values for x in self.names], bool)
-        if np.linalg.matrix_rank(self.basis[given], EXACT) < self.n_free:
+        if not self.settles(values):
             missing = ", ".join(x for x in self.names if x not in values)
             raise BadInput(f"the scheme has no value for {missing}", "give them, or fit it")
         found = self.coordinates(self.nearest(values))

@@ -13,7 +13,7 @@ from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.errors import BadInput
 from neo_ai2.schemes._climb import climb
 from neo_ai2.schemes._doubts import equivalence
-from neo_ai2.schemes._estimate import ROUGH
+from neo_ai2.schemes._exploration import ROUGH
 from neo_ai2.schemes._fit import fit_of, likelihood_of, require_dwells, working
 from neo_ai2.schemes._fitted import SchemeFit
 from neo_ai2.schemes._likelihood import COARSE, Likelihood

@@ -164,16 +164,20 @@ def _multiply(
         for lane in range(lanes):
             total[lane] = 0.0
         for j in range(np.uint64(columns)):
+            column = j * lanes
             for lane in range(lanes):
-                place, value = j * lanes + lane, 0.0
-                for i in range(np.uint64(rows)):
-                    value += now[i * lanes + lane] * matrix[i * width + place]
+                then[column + lane] = now[lane] * matrix[column + lane]
+            for i in range(np.uint64(1), np.uint64(rows)):
+                row, place = i * lanes, i * width + column
+                for lane in range(lanes):
+                    then[column + lane] += now[row + lane] * matrix[place + lane]
+            for lane in range(lanes):
                 # An approximate density can dip below 0 where the true one is next to it.
-                then[place] = abs(value) + LEAST_CHANCE
-                total[lane] += then[place]
-        row = step // run
+                then[column + lane] = abs(then[column + lane]) + LEAST_CHANCE
+                total[lane] += then[column + lane]
+        own = products[step // run]
         for lane in range(lanes):
-            products[row, lane] *= total[lane]
+            own[lane] *= total[lane]
             total[lane] = 1 / total[lane]
         for j in range(np.uint64(columns)):
             for lane in range(lanes):

@@ -21,18 +21,7 @@ def typical(likelihood: Likelihood) -> Condition:
     return Condition(math.exp(np.log(present or [1.0]).mean()))
 
 
-def starts(likelihood: Likelihood, given: Mapping[str, float]) -> Iterator[Floats]:
-    """The given values; and then in turn a guess without them, and one around them."""
-    rng, own = np.random.default_rng(0), likelihood.parameters
-    if given:
-        yield own.nearest(given, _guess(likelihood, rng))
-    while True:
-        yield _guess(likelihood, rng)
-        if given:
-            yield own.nearest(given, _guess(likelihood, rng)) + rng.normal(size=own.n_free)
-
-
-def _guess(likelihood: Likelihood, rng: np.random.Generator) -> Floats:
+def guess(likelihood: Likelihood, rng: np.random.Generator) -> Floats:
     """The lifetimes of the closed and the open states are spread over the dwells of their kind."""
     own, lifetimes = likelihood.parameters, np.empty(len(likelihood.parameters.levels))
     for is_open in (False, True):

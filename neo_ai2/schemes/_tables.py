@@ -10,6 +10,8 @@ from neo_ai2._numerics.arrays import Floats, Ints
 
 # With eight steps for each doubling, a polynomial through this many nodes is right to six digits.
 NODES = 6
+# This many terms give the exponential of a matrix with this norm to the precision of a float.
+TAYLOR_TERMS, SMALL_NORM = 10, 0.12
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,29 @@ def interpolation(nodes: Floats, times: Floats) -> tuple[Ints, Floats]:
     return first, np.ascontiguousarray(weights.T)
 
 
+def taylor_terms(matrix: Floats) -> tuple[list[Floats], int]:
+    """Those of the exponential of a matrix that was halved so many times, in every lane."""
+    halvings = max(math.frexp(float(np.abs(matrix[0]).sum(axis=1).max()) / SMALL_NORM)[1], 0)
+    terms = [np.broadcast_to(np.eye(matrix.shape[1]), matrix.shape), matrix / 2.0**halvings]
+    for k in range(2, TAYLOR_TERMS):
+        terms.append(terms[-1] @ terms[1] / k)
+    return terms, halvings
+
+
+def expm(matrix: Floats) -> Floats:
+    """In all lanes at once. scipy's takes them in turn, which for small ones is far slower."""
+    terms, halvings = taylor_terms(matrix)
+    found = sum(terms[1:], terms[0])
+    for _ in range(halvings):
+        found = found @ found
+    return found
+
+
 def exponentials(rows: Floats, matrix: Floats, columns: Floats, grid: Grid) -> Floats:
     """rows · exp(matrix t) · columns on the grid. The lane goes from the first axis to the last.
 
     The axes of the result are node, row, column and lane.
     """
-    from scipy.linalg import expm
-
     nodes = grid.nodes
     (lanes, n_rows, size), leap = rows.shape, expm(matrix * nodes[1])
     while rows.shape[1] < grid.steps * n_rows:
