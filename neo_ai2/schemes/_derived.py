@@ -5,8 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.errors import CannotEstimate
+from neo_ai2._words.messages import Option
+from neo_ai2._words.numbers import time_text
 from neo_ai2.schemes._parameters import Condition, Parameters
 from neo_ai2.schemes._stack import Stack, equilibrium
 
@@ -25,7 +28,7 @@ class Derived:
     """The logarithms of the `NAMES`, and for the open probability that of its odds.
 
     The closed times' components beyond the `critical` time part the bursts. If none or all are
-    beyond it, the widest gap between them at `x` takes its place.
+    beyond it, the widest gap between them at `x` takes its place, with `doubts` if there are others.
     """
 
     def __init__(self, own: Parameters, at: Condition, x: Floats, critical: float = 0.0) -> None:
@@ -33,8 +36,16 @@ class Derived:
         self._stack = _at_equilibrium(own, at.concentration > 0)
         taus = self._closures(x)[1]
         self._n_within = int(np.sum(taus < critical))
+        self.doubts: list[Finding] = []
         if self._n_within in (0, len(taus)):
-            self._n_within = int(np.argmax(np.r_[1, taus[1:] / taus[:-1]]))
+            self._n_within = n = int(np.argmax(np.r_[1, taus[1:] / taus[:-1]]))
+            if len(taus) > 2:
+                cause = (
+                    f"the closed times have {len(taus)} components, of which those from "
+                    f"{time_text(taus[n])} on were taken to part the bursts"
+                )
+                advice = "choose with ", Option("critical_time")
+                self.doubts.append(doubt("critical_time", cause, advice))
 
     def _closures(self, x: Floats) -> tuple[float, Floats, Floats]:
         """The open probability, and the time constant and frequency of each closed component."""

@@ -14,7 +14,7 @@ from neo_ai2.schemes._climb import climb
 from neo_ai2.schemes._exploration import MARGIN, SAME_VALUE, Exploration
 from neo_ai2.schemes._likelihood import Likelihood, Point
 from neo_ai2.schemes._stack import MAX_STATES, size_of
-from neo_ai2.schemes._starts import named, precedence
+from neo_ai2.schemes._starts import leaving, named, precedence
 
 # The fall of the log-likelihood at the ends of a 95 % interval.
 FALL = Z_95**2 / 2
@@ -23,6 +23,8 @@ FINALISTS = 4
 # The maximum that a full set of values leads to gives way only to one that is higher by this. No
 # scheme describes real dwells so well that less should overrule what the user knows.
 DECISIVE = 10.0
+# A maximum whose briefest state is this many times as brief as in another is its fast double.
+FAST_DOUBLE = 2.0
 # Two maxima are one if they are within this many standard errors.
 SAME_PLACE = 3.0
 # A direction that the data leave wholly free gets this standard error, in the logarithm of a rate.
@@ -85,8 +87,7 @@ def estimate(
         peaks += [peak] * (not any(y.is_near(peak) for y in peaks))
     if (best := max(peaks, key=lambda x: x.point.value)).point.value == -math.inf:
         raise CannotEstimate("the dwells have no finite likelihood at any rates that were tried")
-    equals = (x for x in peaks if x.point.value > best.point.value - SAME_VALUE)
-    best = min(equals, key=lambda x: precedence(likelihood, x.point.x, given))
+    best = _chosen([x for x in peaks if x.point.value > best.point.value - FALL], given)
     if search.nearest and peaks[0].point.value > best.point.value - DECISIVE:
         best = peaks[0]
     best, others, unbounded = _counted(best, given)
@@ -98,6 +99,19 @@ def estimate(
     least = best.point.value - FALL
     rivals = [x for x in others if x is not best and x.point.value > least]
     return Estimate(best, rivals, [x for x in unbounded if x[1].point.value > least], confirmed)
+
+
+def _chosen(peaks: list[Peak], given: Mapping[str, float]) -> Peak:
+    """Of maxima that the data do not tell apart.
+
+    Missed events give many a fit a fast double, in which a brief state is mostly unseen. The slow
+    one is what the record shows.
+    """
+    fastest = [leaving(x.likelihood, x.point.x).max() for x in peaks]
+    slow = [x for x, own in zip(peaks, fastest, strict=True) if own <= FAST_DOUBLE * min(fastest)]
+    top = max(x.point.value for x in slow)
+    equals = (x for x in slow if x.point.value > top - SAME_VALUE)
+    return min(equals, key=lambda x: precedence(x.likelihood, x.point.x, given))
 
 
 def _peak(likelihood: Likelihood, x: Floats, given: Mapping[str, float], needed: float) -> Peak:

@@ -9,6 +9,7 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.findings import Doubted, Finding
+from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.messages import worded
 from neo_ai2._words.numbers import counted, rate_text
@@ -100,7 +101,19 @@ class SchemeFit(Doubted):
         ------
         ValueError
             If the channel comes to rest at one level.
+
+        Warns
+        -----
+        AI2Warning
+            If it had to choose among several gaps.
         """
+        found, doubts = self._derived(concentration, voltage, critical_time)
+        warn(*doubts)
+        return found
+
+    def _derived(
+        self, concentration: Any, voltage: Any, critical_time: Any
+    ) -> tuple[dict[str, Estimated], list[Finding]]:
         first = self.records[0]
         molar = first._molar if concentration is None else molar_of(concentration)
         millivolts = first._millivolts if voltage is None else millivolts_of(voltage)
@@ -108,7 +121,7 @@ class SchemeFit(Doubted):
         x, at = self._estimate.best.point.x, self.scheme._condition(molar, millivolts)
         quantities = Derived(self._estimate.best.likelihood.parameters, at, x, critical)
         ends = with_rivals(self._estimate, quantities, around_best(self._estimate, quantities))
-        return _as_estimated(np.c_[quantities(x), ends])
+        return _as_estimated(np.c_[quantities(x), ends]), quantities.doubts
 
     def _doubts_about(self, name: str) -> list[Finding]:
         """Those that concern this parameter."""

@@ -41,7 +41,7 @@ def log_range(likelihood: Likelihood, is_open: bool) -> Floats:
     return np.asarray(np.log(np.quantile(lengths, TYPICAL_QUANTILES)))
 
 
-def _leaving(likelihood: Likelihood, x: Floats) -> Floats:
+def leaving(likelihood: Likelihood, x: Floats) -> Floats:
     """The rate at which each state is left."""
     own = likelihood.parameters
     rates = own.rates(own.coordinates(x), typical(likelihood))
@@ -53,14 +53,14 @@ def swapped(likelihood: Likelihood, x: Floats) -> Iterator[Floats]:
 
     A change of concentration tells a state that binds from the others.
     """
-    own, leaving = likelihood.parameters, _leaving(likelihood, x)
+    own, rates = likelihood.parameters, leaving(likelihood, x)
     varied = len({x.condition.concentration for x in likelihood.records}) > 1
     binding = own.moves[own.orders > 0, 0] if varied else []
-    states = np.setdiff1d(np.flatnonzero(leaving), binding)
+    states = np.setdiff1d(np.flatnonzero(rates), binding)
     for a, b in itertools.combinations(states, 2):
         if own.levels[a] == own.levels[b]:
             side = 1.0 * (own.moves[:, 0] == a) - (own.moves[:, 0] == b)
-            yield x + own.step_for(side * math.log(leaving[b] / leaving[a]))
+            yield x + own.step_for(side * math.log(rates[b] / rates[a]))
 
 
 def precedence(likelihood: Likelihood, x: Floats, given: Mapping[str, float]) -> tuple[float, ...]:
@@ -69,7 +69,7 @@ def precedence(likelihood: Likelihood, x: Floats, given: Mapping[str, float]) ->
     So every patch of a study means the same by a name.
     """
     distance = np.linalg.norm(likelihood.parameters.nearest(given, x) - x)
-    return round(float(distance), 6), *_leaving(likelihood, x)
+    return round(float(distance), 6), *leaving(likelihood, x)
 
 
 def named(likelihood: Likelihood, x: Floats, given: Mapping[str, float]) -> Floats:

@@ -160,8 +160,8 @@ def rates_of(
 
 
 def _derived(fit: SchemeFit, patch: Patch) -> Iterator[tuple[str, float, list[Finding]]]:
-    derived = attempt(fit.derived, None, None, patch.limits.critical_time) or {}
-    general = [x for x in fit.findings if not isinstance(x, OfSome) and x.code not in KNOWN]
+    derived, general = attempt(fit._derived, None, None, patch.limits.critical_time) or ({}, [])
+    general += [x for x in fit.findings if not isinstance(x, OfSome) and x.code not in KNOWN]
     for measure, (name, label, _) in DERIVED.items():
         value, low, high = map(float, derived.get(name, (math.nan,) * 3))
         if math.isfinite(high) or low > 0:

@@ -91,7 +91,7 @@ def _estimates(fit: SchemeFit, doses: list[Factor]) -> Iterator[Fitted]:
     # The EC50 would be that at one of the voltages.
     if [x.kind for x in doses] == ["concentration"]:
         highest = max(fit.records, key=lambda x: x._molar or 0).concentration
-        if ec50 := (attempt(fit.derived, highest) or {}).get(EC50):
+        if ec50 := (attempt(fit._derived, highest, None, None) or ({}, []))[0].get(EC50):
             value, low, high = (float(x) / doses[0].size for x in ec50)
             doubts = [x for x in fit.findings if not isinstance(x, OfSome)]
             doubts += [doubt("wide_interval", "its interval spans over threefold")] * (
