@@ -3,7 +3,7 @@
 import contextlib
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +17,7 @@ from neo_ai2.dwells._lengths import MIN_DWELLS
 from neo_ai2.schemes._estimate import estimate
 from neo_ai2.schemes._exploration import SAME_VALUE
 from neo_ai2.schemes._fitted import SchemeFit, fitted
-from neo_ai2.schemes._likelihood import Data, Likelihood, fewest_channels
+from neo_ai2.schemes._likelihood import ON_STEP, Data, Likelihood, fewest_channels
 from neo_ai2.schemes._profiles import profiles_of
 from neo_ai2.schemes._record import Record, Records, as_records
 from neo_ai2.schemes._scheme import Scheme, SchemeLike, as_scheme
@@ -136,8 +136,8 @@ def fit(records: Records, scheme: SchemeLike, *, progress: bool = True) -> Schem
     ((2,), 50.0, 200.0)
     """
     chosen, every = as_scheme(scheme), as_records(records)
-    with working(progress) as tick:
-        found = fit_of(every, chosen, tick)
+    with working(progress):
+        found = fit_of(every, chosen)
     warn(*found.findings)
     return found
 
@@ -145,12 +145,11 @@ def fit(records: Records, scheme: SchemeLike, *, progress: bool = True) -> Schem
 def fit_of(
     records: list[Record],
     scheme: Scheme,
-    tick: Callable[[], object] = lambda: None,
     start: Floats | None = None,
     patches: tuple[int, ...] = (),
 ) -> SchemeFit:
     """`fit`, with its doubts recorded and not raised."""
-    likelihood = likelihood_of(records, scheme, tick)
+    likelihood = likelihood_of(records, scheme)
     require_dwells(likelihood)
     found = estimate(likelihood, scheme.values, start)
     profiles, visited = profiles_of(found.best)
@@ -170,9 +169,7 @@ def require_dwells(likelihood: Likelihood) -> None:
         )
 
 
-def likelihood_of(
-    records: list[Record], scheme: Scheme, tick: Callable[[], object] = lambda: None
-) -> Likelihood:
+def likelihood_of(records: list[Record], scheme: Scheme) -> Likelihood:
     """With the fewest channels. What cannot be fitted is refused here, before any work."""
     own, data = scheme._parameters, []
     for i, record in enumerate(records):
@@ -182,7 +179,7 @@ def likelihood_of(
         except Worded as error:
             cause = f"record {i + 1}: " * (len(records) > 1), error.words.cause
             raise type(error)(cause, error.words.advice) from None
-    return Likelihood(own, data, tuple(x.fewest for x in data), tick=tick)
+    return Likelihood(own, data, tuple(x.fewest for x in data))
 
 
 def _data_of(record: Record, scheme: Scheme) -> Data:
@@ -199,8 +196,8 @@ def _data_of(record: Record, scheme: Scheme) -> Data:
 
 
 @contextlib.contextmanager
-def working(progress: bool) -> Iterator[Callable[[], object]]:
-    """Gives what to call at each step. The matrices are too small to gain from threads."""
+def working(progress: bool) -> Iterator[None]:
+    """Count the steps on the terminal, and keep to one thread: the matrices are too small for more."""
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
     from threadpoolctl import threadpool_limits
     from tqdm import tqdm
@@ -208,4 +205,8 @@ def working(progress: bool) -> Iterator[Callable[[], object]]:
     pause = 0.1 if sys.stderr and sys.stderr.isatty() else 30  # a log file keeps every update
     shown = {"leave": False, "delay": PATIENCE, "mininterval": pause, "disable": not progress}
     with threadpool_limits(1), tqdm(desc="fitting rates", unit=" steps", **shown) as bar:
-        yield bar.update
+        before = ON_STEP.set(bar.update)
+        try:
+            yield
+        finally:
+            ON_STEP.reset(before)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -21,6 +22,8 @@ from neo_ai2.schemes._stack import DECIMALS, MAX_STATES, Stack, size_of
 STEP = 1e-5
 # A rate of over this many for each dead time would drown the slow ones in rounding error.
 FASTEST = 1e5
+# It is called for each evaluation, to show progress.
+ON_STEP: ContextVar[Callable[[], object]] = ContextVar("ON_STEP", default=lambda: None)
 
 
 class Precision(NamedTuple):
@@ -77,13 +80,12 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """With these numbers of channels. `tick` is called for each evaluation."""
+    """With these numbers of channels."""
 
     parameters: Parameters
     records: list[Data]
     channels: tuple[int, ...]
     precision: Precision = FINE
-    tick: Callable[[], object] = lambda: None
     _stacks: dict[tuple[Parameters, bool, int], Stack] = field(default_factory=dict)
 
     def stack(self, record: Data, n_channels: int) -> Stack:
@@ -125,7 +127,7 @@ class Likelihood:
 
     def _logs(self, coordinates: Floats) -> tuple[float, list[Floats]]:
         """The value in the first lane, and each record's terms in all; -inf if it has none."""
-        self.tick()
+        ON_STEP.get()()
         value, terms = 0.0, []
         try:
             with np.errstate(all="ignore"):

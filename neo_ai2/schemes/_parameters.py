@@ -227,10 +227,14 @@ def _slopes_in(products: list[Product]) -> dict[str, tuple[float, int]]:
 
 
 def _cycles(moves: Ints) -> Floats:
-    """Rows that span the cycles: each move counts forward, and its reverse against it."""
-    from scipy.linalg import null_space
+    """A row for each independent cycle: 1 for its moves, and -1 for their reverses."""
+    from scipy.linalg import null_space, qr
 
     reverse = (moves[:, None] == moves[:, ::-1]).all(axis=2)
     pairs = (np.eye(len(moves)) - reverse)[moves[:, 0] < moves[:, 1]]
     ends = np.eye(moves.max() + 1)[moves]
-    return np.asarray(null_space((pairs @ (ends[:, 1] - ends[:, 0])).T).T @ pairs)
+    if not (flows := null_space((pairs @ (ends[:, 1] - ends[:, 0])).T).T).size:
+        return pairs[:0]
+    # Each cycle gets a link that no other has, which makes it a plain one.
+    own = qr(flows, pivoting=True)[2][: len(flows)]
+    return np.rint(np.linalg.solve(flows[:, own], flows)) @ pairs

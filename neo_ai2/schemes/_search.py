@@ -1,8 +1,9 @@
 """Schemes with more and more states, for as long as the data call for them."""
 
+import contextlib
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -47,8 +48,8 @@ class Trial:
 def search(records: Records, *, progress: bool = True) -> list[SchemeFit]:
     r"""Find how many states the data call for, with no scheme given.
 
-    It starts with one state for each level. Each round tries a further state or connection in many
-    places, and keeps the best while the information criterion falls.
+    It starts with one state for each level. Each round tries a further state in many places, and a
+    connection more or less, and keeps the best while the information criterion falls.
 
     Parameters
     ----------
@@ -95,21 +96,21 @@ def search(records: Records, *, progress: bool = True) -> list[SchemeFit]:
             "the records differ in concentration or voltage, and a search knows of neither",
             "search each condition alone, and then fit a scheme of your own to all",
         )
-    with working(progress) as tick:
-        fits = sorted(_rounds(every, tick), key=lambda x: x.bic)
+    with working(progress):
+        fits = sorted(_rounds(every), key=lambda x: x.bic)
     warn(*fits[0].findings)
     return fits
 
 
-def _rounds(records: list[Record], tick: Callable[[], object]) -> Iterator[SchemeFit]:
+def _rounds(records: list[Record]) -> Iterator[SchemeFit]:
     top = max(x._n_sublevels for x in records)
     levels = {"C1": 0} | {f"O{i}": i for i in range(1, top + 1)}
     moves = itertools.permutations(levels, 2)
     scheme = Scheme({(a, b): default_name(a, b) for a, b in moves}, levels)
-    likelihood = replace(likelihood_of(records, scheme, tick), precision=COARSE)
+    likelihood = replace(likelihood_of(records, scheme), precision=COARSE)
     require_dwells(likelihood)
-    found, channels = fit_of(records, scheme, tick), max(likelihood.channels)
-    best = _tried(likelihood, found.scheme, -math.inf)
+    found, channels = fit_of(records, scheme), max(likelihood.channels)
+    best = _tried(likelihood, found.scheme)
     while True:
         size = len(best.scheme.states) + 1
         if size > MOST_STATES or size_of(size, channels) > MOST_TOGETHER:
@@ -118,7 +119,7 @@ def _rounds(records: list[Record], tick: Callable[[], object]) -> Iterator[Schem
             return
         yield _with_doubts(found)
         last, best = best, _grown(likelihood, best, found.n_dwells)
-        found = fit_of(records, best.scheme.without_values(), tick, best.x)
+        found = fit_of(records, best.scheme.without_values(), best.x)
         if best.bic(found.n_dwells) >= last.bic(found.n_dwells):
             yield _with_doubts(found)
             return
@@ -131,21 +132,21 @@ def _with_doubts(found: SchemeFit, *more: Finding) -> SchemeFit:
     return replace(found, findings=(*found.findings, *more), notes=())
 
 
-def _tried(likelihood: Likelihood, scheme: Scheme, needed: float) -> Trial:
+def _tried(likelihood: Likelihood, scheme: Scheme) -> Trial:
     own = scheme._parameters
     evaluate = replace(likelihood, parameters=own).point
-    point = climb(evaluate, evaluate(own.nearest(scheme.values)), ROUGH, needed)
+    point = climb(evaluate, evaluate(own.nearest(scheme.values)), ROUGH)
     return Trial(scheme.with_values(own.values(point.x)), point.x, point.value)
 
 
 def _grown(likelihood: Likelihood, base: Trial, n_dwells: int) -> Trial:
-    """The best scheme with one more state or connection."""
+    """The best scheme with one more state, or one connection more or less."""
 
     def at_its_start(scheme: Scheme) -> float:
         own = scheme._parameters
         return replace(likelihood, parameters=own).value(own.completed(scheme.values))
 
-    candidates = list(_with_link(base.scheme))
+    candidates = [*_with_link(base.scheme), *_without_link(base.scheme)]
     for level in sorted(set(base.scheme.states.values())):
         low, high = log_range(likelihood, level > 0)
         lifetimes = np.exp(np.arange(low, high + 2 * SPACING, SPACING))
@@ -156,10 +157,7 @@ def _grown(likelihood: Likelihood, base: Trial, n_dwells: int) -> Trial:
             scored = sorted(((at_its_start(x), x) for x in starts), key=lambda x: -x[0])
             places += scored[:2]
         candidates += [x for _, x in sorted(places, key=lambda x: -x[0])[:TRIALS]]
-    trials: list[Trial] = []
-    for scheme in candidates:
-        trials.append(_tried(likelihood, scheme, -math.inf))
-    return min(trials, key=lambda x: x.bic(n_dwells))
+    return min((_tried(likelihood, x) for x in candidates), key=lambda x: x.bic(n_dwells))
 
 
 def _extended(scheme: Scheme, levels: dict[str, float], rates: dict[Move, float]) -> Scheme:
@@ -195,3 +193,10 @@ def _with_link(scheme: Scheme) -> Iterator[Scheme]:
         if (a, b) not in scheme.rates and scheme.states[a] != scheme.states[b]:
             flux = SHARES[1] * min(occupancy[x] * _leaving(scheme, x) for x in (a, b))
             yield _extended(scheme, {}, {(a, b): flux / occupancy[a], (b, a): flux / occupancy[b]})
+
+
+def _without_link(scheme: Scheme) -> Iterator[Scheme]:
+    for pair in (x for x in scheme.rates if x[0] < x[1]):
+        rates = {move: name for move, name in scheme.rates.items() if {*move} != {*pair}}
+        with contextlib.suppress(BadInput):  # the link is all that holds two parts together
+            yield Scheme(rates, scheme.states, {x: scheme.values[x] for x in rates.values()})

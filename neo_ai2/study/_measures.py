@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -92,11 +92,10 @@ def with_rates(
     fitting: Fitting,
     factors: Sequence[Factor],
     all_measured: list[Measured],
-    tick: Callable[[], object],
 ) -> list[Measured]:
     doses, found = fitting.doses(factors, [x.observation.group for x in all_measured]), []
     for x in all_measured:
-        rates = rates_of(fitting, x.patch, doses_of(factors, doses, x.observation), tick)
+        rates = rates_of(fitting, x.patch, doses_of(factors, doses, x.observation))
         x.patch.of_scheme = rates.values
         found.append(Measured(x.observation, x.patch, rates, COMPARED | fitting.measures))
     return found

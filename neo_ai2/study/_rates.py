@@ -1,7 +1,7 @@
 """A scheme in a study: its fit to each patch in each group, whose rates become measures."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -139,11 +139,9 @@ class Rates:
         return [x for x in self.fit.findings if isinstance(x, OfSome)]
 
 
-def rates_of(
-    fitting: Fitting, patch: Patch, doses: dict[Factor, float], tick: Callable[[], object]
-) -> Rates:
+def rates_of(fitting: Fitting, patch: Patch, doses: dict[Factor, float]) -> Rates:
     """A parameter that the record leaves unbounded both ways has no value."""
-    fit = attempt(lambda: fit_of([fitting.record(patch, doses)], fitting.scheme, tick))
+    fit = attempt(lambda: fit_of([fitting.record(patch, doses)], fitting.scheme))
     if isinstance(fit, Missing):
         return Rates(fit)
     found, own = Rates(fit), fitting.scheme._parameters

@@ -187,9 +187,9 @@ def study_of(
     measured = measures_of(factors, observations, times)
     if fitting is None:
         return Study(plan, recordings, factors, times, measured, left_out)
-    with working(progress) as tick:
-        measured = with_rates(fitting, factors, measured, tick)
-        together = series_rates(fitting, factors, measured, tick)
+    with working(progress):
+        measured = with_rates(fitting, factors, measured)
+        together = series_rates(fitting, factors, measured)
     return Study(plan, recordings, factors, times, measured, left_out, fitting, together)
 
 

@@ -1,7 +1,7 @@
 """One fit of the scheme to all doses of a group, with intervals that allow for its patches."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -58,7 +58,6 @@ def series_rates(
     fitting: Fitting,
     factors: Sequence[Factor],
     measured: list[Measured],
-    tick: Callable[[], object],
 ) -> list[SeriesRates]:
     doses = fitting.doses(factors, [x.observation.group for x in measured])
     counts: dict[str, int] = defaultdict(int)
@@ -75,7 +74,7 @@ def series_rates(
     for series, own in members.items():
         if (n_doses := len({x.observation.group for x in own})) > 1:
             patches = np.unique([x.observation.patch for x in own], return_inverse=True)[1]
-            fit = attempt(fit_of, [*own.values()], fitting.scheme, tick, None, tuple(patches))
+            fit = attempt(fit_of, [*own.values()], fitting.scheme, None, tuple(patches))
             fit = fit and replace(fit, findings=tuple(_doubts(fit, [*own])), warnings=())
             estimates = [*_estimates(fit, [factors[i] for i in doses])] if fit else []
             found.append(SeriesRates(doses, series, len({*patches}), n_doses, fit, estimates))

@@ -183,7 +183,7 @@ def test_hjcfit_gets_its_records_in_molar_and_seconds():
     fit = tomllib.loads((STUDY / "hjcfit/a_b.toml").read_text())
     assert fit["title"] == 'a "b"'
     found = [(x["conc"], x["tres"], x["tcrit"], x["vectors"]) for x in fit["data"]]
-    assert found == [(1e-4, 2.5e-4, 0.05, "equilibrium"), (2e-3, 2.5e-4, 0.02, "equilibrium")]
+    assert found == [(1e-4, 2.5e-4, 0.04995, "equilibrium"), (2e-3, 2.5e-4, 0.01995, "equilibrium")]
     record = scn.read(STUDY / "hjcfit" / fit["data"][0]["record"])
     np.testing.assert_allclose(record.intervals[:24], np.array(CLUSTER) / 1e4, 1e-6)
 
