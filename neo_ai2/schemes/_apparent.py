@@ -2,10 +2,10 @@
 
 An apparent dwell lasts until a sojourn at another level has outlasted the dead time τ, as in the
 theory of Hawkes, Jalali and Colquhoun. What enters another level therefore matters for just τ. That
-recent inflow is kept as a few Legendre coefficients, which obey linear equations (an upwind Galerkin
-scheme in the age of the sojourn). So the level's own states and these coefficients make one linear
-system, and every density is a matrix exponential. It has no roots to find, needs no reversibility,
-conserves probability at any order, and tends to the exact density as the order rises.
+recent inflow is kept as a few Legendre coefficients, which obey linear equations (an upwind
+Galerkin scheme in the age of the sojourn). So the level's own states and these coefficients make
+one linear system, and every density is a matrix exponential. It has no roots to find, needs no
+reversibility, conserves probability at any order, and tends to the exact density as that rises.
 
 The first axis of each array is a lane: one of several sets of rates that hardly differ.
 """
@@ -20,8 +20,10 @@ from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2.schemes._stack import Stack, equilibrium
 from neo_ai2.schemes._tables import TAYLOR_TERMS, Grid, expm, exponentials, taylor_terms
 
-# Coefficients for the levels next to a dwell's own, and for the others; the finest first.
-ORDERS = ((8, 8), (8, 3), (6, 2), (4, 2), (3, 1), (2, 1))
+# The coefficients for the levels next to a dwell's own and for the others, and up to which size of
+# its system a level gets them. The last are for any size, and for a coarse likelihood.
+ORDERS = (((8, 8), 64), ((8, 3), 100), ((6, 2), 100), ((4, 2), 260), ((3, 1), 400))
+LOWEST_ORDERS = 2, 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,36 +68,32 @@ class System:
 class Apparent:
     """The apparent dwells of a stack with the Q matrices `q`, at a dead time in seconds.
 
-    Each level gets the finest of the `ORDERS` that keeps its system within this `size`.
     A state is that one dead time after a dwell began, when the dwell is known to be resolved.
     """
 
-    def __init__(self, stack: Stack, q: Floats, dead: float, size: int) -> None:
+    def __init__(self, stack: Stack, q: Floats, dead: float, fine: bool) -> None:
         self.blocks, self.start, self.q, self.dead = stack.blocks, stack.start, q, dead
         level = np.repeat(np.arange(len(self.blocks)), [x.stop - x.start for x in self.blocks])
         self._jumps = q * (level != level[:, None])
         start, end = stack.moves[np.ptp(level[stack.moves[:, :2]], axis=1) > 0, :2].T
         # The states by which each level is entered.
         self._gates = [np.unique(end[level[end] == i]) for i in range(len(self.blocks))]
-        orders = [
-            self._orders(
-                i, np.isin(np.arange(len(self.blocks)), level[end[level[start] == i]]), size
-            )
-            for i in range(len(self.blocks))
-        ]
+        near = np.zeros((len(self.blocks),) * 2, bool)
+        near[level[start], level[end]] = True
+        orders = [self._orders(i, own, fine) for i, own in enumerate(near)]
         self._sojourns = [
             _sojourn(q[:, own, own] * dead, gates - own.start, order)
             for own, gates, order in zip(self.blocks, self._gates, np.max(orders, 0), strict=True)
         ]
         self.systems = [self._system(i, own) for i, own in enumerate(orders)]
 
-    def _orders(self, level: int, near: Bools, size: int) -> Ints:
+    def _orders(self, level: int, near: Bools, fine: bool) -> Ints:
         own, counts = self.blocks[level], [len(x) for x in self._gates]
-        for pair in ORDERS:
-            orders = np.where(near, *pair) * (np.arange(len(counts)) != level)
-            if own.stop - own.start + orders @ counts <= size:
-                break
-        return np.asarray(orders)
+        others = np.arange(len(counts)) != level
+        for pair, size in ORDERS if fine else ():
+            if own.stop - own.start + (orders := np.where(near, *pair) * others) @ counts <= size:
+                return np.asarray(orders)
+        return np.asarray(np.where(near, *LOWEST_ORDERS) * others)
 
     def _system(self, level: int, orders: Ints) -> System:
         own, lanes = self.blocks[level], len(self.q)

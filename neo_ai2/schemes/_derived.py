@@ -1,5 +1,6 @@
 """What follows from the rates of one channel, with no event missed."""
 
+import contextlib
 import math
 from dataclasses import replace
 
@@ -28,7 +29,7 @@ class Derived:
     """The logarithms of the `NAMES`, and for the open probability that of its odds.
 
     The closed times' components beyond the `critical` time part the bursts. If none or all are
-    beyond it, the widest gap between them at `x` takes its place, with `doubts` if there are others.
+    beyond it, the widest gap between them at `x` takes its place, with `doubts` if it has rivals.
     """
 
     def __init__(self, own: Parameters, at: Condition, x: Floats, critical: float = 0.0) -> None:
@@ -83,7 +84,7 @@ class Derived:
 
 
 def _at_equilibrium(own: Parameters, has_ligand: bool) -> Stack:
-    stack = Stack.of(own, has_ligand, 1, from_start=False)
-    if stack.levels[0] > 0:
-        raise CannotEstimate("the scheme never closes at equilibrium in this condition")
-    return stack
+    with contextlib.suppress(CannotEstimate):
+        if (stack := Stack.of(own, has_ligand, 1, from_start=False)).levels[0] == 0:
+            return stack
+    raise CannotEstimate("in this condition, the channel does not go on opening and closing")

@@ -30,20 +30,24 @@ def _of_some(code: str, names: list[str], cause: Words, advice: Words) -> Findin
 
 
 def doubts_about(found: Estimate, near: Floats, ends: Floats) -> Iterator[Finding]:
-    """`ends` are those of each coordinate's interval, and `near` those around the best fit alone."""
+    """`ends` are those of each coordinate's interval, and `near` those without its rivals."""
     best, own = found.best, found.best.likelihood.parameters
     if not found.confirmed:
         cause = "only one of many starts led to this fit, so a better one may exist"
         yield doubt("local_maximum", cause, "give starting values, or fit a smaller scheme")
     others = [x for x in found.rivals if x.likelihood.channels != best.likelihood.channels]
-    if by_count := _moved(best, others, np.full(len(own.names), MOVES)):
+    moved = _moved(best, others, np.full(len(own.names), MOVES))
+    opened = [bool(found.unbounded and x.any()) for x in np.isinf(ends) & np.isfinite(near)]
+    if by_count := [
+        x for x, is_open in zip(own.names, opened, strict=True) if is_open or x in moved
+    ]:
         yield _of_some("channel_count", by_count, _open_count(found, others, by_count), GIVE_COUNT)
-    elif found.unbounded:
+    elif any(earlier is last for earlier, last in found.unbounded):
         yield doubt("channel_count", "the scheme is too large to try more channels", GIVE_COUNT)
     twins = [x for x in found.rivals if x not in others]
     wide = np.log(MAX_SPAN)
     # A twin counts where it lies well outside an interval that is narrow enough to publish.
-    widths = np.ptp(near.reshape(-1, 2), axis=1)
+    widths = np.ptp(near, axis=1)
     if doubled := _moved(best, twins, np.where(widths <= wide, np.maximum(widths, MOVES), np.inf)):
         rows = own.basis[[x in doubled for x in own.names]]
         twin = max(twins, key=lambda x: np.abs(rows @ (x.point.x - best.point.x)).sum()).point

@@ -29,8 +29,9 @@ FAST_DOUBLE = 2.0
 SAME_PLACE = 3.0
 # A direction that the data leave wholly free gets this standard error, in the logarithm of a rate.
 FREE_ERROR = 100.0
-# Channels are counted up to twice the fewest, and at least this many beyond.
-MORE_CHANNELS = 4
+# Channels are counted this far beyond the likeliest number, while they have no more states together
+# than this. One more is always tried, up to the limit of a fit.
+MORE_CHANNELS, CHEAP_STATES = 6, 60
 # Rounds over the records' numbers of channels.
 MAX_ROUNDS = 4
 
@@ -59,9 +60,9 @@ class Peak:
 class Estimate:
     """The `rivals` are within the 95 % interval too, with other rates or numbers of channels.
 
-    Each pair in `unbounded` ends a count that ruled out no larger number of channels. An estimate is
-    `confirmed` if more than one start led to it. `patches` numbers the patch of each record, where
-    the intervals are to allow for the scatter between patches. The points that profiles have
+    Each pair in `unbounded` ends a count that ruled out no larger number of channels. An estimate
+    is `confirmed` if more than one guess led to it. `patches` numbers the patch of each record,
+    where the intervals are to allow for the scatter between patches. The points that profiles have
     `visited` lie within the intervals.
     """
 
@@ -123,38 +124,42 @@ def _peak(likelihood: Likelihood, x: Floats, given: Mapping[str, float], needed:
 def _counted(
     best: Peak, given: Mapping[str, float]
 ) -> tuple[Peak, list[Peak], list[tuple[Peak, Peak]]]:
-    """With the likeliest numbers of channels; all that were tried; and those that ended a count.
+    """With the likeliest numbers of channels; all that were tried; and the ends of open counts.
 
     Each record is counted up and down with the rates refitted. So are all at once, since records
     that share an opening rate hold each other's numbers in proportion.
     """
-    records, size = best.likelihood.records, len(best.likelihood.parameters.levels)
-    free = np.array([x.most > x.fewest for x in records])
-    fewest = np.array([x.fewest for x in records])
-    most = np.minimum([x.most for x in records], np.maximum(2 * fewest, fewest + MORE_CHANNELS))
+    records, n_states = best.likelihood.records, len(best.likelihood.parameters.levels)
+    free, fewest = np.array([(x.is_open, x.fewest) for x in records]).T
     tried, unbounded = {best.likelihood.channels: best}, list[tuple[Peak, Peak]]()
 
     def follow(step: Ints) -> Peak:
-        last = top = best
-        while np.all(fewest <= (counts := last.likelihood.channels + step)):
-            if np.any(counts > most) or size_of(size, int(counts.max())) > MAX_STATES:
-                earlier = tried.get(tuple((counts - 2 * step).tolist()), last)
-                unbounded.append((earlier, last))
+        path, top = [best], 0
+        while np.all(fewest <= (counts := path[-1].likelihood.channels + step)):
+            beyond, size = len(path) - top, size_of(n_states, int(counts[step != 0].max()))
+            too_large = size > (MAX_STATES if beyond == 1 else CHEAP_STATES)
+            if step.max() > 0 and (beyond > MORE_CHANNELS or too_large):
+                unbounded.append((path[-2:][0], path[-1]))
                 break
+            needed = path[top].point.value - FALL
             if (key := tuple(counts.tolist())) not in tried:
-                changed = replace(best.likelihood, channels=key)
-                tried[key] = _peak(changed, last.point.x, given, top.point.value - FALL)
-            last = tried[key]
-            if not last.point.value > top.point.value - FALL:
+                tried[key] = _peak(
+                    replace(best.likelihood, channels=key), path[-1].point.x, given, needed
+                )
+            if not tried[key].point.value > needed:
                 break
-            top = max(top, last, key=lambda x: x.score)
-        return top
+            path.append(tried[key])
+            top = len(path) - 1 if path[-1].score > path[top].score else top
+        return path[top]
 
-    steps = [sign * x for x in np.eye(len(free), dtype=int)[free] for sign in (1, -1)]
-    for _ in range(MAX_ROUNDS if free.any() else 0):
-        before = best
-        for step in steps + [1 * free, fewest * free] * int(free.sum() > 1):
+    steps = [sign * x for x in np.eye(len(free), dtype=int)[free > 0] for sign in (1, -1)]
+    for _ in range(MAX_ROUNDS):
+        before, unbounded[:] = best, []
+        for step in steps:
             best = follow(step)
+        for share in (-0.5, -0.3, 0.3, 0.5, 1) if free.sum() > 1 else ():
+            if (step := np.rint(share * free * best.likelihood.channels).astype(int)).any():
+                best = follow(step)
         if best is before:
             break
     return best, [*tried.values()], unbounded

@@ -13,7 +13,7 @@ import numpy as np
 
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2.schemes._climb import climb
-from neo_ai2.schemes._likelihood import COARSE, Likelihood, Point
+from neo_ai2.schemes._likelihood import Likelihood, Point
 from neo_ai2.schemes._starts import guess, swapped
 
 # The sample has this many dwells for each free parameter, in so many pieces of each record.
@@ -44,7 +44,7 @@ class Exploration:
         self._own, self._given, self._rng = likelihood.parameters, given, np.random.default_rng(0)
         each = DWELLS_PER_PARAMETER * max(self._own.n_free // len(likelihood.records), 1)
         records = [replace(x, dwells=x.dwells.sample(each, PIECES)) for x in likelihood.records]
-        self.sample = replace(likelihood, records=records, precision=COARSE)
+        self.sample = replace(likelihood, records=records, fine=False)
         self.points: list[Point] = []
         self.nearest: Point | None = None
 
@@ -81,7 +81,7 @@ class Exploration:
         return point
 
     def _followed(self, x: Floats) -> float:
-        """The value that a start leads to, with hops until half as many as parameters have failed."""
+        """The value that a start leads to. It hops on until one for every two rates has failed."""
         known, point, failed = self.best, self._climbed(x), 0
         while 2 * failed < len(x) - 2 and not abs(point.value - known) < SAME_VALUE:
             hop = HOPS[failed % len(HOPS)] * self._rng.normal(size=len(x))

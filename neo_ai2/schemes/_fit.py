@@ -190,14 +190,12 @@ def _data_of(record: Record, scheme: Scheme) -> Data:
     shown, given = fewest_channels(dwells, levels), 1 if record._is_cut else record.n_channels
     if given and given < shown:
         raise CannotEstimate(f"it shows {shown} channels, but was given {given}")
-    return Data(
-        dwells, at, given or max(shown, record._fewest), given or math.inf, record._resolution
-    )
+    return Data(dwells, at, given or max(shown, record._fewest), not given, record._resolution)
 
 
 @contextlib.contextmanager
 def working(progress: bool) -> Iterator[None]:
-    """Count the steps on the terminal, and keep to one thread: the matrices are too small for more."""
+    """Count the steps on the terminal. Keep to one thread, as the matrices are small."""
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
     from threadpoolctl import threadpool_limits
     from tqdm import tqdm

@@ -166,7 +166,7 @@ def fitted(records: list[Record], scheme: Scheme, found: Estimate, profiles: Flo
     values = own.values(point.x) | fixed
     findings = (
         *_of_records(records, found),
-        *doubts_about(found, near, np.array([*ends.values()])),
+        *doubts_about(found, near, np.reshape([*ends.values()], near.shape)),
     )
     return SchemeFit(
         scheme.with_values(values),
@@ -195,4 +195,5 @@ def _of_records(records: list[Record], found: Estimate) -> Iterator[Finding]:
             places.setdefault(finding, []).append(i + 1)
     for finding, numbers in places.items():
         where = f"in record{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}, "
+        where = "in every record, " if len(numbers) == len(records) else where
         yield finding.after(where) if len(records) > 1 else finding

@@ -51,11 +51,13 @@ def around_best(found: Estimate, quantities: Quantities, profiles: Floats | None
 
 def with_rivals(found: Estimate, quantities: Quantities, ends: Floats) -> Floats:
     """These intervals, widened to take in the other rates and numbers of channels that fit."""
-    low, high = ends.T
+    (low, high), own_width = ends.T, np.ptp(ends, axis=1) / 2
     for rival in found.rivals:
         left = math.sqrt(2 * min(FALL + rival.point.value - found.best.point.value, FALL))
         own, slopes = quantities(rival.point.x), slopes_of(quantities, rival.point.x)
         width = np.hypot(left * errors_of(slopes, rival.covariance), left * blur_of(rival, slopes))
+        # A rival has no profiles, and its parabola fails in all directions if it fails in one.
+        width = np.fmin(width, own_width)
         low, high = np.fmin(low, own - width), np.fmax(high, own + width)
     for earlier, last in found.unbounded:
         shift = quantities(last.point.x) - quantities(earlier.point.x)

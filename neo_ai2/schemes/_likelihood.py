@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,24 +21,15 @@ from neo_ai2.schemes._stack import DECIMALS, MAX_STATES, Stack, size_of
 STEP = 1e-5
 # A rate of over this many for each dead time would drown the slow ones in rounding error.
 FASTEST = 1e5
+# The steps of the tables for each doubling of time.
+FINE_STEPS, COARSE_STEPS = 8, 4
 # It is called for each evaluation, to show progress.
 ON_STEP: ContextVar[Callable[[], object]] = ContextVar("ON_STEP", default=lambda: None)
 
 
-class Precision(NamedTuple):
-    """The size up to which a level's system grows, and the steps of its table for each doubling."""
-
-    size: int
-    steps: int
-
-
-# The log-likelihood is right to about 1e-5 for each dwell, or to 1e-3, which finds a maximum.
-FINE, COARSE = Precision(100, 8), Precision(0, 4)
-
-
 @dataclass(frozen=True, eq=False)
 class Data:
-    """One record, in the terms of a scheme. It has from `fewest` to `most` channels.
+    """A record in a scheme's terms. It has the `fewest` channels, or more if that `is_open`.
 
     `resolution` is the dead time that it needs, in seconds, whichever is imposed.
     """
@@ -47,7 +37,7 @@ class Data:
     dwells: Dwells
     condition: Condition
     fewest: int
-    most: float
+    is_open: bool
     resolution: float
     _sequences: dict[tuple[Stack, int], Sequence] = field(default_factory=dict, init=False)
 
@@ -80,12 +70,15 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """With these numbers of channels."""
+    """With these numbers of channels.
+
+    Unless it is `fine`, it may be off by 1e-3 for each dwell, which is enough to find a maximum.
+    """
 
     parameters: Parameters
     records: list[Data]
     channels: tuple[int, ...]
-    precision: Precision = FINE
+    fine: bool = True
     _stacks: dict[tuple[Parameters, bool, int], Stack] = field(default_factory=dict)
 
     def stack(self, record: Data, n_channels: int) -> Stack:
@@ -108,7 +101,7 @@ class Likelihood:
             seen = dwells.levels[np.union1d(dwells.states, dwells.nexts[dwells.nexts >= 0])]
             if not np.isin(seen.round(DECIMALS), stack.levels).all():
                 raise CannotEstimate("a record has a level that the scheme cannot keep reaching")
-            found.append(record.sequence(stack, self.precision.steps))
+            found.append(record.sequence(stack, FINE_STEPS if self.fine else COARSE_STEPS))
         return found
 
     def apparent(self, coordinates: Floats) -> Iterator[Apparent]:
@@ -120,9 +113,7 @@ class Likelihood:
                 if not rates.max() * record.dwells.dead < FASTEST:
                     raise FloatingPointError
                 stack = self.stack(record, n)
-                made[key] = Apparent(
-                    stack, stack.generators(rates), record.dwells.dead, self.precision.size
-                )
+                made[key] = Apparent(stack, stack.generators(rates), record.dwells.dead, self.fine)
             yield made[key]
 
     def _logs(self, coordinates: Floats) -> tuple[float, list[Floats]]:

@@ -234,7 +234,7 @@ def _cycles(moves: Ints) -> Floats:
     pairs = (np.eye(len(moves)) - reverse)[moves[:, 0] < moves[:, 1]]
     ends = np.eye(moves.max() + 1)[moves]
     if not (flows := null_space((pairs @ (ends[:, 1] - ends[:, 0])).T).T).size:
-        return pairs[:0]
+        return np.asarray(pairs[:0])
     # Each cycle gets a link that no other has, which makes it a plain one.
     own = qr(flows, pivoting=True)[2][: len(flows)]
-    return np.rint(np.linalg.solve(flows[:, own], flows)) @ pairs
+    return np.asarray(np.rint(np.linalg.solve(flows[:, own], flows)) @ pairs)

@@ -73,7 +73,8 @@ class Scheme:
     Examples
     --------
     >>> from neo_ai2.schemes import Scheme
-    >>> rates = {("C", "O"): "beta", ("O", "C"): "alpha", ("O", "B"): "k_on * c", ("B", "O"): "k_off"}
+    >>> rates = {("C", "O"): "beta", ("O", "C"): "alpha"}
+    >>> rates |= {("O", "B"): "k_on * c", ("B", "O"): "k_off"}
     >>> print(Scheme(rates, {"O": 1}, {"k_off": 8000}, fixed=["k_off"]), end="")
     C - O: beta, alpha
     O - B: k_on * c, k_off

@@ -17,7 +17,7 @@ from neo_ai2.schemes._doubts import equivalence
 from neo_ai2.schemes._exploration import ROUGH
 from neo_ai2.schemes._fit import fit_of, likelihood_of, require_dwells, working
 from neo_ai2.schemes._fitted import SchemeFit
-from neo_ai2.schemes._likelihood import COARSE, Likelihood
+from neo_ai2.schemes._likelihood import Likelihood
 from neo_ai2.schemes._record import SAME_VOLTAGE, Record, Records, as_records
 from neo_ai2.schemes._scheme import Scheme
 from neo_ai2.schemes._stack import equilibrium, size_of
@@ -107,7 +107,7 @@ def _rounds(records: list[Record]) -> Iterator[SchemeFit]:
     levels = {"C1": 0} | {f"O{i}": i for i in range(1, top + 1)}
     moves = itertools.permutations(levels, 2)
     scheme = Scheme({(a, b): default_name(a, b) for a, b in moves}, levels)
-    likelihood = replace(likelihood_of(records, scheme), precision=COARSE)
+    likelihood = replace(likelihood_of(records, scheme), fine=False)
     require_dwells(likelihood)
     found, channels = fit_of(records, scheme), max(likelihood.channels)
     best = _tried(likelihood, found.scheme)
@@ -118,9 +118,9 @@ def _rounds(records: list[Record]) -> Iterator[SchemeFit]:
             yield _with_doubts(found, doubt("search_limit", cause))
             return
         yield _with_doubts(found)
-        last, best = best, _grown(likelihood, best, found.n_dwells)
+        last, best = found, _grown(likelihood, best, found.n_dwells)
         found = fit_of(records, best.scheme.without_values(), best.x)
-        if best.bic(found.n_dwells) >= last.bic(found.n_dwells):
+        if found.bic >= last.bic:
             yield _with_doubts(found)
             return
 

@@ -45,7 +45,7 @@ def leaving(likelihood: Likelihood, x: Floats) -> Floats:
     """The rate at which each state is left."""
     own = likelihood.parameters
     rates = own.rates(own.coordinates(x), typical(likelihood))
-    return np.bincount(own.moves[:, 0], rates, len(own.levels))
+    return np.bincount(own.moves[:, 0], rates, len(own.levels)).astype(float)
 
 
 def swapped(likelihood: Likelihood, x: Floats) -> Iterator[Floats]:
@@ -55,7 +55,7 @@ def swapped(likelihood: Likelihood, x: Floats) -> Iterator[Floats]:
     """
     own, rates = likelihood.parameters, leaving(likelihood, x)
     varied = len({x.condition.concentration for x in likelihood.records}) > 1
-    binding = own.moves[own.orders > 0, 0] if varied else []
+    binding = own.moves[varied & (own.orders > 0), 0]
     states = np.setdiff1d(np.flatnonzero(rates), binding)
     for a, b in itertools.combinations(states, 2):
         if own.levels[a] == own.levels[b]:

@@ -59,7 +59,7 @@ class Recording:
 
 
 def recording(
-    opening_rate: float | pq.Quantity | Scheme | None = None,
+    opening_rate: float | pq.Quantity | Scheme | str | None = None,
     closing_rate: float | pq.Quantity | None = None,
     *,
     rates: Any = None,
@@ -105,8 +105,8 @@ def recording(
     conductances : sequence of float, default (0, 1)
         The current of each state, as a multiple of `amplitude`.
     scheme : schemes.Scheme, str or path, optional
-        Instead of those: a scheme with its values, whose levels are the conductances. A `Scheme`
-        may also be the first argument.
+        Instead of those: a scheme with its values, whose levels are the conductances. It may
+        also be the first argument.
     concentration, voltage : Quantity, optional
         For the scheme's `c` and `V`.
     initial_state : int or str, optional
@@ -189,7 +189,7 @@ def recording(
     >>> patch.signal.shape, patch.levels.magnitude.tolist()
     ((250000, 1), [0.0, 2.0])
     """
-    if isinstance(opening_rate, Scheme) and scheme is None:
+    if isinstance(opening_rate, Scheme | str) and scheme is None:
         scheme, opening_rate = opening_rate, None
     unused = (
         (concentration, voltage)

@@ -222,7 +222,7 @@ def _rates(study: Study, fitting: Fitting) -> Iterator[str]:
     written = "; ".join(str(scheme.without_values()).splitlines())
     yield (
         f"The scheme “{written}” (rates per second, c in M, V in mV) was fitted to "
-        f"{len(fits)} of the {counted(len(study.measured), 'record')}, each one patch in one group, "
+        f"{len(fits)} of the {counted(len(study.measured), 'record')} (one patch in one group) "
         "by maximizing the likelihood of the sequence of dwells from many starts."
     )
     yield (
@@ -234,7 +234,10 @@ def _rates(study: Study, fitting: Fitting) -> Iterator[str]:
     if fitting.within:
         yield f"Only the dwells within {fitting.within} were used, each taken to be one channel's."
     elif any(x.records[0].n_channels is None for x in fits):
-        yield "Channels were taken to be alike and independent; where their number was not given, it was chosen by likelihood."
+        yield (
+            "Channels were taken to be alike and independent; where their number was not given, it "
+            "was chosen by likelihood."
+        )
     if count := sum(any(y.code == "misfit" for y in x.findings) for x in fits):
         yield f"The scheme did not describe the dwells of {counted(count, 'record')}."
     if study.series_rates:

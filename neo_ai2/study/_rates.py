@@ -39,7 +39,7 @@ KNOWN = ("idealization", "dead_time")
 
 @dataclass(frozen=True)
 class Fitting:
-    """What the user asks for: a scheme for whole records, or for what lies `within` their groups."""
+    """A scheme for whole records, or for what lies `within` their bursts or clusters."""
 
     scheme: Scheme
     within: str | None = None

@@ -54,7 +54,9 @@ def test_the_likelihood_is_that_of_the_exact_densities(text, n, cycle):
         product = reduce(np.matmul, (exact_density(q, levels, 19.5 / rate, *x) for x in steps))
         return found - np.log(product.sum())
 
-    assert error([21, 35, 160, 44]) == pytest.approx(error([90, 23, 58, 30]), abs=2e-3)
+    # The density of a skip has a corner at two dead times, which is rounded off.
+    tolerance = 0.02 if n == 2 else 2e-3
+    assert error([21, 35, 160, 44]) == pytest.approx(error([90, 23, 58, 30]), abs=tolerance)
 
 
 def test_without_a_dead_time_it_is_the_classical_product():

@@ -101,6 +101,6 @@ def indices_of(factors: Sequence[Factor], *kinds: Kind) -> list[int]:
 
 
 def ligand_of(factors: Sequence[Factor], groups: Sequence[Group]) -> list[int]:
-    """A mechanism has one ligand at most, which is taken to be that with the most concentrations."""
+    """A mechanism has at most one ligand: that with the most concentrations."""
     places = indices_of(factors, "concentration")
     return sorted(places, key=lambda i: -len({group[i] for group in groups}))[:1]
