@@ -56,3 +56,9 @@ def test_the_corrected_times_are_near_the_truth(monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", ["", "--simulations", "3", "--only", "100/100, white"])
     runpy.run_path(str(EXAMPLES / "kinetics_coverage.py"), run_name="__main__")
     assert float(capsys.readouterr().out.split()[-5]) == pytest.approx(1, abs=0.25)
+
+
+def test_the_rates_of_idealized_recordings_are_near_the_truth(table):
+    ((_, bias, _, warned),) = table("rates.py")
+    assert abs(float(bias.split()[0])) < 6
+    assert warned.strip() == "0 %"

@@ -48,3 +48,9 @@ def test_voltage_steps_give_the_conductance_and_the_half_activation(run):
     found = run("voltage_steps.py")
     assert float(found["line"].conductance) == pytest.approx(50, rel=0.02)
     assert float(found["curve"].half_voltage) == pytest.approx(-10, abs=5)
+
+
+def test_the_blocker_has_its_true_rates_and_channels(run):
+    found = run("rate_constants.py")
+    assert found["fit"].values == pytest.approx(dict(found["truth"].values), rel=0.15)
+    assert (found["fit"].n_channels, found["fit"].warnings) == ((2, 2, 1), ())

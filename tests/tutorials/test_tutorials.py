@@ -135,6 +135,11 @@ def test_from_a_study_to_a_figure(follow, page):
         tutorial.compare_table("demo_study/study/curves.csv")
         section.get_by_role("link", name="SVG").click()
         page.wait_for_url("**/cluster_p_open_against_agonist.svg")
+        tutorial.run()
+        tutorial.compare_table("demo_study/study/rates.csv")
+        page.goto(Path("demo_study/study/index.html").resolve().as_uri())
+        page.get_by_role("link", name="Rates from all doses").click()
+        assert page.locator("#rates table").count() == 2
 
 
 def test_inside_a_script(follow, capsys, monkeypatch):

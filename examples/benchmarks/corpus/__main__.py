@@ -44,6 +44,7 @@ def parsed():
     add("--baseline", type=Path, default=Path(__file__).with_name("baseline.csv"), metavar="FILE")
     add("--store", action="store_true", help="make these outcomes the baseline")
     add("--null-studies", type=int, metavar="N", help="run so many of each kind instead")
+    add("--rates", action="store_true", help="in those, compare the rates of a fitted scheme")
     add("--jobs", type=int, default=os.cpu_count())
     return parser.parse_args()
 
@@ -128,7 +129,9 @@ if __name__ == "__main__":
     arguments = parsed()
     changes.prepare(arguments.off, arguments.scale)
     if arguments.null_studies:
-        tasks = null_studies.tasks(arguments.seed, arguments.null_studies, arguments.patterns)
+        tasks = null_studies.tasks(
+            arguments.seed, arguments.null_studies, arguments.patterns, arguments.rates
+        )
         found = done(null_studies.outcomes, tasks, arguments)
         null_studies.print_tables([x for own in found for x in own])
     elif arguments.why:

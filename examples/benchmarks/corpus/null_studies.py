@@ -15,11 +15,12 @@ import pandas as pd
 from case import as_signal
 
 import neo_ai2
-from neo_ai2 import simulate
+from neo_ai2 import schemes, simulate
 from neo_ai2._core.result import record_of
 from neo_ai2.dwells._time_limits import AUTOMATIC
 from neo_ai2.study._design.sheet import sheet_of
 from neo_ai2.study._design.table import design_of
+from neo_ai2.study._rates import Fitting
 from neo_ai2.study._recordings import Idealized
 from neo_ai2.study._run import study_of
 
@@ -84,8 +85,14 @@ def groups(seed, gating, differences):
         yield [patch(rng, gating, **(NULL | REAL).get(name, {})) for _ in range(PATCHES)]
 
 
-def comparisons(usual, other):
-    """Those of a study with no option, under their measures."""
+def fitting(gating):
+    """Of the true scheme, with no starting values."""
+    moves = [tuple("O" if x == 1 else f"C{x}" for x in move) for move in GATING[gating]]
+    return Fitting(schemes.Scheme({x: "_".join(x) for x in moves}, {"O": 1}))
+
+
+def comparisons(usual, other, fitted=None):
+    """Those of a study with no option, under their measures; or just those that are `fitted`."""
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, f"{i}.npy") for i in range(2 * PATCHES)]
         for i, path in enumerate(paths):
@@ -94,28 +101,34 @@ def comparisons(usual, other):
         design = design_of(sheet_of(pd.DataFrame(table)), "null study", Path(folder), set())
         idealized = map(Idealized, usual + other)
         recordings = {row.path: x for row, x in zip(design.rows, idealized, strict=True)}
-        return study_of(design, recordings, AUTOMATIC).comparisons
+        found = study_of(design, recordings, AUTOMATIC, fitted).comparisons
+        return {x: y for x, y in found.items() if not fitted or x in fitted.measures}
 
 
 def outcomes(task):
     """For each test that was made: its difference, gating and measure, and how it came out."""
-    seed, gating, differences = task
+    seed, gating, differences, rates = task
+    fitted = fitting(gating) if rates else None
     with warnings.catch_warnings(action="ignore", category=neo_ai2.AI2Warning):
         usual, *others = groups(seed, gating, differences)
         return [
             (name, gating, measure, x.p < 0.05, bool(x.doubtful))
             for name, other in zip(differences, others, strict=True)
-            for measure, found in comparisons(usual, other).items()
+            for measure, found in comparisons(usual, other, fitted).items()
             for x in found
             if x.p >= 0
         ]
 
 
-def tasks(seed, repeats, patterns):
+def tasks(seed, repeats, patterns, rates=False):
     differences = [x for x in NULL | REAL if not patterns or x in patterns]
     if not differences:
         raise SystemExit(f"the null studies are called {', '.join(NULL | REAL)}")
-    return [(seed * repeats + i, gating, differences) for i in range(repeats) for gating in GATING]
+    return [
+        (seed * repeats + i, gating, differences, rates)
+        for i in range(repeats)
+        for gating in GATING
+    ]
 
 
 def print_tables(found):
