@@ -129,15 +129,10 @@ class Patch(Analysis):
     def bursts(self) -> Bursts | Missing:
         if isinstance(found := self._all_bursts, Missing):
             return found
-        critical, findings = self.limits.critical or 0, []
-        if self.n_channels > 1:
-            every = bursts_of(self.parts, critical, self.limits.dead_time).length.sum()
-            if (lost := every - found.length.sum()) > TOLERABLE_STACKED_SHARE * every:
-                cause = (
-                    f"{lost / every:.0%} of the time in bursts is left out for a second channel, "
-                    "and the bursts that remain are the shorter ones"
-                )
-                findings.append(doubt("stacked_bursts", cause))
+        critical, findings = (
+            self.limits.critical or 0,
+            stacked_burst_doubts(self.parts, self.limits),
+        )
         means = attempt(Bursts.of, found, critical, FEWEST_BURSTS, findings)
         return means or Bursts(critical, found.complete.sum(), findings=means.findings)
 
@@ -229,3 +224,20 @@ def of_one_channel(parts: list[Result], limits: TimeLimits) -> list[Result]:
     if times[1] > MAX_STACKED_SHARE * times.sum():
         raise CannotEstimate("several channels are open in most of its bursts")
     return kept
+
+
+def stacked_burst_doubts(parts: list[Result], limits: TimeLimits) -> list[Finding]:
+    """If the bursts `of_one_channel` are no fair sample."""
+    if channels_in(parts) == 1:
+        return []
+    every, kept = (
+        bursts_of(x, limits.critical or 0, limits.dead_time).length.sum()
+        for x in (parts, of_one_channel(parts, limits))
+    )
+    if (lost := every - kept) <= TOLERABLE_STACKED_SHARE * every:
+        return []
+    cause = (
+        f"{lost / every:.0%} of the time in bursts is left out for a second channel, "
+        "and the bursts that remain are the shorter ones"
+    )
+    return [doubt("stacked_bursts", cause)]

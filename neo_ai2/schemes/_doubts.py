@@ -12,6 +12,7 @@ from neo_ai2._words.messages import Message, Option, Words
 from neo_ai2._words.numbers import counted, rate_text
 from neo_ai2.schemes._estimate import FALL, Estimate, Peak
 from neo_ai2.schemes._likelihood import Likelihood
+from neo_ai2.schemes._scheme import Scheme
 
 # A rate that differs by less than this, as a logarithm, is the same for a paper.
 MOVES = 0.1
@@ -112,3 +113,13 @@ def equivalence(likelihood: Likelihood) -> Message | None:
         "C-C-O and C-O-C do",
         "their rates differ, but not the open probability or the lengths of bursts",
     )
+
+
+def naming(scheme: Scheme, x: Floats) -> Message | None:
+    """If some states play one part in the scheme, which of them is which."""
+    orders = [order for order, _ in scheme._parameters.relabellings(x)]
+    if not (alike := [x for i, x in enumerate(scheme.states) if any(y[i] != i for y in orders)]):
+        return None
+    guided = set(scheme.values) - set(scheme.fixed)
+    how = "as is nearest to the starting values" if guided else "from the longest-lived on"
+    return Message(f"{_listed(alike)} could swap names, and are named {how}")

@@ -6,7 +6,6 @@ from enum import IntEnum
 import numpy as np
 
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
-from neo_ai2._numerics.runs import EXCLUDED
 
 
 class Start(IntEnum):
@@ -58,19 +57,3 @@ class Dwells:
             starts=np.where(cut, Start.UNSEEN, self.starts)[kept],
             before_gap=self.before_gap[kept],
         )
-
-
-def in_groups(
-    states: Ints, gaps: Bools, cut: bool, bursts: bool
-) -> tuple[Bools, Ints, Ints, Bools]:
-    """Which runs are dwells of a group, and of each run its next state, its start and whether a
-    gap follows. `gaps` are the closures between groups, whose lengths tell only of `bursts`."""
-    before, after = np.r_[EXCLUDED, states[:-1]], np.r_[states[1:], EXCLUDED]
-    # In a record that is `cut`, a closure whose start was not seen may have been a gap.
-    parting = gaps | (cut & (states == 0) & (before == EXCLUDED))
-    starts = np.select(
-        [before == EXCLUDED, np.r_[False, gaps[:-1]] & bursts, np.r_[False, parting[:-1]]],
-        [Start.UNSEEN, Start.AFTER_GAP, Start.AS_USUAL],
-        Start.IN_TURN,
-    )
-    return (states != EXCLUDED) & ~parting, after, starts, np.r_[gaps[1:], False] & bursts

@@ -139,7 +139,9 @@ def _counted(
             beyond, size = len(path) - top, size_of(n_states, int(counts[step != 0].max()))
             too_large = size > (MAX_STATES if beyond == 1 else CHEAP_STATES)
             if step.max() > 0 and (beyond > MORE_CHANNELS or too_large):
-                unbounded.append((path[-2:][0], path[-1]))
+                # A leap of all records that cannot be tried leaves nothing open by itself.
+                if len(path) > 1 or step.sum() == 1:
+                    unbounded.append((path[-2:][0], path[-1]))
                 break
             needed = path[top].point.value - FALL
             if (key := tuple(counts.tolist())) not in tried:

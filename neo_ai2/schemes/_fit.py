@@ -81,7 +81,9 @@ def log_likelihood(records: Records, scheme: SchemeLike) -> float:
     if (off := math.exp(own.imbalance(coordinates))) > ROUNDED:
         cause = f"the values break microscopic reversibility by a factor of {figure(off)}"
         warn(doubt("irreversible", cause, "they are used as they are"))
-    return likelihood_of(as_records(records), chosen).value(coordinates)
+    if (value := likelihood_of(as_records(records), chosen).value(coordinates)) == -math.inf:
+        raise CannotEstimate("the rates are too fast or too far apart to compute their likelihood")
+    return value
 
 
 def fit(records: Records, scheme: SchemeLike, *, progress: bool = True) -> SchemeFit:

@@ -16,7 +16,7 @@ from neo_ai2._words.numbers import counted, rate_text
 from neo_ai2.dwells._time_limits import time_limits
 from neo_ai2.schemes._agreement import disagreements
 from neo_ai2.schemes._derived import EC50, NAMES, P_OPEN, Derived
-from neo_ai2.schemes._doubts import OfSome, doubts_about, equivalence
+from neo_ai2.schemes._doubts import OfSome, doubts_about, equivalence, naming
 from neo_ai2.schemes._estimate import Estimate
 from neo_ai2.schemes._intervals import around_best, with_rivals
 from neo_ai2.schemes._record import Record
@@ -40,8 +40,7 @@ class SchemeFit(Doubted):
     scheme : Scheme
         With the fitted values.
     values : dict of float
-        Each parameter, in s, M and mV. Where two states can swap names, they take those that are
-        nearest to the starting values; without any, the longer-lived state is the first.
+        Each parameter, in s, M and mV.
     intervals : dict of (float, float)
         At 95 %. An end is 0 or infinite where the data set no bound.
     log_likelihood : float
@@ -55,7 +54,8 @@ class SchemeFit(Doubted):
     warnings : tuple of str
         Why values are not to be published as they are.
     notes : tuple of str
-        What holds of any such fit: that other schemes fit one condition equally well.
+        What holds of any such fit: that other schemes fit one condition equally well, and how
+        states that could swap names are named.
     """
 
     scheme: Scheme
@@ -178,7 +178,7 @@ def fitted(records: list[Record], scheme: Scheme, found: Estimate, profiles: Flo
         sum(len(x.dwells) for x in likelihood.records),
         tuple(records),
         found,
-        notes=(worded(note),) if (note := equivalence(likelihood)) else (),
+        notes=tuple(worded(x) for x in (equivalence(likelihood), naming(scheme, point.x)) if x),
         findings=findings,
     )
 

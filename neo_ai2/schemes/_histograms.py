@@ -46,9 +46,9 @@ def histograms_of(fit: SchemeFit) -> list[dict[int, Predicted]]:
             times, density = dwells.dead + own.times, own.densities.sum(axis=2) @ start
             if level == 0 and np.isfinite(dwells.critical):
                 density /= np.interp(dwells.critical, times, own.distributions @ start)
-                if edges[-1] > (last := dwells.critical / tick):
-                    counts[-1] *= np.log(edges[-1] / edges[-2]) / np.log(last / edges[-2])
-                    edges[-1] = last
-            shown, curve = times <= edges[-1] * tick, len(lengths) * density * times * WIDTH
+            shown, curve = (
+                times <= min(edges[-1] * tick, dwells.critical if level == 0 else np.inf),
+                len(lengths) * density * times * WIDTH,
+            )
             found[-1][level] = Predicted(edges * tick, counts, times[shown][::5], curve[shown][::5])
     return found

@@ -57,13 +57,13 @@ def with_rivals(found: Estimate, quantities: Quantities, ends: Floats) -> Floats
         own, slopes = quantities(rival.point.x), slopes_of(quantities, rival.point.x)
         width = np.hypot(left * errors_of(slopes, rival.covariance), left * blur_of(rival, slopes))
         # A rival has no profiles, and its parabola fails in all directions if it fails in one.
-        width = np.fmin(width, own_width)
+        if np.abs(rival.covariance).max(initial=0) > UNSETTLED**2:
+            width = np.fmin(width, own_width)
         low, high = np.fmin(low, own - width), np.fmax(high, own + width)
     for earlier, last in found.unbounded:
         shift = quantities(last.point.x) - quantities(earlier.point.x)
-        least = (
-            FOLLOWS * np.log(np.divide(last.likelihood.channels, earlier.likelihood.channels)).max()
-        )
+        more = np.divide(last.likelihood.channels, earlier.likelihood.channels).max()
+        least = FOLLOWS * math.log(more)
         low, high = np.where(shift < -least, -np.inf, low), np.where(shift > least, np.inf, high)
     return np.asarray(np.c_[low, high])
 
@@ -85,14 +85,8 @@ def _between_patches(found: Estimate, slopes: Floats) -> Floats:
 def blur_of(best: Peak, slopes: Floats) -> Floats:
     """The standard error that the blur of brief events adds to quantities with these slopes."""
     own, records = best.likelihood.parameters, best.likelihood.records
-    coordinates, briefness = own.coordinates(best.point.x), []
-    for record in records:
-        leaving = np.bincount(
-            own.moves[:, 0], own.rates(coordinates, record.condition), len(own.levels)
-        )
-        briefness.append(
-            np.minimum(record.resolution * leaving[own.moves].max(axis=1), MOST_BLURRED)
-        )
+    rates = [own.leaving(best.point.x, x.condition) * x.resolution for x in records]
+    briefness = np.minimum(np.array(rates)[:, own.moves].max(axis=2), MOST_BLURRED)
     errors = BLUR * np.average(briefness, 0, [len(x.dwells) for x in records])
     steps = np.array([own.step_for(x) for x in np.diag(errors)])
     return np.asarray(np.linalg.norm(steps @ slopes.T, axis=0))

@@ -4,6 +4,7 @@ The logarithm of each rate is linear in the logarithms of its factors and in the
 exponent. So are fixed values and microscopic reversibility, and one basis meets them all.
 """
 
+import itertools
 import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ from neo_ai2.schemes._text import Mistake
 VOLTAGE_SPAN = 50.0
 # Constraints are met if they hold to this, in logarithms.
 EXACT = 1e-8
+# Enough for every way to name six states that play one part.
+MAX_RELABELLINGS = 720
 
 
 @dataclass(frozen=True)
@@ -120,8 +123,10 @@ class Parameters:
 
     def value(self, name: str, coordinate: float) -> float:
         unit, power = self._slopes.get(name, (0, 0))
-        with np.errstate(over="ignore", divide="ignore"):
-            return float(np.float64(coordinate / unit) ** power if power else np.exp(coordinate))
+        if power:  # a slope that no record tells of stays at 0, by which V cannot be divided
+            return float(((coordinate or EXACT) / unit) ** power)
+        with np.errstate(over="ignore"):
+            return float(np.exp(coordinate))
 
     def interval(self, name: str, low: float, high: float) -> tuple[float, float]:
         """Of the value, for this of the coordinate."""
@@ -169,6 +174,11 @@ class Parameters:
             rates = np.exp(coordinates @ terms[:, :-1].T + terms[:, -1])
         return np.asarray(rates * at.concentration**self.orders)
 
+    def leaving(self, x: Floats, at: Condition) -> Floats:
+        """The rate at which each state is left."""
+        rates = self.rates(self.coordinates(x), at)
+        return np.bincount(self.moves[:, 0], rates, len(self.levels)).astype(float)
+
     def imbalance(self, coordinates: Floats) -> float:
         """The largest logarithm of the ratio of the rates around a cycle and back."""
         return float(np.abs(self.cycles @ self._terms @ np.r_[coordinates, 1]).max(initial=0))
@@ -188,13 +198,13 @@ class Parameters:
         x = np.linalg.lstsq(matrix, rest, EXACT)[0]
         return x, float(np.abs(matrix @ x - rest).max())
 
-    def relabellings(self, x: Floats) -> Iterator[Floats]:
-        """The same channel, for each way to swap the names of states that play one part."""
+    def relabellings(self, x: Floats) -> Iterator[tuple[list[int], Floats]]:
+        """Each order of the states that keeps the channel the same, with its free numbers."""
         own, place = self._terms @ np.r_[self.coordinates(x), 1], self._places()
-        for order in self._symmetries([]):
+        for order in itertools.islice(self._symmetries([]), MAX_RELABELLINGS):
             found, off = self._solved(own[:, place[*np.array(order)[self.moves].T]])
             if off < EXACT:
-                yield found
+                yield order, found
 
     def _places(self) -> Ints:
         """The number of the move between each two states, or -1."""

@@ -1,53 +1,40 @@
 """One patch in one condition, as a scheme is fitted to it."""
 
-import math
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import quantities as pq
 
-from neo_ai2._arguments import channel_count, magnitudes
+from neo_ai2._arguments import channel_count
 from neo_ai2._core.findings import Finding, doubt, warned
 from neo_ai2._core.result import IMPORTED, Result, ResultFace
-from neo_ai2._measures.patch import of_one_channel
-from neo_ai2._numerics.arrays import Bools, Floats
-from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._measures.patch import stacked_burst_doubts
+from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.errors import BadInput, CannotEstimate
 from neo_ai2._words.messages import Option
 from neo_ai2._words.numbers import counted, time_text
 from neo_ai2.dwells._arguments import as_list
 from neo_ai2.dwells._dead_time import (
     as_detected,
-    at_rate,
     dead_time_of,
-    in_samples,
     own_dead_time,
-    resolved,
 )
 from neo_ai2.dwells._occupancy import channels_of
 from neo_ai2.dwells._pooling import (
-    by_channels_open,
     channels_of_patch,
     given_channels,
     top_level,
     voltages_of,
 )
 from neo_ai2.dwells._time_limits import TimeLimits, time_limits
-from neo_ai2.schemes._dwells import Dwells, in_groups
+from neo_ai2.schemes._dwells import Dwells
+from neo_ai2.schemes._reading import from_results, from_times, seconds_in
 from neo_ai2.schemes._scheme import millivolts_of, molar_of
 
 Records: TypeAlias = "Record | ResultFace | Iterable[Record | ResultFace]"
 # In mV. Recorded voltages scatter by less than this about the one that was meant.
 SAME_VOLTAGE = 2.0
-# Lengths that are given as times are counted in ticks of this rate, in Hz, which are far too fine
-# to matter.
-TICK_RATE = 1e11
-# Without a dead time, one of this share of the briefest dwell loses no event that matters.
-NO_DEAD_TIME = 1e-3
-# A level of stacked sublevels is the sum that it is within this share of a full opening from.
-SUM_TOLERANCE = 0.1
 
 
 class Record:
@@ -128,7 +115,7 @@ class Record:
         items: Any = [data] if isinstance(data, np.ndarray | str | ResultFace) else data
         items = list(items) if isinstance(items, Iterable) else [items]
         if items and all(isinstance(x, np.ndarray | list | tuple) for x in items):
-            self._groups = [_group(x, i) for i, x in enumerate(items, 1)]
+            self._groups = [seconds_in(x, i) for i, x in enumerate(items, 1)]
             if limits.dead is None:
                 raise BadInput("times do not tell their dead time", ("pass ", Option("dead_time")))
             if (self.n_channels or 1) > 1 and limits.critical is None:
@@ -188,6 +175,8 @@ class Record:
             found.append(
                 doubt("idealization", ("its idealization is in doubt: ", flagged[0].cause))
             )
+        if self._results and self._is_cut:
+            found += stacked_burst_doubts(self._results, self._limits)
         imported = [x for x in self._results if x.method == IMPORTED]
         needed = self._resolution if self._results else 0.0
         if not self._given_dead and any("dead_time" not in x.settings for x in imported):
@@ -202,92 +191,16 @@ class Record:
 
     def _dwells(self, levels: Floats) -> Dwells:
         """For a scheme whose states have these levels."""
-        distinct = np.unique(levels)
-        if self._groups:
-            if len(distinct) > 2:
-                raise BadInput("open and closed times have no sublevels, but the scheme has")
-            return self._from_times(distinct)
-        results = self._results
-        if self._is_cut:
-            results = of_one_channel(results, self._limits)
-        if len(distinct) > 2:
-            return self._from_results(results, _sublevels(results, distinct))
-        counted = by_channels_open(results)
-        if self._is_cut:
-            counted = [replace(x, fit=replace(x.fit, runs=x.dwells)) for x in counted]
-        top = max(int(x.fit.runs.states.max()) for x in counted)
-        return self._from_results(counted, distinct[1] * np.arange(max(top, 1) + 1))
-
-    def _from_results(self, results: list[Result], levels: Floats) -> Dwells:
-        rate = min(x.source.rate for x in results)
-        dead = in_samples(self._limits.dead or 0, rate)
-        sweeps = [resolved(at_rate(x, rate), dead) for x in results]
-        return self._joined(sweeps, EXCLUDED, levels, rate, dead)
-
-    def _from_times(self, levels: Floats) -> Dwells:
-        dead = in_samples(self._limits.dead or NO_DEAD_TIME * self._resolution, TICK_RATE)
-        groups = []
-        for times in self._groups:
-            ticks = np.ceil(times * TICK_RATE).astype(np.int64)
-            # The closures around a group are resolved, and take in the brief events at its ends.
-            edges = np.cumsum(np.r_[0, dead, ticks, dead])
-            runs = resolved(Runs(edges, np.arange(len(times) + 2) % 2), dead)
-            groups.append(Runs(runs.edges[1:-1], runs.states[1:-1]))
-        return self._joined(groups, 0, levels, TICK_RATE, dead)
-
-    def _joined(
-        self, pieces: list[Runs], between: int, levels: Floats, rate: float, dead: int
-    ) -> Dwells:
-        """An endless run in the state `between` stands before and after each piece."""
-        states = np.concatenate([[between], *(np.r_[x.states, between] for x in pieces)])
-        lengths = np.concatenate([[np.inf], *(np.r_[x.lengths, np.inf] for x in pieces)])
-        onsets = np.concatenate([[0], *(x.edges for x in pieces)])
-        critical = in_samples(self._limits.critical, rate) if self._limits.critical else math.inf
-        gaps: Bools = (states == 0) & (lengths >= critical)
-        bursts = self._is_cut and not self.clusters
-        kept, nexts, starts, before_gap = in_groups(states, gaps, self._is_cut, bursts)
-        if not kept.any():
-            raise CannotEstimate("it has no resolved dwell")
-        times = onsets[kept] / rate, lengths[kept] / rate
-        limits = (dead - 0.5) / rate, (critical - 0.5) / rate, 1 / rate
-        return Dwells(
-            levels, states[kept], nexts[kept], *times, starts[kept], before_gap[kept], *limits
+        terms = np.unique(levels), self._limits, self.clusters
+        return (
+            from_times(self._groups, *terms)
+            if self._groups
+            else from_results(self._results, *terms)
         )
 
     def __repr__(self) -> str:
         held = counted(len(self._results or self._groups), "sweep" if self._results else "group")
         return f"<Record of {held}, at a dead time of {time_text(self._limits.dead or 0)}>"
-
-
-def _group(times: Any, number: int) -> Floats:
-    if not isinstance(times, pq.Quantity):
-        raise TypeError(f"group {number} has no unit; pass Quantities, such as [1, 2, 1] * pq.ms")
-    seconds = magnitudes(f"group {number}", times, pq.s)
-    if seconds.ndim != 1 or len(seconds) % 2 == 0:
-        raise BadInput(f"group {number} is no odd number of times, from an opening to an opening")
-    if not np.all((seconds > 0) & (seconds.sum() * TICK_RATE < np.iinfo(np.int64).max / 2)):
-        raise BadInput(f"group {number} has a time that is not above 0, or not finite")
-    return seconds
-
-
-def _sublevels(results: list[Result], own: Floats) -> Floats:
-    """The level in the scheme of each level of the results: one of its `own`, or a sum of them."""
-    counts = sorted({len(x.fit.levels) - 1 for x in results if x.n_openings})
-    if counts in ([], [len(own) - 1]):
-        return own
-    amplitudes = np.abs(max((x.fit.levels for x in results), key=len))
-    sums, found = own, own[1] * amplitudes / amplitudes[1]
-    for _ in amplitudes:
-        sums = np.unique(np.add.outer(sums, own).round(9))
-    nearest = sums[np.abs(sums - found[:, None]).argmin(axis=1)]
-    are_sums = np.abs(nearest - found).max() < SUM_TOLERANCE * own[-1] and np.diff(nearest).all()
-    if len(counts) > 1 or counts[0] < len(own) or not are_sums:
-        raise CannotEstimate(
-            f"the scheme has {len(own) - 1} open levels and the idealization "
-            f"{' or '.join(map(str, counts))}, which are not their sums",
-            ("idealize it with ", Option("n_levels", len(own))),
-        )
-    return np.asarray(nearest)
 
 
 def as_records(given: Records) -> list[Record]:

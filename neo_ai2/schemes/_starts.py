@@ -12,8 +12,6 @@ from neo_ai2.schemes._parameters import Condition
 
 # Time constants are guessed between these quantiles of the dwells.
 TYPICAL_QUANTILES = (0.05, 0.98)
-# Enough for every way to name six states that play one part.
-MAX_RELABELLINGS = 720
 
 
 def typical(likelihood: Likelihood) -> Condition:
@@ -42,10 +40,7 @@ def log_range(likelihood: Likelihood, is_open: bool) -> Floats:
 
 
 def leaving(likelihood: Likelihood, x: Floats) -> Floats:
-    """The rate at which each state is left."""
-    own = likelihood.parameters
-    rates = own.rates(own.coordinates(x), typical(likelihood))
-    return np.bincount(own.moves[:, 0], rates, len(own.levels)).astype(float)
+    return likelihood.parameters.leaving(x, typical(likelihood))
 
 
 def swapped(likelihood: Likelihood, x: Floats) -> Iterator[Floats]:
@@ -74,5 +69,5 @@ def precedence(likelihood: Likelihood, x: Floats, given: Mapping[str, float]) ->
 
 def named(likelihood: Likelihood, x: Floats, given: Mapping[str, float]) -> Floats:
     """The same channel, with the names that take `precedence`."""
-    ways = itertools.islice(likelihood.parameters.relabellings(x), MAX_RELABELLINGS)
+    ways = (y for _, y in likelihood.parameters.relabellings(x))
     return min(ways, key=lambda y: precedence(likelihood, y, given), default=x)

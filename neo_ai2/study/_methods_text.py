@@ -12,6 +12,7 @@ from neo_ai2._version import __version__
 from neo_ai2._words.messages import for_command_line
 from neo_ai2._words.numbers import counted, figure
 from neo_ai2.dwells._time_limits import PORE
+from neo_ai2.schemes._doubts import equivalence, naming
 from neo_ai2.study._design.factors import indices_of, label_of
 from neo_ai2.study._rates import Fitting
 from neo_ai2.study._statistics.comparisons import FEWEST_PATCHES, PAIRED, WELCH
@@ -246,8 +247,10 @@ def _rates(study: Study, fitting: Fitting) -> Iterator[str]:
             "the wider of the profile likelihood's and of a linearized jackknife over the patches, "
             "and allow for the blurring of brief events."
         )
-    elif any(x.notes for x in fits):
+    elif any(equivalence(x._estimate.best.likelihood) for x in fits):
         yield "Schemes that connect the same states in other ways would fit equally well."
+    if fits and (named := naming(scheme, fits[0]._estimate.best.point.x)):
+        yield f"In the scheme, {for_command_line(named)}."
 
 
 def _statistics(study: Study) -> Iterator[str]:

@@ -65,7 +65,12 @@ class Fitting:
             )
 
         rates = (
-            measure(name, f"Fitted {x}", self.scheme.units[x], "that parameter of the scheme")
+            measure(
+                name,
+                f"Fitted {x}",
+                self.scheme.units[x],
+                "the likeliest value of that parameter in each record",
+            )
             for name, x in self.parameters.items()
         )
         derived = (
@@ -94,8 +99,8 @@ class Fitting:
             raise CannotEstimate("its records are at several voltages")
         if self.scheme._parameters.has_voltage and not voltages and "voltage" not in given:
             raise CannotEstimate("the scheme depends on the voltage, which is not known")
-        if self.within and patch.limits.critical is None:
-            raise CannotEstimate(f"no critical time parts its {self.within}")
+        if self.within and (patch.limits.critical or 0) <= (patch.limits.dead or 0):
+            raise CannotEstimate(f"no critical time above the dead time parts its {self.within}")
         record = Record(
             patch.parts,
             concentration=given["concentration"] * pq.M if "concentration" in given else None,
@@ -105,7 +110,8 @@ class Fitting:
             clusters=self.within == CLUSTERS,
             n_channels=n,
         )
-        record._fewest = patch.n_channels
+        # Where the scheme has sublevels, the study may have taken those for channels.
+        record._fewest = patch.n_channels if len({*self.scheme.states.values()}) == 2 else 1
         return record
 
 

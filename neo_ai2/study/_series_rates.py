@@ -63,7 +63,7 @@ def series_rates(
     counts: dict[str, int] = defaultdict(int)
     for x in measured:
         fit, patch = x.rates.fit, x.observation.patch
-        counts[patch] = max(counts[patch], x.patch.n_channels, fit.n_channels[0] if fit else 1)
+        counts[patch] = max(counts[patch], fit.n_channels[0] if fit else x.patch.n_channels)
     members: dict[Group, dict[Measured, Record]] = defaultdict(dict)
     for x in measured:
         n = None if fitting.within else counts[x.observation.patch]

@@ -38,6 +38,7 @@ def test_a_stack_gives_its_number_and_one_channels_rates(stack):
     assert (stack.n_channels, stack.warnings) == ((3,), ())
     assert_true(stack, BURSTING)
     assert "C-C-O and C-O-C" in stack.notes[0]
+    assert stack.notes[1] == "C and B could swap names, and are named from the longest-lived on"
     assert pickle.loads(pickle.dumps(stack)).values == stack.values
 
 
@@ -195,3 +196,14 @@ def test_a_search_finds_the_states_and_says_that_their_order_is_open():
     assert float(fits[0].derived()["burst_length"].value) == pytest.approx(0.022, rel=0.2)
     with pytest.raises(ValueError, match="differ in concentration"):
         schemes.search([record, Record(exact(BURSTING, 1), concentration=1 * pq.uM)])
+
+
+def test_bursts_that_often_overlap_are_warned_of():
+    assert "stacked_bursts" in codes(
+        fitted(BURSTING.replace("= 20", "= 4"), 20, 3, {"critical_time": 3 * pq.ms})
+    )
+
+
+def test_a_slope_has_no_bounds_at_0_mv():
+    record = Record(exact("C-O: 100, 200", 1), voltage=0 * pq.mV, n_channels=1)
+    assert schemes.fit(record, "C-O: a * exp(V / k), b").intervals["k"] == (-np.inf, np.inf)

@@ -154,3 +154,10 @@ def test_a_record_has_one_voltage():
     scheme = "C-O: 5 * exp(0.1 * V), 9"
     chosen = log_likelihood(Record(sweeps, voltage=-40 * pq.mV), scheme)
     assert chosen == log_likelihood(sweeps[0], scheme)
+
+
+def test_the_dead_time_is_imposed_on_times():
+    given, resolved = [[0.01], [0.05, 3, 2, 0.05, 1, 4, 1]], [[3.05, 4, 1]]
+    records = (Record([x * pq.ms for x in y], dead_time=0.1 * pq.ms) for y in (given, resolved))
+    first, second = (log_likelihood(x, BURSTING) for x in records)
+    assert first == pytest.approx(second)
