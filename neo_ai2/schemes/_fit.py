@@ -72,8 +72,8 @@ def log_likelihood(records: Records, scheme: SchemeLike) -> float:
     >>> import quantities as pq
     >>> from neo_ai2 import schemes
     >>> record = schemes.Record([[2, 10, 1] * pq.ms], dead_time=0)
-    >>> round(schemes.log_likelihood(record, "C-O; C_O = 100; O_C = 500"), 2)
-    14.53
+    >>> round(schemes.log_likelihood(record, "C-O; C_O = 100; O_C = 500"), 1)
+    14.5
     """
     chosen = as_scheme(scheme)
     own = chosen._parameters

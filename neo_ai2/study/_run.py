@@ -155,7 +155,7 @@ def run(
         store.save_design("\ufeff".encode() + as_csv(rows, []))
         rows = [row | {"file": os.path.normpath(store.path / row["file"])} for row in rows]
         return {"design": pd.DataFrame(rows)}
-    plan = with_periods_placed(_design(design, reserved(fitting)), files.sweeps_in)
+    plan = with_periods_placed(_design(design, fitting), files.sweeps_in)
     if fitting:
         fitting.doses(plan.factors, [row.group for row in plan.rows])  # refuses a lack of them
     with workers.at(store, [task.path for task in files.tasks(plan)]) as under_way:
@@ -197,7 +197,8 @@ def _omissions(left_out: list[LeftOut]) -> Words:
     return first_of((f"row {x.row.number} ({x.row.file}), as ", x.words) for x in left_out)
 
 
-def _design(given: Any, taken: set[str]) -> Design:
+def _design(given: Any, fitting: Fitting | None = None) -> Design:
+    taken = reserved(fitting)
     if isinstance(given, str | os.PathLike):
         path = existing(given)
         return design_of(sheet_in(as_path(given)), path.name, path.parent, taken)
