@@ -30,8 +30,10 @@ SAME_PLACE = 3.0
 # A direction that the data leave wholly free gets this standard error, in the logarithm of a rate.
 FREE_ERROR = 100.0
 # Channels are counted this far beyond the likeliest number, while they have no more states together
-# than this. One more is always tried, up to the limit of a fit.
+# than this.
 MORE_CHANNELS, CHEAP_STATES = 6, 60
+# With more states, the count goes on while the fit improves, for this many beyond those that show.
+COSTLY_CHANNELS = 2
 # Rounds over the records' numbers of channels.
 MAX_ROUNDS = 4
 
@@ -137,7 +139,8 @@ def _counted(
         path, top = [best], 0
         while np.all(fewest <= (counts := path[-1].likelihood.channels + step)):
             beyond, size = len(path) - top, size_of(n_states, int(counts[step != 0].max()))
-            too_large = size > (MAX_STATES if beyond == 1 else CHEAP_STATES)
+            is_near = np.all(counts <= fewest + COSTLY_CHANNELS) or step.sum() > 1
+            too_large = size > (MAX_STATES if beyond == 1 and is_near else CHEAP_STATES)
             if step.max() > 0 and (beyond > MORE_CHANNELS or too_large):
                 # A leap of all records that cannot be tried leaves nothing open by itself.
                 if len(path) > 1 or step.sum() == 1:
