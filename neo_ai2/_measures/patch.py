@@ -129,10 +129,8 @@ class Patch(Analysis):
     def bursts(self) -> Bursts | Missing:
         if isinstance(found := self._all_bursts, Missing):
             return found
-        critical, findings = (
-            self.limits.critical or 0,
-            stacked_burst_doubts(self.parts, self.limits),
-        )
+        critical = self.limits.critical or 0
+        findings = stacked_burst_doubts(self.parts, self.limits)
         means = attempt(Bursts.of, found, critical, FEWEST_BURSTS, findings)
         return means or Bursts(critical, found.complete.sum(), findings=means.findings)
 

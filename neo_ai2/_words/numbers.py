@@ -27,13 +27,12 @@ def estimate(value: float, error: float) -> str:
 
 def rate_text(value: float) -> str:
     """To three digits, with an exponent from a million on."""
-    return (
-        f"{value:.3g}".replace("e+0", "e") if abs(value) >= 1e6 else figure(float(f"{value:.3g}"))
-    )
+    text = f"{value:.3g}"
+    return text.replace("e+0", "e") if abs(value) >= 1e6 else figure(float(text))
 
 
 def concentration_text(molar: float) -> str:
-    size, unit = next(
-        (x for x in [(1, "M"), (1e-3, "mM"), (1e-6, "µM")] if molar >= x[0]), (1e-9, "nM")
-    )
-    return f"{figure(molar / size)} {unit}" if molar else "0 M"
+    for size, unit in (1, "M"), (1e-3, "mM"), (1e-6, "µM"):
+        if molar >= size or not molar:
+            return f"{figure(molar / size)} {unit}"
+    return f"{figure(1e9 * molar)} nM"

@@ -191,12 +191,8 @@ def recording(
     """
     if isinstance(opening_rate, Scheme | str) and scheme is None:
         scheme, opening_rate = opening_rate, None
-    unused = (
-        (concentration, voltage)
-        if scheme is None
-        else (opening_rate, closing_rate, rates, conductances)
-    )
-    if any(x is not None for x in unused):
+    without, beside = (opening_rate, closing_rate, rates, conductances), (concentration, voltage)
+    if any(x is not None for x in (beside if scheme is None else without)):
         raise TypeError("give either a scheme, with its concentration and voltage, or else rates")
     if scheme is None:
         channel = channel_of(opening_rate, closing_rate, rates, conductances, initial_state)

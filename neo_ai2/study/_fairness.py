@@ -178,12 +178,8 @@ class Sides:
         if measure.basis & Basis.CORRECTION:
             one, other = self._means(measure.name, _correction)
             return CORRECTION_LEEWAY * abs(one - other)
-        if blurs := [
-            x.rates.blurs[measure.name]
-            for y in self.groups
-            for x in y
-            if measure.name in x.rates.blurs
-        ]:
+        rates = (x.rates for members in self.groups for x in members)
+        if blurs := [x.blurs[measure.name] for x in rates if measure.name in x.blurs]:
             return Z_95 * max(blurs)
         if measure.name not in COUNTING:
             return 0.0

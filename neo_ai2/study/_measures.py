@@ -89,9 +89,7 @@ def measures_of(
 
 
 def with_rates(
-    fitting: Fitting,
-    factors: Sequence[Factor],
-    all_measured: list[Measured],
+    fitting: Fitting, factors: Sequence[Factor], all_measured: list[Measured]
 ) -> list[Measured]:
     doses, found = fitting.doses(factors, [x.observation.group for x in all_measured]), []
     for x in all_measured:

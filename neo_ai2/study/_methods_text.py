@@ -191,16 +191,10 @@ def critical_time_text(study: Study) -> Iterator[str]:
 
 
 def _measures(study: Study) -> Iterator[str]:
-    seen, rates = (
-        [x.observation for x in study.measured],
-        study.fitting and study.fitting.parameters,
-    )
+    seen = [x.observation for x in study.measured]
     given = {x.patch: part.n_channels for x in seen for part in x.parts if part.n_channels}
-    yield from (
-        y.sentence
-        for x, y in study.measures.items()
-        if x in study.samples and x not in (rates or ())
-    )
+    rates = study.fitting.parameters if study.fitting else {}
+    yield from (study.measures[x].sentence for x in study.samples if x not in rates)
     yield "Means allow for the events that are cut by the ends of a sweep or an excluded stretch."
     most = "the most channels seen open at once in the patch"
     if given:

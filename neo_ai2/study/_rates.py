@@ -65,12 +65,7 @@ class Fitting:
             )
 
         rates = (
-            measure(
-                name,
-                f"Fitted {x}",
-                self.scheme.units[x],
-                "the likeliest value of that parameter in each record",
-            )
+            measure(name, f"Fitted {x}", self.scheme.units[x], "its likeliest value in each record")
             for name, x in self.parameters.items()
         )
         derived = (

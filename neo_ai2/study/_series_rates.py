@@ -55,9 +55,7 @@ class SeriesRates:
 
 
 def series_rates(
-    fitting: Fitting,
-    factors: Sequence[Factor],
-    measured: list[Measured],
+    fitting: Fitting, factors: Sequence[Factor], measured: list[Measured]
 ) -> list[SeriesRates]:
     doses = fitting.doses(factors, [x.observation.group for x in measured])
     counts: dict[str, int] = defaultdict(int)
@@ -93,9 +91,8 @@ def _estimates(fit: SchemeFit, doses: list[Factor]) -> Iterator[Fitted]:
         if ec50 := (attempt(fit._derived, highest, None, None) or ({}, []))[0].get(EC50):
             value, low, high = (float(x) / doses[0].size for x in ec50)
             doubts = [x for x in fit.findings if not isinstance(x, OfSome)]
-            doubts += [doubt("wide_interval", "its interval spans over threefold")] * (
-                high > MAX_SPAN * low
-            )
+            if high > MAX_SPAN * low:
+                doubts.append(doubt("wide_interval", "its interval spans over threefold"))
             yield Fitted(EC50, doses[0].unit, value, low, high, doubts)
 
 
@@ -113,14 +110,8 @@ def _doubts(fit: SchemeFit, members: list[Measured]) -> Iterator[Finding]:
     reasons = [x.doubts_about_rates for x in members]
     if 2 * (count := sum(map(bool, reasons))) >= len(members):
         example = next(x[0] for x in reasons if x).cause
-        yield doubt(
-            "doubtful_records",
-            (
-                f"{count} of its {counted(len(members), 'record')} are doubtful (in one, ",
-                example,
-                ")",
-            ),
-        )
+        share = f"{count} of its {counted(len(members), 'record')} are doubtful"
+        yield doubt("doubtful_records", (f"{share} (in one, ", example, ")"))
     if replicated and (moves := [*_dose_dependent(fit, groups)]):
         cause = (
             f"the scheme does not describe how the dose changes the rate from {', '.join(moves)}"

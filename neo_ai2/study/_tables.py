@@ -43,18 +43,20 @@ COLUMNS = {
     ],
     "left_out": ["row", "file", "start_s", "stop_s", "share", "failed", "reason"],
 }
-# A factor may have none of these names. In comparisons.csv, only doses have columns.
+# A factor may have none of these names. In comparisons.csv, only doses have columns. Those
+# of rates.csv count only with a scheme, so that a design without one can go on using them.
 RESERVED = {
     x for name, columns in COLUMNS.items() if name not in ("comparisons", "rates") for x in columns
 }
 
 
 def reserved(fitting: Fitting | None) -> set[str]:
-    return (
-        RESERVED | {*fitting.measures, "scheme_n_channels", *COLUMNS["rates"]}
-        if fitting
-        else RESERVED
-    )
+    return RESERVED | {*_of_scheme(fitting), *COLUMNS["rates"]} if fitting else RESERVED
+
+
+def _of_scheme(fitting: Fitting | None) -> list[str]:
+    """The last columns of patches.csv."""
+    return [*fitting.measures, "scheme_n_channels"] if fitting else []
 
 
 def tables_of(study: Study) -> dict[str, tuple[list[str], list[Row]]]:
@@ -68,12 +70,11 @@ def tables_of(study: Study) -> dict[str, tuple[list[str], list[Row]]]:
         "curves": (names, _curves(study)),
         "left_out": (["patch", *(x.name for x in study.design.factors)], _left_out(study)),
     }
-    fitted = [*study.fitting.measures, "scheme_n_channels"] if study.fitting else []
     if study.fitting:
         tables["rates"] = names, list(_rates(study))
     found = {}
     for name, (first, rows) in tables.items():
-        columns = first + COLUMNS[name] + fitted * (name == "patches")
+        columns = first + COLUMNS[name] + _of_scheme(study.fitting) * (name == "patches")
         found[name] = columns, [{x: _plain(row.get(x)) for x in columns} for row in rows]
     return found
 

@@ -106,17 +106,14 @@ def dwell_histogram(
     if not len(dwells.complete):
         return DwellHistogram(np.empty(0) * pq.s, np.empty(0), np.empty(0) * pq.s, np.empty((0, 0)))
     first = dwells.dead - 0.5
-    n, (edges, counts) = (
-        len(dwells.lengths),
-        binned(dwells.lengths, ~dwells.cut_short, first, width),
-    )
+    edges, counts = binned(dwells.lengths, ~dwells.cut_short, first, width)
     times = np.geomspace(first, edges[-1], CURVE_POINTS)
     curves = np.empty((0, CURVE_POINTS))
     if fit is not None:
         rates = 1 / (fit.time_constants.rescale(pq.s).magnitude[:, None] * dwells.rate)
         weights = fit.areas[:, None] * share_resolved(rates, dwells.dead)
         density = weights / weights.sum() * rates * np.exp(-rates * (times - first))
-        curves = n * density * times * width
+        curves = len(dwells.lengths) * density * times * width
     return DwellHistogram(edges / dwells.rate * pq.s, counts, times / dwells.rate * pq.s, curves)
 
 
