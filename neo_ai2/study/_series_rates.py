@@ -63,7 +63,9 @@ def series_rates(
         fit, patch = x.rates.fit, x.observation.patch
         counts[patch] = max(counts[patch], fit.n_channels[0] if fit else x.patch.n_channels)
     members: dict[Group, dict[Measured, Record]] = defaultdict(dict)
-    for x in measured:
+    # Silence at one dose tells of the rates, but a patch that never opens may hold no channel.
+    active = {x.observation.patch for x in measured if x.patch.n_openings}
+    for x in (x for x in measured if x.observation.patch in active):
         n = None if fitting.within else counts[x.observation.patch]
         record = attempt(fitting.record, x.patch, doses_of(factors, doses, x.observation), n)
         if record and bool(attempt(likelihood_of, [record], fitting.scheme)):

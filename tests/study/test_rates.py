@@ -5,7 +5,7 @@ import pytest
 import quantities as pq
 from click.testing import CliRunner
 from scheme_support import BLOCK, BURSTING, exact
-from study_support import OUT, studied
+from study_support import OUT, saved, studied
 
 import neo_ai2
 from neo_ai2._cli import main
@@ -53,7 +53,14 @@ def doses(unblocking):
 
 @pytest.mark.usefixtures("no_figures")
 def test_the_doses_of_a_group_are_fitted_together():
-    tables, _ = studied(doses(lambda dose: 4000), dead_time=DEAD, scheme=BLOCK, n_channels=1)
+    design = {name: [*column] for name, column in doses(lambda dose: 4000).items()}
+    for column, cell in zip(
+        design.values(), ["silent", 30, saved("silent.dwt", [0] * 9999)], strict=True
+    ):
+        column.append(cell)
+    tables, warnings = studied(design, dead_time=DEAD, scheme=BLOCK, n_channels=1)
+    assert "not fitted to patch silent" in warnings
+    assert set(tables["rates"].n_patches) == {3}
     rates = tables["rates"].set_index("parameter")
     for name, truth in {"k_on": 1e7, "k_off": 4000, "ec50": 800}.items():
         assert rates.value[name] == pytest.approx(truth, rel=0.12)
