@@ -120,6 +120,7 @@ def predicted_histograms(fit: SchemeFit, *, ax: Any = None) -> Any:
     Parameters
     ----------
     fit : SchemeFit
+        From `schemes.fit` or `schemes.search`.
     ax : array of matplotlib.axes.Axes, optional
         A row for each record, and a column for each level from the closed one. By default, those of
         a new pyplot figure.
