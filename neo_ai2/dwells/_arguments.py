@@ -17,11 +17,14 @@ def as_list(results: Results) -> list[Result]:
     return [record_of(result) for result in listed(results)]
 
 
+def one_or_several(given: Any) -> list[Any]:
+    # A signal or a path can be iterated too, and a message should name it, not its items.
+    several = isinstance(given, Iterable) and not isinstance(given, np.ndarray | str)
+    return list(given) if several else [given]
+
+
 def listed(results: Results) -> list[Any]:
-    # A signal or a path can be iterated too, and the message should name it, not its items.
-    several = isinstance(results, Iterable) and not isinstance(results, np.ndarray | str)
-    found: list[Any] = list(results) if several else [results]  # type: ignore[arg-type]
-    if not found:
+    if not (found := one_or_several(results)):
         raise ValueError("there are no results; pass one Idealization or several")
     for result in found:
         if not isinstance(result, ResultFace | Result):

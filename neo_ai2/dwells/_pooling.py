@@ -13,6 +13,9 @@ from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._words.errors import CannotEstimate
 from neo_ai2._words.messages import Option, Term
 
+# In mV. Recorded voltages scatter by less than this about the one that was meant.
+SAME_VOLTAGE = 2.0
+
 
 def unit_factor(result: Result, like: Result) -> float:
     """What takes an amplitude of `result` to the unit of `like`."""

@@ -6,6 +6,7 @@ quantiles in those are uniform and independent, however the dwells themselves ar
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Prediction:
     times: Floats
     densities: Floats
 
-    @property
+    @cached_property
     def distributions(self) -> Floats:
         from scipy.integrate import cumulative_trapezoid
 

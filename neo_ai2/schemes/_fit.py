@@ -152,7 +152,9 @@ def fit_of(
 ) -> SchemeFit:
     """`fit`, with its doubts recorded and not raised."""
     likelihood = likelihood_of(records, scheme)
-    require_dwells(likelihood)
+    if (ends := sum(int(np.sum(x.dwells.nexts >= 0)) for x in likelihood.records)) < MIN_DWELLS:
+        few = counted(ends, "transition")
+        raise TooFew(f"{few} are too few for a fit, which needs {MIN_DWELLS}")
     found = estimate(likelihood, scheme.values, start)
     profiles, visited = profiles_of(found.best)
     top = max(visited, key=lambda x: x.value, default=found.best.point)
@@ -163,25 +165,17 @@ def fit_of(
     return fitted(records, scheme, found, profiles)
 
 
-def require_dwells(likelihood: Likelihood) -> None:
-    ends = sum(int(np.sum(x.dwells.nexts >= 0)) for x in likelihood.records)
-    if ends < MIN_DWELLS:
-        raise TooFew(
-            f"{counted(ends, 'transition')} are too few for a fit, which needs {MIN_DWELLS}"
-        )
-
-
 def likelihood_of(records: list[Record], scheme: Scheme) -> Likelihood:
     """With the fewest channels. What cannot be fitted is refused here, before any work."""
-    own, data = scheme._parameters, []
+    empty, data = Likelihood(scheme._parameters, [], ()), []
     for i, record in enumerate(records):
         try:
             data.append(_data_of(record, scheme))
-            Likelihood(own, data[-1:], (data[-1].fewest,)).sequences  # noqa: B018
+            empty.sequence(data[-1], data[-1].fewest)
         except Worded as error:
             cause = f"record {i + 1}: " * (len(records) > 1), error.words.cause
             raise type(error)(cause, error.words.advice) from None
-    return Likelihood(own, data, tuple(x.fewest for x in data))
+    return replace(empty, records=data, channels=tuple(x.fewest for x in data))
 
 
 def _data_of(record: Record, scheme: Scheme) -> Data:

@@ -161,17 +161,15 @@ def fitted(records: list[Record], scheme: Scheme, found: Estimate, profiles: Flo
     likelihood, point = found.best.likelihood, found.best.point
     own = likelihood.parameters
     near = around_best(found, own.coordinates, profiles)
-    ends = dict(zip(own.names, with_rivals(found, own.coordinates, near), strict=True))
+    ends = with_rivals(found, own.coordinates, near)
+    intervals = {x: own.interval(x, *y) for x, y in zip(own.names, ends, strict=True)}
     fixed = {x: scheme.values[x] for x in scheme.fixed}
     values = own.values(point.x) | fixed
-    findings = (
-        *_of_records(records, found),
-        *doubts_about(found, near, np.reshape([*ends.values()], near.shape)),
-    )
+    findings = (*_of_records(records, found), *doubts_about(found, near, ends))
     return SchemeFit(
         scheme.with_values(values),
         values,
-        {x: own.interval(x, *y) for x, y in ends.items()} | {x: (y, y) for x, y in fixed.items()},
+        intervals | {x: (y, y) for x, y in fixed.items()},
         point.value,
         likelihood.channels,
         own.n_free,

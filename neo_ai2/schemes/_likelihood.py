@@ -93,16 +93,16 @@ class Likelihood:
             self._stacks[key] = Stack.of(own, ligand, n_channels)
         return self._stacks[key]
 
+    def sequence(self, record: Data, n_channels: int) -> Sequence:
+        stack, dwells = self.stack(record, n_channels), record.dwells
+        seen = dwells.levels[np.union1d(dwells.states, dwells.nexts[dwells.nexts >= 0])]
+        if not np.isin(seen.round(DECIMALS), stack.levels).all():
+            raise CannotEstimate("a record has a level that the scheme cannot keep reaching")
+        return record.sequence(stack, FINE_STEPS if self.fine else COARSE_STEPS)
+
     @cached_property
     def sequences(self) -> list[Sequence]:
-        found = []
-        for record, n in zip(self.records, self.channels, strict=True):
-            stack, dwells = self.stack(record, n), record.dwells
-            seen = dwells.levels[np.union1d(dwells.states, dwells.nexts[dwells.nexts >= 0])]
-            if not np.isin(seen.round(DECIMALS), stack.levels).all():
-                raise CannotEstimate("a record has a level that the scheme cannot keep reaching")
-            found.append(record.sequence(stack, FINE_STEPS if self.fine else COARSE_STEPS))
-        return found
+        return [self.sequence(x, n) for x, n in zip(self.records, self.channels, strict=True)]
 
     def apparent(self, coordinates: Floats) -> Iterator[Apparent]:
         """For each record, with a lane for each row. Records that are alike share one."""

@@ -14,7 +14,7 @@ from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.errors import BadInput, CannotEstimate
 from neo_ai2._words.messages import Option
 from neo_ai2._words.numbers import counted, time_text
-from neo_ai2.dwells._arguments import as_list
+from neo_ai2.dwells._arguments import as_list, one_or_several
 from neo_ai2.dwells._dead_time import (
     as_detected,
     dead_time_of,
@@ -22,6 +22,7 @@ from neo_ai2.dwells._dead_time import (
 )
 from neo_ai2.dwells._occupancy import channels_of
 from neo_ai2.dwells._pooling import (
+    SAME_VOLTAGE,
     channels_of_patch,
     given_channels,
     top_level,
@@ -33,8 +34,6 @@ from neo_ai2.schemes._reading import from_results, from_times, seconds_in
 from neo_ai2.schemes._scheme import millivolts_of, molar_of
 
 Records: TypeAlias = "Record | ResultFace | Iterable[Record | ResultFace]"
-# In mV. Recorded voltages scatter by less than this about the one that was meant.
-SAME_VOLTAGE = 2.0
 
 
 class Record:
@@ -112,8 +111,7 @@ class Record:
         self._fewest = 1
         self._results: list[Result] = []
         self._groups: list[Floats] = []
-        items: Any = [data] if isinstance(data, np.ndarray | str | ResultFace) else data
-        items = list(items) if isinstance(items, Iterable) else [items]
+        items = one_or_several(data)
         if items and all(isinstance(x, np.ndarray | list | tuple) for x in items):
             self._groups = [seconds_in(x, i) for i, x in enumerate(items, 1)]
             if limits.dead is None:
@@ -204,9 +202,7 @@ class Record:
 
 
 def as_records(given: Records) -> list[Record]:
-    several = isinstance(given, Iterable) and not isinstance(given, np.ndarray | str)
-    items: list[Any] = list(given) if several else [given]  # type: ignore[arg-type]
-    if not items:
+    if not (items := one_or_several(given)):
         raise ValueError("there are no records; pass one Record or several")
     for item in items:
         if not isinstance(item, Record | ResultFace):

@@ -12,13 +12,14 @@ from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.errors import BadInput
+from neo_ai2.dwells._pooling import SAME_VOLTAGE
 from neo_ai2.schemes._climb import climb
 from neo_ai2.schemes._doubts import equivalence
 from neo_ai2.schemes._exploration import ROUGH
-from neo_ai2.schemes._fit import fit_of, likelihood_of, require_dwells, working
+from neo_ai2.schemes._fit import fit_of, likelihood_of, working
 from neo_ai2.schemes._fitted import SchemeFit
 from neo_ai2.schemes._likelihood import Likelihood
-from neo_ai2.schemes._record import SAME_VOLTAGE, Record, Records, as_records
+from neo_ai2.schemes._record import Record, Records, as_records
 from neo_ai2.schemes._scheme import Scheme
 from neo_ai2.schemes._stack import equilibrium, size_of
 from neo_ai2.schemes._starts import log_range
@@ -108,7 +109,6 @@ def _rounds(records: list[Record]) -> Iterator[SchemeFit]:
     moves = itertools.permutations(levels, 2)
     scheme = Scheme({(a, b): default_name(a, b) for a, b in moves}, levels)
     likelihood = replace(likelihood_of(records, scheme), fine=False)
-    require_dwells(likelihood)
     found, channels = fit_of(records, scheme), max(likelihood.channels)
     best = _tried(likelihood, found.scheme)
     while True:

@@ -11,10 +11,10 @@ from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._core.result import IMPORTED
 from neo_ai2._words.messages import Option, Words, joined_by, worded
 from neo_ai2._words.numbers import time_text
+from neo_ai2.dwells._pooling import SAME_VOLTAGE
 from neo_ai2.study._common_times import own_dead_time
 from neo_ai2.study._design.factors import Group, indices_of, without
 from neo_ai2.study._fairness import ALPHA
-from neo_ai2.study._observations import SAME_VOLTAGE
 from neo_ai2.study._study import Study
 
 # A patch whose dead time is this many times the median costs the others most of their brief events.

@@ -9,13 +9,12 @@ from pathlib import Path
 from neo_ai2._core.findings import Finding, warned, worst_first, worst_verdict
 from neo_ai2._core.result import Result
 from neo_ai2._words.messages import Message, Words
+from neo_ai2.dwells._pooling import SAME_VOLTAGE
 from neo_ai2.study._design.factors import Factor, Group, in_order, indices_of
 from neo_ai2.study._design.periods import period_of
 from neo_ai2.study._design.table import Design, Row
 from neo_ai2.study._recordings import Idealized
 
-# In mV. Recorded voltages scatter by less than this about the one that was meant.
-SAME_VOLTAGE = 2.0
 VOLTAGE = Factor.titled("voltage_mV")
 
 

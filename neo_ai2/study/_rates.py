@@ -16,13 +16,13 @@ from neo_ai2._measures.missing import Missing, attempt
 from neo_ai2._measures.patch import Patch
 from neo_ai2._words.errors import BadInput, CannotEstimate
 from neo_ai2._words.messages import Option
-from neo_ai2.dwells._pooling import voltages_of
+from neo_ai2.dwells._pooling import SAME_VOLTAGE, voltages_of
 from neo_ai2.schemes._derived import BURST, INTERBURST
 from neo_ai2.schemes._doubts import OfSome
 from neo_ai2.schemes._fit import fit_of
 from neo_ai2.schemes._fitted import SchemeFit
 from neo_ai2.schemes._intervals import blur_of
-from neo_ai2.schemes._record import SAME_VOLTAGE, Record
+from neo_ai2.schemes._record import Record
 from neo_ai2.schemes._scheme import Scheme, SchemeLike, as_scheme
 from neo_ai2.study._design.factors import Factor, Group, indices_of, ligand_of
 
