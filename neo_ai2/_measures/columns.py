@@ -45,6 +45,7 @@ TIMES = {
 }
 WITHIN_BURSTS = TIMES["open"] | Basis.STEADY_GAPS
 BURSTS, CLUSTERS = Basis.BURSTS | WITHIN_BURSTS, Basis.CLUSTERS | WITHIN_BURSTS
+SUBLEVELS = Basis.AMPLITUDES | Basis.ONE_KIND | Basis.CHANNEL_COUNT
 # The leeways are about the largest differences that the corpus's null studies show between groups.
 # An amplitude or a share of the time hardly hangs on the briefest events.
 STEADFAST = 0.02
@@ -287,6 +288,14 @@ OF_LATENCY = by_name(
         "the time that is excluded after that", Basis.NOTHING),
 )
 
+# Noise can hide a sublevel altogether, so the leeway is the whole value.
+OF_SUBLEVELS = by_name(
+    OfPatch("sublevel_share", "Share of open time at sublevels", "", lambda x: x.sublevel_share,
+        "the share of a lone channel's open time below its highest level that is not rare",
+        SUBLEVELS, is_share=True, leeway=1.0),
+    OfPatch("sublevel_amplitude", "Sublevel amplitude", "pA", lambda x: x.sublevel_amplitude,
+        "the time-weighted mean of the dwells at those sublevels", SUBLEVELS, leeway=SENSITIVE),
+)
 # The measures that a study compares, in the order of its figures.
 COMPARED: dict[str, Measure[Patch]] = by_name(
     CAPTURE_RATE, RESIDUAL, BLOCKADE_LENGTH,
@@ -303,6 +312,7 @@ COMPARED: dict[str, Measure[Patch]] = by_name(
     OfPatch("amplitude", "Amplitude", "pA", lambda x: x.amplitude,
         "the time-weighted mean of the openings to the usual level",
         Basis.AMPLITUDES | Basis.ONE_KIND, leeway=STEADFAST),
+    *OF_SUBLEVELS.values(),
     OPEN_TIME[0], CLOSED_TIME[0], APPARENT_OPEN_TIME, BURST_LENGTH, BURST_OPENINGS,
 )
 COUNTS: dict[str, Measure[Patch]] = by_name(

@@ -1,7 +1,7 @@
 """The analyses of one patch in one group of a study, which are made to be compared with others."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
@@ -9,13 +9,14 @@ from types import MappingProxyType
 import numpy as np
 import quantities as pq
 
-from neo_ai2._channels.ladder import times_of
+from neo_ai2._channels.ladder import Ladder, times_of
 from neo_ai2._core.findings import Basis, Finding, doubt
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import factor
 from neo_ai2._events.measurement import measurement_of
 from neo_ai2._measures.analysis import Analysis, Blockades, Bursts, kinetics_within
 from neo_ai2._measures.missing import Missing, attempt, reasons_for
+from neo_ai2._numerics.arrays import Bools
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._words.errors import CannotEstimate
 from neo_ai2._words.numbers import figure
@@ -41,6 +42,8 @@ FEWEST_BURSTS = 5
 MAX_CLUSTER_CHANGE = 0.15
 # Fewer closures than this beyond the critical time cannot show that they are a kind of their own.
 FEWEST_PARTINGS = 3
+# A level with less than this share of the time of the commonest open one is not the full opening.
+RARE_LEVEL = 0.1
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,25 @@ class Patch(Analysis):
 
     @cached_property
     def amplitude(self) -> float | Missing:
+        return self._amplitude_at(_usual_level)
+
+    @cached_property
+    def sublevel_amplitude(self) -> float | Missing:
+        return self._amplitude_at(_sublevels) if self.sublevel_share else Missing()
+
+    @cached_property
+    def sublevel_share(self) -> float | Missing:
+        """Of the time with one channel open. The dead time removes the levels that edges pass."""
+        if not all(map(_could_show_sublevels, self.parts)) or self.limits.kind == PORE:
+            return Missing()
+        dead, times = dead_time_of(self.parts, self.limits.dead_time), np.zeros(2)
+        for part, ladder in zip(self.parts, ladders(self.parts), strict=True):
+            rate, kinds = part.source.rate, [_sublevels(part, ladder), ladder.n_open == 1]
+            runs = resolved(part.fit.runs, in_samples(dead, rate))
+            times += np.array(kinds) @ runs.time_in(len(ladder.n_open)) / rate
+        return float(times[0] / times[1]) if times[1] else Missing()
+
+    def _amplitude_at(self, levels: Callable[[Result, Ladder], Bools]) -> float | Missing:
         """In pA, from the dwells themselves: the levels of a fit are those of the whole file."""
         charge, time = 0.0, 0.0
         for part, ladder in zip(self.parts, ladders(self.parts), strict=True):
@@ -108,12 +130,11 @@ class Patch(Analysis):
                     "the signal is not in a unit of current, so it has no amplitude"
                 )
             runs, own = part.fit.runs, measurement_of(part)
-            per_channel = times_of(part.fit) / np.maximum(ladder.n_open, 1)
-            commonest = np.where(ladder.n_open > 0, per_channel, -1).argmax()
-            weights = runs.lengths * (runs.states == commonest) / part.source.rate
+            weights = runs.lengths * np.r_[levels(part, ladder), False][runs.states]
             weights = weights * np.isfinite(own.amplitude) * np.where(own.settled, 1, 1e-6)
-            charge += to_pa * weights @ np.nan_to_num(own.amplitude) / ladder.n_open[commonest]
-            time += weights.sum()
+            each = np.nan_to_num(own.amplitude) / np.maximum(ladder.n_open[runs.states], 1)
+            charge += to_pa * weights @ each / part.source.rate
+            time += weights.sum() / part.source.rate
         return charge / time if time else Missing()
 
     @cached_property
@@ -199,6 +220,25 @@ class Patch(Analysis):
         if isinstance(parts, Missing):
             return parts
         return bursts_of(parts, critical, self.limits.dead_time)
+
+
+def _usual_level(part: Result, ladder: Ladder) -> Bools:
+    per_channel = times_of(part.fit) / np.maximum(ladder.n_open, 1)
+    commonest = np.where(ladder.n_open > 0, per_channel, -1).argmax()
+    return np.asarray(np.arange(len(per_channel)) == commonest)
+
+
+def _sublevels(part: Result, ladder: Ladder) -> Bools:
+    """One channel's levels below its full one, which is the highest that is not rare."""
+    times = times_of(part.fit) * (ladder.n_open == 1)
+    full = np.flatnonzero(times >= RARE_LEVEL * times.max())[-1]
+    return np.asarray((ladder.n_open == 1) & (np.arange(len(times)) < full))
+
+
+def _could_show_sublevels(part: Result) -> bool:
+    """Two levels show that there are no others only if the method was free to find more."""
+    free = part.method == "refined" and part.settings.get("n_levels", "auto") == "auto"
+    return not part.is_stack and (len(part.fit.levels) > 2 or free)
 
 
 def of_one_channel(parts: list[Result], limits: TimeLimits) -> list[Result]:

@@ -55,7 +55,7 @@ def amended(corrections: Corrections, change: Corrections) -> Corrections:
     cleared = [name for name in MARKS if name in change and change[name] is None]
     change = without(change, *cleared)
     check_corrections(change)
-    result = without(_without_superseded(corrections, change), *cleared)
+    result = without(without_superseded(corrections, change), *cleared)
     for name, value in change.items():
         known = result.get(name, [])
         if name == "edits":  # the later prevail, so those that they cover are dropped
@@ -76,7 +76,7 @@ def corrected(options: dict[str, Any], corrections: Corrections) -> dict[str, An
     """A run's keywords for `idealize` with these corrections of the fit, checked together."""
     if not isinstance(corrections, dict):
         raise TypeError('corrections must be named, as in {"breaks": [8.0]}')
-    result = _without_superseded(options, corrections)
+    result = without_superseded(options, corrections)
     if "method" in corrections and corrections["method"] != options.get("method"):
         result = {name: value for name, value in result.items() if name in OF_FIT}
     for name, value in corrections.items():
@@ -126,7 +126,7 @@ def edit_rows(corrections: Corrections) -> Floats:
     return np.array([[*edit, np.nan][:4] for edit in edits], np.float64).reshape(-1, 4)
 
 
-def _without_superseded(given: dict[str, Any], change: Corrections) -> dict[str, Any]:
+def without_superseded(given: dict[str, Any], change: Corrections) -> dict[str, Any]:
     """A change to None takes a hint back, and so contradicts nothing."""
     stated = (name for name, value in change.items() if value is not None)
     return without(given, *(other for name in stated for other in SUPERSEDES.get(name, ())))

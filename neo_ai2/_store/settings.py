@@ -23,6 +23,8 @@ from neo_ai2.io._json import from_json, to_json
 DEFAULTS = {"method": "refined", "detrend": "auto", "polarity": "auto", "n_levels": "auto"}
 # The keywords of `read` that a run notes only if they are given.
 LAYOUT = ("gain", "offset", "dtype", "header_bytes")
+# The settings that only a study makes, and that are noted only then.
+OF_STUDY = ("by_design", "voltages", "direction")
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Settings:
 
     `limits` concern only what is made of a result: its rows, its figure and its report.
     `by_design` says that the option `n_channels` came from a study's design, and goes with it.
+    A study also sets the `voltages` of its design, as rows of (start, stop, mV), and the
+    `direction` of openings in which its other patches agree.
     """
 
     reading: dict[str, Any]
@@ -42,13 +46,13 @@ class Settings:
     voltage: Any = AUTO
     limits: TimeLimits = AUTOMATIC
     by_design: bool = False
+    voltages: list[list[float]] | None = None
+    direction: str | None = None
 
     def as_text(self) -> str:
         """Equal for settings that give equal results, tables and reports."""
         stored = vars(self) | {"limits": vars(self.limits), "version": __version__}
-        if not self.by_design:
-            del stored["by_design"]
-        return as_json(stored)
+        return as_json({k: v for k, v in stored.items() if v or k not in OF_STUDY})
 
     def of_fit(self) -> str:
         """Equal for settings that give equal idealizations."""

@@ -19,16 +19,21 @@ from neo_ai2._pipeline.edits import with_edits, without_edits
 from neo_ai2._pipeline.fitting import fitted
 from neo_ai2._pipeline.marks import with_stray_marks_noted
 from neo_ai2._protocols.joining import parts_of
+from neo_ai2._protocols.pieces import without as without_findings
 from neo_ai2._store.content import checksum
 from neo_ai2._store.corrections import corrected, edit_rows, without
 from neo_ai2._store.reviews import Review
 from neo_ai2._store.settings import as_json
+from neo_ai2._work.sources import DESIGN
 from neo_ai2._work.task import Task, identity
 
 # The present fits, and enough earlier ones for an undo to be instant.
 KEPT_FITS = 8
 # The findings that are made anew after each fit.
-AFTER_FIT = ("hint_outside", "recording_changed")
+FROM_PATCHES = "direction_from_patches"
+AFTER_FIT = ("hint_outside", "recording_changed", FROM_PATCHES)
+# The corrections that say which way a channel opens.
+ON_DIRECTION = {"polarity", "closed", "baseline", "levels"}
 # The words for what `identity` holds.
 CHANGES = {"sha256": "content", "sampling_rate_hz": "sampling rate", "units": "unit"}
 
@@ -70,6 +75,8 @@ def groups_of(task: Task, review: Review, sweeps: list[int]) -> list[Group]:
     groups: dict[str, Group] = {}
     for i in kept:
         options = without(own.get(i, shared), *MARKS)
+        if _follows_study(task, review, i):
+            options["polarity"] = task.settings.direction
         ignores = "voltage" in review.corrections | review.of(i).corrections
         kind = as_json([options, ignores, i in own and not together])
         if kind not in groups:
@@ -78,6 +85,11 @@ def groups_of(task: Task, review: Review, sweeps: list[int]) -> list[Group]:
         group.marks[i] = marks.get(i, members[i])
         group.taken.append(i)
     return [*groups.values()]
+
+
+def _follows_study(task: Task, review: Review, sweep: int) -> bool:
+    """Whether it takes its direction from the other patches. A user's word goes before theirs."""
+    return bool(task.settings.direction) and not review.given(sweep).keys() & ON_DIRECTION
 
 
 class Fitter:
@@ -168,6 +180,12 @@ def _finished(
     for sweep, result in zip(fits, results, strict=True):
         if given := review.given(sweep):
             result = replace(result, settings=result.settings | {"corrections": given})
+        if result.settings.get("voltage") == DESIGN:  # what lies between its periods is not wanted
+            result = replace(result, fit=without_findings(result.fit, "voltage_unsteady"))
+        if _follows_study(task, review, sweep):
+            way = "upward" if task.settings.direction == "positive" else "downward"
+            message = f"openings were taken to be {way}, as in the other patches at this voltage"
+            result = result.noting(Finding(FROM_PATCHES, "note", message))
         found[sweep] = result.noting(*findings)
     return found
 

@@ -56,8 +56,13 @@ class Run:
     client: Any
     writer: Writer
 
-    def carry_out(self, tasks: list[Task]) -> list[Outcome]:
-        """Do the tasks that are not done yet, and renew the folder's tables."""
+    def carry_out(
+        self, tasks: list[Task], untold: Callable[[Outcome], bool] = lambda outcome: False
+    ) -> list[Outcome]:
+        """Do the tasks that are not done yet, and renew the folder's tables.
+
+        It is left to the caller to `tell` of the outcomes that are `untold`.
+        """
         from tqdm import tqdm
 
         outcomes: dict[str, Outcome] = {}
@@ -68,10 +73,14 @@ class Run:
             stack.enter_context(bar)
             for task, outcome in stack.enter_context(contextlib.closing(self._do(tasks))):
                 outcomes[task.name] = outcome
-                with bar.external_write_mode():
-                    (self.workers.on_done or _warn_about)(outcome)
+                if not untold(outcome):
+                    with bar.external_write_mode():
+                        self.tell(outcome)
                 bar.update()
         return [outcomes[task.name] for task in tasks]
+
+    def tell(self, outcome: Outcome) -> None:
+        (self.workers.on_done or _warn_about)(outcome)
 
     def _do(self, tasks: list[Task]) -> Generator[tuple[Task, Outcome], None, None]:
         waiting, work = [], partial(process, writer=self.writer)

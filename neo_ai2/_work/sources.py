@@ -3,8 +3,12 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from neo_ai2._convert.context import current_of
+from neo_ai2._core.protocol import Protocol
 from neo_ai2._core.source import MIN_SAMPLES, Source
+from neo_ai2._protocols.stretches import CONSTANT_MV
 from neo_ai2._store.settings import Settings
 from neo_ai2._words.errors import BadInput
 from neo_ai2._words.messages import Option
@@ -12,6 +16,8 @@ from neo_ai2.io import read
 
 # Up to this many samples (64 MB as float32) are read once and held; more are read in pieces.
 LARGEST_LOADED = 2**24
+# The origin of a voltage that a study has given.
+DESIGN = "the design"
 
 
 def sources_in(path: Path, settings: Settings) -> dict[int, Source]:
@@ -34,7 +40,24 @@ def sweeps_in(path: Path, settings: Settings) -> dict[int, Source]:
     sources = {
         i: current_of(segments[i], settings.channel, owners[i], settings.voltage) for i in numbers
     }
+    if settings.voltages and (protocol := _designed(settings.voltages, [*sources.values()])):
+        sources = {i: replace(source, protocol=protocol) for i, source in sources.items()}
     return {i: _part(source, settings.start, settings.stop) for i, source in sources.items()}
+
+
+def _designed(periods: list[list[float]], sources: list[Source]) -> Protocol | None:
+    """None if the file has a protocol of its own. Outside the periods, the voltage is unknown."""
+    own = [x.protocol.rows[:, 2:].ravel() for x in sources if x.protocol]
+    known = [v for v in np.concatenate([[], *own]) if not np.isnan(v)]
+    if known and np.ptp(known) > CONSTANT_MV:
+        return None
+    if len(periods) == 1:
+        # Like one number in a header, it would be belied by a turn of the knob.
+        return replace(Protocol.constant(periods[0][2], DESIGN, nominal=True), given=True)
+    edges = [-np.inf, *(time for row in periods for time in row[:2]), np.inf]
+    levels = [np.nan, *(v for row in periods for v in (row[2], np.nan))]
+    rows = np.c_[edges[:-1], edges[1:], levels, levels]
+    return Protocol(rows[rows[:, 0] < rows[:, 1]], DESIGN, given=True)
 
 
 def _part(source: Source, start: float, stop: float | None) -> Source:

@@ -14,12 +14,8 @@ from neo_ai2.dwells._distributions.critical_times import critical_time_of
 from neo_ai2.dwells._distributions.exponentials import exponentials_of, share_resolved
 from neo_ai2.dwells._lengths import MIN_DWELLS
 from neo_ai2.dwells._time_limits import TimeLimits
-from neo_ai2.study._design.factors import Factor, Group, indices_of
+from neo_ai2.study._design.factors import SERIES, Factor, Group, indices_of
 from neo_ai2.study._observations import Observation
-
-# From this many concentrations on, a study is after a dose-response curve, and the gaps within
-# its clusters shorten with the concentration.
-SERIES = 3
 
 
 @dataclass(frozen=True)
@@ -49,6 +45,7 @@ def common_times(
         common = in_samples(own_dead_time(set_by), rate) / rate
     dead = {x: x.rows[0].dead or common for x in observations}
     places = indices_of(factors, "concentration")
+    # The gaps within clusters shorten with the concentration.
     is_series = len({tuple(x.group[i] for i in places) for x in observations}) >= SERIES
     dose_of = {x: tuple(x.group[i] for i in places if is_series) for x in observations}
     own: dict[Group, list[float | None]] = defaultdict(list)

@@ -181,7 +181,7 @@ def _columns(study: Study) -> Iterator[Finding]:
 
     groups = [x.observation.group for x in study.measured]
     if len(groups) > 3 and is_lone(groups):
-        for i in indices_of(study.factors, "condition"):
+        for i in indices_of(study.factors, "condition", "quantity"):
             if 2 * len({x[i] for x in groups}) > len(groups) and not is_lone(
                 [without(x, i) for x in groups]
             ):

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from neo_ai2._core.findings import Finding
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import Source
 from neo_ai2._findings.warning import collecting
-from neo_ai2._store.corrections import without
 from neo_ai2._store.layout import FIGURE, FORMATS, REPORT
 from neo_ai2._store.names import earlier_names, names_for
 from neo_ai2._store.records import Failure
 from neo_ai2._store.reviews import ACCEPTED, REJECTED
-from neo_ai2._store.settings import Settings, checked_options, settings_of
+from neo_ai2._store.settings import Settings, settings_of
 from neo_ai2._store.status import Entry
 from neo_ai2._store.store import Store
 from neo_ai2._words.errors import explain
@@ -23,7 +23,9 @@ from neo_ai2._work.run import Run
 from neo_ai2._work.sources import sweeps_in
 from neo_ai2._work.task import Task
 from neo_ai2.io._save import is_idealized, results_in
-from neo_ai2.study._design.table import Design, Row, refuse
+from neo_ai2.study._design.table import Design, refuse
+from neo_ai2.study._directions import CLOSE_CALL, directions_of
+from neo_ai2.study._settings import as_designed, updated
 
 WAS_REJECTED = "it was rejected in the review"
 
@@ -48,14 +50,13 @@ class Idealized:
 
 
 class Recordings:
-    """Unless the user gives `options`, a file keeps those of the run that last idealized it."""
+    """A file keeps the options of the run that last idealized it, but for the user's `options`."""
 
     def __init__(
         self, store: Store, options: dict[str, Any], report: bool, kind: str | None = None
     ) -> None:
         self.store, self.settings, self.report = store, settings_of(**options), report
-        self.kind = kind
-        self._records, self._has_options = store.records(), bool(options)
+        self.kind, self._records, self._given = kind, store.records(), {*options}
 
     def sweeps_in(self, path: Path) -> list[Source]:
         """Without idealizing them. Their doubts are told when that is done."""
@@ -73,7 +74,7 @@ class Recordings:
         tasks, faults = [], list[Words]()
         for row, name in zip(rows.values(), names_for(self.store, [*rows]), strict=True):
             try:
-                tasks.append(_as_designed(self._task(row.file, row.path, name), row))
+                tasks.append(as_designed(self._task(row.file, row.path, name), design, row))
             except ValueError as fault:
                 faults.append((f"row {row.number}: ", explain(fault)))
         refuse(design.name, faults)
@@ -81,7 +82,17 @@ class Recordings:
 
     def idealized(self, design: Design, run: Run) -> dict[Path, Idealized]:
         tasks, usual = self.tasks(design), self.settings.options.get("n_channels")
-        found = {x.path: _done(x, y) for x, y in zip(tasks, run.carry_out(tasks), strict=True)}
+        outcomes = run.carry_out(tasks, untold=_is_close_call)
+        found = {x.path: _done(x, y) for x, y in zip(tasks, outcomes, strict=True)}
+        agreed, again = directions_of(design, {x: y.results for x, y in found.items()}), []
+        for task, outcome in zip(tasks, outcomes, strict=True):
+            direction, own = agreed.get(task.path), found[task.path]
+            if own.results and not own.decided(ACCEPTED) and direction != task.settings.direction:
+                again.append(replace(task, settings=replace(task.settings, direction=direction)))
+            elif _is_close_call(outcome):
+                run.tell(outcome)
+        if again:
+            found |= {x.path: _done(x, y) for x, y in zip(again, run.carry_out(again), strict=True)}
         for row in design.rows:
             if row.path not in found:
                 own = _opened(row.path)
@@ -92,21 +103,19 @@ class Recordings:
 
     def _task(self, file: str, path: Path, name: str) -> Task:
         earlier, settings = [FORMATS["csv"]], self.settings
-        if not self._has_options and (record := self.store.record(name)) and record.settings:
-            earlier, settings = record.endings, Settings.from_text(record.settings)
+        if (record := self.store.record(name)) and record.settings:
+            earlier = record.endings
+            settings = updated(Settings.from_text(record.settings), settings, self._given)
         if self.kind:
             settings = replace(settings, limits=replace(settings.limits, kind=self.kind))
         endings = sorted({*earlier, FORMATS["nix"], *[FIGURE, REPORT] * self.report})
         return Task(file, path, name, endings, self.store, settings, False)
 
 
-def _as_designed(task: Task, row: Row) -> Task:
-    """With the row's number of channels, and without that of an earlier design."""
-    options = without(task.settings.options, *["n_channels"] * task.settings.by_design)
-    if row.n_channels:
-        options = checked_options(options | {"n_channels": row.n_channels})
-    settings = replace(task.settings, options=options, by_design=bool(row.n_channels))
-    return replace(task, settings=settings)
+def _is_close_call(outcome: Outcome) -> bool:
+    stored = stored_of(outcome)
+    warnings = [] if isinstance(stored, Failure) else stored.record.warnings
+    return any(isinstance(x, Finding) and x.code == CLOSE_CALL for x in warnings)
 
 
 def _done(task: Task, outcome: Outcome) -> Idealized:

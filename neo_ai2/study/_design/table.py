@@ -1,11 +1,11 @@
 """What a design says: its factors, and each row's file, patch, group and period."""
 
 import contextlib
-import functools
 import os
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial, reduce
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -120,7 +120,18 @@ class _Columns:
         numeric += [place for place, x in columns.factors.items() if x.is_dose]
         cells = (row[place] for row in sheet.rows.values() for place in numeric)
         columns.mark = decimal_mark(cells, sheet.decimal_mark)
+        for place in [place for place, x in columns.factors.items() if not x.is_dose]:
+            columns._find_quantity(place, [row[place] for row in sheet.rows.values()])
         return columns
+
+    def _find_quantity(self, place: int, cells: list[Cell]) -> None:
+        """A condition whose cells are a series of numbers is a dose."""
+        found = Factor.quantity(self.titles[place])
+        with contextlib.suppress(ValueError):  # a number with two readings stays a name
+            levels = [self._number(place, x, partial(_size_in, found)) for x in cells if x != ""]
+            numbers = [x for x in levels if x is not None]
+            if len(numbers) == len(levels) and found.is_series({*numbers}):
+                self.factors[place] = replace(found, reference=numbers[0])
 
     def _add(self, place: int, title: str, reserved: set[str]) -> None:
         stem, unit = split_title(title)
@@ -172,14 +183,9 @@ class _Columns:
         column = self.factors[place]
         if not column.is_dose:
             return self._spelt(place, cell)
-        if cell == "" and column.kind == "voltage":
+        if cell == "" and column.kind != "concentration":
             return None
-
-        def size_of(unit: str) -> float | None:
-            found = dose_unit(unit)
-            return found[2] / column.size if found and found[0] == column.kind else None
-
-        value = self._number(place, cell, size_of)
+        value = self._number(place, cell, partial(_size_in, column))
         if value is None or (value < 0 and column.kind == "concentration"):
             raise ValueError(
                 f"{column.name} is {_text(cell)!r}, not a {column.kind} in {column.unit}"
@@ -209,6 +215,14 @@ class _Columns:
             raise ValueError(f"under {self.titles[place]}, {fault}") from None
 
 
+def _size_in(column: Factor, unit: str) -> float | None:
+    """Of a cell's unit in that of its column; None if it does not fit."""
+    if column.kind == "quantity":
+        return 1.0 if key_of(unit).lstrip("°") == key_of(column.unit).lstrip("°") else None
+    found = dose_unit(unit)
+    return found[2] / column.size if found and found[0] == column.kind else None
+
+
 def _seconds_in(unit: str) -> float | None:
     return factor(unit_named(key_of(unit)), pq.s) if unit else None
 
@@ -222,7 +236,7 @@ def _path(folder: Path, file: str) -> Path:
     path = folder / (file := os.path.expanduser(file))
     # Where the disk ignores case, two spellings must still be known for one file.
     if not os.path.exists(path) or os.path.exists(str(path).swapcase()):
-        path = functools.reduce(_entry, Path(file.replace("\\", "/")).parts, folder)
+        path = reduce(_entry, Path(file.replace("\\", "/")).parts, folder)
     if not os.path.isfile(path):
         raise ValueError(f"there is no file {file!r} in {folder}")
     # As a run knows it: a link keeps its own name.

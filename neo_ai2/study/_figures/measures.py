@@ -11,8 +11,7 @@ from neo_ai2._figures.style import literal
 from neo_ai2._measures.measure import Measure
 from neo_ai2._measures.patch import Patch
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2.study._common_times import SERIES
-from neo_ai2.study._design.factors import Group, indices_of, label_of, without
+from neo_ai2.study._design.factors import DOSES, SERIES, Group, indices_of, label_of, without
 from neo_ai2.study._figures.style import (
     COLUMN,
     GUIDE_GREY,
@@ -46,7 +45,7 @@ def measure_figures(study: Study) -> Iterator[Drawn]:
     for measure, samples in study.samples.items():
         doses = [
             i
-            for i in indices_of(study.factors, "concentration", "voltage")
+            for i in indices_of(study.factors, *DOSES)
             if len({group[i] for group in study.members} - {None}) >= SERIES
             and any(group[i] is not None for group in samples)
         ]

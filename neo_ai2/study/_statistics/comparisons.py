@@ -48,12 +48,13 @@ class Comparison:
 def pairs_of(factors: Sequence[Factor], groups: list[Group]) -> list[Pair]:
     """Groups at one dose, and each concentration against none.
 
-    If there are no such pairs, each concentration is compared with the lowest of its series.
+    If there are no such pairs, each concentration is compared with the lowest of its series, and
+    each level of a quantity with its reference.
     """
     conditions = indices_of(factors, "condition")
     every = list(itertools.combinations(groups, 2))
     pairs = _nearest([x for x in every if without(x[0], *conditions) == without(x[1], *conditions)])
-    against_lowest = []
+    in_series = []
     for i in indices_of(factors, "concentration"):
         ordered = [(a, b) if _dose(a, i) < _dose(b, i) else (b, a) for a, b in every]
         pairs += _nearest(
@@ -64,8 +65,14 @@ def pairs_of(factors: Sequence[Factor], groups: list[Group]) -> list[Pair]:
             ]
         )
         series = [(a, b) for a, b in ordered if without(a, i) == without(b, i)]
-        against_lowest += [(a, b) for a, b in series if all(a != higher for _, higher in series)]
-    return pairs or against_lowest
+        in_series += [(a, b) for a, b in series if all(a != higher for _, higher in series)]
+    for i in indices_of(factors, "quantity"):
+        in_series += [
+            (a, b)
+            for a, b in itertools.permutations(groups, 2)
+            if a[i] == factors[i].reference and without(a, i) == without(b, i)
+        ]
+    return pairs or in_series
 
 
 def _dose(group: Group, i: int) -> float:
