@@ -30,6 +30,7 @@ class Basis(Flag):
     CORRECTION = auto()
     OPEN_FIT = auto()
     CLOSED_FIT = auto()
+    BURST_FIT = auto()
     BURSTS = auto()
     CLUSTERS = auto()
     CAPTURES = auto()
@@ -42,7 +43,7 @@ class Basis(Flag):
     STEADY_GAPS = auto()
 
 
-FITS = Basis.OPEN_FIT | Basis.CLOSED_FIT
+FITS = Basis.OPEN_FIT | Basis.CLOSED_FIT | Basis.BURST_FIT
 GROUPING = Basis.BURSTS | Basis.CLUSTERS
 # The codes of the doubts about one analysis. Any other warning spoils every measure.
 SPOILS = {
@@ -54,8 +55,9 @@ SPOILS = {
     "correction": Basis.CORRECTION,
     "open_times": Basis.OPEN_FIT,
     "closed_times": Basis.CLOSED_FIT,
-    "bursts": GROUPING,
-    "stacked_bursts": Basis.BURSTS,
+    "burst_times": Basis.BURST_FIT,
+    "bursts": GROUPING | Basis.BURST_FIT,
+    "stacked_bursts": Basis.BURSTS | Basis.BURST_FIT,
     "clusters": Basis.CLUSTERS,
     "several_channels": FITS | GROUPING,
     "captures": Basis.CAPTURES,

@@ -14,8 +14,10 @@ from neo_ai2._measures.missing import attempt
 from neo_ai2._measures.sweep import Sweep
 from neo_ai2._words.numbers import figure, time_text
 from neo_ai2.dwells._arguments import Results, as_list
+from neo_ai2.dwells._distributions.bursts import lengths_for
+from neo_ai2.dwells._distributions.critical_times import critical_for
 from neo_ai2.dwells._distributions.exponentials import exponentials_of
-from neo_ai2.dwells._lengths import lengths_of
+from neo_ai2.dwells._distributions.histogram import histogram_of, lengths_like
 from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits, time_limits
 
 if TYPE_CHECKING:
@@ -29,6 +31,7 @@ def dwell_histogram(
     fit: dwells.ExponentialFit | bool = True,
     dead_time: pq.Quantity | None = None,
     bins_per_decade: int = 10,
+    critical_time: pq.Quantity | str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw dwell times on a log axis with square-root counts, and the fitted exponentials.
@@ -41,7 +44,7 @@ def dwell_histogram(
     ----------
     results : Idealization or several
         The sweeps to pool.
-    state : {"open", "closed"} or int, default "open"
+    state : {"open", "closed", "burst"} or int, default "open"
         A number selects the dwells at that level.
     fit : ExponentialFit or bool, default True
         A fit from `dwells.fit_exponentials`; True to make one if there are enough dwells; or False.
@@ -49,6 +52,9 @@ def dwell_histogram(
         A time. By default that of the fit.
     bins_per_decade : int, default 10
         Bins for each factor of ten in time.
+    critical_time : Quantity or str, optional
+        Only for "burst": a time or a criterion, as for `dwells.find_bursts`. By default that of the
+        fit.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new pyplot figure.
 
@@ -83,13 +89,15 @@ def dwell_histogram(
     results = as_list(results)
     shown = None if isinstance(fit, bool) else fit
     if fit is True:
-        shown = quiet_fit(results, state, time_limits(dead_time, None))
-        warn(*(shown.findings if shown else ()))
+        critical, doubts = critical_for(results, state, critical_time, dead_time)
+        shown = quiet_fit(results, state, time_limits(dead_time, None), critical)
+        warn(*dict.fromkeys([*doubts, *(shown.findings if shown else ())]))
+        lengths = lengths_for(results, state, shown.dead_time if shown else dead_time, critical)
+    else:
+        lengths = lengths_like(results, state, shown, dead_time, critical_time)
     if isinstance(shown, dwells.ExponentialFit) and dead_time is None:
         dead_time = shown.dead_time
-    histogram = dwells.dwell_histogram(
-        results, state, dead_time=dead_time, fit=shown, bins_per_decade=bins_per_decade
-    )
+    histogram = histogram_of(lengths, shown, bins_per_decade)
     ax = axes(ax)
     name = state.capitalize() if isinstance(state, str) else f"Level {state}"
     ax.set(xlabel=f"{name} time (ms)", ylabel="Count (square-root scale)")
@@ -105,22 +113,21 @@ def dwell_histogram(
     if shown:
         ax.plot(times, histogram.curves.T, color=FIT, linewidth=0.7, linestyle="--")
         ax.plot(times, total, color=FIT, linewidth=1.3)
-    n = len(lengths_of(results, state, dead_time).complete)
     on_left = 2 * np.argmax(histogram.counts) >= len(histogram.counts)
-    _describe(ax, shown, n, 1e3 * dead if on_left else None)
+    _describe(ax, shown, len(lengths.complete), 1e3 * dead if on_left else None)
     # With room for the time constants.
     log_time_axes(ax, edges, 1.7 * max(histogram.counts.max(), total.max(), 1))
     return ax
 
 
 def quiet_fit(
-    results: list[Result], state: str | int, limits: TimeLimits = AUTOMATIC
+    results: list[Result], state: str | int, limits: TimeLimits = AUTOMATIC, critical: float = 0.0
 ) -> dwells.ExponentialFit | None:
     """The default fit, without warnings; None if the dwells are too few."""
     if len(results) == 1 and state in ("open", "closed"):
         sweep = Sweep(results[0], limits)
         return (sweep.open_fit if state == "open" else sweep.closed_fit) or None
-    return attempt(exponentials_of, results, state, limits.dead_time) or None
+    return attempt(exponentials_of, results, state, limits.dead_time, None, critical) or None
 
 
 def _describe(ax: "Axes", fit: dwells.ExponentialFit | None, n: int, after: float | None) -> None:

@@ -7,9 +7,10 @@ from neo_ai2.dwells._boltzmann import Boltzmann, boltzmann
 from neo_ai2.dwells._by_voltage import by_voltage
 from neo_ai2.dwells._conductance import Conductance, conductance
 from neo_ai2.dwells._dead_time import impose_dead_time
-from neo_ai2.dwells._distributions.bursts import find_bursts
 from neo_ai2.dwells._distributions.critical_times import critical_time
-from neo_ai2.dwells._distributions.exponentials import ExponentialFit, fit_exponentials
+from neo_ai2.dwells._distributions.exponentials import ExponentialFit
+from neo_ai2.dwells._distributions.find_bursts import find_bursts
+from neo_ai2.dwells._distributions.fit_exponentials import fit_exponentials
 from neo_ai2.dwells._distributions.histogram import DwellHistogram, dwell_histogram
 from neo_ai2.dwells._kinetics import Kinetics, estimate_kinetics
 from neo_ai2.dwells._latency import FirstLatency, first_latency

@@ -46,7 +46,8 @@ class Lengths:
     @property
     def code(self) -> str:
         """Of a doubt about them."""
-        return "closed_times" if self.name in ("closed", "level 0") else "open_times"
+        codes = {"closed": "closed_times", "level 0": "closed_times", "burst": "burst_times"}
+        return codes.get(self.name, "open_times")
 
     @property
     def cut_short(self) -> Bools:

@@ -5,10 +5,13 @@ import quantities as pq
 
 from neo_ai2._arguments import whole
 from neo_ai2._core.findings import Finding, doubt
+from neo_ai2._core.result import Result
 from neo_ai2._findings.warning import warn
 from neo_ai2._words.errors import CannotEstimate
 from neo_ai2._words.numbers import time_text
-from neo_ai2.dwells._distributions.exponentials import ExponentialFit
+from neo_ai2.dwells._arguments import duration
+from neo_ai2.dwells._distributions.exponentials import ExponentialFit, exponentials_of
+from neo_ai2.dwells._pooling import pooling_doubts, stacking_doubts
 
 CRITERIA = ("equal_numbers", "equal_proportions", "least_total")
 # Time constants a factor of 15 apart misclassify this share of each kind of closure.
@@ -75,9 +78,34 @@ def critical_time(
         raise TypeError(
             f"fit must come from fit_exponentials(results, 'closed'), not be a {type(fit).__name__}"
         )
+    if fit.critical_time is not None:
+        raise ValueError("this is a fit to bursts; pass fit_exponentials(results, 'closed')")
     seconds, doubts = critical_time_of(fit, criterion, n_within)
     warn(*doubts)
     return seconds * pq.s
+
+
+def critical_for(
+    results: list[Result],
+    state: str | int,
+    given: pq.Quantity | str | None,
+    dead_time: pq.Quantity | None,
+) -> tuple[float, list[Finding]]:
+    """The argument `critical_time` in seconds, and the doubts about bursts that rest on it."""
+    if state != "burst":
+        if given is not None:
+            raise ValueError(
+                f"critical_time has no meaning for the state {state!r}; leave it out, or choose "
+                "'burst'"
+            )
+        return 0.0, []
+    if given is None or isinstance(given, str):
+        fit = exponentials_of(results, "closed", dead_time)
+        seconds, doubts = critical_time_of(fit, CRITERIA[0] if given is None else given)
+        findings = [x for x in fit.findings if x.code != "several_channels"] + doubts
+    else:
+        seconds, findings = duration("critical_time", given), pooling_doubts(results)
+    return seconds, [*findings, *stacking_doubts(results, "the bursts")]
 
 
 def critical_time_of(

@@ -10,14 +10,13 @@ import quantities as pq
 from neo_ai2._arguments import whole
 from neo_ai2._core.findings import Doubted, Finding, doubt
 from neo_ai2._core.result import Result
-from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.mixtures.exponentials import Mixture, Tally, mixtures
 from neo_ai2._words.messages import Option, Term
 from neo_ai2._words.numbers import estimate, time_text
-from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._dead_time import in_samples, own_dead_time
-from neo_ai2.dwells._lengths import MIN_DWELLS, Lengths, lengths_of, require_enough
+from neo_ai2.dwells._distributions.bursts import lengths_for
+from neo_ai2.dwells._lengths import MIN_DWELLS, Lengths, require_enough
 from neo_ai2.dwells._pooling import pooling_doubts, stacking_doubts
 
 # Resolvable components lie about half a decade apart, and dwell times span four or five decades.
@@ -51,6 +50,8 @@ class ExponentialFit(Doubted):
         For 1, 2, … components, as far as they were tried. Lower is better.
     warnings : tuple of str
         The doubts that were raised.
+    critical_time : Quantity or None
+        Of a fit to bursts: the closure that ends one, in s.
     """
 
     time_constants: pq.Quantity
@@ -62,6 +63,7 @@ class ExponentialFit(Doubted):
     log_likelihood: float
     bic: Floats
     warnings: tuple[str, ...] = ()
+    critical_time: pq.Quantity | None = None
 
     def __str__(self) -> str:
         times = 1e3 * self.time_constants.magnitude, 1e3 * self.time_constant_errors.magnitude
@@ -73,88 +75,17 @@ class ExponentialFit(Doubted):
         )
 
 
-def fit_exponentials(
-    results: Results,
-    state: str | int,
-    *,
-    dead_time: pq.Quantity | None = None,
-    n_components: int | None = None,
-) -> ExponentialFit:
-    r"""Fit a mixture of exponentials to dwell times, by unbinned maximum likelihood.
-
-    The time constants are apparent ones: a missed closure still joins two openings.
-    `estimate_kinetics` corrects the mean times for that.
-
-    Parameters
-    ----------
-    results : Idealization or several
-        The sweeps to pool, at the lowest of their sampling rates.
-    state : {"open", "closed"} or int
-        "open" joins all open levels; a number selects the dwells at that level.
-    dead_time : Quantity, optional
-        A time, as for `impose_dead_time`. By default the largest `quality.dead_time`.
-    n_components : int, optional
-        The number of exponentials. By default chosen by BIC.
-
-    Returns
-    -------
-    ExponentialFit
-        Time constants in s and areas, with their standard errors.
-
-    Raises
-    ------
-    ValueError
-        With fewer than 20 complete dwells, or fewer than 10 for each component asked for.
-
-    Warns
-    -----
-    AI2Warning
-        If the mixture misses the distribution; if a component is under half the dead time, longer
-        than any dwell, or undetermined; or if the dead time is shorter than `quality.dead_time`.
-
-    Notes
-    -----
-    Above the dead time d, the density with areas aᵢ and time constants τᵢ is [1]_
-
-    .. math:: f(t) = \frac{\sum_i (a_i / \tau_i) \, e^{-t / \tau_i}}{\sum_i a_i \, e^{-d / \tau_i}}
-
-    so the areas include the dwells below d. The likelihood L is the exact one for lengths in whole
-    samples. A dwell cut short by the end of a sweep or an excluded stretch counts as lasting at
-    least that long, so short sweeps do not shorten the time constants. One whose start was not seen
-    is left out. With n complete dwells, the number of components k minimizes
-
-    .. math:: \mathrm{BIC} = (2k - 1) \, \ln(n) - 2 \, \ln(L)
-
-    Components within about a factor of three may be fitted as one, whose time constant lies
-    between.
-
-    References
-    ----------
-    .. [1] EKDIST, ``ekdist/fitting.py``, https://github.com/DCPROGS/EKDIST
-
-    Examples
-    --------
-    >>> from neo_ai2 import dwells, idealize, simulate
-    >>> result = idealize(simulate.recording(100, 200, duration=4, snr=10).signal)
-    >>> fit = dwells.fit_exponentials(result, "closed")
-    >>> print(fit.time_constants.round(2), fit.areas)
-    [0.01] s [1.]
-    """
-    fit = exponentials_of(as_list(results), state, dead_time, n_components)
-    warn(*fit.findings)
-    return fit
-
-
 def exponentials_of(
     results: list[Result],
     state: str | int,
     dead_time: pq.Quantity | None = None,
     n_components: int | None = None,
+    critical: float = 0.0,
 ) -> ExponentialFit:
-    """`fit_exponentials`, with its doubts recorded and not raised."""
+    """`fit_exponentials`, with its doubts recorded and not raised. `critical` is in seconds."""
     if n_components is not None:
         n_components = whole("n_components", n_components, 1, MAX_COMPONENTS)
-    dwells = lengths_of(results, state, dead_time)
+    dwells = lengths_for(results, state, dead_time, critical)
     n, needed = len(dwells.complete), max(2, n_components or 0) * MIN_DWELLS // 2
     require_enough(n, f"resolved {dwells.name} times", "fit exponentials", needed)
     tally = _tally(dwells)
@@ -163,7 +94,7 @@ def exponentials_of(
     times, order = 1 / (mixture.rates * dwells.rate), np.argsort(-mixture.rates)
     doubts = [
         *pooling_doubts(results),
-        *stacking_doubts(results, "the dwell times"),
+        *stacking_doubts(results, "the bursts" if state == "burst" else "the dwell times"),
         *_dead_time_doubts(results, dwells),
         *_component_doubts(dwells, times[order], errors[order]),
         *_misfit_doubts(dwells, mixture),
@@ -177,6 +108,7 @@ def exponentials_of(
         dead_time=dwells.dead / dwells.rate * pq.s,
         log_likelihood=mixture.log_likelihood,
         bic=np.array(bic),
+        critical_time=critical * pq.s if state == "burst" else None,
         findings=tuple(doubts),
     )
 

@@ -6,11 +6,15 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._arguments import whole
+from neo_ai2._core.result import Result
+from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.censored import kaplan_meier
 from neo_ai2.dwells._arguments import Results, as_list
+from neo_ai2.dwells._distributions.bursts import lengths_for
+from neo_ai2.dwells._distributions.critical_times import critical_for
 from neo_ai2.dwells._distributions.exponentials import ExponentialFit, share_resolved
-from neo_ai2.dwells._lengths import lengths_of
+from neo_ai2.dwells._lengths import Lengths
 
 # Enough for a fitted curve to look smooth over five decades.
 CURVE_POINTS = 300
@@ -46,6 +50,7 @@ def dwell_histogram(
     dead_time: pq.Quantity | None = None,
     fit: ExponentialFit | None = None,
     bins_per_decade: int = 10,
+    critical_time: pq.Quantity | str | None = None,
 ) -> DwellHistogram:
     r"""Bin the dwell times on a log axis, where a component peaks at its time constant.
 
@@ -53,19 +58,28 @@ def dwell_histogram(
     ----------
     results : Idealization or several
         The sweeps to pool.
-    state : {"open", "closed"} or int
-        "open" joins all open levels; a number selects the dwells at that level.
+    state : {"open", "closed", "burst"} or int
+        "open" joins all open levels; a number selects the dwells at that level; "burst" takes the
+        lengths of the bursts of `find_bursts`.
     dead_time : Quantity, optional
         A time. By default that of `fit`, or else the largest `quality.dead_time`.
     fit : ExponentialFit, optional
         For the curves.
     bins_per_decade : int, default 10
         Bins for each factor of ten in time.
+    critical_time : Quantity or str, optional
+        Only for "burst": a time or a criterion, as for `find_bursts`. By default that of `fit`, or
+        else "equal_numbers".
 
     Returns
     -------
     DwellHistogram
         Edges in s, counts, and the curves of `fit`.
+
+    Warns
+    -----
+    AI2Warning
+        For bursts, as `find_bursts` does.
 
     See Also
     --------
@@ -97,12 +111,33 @@ def dwell_histogram(
     >>> bool(histogram.edges[peak] < 0.005 < histogram.edges[peak + 1])
     True
     """
-    width = np.log(10) / whole("bins_per_decade", bins_per_decade, 1, 1000)
+    dwells = lengths_like(as_list(results), state, fit, dead_time, critical_time)
+    return histogram_of(dwells, fit, bins_per_decade)
+
+
+def lengths_like(
+    results: list[Result],
+    state: str | int,
+    fit: ExponentialFit | None,
+    dead_time: pq.Quantity | None,
+    critical_time: pq.Quantity | str | None,
+) -> Lengths:
+    """With the dead time and the critical time of `fit`, where none is given."""
     if fit is not None and not isinstance(fit, ExponentialFit):
         raise TypeError(f"fit must come from fit_exponentials, not be a {type(fit).__name__}")
     if fit is not None and dead_time is None:
         dead_time = fit.dead_time
-    dwells = lengths_of(as_list(results), state, dead_time)
+    if fit is not None and critical_time is None and state == "burst":
+        critical_time = fit.critical_time
+    critical, doubts = critical_for(results, state, critical_time, dead_time)
+    warn(*doubts)
+    return lengths_for(results, state, dead_time, critical)
+
+
+def histogram_of(
+    dwells: Lengths, fit: ExponentialFit | None = None, bins_per_decade: int = 10
+) -> DwellHistogram:
+    width = np.log(10) / whole("bins_per_decade", bins_per_decade, 1, 1000)
     if not len(dwells.complete):
         return DwellHistogram(np.empty(0) * pq.s, np.empty(0), np.empty(0) * pq.s, np.empty((0, 0)))
     first = dwells.dead - 0.5
