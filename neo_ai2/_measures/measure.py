@@ -50,6 +50,11 @@ class Measure(Generic[Subject]):
         return self.label if self.unit in ("", OWN_UNIT) else f"{self.label} ({self.unit})"
 
     @property
+    def label_in_text(self) -> str:
+        """An abbreviation keeps its capital."""
+        return self.label if self.label[1:2].isupper() else self.label[0].lower() + self.label[1:]
+
+    @property
     def sentence(self) -> str:
         return f"{self.label} is {self.definition}."
 

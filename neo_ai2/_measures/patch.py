@@ -201,6 +201,10 @@ class Patch(Analysis):
             residual, length = quartiles(events[counted])[:, 1]
         return Blockades(events, counted.sum(), rate, residual, length, tuple(findings))
 
+    def parts_for(self, state: str) -> list[Result] | Missing:
+        """Whose "open", "closed" or "burst" times are used."""
+        return self._of_one_channel if state == "burst" else self.parts
+
     @cached_property
     def _of_one_channel(self) -> list[Result] | Missing:
         if self.limits.critical is None or self.limits.kind == PORE:

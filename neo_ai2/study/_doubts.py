@@ -104,8 +104,9 @@ def _unlike_groups(study: Study) -> Iterator[Finding]:
 
 def _discoveries(study: Study) -> Iterator[Finding]:
     marked = [
-        f"{study.measures[measure].label}, {study.label(x.first)} against {study.label(x.second)}"
-        for measure, comparisons in study.comparisons.items()
+        f"{layer.measures[measure].label}, {layer.label(x.first)} against {layer.label(x.second)}"
+        for layer in study.layers
+        for measure, comparisons in layer.comparisons.items()
         for x in comparisons
         if x.doubtful and x.p < ALPHA
     ]

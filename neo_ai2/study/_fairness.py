@@ -118,7 +118,10 @@ class Sides:
         if self._swapped():
             yield "some patches open upward and others downward, so open and closed may be swapped"
         if found.p_unadjusted < ALPHA:
-            size = max(map(abs, self._means(measure.name, measure.of)))
+            size = max(
+                abs(np.mean([x.values[measure.name] for x in some if measure.name in x.values]))
+                for some in self.groups
+            )
             least = min(abs(found.ci_low), abs(found.ci_high)) / size
             leeways = dict(self._leeways(measure, found.test == PAIRED))
             if least < sum(leeways.values()):
@@ -153,17 +156,18 @@ class Sides:
     def _leeways(self, measure: Measure[Patch], paired: bool) -> Iterator[tuple[str, float]]:
         """Each thing that differs, and the share of the value by which it may move the measure."""
         name = measure.name
-        if name == "npo" and not paired:
+        counts_channels = name in ("npo", "npo_top")
+        if counts_channels and not paired:
             unseen = self._means(name, lambda x: x.channel_range[1] > x.n_channels)
             yield from [("numbers of channels, which are not known", math.inf)] * any(unseen)
         if (counts := self._means(name, lambda x: x.n_channels))[0] != counts[1]:
             what = f"numbers of channels ({figure(counts[0], 2)} and {figure(counts[1], 2)})"
             share = 1 - min(counts) / max(counts)
-            yield what, share if name == "npo" else share * STACKING * measure.leeway
+            yield what, share if counts_channels else share * STACKING * measure.leeway
         methods = [{part.method for x in y for part in x.observation.parts} for y in self.groups]
         if unlike := self._unlike(MAKING, ALIKE_FACTOR) + ["methods"] * (methods[0] != methods[1]):
             yield ", ".join(unlike), measure.leeway + self._own_leeway(measure)
-        elif name == "amplitude":
+        elif name in ("amplitude", "conductance_ps"):
             yield "lengths of openings", AMPLITUDE_LEEWAY
         if name in COUNTING or measure.basis & GROUPING:
             of_bursts = bool(measure.basis & GROUPING) and self.by_condition

@@ -5,15 +5,22 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from neo_ai2._core.result import IMPORTED, STATED_CHANNELS, Result
+from neo_ai2._findings.sweeps import sweeps_text
 from neo_ai2._measures.patch import CLUSTER_OPENINGS
 from neo_ai2._store.reviews import REJECTED
+from neo_ai2._store.settings import Settings
 from neo_ai2._version import __version__
 from neo_ai2._words.messages import for_command_line
 from neo_ai2._words.numbers import counted, figure
+from neo_ai2._work.fitting import FROM_PATCHES
 from neo_ai2.dwells._time_limits import PORE
 from neo_ai2.schemes._doubts import equivalence, naming
 from neo_ai2.study._design.factors import indices_of, label_of
+from neo_ai2.study._directions import FROM_VOLTAGE
+from neo_ai2.study._observations import omissions
 from neo_ai2.study._rates import Fitting
 from neo_ai2.study._statistics.comparisons import FEWEST_PATCHES, PAIRED, WELCH
 from neo_ai2.study._study import Study
@@ -32,10 +39,17 @@ CORRECTION = (
     "exponentials, without a kinetic scheme: to all detected dwells through the record's own "
     "detection curve, or without one to the dwells above the dead time."
 )
+COMPONENTS = (
+    "Time constants and areas are those of mixtures of exponentials, fitted to each patch by "
+    "maximum likelihood and not corrected for missed events. The number of components in a group "
+    "is the median of those that BIC chose for its patches."
+)
 CURVES = {
     "Hill": "Concentration-response curves are Hill equations, with a bottom above zero only where "
     "an F test called for one (p < 0.05).",
     "Boltzmann": "Open probability against voltage was fitted with a Boltzmann equation.",
+    "sigmoid": "Activity against another quantity was fitted with a Boltzmann equation, with a "
+    "bottom above zero only where an F test called for one (p < 0.05).",
     "i-V line": "Conductance and reversal potential are those of a line through the amplitudes.",
     "line": "The capture rate was fitted with a line in the concentration.",
 }
@@ -76,6 +90,7 @@ def _values(values: Iterable[float], unit: str) -> str:
 
 def _settings(result: Result) -> str:
     untold = {*UNTOLD, *result.settings.get("corrections", ())}
+    untold |= {"polarity" for x in result.fit.findings if x.code == FROM_PATCHES}
     chosen = [
         f"{name.replace('n_levels', 'number of levels')} {result.settings_text(name)}"
         for name, value in result.settings.items()
@@ -101,6 +116,10 @@ def _idealization(study: Study) -> Iterator[str]:
     recordings = [study.recordings[path] for path in files]
     if count := sum(any("corrections" in x.settings for x in own.results) for own in recordings):
         yield f"{counted(count, 'recording')} had corrections from a visual review."
+    for code, what in (FROM_VOLTAGE, "the voltage"), (FROM_PATCHES, "other patches"):
+        found = ([y.code for x in own.results for y in x.fit.findings] for own in recordings)
+        if count := sum(code in codes for codes in found):
+            yield f"In {counted(count, 'recording')}, {what} settled the direction of an opening."
     if count := sum(x.n_edits for own in recordings for x in own.results):
         yield f"Single events were changed after the fit, in {counted(count, 'edit')}."
     if count := sum(len(own.decided(REJECTED)) for own in recordings):
@@ -130,12 +149,43 @@ def _numbers(study: Study) -> Iterator[str]:
         yield f"Taken as pores, they have {counted(blockades, 'blockade')}."
     if flagged := {x.observation.patch for x in study.measured if x.observation.verdict != "good"}:
         yield f"Flagged for a check, and kept: records of {counted(len(flagged), 'patch')}."
-    for x in study.left_out:
-        part = f"{100 * x.share:.2g} % of " * (x.share < 0.995)
-        cause = for_command_line(x.reason.cause)
-        yield f"Left out was {part}{x.row.file} (row {x.row.number}), as {cause}."
+    yield from _analysed(study)
+    for what, x in omissions(study.left_out):
+        yield f"Left out was {what}, as {for_command_line(x.reason.cause)}."
     if not study.left_out:
         yield "No recording was left out."
+
+
+def _analysed(study: Study) -> Iterator[str]:
+    rows = [row for x in study.measured for row in x.observation.rows]
+    entries = [study.recordings[path].entry for path in dict.fromkeys(row.path for row in rows)]
+    runs = (Settings.from_text(x.record.settings) for x in entries if x and x.record.settings)
+    for window, count in Counter(filter(None, map(_window, runs))).items():
+        yield f"Of {counted(count, 'recording')}, only {window} was analysed."
+    times = np.array([x.observation.seconds for x in study.measured])
+    (analysed, excluded), worst = times.sum(axis=0), max(times[:, 1] / times.sum(axis=1))
+    periods = ", in the periods of the design" * any(x.start or x.stop for x in rows)
+    yield (
+        f"Each patch gave {_values(times[:, 0], 's')} in each of its groups{periods}, "
+        f"{figure(analysed)} s in all."
+    )
+    if excluded:
+        yield (
+            f"A further {figure(excluded, 2)} s ({figure(100 * excluded / times.sum(), 2)} % of "
+            f"the time, and at most {figure(100 * worst, 2)} % of one patch's) was excluded as "
+            "artefacts or by hand."
+        )
+    else:
+        yield "No stretch of that was excluded."
+
+
+def _window(settings: Settings) -> str:
+    """Empty for a whole recording."""
+    sweeps = sweeps_text(settings.sweeps) if settings.sweeps else "each sweep"
+    if not settings.start and settings.stop is None:
+        return f"the time in {sweeps}" * bool(settings.sweeps)
+    stop = "the end" if settings.stop is None else f"{settings.stop:g} s"
+    return f"the time from {settings.start:g} s to {stop} of {sweeps}"
 
 
 def kind_text(study: Study) -> Iterator[str]:
@@ -210,6 +260,8 @@ def _measures(study: Study) -> Iterator[str]:
         yield f"There may be more channels in {counted(len(unknown), 'patch')}."
     if "corrected_open_time_ms" in study.samples:
         yield CORRECTION
+    if any(study.components.values()):
+        yield COMPONENTS
 
 
 def _rates(study: Study, fitting: Fitting) -> Iterator[str]:
@@ -252,7 +304,7 @@ def _statistics(study: Study) -> Iterator[str]:
         "The patch is the unit of replication. Groups are given as means over their patches, with "
         "95 % intervals from the t distribution."
     )
-    tests = {x.test for comparisons in study.comparisons.values() for x in comparisons}
+    tests = {x.test for y in study.layers for found in y.comparisons.values() for x in found}
     used = [
         text
         for test, text in (
@@ -276,4 +328,9 @@ def _statistics(study: Study) -> Iterator[str]:
         yield (
             "Fits are by least squares to the values of the patches. Each 95 % interval is the "
             "wider of the usual one and that of a linearized jackknife over the patches."
+        )
+    if study.by_patch:
+        yield (
+            "Each patch with enough doses (two for a line, and for a sigmoid one more than it has "
+            "parameters) was also fitted alone, and its parameters were treated as measures."
         )

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from neo_ai2._core.findings import Finding, warned, worst_first, worst_verdict
 from neo_ai2._core.result import Result
-from neo_ai2._words.messages import Message, Words
+from neo_ai2._words.messages import Message, Words, worded
 from neo_ai2.dwells._pooling import SAME_VOLTAGE
 from neo_ai2.study._design.factors import Factor, Group, in_order, indices_of
 from neo_ai2.study._design.periods import period_of
@@ -38,6 +38,12 @@ class Observation:
         return [*dict.fromkeys(x.words for x in warned(findings))]
 
     @property
+    def seconds(self) -> tuple[float, float]:
+        """Those that were analysed, and those that were excluded."""
+        excluded = sum(x.source.duration * x.quality.excluded for x in self.parts)
+        return sum(x.source.duration for x in self.parts) - excluded, excluded
+
+    @property
     def verdict(self) -> str:
         return worst_verdict(part.quality.verdict for part in self.parts)
 
@@ -55,6 +61,19 @@ class LeftOut:
     @property
     def words(self) -> Words:
         return (self.reason, ": ", self.error) if self.error else self.reason
+
+
+def omissions(left_out: list[LeftOut]) -> list[tuple[str, LeftOut]]:
+    """What was left out, with the rows of one file and one reason together."""
+    alike = defaultdict(list)
+    for x in left_out:
+        share = f"{100 * x.share:.2g} % of " * (x.share < 0.995)
+        alike[share, x.row.path, worded(x)].append(x)
+    found = []
+    for (share, *_), some in alike.items():
+        rows = f"row{'s' * (len(some) > 1)} {', '.join(str(x.row.number) for x in some)}"
+        found.append((f"{share}{some[0].row.file} ({rows})", some[0]))
+    return found
 
 
 def observations_of(

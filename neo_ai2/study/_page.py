@@ -5,17 +5,24 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from neo_ai2._core.findings import Finding
 from neo_ai2._measures.measure import Row
 from neo_ai2._web.templates import render
 from neo_ai2._words.numbers import figure, rate_text
+from neo_ai2.study._components import STATES
 from neo_ai2.study._design.factors import label_of
+from neo_ai2.study._figures.dwell_histograms import LABELS
 from neo_ai2.study._figures.every import Printed
 from neo_ai2.study._methods_text import Methods, critical_time_text, dead_time_text, kind_text
+from neo_ai2.study._observations import omissions
+from neo_ai2.study._overview import Topic, topics_of
 from neo_ai2.study._statistics.comparisons import p_text
 from neo_ai2.study._statistics.curves import PARAMETERS, Curve
 from neo_ai2.study._statistics.groups import Mean
 from neo_ai2.study._study import Study
+from neo_ai2.study._tables import comparison_rows
 
 
 def page_of(
@@ -32,6 +39,8 @@ def page_of(
         sections.setdefault(x.section, []).append(
             {"name": x.name, "caption": x.caption, "svg": svg}
         )
+    topics = topics_of(study)
+    telling = [x for x in topics if x.tests and not x.repeats]
     return render(
         "study.html",
         title=Path(study.design.name).stem,
@@ -40,9 +49,15 @@ def page_of(
         limits=" ".join([*dead_time_text(study), *critical_time_text(study)]),
         kind=" ".join(kind_text(study)),
         doubts=doubts,
-        left_out=study.left_out,
-        measures=[_measure(study, x, tables["comparisons"][1], sections) for x in study.samples],
-        sections={name: x for name, x in sections.items() if name not in study.measures},
+        left_out=omissions(study.left_out),
+        tested=bool(telling),
+        differences=[row for x in telling for row in _differences(x)],
+        alike=[x for x in telling if not any(x.differences)],
+        components={LABELS[x]: rows for x in STATES if (rows := _components(study, x))},
+        measures=[_measure(x, sections) for x in topics],
+        sections={
+            name: x for name, x in sections.items() if name not in {y.section for y in topics}
+        },
         rates=[(x.label(study.factors), x) for x in study.series_rates],
         titles={x: study.measures[x].title for x in study.samples},
         patches=list(_patches(study, tables["patches"][1])),
@@ -54,43 +69,76 @@ def page_of(
     )
 
 
-def _number(value: float | None) -> str:
+def _number(value: float | None, digits: int = 3) -> str:
     if value is None or value != value:
         return ""
-    return (figure if abs(value) < 1e6 else rate_text)(value).replace("-", "−")
+    return (figure(value, digits) if abs(value) < 1e6 else rate_text(value)).replace("-", "−")
 
 
 def _interval(low: float | None, high: float | None) -> str:
     return f"{_number(low)} to {_number(high)}" if _number(low) else ""
 
 
-def _measure(
-    study: Study, measure: str, comparisons: list[Row], figures: dict[str, Any]
-) -> dict[str, Any]:
+def _measure(topic: Topic, figures: dict[str, Any]) -> dict[str, Any]:
+    study, name = topic.layer, topic.measure.name
     return {
-        "name": measure,
-        "title": study.measures[measure].title,
-        "definition": study.measures[measure].sentence,
-        "figures": figures.get(measure, []),
+        "topic": topic,
+        "figures": figures.get(topic.section, []),
         "groups": [
-            (study.label(x), Mean.of(y), sum(study.doubtful(measure, x)))
-            for x, y in study.samples[measure].items()
+            (study.label(x), Mean.of(y), sum(study.doubtful(name, x)))
+            for x, y in study.samples[name].items()
         ],
-        "comparisons": [row for row in comparisons if row["measure"] == measure],
-        "curves": [_curve(study, curve) for curve in study.curves[measure]],
+        "comparisons": comparison_rows(study, name),
+        "curves": [_curve(study, curve) for curve in study.curves[name]],
     }
+
+
+def _differences(topic: Topic) -> Iterator[dict[str, Any]]:
+    samples = topic.layer.samples[topic.measure.name]
+    for x in topic.differences:
+        one, *more = x.found
+        sizes = sorted(y.ratio if topic.has_ratio else y.difference for y in x.found)
+        is_ratio = topic.has_ratio and not np.isnan(sizes).any()
+        sizes = sizes if is_ratio else sorted(y.difference for y in x.found)
+        change = " to ".join(dict.fromkeys(map(_number, (sizes[0], sizes[-1]))))
+        means = [] if more else [_number(Mean.of(samples[y]).mean) for y in (one.first, one.second)]
+        yield vars(x) | {
+            "topic": topic,
+            "means": " → ".join(means),
+            "change": f"× {change}" if is_ratio else "+" * (sizes[0] > 0) + change,
+            "p": p_text(max(y.p for y in x.found)).replace("=", "≤" if more else "="),
+            "doubts": [y.doubtful for y in x.found if y.doubtful],
+        }
+
+
+def _components(study: Study, state: str) -> list[tuple[str, int, list[tuple[Mean, Mean, int]]]]:
+    """For each group: its label, its patches, and each component with its doubtful values."""
+    rows = []
+    for group, states in study.components.items():
+        if found := states.get(state):
+            each = [
+                (*found.means(i), sum(bool(found.doubts(x, i)) for x in found.fits))
+                for i in range(found.taus.shape[1])
+            ]
+            rows.append((study.label(group), len(found.fits), each))
+    return rows
 
 
 def _curve(study: Study, curve: Curve) -> dict[str, Any]:
     others = [x for i, x in enumerate(study.factors) if i != curve.dose]
-    unit = study.factors[curve.dose].unit
+    unit = study.factors[curve.dose].unit or study.factors[curve.dose].stem
     return {
         "series": label_of(others, curve.series),
         "model": curve.model,
         "n_patches": curve.n_patches,
-        "estimates": [(PARAMETERS[name].format(unit), *x) for name, x in curve.estimates.items()],
+        "estimates": [(_parameter(name, unit), *x) for name, x in curve.estimates.items()],
         "note": curve.note,
     }
+
+
+def _parameter(name: str, dose_unit: str) -> str:
+    label, unit = PARAMETERS[name]
+    return f"{label} ({unit.format(dose_unit)})" if unit else label
 
 
 def _patches(study: Study, rows: list[Row]) -> Iterator[Row]:
@@ -98,7 +146,7 @@ def _patches(study: Study, rows: list[Row]) -> Iterator[Row]:
         seen = measured.observation
         entry = study.recordings[seen.rows[0].path].entry
         yield {
-            "row": row,
+            "row": row | measured.values,
             "group": study.label(seen.group),
             "report": entry.report if entry else "",
             "warnings": seen.warnings,

@@ -32,7 +32,7 @@ from neo_ai2.study._figures.every import figures_of
 from neo_ai2.study._hjcfit import hjcfit_files
 from neo_ai2.study._measures import measures_of, with_rates
 from neo_ai2.study._methods_text import methods_text
-from neo_ai2.study._observations import LeftOut, observations_of
+from neo_ai2.study._observations import LeftOut, observations_of, omissions
 from neo_ai2.study._page import page_of
 from neo_ai2.study._rates import Fitting, fitting_of
 from neo_ai2.study._recordings import Idealized, Recordings
@@ -71,9 +71,9 @@ def run(
     design : path or pandas.DataFrame
         A CSV or Excel table with a row for each recording or period: `file`, and optionally
         `patch`, `start_s`, `stop_s`, `dead_time_ms`, `critical_time_ms`, `n_channels`, `notes`,
-        doses such as `agonist_uM` or `voltage_mV`, and conditions under any other title. Files are
-        sought from the table's folder, or for a data frame from the current one. For a folder, only
-        a first table is written, as `out/design.csv`.
+        doses such as `agonist_uM`, `voltage_mV` or `pH`, and conditions under any other title.
+        Files are sought from the table's folder, or for a data frame from the current one. For a
+        folder, only a first table is written, as `out/design.csv`.
     out : path
         A run's folder, which is created if need be.
     dead_time : Quantity, optional
@@ -92,15 +92,15 @@ def run(
     jobs, scheduler, report, overwrite, progress, on_done : optional
         As for `batch.run`.
     **options
-        Those of `batch.run` for reading and idealizing. Without any, a file that `out` has already
-        keeps the options of that run. `n_channels` holds for each patch that has none in the
-        design, also for an imported one.
+        Those of `batch.run` for reading and idealizing. A file that `out` has already keeps the
+        other options of that run. `n_channels` holds for each patch that has none in the design,
+        also for an imported one.
 
     Returns
     -------
     dict of pandas.DataFrame
-        "patches", "groups", "comparisons", "curves" and "left_out", and with a scheme "rates";
-        for a folder, "design".
+        "patches", "groups", "comparisons", "curves", "patch_curves", "components" and "left_out",
+        and with a scheme "rates"; for a folder, "design".
 
     Raises
     ------
@@ -194,7 +194,7 @@ def study_of(
 
 
 def _omissions(left_out: list[LeftOut]) -> Words:
-    return first_of((f"row {x.row.number} ({x.row.file}), as ", x.words) for x in left_out)
+    return first_of((f"{what}, as ", x.words) for what, x in omissions(left_out))
 
 
 def _design(given: Any, fitting: Fitting | None = None) -> Design:

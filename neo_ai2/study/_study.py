@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,18 +15,23 @@ from neo_ai2._store.status import digest
 from neo_ai2.dwells._lengths import MIN_DWELLS
 from neo_ai2.dwells._time_limits import PORE
 from neo_ai2.study._common_times import CommonTimes
-from neo_ai2.study._design.factors import Factor, Group, indices_of, label_of, without
+from neo_ai2.study._components import Components, components_of
+from neo_ai2.study._design.factors import DOSES, Factor, Group, indices_of, label_of, without
 from neo_ai2.study._design.periods import overlap
 from neo_ai2.study._design.table import Design, Row
 from neo_ai2.study._fairness import Sides
 from neo_ai2.study._measures import Measured
 from neo_ai2.study._observations import LeftOut, Observation
+from neo_ai2.study._patch_curves import Parameter, Series, series_along
 from neo_ai2.study._rates import Fitting
 from neo_ai2.study._recordings import Idealized
 from neo_ai2.study._series_rates import SeriesRates
 from neo_ai2.study._statistics.comparisons import Comparison, Pair, comparisons_of, pairs_of
 from neo_ai2.study._statistics.curves import Curve, curves_of
 from neo_ai2.study._statistics.groups import Sample, samples_of
+
+# With more than this share of a group's patches lacking a curve, the rest are no fair sample.
+MAX_UNFITTED = 0.2
 
 
 @dataclass(frozen=True)
@@ -56,8 +61,11 @@ class Study:
 
     @cached_property
     def samples(self) -> dict[str, dict[Group, Sample]]:
-        """Of each measure that any patch has."""
-        return {x: found for x in self.measures if (found := samples_of(self.measured, x))}
+        """Of each measure that any patch has. That none has sublevels needs no test."""
+        found = {x: samples for x in self.measures if (samples := samples_of(self.measured, x))}
+        if not any(x.values.get("sublevel_share") for x in self.measured):
+            found.pop("sublevel_share", None)
+        return found
 
     @cached_property
     def pairs(self) -> list[Pair]:
@@ -73,10 +81,41 @@ class Study:
     def _judged(self, measure: str, found: Comparison) -> Comparison:
         sides = self.sides[found.first, found.second]
         reasons = [*sides.doubts(self.measures[measure], found)]
+        reasons += self._unfitted(measure, (found.first, found.second))
         rows = {row.number for some in sides.groups for x in some for row in x.observation.rows}
         if any({a.number, b.number} <= rows for a, b in self.repeated):
             reasons.append("the same samples count more than once")
         return replace(found, doubtful=" | ".join(reasons))
+
+    def _unfitted(self, measure: str, pair: Pair) -> Iterator[str]:
+        """It is the patches with the most extreme curves that the doses fail to settle."""
+        if isinstance(own := self.measures[measure], Parameter):
+            for members in map(self.members.__getitem__, pair):
+                tried = [x for x in members if isinstance(x, Series) and own.of_measure in x.curves]
+                lost = sum(measure not in x.values for x in tried)
+                if lost > MAX_UNFITTED * len(tried):
+                    yield f"no curve fits {lost} of a group's {len(tried)} patches"
+
+    @cached_property
+    def by_patch(self) -> "dict[Factor, Study]":
+        """For each dose, the study of the parameters of each patch's curves against it."""
+        found = {}
+        for i in indices_of(self.factors, *DOSES):
+            if series := series_along(self.factors, i, self.measured, self.curves):
+                others = [*self.factors[:i], *self.factors[i + 1 :]]
+                found[self.factors[i]] = Study(
+                    self.design, self.recordings, others, self.times, [*series], []
+                )
+        return found
+
+    @property
+    def layers(self) -> "list[Study]":
+        """Everything that has measures to compare."""
+        return [self, *self.by_patch.values()]
+
+    @cached_property
+    def components(self) -> dict[Group, dict[str, Components]]:
+        return {group: components_of(members) for group, members in self.members.items()}
 
     @cached_property
     def sides(self) -> dict[Pair, Sides]:

@@ -193,7 +193,7 @@ def test_the_command_finishes_the_study_and_fails_if_a_file_does():
     Path("d.csv").write_text(f"file\nbad.abf\n{saved('a.nix', dwells(90, 10, repeats=3))}\n")
     done = CliRunner().invoke(main, ["study", "d.csv", "-o", "out", "--dead-time", "0.5"])
     assert (done.exit_code, "1 patch, at a dead time of 0.5 ms" in done.stdout) == (1, True)
-    assert "row 2 (bad.abf), as it could not be idealized" in done.stderr
+    assert "bad.abf (row 2), as it could not be idealized" in done.stderr
 
 
 @needs_recordings

@@ -1,13 +1,14 @@
-"""The open and closed times of each group, with those at one dose laid over each other."""
+"""The dwell times and bursts of each group, with those at one dose laid over each other."""
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import quantities as pq
 
-from neo_ai2.dwells import dwell_histogram
+from neo_ai2.dwells._distributions.bursts import lengths_for
+from neo_ai2.dwells._distributions.histogram import histogram_of
 from neo_ai2.dwells._lengths import MIN_DWELLS
 from neo_ai2.study._design.factors import Group, in_order, indices_of, label_of, without
 from neo_ai2.study._figures.style import (
@@ -19,12 +20,10 @@ from neo_ai2.study._figures.style import (
     plain_log,
     wrapped,
 )
-from neo_ai2.study._measures import Measured
 from neo_ai2.study._study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.lines import Line2D
 
 # More rows of histograms would not fit on a journal's page.
 ROWS_PER_PAGE = 6
@@ -33,14 +32,18 @@ MAX_OVERLAID = 3
 # Coarser than for one recording, so that outlines which overlap stay legible.
 BINS_PER_DECADE = 6
 DASHES = ("-", "--", "-.", ":")
+LABELS = {"open": "Open time", "closed": "Closed time", "burst": "Burst length"}
 CAPTION = (
     "Dwells above the dead time, pooled over the patches of each group, on a square-root "
-    "scale. A dotted line is the critical time. Those of a patch with several channels are the "
+    "scale. A curve is the sum of the patches' fitted exponentials, and a dotted line the "
+    "critical time. Those of a patch with several channels are the "
     "patch's, and not one channel's."
 )
 
 
 def dwell_figures(study: Study) -> Iterator[Drawn]:
+    from matplotlib.lines import Line2D
+
     conditions = indices_of(study.factors, "condition")
     if len({tuple(group[i] for i in conditions) for group in study.members}) > MAX_OVERLAID:
         conditions = conditions[-1:]
@@ -52,25 +55,27 @@ def dwell_figures(study: Study) -> Iterator[Drawn]:
             by_row[without(group, *conditions)].append(group)
     kinds = list(dict.fromkeys(without(group, *others) for group in study.members))
     order = in_order([study.factors[i] for i in others], by_row)
+    states = ["open", "closed"] + ["burst"] * any("burst" in x for x in study.components.values())
     for ending, page in in_pages(order, ROWS_PER_PAGE):
         figure = new_figure(PAGE, 0.7 + (1.15 if len(page) > 1 else 1.7) * len(page))
-        grid = figure.subplots(len(page), 2, sharex="col", squeeze=False)
+        grid = figure.subplots(len(page), len(states), sharex="col", squeeze=False)
         handles = {}
         for row, axes in zip(page, grid, strict=True):
             for group in by_row[row]:
                 style = kinds.index(kind := without(group, *others))
-                for state, ax in zip(("open", "closed"), axes, strict=True):
-                    handles[kind] = _outline(ax, study.members[group], state, style)
+                handles[kind] = Line2D([], [], **_look(style))
+                for state, ax in zip(states, axes, strict=True):
+                    _histogram(ax, study, group, state, style)
                 for time in {x.limits.critical for x in study.members[group]} - {None}:
                     axes[1].axvline(1e3 * (time or 0), color=colour(0), lw=0.6, linestyle=":")
             if others:
                 title = label_of([study.factors[i] for i in others], row, by_row)
                 axes[0].set_title(wrapped(title, 50, 1))
             axes[0].set_ylabel("Dwells (%)")
-        for state, column in zip(("Open", "Closed"), grid.T, strict=True):
+        for state, column in zip(states, grid.T, strict=True):
             for ax in column:
                 _scale(ax)
-            column[-1].set_xlabel(f"{state} time (ms)")
+            column[-1].set_xlabel(f"{LABELS[state]} (ms)")
         if len(kinds) > 1:
             factors = [study.factors[i] for i in conditions]
             labels = [" " + wrapped(label_of(factors, x, kinds), 30, 2) for x in handles]
@@ -78,14 +83,32 @@ def dwell_figures(study: Study) -> Iterator[Drawn]:
         yield Drawn(f"dwell_times{ending}", "Dwell times", CAPTION, figure)
 
 
-def _outline(ax: "Axes", members: list[Measured], state: str, style: int) -> "Line2D":
-    parts = [part for x in members for part in x.observation.parts]
+def _look(style: int) -> dict[str, Any]:
+    return {"color": colour(style), "linestyle": DASHES[style % len(DASHES)], "linewidth": 0.9}
+
+
+def _histogram(ax: "Axes", study: Study, group: Group, state: str, style: int) -> None:
+    """Of the patches that have a fit, or else of all."""
+    fitted = study.components[group].get(state)
+    members = [*fitted.fits] if fitted else study.members[group] * (state != "burst")
+    if not members:
+        return
     dead = max(x.limits.dead or 0 for x in members) * pq.s
-    found = dwell_histogram(parts, state, dead_time=dead, bins_per_decade=BINS_PER_DECADE)
-    edges = np.repeat(1e3 * found.edges.magnitude, 2)
-    shares = np.r_[0, np.repeat(100 * found.counts / (found.counts.sum() or 1), 2), 0]
-    look = {"color": colour(style), "linestyle": DASHES[style % len(DASHES)], "linewidth": 0.9}
-    return ax.plot(edges, shares[: len(edges)], **look)[0]  # type: ignore[arg-type]
+    critical = max(x.limits.critical or 0 for x in members)
+    parts = {x: x.patch.parts_for(state) or [] for x in members}
+    pooled = lengths_for([y for x in members for y in parts[x]], state, dead, critical)
+    found = histogram_of(pooled, None, BINS_PER_DECADE)
+    percent = 100 / max(len(pooled.lengths), 1)
+    if len(found.counts):
+        edges, shares = 1e3 * found.edges.magnitude, percent * found.counts
+        ax.stairs(shares, edges, color=colour(style), linewidth=0.5, alpha=0.7)
+    if fitted:
+        total = np.zeros(len(found.times))
+        for x, fit in fitted.fits.items():
+            # Each patch's curve is for all the dwells, and is scaled to its own.
+            share = len(lengths_for(parts[x], state, dead, critical).lengths) / len(pooled.lengths)
+            total += share * histogram_of(pooled, fit, BINS_PER_DECADE).curves.sum(axis=0)
+        ax.plot(1e3 * found.times.magnitude, percent * total, **_look(style))
 
 
 def _scale(ax: "Axes") -> None:

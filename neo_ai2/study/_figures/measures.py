@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +12,15 @@ from neo_ai2._figures.style import literal
 from neo_ai2._measures.measure import Measure
 from neo_ai2._measures.patch import Patch
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2.study._design.factors import DOSES, SERIES, Group, indices_of, label_of, without
+from neo_ai2.study._design.factors import (
+    DOSES,
+    SERIES,
+    Factor,
+    Group,
+    indices_of,
+    label_of,
+    without,
+)
 from neo_ai2.study._figures.style import (
     COLUMN,
     GUIDE_GREY,
@@ -42,6 +51,16 @@ MAX_LINEAR_RATIO = 30
 
 
 def measure_figures(study: Study) -> Iterator[Drawn]:
+    for dose, layer in [(None, study), *study.by_patch.items()]:
+        yield from (replace(x, section=section_of(x.section, dose)) for x in _figures(layer))
+
+
+def section_of(measure: str, dose: Factor | None) -> str:
+    """The parameters of curves against two doses may have one name."""
+    return f"{measure}-{dose.name}" if dose else measure
+
+
+def _figures(study: Study) -> Iterator[Drawn]:
     for measure, samples in study.samples.items():
         doses = [
             i
@@ -74,6 +93,9 @@ def _by_group(study: Study, measure: str) -> Drawn:
     ]
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     ax.set_xticks(list(places.values()), labels, **slant)  # type: ignore[arg-type]
+    telling = [x for i, x in enumerate(study.factors) if len({y[i] for y in samples}) > 1]
+    if len(telling) == 1 and not any(x.isalpha() for label in labels for x in label):
+        ax.set_xlabel(literal(Factor.quantity(telling[0].name).axis_label))
     ax.set_xlim(-0.55, len(samples) - 0.45)
     _scale(ax, study.measures[measure], samples)
     caption = f"{study.measures[measure].title}. {SYMBOLS_CAPTION}"
@@ -206,7 +228,7 @@ def _scale(ax: "Axes", measure: Measure[Patch], samples: dict[Group, Sample]) ->
     """With 0 in view, so that a small difference looks small."""
     values = np.fromiter(itertools.chain(*(x.values() for x in samples.values())), float)
     low, high = values.min(), values.max()
-    ax.set_ylabel(measure.title)
+    ax.set_ylabel(wrapped(measure.title, 34))
     if measure.name.endswith(("_ms", "_per_burst")) and high > MAX_LINEAR_RATIO * low > 0:
         ax.set_yscale("log")
         ax.set_ylim(low / 2, high * 2)

@@ -8,26 +8,29 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from neo_ai2._measures.columns import COMPARED
-from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.errors import CannotEstimate
 from neo_ai2.study._design.factors import Factor, Group, without
 from neo_ai2.study._statistics.comparisons import FEWEST_PATCHES
-from neo_ai2.study._statistics.groups import Sample, t_factor
+from neo_ai2.study._statistics.groups import Sample
+from neo_ai2.study._statistics.least_squares import Fitted, Points, fitted, is_better
 
 # A value, and the two ends of its interval.
 Estimate = tuple[float, float, float]
-# With their labels, in which `{}` is the unit of the dose.
+# With their labels and units, in which `{}` is the unit of the dose.
 PARAMETERS = {
-    "ec50": "EC50 ({})",
-    "hill_slope": "Hill slope",
-    "half_voltage_mv": "half-activation (mV)",
-    "slope_factor_mv": "slope factor (mV)",
-    "top": "top",
-    "bottom": "bottom",
-    "conductance_ps": "conductance (pS)",
-    "reversal_mv": "reversal potential (mV)",
-    "slope": "slope (/s per {})",
-    "intercept": "intercept (/s)",
+    "ec50": ("EC50", "{}"),
+    "hill_slope": ("Hill slope", ""),
+    "half_voltage_mv": ("half-activation", "mV"),
+    "slope_factor_mv": ("slope factor", "mV"),
+    "top": ("top", ""),
+    "bottom": ("bottom", ""),
+    "conductance_ps": ("conductance", "pS"),
+    "reversal_mv": ("reversal potential", "mV"),
+    "slope": ("slope", "/s per {}"),
+    "intercept": ("intercept", "/s"),
+    "midpoint": ("midpoint", "{}"),
+    "slope_factor": ("slope factor", "{}"),
 }
 # A midpoint is not settled if its interval is over three times as wide as the range of the doses.
 MAX_MIDPOINT_INTERVAL = 3.0
@@ -35,26 +38,6 @@ MAX_MIDPOINT_INTERVAL = 3.0
 MAX_MIDPOINT_OVERHANG = 0.25
 # In e-folds over the range of the doses. A steeper curve is a step between two doses.
 MAX_STEEPNESS = 100.0
-# Beyond this condition number, the points leave some combination of the parameters free.
-MAX_CONDITION = 1e10
-
-
-@dataclass(frozen=True)
-class Points:
-    """`patches` numbers the patch of each point."""
-
-    x: Floats
-    y: Floats
-    patches: Ints
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """`reach` leads from each parameter to the ends of its interval; it is infinite if unknown."""
-
-    parameters: Floats
-    reach: Floats
-    squares: float
 
 
 @dataclass(frozen=True)
@@ -78,15 +61,15 @@ def curves_of(
     factors: Sequence[Factor], measure: str, samples: Mapping[Group, Sample]
 ) -> Iterator[Curve]:
     for i, factor in enumerate(factors):
-        if (model := MODELS.get((factor.kind, measure))) is None:
+        if (factor.kind, measure) not in MODELS:
             continue
-        name, fit = model
+        name = MODELS[factor.kind, measure][0]
         for series, points in series_of(samples, i).items():
             n_doses, n_patches = len(np.unique(points.x)), len(np.unique(points.patches))
             if n_doses < 2:
                 continue
             try:
-                curve = fit(points, factor, 1.0 if COMPARED[measure].is_share else math.inf)
+                curve = curve_through(points, factor, measure)
                 if n_patches < FEWEST_PATCHES:
                     few = "too few patches to show how patches differ, which the intervals omit"
                     curve = replace(curve, note="; ".join(filter(None, [curve.note, few])))
@@ -95,6 +78,11 @@ def curves_of(
             yield replace(
                 curve, model=name, dose=i, series=series, n_patches=n_patches, n_doses=n_doses
             )
+
+
+def curve_through(points: Points, factor: Factor, measure: str) -> Curve:
+    name, fit = MODELS[factor.kind, measure]
+    return replace(fit(points, factor, 1.0 if COMPARED[measure].is_share else math.inf), model=name)
 
 
 def series_of(samples: Mapping[Group, Sample], dose: int) -> dict[Group, Points]:
@@ -111,7 +99,7 @@ def series_of(samples: Mapping[Group, Sample], dose: int) -> dict[Group, Points]
 def _require(points: Points, size: int) -> None:
     if (count := len(np.unique(points.x))) < size:
         raise CannotEstimate(f"too few doses for a curve: {count}, where {size} are needed")
-    if len(points.x) <= size:
+    if len(points.x) <= size and not points.known:
         raise CannotEstimate(
             f"too few patches for a curve: {len(points.x)}, where {size + 1} are needed"
         )
@@ -125,7 +113,7 @@ def _sigmoid(x: Floats, middle: float, steepness: float, top: float, bottom: flo
 
 def _sigmoid_through(points: Points, ceiling: float, with_bottom: bool) -> tuple[Fitted, str]:
     """The fit, and a doubt about it. It has a bottom above 0 only if the points demand one."""
-    _require(points, 3)
+    _require(points, 3 + bool(points.known and points.known.has_bottom))
     x, y = points.x[np.isfinite(points.x)], points.y
     low, high, span = float(x.min()), float(x.max()), float(np.ptp(x))
     # A concentration of 0 lies infinitely far out on the logarithmic axis.
@@ -133,16 +121,17 @@ def _sigmoid_through(points: Points, ceiling: float, with_bottom: bool) -> tuple
     starts = [[m, s * 4 / span, max(y)] for m in (low, (low + high) / 2, high) for s in (-1, 1)]
     lower = [low - 3 * span, -MAX_STEEPNESS / span, 0]
     upper = [high + 3 * span, MAX_STEEPNESS / span, ceiling]
-    fit = _fitted(_sigmoid, points, starts, (lower, upper))
-    if with_bottom and len(np.unique(points.x)) > 3 and len(y) > 4:
+    fit = fitted(_sigmoid, points, starts, (lower, upper))
+    possible = with_bottom and len(np.unique(points.x)) > 3 and len(y) > 4
+    if points.known.has_bottom if points.known else possible:
         starts = [[*start, min(y)] for start in starts]
-        wider = _fitted(_sigmoid, points, starts, ([*lower, 0], [*upper, ceiling]))
-        if _is_better(wider, fit.squares, 3, len(y)):
+        wider = fitted(_sigmoid, points, starts, ([*lower, 0], [*upper, ceiling]))
+        if points.known or is_better(wider, fit.squares, 3, points):
             fit = wider
     if len(fit.parameters) > 3 and fit.parameters[3] > fit.parameters[2]:
         mirrored = fit.parameters[[0, 1, 3, 2]] * [1, -1, 1, 1]
         fit = Fitted(mirrored, fit.reach[[0, 1, 3, 2]], fit.squares)
-    if not _is_better(fit, float(np.sum((y - y.mean()) ** 2)), 1, len(y)):
+    if not is_better(fit, float(np.sum((y - y.mean()) ** 2)), 1, points):
         raise CannotEstimate("it does not change with the dose by more than the patches scatter")
     beyond = max(low - fit.parameters[0], fit.parameters[0] - high) / span
     if beyond > MAX_MIDPOINT_OVERHANG or not 2 * fit.reach[0] < MAX_MIDPOINT_INTERVAL * span:
@@ -179,22 +168,22 @@ def _hill(points: Points, factor: Factor, ceiling: float) -> Curve:
 
 
 def _boltzmann(points: Points, factor: Factor, ceiling: float) -> Curve:
-    fit, note = _sigmoid_through(
-        replace(points, x=points.x * factor.size), ceiling, with_bottom=False
-    )
-    middle, (steepness, low, high), top = _estimates(fit, ceiling)
+    """Against a voltage it starts from 0, as the Boltzmann equation does."""
+    is_voltage = factor.kind == "voltage"
+    fit, note = _sigmoid_through(replace(points, x=points.x * factor.size), ceiling, not is_voltage)
+    middle, (steepness, low, high), *plateaus = _estimates(fit, ceiling)
     # The reciprocal of an interval that holds 0 has no end on that side.
     ends = sorted(
         1 / x if x * steepness > 0 else math.copysign(math.inf, steepness) for x in (low, high)
     )
-    estimates = {"half_voltage_mv": middle, "slope_factor_mv": (1 / steepness, ends[0], ends[1])}
-    return Curve(
-        "", estimates | {"top": top}, lambda x: _sigmoid(x * factor.size, *fit.parameters), note
-    )
+    names = ("half_voltage_mv", "slope_factor_mv") if is_voltage else ("midpoint", "slope_factor")
+    values = middle, (1 / steepness, ends[0], ends[1]), *plateaus
+    estimates = dict(zip((*names, "top", "bottom"), values, strict=False))
+    return Curve("", estimates, lambda x: _sigmoid(x * factor.size, *fit.parameters), note)
 
 
 def _line_through(points: Points, model: Callable[..., Floats], start: Sequence[float]) -> Fitted:
-    return _fitted(model, points, [start], ([-math.inf] * 2, [math.inf] * 2))
+    return fitted(model, points, [start], ([-math.inf] * 2, [math.inf] * 2))
 
 
 def _current_voltage(points: Points, factor: Factor, ceiling: float) -> Curve:
@@ -221,62 +210,11 @@ def _capture(points: Points, factor: Factor, ceiling: float) -> Curve:
     return Curve("", estimates, lambda x: rate(x, *fit.parameters))
 
 
-def _fitted(
-    model: Callable[..., Floats],
-    points: Points,
-    starts: Sequence[Sequence[float]],
-    bounds: tuple[Sequence[float], Sequence[float]],
-) -> Fitted:
-    """The best least-squares fit from these starts. There are more points than parameters."""
-    from scipy.optimize import least_squares
-
-    def misfits(parameters: Floats) -> Floats:
-        return model(points.x, *parameters) - points.y
-
-    fits = (least_squares(misfits, np.clip(x, *bounds), bounds=bounds) for x in starts)
-    best = min(fits, key=lambda fit: fit.cost)
-    return Fitted(best.x, _reach(best.jac, best.fun, points.patches), 2 * best.cost)
-
-
-def _reach(jacobian: Floats, misfits: Floats, patches: Ints) -> Floats:
-    """The wider of the usual interval and that of a jackknife which leaves out whole patches.
-
-    The first takes the points to be independent and to scatter alike. The second does not, but
-    comes out too narrow by chance when the patches are few.
-    """
-    norms = np.linalg.norm(jacobian, axis=0)
-    jacobian = jacobian / np.where(norms, norms, 1)
-    (n, size), count = jacobian.shape, len(np.unique(patches))
-    curvature = jacobian.T @ jacobian
-    if np.linalg.cond(curvature) > MAX_CONDITION:
-        return np.full(size, np.inf)
-    variances = np.diag(np.linalg.inv(curvature)) * (misfits @ misfits) / (n - size)
-    reach = t_factor(n - size) * np.sqrt(variances)
-    shifts = []
-    for own in (patches == patch for patch in np.unique(patches)):
-        # A patch without which there is no curve cannot be left out.
-        if np.linalg.cond(rest := curvature - jacobian[own].T @ jacobian[own]) < MAX_CONDITION:
-            shifts.append(np.linalg.solve(rest, jacobian[own].T @ misfits[own]))
-    if len(shifts) >= FEWEST_PATCHES:
-        variances = (count - 1) * np.var(shifts, axis=0)
-        reach = np.maximum(reach, t_factor(min(count - 1, n - size)) * np.sqrt(variances))
-    return np.asarray(reach / norms)
-
-
-def _is_better(more: Fitted, squares: float, size: int, n: int) -> bool:
-    """Whether a fit beats one with `size` parameters and these `squares`, by an F test at 5 %."""
-    from scipy import stats
-
-    added, spare = len(more.parameters) - size, n - len(more.parameters)
-    return bool(
-        (squares - more.squares) / added > stats.f.ppf(0.95, added, spare) * more.squares / spare
-    )
-
-
 # By the kind of the dose and the measure. Each is given the measure's upper bound.
 MODELS = {
     **{("concentration", x): ("Hill", _hill) for x in ("cluster_p_open", "npo", "block")},
     ("concentration", "capture_rate_hz"): ("line", _capture),
     ("voltage", "amplitude"): ("i-V line", _current_voltage),
     ("voltage", "p_open"): ("Boltzmann", _boltzmann),
+    **{("quantity", x): ("sigmoid", _boltzmann) for x in ("cluster_p_open", "npo", "p_open")},
 }

@@ -1,0 +1,129 @@
+"""What a reader needs first: the differences between groups, and the measures that matter."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from neo_ai2._measures.measure import Measure
+from neo_ai2._measures.patch import Patch
+from neo_ai2.study._design.factors import DOSES, indices_of, label_of, without
+from neo_ai2.study._fairness import ALPHA
+from neo_ai2.study._figures.measures import section_of
+from neo_ai2.study._patch_curves import PLACES, Parameter
+from neo_ai2.study._statistics.comparisons import Comparison
+from neo_ai2.study._study import Study
+
+# Measures that agree within this share in every patch say the same.
+SAME_VALUE = 0.05
+# Each may say no more than the one it leads to, as when a patch has one channel and no bursts.
+LIKE = {
+    "npo": ("p_open",),
+    "p_open": ("npo",),
+    "cluster_p_open": ("p_open", "npo"),
+    "mean_open_time_ms": ("corrected_open_time_ms",),
+    "mean_burst_length_ms": ("corrected_open_time_ms", "mean_open_time_ms"),
+}
+OF_PORES = ("capture_rate_hz", "median_residual", "median_blockade_ms")
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The significant ones of the `n_tests` between two series of groups, at the doses `where`."""
+
+    first: str
+    second: str
+    where: str
+    found: list[Comparison]
+    n_tests: int
+
+
+@dataclass(frozen=True)
+class Topic:
+    """A measure of one `layer` of a study. It may be put `aside` for a reason, such as that it
+    `repeats` another."""
+
+    layer: Study
+    measure: Measure[Patch]
+    section: str
+    aside: str = ""
+    repeats: bool = False
+
+    @property
+    def has_ratio(self) -> bool:
+        return not (isinstance(self.measure, Parameter) and self.measure.parameter in PLACES)
+
+    @property
+    def tests(self) -> list[Comparison]:
+        return [x for x in self.layer.comparisons[self.measure.name] if x.p >= 0]
+
+    @property
+    def differences(self) -> Iterator[Difference]:
+        layer, series = self.layer, defaultdict(list)
+        doses = indices_of(layer.factors, *DOSES)
+        for x in self.tests:
+            varying = [i for i in doses if x.first[i] == x.second[i]] or doses
+            series[tuple(varying), without(x.first, *varying), without(x.second, *varying)].append(
+                x
+            )
+        for (places, first, second), tests in series.items():
+            if not (found := [x for x in tests if x.p < ALPHA]):
+                continue
+            if len(tests) == 1:
+                yield Difference(
+                    layer.label(found[0].first), layer.label(found[0].second), "", found, 1
+                )
+                continue
+            others = [x for i, x in enumerate(layer.factors) if i not in places]
+            labels = [label_of(others, x, (first, second)) for x in (first, second)]
+            if first == second:
+                labels = [layer.label(found[0].first), "the other doses"]
+            at = (" ".join(layer.factors[i].text(x.second[i]) for i in places) for x in found)
+            yield Difference(labels[0], labels[1], ", ".join(at), found, len(tests))
+
+
+def topics_of(study: Study) -> list[Topic]:
+    """The parameters of each patch's curves come first, as each sums up several doses."""
+    kept: list[str] = []
+    repeated = {}
+    # Of two that say the same, one with a curve is kept, and then the one that assumes less.
+    order = ("p_open", "npo") if study.curves.get("p_open") else ("npo", "p_open")
+    names = [
+        *(x for x in order if x in study.samples),
+        *(x for x in study.samples if x not in order),
+    ]
+    for name in sorted(names, key=lambda x: not study.curves[x]):
+        if same := [x for x in LIKE.get(name, ()) if x in kept and _agree(study, name, x)]:
+            repeated[name] = study.measures[same[0]].label_in_text
+        else:
+            kept.append(name)
+    found = []
+    for dose, layer in [*study.by_patch.items(), (None, study)]:
+        for name in layer.samples:
+            measure = layer.measures[name]
+            base = measure.of_measure if isinstance(measure, Parameter) else name
+            aside = f"the same as {repeated[base]}" if base in repeated else _aside(layer, name)
+            found.append(Topic(layer, measure, section_of(name, dose), aside, base in repeated))
+    return found
+
+
+def _agree(study: Study, name: str, other: str) -> bool:
+    values = [
+        (x.values[name], x.values.get(other, math.nan)) for x in study.measured if name in x.values
+    ]
+    return all(math.isclose(a, b, rel_tol=SAME_VALUE) for a, b in values)
+
+
+def _aside(study: Study, name: str) -> str:
+    having, measure = [x for x in study.measured if name in x.values], study.measures[name]
+    if isinstance(measure, Parameter):
+        if measure.parameter not in (*PLACES, "ec50", "conductance_ps", "slope"):
+            return "the shape of the curves"
+    elif study.is_of_pores and name not in OF_PORES:
+        return "a measure of channels, and these were taken for pores"
+    if all(x.doubts(name) for x in having):
+        return "every value is doubtful"
+    if len(having) > 1 and len({x.values[name] for x in having}) == 1:
+        return "the same in every patch"
+    most = (2 * len(x) > len(study.members[group]) for group, x in study.samples[name].items())
+    return "" if any(most) else "most patches lack it"
