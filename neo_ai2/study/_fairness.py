@@ -165,7 +165,9 @@ class Sides:
             share = 1 - min(counts) / max(counts)
             yield what, share if counts_channels else share * STACKING * measure.leeway
         methods = [{part.method for x in y for part in x.observation.parts} for y in self.groups]
-        if unlike := self._unlike(MAKING, ALIKE_FACTOR) + ["methods"] * (methods[0] != methods[1]):
+        # A sublevel itself coarsens the resolution, by its smaller steps.
+        making = [x for x in MAKING if (x, name) != ("resolution", "sublevel_share")]
+        if unlike := self._unlike(making, ALIKE_FACTOR) + ["methods"] * (methods[0] != methods[1]):
             yield ", ".join(unlike), measure.leeway + self._own_leeway(measure)
         elif name in ("amplitude", "conductance_ps"):
             yield "lengths of openings", AMPLITUDE_LEEWAY

@@ -176,7 +176,7 @@ def _analysed(study: Study) -> Iterator[str]:
             "artefacts or by hand."
         )
     else:
-        yield "No stretch of that was excluded."
+        yield "None of that time was excluded."
 
 
 def _window(settings: Settings) -> str:

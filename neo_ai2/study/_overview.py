@@ -24,6 +24,7 @@ LIKE = {
     "mean_open_time_ms": ("corrected_open_time_ms",),
     "mean_burst_length_ms": ("corrected_open_time_ms", "mean_open_time_ms"),
 }
+MAIN_PARAMETERS = (*PLACES, "ec50", "conductance_ps", "slope")
 OF_PORES = ("capture_rate_hz", "median_residual", "median_blockade_ms")
 
 
@@ -78,8 +79,7 @@ class Topic:
             labels = [label_of(others, x, (first, second)) for x in (first, second)]
             if first == second:
                 labels = [layer.label(found[0].first), "the other doses"]
-            at = (" ".join(layer.factors[i].text(x.second[i]) for i in places) for x in found)
-            yield Difference(labels[0], labels[1], ", ".join(at), found, len(tests))
+            yield Difference(labels[0], labels[1], _where(layer, places, found), found, len(tests))
 
 
 def topics_of(study: Study) -> list[Topic]:
@@ -101,10 +101,23 @@ def topics_of(study: Study) -> list[Topic]:
     for dose, layer in [*study.by_patch.items(), (None, study)]:
         for name in layer.samples:
             measure = layer.measures[name]
-            base = measure.of_measure if isinstance(measure, Parameter) else name
-            aside = f"the same as {repeated[base]}" if base in repeated else _aside(layer, name)
+            base = _base(measure)
+            aside = f"as for {repeated[base]}" if base in repeated else _aside(layer, name)
             found.append(Topic(layer, measure, section_of(name, dose), aside, base in repeated))
     return found
+
+
+def _base(measure: Measure[Patch]) -> str:
+    return measure.of_measure if isinstance(measure, Parameter) else measure.name
+
+
+def _where(study: Study, places: tuple[int, ...], tests: list[Comparison]) -> str:
+    texts = [" and ".join(study.factors[i].text(x.second[i]) for i in places) for x in tests]
+    if len(places) == 1 and study.factors[places[0]].unit:  # which is then named once
+        texts[:-1] = (
+            f"{x.second[places[0]]:.10g}" for x in tests[:-1] if x.second[places[0]] is not None
+        )
+    return ", ".join(texts)
 
 
 def _agree(study: Study, name: str, other: str) -> bool:
@@ -115,15 +128,17 @@ def _agree(study: Study, name: str, other: str) -> bool:
 
 
 def _aside(study: Study, name: str) -> str:
-    having, measure = [x for x in study.measured if name in x.values], study.measures[name]
-    if isinstance(measure, Parameter):
-        if measure.parameter not in (*PLACES, "ec50", "conductance_ps", "slope"):
-            return "the shape of the curves"
-    elif study.is_of_pores and name not in OF_PORES:
+    """Why it has little bearing. One with a curve, or a sound discovery, always has."""
+    measure = study.measures[name]
+    if any(x.p < ALPHA and not x.doubtful for x in study.comparisons[name]):
+        return ""
+    if isinstance(measure, Parameter) and measure.parameter not in MAIN_PARAMETERS:
+        return "the shape of the curves"
+    if study.is_of_pores and _base(measure) not in OF_PORES:
         return "a measure of channels, and these were taken for pores"
-    if all(x.doubts(name) for x in having):
-        return "every value is doubtful"
-    if len(having) > 1 and len({x.values[name] for x in having}) == 1:
-        return "the same in every patch"
-    most = (2 * len(x) > len(study.members[group]) for group, x in study.samples[name].items())
-    return "" if any(most) else "most patches lack it"
+    if any(x.at for x in study.curves[name]):
+        return ""
+    sound = [x.values[name] for x in study.measured if name in x.values and name not in x.doubtful]
+    if 2 * len(sound) < len(study.measured):
+        return "lacking or doubtful in most patches"
+    return "the same in every patch" * (len(sound) > 1 and len(set(sound)) == 1)

@@ -48,7 +48,8 @@ def page_of(
         n_groups=len(study.members),
         limits=" ".join([*dead_time_text(study), *critical_time_text(study)]),
         kind=" ".join(kind_text(study)),
-        doubts=doubts,
+        # The table of differences shows which are doubtful.
+        doubts=[x for x in doubts if x.code != "doubtful_comparison"],
         left_out=omissions(study.left_out),
         tested=bool(telling),
         differences=[row for x in telling for row in _differences(x)],

@@ -88,17 +88,22 @@ def series_along(
     for measure, whole in ((x, y) for x in pooled for y in pooled[x] if y.dose == dose):
         # A line needs no point to spare. Without one, any three points would lie on a sigmoid.
         has_bottom = "bottom" in whole.estimates
-        needed = 2 if "line" in whole.model else 4 + has_bottom
+        needed = 2 if "line" in whole.model else 4
         members = {
             key: own
             for key, doses in by_patch.items()
             if key[1] == whole.series
             and len(own := {v: x for v, x in doses.items() if measure in x.values}) >= needed
         }
-        relative = _scatter([*members.values()], factor, measure, has_bottom)
+        enough = [x for x in members.values() if len(x) >= needed + has_bottom]
+        relative = _scatter(enough, factor, measure, has_bottom)
         for key, own in members.items():
-            curves[key][measure], doubts = _of_patch(own, factor, measure, relative)
-            reasons[key] |= doubts
+            if len(own) < needed + has_bottom:
+                note = "its group's curve has a bottom above 0, which needs one more dose"
+                curves[key][measure] = Curve(whole.model, note=note, n_doses=len(own))
+            else:
+                curves[key][measure], doubts = _of_patch(own, factor, measure, relative)
+                reasons[key] |= doubts
     measures = {x.name: x for x in _parameters(factor, [*curves.values()])}
     # Patches are described at one dose, so that the way of recording is compared at like ones.
     usual = Counter(level for doses in by_patch.values() for level in doses)
@@ -149,13 +154,19 @@ def _misses(curve: Curve, points: Points) -> Floats:
     return np.asarray((curve.at(points.x) - points.y) / np.abs(points.y).max())
 
 
+def _follows(curve: Curve, points: Points, measure: str) -> bool:
+    tolerance = TOLERABLE_RESIDUAL if measure == "amplitude" else MAX_ACTIVITY_RESIDUAL
+    return bool(np.abs(_misses(curve, points)).max() <= tolerance)
+
+
 def _scatter(
     patches: list[dict[float, Measured]], factor: Factor, measure: str, has_bottom: bool
 ) -> Known:
     """As a share of each patch's largest value, since patches differ in their channels."""
     least, squares, degrees = Known(LEAST_SCATTER, MANY_DEGREES, has_bottom), 0.0, 0
     for points in (_points(doses, measure, least) for doses in patches):
-        if curve := attempt(curve_through, points, factor, measure):
+        curve = attempt(curve_through, points, factor, measure)
+        if curve and _follows(curve, points, measure):
             squares += float(np.sum(_misses(curve, points) ** 2))
             degrees += len(points.y) - len(curve.estimates)
     if not degrees:
@@ -170,9 +181,8 @@ def _of_patch(
     if isinstance(curve := attempt(curve_through, points, factor, measure), Missing):
         return Curve(MODELS[factor.kind, measure][0], note=str(curve), n_doses=len(doses)), {}
     general = []
-    tolerance = TOLERABLE_RESIDUAL if measure == "amplitude" else MAX_ACTIVITY_RESIDUAL
-    if np.abs(_misses(curve, points)).max() > tolerance:
-        general.append(doubt("misfit", f"the patch's values do not follow its {curve.model} fit"))
+    if not _follows(curve, points, measure):
+        general.append(doubt("misfit", "the patch's values do not lie on its fitted curve"))
     if curve.estimates.get("conductance_ps", (0,))[0] < 0:
         general.append(doubt("conductance", curve.note))
     doubts = {}

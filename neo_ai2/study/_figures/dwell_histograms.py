@@ -88,26 +88,23 @@ def _look(style: int) -> dict[str, Any]:
 
 
 def _histogram(ax: "Axes", study: Study, group: Group, state: str, style: int) -> None:
-    """Of the patches that have a fit, or else of all."""
+    """Bursts are those of the patches that have a fit."""
     fitted = study.components[group].get(state)
-    members = [*fitted.fits] if fitted else study.members[group] * (state != "burst")
+    members = study.members[group] if state != "burst" else [*fitted.fits] if fitted else []
     if not members:
         return
     dead = max(x.limits.dead or 0 for x in members) * pq.s
     critical = max(x.limits.critical or 0 for x in members)
-    parts = {x: x.patch.parts_for(state) or [] for x in members}
-    pooled = lengths_for([y for x in members for y in parts[x]], state, dead, critical)
+    parts = [part for x in members for part in x.patch.parts_for(state) or ()]
+    pooled = lengths_for(parts, state, dead, critical)
     found = histogram_of(pooled, None, BINS_PER_DECADE)
     percent = 100 / max(len(pooled.lengths), 1)
     if len(found.counts):
         edges, shares = 1e3 * found.edges.magnitude, percent * found.counts
         ax.stairs(shares, edges, color=colour(style), linewidth=0.5, alpha=0.7)
-    if fitted:
-        total = np.zeros(len(found.times))
-        for x, fit in fitted.fits.items():
-            # Each patch's curve is for all the dwells, and is scaled to its own.
-            share = len(lengths_for(parts[x], state, dead, critical).lengths) / len(pooled.lengths)
-            total += share * histogram_of(pooled, fit, BINS_PER_DECADE).curves.sum(axis=0)
+    if fitted and len(found.counts):
+        curves = [histogram_of(pooled, x, BINS_PER_DECADE).curves for x in fitted.fits.values()]
+        total = np.average(np.sum(curves, axis=1), 0, [x.n for x in fitted.fits.values()])
         ax.plot(1e3 * found.times.magnitude, percent * total, **_look(style))
 
 
