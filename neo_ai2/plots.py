@@ -1,13 +1,14 @@
 """Figures and the HTML report.
 
-Each figure function draws in the matplotlib Axes given as `ax=`, or else in a new pyplot figure,
-and returns the Axes. None changes matplotlib's settings or loads a whole recording.
+A function with `ax=` draws in those matplotlib Axes, or else in a new pyplot figure, and returns
+the Axes. None changes matplotlib's settings or loads a whole recording.
 """
 
 from neo_ai2._figures.amplitudes import amplitude_histogram
 from neo_ai2._figures.diagnostics import kappa_sweep, stability
 from neo_ai2._figures.dwells import dwell_histogram
 from neo_ai2._figures.events import event_course, event_histogram, event_scatter
+from neo_ai2._figures.examples import traces
 from neo_ai2._figures.overview import overview
 from neo_ai2._figures.schemes import predicted_histograms, scheme
 from neo_ai2._figures.traces import sweeps, trace
@@ -30,4 +31,5 @@ __all__ = [
     "stability",
     "sweeps",
     "trace",
+    "traces",
 ]

@@ -10,6 +10,7 @@ import quantities as pq
 from support import as_signal, result_of
 
 import neo_ai2
+from neo_ai2.study._figures.traces import trace_figures
 
 OUT = Path("out")
 
@@ -46,3 +47,20 @@ def studied(design, **options):
         warnings.simplefilter("always", neo_ai2.AI2Warning)
         tables = neo_ai2.study.run(design, OUT, report=False, **options)
     return tables, "\n".join(str(warning.message) for warning in caught)
+
+
+def example_figure(monkeypatch, design):
+    """That of the traces, as it is drawn. The study draws no other."""
+    drawn = []
+    monkeypatch.setattr(
+        "neo_ai2.study._run.figures_of", lambda study: drawn.extend(trace_figures(study)) or []
+    )
+    studied(design)
+    (only,) = drawn
+    return only
+
+
+def traces_in(ax):
+    """The currents of each row, by its label."""
+    lines = {line.get_label(): line.get_ydata() for line in ax.lines}
+    return {label: y for label, y in lines.items() if label[0] != "_" and label != "scale bar"}

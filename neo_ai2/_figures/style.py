@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -22,8 +23,13 @@ FILL = "#D0D0D0"
 LEFT_OUT = "#F0E442"
 MARKED = "#009E73"
 EDITED = "#CC79A7"
+EXAMPLE = "#E69F00"
 TAG = "#000000"
 QUANTITIES = {"Current": pq.A, "Conductance": pq.S, "Voltage": pq.V}
+# In inches: the width of both columns of a journal.
+PAGE = 6.9
+# Journals ask for one of the first two. The last comes with matplotlib.
+FONTS = ["Arial", "Helvetica", "Liberation Sans", "DejaVu Sans"]
 
 
 def axes(ax: "Axes | None", size: tuple[float, float] = (4.5, 3.2)) -> "Axes":
@@ -61,6 +67,12 @@ def say(ax: "Axes", message: str) -> None:
     """Explain why there is nothing to draw."""
     ax.text(0.5, 0.5, message, transform=ax.transAxes, ha="center", va="center", color=DATA)
     ax.set(xticks=[], yticks=[])
+
+
+def round_down(value: float) -> float:
+    """To 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(value))
+    return max(step for step in (1, 2, 5) if step * power <= value * 1.001) * power
 
 
 def literal(text: str) -> str:

@@ -5,7 +5,9 @@ import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from neo_ai2._figures.style import literal
+from neo_ai2._figures.style import FONTS, literal
+from neo_ai2._figures.style import PAGE as PAGE
+from neo_ai2._figures.style import round_down as round_down
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,11 +16,9 @@ if TYPE_CHECKING:
 
 # In inches: the width of one column of a journal.
 COLUMN = 3.35
-# In inches: the width of both columns.
-PAGE = 6.9
 PRINT_STYLE: Any = {
     "font.family": "sans-serif",
-    "font.sans-serif": ["Arial", "Helvetica", "Liberation Sans", "DejaVu Sans"],
+    "font.sans-serif": FONTS,
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.titlelocation": "left",
@@ -77,12 +77,6 @@ def plain_log(axis: "Axis", low: float, high: float) -> None:
     axis.set_minor_formatter(NullFormatter())
     if high < 300 * low:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 30 * low else (1, 3)))
-
-
-def round_down(value: float) -> float:
-    """To 1, 2 or 5 times a power of ten."""
-    power = 10.0 ** math.floor(math.log10(value))
-    return max(step for step in (1, 2, 5) if step * power <= value * 1.001) * power
 
 
 def in_pages(items: list[Any], most: int) -> list[tuple[str, list[Any]]]:
