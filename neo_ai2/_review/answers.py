@@ -26,7 +26,7 @@ from neo_ai2._store.status import (
 )
 from neo_ai2._web.viewer import stretch_data, sweep_data
 from neo_ai2._words.messages import Words, for_review, options_in
-from neo_ai2._words.numbers import figure, time_text
+from neo_ai2._words.numbers import counted, figure, time_text
 from neo_ai2.io import read
 
 # A sweep is sent whole up to this many samples, which is a minute at 10 kHz.
@@ -51,12 +51,13 @@ def line(session: Session, recording: Reviewed) -> dict[str, Any]:
             "decided": False,
         }
     entry = session.store.entry(name, recording.record)
-    status = ", ".join(filter(None, [OUT_OF_REACH * (not recording.reachable), entry.review]))
+    examples = counted(len(entry.examples), "example") * bool(entry.examples)
+    words = OUT_OF_REACH * (not recording.reachable), entry.review, examples
     decided = entry.is_wholly(ACCEPTED) or entry.is_wholly(REJECTED)
     return {
         "name": name,
         "verdict": entry.verdict,
-        "status": status,
+        "status": ", ".join(filter(None, words)),
         "pending": entry.pending,
         "decided": decided,
     }
@@ -91,6 +92,7 @@ def saved(session: Session, recording: Reviewed) -> dict[str, Any]:
         "accepted": review.accepted_result,
         "decisions": {i: own.decision for i, own in review.sweeps.items()},
         "note": review.note,
+        "examples": review.examples,
         "undoable": bool(recording.undos),
         "method": review.corrections.get("method", task.settings.options["method"]),
         "seconds": recording.record.seconds,

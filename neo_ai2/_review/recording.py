@@ -11,7 +11,7 @@ from neo_ai2._core.result import Result
 from neo_ai2._core.source import Source
 from neo_ai2._findings.warning import collecting
 from neo_ai2._protocols.pieces import left_out
-from neo_ai2._review.steps import after_step
+from neo_ai2._review.steps import after_step, examples_after
 from neo_ai2._store.content import DIGITS
 from neo_ai2._store.corrections import LIMITS, READING, without
 from neo_ai2._store.records import Failure, Record
@@ -80,6 +80,10 @@ class Reviewed:
                 if self.undos:
                     self.undos[-1]()
                     self.undos.pop()
+            elif action == "example":
+                save = partial(self.task.store.save_examples, self.task.name)
+                save(examples_after(before, value))
+                self.undos.append(partial(save, before.examples))
             elif (after := self.after(before, action, value, sweep)) != before:
                 self._save(after)
                 self.undos += [partial(self._restore, before)] * (action != "note")

@@ -5,7 +5,7 @@ from typing import Any
 
 from neo_ai2._core.marks import MARKS
 from neo_ai2._store.corrections import Corrections, amended, without
-from neo_ai2._store.reviews import Review
+from neo_ai2._store.reviews import Examples, Review
 
 
 def after_step(review: Review, action: str, value: Any, sweep: int | None) -> Review:
@@ -41,6 +41,13 @@ def after_step(review: Review, action: str, value: Any, sweep: int | None) -> Re
         if (changed if scope is None else changed.of(scope)).decision == "accepted":
             changed = changed.changed(scope, decision=None, accepted_result="")
     return changed
+
+
+def examples_after(review: Review, view: Any) -> Examples:
+    """A view takes the place of the examples that it overlaps, or is taken back if it is one."""
+    ((sweep, start, stop),) = Review(examples=[view]).examples  # for its checks
+    apart = [x for x in review.examples if x[0] != sweep or x[2] <= start or stop <= x[1]]
+    return apart if view in review.examples else [*apart, view]
 
 
 def _removed(corrections: Corrections, name: str, places: list[Any]) -> Corrections:

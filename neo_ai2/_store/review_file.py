@@ -13,7 +13,9 @@ from neo_ai2._store.reviews import Review, SweepReview
 from neo_ai2._words.errors import BadInput, Worded
 
 # Raise this when an earlier version would misread the file. Format 1 has no `sweeps`.
-FORMAT = 2
+FORMAT = 3
+# A file with no `examples` is written in the format that version 0.7 can read.
+WITHOUT_EXAMPLES = 2
 MAX_BYTES = 2**22
 
 
@@ -50,6 +52,8 @@ def _sweeps(stored: Any) -> dict[int, SweepReview]:
 
 def write_review(path: Path, review: Review) -> None:
     stored = {"format": FORMAT, **without(asdict(review), "lapsed")}
+    if not review.examples:
+        stored = without(stored, "examples") | {"format": WITHOUT_EXAMPLES}
     stored["sweeps"] = {i: {k: v for k, v in x.items() if v} for i, x in stored["sweeps"].items()}
     text = json.dumps(stored, indent=2, ensure_ascii=False)
     # A list of numbers reads better on one line. JSON has no line break within a string.

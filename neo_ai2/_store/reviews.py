@@ -1,6 +1,7 @@
 """What a user has corrected and decided about one recording."""
 
 import json
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,6 +9,8 @@ from neo_ai2._core.marks import MARKS
 from neo_ai2._store.corrections import LIMITS, Corrections, check_corrections, without
 
 ACCEPTED, REJECTED = "accepted", "rejected"
+# Stretches to show in a study's figure, the latest last: a sweep, and from and to in seconds.
+Examples = list[list[float]]
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Review:
     accepted_result: str = ""
     sweeps: dict[int, SweepReview] = field(default_factory=dict)
     lapsed: bool = False
+    examples: Examples = field(default_factory=list)
 
     def __post_init__(self) -> None:
         _check_decision(self.decision)
@@ -47,6 +51,8 @@ class Review:
                 raise TypeError(f"{name} must be a {kind.__name__}")
         if self.corrections != {}:
             check_corrections(self.corrections)
+        if not isinstance(self.examples, list) or not all(map(_is_example, self.examples)):
+            raise ValueError("examples must be a list of [sweep, from, to], such as [[0, 1, 1.5]]")
 
     def of(self, sweep: int) -> SweepReview:
         return self.sweeps.get(sweep, SweepReview())
@@ -103,6 +109,13 @@ class Review:
             f" {name} {self.corrections[name]}" for name in LIMITS if name in self.corrections
         )
         return self.of_results + "".join(limits)
+
+
+def _is_example(given: Any) -> bool:
+    match given:
+        case [int(sweep), int() | float() as start, int() | float() as stop]:
+            return sweep >= 0 and 0 < float(stop) - float(start) < math.inf
+    return False
 
 
 def _check_decision(decision: Any) -> None:

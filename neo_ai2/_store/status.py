@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from neo_ai2._measures.columns import OF_SWEEP
 from neo_ai2._measures.measure import Row, row_of
 from neo_ai2._measures.sweep import Sweep
 from neo_ai2._store.records import Record
-from neo_ai2._store.reviews import ACCEPTED, REJECTED, Review
+from neo_ai2._store.reviews import ACCEPTED, REJECTED, Examples, Review
 
 PENDING, CHANGED = "corrections not applied yet", "changed since the review"
 OUT_OF_REACH = "out of reach"
@@ -53,6 +53,7 @@ class Entry:
     report: str = ""
     reachable: bool = True
     copy_of: str = ""
+    examples: Examples = field(default_factory=list)
 
     def decided(self, decision: str) -> list[int]:
         return [i for i, status in self.sweeps.items() if status.decision == decision]

@@ -26,7 +26,8 @@ from neo_ai2._store.layout import (
 from neo_ai2._store.lock import exclusive
 from neo_ai2._store.names import whereabouts
 from neo_ai2._store.records import Record
-from neo_ai2._store.reviews import REJECTED, Review
+from neo_ai2._store.review_file import read_review
+from neo_ai2._store.reviews import REJECTED, Examples, Review
 from neo_ai2._store.status import Entry, digest, main_row, statuses_of
 from neo_ai2._store.writer import Writer
 from neo_ai2._words.errors import BadInput, InTheWay, explain
@@ -71,6 +72,11 @@ class Store(Folder):
         with atomic_write(path, overwrite=True) as temporary:
             temporary.write_bytes(content)
 
+    def save_examples(self, name: str, examples: Examples) -> None:
+        """The rest of the file stays, even a lapsed rejection, so that no result is outdated."""
+        saved = read_review(self.output(name, CORRECTIONS))
+        self.save_review(name, replace(saved, examples=examples))
+
     def entry(self, name: str, record: Record) -> Entry:
         """With a damaged file of corrections, it is pending, and its note says why."""
         try:
@@ -80,7 +86,7 @@ class Store(Folder):
             review = Review(note=for_command_line(explain(error)))
             sweeps = statuses_of(review, record, pending=True)
         report = (name + REPORT) * self.holds(name, [REPORT])
-        return Entry(name, record, sweeps, review.note, report)
+        return Entry(name, record, sweeps, review.note, report, examples=review.examples)
 
     def finished(self) -> dict[str, Record]:
         """Not those whose files were deleted by hand, which tends to spare the hidden records."""

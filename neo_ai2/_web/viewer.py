@@ -10,7 +10,7 @@ from neo_ai2._core.fit import Part
 from neo_ai2._core.parts import main_part
 from neo_ai2._core.result import Result
 from neo_ai2._figures.decimate import bin_width, decimate
-from neo_ai2._figures.style import BASELINE, DATA, EDITED, FIT, LEFT_OUT, MARKED, TAG
+from neo_ai2._figures.style import BASELINE, DATA, EDITED, EXAMPLE, FIT, LEFT_OUT, MARKED, TAG
 from neo_ai2._figures.tags import tags_on
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.units import Unit
@@ -121,6 +121,9 @@ def empty_plots(label: str, filling: bool = False) -> Any:
     else:
         whole.xaxis.axis_label = "Time (s)"
     whole.yaxis.visible = whole.ygrid.visible = False
+    examples = empty_source("examples", "x0", "x1")
+    for shown, fill in ((detail, 0.06), (whole, 0.5)):
+        shown.vstrip("x0", "x1", source=examples, color=EXAMPLE, fill_alpha=fill, line_width=3)
     whole.line("x", "y", source=empty_source("outline", "x", "y"), color=DATA)
     whole.vspan("x", source=empty_source("all tags", "x"), line_color=TAG, line_dash="dashed")
     window: Any = models.RangeTool(x_range=detail.x_range, start_gesture="pan")

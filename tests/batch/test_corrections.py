@@ -119,7 +119,8 @@ def test_a_review_keeps_a_summary_that_the_user_has_edited():
     [
         ("{", "cannot be used"),
         ("[]", "lacks its"),
-        ('{"format": 3}', "upgrade"),
+        ('{"format": 4}', "upgrade"),
+        ('{"format": 3, "examples": [[0, 2, 1]]}', "[sweep, from, to]"),
         ('{"format": 1, "corrections": {"brakes": [1]}}', "unknown correction 'brakes'"),
         ('{"format": 1, "corrections": {"exclude": [2, 1]}}', "list of [from, to]"),
         ('{"format": 1, "corrections": {"levels": "two"}}', "must be numerical"),

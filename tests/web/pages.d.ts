@@ -61,6 +61,7 @@ interface Change extends Reading, Partial<Record<Limit, number>> {
 type CorrectionName = keyof Change;
 /** null stands for all sweeps. */
 type Scope = number | null;
+type Example = [sweep: number, start: number, stop: number];
 
 /** The value that each action takes. */
 interface Actions {
@@ -72,6 +73,7 @@ interface Actions {
   reopen: undefined;
   undo: undefined;
   note: string;
+  example: Example;
 }
 
 type Action = keyof Actions;
@@ -113,6 +115,7 @@ interface Saved {
   accepted: string;
   decisions: Partial<Record<number, Decision>>;
   note: string;
+  examples: Example[];
   undoable: boolean;
   method: string;
   seconds: number;
@@ -221,7 +224,7 @@ type ButtonId =
   | "accept" | "alone" | "closer" | "delete" | "down" | "earlier" | "farther" | "find" | "finding" | "flip"
   | "later" | "python" | "read" | "reading-apply" | "reading-cancel" | "refined" | "reject" | "restore"
   | "script-close" | "sweep-after" | "sweep-before" | "together" | "type" | "undo" | "up" | "whole" | "write"
-  | "previous" | "next";
+  | "previous" | "next" | "example";
 type InputId = Limit | "note" | "overlay" | "place" | "sampling_rate";
 type SelectId = "channel" | "filter" | "group" | "sweep" | "units";
 type OtherId =
@@ -267,7 +270,7 @@ type FromElement = Event & { target: HTMLElement };
 
 type Signal = { connect(slot: () => void): void };
 type Source<Columns> = { data: Columns };
-type Marks = "excluded" | "finding" | "closed" | "breaks" | "edits";
+type Marks = "excluded" | "finding" | "closed" | "breaks" | "edits" | "examples";
 
 interface Range1d {
   start: number;

@@ -97,6 +97,7 @@ class Editor extends Viewer {
 
   draw() {
     super.draw();
+    this.page.showIfExample();
     this.placeLayer();
   }
 

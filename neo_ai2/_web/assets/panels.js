@@ -32,7 +32,23 @@ function showCorrections(corrections, page) {
     add("×", { ariaLabel: `Remove ${text}`, onclick: remove });
     return item;
   });
-  byId("corrections").replaceChildren(...chips);
+  const examples = (page.saved?.examples ?? []).map((example) => exampleChip(example, page));
+  byId("corrections").replaceChildren(...examples, ...chips);
+}
+
+/** Those of every sweep are listed, so that each can be found. @param {Example} example @param {Page} page */
+function exampleChip(example, page) {
+  const [sweep, from, to] = example;
+  const place = [from, to].map((time) => Number(time.toPrecision(7))).join(" to ");
+  const text = `${page.hasSweeps() ? `sweep ${sweep}: ` : ""}example ${place} s`;
+  const show = () => page.goTo(sweep, () => page.editor.show(page.editor.sweep.position(from), page.editor.sweep.position(to)));
+  return element(
+    "li",
+    { className: "example" },
+    text,
+    element("button", { className: "wider", onclick: show }, "show"),
+    element("button", { ariaLabel: `Remove ${text}`, onclick: () => page.edit("example", example) }, "×"),
+  );
 }
 
 /** If the dialog on how to read the file may mend it. @param {Failure | ReadWarning} problem @param {string} label */

@@ -49,6 +49,7 @@ class Page {
     };
     byId("alone").onclick = () => (byId("alone").ariaPressed = String(document.body.classList.toggle("alone")));
     byId("finding").onclick = () => this.visitNextFinding();
+    byId("example").onclick = () => this.edit("example", this.view());
     byId("undo").onclick = () => this.edit("undo").then(() => (this.hasSpread ? this.list.reload() : undefined));
     byId("flip").onclick = () => this.correct({ polarity: (this.shown?.data.levels.at(-1) ?? 0) > 0 ? "negative" : "positive" });
     byId("together").onclick = () => this.correct({ refit_all: true }, null);
@@ -163,6 +164,17 @@ class Page {
     return this.queue((post) => post("", { action, value, sweep }));
   }
 
+  /** The stretch in view, to the nearest samples. @returns {Example} */
+  view() {
+    const [from, to] = this.editor.window().map((position) => this.editor.timeOf(Math.round(position)));
+    return [present(this.shown).sweep, from, to];
+  }
+
+  showIfExample() {
+    const view = this.shown && this.editor.loaded && String(this.view());
+    byId("example").ariaPressed = String(Boolean(this.saved?.examples.some((x) => String(x) === view)));
+  }
+
   /** @param {EventEdit} edit */
   addEdit(edit) {
     if (this.shown && this.isEditable()) this.edit("add", { edits: [edit] }, this.shown.sweep);
@@ -268,6 +280,8 @@ class Page {
     this.editor.mark("closed", named(corrections, "closed").map((x) => x.value));
     this.editor.mark("breaks", named(corrections, "breaks").map((x) => [x.value, x.value]));
     this.editor.mark("edits", named(corrections, "edits").flatMap((x) => x.value));
+    const examples = present(this.saved).examples.filter(([sweep]) => sweep === this.shown?.sweep);
+    this.editor.mark("examples", examples.map(([, from, to]) => [from, to]));
   }
 
   upToDate() {
@@ -285,6 +299,8 @@ class Page {
     byId("reject").disabled = !saved || (shown ? shown.sweep !== this.sweep : saved.line.verdict === "failed");
     byId("flip").disabled = !shown || !settled || shown.data.levels.length < 2;
     byId("finding").disabled = !shown?.findings.some((x) => x.place);
+    byId("example").disabled = !shown || shown.sweep !== this.sweep || !this.isEditable();
+    this.showIfExample();
     byId("python").disabled = !shown;
     byId("read").disabled = !saved?.reachable;
     byId("note").disabled = !saved;
