@@ -9,6 +9,7 @@ import pytest
 from batch_support import COMMAND, FAST, current, table, write_recording, write_sweeps
 from click.testing import CliRunner
 from page_support import MARKUP, click, drag, drawn, pixel, press, settle, values
+from study_support import example_figure, traces_in
 
 from neo_ai2 import batch
 from neo_ai2._cli import main
@@ -78,6 +79,32 @@ def test_a_note_an_edit_and_a_rejected_sweep_outlast_a_move_and_a_rerun(page, re
     assert page.locator("#note").input_value() == f"a draft {MARKUP}"
     assert values(page, "Detected openings") == ["9", "9"]
     assert page.locator("#relink").is_hidden()
+
+
+def test_a_key_makes_the_view_the_example_of_a_studys_figure(page, review, monkeypatch):
+    write_sweeps(Path("day/a.npy"), 2)
+    review(columns="sweeps", formats=["nix"])
+    press(page, "a", ".", "+", "v")
+    middle = [1, 0.1333, 0.2667]
+    assert (stored()["format"], stored()["examples"]) == (3, [middle])
+    assert page.inner_text("#list") == "good a\n1 of 2 sweeps accepted, 1 example"
+    assert [1, *np.ravel(drawn(page, "examples"))] == middle
+    press(page, "v")
+    assert (stored()["format"], "examples" in stored()) == (2, False)
+    press(page, "u", ",", "w")
+    assert page.locator("#example").get_attribute("aria-pressed") == "false"
+    assert not np.size(drawn(page, "examples"))
+    page.get_by_role("button", name="show", exact=True).click()
+    page.locator("#example[aria-pressed=true]").wait_for()
+    page.get_by_label("Remove sweep 1: example").click()
+    settle(page)
+    assert "examples" not in stored()
+    press(page, "Control+z")
+
+    shown = example_figure(monkeypatch, {"file": [OUT / "a_idealized.nix"]})
+    (row,) = traces_in(shown.figure.axes[0]).values()
+    assert np.std(row - current(11)[1333:2667]) < 0.01
+    assert shown.caption.startswith("Chosen by the user in the review: ")
 
 
 def test_excluding_flipping_undoing_and_deciding(page, review):

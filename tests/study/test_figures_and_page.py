@@ -33,10 +33,8 @@ def test_a_paired_study_has_its_figures_and_its_page(browser):
     assert {"NPo", "$a$", "p < 0.0001"} <= set(texts(folder / "npo.svg"))
     assert {"Open time (ms)", "Closed time (ms)"} <= set(texts(folder / "dwell_times.svg"))
     assert "$a$" in texts(folder / "npo_over_time.svg")
-    assert (
-        sum(bool(re.fullmatch(r"[\d.]+ (ms|pA)", x)) for x in texts(folder / "example_traces.svg"))
-        == 2
-    )
+    bars = (re.fullmatch(r"[\d.]+ (ms|pA)", x) for x in texts(folder / "example_traces.svg"))
+    assert [x[1] for x in bars if x] == ["ms", "pA", "ms"]  # the rows', and the insets'
     assert b"/FontFile2" in (folder / "npo.pdf").read_bytes()  # TrueType, and so no outlines
     first = table(folder / "patches.csv")[0]
     assert (first["patch"], first["'@drug"]) == (f"'{FORMULA} 0", "$a$")
