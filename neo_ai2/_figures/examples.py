@@ -75,6 +75,7 @@ def traces(
 
     Examples
     --------
+    >>> import matplotlib.pyplot as plt
     >>> import quantities as pq
     >>> from neo_ai2 import idealize, plots, simulate
     >>> control, drug = (
@@ -82,9 +83,9 @@ def traces(
     ... )
     >>> rows = {"control": (control, 1 * pq.s), "drug": (drug, 0.5 * pq.s)}
     >>> figure = plots.traces(rows, duration=0.5 * pq.s, cutoff=1 * pq.kHz)
-    >>> figure.savefig("traces.pdf")
     >>> piece = {"drug": (0.6 * pq.s, 0.65 * pq.s)}
     >>> figure = plots.traces(rows, duration=0.5 * pq.s, inset=piece)
+    >>> plt.show()
     """
     import matplotlib.pyplot as plt
     from matplotlib.font_manager import get_font_names

@@ -9,6 +9,7 @@ import numpy as np
 
 from neo_ai2._figures.stretches import Stretch
 from neo_ai2._figures.style import BASELINE, DATA, FILL, PAGE, round_down
+from neo_ai2._figures.traces import extent
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._words.units import readable
@@ -63,6 +64,8 @@ class _Trace:
         levels = [row.stretch.level(state)[1] for state in self.marks]
         values = self.factor * np.concatenate([self.lines[0][2], *levels])
         low, high = float(np.nanmin(values)), float(np.nanmax(values))
+        if low == high:  # it may be excluded throughout
+            low, high = (self.factor * x for x in extent(row.stretch.result))
         margin = 0 if row.stretch.has_samples else IDEAL_MARGIN * (high - low)
         self.low, self.high = low - margin, high + margin
 
@@ -158,8 +161,6 @@ def draw_rows(figure: "Figure", rows: Sequence[Row], cutoff: float | None, pore:
 
 def _current_per_inch(traces: list[_Trace]) -> float:
     heights = np.array([x.high - x.low for x in traces])
-    if not heights.any():
-        return 1.0
     # Many stacked channels need a taller trace, for each to have its name.
     names = max(sum(not name.startswith("S") for name in x.marks.values()) for x in traces)
     wanted = max(TRACE_HEIGHT, 1.5 * LINE * names)

@@ -158,7 +158,7 @@ def test_the_file_is_readable_and_keeps_any_note(tmp_path):
     assert read_review(tmp_path / "c.json") == written
     text = (tmp_path / "c.json").read_text("utf-8")
     assert '"breaks": [1.0, 2.0]' in text
-    assert json.loads(text)["format"] == 2
+    assert (json.loads(text)["format"], "examples" in text) == (2, False)  # as version 0.7 reads it
 
 
 @pytest.mark.parametrize(

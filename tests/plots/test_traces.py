@@ -62,6 +62,11 @@ def test_an_excluded_artefact_is_shown_but_not_spread_and_the_sweeps_ends_keep_t
     assert any("200 Hz" in x.get_text() and "excluded" in x.get_text() for x in ax.texts)
 
 
+def test_a_row_that_is_excluded_throughout_still_has_a_height():
+    (ax,) = draw(result_of(np.full(500, -1), [0])).axes
+    assert ax.collections[0].get_paths()[0].get_extents().height > 4 * 0.2  # the noise is 0.2
+
+
 def test_rows_in_other_units_and_rates_share_the_scale_that_the_bars_state():
     nano = result_of(GATING, (0, 0.002), noise=0, units="nA", t_start=5 * pq.s)
     pico = result_of(np.repeat(GATING, 5), rate=5e4, noise=0)
