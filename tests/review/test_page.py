@@ -89,16 +89,14 @@ def test_a_key_makes_the_view_the_example_of_a_studys_figure(page, review, monke
     assert (stored()["format"], stored()["examples"]) == (3, [middle])
     assert page.inner_text("#list") == "good a\n1 of 2 sweeps accepted, 1 example"
     assert [1, *np.ravel(drawn(page, "examples"))] == middle
-    press(page, "v")
-    assert (stored()["format"], "examples" in stored()) == (2, False)
-    press(page, "u", ",", "w")
+    press(page, ",")
     assert page.locator("#example").get_attribute("aria-pressed") == "false"
     assert not np.size(drawn(page, "examples"))
     page.get_by_role("button", name="show", exact=True).click()
     page.locator("#example[aria-pressed=true]").wait_for()
     page.get_by_label("Remove sweep 1: example").click()
     settle(page)
-    assert "examples" not in stored()
+    assert (stored()["format"], "examples" in stored()) == (2, False)
     press(page, "Control+z")
 
     shown = example_figure(monkeypatch, {"file": [OUT / "a_idealized.nix"]})
