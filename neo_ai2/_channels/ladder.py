@@ -22,6 +22,8 @@ FEWEST_PASSAGES = 10
 # The occupancies of independent channels have a single peak. With a common gate, a trough falls
 # below this share of both its sides only if each is open for over 95 % of the time.
 TROUGH = 0.1
+# A level with less than this share of the time of the commonest one is not the full opening.
+RARE_LEVEL = 0.1
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,13 @@ class Ladder:
 def times_of(fit: Fit) -> Floats:
     """The number of samples at each level."""
     return fit.runs.time_in(len(fit.levels))
+
+
+def full_level(fit: Fit, ladder: Ladder, count: int = 1) -> int:
+    """With this many channels open, the highest level that is not rare; 0 if there is none."""
+    times, own = times_of(fit), ladder.n_open == count
+    usual = own & (times >= RARE_LEVEL * times[own].max(initial=0))
+    return int(np.flatnonzero(usual).max(initial=0))
 
 
 def unitary_current(fit: Fit, ladder: Ladder) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from neo_ai2._channels.ladder import times_of
+from neo_ai2._channels.ladder import full_level
 from neo_ai2._core.result import Result
 from neo_ai2._figures.decimate import decimate
 from neo_ai2._figures.traces import POINTS
@@ -15,8 +15,6 @@ from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2.dwells._pooling import ladders
 from neo_ai2.dwells._single_events.resting_level import open_pore_levels
 
-# A level above the full opening is rare: it has under a tenth of the time of the commonest one.
-RARE_LEVEL_SHARE = 0.1
 # An inset is this many brief dwells long, which makes each about 2 mm wide.
 DWELLS_PER_INSET = 20
 # Events shorter than this many samples, or rise times of the filter, gain nothing from more width.
@@ -112,13 +110,11 @@ class Stretch:
         patch = [part, *(x for x in self.patch or self.result.parts if x is not part)]
         if pore:
             return {open_pore_levels(patch)[0]: "O"}
-        n_open, times = ladders(patch)[0].n_open, times_of(part.fit)
+        n_open = (ladder := ladders(patch)[0]).n_open
         seen = self.runs.window(max(start, self.start), min(stop, self.stop)).states
         marks = {0: "C"}
         for count in range(1, min(max(n_open[max(seen.max(), 0)], 1), n_open.max()) + 1):
-            own = np.flatnonzero(n_open == count)
-            if len(own):
-                full = int(own[times[own] >= RARE_LEVEL_SHARE * times[own].max()][-1])
+            if full := full_level(part.fit, ladder, count):
                 marks[full] = f"O{count}" if n_open.max() > 1 else "O"
         others = sorted({*seen.tolist()} - {EXCLUDED, *marks})
         return marks | {x: f"S{i + 1}" if len(others) > 1 else "S" for i, x in enumerate(others)}

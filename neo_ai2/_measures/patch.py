@@ -9,7 +9,7 @@ from types import MappingProxyType
 import numpy as np
 import quantities as pq
 
-from neo_ai2._channels.ladder import Ladder, times_of
+from neo_ai2._channels.ladder import Ladder, full_level, times_of
 from neo_ai2._core.findings import Basis, Finding, doubt
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import factor
@@ -42,8 +42,6 @@ FEWEST_BURSTS = 5
 MAX_CLUSTER_CHANGE = 0.15
 # Fewer closures than this beyond the critical time cannot show that they are a kind of their own.
 FEWEST_PARTINGS = 3
-# A level with less than this share of the time of the commonest open one is not the full opening.
-RARE_LEVEL = 0.1
 
 
 @dataclass(frozen=True)
@@ -233,10 +231,9 @@ def _usual_level(part: Result, ladder: Ladder) -> Bools:
 
 
 def _sublevels(part: Result, ladder: Ladder) -> Bools:
-    """One channel's levels below its full one, which is the highest that is not rare."""
-    times = times_of(part.fit) * (ladder.n_open == 1)
-    full = np.flatnonzero(times >= RARE_LEVEL * times.max())[-1]
-    return np.asarray((ladder.n_open == 1) & (np.arange(len(times)) < full))
+    return np.asarray(
+        (ladder.n_open == 1) & (np.arange(len(ladder.n_open)) < full_level(part.fit, ladder))
+    )
 
 
 def _could_show_sublevels(part: Result) -> bool:

@@ -1,5 +1,6 @@
 """The Python code that gives the same results as a run with a recording's corrections."""
 
+import json
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,12 @@ import quantities as pq
 
 from neo_ai2._convert.voltage import AUTO
 from neo_ai2._core.marks import MARKS
+from neo_ai2._core.protocol import WAVEFORM
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._review.recording import Fitted
 from neo_ai2._store.settings import DEFAULTS, Settings
 from neo_ai2._work.fitting import Group, groups_of
+from neo_ai2._work.sources import DESIGN, protocol_rows
 from neo_ai2._work.task import Task
 
 
@@ -35,6 +38,17 @@ def python_call(task: Task, fitted: Fitted) -> str:
             "for segment in block.segments:",
             f"    segment.analogsignals = [x[{start}:{stop}] for x in segment.analogsignals]",
         ]
+    results = fitted.results.values()
+    if settings.voltages and any(x.settings.get("voltage") == DESIGN for x in results):
+        waveform = json.dumps(protocol_rows(settings.voltages).tolist())
+        lines += [
+            "for x in (x for segment in block.segments for x in segment.analogsignals):",
+            f"    x.annotate({WAVEFORM}={waveform!r})",
+        ]
+    elif settings.voltages and len(settings.voltages) == 1:
+        held = settings.voltages[0][2]
+        if all(x.voltage == round(held, 1) for x in results):
+            settings = replace(settings, voltage=held * pq.mV)
     groups = groups_of(task, fitted.review, fitted.sweeps)
     if not settings.sweeps and groups[0].taken == fitted.sweeps:
         return "\n".join([*lines, f"results = {_annotate(groups[0], settings, fitted)}"])

@@ -8,6 +8,7 @@ import numpy as np
 from neo_ai2._convert.context import current_of
 from neo_ai2._core.protocol import Protocol
 from neo_ai2._core.source import MIN_SAMPLES, Source
+from neo_ai2._numerics.arrays import Floats
 from neo_ai2._protocols.stretches import CONSTANT_MV
 from neo_ai2._store.settings import Settings
 from neo_ai2._words.errors import BadInput
@@ -46,7 +47,7 @@ def sweeps_in(path: Path, settings: Settings) -> dict[int, Source]:
 
 
 def _designed(periods: list[list[float]], sources: list[Source]) -> Protocol | None:
-    """None if the file has a protocol of its own. Outside the periods, the voltage is unknown."""
+    """None if the file has a protocol of its own."""
     own = [x.protocol.rows[:, 2:].ravel() for x in sources if x.protocol]
     known = [v for v in np.concatenate([[], *own]) if not np.isnan(v)]
     if known and np.ptp(known) > CONSTANT_MV:
@@ -54,10 +55,15 @@ def _designed(periods: list[list[float]], sources: list[Source]) -> Protocol | N
     if len(periods) == 1:
         # Like one number in a header, it would be belied by a turn of the knob.
         return replace(Protocol.constant(periods[0][2], DESIGN, nominal=True), given=True)
+    return Protocol(protocol_rows(periods), DESIGN, given=True)
+
+
+def protocol_rows(periods: list[list[float]]) -> Floats:
+    """As a `Protocol` has them. Outside the periods, the voltage is unknown."""
     edges = [-np.inf, *(time for row in periods for time in row[:2]), np.inf]
     levels = [np.nan, *(v for row in periods for v in (row[2], np.nan))]
     rows = np.c_[edges[:-1], edges[1:], levels, levels]
-    return Protocol(rows[rows[:, 0] < rows[:, 1]], DESIGN, given=True)
+    return np.asarray(rows[rows[:, 0] < rows[:, 1]])
 
 
 def _part(source: Source, start: float, stop: float | None) -> Source:

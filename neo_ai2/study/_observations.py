@@ -22,7 +22,8 @@ VOLTAGE = Factor.titled("voltage_mV")
 class Observation:
     """One patch in one group. Each of its `parts` has one set of levels and one voltage.
 
-    `unsettled` are the warnings of those that the user has not accepted.
+    `unsettled` are the warnings of those that the user has not accepted, and `paths` has the file
+    of each.
     """
 
     patch: str
@@ -30,6 +31,7 @@ class Observation:
     rows: list[Row] = field(default_factory=list)
     parts: list[Result] = field(default_factory=list)
     unsettled: list[Finding] = field(default_factory=list)
+    paths: list[Path] = field(default_factory=list)
 
     @property
     def warnings(self) -> list[Words]:
@@ -98,6 +100,7 @@ def observations_of(
             observation = found.setdefault((row.patch, group), Observation(row.patch, group))
             observation.rows += [row] * (row not in observation.rows)
             observation.parts.append(part)
+            observation.paths.append(row.path)
             observation.unsettled += [] if recording.accepts(part) else warned(part.fit.findings)
         left_out += [LeftOut(row, reason, share) for reason, share in reasons.items()]
         if not wanted:

@@ -7,19 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import quantities as pq
 
+from neo_ai2._figures.style import PAGE
 from neo_ai2.dwells._distributions.bursts import lengths_for
 from neo_ai2.dwells._distributions.histogram import histogram_of
 from neo_ai2.dwells._lengths import MIN_DWELLS
 from neo_ai2.study._design.factors import Group, in_order, indices_of, label_of, without
-from neo_ai2.study._figures.style import (
-    PAGE,
-    Drawn,
-    colour,
-    in_pages,
-    new_figure,
-    plain_log,
-    wrapped,
-)
+from neo_ai2.study._figures.style import Drawn, colour, in_pages, new_figure, plain_log, wrapped
 from neo_ai2.study._study import Study
 
 if TYPE_CHECKING:

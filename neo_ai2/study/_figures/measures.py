@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from neo_ai2._figures.style import literal
+from neo_ai2._figures.style import PAGE, literal
 from neo_ai2._measures.measure import Measure
 from neo_ai2._measures.patch import Patch
 from neo_ai2._numerics.arrays import Floats
@@ -25,7 +25,6 @@ from neo_ai2.study._figures.style import (
     COLUMN,
     GUIDE_GREY,
     MARKERS,
-    PAGE,
     Drawn,
     colour,
     dots,

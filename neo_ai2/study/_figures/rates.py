@@ -6,9 +6,10 @@ import numpy as np
 
 from neo_ai2._figures.scheme_layout import layout_of
 from neo_ai2._figures.schemes import draw_histograms, draw_scheme, size_for
+from neo_ai2._figures.style import PAGE
 from neo_ai2.schemes._histograms import histograms_of
 from neo_ai2.schemes._scheme import Scheme
-from neo_ai2.study._figures.style import PAGE, Drawn, in_pages, new_figure, wrapped
+from neo_ai2.study._figures.style import Drawn, in_pages, new_figure, wrapped
 from neo_ai2.study._study import Study
 
 # More rows or levels than these would not be legible on a journal's page.

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from neo_ai2._core.result import Result
+from neo_ai2._figures.style import PAGE
 from neo_ai2.dwells import p_open_over_time
 from neo_ai2.study._design.factors import label_of
 from neo_ai2.study._design.periods import period_of
 from neo_ai2.study._design.table import Row
-from neo_ai2.study._figures.style import PAGE, Drawn, colour, in_pages, new_figure, wrapped
+from neo_ai2.study._figures.style import Drawn, colour, in_pages, new_figure, wrapped
 from neo_ai2.study._study import Study
 
 if TYPE_CHECKING:

@@ -17,7 +17,6 @@ from neo_ai2._figures.style import PAGE, round_down
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.filters.display import RISE_TIMES_CUTOFF, gaussian_taps, smoothed
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2._store.reviews import REJECTED
 from neo_ai2.dwells._pooling import ladders
 from neo_ai2.study._figures.style import Drawn, in_pages, new_figure
 from neo_ai2.study._measures import Measured
@@ -91,28 +90,25 @@ def _caption(page: list[tuple[_Example, Row]], cutoff: float | None, study: Stud
 
 def _example(study: Study, members: list[Measured]) -> _Example:
     """Of several views, the latest of the median patch among those that have one."""
-    views = {id(x): found for x in members if (found := [*_views(study, x)])}
-    median = _median_patch([x for x in members if id(x) in views] or members)
+    views = {x: found for x in members if (found := [*_views(study, x)])}
+    median = _median_patch([x for x in members if x in views] or members)
     seen = median.observation
     busiest = max(seen.parts, key=lambda part: part.n_openings)
-    within = views[id(median)][-1] if views else Stretch(busiest, 0, busiest.source.n, seen.parts)
+    within = views[median][-1] if views else Stretch(busiest, 0, busiest.source.n, seen.parts)
     return _Example(f"{study.label(seen.group)} (patch {seen.patch})", within, bool(views))
 
 
 def _views(study: Study, measured: Measured) -> Iterator[Stretch]:
     """The review's examples that lie mostly in one of its parts, cut to that part."""
-    parts = measured.observation.parts
-    for recording in (study.recordings[row.path] for row in measured.observation.rows):
-        if not (entry := recording.entry):
-            continue
-        kept = (i for i in entry.sweeps if i not in entry.decided(REJECTED))
-        # Times recur in other sweeps and files, but only its own parts share a result's `settings`.
-        sweeps = {id(x.settings): i for i, x in zip(kept, recording.results, strict=True)}
-        for (sweep, begin, end), part in itertools.product(entry.examples, parts):
+    seen = measured.observation
+    for path in dict.fromkeys(seen.paths):
+        entry = study.recordings[path].entry
+        parts = [part for part, own in zip(seen.parts, seen.paths, strict=True) if own == path]
+        for (sweep, begin, end), part in itertools.product(entry.examples if entry else (), parts):
             start, stop = map(int, positions(part.source, np.array([begin, end])))
             mostly = stop - start > max((end - begin) * part.source.rate / 2, 1)
-            if mostly and sweeps.get(id(part.settings)) == sweep:
-                yield Stretch(part, start, stop, parts)
+            if mostly and part.source.annotations.get("sweep", 0) == sweep:
+                yield Stretch(part, start, stop, seen.parts)
 
 
 def _median_patch(members: list[Measured]) -> Measured:

@@ -11,6 +11,8 @@ from neo_ai2.study._statistics.groups import t_factor
 
 # Beyond this condition number, the points leave some combination of the parameters free.
 MAX_CONDITION = 1e10
+# There are many patches, and the few points of each leave little room for a second minimum.
+PATCH_STARTS = 2
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,11 @@ def fitted(
     def misfits(parameters: Floats) -> Floats:
         return model(points.x, *parameters) - points.y
 
-    fits = (least_squares(misfits, np.clip(x, *bounds), bounds=bounds) for x in starts)
+    tried = sorted((np.clip(x, *bounds) for x in starts), key=lambda x: np.sum(misfits(x) ** 2))
+    fits = (
+        least_squares(misfits, x, bounds=bounds)
+        for x in tried[: PATCH_STARTS if points.known else None]
+    )
     best = min(fits, key=lambda fit: fit.cost)
     return Fitted(best.x, _reach(best.jac, best.fun, points), 2 * best.cost)
 
