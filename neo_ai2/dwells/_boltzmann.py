@@ -1,5 +1,6 @@
 """Open probability against voltage."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +10,11 @@ import quantities as pq
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.errors import CannotEstimate
 from neo_ai2._words.messages import Term
+from neo_ai2._words.notebook import table, with_error
 from neo_ai2._words.numbers import estimate
 from neo_ai2.dwells._arguments import Results, as_list, measured
 from neo_ai2.dwells._by_voltage import Row, voltage_rows
+from neo_ai2.dwells._conductance import at_voltages
 
 # The curve has three parameters, and a fourth point is needed to judge the fit.
 MIN_VOLTAGES = 4
@@ -70,16 +73,29 @@ class Boltzmann:
         top = estimate(self.p_max, self.p_max_error)
         return f"half-activation at {half} mV, slope factor {slope} mV, rising to {top}"
 
+    def _repr_html_(self) -> str:
+        rows = [
+            ("half-activation", with_error(self.half_voltage, self.half_voltage_error, "mV")),
+            ("slope factor", with_error(self.slope_factor, self.slope_factor_error, "mV")),
+            ("highest open probability", with_error(self.p_max, self.p_max_error)),
+        ]
+        return table("Boltzmann curve, with standard errors", rows)
 
-def boltzmann(results: Results) -> Boltzmann:
+
+def boltzmann(
+    results: Results, voltages: pq.Quantity | Iterable[pq.Quantity] | None = None
+) -> Boltzmann:
     r"""Fit a Boltzmann curve to the open probabilities of `by_voltage`, weighted by their errors.
 
     Each step is taken whole, so for a channel that inactivates, exclude the later time first.
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         At four voltages or more, which reach from below 35 % of the curve's top to above 65 %.
+    voltages : Quantity, optional
+        The membrane potential of each result, as for `conductance`. By default the
+        `command_voltage` of each part.
 
     Returns
     -------
@@ -115,7 +131,12 @@ def boltzmann(results: Results) -> Boltzmann:
     >>> round(curve.p_open(0 * pq.mV), 1)
     0.5
     """
-    return boltzmann_of(voltage_rows(as_list(results)))
+    if not (rows := voltage_rows(at_voltages(as_list(results), voltages))):
+        raise CannotEstimate(
+            "too few voltages for a Boltzmann fit, as no result has a known one",
+            Term("give one for each result, as in voltages=[-60, -40, -20, 0] * pq.mV"),
+        )
+    return boltzmann_of(rows)
 
 
 def _curve(voltage: Any, half: float, steepness: float, top: float) -> Any:

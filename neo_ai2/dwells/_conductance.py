@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,14 @@ import quantities as pq
 
 from neo_ai2._channels.ladder import Ladder, unitary_current
 from neo_ai2._core.findings import Doubted, Finding, doubt, warned
+from neo_ai2._core.parts import with_voltage
 from neo_ai2._core.result import Result
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.errors import CannotEstimate
 from neo_ai2._words.messages import Option, Term
-from neo_ai2._words.numbers import estimate
+from neo_ai2._words.notebook import table, with_error
+from neo_ai2._words.numbers import estimate, figure
 from neo_ai2.dwells._arguments import Results, as_list, measured
 from neo_ai2.dwells._occupancy import occupancy_of
 from neo_ai2.dwells._pooling import ladders, voltages_of
@@ -25,8 +27,8 @@ from neo_ai2.dwells._pooling import ladders, voltages_of
 TOLERABLE_RESIDUAL = 0.1
 # The codes of the findings that put a unitary current, or its sign, in doubt.
 LEVEL_DOUBTS = ("direction", "doubtful_channel", "few_transitions", "levels_overlap", "poor_fit")
-# A part, its ladder, the voltage that the user gave for it, and the number of its result.
-Entry = tuple[Result, Ladder, float | None, int]
+# A part, its ladder, and the number of its result.
+Entry = tuple[Result, Ladder, int]
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,16 @@ class Conductance(Doubted):
         reversal = estimate(float(self.reversal_potential), float(self.reversal_potential_error))
         return f"conductance {slope} pS, reversal potential {reversal} mV"
 
+    def _repr_html_(self) -> str:
+        reversal = with_error(self.reversal_potential, self.reversal_potential_error, "mV")
+        points = zip(self.voltages.magnitude, self.currents.magnitude, strict=True)
+        rows = [
+            ("conductance", with_error(self.conductance, self.conductance_error, "pS")),
+            ("reversal potential", reversal),
+            ("currents", "\n".join(f"{figure(i)} pA at {v:.4g} mV" for v, i in points)),
+        ]
+        return table("Unitary conductance, with standard errors", rows, self.warnings)
+
 
 def conductance(
     results: Results,
@@ -74,7 +86,7 @@ def conductance(
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         At two voltages or more. The errors need three.
     voltages : Quantity, optional
         The membrane potential of each result, or one for all, such as ``[-60, -40] * pq.mV``. By
@@ -123,16 +135,14 @@ def conductance(
     known = None
     if reversal_potential is not None:
         known = measured("reversal_potential", reversal_potential, pq.mV)
-    line = conductance_of(as_list(results), voltages, known)
+    line = conductance_of(at_voltages(as_list(results), voltages), known)
     warn(*line.findings)
     return line
 
 
-def conductance_of(
-    results: list[Result], voltages: Any = None, known: float | None = None
-) -> Conductance:
+def conductance_of(results: list[Result], known: float | None = None) -> Conductance:
     """`conductance`, with its doubts recorded and not raised. `known` is the reversal in mV."""
-    parts = _parts(results, voltages)
+    parts = _parts(results)
     rows = [measured_currents(*x) * [1, _to_picoamperes(x[0]), 1] for x in parts]
     v, i, times = _points(np.concatenate(rows))
     # Some bins of a ramp catch only a few open samples, and must not count like the others.
@@ -193,7 +203,7 @@ def _doubtful_levels(results: list[Result]) -> Iterator[Finding]:
 def _doubtful_steps(parts: list[Entry]) -> Iterator[Finding]:
     """Why the unitary current may be that of a sublevel, of several channels, or of one kind."""
     stacks: dict[tuple[float | None, int, int | None], list[Result]] = defaultdict(list)
-    for part, ladder, voltage, _ in parts:
+    for part, ladder, _ in parts:
         if not ladder.alike:
             yield doubt(
                 "conductance",
@@ -211,8 +221,7 @@ def _doubtful_steps(parts: list[Entry]) -> Iterator[Finding]:
                 "between them",
             )
         elif ladder.n_channels > 1 and part.n_openings:
-            at = part.voltage if voltage is None else voltage
-            stacks[at, len(ladder.n_open), part.n_channels].append(part)
+            stacks[part.voltage, len(ladder.n_open), part.n_channels].append(part)
     for found in map(occupancy_of, stacks.values()):
         # Channels that differ in open probability have too little variance, as many patches do.
         # Where their first level is the commonest, it is the answer for sublevels too.
@@ -230,27 +239,41 @@ def _step_in_doubt(reason: str) -> Finding:
     )
 
 
-def _parts(results: list[Result], voltages: Any) -> list[Entry]:
-    found, known = [], iter(ladders([part for result in results for part in result.parts]))
-    for i, (result, given) in enumerate(zip(results, _millivolts(results, voltages), strict=True)):
-        if given is not None and result.voltage is None and voltages_of(result):
+def _parts(results: list[Result]) -> list[Entry]:
+    known = iter(ladders([part for result in results for part in result.parts]))
+    return [(part, next(known), i) for i, result in enumerate(results) for part in result.parts]
+
+
+def at_voltages(results: list[Result], voltages: Any) -> list[Result]:
+    """With the argument `voltages`, one for each or for all, in place of their own."""
+    if voltages is None:
+        return results
+    if not isinstance(voltages, Iterable) or getattr(voltages, "ndim", 1) == 0:
+        voltages = [voltages] * len(results)
+    values = [measured("each voltage", voltage, pq.mV) for voltage in voltages]
+    if len(values) != len(results):
+        raise ValueError(f"there are {len(results)} results and {len(values)} voltages; match them")
+    found = []
+    for i, (result, mv) in enumerate(zip(results, values, strict=True)):
+        if result.voltage is None and voltages_of(result):
             raise ValueError(
                 f"the voltage changes within result {i}; leave voltages= out, or pass its parts"
             )
-        found += [(part, next(known), given, i) for part in result.parts]
+        fit = replace(
+            result.fit, parts=tuple(replace(x, voltage=(mv, mv)) for x in result.fit.parts)
+        )
+        found.append(replace(result, fit=fit, source=with_voltage(result.source, mv)))
     return found
 
 
-def measured_currents(
-    part: Result, ladder: Ladder, voltage: float | None = None, number: int = 0
-) -> Floats:
+def measured_currents(part: Result, ladder: Ladder, number: int = 0) -> Floats:
     """Rows of (mV, current in the signal's unit, open seconds) of a part of result `number`."""
     fit, rate = part.fit, part.source.rate
     if fit.parts and fit.parts[0].is_ramp:
         if not (ramp := fit.parts[0].unitary):
             return np.empty((0, 3))
         return np.column_stack([ramp.voltages, ramp.currents, ramp.weights / rate])
-    voltage = part.voltage if voltage is None else voltage
+    voltage = part.voltage
     if voltage is None and part.quality.excluded < 1:
         raise CannotEstimate(
             f"result {number} has no command_voltage annotation with a unit",
@@ -258,17 +281,6 @@ def measured_currents(
         )
     current, time = unitary_current(fit, ladder)
     return np.array([[np.nan if voltage is None else voltage, current, time / rate]])
-
-
-def _millivolts(results: list[Result], voltages: Any) -> list[float | None]:
-    if voltages is None:
-        return [None] * len(results)
-    if not isinstance(voltages, Iterable) or getattr(voltages, "ndim", 1) == 0:
-        voltages = [voltages] * len(results)
-    values = [measured("each voltage", voltage, pq.mV) for voltage in voltages]
-    if len(values) != len(results):
-        raise ValueError(f"there are {len(results)} results and {len(values)} voltages; match them")
-    return list(values)
 
 
 def _points(rows: Floats) -> tuple[Floats, Floats, Floats]:

@@ -137,3 +137,20 @@ def test_the_report_gives_the_line_and_the_curve(tmp_path):
     assert str(dwells.boltzmann(results)) in section.pictures[1]
     plots.report(results[1:3], tmp_path / "a.html")
     assert "too few voltages for a Boltzmann fit" in (tmp_path / "a.html").read_text("utf-8")
+
+
+def test_boltzmann_takes_voltages_as_conductance_does():
+    voltages = np.array([-60, -40, -20, 0, 20.0])
+    opened = np.rint(1000 / (1 + np.exp((-20 - voltages) / 10))).astype(int)
+    pipette = [{"command_voltage": -v * pq.mV} for v in voltages]
+    results = [
+        stays([1000 - n, n] * 200, annotations=x) for n, x in zip(opened, pipette, strict=True)
+    ]
+    curve = dwells.boltzmann(results, voltages / 1000 * pq.V)
+    assert (float(curve.half_voltage), float(curve.slope_factor)) == pytest.approx(
+        (-20, 10), abs=0.1
+    )
+    with pytest.raises(ValueError, match="5 results and 2 voltages"):
+        dwells.boltzmann(results, [0, 10] * pq.mV)
+    with pytest.raises(ValueError, match="voltages="):
+        dwells.boltzmann(stays([9, 9]))
