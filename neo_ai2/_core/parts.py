@@ -27,6 +27,25 @@ def main_part(runs: Runs, parts: tuple[Part, ...]) -> Part:
     return max(parts, key=rank)
 
 
+def with_parts(fit: Fit, parts: tuple[Part, ...]) -> Fit:
+    """With the levels of the main part as the sweep's own."""
+    main, fullest = main_part(fit.runs, parts), max(parts, key=lambda part: len(part.levels))
+    count = len(main.levels)
+    # A state that only another part has still needs a level: the one that it would have here.
+    further = fullest.levels[count : fit.runs.states.max() + 1]
+    if len(further):
+        further = further * main.levels[-1] / fullest.levels[count - 1]
+    return replace(
+        fit,
+        levels=np.r_[main.levels, further],
+        noise=np.r_[main.noise, np.full(len(further), main.noise[-1])],
+        resolution=main.resolution,
+        detection=main.detection,
+        decisions=main.decisions,
+        parts=parts,
+    )
+
+
 def with_voltage(source: Source, millivolts: float) -> Source:
     """With this `command_voltage` annotation, or with none if it is NaN."""
     annotations = {k: v for k, v in source.annotations.items() if k != "command_voltage"}

@@ -6,12 +6,13 @@ import numpy as np
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit
+from neo_ai2._core.parts import with_parts
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import positions, samples_within
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._numerics.stretches import union, where
-from neo_ai2._protocols.joining import parts_of, with_parts
+from neo_ai2._protocols.joining import parts_of
 from neo_ai2._words.messages import Message, Option
 
 UNEDITED = EXCLUDED - 1

@@ -9,7 +9,7 @@ import numpy as np
 from neo_ai2._channels.ladder import times_of
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Part
-from neo_ai2._core.parts import curve_within, hum_within, main_part, moved
+from neo_ai2._core.parts import curve_within, hum_within, moved, with_parts
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.curves.hum import Hum
@@ -73,25 +73,6 @@ def parts_of(fit: Fit) -> tuple[Part, ...]:
     whole = Part(0, int(fit.runs.edges[-1]), fit.levels, fit.noise, fit.resolution)
     own = {name: getattr(fit, name) for name in ("calibration", "detection", "decisions")}
     return fit.parts or (replace(whole, **own),)
-
-
-def with_parts(fit: Fit, parts: tuple[Part, ...]) -> Fit:
-    """With the levels of the main part as the sweep's own."""
-    main, fullest = main_part(fit.runs, parts), max(parts, key=lambda part: len(part.levels))
-    count = len(main.levels)
-    # A state that only another part has still needs a level: the one that it would have here.
-    further = fullest.levels[count : fit.runs.states.max() + 1]
-    if len(further):
-        further = further * main.levels[-1] / fullest.levels[count - 1]
-    return replace(
-        fit,
-        levels=np.r_[main.levels, further],
-        noise=np.r_[main.noise, np.full(len(further), main.noise[-1])],
-        resolution=main.resolution,
-        detection=main.detection,
-        decisions=main.decisions,
-        parts=parts,
-    )
 
 
 def _without_first_sample(fit: Fit) -> Fit:
