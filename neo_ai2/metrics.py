@@ -15,6 +15,7 @@ from neo_ai2._core.result import record_of
 from neo_ai2._numerics.arrays import Ints
 from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._plugin.idealization import Idealization
+from neo_ai2._words.notebook import known, table
 from neo_ai2.simulate import Recording
 
 __all__ = [
@@ -44,6 +45,11 @@ class EventScores(NamedTuple):
     precision: float
     recall: float
     f1: float
+
+    def _repr_html_(self) -> str:
+        return table(
+            "Event scores", zip(("precision", "recall", "F1"), map(known, self), strict=True)
+        )
 
 
 def error_rate(found: Any, truth: Any) -> float:

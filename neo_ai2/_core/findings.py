@@ -1,6 +1,6 @@
 """What a user should know about a result: the verdict that follows, and the measures it spoils."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Flag, auto
 from typing import Any, Literal
@@ -172,3 +172,11 @@ def described(finding: Finding) -> Message:
     if finding.option and finding.option not in options_in(finding):
         extras.append(("remedy: ", finding.option))
     return Message((finding.words, " (", joined_by("; ", extras), ")") if extras else finding.words)
+
+
+def verdict_items(findings: Sequence[Finding]) -> list[tuple[str, Words]]:
+    """The verdict and then each finding, with the name of its row."""
+    rows = (
+        ("note" if x.severity == "note" else "warning", described(x)) for x in worst_first(findings)
+    )
+    return [("verdict", verdict_of(findings)), *rows]

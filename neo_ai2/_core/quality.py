@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.findings import Finding, from_warnings, verdict_of, warned
+from neo_ai2._core.findings import Finding, from_warnings, verdict_items, verdict_of, warned
 from neo_ai2._core.fit import Fit
 from neo_ai2._core.source import Source
 from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._words.messages import worded
+from neo_ai2._words.notebook import known, percent, table
+from neo_ai2._words.numbers import time_text
+from neo_ai2._words.units import readable
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,22 @@ class Quality:
     def verdict(self) -> str:
         """The severity of the worst finding; "good" if there are only notes."""
         return verdict_of(self.findings)
+
+    def _repr_html_(self) -> str:
+        current = readable(self.noise.dimensionality.string, float(self.noise)).text
+        hum = f"{current(float(self.hum))} at {float(self.hum_frequency):.1f} Hz"
+        rows = [
+            *((name, worded(words)) for name, words in verdict_items(self.findings)),
+            ("SNR", known(self.snr)),
+            ("noise", known(self.noise, current)),
+            ("drift", known(self.drift, current)),
+            ("hum", hum if self.hum else "none"),
+            ("resolution", known(self.resolution, time_text)),
+            ("dead time", known(self.dead_time, time_text)),
+            ("false events expected", known(round(self.false_events, 2))),
+            ("excluded", percent(self.excluded)),
+        ]
+        return table("Quality", rows)
 
 
 def quality_of(fit: Fit, source: Source) -> Quality:

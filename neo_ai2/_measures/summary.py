@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.findings import described, worst_first
+from neo_ai2._core.findings import verdict_items
 from neo_ai2._core.result import Result, shown_unit
 from neo_ai2._measures.analysis import dead_time_in_force
 from neo_ai2._measures.columns import CLOSED_TIME, OPEN_TIME, sweep_doubts
@@ -26,17 +26,16 @@ from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits
 
 
 def summary_text(result: Result, audience: Audience = Audience.PYTHON) -> str:
-    items: list[tuple[str, Words]] = [("verdict", result.quality.verdict)]
-    items += [
-        ("note" if finding.severity == "note" else "warning", described(finding))
-        for finding in worst_first(result.quality.findings)
-    ]
-    items += summary_items(result)
-    width = max(len(name) for name, _ in items) + 2
+    rows = summary_rows(result, audience)
+    width = max(len(name) for name, _ in rows) + 2
     return "\n".join(
-        name.ljust(width) + worded(words, audience).replace("\n", "\n" + " " * width)
-        for name, words in items
+        name.ljust(width) + text.replace("\n", "\n" + " " * width) for name, text in rows
     )
+
+
+def summary_rows(result: Result, audience: Audience = Audience.PYTHON) -> list[tuple[str, str]]:
+    items = [*verdict_items(result.quality.findings), *summary_items(result)]
+    return [(name, worded(words, audience)) for name, words in items]
 
 
 def summary_items(result: Result, limits: TimeLimits = AUTOMATIC) -> list[tuple[str, Words]]:

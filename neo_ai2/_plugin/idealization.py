@@ -1,6 +1,5 @@
 """The result that users see: a plain record, with neo objects as views of it."""
 
-import html
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +12,11 @@ from neo_ai2._core.decision import Decision
 from neo_ai2._core.fit import KappaSweep
 from neo_ai2._core.quality import Quality
 from neo_ai2._core.result import ResultFace, with_face
+from neo_ai2._core.slices import samples_between, sliced
 from neo_ai2._numerics.arrays import Ints
 from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._words.notebook import table
+from neo_ai2.dwells._arguments import measured
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +43,9 @@ class Idealization(ResultFace):
         )
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(self.summary())}</pre>"
+        from neo_ai2._measures.summary import summary_rows
+
+        return table("Idealization", summary_rows(self._record))
 
     @property
     def method(self) -> str:
@@ -190,6 +194,54 @@ class Idealization(ResultFace):
     def closed_dwells(self) -> neo.SpikeTrain:
         """The onset of each closed interval, with `duration` and `censored`."""
         return to_neo.dwell_train(self._record, "closed")
+
+    def time_slice(
+        self, t_start: pq.Quantity | None = None, t_stop: pq.Quantity | None = None
+    ) -> "Idealization":
+        """The result between two times, with no new fit. A dwell that is cut becomes censored.
+
+        The levels, the noise and the dead time stay those of the whole fit, and so do the findings.
+        One whose place lies outside says so; only those of the `parts` that are left out go.
+
+        Parameters
+        ----------
+        t_start, t_stop : Quantity or None
+            Absolute times, which are rounded to samples as by `neo.AnalogSignal.time_slice`. None
+            stands for that end of the sweep.
+
+        Returns
+        -------
+        Idealization
+            With the same absolute times. It shares this one's recording.
+
+        Raises
+        ------
+        ValueError
+            If a time lies outside the sweep, or there is no sample between the two.
+
+        Examples
+        --------
+        >>> import quantities as pq
+        >>> from neo_ai2 import idealize, simulate
+        >>> result = idealize(simulate.recording(50, 150, duration=2).signal)
+        >>> print(result.time_slice(500 * pq.ms, None).idealized.t_start)
+        0.5 s
+        """
+        source = self._record.source
+        first = source.t_start if t_start is None else measured("t_start", t_start, pq.s)
+        last = source.t_stop if t_stop is None else measured("t_stop", t_stop, pq.s)
+        start, stop = samples_between(source, first, last)
+        if abs(last - source.t_stop) * source.rate < 0.5:  # two roundings can add up to a sample
+            stop = source.n if t_stop is None else min(stop, source.n)
+        asked = f"{first:.10g} to {last:.10g} s"
+        if not (0 <= start <= source.n and 0 <= stop <= source.n):
+            raise ValueError(
+                f"{asked} is not within the sweep, which lasts from {source.t_start:.10g} to "
+                f"{source.t_stop:.10g} s; give absolute times, or None for an end"
+            )
+        if start >= stop:
+            raise ValueError(f"there is no sample from {asked}; give a t_stop after t_start")
+        return with_face(Idealization, sliced(self._record, start, stop))
 
     def summary(self) -> str:
         """The verdict, the findings and the main values, as text."""

@@ -1,7 +1,7 @@
 """Mean open and closed times, corrected for the events that were too brief to detect."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.errors import CannotEstimate
 from neo_ai2._words.messages import Option, Term
+from neo_ai2._words.notebook import known, percent, table
 from neo_ai2._words.numbers import figure, time_text
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._dead_time import as_detected, dead_time_of
@@ -105,6 +106,21 @@ class Kinetics(Doubted):
             f"{self.missed:.0%} of the openings missed"
         )
 
+    def _repr_html_(self) -> str:
+        def row(name: str, text: Callable[[float], str]) -> tuple[str, str, str]:
+            ends = " to ".join(known(x, text) for x in getattr(self, f"{name}_ci"))
+            return name.replace("_", " "), known(getattr(self, name), text), ends
+
+        bound = "; with more, the closed time is longer" * (self.n_channels_high > self.n_channels)
+        rows = [
+            *(row(f"mean_{x}_time", time_text) for x in ("open", "closed")),
+            *(row(f"{x}_rate", lambda x: f"{figure(x)} /s") for x in ("opening", "closing")),
+            ("channels", f"{self.n_channels}{bound}"),
+            ("openings", f"{self.n_openings:,} detected, {percent(self.missed)} of all missed"),
+        ]
+        title = "Kinetics of one channel, corrected for missed events"
+        return table(title, rows, self.warnings, ("", "value", "95 % interval"))
+
 
 def estimate_kinetics(results: Results, *, n_channels: int | None = None) -> Kinetics:
     r"""Mean open and closed times and rates, corrected for the events too brief to detect.
@@ -114,7 +130,7 @@ def estimate_kinetics(results: Results, *, n_channels: int | None = None) -> Kin
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         Of one condition.
     n_channels : int, optional
         The number of identical, independent channels in the patch; the values are those of one. By

@@ -13,6 +13,7 @@ from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Bools, Floats
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._words.messages import Term
+from neo_ai2._words.notebook import known, table
 from neo_ai2._words.numbers import time_text
 from neo_ai2.dwells._arguments import Results, as_list, duration
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
@@ -70,6 +71,20 @@ class FirstLatency(Doubted):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(vars(FirstLatency(**state)))  # versions before 0.4 pickled fewer fields
 
+    def _repr_html_(self) -> str:
+        def reached(share: float) -> str:
+            times = self.times.magnitude[self.cumulative >= share - 1e-9]
+            return time_text(times[0]) if len(times) else "not reached"
+
+        counts = len(self.latencies), self.blank.sum(), self.censored.sum()
+        rows = [
+            ("sweeps", "{}, of which {} blank and {} censored".format(*counts)),
+            *((f"{x} % have opened by", reached(x / 100)) for x in (25, 50, 75)),
+            ("longest blind time", time_text(self.blind_times.magnitude.max(initial=0))),
+            ("dead time", known(self.dead_time, time_text)),
+        ]
+        return table("First latency", rows, self.warnings)
+
 
 def first_latency(
     results: Results, *, start: pq.Quantity | None = None, dead_time: pq.Quantity | None = None
@@ -80,7 +95,7 @@ def first_latency(
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         The sweeps of one protocol.
     start : Quantity, optional
         The time of the stimulus from the beginning of each sweep; by default 0.

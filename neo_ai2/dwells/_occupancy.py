@@ -13,6 +13,8 @@ from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.errors import CannotEstimate
 from neo_ai2._words.messages import Option, Term
+from neo_ai2._words.notebook import known, table
+from neo_ai2._words.numbers import figure
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._lengths import MIN_DWELLS
 from neo_ai2.dwells._missed_events.batches import Timeline, relative_variance
@@ -72,13 +74,29 @@ class Occupancy(Doubted):
     warnings: tuple[str, ...] = ()
     n_channels_high: float = math.inf
 
+    def _repr_html_(self) -> str:
+        n, most = self.n_channels, self.n_channels_high
+        more = "" if most <= n else " or more" if math.isinf(most) else f" to {most:.0f}"
+        rows = [
+            ("share of time at each level", ", ".join(map(figure, self.fractions))),
+            ("channels", f"{n}{more}"),
+            ("NPo", known(self.npo)),
+            ("open probability", "at most " * bool(more) + known(self.p_open)),
+        ]
+        if n > 1:
+            test = f"variance ratio {figure(self.variance_ratio)}, p = {figure(self.p_value, 2)}"
+            said = {True: f"yes ({test})", False: f"no ({test})", None: "too few events to tell"}
+            rows.append(("binomial shares", ", ".join(map(figure, self.binomial))))
+            rows.append(("independent", said[self.independent]))
+        return table("Occupancy", rows, self.warnings)
+
 
 def occupancy(results: Results, *, n_channels: int | None = None) -> Occupancy:
     r"""The share of the time at each level, NPo, and a check against the binomial distribution.
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         Pool only patches with the same number of channels. Censored dwells count; excluded
         stretches do not.
     n_channels : int, optional

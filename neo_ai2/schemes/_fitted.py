@@ -12,6 +12,7 @@ from neo_ai2._core.findings import Doubted, Finding
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.messages import worded
+from neo_ai2._words.notebook import table
 from neo_ai2._words.numbers import counted, rate_text
 from neo_ai2.dwells._time_limits import time_limits
 from neo_ai2.schemes._agreement import disagreements
@@ -128,21 +129,30 @@ class SchemeFit(Doubted):
         own = [x for x in self.findings if not isinstance(x, OfSome) or name in x.names]
         return [] if name in self.scheme.fixed else own
 
-    def __str__(self) -> str:
-        width = max(map(len, [*self.values, ""]))
-        counts = ", ".join(map(str, self.n_channels))
-        lines = [
-            f"ln L = {self.log_likelihood:.2f}, for {counted(self.n_dwells, 'dwell')}; "
-            f"channels: {counts}"
-        ]
+    def _rows(self) -> Iterator[tuple[str, str, str, str]]:
+        """The name, value, unit and interval of each parameter."""
         for name, value in self.values.items():
             low, high = self.intervals[name]
             known = "fixed" if low == high else f"{rate_text(low)} to {rate_text(high)}"
-            lines.append(
-                f"{name:<{width}} {rate_text(value):>9} {self.scheme.units[name]:<8}{known}"
-            )
+            yield name, rate_text(value), self.scheme.units[name], known
+
+    @property
+    def _headline(self) -> str:
+        dwells, counts = counted(self.n_dwells, "dwell"), ", ".join(map(str, self.n_channels))
+        return f"ln L = {self.log_likelihood:.2f}, for {dwells}; channels: {counts}"
+
+    def __str__(self) -> str:
+        width = max(map(len, [*self.values, ""]))
+        lines = [
+            f"{x:<{width}} {value:>9} {unit:<8}{ends}" for x, value, unit, ends in self._rows()
+        ]
         lines += [f"Warning: {x}" for x in self.warnings] + [f"Note: {x}" for x in self.notes]
-        return "\n".join(lines)
+        return "\n".join([self._headline, *lines])
+
+    def _repr_html_(self) -> str:
+        rows = [*self._rows(), ("fit", self._headline), *(("note", x) for x in self.notes)]
+        header = "parameter", "value", "unit", "95 % interval"
+        return table("Fitted scheme", rows, self.warnings, header)
 
 
 def _as_estimated(rows: Floats) -> dict[str, Estimated]:

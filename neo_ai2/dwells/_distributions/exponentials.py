@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 import quantities as pq
@@ -13,7 +14,8 @@ from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.mixtures.exponentials import Mixture, Tally, mixtures
 from neo_ai2._words.messages import Option, Term
-from neo_ai2._words.numbers import estimate, time_text
+from neo_ai2._words.notebook import known, table, time_with_error, with_error
+from neo_ai2._words.numbers import counted, estimate, time_text
 from neo_ai2.dwells._dead_time import in_samples, own_dead_time
 from neo_ai2.dwells._distributions.bursts import lengths_for
 from neo_ai2.dwells._lengths import MIN_DWELLS, Lengths, require_enough
@@ -73,6 +75,19 @@ class ExponentialFit(Doubted):
                 *times, self.areas, self.area_errors, strict=True
             )
         )
+
+    def _repr_html_(self) -> str:
+        times = map(
+            time_with_error, self.time_constants.magnitude, self.time_constant_errors.magnitude
+        )
+        areas = map(with_error, self.areas, self.area_errors)
+        rows: list[tuple[object, ...]] = [*zip(count(1), times, areas)]
+        rows.append(("dead time", known(self.dead_time, time_text)))
+        if self.critical_time is not None:
+            rows.append(("critical time", known(self.critical_time, time_text)))
+        fitted = counted(self.n, "dwell" if self.critical_time is None else "burst")
+        header = "component", "time constant ± SE", "area ± SE"
+        return table(f"Exponentials fitted to {fitted}", rows, self.warnings, header)
 
 
 def exponentials_of(

@@ -22,7 +22,7 @@ def find_bursts(
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         The sweeps to pool.
     critical_time : Quantity or str, default "equal_numbers"
         A closure at least this long ends a burst. Or the criterion by which `dwells.critical_time`

@@ -25,7 +25,7 @@ def fit_exponentials(
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         The sweeps to pool, at the lowest of their sampling rates.
     state : {"open", "closed", "burst"} or int
         "open" joins all open levels; a number selects the dwells at that level; "burst" takes the

@@ -10,6 +10,8 @@ from neo_ai2._core.result import Result
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.censored import kaplan_meier
+from neo_ai2._words.notebook import table
+from neo_ai2._words.numbers import figure, time_text
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._distributions.bursts import lengths_for
 from neo_ai2.dwells._distributions.critical_times import critical_for
@@ -42,6 +44,16 @@ class DwellHistogram:
     times: pq.Quantity
     curves: Floats
 
+    def _repr_html_(self) -> str:
+        rows: list[tuple[str, object]] = [("bins", len(self.counts))]
+        if len(self.counts):
+            edges, peak = self.edges.magnitude, int(self.counts.argmax())
+            span, highest = (
+                " to ".join(map(time_text, x)) for x in (edges[[0, -1]], edges[peak : peak + 2])
+            )
+            rows += [("range", span), ("highest bin", f"{figure(self.counts[peak])}, at {highest}")]
+        return table("Dwell-time histogram", [*rows, ("fitted components", len(self.curves))])
+
 
 def dwell_histogram(
     results: Results,
@@ -56,7 +68,7 @@ def dwell_histogram(
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         The sweeps to pool.
     state : {"open", "closed", "burst"} or int
         "open" joins all open levels; a number selects the dwells at that level; "burst" takes the
