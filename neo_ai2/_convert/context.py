@@ -7,6 +7,7 @@ import neo
 import numpy as np
 import quantities as pq
 
+from neo_ai2._convert.attached import others_in
 from neo_ai2._convert.from_neo import choose_channel, source_of
 from neo_ai2._convert.landmarks import Landmarks
 from neo_ai2._convert.to_neo import VIEW
@@ -41,7 +42,7 @@ def source_in_context(signal: Any, channel: int | str | None, voltage: Any) -> S
 def tags_of(segment: neo.Segment) -> tuple[tuple[float, str], ...]:
     """The time in seconds and the text of each event that has a label, but for our own."""
     tags = []
-    for event in segment.events:
+    for event in others_in(segment, "events"):
         if VIEW not in event.annotations and isinstance(event, neo.Event):
             times = np.ravel(event.times.astype(np.float64).rescale(pq.s).magnitude).tolist()
             labels = (

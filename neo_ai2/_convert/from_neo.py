@@ -81,7 +81,6 @@ def source_of(signal: Any, channel: int | str | None) -> Source:
         )
     names = channel_names(signal)
     column = choose_channel(names, channel, "signal")
-    lazy = isinstance(signal, AnalogSignalProxy)
     return Source(
         n=n,
         rate=rate,
@@ -91,8 +90,13 @@ def source_of(signal: Any, channel: int | str | None) -> Source:
         channel=column,
         file_origin=str(signal.file_origin or ""),
         annotations={k: v for k, v in _annotations(signal).items() if _is_plain(k, v)},
-        samples=LazyColumn(signal, column) if lazy else signal.magnitude[:, column],
+        samples=samples_of(signal, column),
     )
+
+
+def samples_of(signal: Any, column: int) -> Any:
+    lazy = isinstance(signal, AnalogSignalProxy)
+    return LazyColumn(signal, column) if lazy else signal.magnitude[:, column]
 
 
 def _annotations(signal: Any) -> dict[str, Any]:

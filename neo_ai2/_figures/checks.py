@@ -3,10 +3,14 @@
 from typing import Any
 
 from neo_ai2._core.result import Result, ResultFace, record_of
-from neo_ai2.dwells._arguments import Results, as_list
+from neo_ai2.dwells._arguments import Annotated, Results, as_list
 
 
 def single(result: Any) -> Result:
+    if isinstance(result, Annotated):
+        result, *others = as_list(result)
+        if others:
+            raise ValueError(f"the block has {1 + len(others)} segments; pass one of them")
     if not isinstance(result, ResultFace | Result):
         raise TypeError(
             f"expected one Idealization, not {type(result).__name__}; pass the result of idealize, "

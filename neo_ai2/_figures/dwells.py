@@ -42,7 +42,7 @@ def dwell_histogram(
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         The sweeps to pool.
     state : {"open", "closed", "burst"} or int, default "open"
         A number selects the dwells at that level.

@@ -8,9 +8,10 @@ from typing import Any
 import neo
 import quantities as pq
 
+from neo_ai2._convert.annotated import RECORD, stored
+from neo_ai2._convert.attached import ATTACHED, others_in, prepare_for_nwb
 from neo_ai2._convert.context import current_of
 from neo_ai2._convert.marks import marks_by_sweep
-from neo_ai2._convert.to_neo import VIEW
 from neo_ai2._core.findings import warned
 from neo_ai2._core.marks import MARKS
 from neo_ai2._core.result import record_of, with_face
@@ -19,12 +20,6 @@ from neo_ai2._findings.sweeps import findings_by_sweep
 from neo_ai2._findings.warning import warn
 from neo_ai2._pipeline.fitting import idealize_sweeps
 from neo_ai2._plugin.idealization import Idealization
-
-ATTACHED = {
-    "epochs": ("open_epochs", "closed_epochs", "level_epochs"),
-    "events": ("transitions",),
-    "spiketrains": ("open_dwells", "closed_dwells"),
-}
 
 
 def annotate(
@@ -40,6 +35,10 @@ def annotate(
     transient that they have in common is removed. Stretches at different voltages, and sweeps with
     different amplitudes, are fitted apart. A second call replaces the objects of the first and
     leaves all others.
+
+    The functions of `dwells`, `schemes` and `plots` then take the Block or a Segment in place of
+    the results, also after `Segment.time_slice` or a round trip through `neo.NixIO`. For that, the
+    closed SpikeTrain holds the result in its annotation `neo_ai2_result`.
 
     The order of the segments does not matter. Run-down is followed in the order of the signals'
     `t_start`, or else of their annotation `sweep`, which `read` sets.
@@ -139,8 +138,11 @@ def _collector_paused() -> Iterator[None]:
 
 
 def _attach(segment: neo.Segment, result: Idealization) -> None:
+    result.closed_dwells.annotations[RECORD] = stored(record_of(result))
+    for view in ATTACHED["epochs"]:
+        prepare_for_nwb(getattr(result, view))
+    others = {container: others_in(segment, container) for container in ATTACHED}
     for container, views in ATTACHED.items():
-        others = [x for x in getattr(segment, container) if x.annotations.get(VIEW) not in views]
-        setattr(segment, container, others)
+        setattr(segment, container, others[container])
         for view in views:
             getattr(segment, container).append(getattr(result, view))

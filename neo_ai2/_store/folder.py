@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from neo_ai2._core.json_records import from_json
 from neo_ai2._store.content import DIGITS
 from neo_ai2._store.layout import CORRECTIONS, LAST_RUN, PREVIOUS, RECORDS
 from neo_ai2._store.records import Failure, Record, failures_from, record_from
@@ -14,7 +15,6 @@ from neo_ai2._store.review_file import read_review, write_review
 from neo_ai2._store.reviews import Review
 from neo_ai2._words.errors import InTheWay
 from neo_ai2._words.messages import Option
-from neo_ai2.io._json import from_json
 
 
 class Folder:

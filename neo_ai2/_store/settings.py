@@ -13,12 +13,12 @@ from neo_ai2._convert.from_neo import stretches_of
 from neo_ai2._convert.marks import marks_of
 from neo_ai2._convert.to_neo import epoch_of
 from neo_ai2._convert.voltage import AUTO
+from neo_ai2._core.json_records import from_json, to_json
 from neo_ai2._pipeline.fitting import check_options
 from neo_ai2._pipeline.hints import HINTS, check_hints
 from neo_ai2._version import __version__
 from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits, time_limits
 from neo_ai2.io._arguments import checked_reading
-from neo_ai2.io._json import from_json, to_json
 
 DEFAULTS = {"method": "refined", "detrend": "auto", "polarity": "auto", "n_levels": "auto"}
 # The keywords of `read` that a run notes only if they are given.

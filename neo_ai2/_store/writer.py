@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from neo_ai2._core.json_records import to_json
 from neo_ai2._safe_writing import atomic_write
 from neo_ai2._store.content import checksum
 from neo_ai2._store.folder import Folder
@@ -23,7 +24,6 @@ from neo_ai2._store.layout import (
 )
 from neo_ai2._store.records import Failure, Record, stored_failures
 from neo_ai2._store.review_file import read_review
-from neo_ai2.io._json import to_json
 
 
 class Writer(Folder):

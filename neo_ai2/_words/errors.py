@@ -44,3 +44,7 @@ def explain(error: BaseException, known_file: object = "") -> Words:
 
 class TooFew(CannotEstimate):
     """A longer record would give the estimate."""
+
+
+class Unreadable(BadInput):
+    """The cause and the remedy; `read` puts the file's name before them."""

@@ -1,6 +1,7 @@
 """From idealizations to the numbers that a paper reports.
 
 Each function takes one result or several, which it pools, and respects censoring and exclusion.
+A neo Block or Segment that `annotate` has seen stands for its results.
 """
 
 from neo_ai2.dwells._boltzmann import Boltzmann, boltzmann

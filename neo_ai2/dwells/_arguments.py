@@ -1,15 +1,19 @@
 """Checks of the arguments that the dwell-time functions share."""
 
 from collections.abc import Iterable
-from typing import Any
+from importlib import import_module
+from typing import Any, TypeAlias
 
+import neo
 import numpy as np
 import quantities as pq
 
 from neo_ai2._arguments import number
-from neo_ai2._core.result import Result, ResultFace, record_of
+from neo_ai2._convert.annotated import results_of
+from neo_ai2._core.result import Result, ResultFace, record_of, with_face
 
-Results = ResultFace | Result | Iterable[ResultFace | Result]
+Annotated: TypeAlias = neo.Block | neo.Segment
+Results: TypeAlias = ResultFace | Result | Annotated | Iterable[ResultFace | Result | Annotated]
 
 
 def as_list(results: Results) -> list[Result]:
@@ -18,9 +22,17 @@ def as_list(results: Results) -> list[Result]:
 
 
 def one_or_several(given: Any) -> list[Any]:
+    """A list, in which an annotated Block or Segment has given way to its Idealizations."""
     # A signal or a path can be iterated too, and a message should name it, not its items.
     several = isinstance(given, Iterable) and not isinstance(given, np.ndarray | str)
-    return list(given) if several else [given]
+    items = given if several else [given]
+    return [y for x in items for y in (_held(x) if isinstance(x, Annotated) else [x])]
+
+
+def _held(data: Annotated) -> list[Any]:
+    # The class lies in a layer above this one, so it is looked up by its public name.
+    kind = import_module("neo_ai2").Idealization
+    return [with_face(kind, result) for result in results_of(data)]
 
 
 def listed(results: Results) -> list[Any]:
@@ -29,8 +41,8 @@ def listed(results: Results) -> list[Any]:
     for result in found:
         if not isinstance(result, ResultFace | Result):
             raise TypeError(
-                f"expected an Idealization or several, not {type(result).__name__}; "
-                "call neo_ai2.idealize or neo_ai2.annotate first"
+                "expected an Idealization or several, or an annotated Block, not "
+                f"{type(result).__name__}; call neo_ai2.idealize or neo_ai2.annotate first"
             )
     return found
 

@@ -65,7 +65,7 @@ def by_voltage(results: Results) -> "pd.DataFrame":
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         With their voltages, from the file or from ``voltage=``.
 
     Returns

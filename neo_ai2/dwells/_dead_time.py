@@ -23,7 +23,7 @@ def impose_dead_time(
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         They are not changed.
     dead_time : Quantity, optional
         A time, such as ``0.2 * pq.ms``. Rounded up to whole samples; a dwell of exactly this length

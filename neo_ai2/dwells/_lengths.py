@@ -85,7 +85,7 @@ def dwell_times(
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         The sweeps to pool.
     state : {"open", "closed"} or int
         "open" joins all open levels; a number selects the dwells at that level.

@@ -68,7 +68,7 @@ def modes(results: Results) -> neo.Epoch:
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         The sweeps of one patch, in order. One that starts before the one before it ends is moved
         to follow it.
 

@@ -24,7 +24,7 @@ def ensemble_average(results: Results, of: str = "idealized") -> neo.AnalogSigna
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         With one sampling rate. They may differ in length.
     of : {"idealized", "corrected", "p_open"}, default "idealized"
         The idealized current without its baseline; the recording without baseline and hum; or the
@@ -115,7 +115,7 @@ def p_open_over_time(
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         A sweep that starts before the one before it ends is moved to follow it.
     window : Quantity, optional
         A time. By default a fiftieth of all the time recorded. No window spans two sweeps, so the

@@ -11,7 +11,8 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from neo_ai2._core.findings import Finding
-from neo_ai2._words.errors import BadInput, Worded
+from neo_ai2._words.errors import Unreadable as Unreadable
+from neo_ai2._words.errors import Worded
 from neo_ai2._words.messages import Option
 
 SECONDS_PER_DAY = 86_400
@@ -119,7 +120,3 @@ class UnknownVoltage(Exception):
 
 class MissingReader(Worded, ImportError):
     """A package that a format needs, and how to get it or to do without."""
-
-
-class Unreadable(BadInput):
-    """The cause and the remedy; `read` puts the file's name before them."""

@@ -94,8 +94,8 @@ def fit(records: Records, scheme: SchemeLike, *, progress: bool = True) -> Schem
     Parameters
     ----------
     records : Record, Idealization or several
-        Each is one patch in one condition, with its own number of channels. So put the sweeps of
-        one patch into one `Record`.
+        Each is one patch in one condition, with its own number of channels, and so is each Segment
+        of an annotated Block. So put the sweeps of one patch into one `Record`.
     scheme : Scheme, str or path
         Such as ``"C1-C2-O"``.
     progress : bool, default True

@@ -14,8 +14,12 @@ from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.errors import BadInput, CannotEstimate
 from neo_ai2._words.messages import Option
 from neo_ai2._words.numbers import counted, time_text
-from neo_ai2.dwells._arguments import as_list, one_or_several
-from neo_ai2.dwells._dead_time import as_detected, dead_time_of, own_dead_time
+from neo_ai2.dwells._arguments import Annotated, as_list, one_or_several
+from neo_ai2.dwells._dead_time import (
+    as_detected,
+    dead_time_of,
+    own_dead_time,
+)
 from neo_ai2.dwells._occupancy import channels_of
 from neo_ai2.dwells._pooling import (
     SAME_VOLTAGE,
@@ -29,7 +33,7 @@ from neo_ai2.schemes._dwells import Dwells
 from neo_ai2.schemes._reading import from_results, from_times, seconds_in
 from neo_ai2.schemes._scheme import millivolts_of, molar_of
 
-Records: TypeAlias = "Record | ResultFace | Iterable[Record | ResultFace]"
+Records: TypeAlias = "Record | ResultFace | Annotated | Iterable[Record | ResultFace | Annotated]"
 
 
 class Record:
@@ -39,7 +43,7 @@ class Record:
 
     Parameters
     ----------
-    data : Idealization, several of them, or list of Quantity arrays
+    data : Idealization or several, annotated Block or Segment, or list of Quantity arrays
         The sweeps of the patch. Or else groups of open and closed times in turn, each from an
         opening to an opening, of one channel.
     concentration : Quantity, optional

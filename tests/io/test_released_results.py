@@ -9,9 +9,9 @@ import pytest
 from support import result_of
 
 import neo_ai2
+from neo_ai2._convert import archive
 from neo_ai2._core.result import record_of
 from neo_ai2._words.messages import Option, for_command_line
-from neo_ai2.io.writers import archive
 
 RELEASED = sorted((Path(__file__).parents[1] / "data" / "released").glob("*.nix"))
 

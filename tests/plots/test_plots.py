@@ -191,7 +191,7 @@ def test_plot_gives_a_pyplot_figure_and_changes_no_setting():
 def test_wrong_arguments_are_named(ax, gating):
     with pytest.raises(TypeError, match="one Idealization, not list"):
         plots.trace([gating], ax=ax)
-    with pytest.raises(TypeError, match="not Block"):
+    with pytest.raises(TypeError, match="Block has no segments"):
         plots.sweeps(neo.Block(), ax=ax)
     with pytest.raises(ValueError, match=r"different units \(nA, pA\)"):
         plots.sweeps([gating, result_of(np.zeros(50), units="nA")], ax=ax)

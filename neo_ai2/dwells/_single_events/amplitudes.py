@@ -42,7 +42,7 @@ def level_transitions(results: Results) -> Ints:
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         The sweeps to pool.
 
     Returns

@@ -81,7 +81,7 @@ def blockades(
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         The sweeps to pool.
     clog : Quantity, optional
         A departure at least this long is a clog, and is left out. By default, :ref:`one that far

@@ -25,7 +25,7 @@ def blockade_onsets(
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         The sweeps.
     clog : Quantity, optional
         A time; as for `blockades`.
@@ -84,7 +84,7 @@ def rate_over_time(
 
     Parameters
     ----------
-    results : Idealization or several
+    results : Idealization or several, or annotated Block
         The sweeps to pool.
     events : {"openings", "blockades"}, default "openings"
         Openings are counted for each second analysed. Blockades are counted for each second at

@@ -15,6 +15,7 @@ import neo
 import numpy as np
 import pynwb
 
+from neo_ai2._convert.attached import are_transitions
 from neo_ai2._core.protocol import delayed_rows, padded, sampled_rows, waveform_annotations
 from neo_ai2.io._lazy import HDF5Column, ScaledColumn
 from neo_ai2.io._limits import MAX_TAGS, check_count, check_sweeps, check_unpacked
@@ -54,7 +55,8 @@ def _tags(all_series: list[Any]) -> list[Tag]:
     for series in all_series:
         if isinstance(series, pynwb.misc.AnnotationSeries):
             check_count("tags", len(series.data), MAX_TAGS)
-            tags += map(Tag, series.timestamps[:].tolist(), map(str, series.data[:]))
+            if not are_transitions(series.name, labels := list(map(str, series.data[:]))):
+                tags += map(Tag, series.timestamps[:].tolist(), labels)
     return tags
 
 

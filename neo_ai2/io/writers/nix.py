@@ -14,6 +14,7 @@ import quantities as pq
 from neo.io.nixio import NixIO
 
 from neo_ai2._convert import to_neo
+from neo_ai2._convert.archive import FORMAT_VERSION, VERSION_KEY, pack, unpack
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import LazyColumn
 from neo_ai2._core.trace import PIECE
@@ -22,9 +23,7 @@ from neo_ai2._words.messages import Term
 from neo_ai2.io._lazy import SignalProxy
 from neo_ai2.io._recording import Channel, Unreadable
 from neo_ai2.io.readers.nix import check_arrays, sweeps_of
-from neo_ai2.io.writers.archive import FORMAT_VERSION, pack, unpack
 
-VERSION_KEY = "neo_ai2_format"
 # `load` leaves a longer recording on disk; this many samples take 80 to 160 MB.
 LARGEST_LOADED = 20_000_000
 

@@ -1,14 +1,16 @@
-"""A result without its samples, as the bytes of a NumPy `.npz` archive. Nothing is pickled.
+"""A result without its samples, as a NumPy `.npz` archive or as text. Nothing is pickled.
 
 Each field of the fit is an array under its dotted name ("runs.edges"), and absent if it is None.
 "about" is JSON: the source, the findings, the method, its settings and the package's version.
 Decisions are a JSON text each. A key that is not known is refused, and never passed over.
 """
 
+import base64
 import io
 import json
 from collections.abc import Iterator
-from dataclasses import asdict, fields, is_dataclass, replace
+from dataclasses import fields, is_dataclass, replace
+from functools import cache
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -17,29 +19,25 @@ from numpy.typing import NDArray
 from neo_ai2._core.decision import Decision
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Part
+from neo_ai2._core.json_records import from_json, to_json
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import Source
 from neo_ai2._former_names import typed_finding
-from neo_ai2.io._json import from_json, to_json
-from neo_ai2.io._recording import Unreadable
+from neo_ai2._numerics.arrays import Floats
+from neo_ai2._words.errors import Unreadable
 
 # Raise this, and add a migration, whenever a stored key gets another name or meaning.
 FORMAT_VERSION = 3
+# The annotation that gives it, in the Block of a saved file.
+VERSION_KEY = "neo_ai2_format"
 Stored = dict[str, Any]
+_hints = cache(get_type_hints)
 
 
 def pack(result: Result) -> NDArray[np.uint8]:
-    source = {f.name: getattr(result.source, f.name) for f in fields(Source) if f.name != "samples"}
-    about = {
-        "source": source,
-        "findings": result.fit.findings,
-        "method": result.method,
-        "settings": result.settings,
-        "version": result.version,
-    }
-    arrays: dict[str, Any] = dict(_flatten(result.fit, ""))
+    arrays: Stored = dict(_flatten(result.fit, ""))
     buffer = io.BytesIO()
-    np.savez(buffer, about=json.dumps(about, default=to_json).encode(), **arrays)
+    np.savez(buffer, about=json.dumps(_about(result), default=to_json).encode(), **arrays)
     return np.frombuffer(buffer.getbuffer(), np.uint8)
 
 
@@ -47,6 +45,42 @@ def unpack(stored: NDArray[np.uint8], samples: Any, version: int) -> Result:
     with np.load(io.BytesIO(stored.tobytes()), allow_pickle=False) as archive:
         arrays = dict(archive)
     about = json.loads(arrays.pop("about").item(), object_hook=from_json)
+    return _result(arrays, about, samples, version)
+
+
+def as_text(result: Result, probes: Floats) -> str:
+    """The same as JSON, which is several times as quick for a short sweep, and some samples."""
+    arrays = {
+        key: [x.dtype.str, x.shape, base64.b64encode(x.tobytes()).decode()]
+        for key, x in [*_flatten(result.fit, ""), ("probes", probes)]
+    }
+    return json.dumps([FORMAT_VERSION, _about(result), arrays], default=to_json)
+
+
+def from_text(text: str) -> tuple[Result, Floats]:
+    version, about, stored = json.loads(text, object_hook=from_json)
+    if version > FORMAT_VERSION:
+        raise Unreadable("a later release has stored its result", "upgrade neo_ai2")
+    arrays = {
+        key: np.frombuffer(bytearray(base64.b64decode(data)), dtype).reshape(shape)
+        for key, (dtype, shape, data) in stored.items()
+    }
+    probes = arrays.pop("probes")
+    return _result(arrays, about, None, version), probes
+
+
+def _about(result: Result) -> Stored:
+    source = {f.name: getattr(result.source, f.name) for f in fields(Source) if f.name != "samples"}
+    return {
+        "source": source,
+        "findings": result.fit.findings,
+        "method": result.method,
+        "settings": result.settings,
+        "version": result.version,
+    }
+
+
+def _result(arrays: Stored, about: Stored, samples: Any, version: int) -> Result:
     for earlier in range(version, FORMAT_VERSION):
         arrays, about = MIGRATIONS[earlier](arrays, about)
     fit = replace(_rebuild(Fit, arrays, ""), findings=tuple(about.pop("findings")))
@@ -87,7 +121,7 @@ def _flatten(record: Any, prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
             for i, part in enumerate(value):
                 yield from _flatten(part, f"{prefix}parts.{i}.")
         elif field.name == "decisions":
-            yield prefix + field.name, np.array([json.dumps(asdict(x)) for x in value], bytes)
+            yield prefix + field.name, np.array([json.dumps(vars(x)) for x in value], bytes)
         elif value is not None and field.name != "findings":
             yield prefix + field.name, np.asarray(value)
 
@@ -95,7 +129,7 @@ def _flatten(record: Any, prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
 def _rebuild(kind: Any, arrays: Stored, prefix: str) -> Any:
     """It takes its keys out of `arrays`. A field that they lack keeps its default."""
     values: dict[str, Any] = {}
-    for name, hint in get_type_hints(kind).items():
+    for name, hint in _hints(kind).items():
         key = prefix + name
         if key in arrays:
             array = arrays.pop(key)
