@@ -123,7 +123,7 @@ def test_a_block_without_results_names_the_remedy(annotated, segment, tmp_path):
         estimate_kinetics(saved)
 
 
-@pytest.mark.parametrize("rates", [[(20,)], [(20, 1e-6)], [(20,), (30,)]], ids=str)
+@pytest.mark.parametrize("rates", [[(20,)], [(20,), (30,), (20, 1e-6)]], ids=str)
 def test_nwb_reopens_each_sweep_with_its_own_epochs(rates, tmp_path):
     pytest.importorskip("pynwb")
     blocks = [block_of(*x, name=f"cell {i}") for i, x in enumerate(rates)]

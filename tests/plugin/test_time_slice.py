@@ -19,10 +19,10 @@ def epoch(starts, durations, **columns):
 
 @pytest.fixture(scope="module")
 def annotated():
-    """At 10 kHz: 0.5 s at -80 mV, 0.5 s at 60 mV, and a ramp from there to -100 mV in 1.6 s."""
-    voltage = np.r_[np.repeat([-80, 60], 5000), np.linspace(60, -100, 16000)]
+    """At 10 kHz: 0.5 s at -80 mV, 0.5 s at 60 mV, and a ramp from -20 to -70 mV in 0.5 s."""
+    voltage = np.r_[np.repeat([-80, 60], 5000), np.linspace(-20, -70, 5000)]
     segment, _ = sweep(np.random.default_rng(0), voltage, unitary=lambda v: 0.1 * v)
-    segment.events.append(neo.Event([0.1, 0.2, 0.6, 2] * pq.s, labels=["a", "b", "c", "d"]))
+    segment.events.append(neo.Event([0.1, 0.2, 0.6, 1.2] * pq.s, labels=["a", "b", "c", "d"]))
     marks = {
         "exclude": epoch([0.35], [0.1]),
         "edits": epoch([0.1, 0.7], [0.01, 0.01], level=[0, 1]),
@@ -36,7 +36,7 @@ def whole(annotated):
 
 
 def test_a_cut_segment_has_the_parts_and_voltages_of_the_slice(annotated):
-    tables = [dwells.by_voltage(x.time_slice(0.4 * pq.s, 1.5 * pq.s)) for x in annotated]
+    tables = [dwells.by_voltage(x.time_slice(0.4 * pq.s, 1.3 * pq.s)) for x in annotated]
     assert tables[0].equals(tables[1])
 
 
@@ -44,8 +44,8 @@ def test_a_cut_segment_has_the_parts_and_voltages_of_the_slice(annotated):
     ("start", "stop", "voltages"),
     [
         (0.05, 0.3, [-80]),
-        (0.4, 1.5, [-80, 60, None]),
-        (1.9, 2.6, [None]),
+        (0.4, 1.3, [-80, 60, None]),
+        (1.2, 1.5, [None]),
         (0.36, 0.3601, [-80]),
     ],
 )
@@ -63,14 +63,14 @@ def test_every_view_is_that_part_of_the_whole(whole, start, stop, voltages, tmp_
 
 
 def test_a_slice_of_a_ramp_has_its_own_voltages(whole):
-    part = whole.time_slice(1.85 * pq.s, 2.25 * pq.s)
+    part = whole.time_slice(1.15 * pq.s, 1.35 * pq.s)
     ours, table = dwells.by_voltage(part), dwells.by_voltage(whole)
-    table = table[table.voltage_mv.between(-60, -30)]
+    table = table[table.voltage_mv.between(-50, -40)]
     ours = ours[ours.analysed_s > 0.01]
     for name in "voltage_mv", "p_open", "amplitude":
         assert ours[name].tolist() == pytest.approx(table[name].tolist(), abs=0.005)
     line = dwells.conductance(part, reversal_potential=0 * pq.mV)
-    assert -70 <= line.voltages.min() < line.voltages.max() <= -20
+    assert -60 <= line.voltages.min() < line.voltages.max() <= -30
     assert float(line.conductance) == pytest.approx(100, rel=0.05)
 
 
@@ -104,8 +104,8 @@ def test_a_fault_that_shows_elsewhere_still_spoils_a_slice():
 def test_a_lazy_recording_is_read_at_the_right_place(whole, tmp_path):
     neo_ai2.save(whole, tmp_path / "a.nix")
     (lazy,) = neo_ai2.io._save.results_in(tmp_path / "a.nix", largest_loaded=0)
-    part = with_face(neo_ai2.Idealization, lazy).time_slice(0.5 * pq.s).time_slice(2 * pq.s)
-    assert part.corrected.magnitude == pytest.approx(whole.corrected.magnitude[20000:])
+    part = with_face(neo_ai2.Idealization, lazy).time_slice(0.5 * pq.s).time_slice(1.2 * pq.s)
+    assert part.corrected.magnitude == pytest.approx(whole.corrected.magnitude[12000:])
 
 
 def test_times_that_give_no_slice_are_explained():
