@@ -27,8 +27,8 @@ class Idealization(ResultFace):
     """The open and closed intervals of one sweep; made by `idealize`, `annotate` and `load`.
 
     Times are absolute, in seconds and in double precision. Currents are in the recording's unit. A
-    dwell that touches an end of the record or an excluded stretch is censored: it counts in
-    `p_open` and in no mean.
+    dwell that touches an end of the record or an excluded stretch is censored, and the means
+    allow for that.
 
     The neo objects are built on first use. Each has the annotations `method`, `settings` (JSON),
     `neo_ai2_version`, `source_signal` and `source_units`. The result itself is small; `states`

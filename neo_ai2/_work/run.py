@@ -57,7 +57,7 @@ class Run:
     writer: Writer
 
     def carry_out(
-        self, tasks: list[Task], untold: Callable[[Outcome], bool] = lambda outcome: False
+        self, tasks: list[Task], untold: Callable[[Task, Outcome], bool] | None = None
     ) -> list[Outcome]:
         """Do the tasks that are not done yet, and renew the folder's tables.
 
@@ -73,7 +73,7 @@ class Run:
             stack.enter_context(bar)
             for task, outcome in stack.enter_context(contextlib.closing(self._do(tasks))):
                 outcomes[task.name] = outcome
-                if not untold(outcome):
+                if not (untold and untold(task, outcome)):
                     with bar.external_write_mode():
                         self.tell(outcome)
                 bar.update()

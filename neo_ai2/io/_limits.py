@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from neo_ai2.io._recording import Unreadable
+from neo_ai2._words.errors import Unreadable
 
 # pCLAMP stores at most 10,000 sweeps of a protocol.
 MAX_SWEEPS = 50_000

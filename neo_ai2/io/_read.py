@@ -18,13 +18,13 @@ from neo_ai2._convert.voltage import records_voltage
 from neo_ai2._core.findings import doubt
 from neo_ai2._core.trace import Trace
 from neo_ai2._findings.warning import warn
-from neo_ai2._words.errors import BadInput
+from neo_ai2._words.errors import BadInput, Unreadable
 from neo_ai2._words.messages import Option, Term
 from neo_ai2.io._arguments import checked_reading
 from neo_ai2.io._formats import READABLE, Format, format_of, implementation
 from neo_ai2.io._lazy import SignalProxy
 from neo_ai2.io._limits import MAX_TAGS, check_count, check_sweeps
-from neo_ai2.io._recording import Channel, Contents, MissingReader, Request, Tag, Unreadable
+from neo_ai2.io._recording import Channel, Contents, MissingReader, Request, Tag
 from neo_ai2.io._scales import check_values, with_rate, with_units
 
 

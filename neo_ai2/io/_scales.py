@@ -8,9 +8,10 @@ import quantities as pq
 
 from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._core.source import dimensions_of, factor
+from neo_ai2._words.errors import Unreadable
 from neo_ai2._words.messages import Option, joined_by
 from neo_ai2.io._lazy import ScaledColumn
-from neo_ai2.io._recording import Channel, Request, Unreadable
+from neo_ai2.io._recording import Channel, Request
 from neo_ai2.io._units import unit_named
 
 Sweeps = list[list[Channel]]

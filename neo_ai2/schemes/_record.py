@@ -15,11 +15,7 @@ from neo_ai2._words.errors import BadInput, CannotEstimate
 from neo_ai2._words.messages import Option
 from neo_ai2._words.numbers import counted, time_text
 from neo_ai2.dwells._arguments import Annotated, as_list, one_or_several
-from neo_ai2.dwells._dead_time import (
-    as_detected,
-    dead_time_of,
-    own_dead_time,
-)
+from neo_ai2.dwells._dead_time import as_detected, dead_time_of, own_dead_time
 from neo_ai2.dwells._occupancy import channels_of
 from neo_ai2.dwells._pooling import (
     SAME_VOLTAGE,

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from neo_ai2._core.findings import Finding
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import Source
 from neo_ai2._findings.warning import collecting
+from neo_ai2._protocols.pieces import has_finding
 from neo_ai2._store.layout import FIGURE, FORMATS, REPORT
 from neo_ai2._store.names import earlier_names, names_for
 from neo_ai2._store.records import Failure
@@ -81,18 +81,8 @@ class Recordings:
         return tasks
 
     def idealized(self, design: Design, run: Run) -> dict[Path, Idealized]:
-        tasks, usual = self.tasks(design), self.settings.options.get("n_channels")
-        outcomes = run.carry_out(tasks, untold=_is_close_call)
-        found = {x.path: _done(x, y) for x, y in zip(tasks, outcomes, strict=True)}
-        agreed, again = directions_of(design, {x: y.results for x, y in found.items()}), []
-        for task, outcome in zip(tasks, outcomes, strict=True):
-            direction, own = agreed.get(task.path), found[task.path]
-            if own.results and not own.decided(ACCEPTED) and direction != task.settings.direction:
-                again.append(replace(task, settings=replace(task.settings, direction=direction)))
-            elif _is_close_call(outcome):
-                run.tell(outcome)
-        if again:
-            found |= {x.path: _done(x, y) for x, y in zip(again, run.carry_out(again), strict=True)}
+        found = _fitted(design, self.tasks(design), run)
+        usual = self.settings.options.get("n_channels")
         for row in design.rows:
             if row.path not in found:
                 own = _opened(row.path)
@@ -112,10 +102,27 @@ class Recordings:
         return Task(file, path, name, endings, self.store, settings, False)
 
 
-def _is_close_call(outcome: Outcome) -> bool:
-    stored = stored_of(outcome)
-    warnings = [] if isinstance(stored, Failure) else stored.record.warnings
-    return any(isinstance(x, Finding) and x.code == CLOSE_CALL for x in warnings)
+def _fitted(design: Design, tasks: list[Task], run: Run) -> dict[Path, Idealized]:
+    """A file is fitted again if the other patches settle its direction, and told of only then."""
+    found: dict[Path, Idealized] = {}
+    untold: dict[Path, Outcome] = {}
+
+    def is_close_call(task: Task, outcome: Outcome) -> bool:
+        found[task.path] = own = _done(task, outcome)
+        if any(has_finding(x.fit, CLOSE_CALL) for x in own.results):
+            untold[task.path] = outcome
+        return task.path in untold
+
+    run.carry_out(tasks, is_close_call)
+    agreed, again = directions_of(design, {x: y.results for x, y in found.items()}), []
+    for task in tasks:
+        direction, own = agreed.get(task.path), found[task.path]
+        if own.results and not own.decided(ACCEPTED) and direction != task.settings.direction:
+            again.append(replace(task, settings=replace(task.settings, direction=direction)))
+        elif task.path in untold:
+            run.tell(untold[task.path])
+    outcomes = run.carry_out(again) if again else []
+    return found | {x.path: _done(x, y) for x, y in zip(again, outcomes, strict=True)}
 
 
 def _done(task: Task, outcome: Outcome) -> Idealized:

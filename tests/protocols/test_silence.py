@@ -9,13 +9,13 @@ from support import result_of, table_row
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options, Part
+from neo_ai2._core.parts import with_parts
 from neo_ai2._core.result import record_of
 from neo_ai2._core.trace import Trace
 from neo_ai2._measures.summary import summary_text
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import Runs
 from neo_ai2._protocols.current_signs import Point
-from neo_ai2._protocols.joining import with_parts
 from neo_ai2._protocols.reversal import why_hidden
 from neo_ai2._protocols.steps.one_voltage import Piece, _without_levels_of_decay
 from neo_ai2._protocols.stretches import Stretch

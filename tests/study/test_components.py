@@ -16,14 +16,16 @@ def bursting(rng, n, brief=0.8):
 
 def test_a_group_has_one_number_of_components_and_the_true_ones():
     rng = np.random.default_rng(1)
-    files = [saved(f"{i}.nix", bursting(rng, 1200, x)) for i, x in enumerate([0.8, 0.8, 0])]
-    table = studied({"file": files}, critical_time=7 * pq.ms)[0]["components"]
+    files = [saved(f"{i}.dwt", bursting(rng, 1200, x)) for i, x in enumerate([0.8, 0.8, 0])]
+    table = studied({"file": files}, dead_time=0.1 * pq.ms, critical_time=7 * pq.ms)[0][
+        "components"
+    ]
     closed = table.query("state == 'closed'")
     assert list(closed.component) == [1, 2] * 3
     assert list(closed.tau_ms[:4]) == pytest.approx([1, 100] * 2, rel=0.2)
     assert list(closed.area[:4]) == pytest.approx([0.8, 0.2] * 2, abs=0.04)
     assert list(closed.doubtful.notna())[:5] == [False] * 4 + [True]
-    bursts = table.query("state == 'burst' and patch == '0.nix'")
+    bursts = table.query("state == 'burst' and patch == '0.dwt'")
     # A closure ends a burst with a chance of 0.2 exp(-0.07), which makes 5.4 openings.
     assert bursts.tau_ms @ bursts.area == pytest.approx(5.4 * 5 + 4.4 * 1.1, rel=0.15)
 

@@ -12,7 +12,7 @@ QUARTER = dwells(30, 10, repeats=30)
 
 def open_for(name, share):
     opened = round(400 * share)
-    return saved(f"{name}.nix", dwells(400 - opened, opened, repeats=5))
+    return saved(f"{name}.dwt", dwells(400 - opened, opened, repeats=5))
 
 
 def pressures(midpoints, doses=(10, 20, 30, 40, 50)):
@@ -76,7 +76,7 @@ def test_patches_whose_midpoint_is_out_of_reach_make_the_comparison_doubtful():
 
 
 def test_alone_a_quantity_is_compared_with_its_first_level():
-    files = [saved(f"{i}.nix", QUARTER) for i in range(3)]
+    files = [saved(f"{i}.dwt", QUARTER) for i in range(3)]
     tables, _ = studied({"file": files, "pH": ["7.4", "6", "8"]})
     tests = tables["comparisons"].query("measure == 'npo'")
     assert [*zip(tests["first"], tests.second, strict=True)] == [
@@ -88,7 +88,7 @@ def test_alone_a_quantity_is_compared_with_its_first_level():
 def test_each_patch_has_a_conductance_which_is_doubtful_off_a_line():
     currents = {"a": [-4, -2, 6], "b": [-3.5, -2.5, 1.5], "rectifying": [-6, -1, 1]}
     rows = [
-        (saved(f"{patch}{v}.nix", QUARTER, levels=(0, i), noise=0.01), patch, v)
+        (saved(f"{patch}{v}.dwt", QUARTER, levels=(0, i)), patch, v)
         for patch, own in currents.items()
         for v, i in zip((-40, -20, 60), own, strict=True)
     ]

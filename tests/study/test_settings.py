@@ -72,7 +72,11 @@ def test_the_other_patches_of_its_group_go_before_the_voltage(voltage, group, st
 
 
 def test_periods_at_several_voltages_get_their_own_levels():
-    pieces = [current(-1, -3)[:7000], np.zeros(1000), current(0.5, 1.5, seed=1)[:7000]]
+    pieces = [
+        current(-1, -3)[:7000],
+        current(3, 1, seed=2)[:1000],
+        current(0.5, 1.5, seed=1)[:7000],
+    ]
     design = {"file": write_tagged("a.nix", np.concatenate(pieces)), "V_mV": [-60, 30]}
     tables, _ = studied(design | {"start_s": [0, 0.8], "stop_s": [0.7, None]})
     assert list(tables["patches"].amplitude) == pytest.approx([-3, 1.5], rel=0.03)
@@ -94,7 +98,9 @@ def test_a_runs_window_outlasts_another_option_and_is_in_the_methods():
     assert "A further 0.05 s (10 % of the time" in methods
     studied({"file": [file]}, start=0.5)
     assert stored("a")[0].settings["polarity"] == "positive"
-    assert pd.read_csv(OUT / "summary.csv").duration_s.item() == len(samples) / 1e4 - 0.5
+    assert pd.read_csv(OUT / "summary.csv").duration_s.item() == pytest.approx(
+        len(samples) / 1e4 - 0.5
+    )
 
 
 def test_a_file_that_is_left_out_is_named_once():

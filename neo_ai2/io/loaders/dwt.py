@@ -12,7 +12,7 @@ import quantities as pq
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats, Ints
-from neo_ai2.io._recording import Unreadable
+from neo_ai2._words.errors import Unreadable
 from neo_ai2.io.loaders.intervals import FINE_RATE, imported, runs_of, shortest_dwell
 from neo_ai2.io.text.lines import Passage, passages_of, sections
 

@@ -13,7 +13,7 @@ from neo_ai2._core.source import Source
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import EXCLUDED, Runs
-from neo_ai2.io._recording import Unreadable
+from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._scales import check_size
 
 # Durations that were fitted are no whole samples. They are kept to a microsecond.

@@ -13,8 +13,8 @@ from neo_ai2._core.findings import Finding
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._limits import check_extent
-from neo_ai2.io._recording import Unreadable
 from neo_ai2.io.loaders.intervals import FINE_RATE, imported, runs_of, shortest_dwell
 
 # A duration, an amplitude and a flag.

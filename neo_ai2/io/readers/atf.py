@@ -5,7 +5,8 @@ import re
 from contextlib import closing
 from dataclasses import replace
 
-from neo_ai2.io._recording import Contents, Request, Unreadable
+from neo_ai2._words.errors import Unreadable
+from neo_ai2.io._recording import Contents, Request
 from neo_ai2.io.text.channels import from_table, titles_of
 from neo_ai2.io.text.dialect import cells_of
 from neo_ai2.io.text.header import SAMPLE_ROWS

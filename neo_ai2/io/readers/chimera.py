@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import quantities as pq
 
+from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._companions import END_OF_HEADER, LONGEST_HEADER, beside, is_plain_log
 from neo_ai2.io._lazy import BinaryColumn
-from neo_ai2.io._recording import Channel, Contents, Request, Unreadable
+from neo_ai2.io._recording import Channel, Contents, Request
 from neo_ai2.io.readers.matlab.variables import scalar, variables_of
 
 SAMPLE_BITS = 16

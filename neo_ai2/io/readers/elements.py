@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from neo_ai2._words.errors import explain
+from neo_ai2._words.errors import Unreadable, explain
 from neo_ai2.io._companions import CHUNK, LONGEST_HEADER, companions_of, header_of_chunk
 from neo_ai2.io._lazy import JoinedColumn, interleaved
 from neo_ai2.io._limits import check_count
-from neo_ai2.io._recording import Channel, Contents, Request, Unreadable
+from neo_ai2.io._recording import Channel, Contents, Request
 from neo_ai2.io.readers.abf import recording as abf
 
 SAMPLE = np.dtype("<f4")

@@ -12,8 +12,9 @@ from openpyxl.utils import get_column_letter
 
 from neo_ai2._core.findings import doubt
 from neo_ai2._core.source import MIN_SAMPLES
+from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._limits import check_unpacked
-from neo_ai2.io._recording import Contents, Request, Unreadable, annotated, joined
+from neo_ai2.io._recording import Contents, Request, annotated, joined
 from neo_ai2.io.text.channels import from_table
 from neo_ai2.io.text.dialect import NoTable
 from neo_ai2.io.text.header import SAMPLE_ROWS

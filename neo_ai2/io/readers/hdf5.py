@@ -10,11 +10,12 @@ import numpy as np
 
 from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._core.source import MIN_SAMPLES
+from neo_ai2._words.errors import Unreadable
 from neo_ai2._words.messages import Option
 from neo_ai2.io._formats import FORMATS, OTHER, implementation
 from neo_ai2.io._lazy import HDF5Column, ScaledColumn, register_hdf5_filters
 from neo_ai2.io._limits import MAX_OBJECTS, check_count, check_sweeps, check_unpacked
-from neo_ai2.io._recording import Channel, Contents, Request, Unreadable
+from neo_ai2.io._recording import Channel, Contents, Request
 from neo_ai2.io.readers.matlab.arrays import with_stated_rate
 from neo_ai2.io.text.columns import arrange, column_name
 from neo_ai2.io.text.titles import SWEEP, in_natural_order, split_title

@@ -9,15 +9,8 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.source import factor
-from neo_ai2.io._recording import (
-    SECONDS_PER_DAY,
-    Channel,
-    Contents,
-    Request,
-    Tag,
-    Unreadable,
-    rate_of,
-)
+from neo_ai2._words.errors import Unreadable
+from neo_ai2.io._recording import SECONDS_PER_DAY, Channel, Contents, Request, Tag, rate_of
 from neo_ai2.io._units import unit_named
 from neo_ai2.io.text.clock import interval_of
 from neo_ai2.io.text.dialect import NoTable, cells_of

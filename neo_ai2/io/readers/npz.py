@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._limits import MAX_OBJECTS, check_count, check_unpacked
-from neo_ai2.io._recording import Contents, Request, Unreadable
+from neo_ai2.io._recording import Contents, Request
 from neo_ai2.io._units import unit_named
 from neo_ai2.io.readers.matlab.arrays import from_variables
 

@@ -17,9 +17,10 @@ import pynwb
 
 from neo_ai2._convert.attached import are_transitions
 from neo_ai2._core.protocol import delayed_rows, padded, sampled_rows, waveform_annotations
+from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._lazy import HDF5Column, ScaledColumn
 from neo_ai2.io._limits import MAX_TAGS, check_count, check_sweeps, check_unpacked
-from neo_ai2.io._recording import Channel, Contents, Request, Tag, Unreadable
+from neo_ai2.io._recording import Channel, Contents, Request, Tag
 from neo_ai2.io.text.clock import interval_of
 from neo_ai2.io.text.titles import in_natural_order
 

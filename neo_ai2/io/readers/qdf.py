@@ -8,9 +8,10 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._lazy import BinaryColumn, interleaved
 from neo_ai2.io._limits import MAX_OBJECTS, check_count, check_extent, check_sweeps
-from neo_ai2.io._recording import Channel, Contents, Request, Unreadable, rate_of
+from neo_ai2.io._recording import Channel, Contents, Request, rate_of
 from neo_ai2.io.text.columns import column_name
 
 SIGNATURE = b"QUB_(;-)_QFS"

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from neo_ai2._words.errors import Unreadable
 from neo_ai2._words.messages import Option, Term
 from neo_ai2.io._lazy import BinaryColumn
-from neo_ai2.io._recording import Channel, Contents, Request, Unreadable
+from neo_ai2.io._recording import Channel, Contents, Request
 from neo_ai2.io.text.columns import arrange, column_name
 from neo_ai2.io.text.titles import split_title
 

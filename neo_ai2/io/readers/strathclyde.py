@@ -11,10 +11,11 @@ import neo
 import numpy as np
 
 from neo_ai2._core.findings import doubt
+from neo_ai2._words.errors import Unreadable
 from neo_ai2._words.messages import Option
 from neo_ai2.io._lazy import interleaved
 from neo_ai2.io._limits import check_count, check_extent, check_sweeps
-from neo_ai2.io._recording import Channel, Contents, Request, Tag, Unreadable, rate_of, text_of
+from neo_ai2.io._recording import Channel, Contents, Request, Tag, rate_of, text_of
 
 # The most channels that WinWCP records.
 MAX_CHANNELS = 128

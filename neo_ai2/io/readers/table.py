@@ -8,7 +8,8 @@ from contextlib import closing
 import numpy as np
 
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2.io._recording import Channel, Contents, Request, Unreadable
+from neo_ai2._words.errors import Unreadable
+from neo_ai2.io._recording import Channel, Contents, Request
 from neo_ai2.io.readers import labchart, patchmaster
 from neo_ai2.io.readers.igor import text as igor
 from neo_ai2.io.text.channels import from_table

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from neo_ai2._core.findings import doubt
 from neo_ai2._core.source import factor
+from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._limits import check_sweeps
-from neo_ai2.io._recording import Channel, Contents, Request, Unreadable, joined, rate_of
+from neo_ai2.io._recording import Channel, Contents, Request, joined, rate_of
 from neo_ai2.io._units import unit_named
 from neo_ai2.io.text.columns import arrange
 from neo_ai2.io.text.titles import split_title

@@ -9,9 +9,10 @@ from neo.io.basefromrawio import BaseFromRaw
 from neo.io.proxyobjects import AnalogSignalProxy
 
 from neo_ai2._convert.from_neo import channel_names
+from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._formats import READABLE
 from neo_ai2.io._lazy import ProxyColumn
-from neo_ai2.io._recording import Channel, Contents, MissingReader, Request, Unreadable
+from neo_ai2.io._recording import Channel, Contents, MissingReader, Request
 from neo_ai2.io.readers.raw import ASK_FOR_TYPE
 
 # For the extensions that several of neo's readers claim.

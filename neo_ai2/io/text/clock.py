@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._words.errors import Unreadable
 from neo_ai2._words.messages import Message, Option, Words
-from neo_ai2.io._recording import Unreadable
 
 # A stamp may lie a quarter sample off the best line. A lost sample moves one by at least a half.
 JITTER = 0.25

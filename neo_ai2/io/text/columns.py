@@ -12,17 +12,10 @@ from numpy.typing import NDArray
 
 from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._core.source import factor
+from neo_ai2._words.errors import Unreadable
 from neo_ai2._words.messages import Option
 from neo_ai2.io._limits import MAX_SIGNALS, check_count
-from neo_ai2.io._recording import (
-    CONFIRM_RATE,
-    Channel,
-    Contents,
-    Request,
-    Unreadable,
-    joined,
-    rate_of,
-)
+from neo_ai2.io._recording import CONFIRM_RATE, Channel, Contents, Request, joined, rate_of
 from neo_ai2.io._units import unit_named
 from neo_ai2.io.text.clock import PIECE, interval_of, looks_like_time
 from neo_ai2.io.text.sweeps import adjacent_sweeps, stacked_sweeps

@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from neo_ai2.io._recording import Unreadable
+from neo_ai2._words.errors import Unreadable
 
 # In order of preference. None stands for any run of spaces.
 SEPARATORS = ("\t", ";", "|", ",", None)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neo_ai2.io._recording import Unreadable
+from neo_ai2._words.errors import Unreadable
 from neo_ai2.io.text.dialect import SEPARATORS, Dialect, cells_of, dialect_of, is_filled
 from neo_ai2.io.text.titles import is_time, names_and_units, split_title
 

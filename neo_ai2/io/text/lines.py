@@ -8,8 +8,8 @@ from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from neo_ai2._words.errors import Unreadable
 from neo_ai2._words.messages import Option
-from neo_ai2.io._recording import Unreadable
 
 # Characters held at a time, so that the memory goes to the numbers and not to their text.
 PASSAGE = 2**20

@@ -11,7 +11,7 @@ import numpy as np
 
 from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2.io._recording import Unreadable
+from neo_ai2._words.errors import Unreadable
 from neo_ai2.io.text.bulk import Labels, parse_all
 from neo_ai2.io.text.dialect import Dialect, cells_of, is_filled
 from neo_ai2.io.text.header import SAMPLE_ROWS, Header, header_of

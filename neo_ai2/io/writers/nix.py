@@ -19,9 +19,10 @@ from neo_ai2._core.result import Result
 from neo_ai2._core.source import LazyColumn
 from neo_ai2._core.trace import PIECE
 from neo_ai2._findings.sweeps import sweep_names
+from neo_ai2._words.errors import Unreadable
 from neo_ai2._words.messages import Term
 from neo_ai2.io._lazy import SignalProxy
-from neo_ai2.io._recording import Channel, Unreadable
+from neo_ai2.io._recording import Channel
 from neo_ai2.io.readers.nix import check_arrays, sweeps_of
 
 # `load` leaves a longer recording on disk; this many samples take 80 to 160 MB.

@@ -12,10 +12,10 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._formats import FORMATS, TEXT
 from neo_ai2.io._limits import check_unpacked
 from neo_ai2.io._read import explained
-from neo_ai2.io._recording import Unreadable
 from neo_ai2.io.text.lines import passages_of
 
 Cell = str | float

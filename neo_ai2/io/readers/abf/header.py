@@ -9,8 +9,9 @@ from typing import Any
 
 from neo.rawio.axonrawio import parse_axon_soup
 
+from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._limits import MAX_TAGS, check_count, check_extent
-from neo_ai2.io._recording import Unreadable, text_of
+from neo_ai2.io._recording import text_of
 
 BLOCK = 512
 EPISODIC = 5  # nOperationMode

@@ -9,9 +9,10 @@ import numpy as np
 import quantities as pq
 
 from neo_ai2._core.protocol import waveform_annotations
+from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._lazy import interleaved
 from neo_ai2.io._limits import MAX_TAGS, check_count, check_extent, check_sweeps
-from neo_ai2.io._recording import Channel, Contents, Request, Tag, Unreadable, text_of
+from neo_ai2.io._recording import Channel, Contents, Request, Tag, text_of
 from neo_ai2.io.readers.abf.command import command_voltage, command_waveforms
 from neo_ai2.io.readers.abf.header import BLOCK, EPISODIC, Fields, Header, read_header
 

@@ -6,18 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from neo_ai2._core.protocol import waveform_annotations
+from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._lazy import BinaryColumn, JoinedColumn, ScaledColumn
 from neo_ai2.io._limits import MAX_OBJECTS, check_count, check_extent, check_sweeps
-from neo_ai2.io._recording import (
-    Channel,
-    Contents,
-    Request,
-    Samples,
-    Tag,
-    UnknownVoltage,
-    Unreadable,
-    rate_of,
-)
+from neo_ai2.io._recording import Channel, Contents, Request, Samples, Tag, UnknownVoltage, rate_of
 from neo_ai2.io.readers.heka.stimulus import command
 from neo_ai2.io.readers.heka.trees import Node, trees_of
 

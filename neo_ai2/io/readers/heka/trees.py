@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._companions import beside
 from neo_ai2.io._limits import MAX_OBJECTS, check_count, check_extent
-from neo_ai2.io._recording import Unreadable, text_of
+from neo_ai2.io._recording import text_of
 
 HEADER_BYTES = 256
 FIRST_ITEM_OFFSET = 64

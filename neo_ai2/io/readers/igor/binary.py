@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from igor2 import binarywave
 
-from neo_ai2.io._recording import Contents, Request, Unreadable
+from neo_ai2._words.errors import Unreadable
+from neo_ai2.io._recording import Contents, Request
 from neo_ai2.io.readers.igor.waves import Wave, from_waves
 
 # Kinds of record. A superseded record has its highest bit set, and so matches none of them.

@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2.io._recording import Contents, Request, Unreadable
+from neo_ai2._words.errors import Unreadable
+from neo_ai2.io._recording import Contents, Request
 from neo_ai2.io.readers.igor.waves import Wave, from_waves
 from neo_ai2.io.text.lines import Passage, sections
 

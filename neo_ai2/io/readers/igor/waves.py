@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._core.source import MIN_SAMPLES, factor
-from neo_ai2.io._recording import Channel, Contents, Request, Unreadable, annotated, joined, rate_of
+from neo_ai2._words.errors import Unreadable
+from neo_ai2.io._recording import Channel, Contents, Request, annotated, joined, rate_of
 from neo_ai2.io._units import unit_named
 from neo_ai2.io.text.columns import arrange, split_matrix
 from neo_ai2.io.text.sweeps import TREE

@@ -7,8 +7,9 @@ from typing import Any
 
 from neo_ai2._core.findings import doubt
 from neo_ai2._core.source import MIN_SAMPLES
+from neo_ai2._words.errors import Unreadable
 from neo_ai2._words.messages import Option
-from neo_ai2.io._recording import CONFIRM_RATE, Contents, Request, Unreadable, joined
+from neo_ai2.io._recording import CONFIRM_RATE, Contents, Request, joined
 from neo_ai2.io.readers.matlab.variables import Opaque, Variables, is_cells, is_numbers, scalar
 from neo_ai2.io.text.columns import SLOWEST_HZ, arrange, split_matrix
 from neo_ai2.io.text.titles import SWEEP, split_title

@@ -9,16 +9,9 @@ import neo
 import numpy as np
 
 from neo_ai2._core.source import MIN_SAMPLES
+from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._limits import check_sweeps
-from neo_ai2.io._recording import (
-    SECONDS_PER_DAY,
-    Channel,
-    Contents,
-    Request,
-    Tag,
-    Unreadable,
-    rate_of,
-)
+from neo_ai2.io._recording import SECONDS_PER_DAY, Channel, Contents, Request, Tag, rate_of
 from neo_ai2.io.readers.matlab.arrays import from_variables
 from neo_ai2.io.readers.matlab.variables import (
     Variables,
