@@ -55,8 +55,8 @@ def study(design: str, out: str, no_report: bool, quiet: bool, **given: Any) -> 
     """Idealize the recordings of a table, and write statistics and figures to DIR/study.
 
     DESIGN is a CSV or Excel table with a row for each recording or period. Its columns are file,
-    patch, start_s and stop_s (seconds or tags), n_channels, doses such as agonist_uM or voltage_mV,
-    and conditions under any other title. For a FOLDER, a first table is written for you to edit.
+    patch, start_s and stop_s (seconds or tags), n_channels, doses such as agonist_uM, voltage_mV
+    or pH, and conditions under any other title. For a FOLDER, a first table is written to edit.
 
     What DIR has already is not idealized again, and corrections from `neo-ai2 review DIR` apply.
     """

@@ -102,7 +102,7 @@ def _carrier(segment: neo.Segment, owner: str) -> Any:
     if carriers and isinstance(carriers[0], BaseProxy):
         raise BadInput(
             f"{owner} was opened lazily by neo, which cannot load its Epochs correctly",
-            "open the file with neo_ai2.read(path, lazy=True), or with neo.NixIO",
+            "open the file with neo.NixIO",
         )
     if carriers:
         return carriers[0]
@@ -120,8 +120,8 @@ def _carrier(segment: neo.Segment, owner: str) -> Any:
             f"{AGAIN}, or open a file of neo_ai2.save with neo_ai2.load",
         )
     raise TypeError(
-        f"{owner} holds no result; call neo_ai2.annotate on it first, or open a file of "
-        "neo_ai2.save with neo_ai2.load"
+        f"{owner} holds no result; call neo_ai2.annotate on it first. Open an annotated NIX file "
+        "with neo.NixIO, and a file of neo_ai2.save with neo_ai2.load"
     )
 
 

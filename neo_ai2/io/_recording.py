@@ -11,7 +11,6 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from neo_ai2._core.findings import Finding
-from neo_ai2._words.errors import Unreadable as Unreadable
 from neo_ai2._words.errors import Worded
 from neo_ai2._words.messages import Option
 

@@ -53,11 +53,11 @@ def test_a_block_gives_the_numbers_of_its_results_also_from_a_file(annotated, tm
     path = tmp_path / "a.nix"
     forms = [block, list(block.segments), through_nix(block, path)]
     expected = numbers(results)
-    for form in *forms, neo_ai2.read(path, lazy=True):
+    for form in forms:
         assert numbers(form) == expected
     assert {type(x) for x in dwells.impose_dead_time(block)} == {neo_ai2.Idealization}
     assert plots.trace(block.segments[1]).lines
-    with pytest.raises(ValueError, match=r"neo_ai2\.read\(path, lazy=True\)"):
+    with pytest.raises(ValueError, match="opened lazily"):
         numbers(neo.io.NixIOFr(str(path)).read_block(lazy=True))
 
 

@@ -3,13 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-import neo
 import nixio
 import numpy as np
 import quantities as pq
 from neo.io.nixio import NixIO, create_quantity
 
-from neo_ai2._convert.annotated import RECORD
 from neo_ai2._convert.to_neo import VIEW
 from neo_ai2.io._lazy import HDF5Column
 from neo_ai2.io._limits import check_unpacked
@@ -27,8 +25,6 @@ def read(request: Request) -> Contents:
                 found = zip(_segments(block), sweeps_of(request.path, block), strict=True)
                 for group, channels in (pair for pair in found if pair[1]):
                     recording.tags.extend(_tags(group, len(recording.sweeps)))
-                    name = f"sweep {len(recording.sweeps)}"
-                    recording.block.segments.append(_attached(request.path, group, name))
                     recording.sweeps.append(channels)
             return recording
     with NixIO(str(request.path), mode="ro") as io:
@@ -41,18 +37,6 @@ def check_arrays(path: Path, block: nixio.Block) -> None:
 
 def _segments(block: nixio.Block) -> list[nixio.Group]:
     return [group for group in block.groups if group.type == "neo.segment"]
-
-
-def _attached(path: Path, group: nixio.Group, name: str) -> neo.Segment:
-    """With the objects of `annotate`, if they hold a result."""
-    segment = neo.Segment(name=name)
-    if any(x.type == "neo.spiketrain" and RECORD in x.metadata for x in group.multi_tags):
-        with NixIO(str(path), mode="ro") as io:
-            for tag in group.multi_tags:
-                if VIEW in tag.metadata:
-                    kind = tag.type.removeprefix("neo.")
-                    getattr(segment, f"{kind}s").append(getattr(io, f"_nix_to_neo_{kind}")(tag))
-    return segment
 
 
 def _tags(group: nixio.Group, sweep: int) -> Iterator[Tag]:
