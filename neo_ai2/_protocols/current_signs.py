@@ -67,7 +67,11 @@ def likeliest_signs(points: Sequence[Point], slope: int) -> tuple[Floats, bool]:
             score += _log_prior(voltages, rising * signs * np.abs(currents))
             scores[tuple(signs)] = np.logaddexp(scores.get(tuple(signs), -np.inf), score)
     (best, first), (_, second) = sorted(scores.items(), key=lambda x: -x[1])[:2]
-    return np.array(best), bool(first - second > SETTLED_LEAD)
+    # A close call and a voltage beyond the usual reversal potentials err independently.
+    agrees = (
+        len(points) == 1 and best[0] * currents[0] > 0 and best[0] * voltages[0] >= USUAL_REVERSAL
+    )
+    return np.array(best), bool(first - second > SETTLED_LEAD or agrees)
 
 
 def _log_prior(voltages: Floats, currents: Floats) -> float:

@@ -15,6 +15,8 @@ from neo_ai2.study._design.table import Design
 CLOSE_CALL, FROM_VOLTAGE = "direction", "direction_from_voltage"
 # One patch may itself be the one that is wrong.
 FEWEST_WITNESSES = 2
+# A large offset can mislead even a sure fit, so one in four may disagree.
+AGREEING_SHARE = 0.75
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class _Seen:
 
 
 def directions_of(design: Design, results: Mapping[Path, list[Result]]) -> dict[Path, str]:
-    """For the recordings whose own samples leave it open, if those that are sure all agree.
+    """For the recordings whose own samples leave it open, if those that are sure agree.
 
     Only its own group can turn a recording over, as another may have another reversal potential.
     The patches go before the voltage, which may be the pipette's.
@@ -49,9 +51,11 @@ def directions_of(design: Design, results: Mapping[Path, list[Result]]) -> dict[
 
 
 def _agreed(witnesses: list[_Seen]) -> str | None:
-    directions = {x.direction for x in witnesses}
-    enough = len({x.patch for x in witnesses}) >= FEWEST_WITNESSES
-    return directions.pop() if enough and len(directions) == 1 else None
+    for direction in {x.direction for x in witnesses}:
+        own = [x.patch for x in witnesses if x.direction == direction]
+        if len(set(own)) >= FEWEST_WITNESSES and len(own) >= AGREEING_SHARE * len(witnesses):
+            return direction
+    return None
 
 
 def _seen(design: Design, path: Path, results: list[Result]) -> _Seen | None:

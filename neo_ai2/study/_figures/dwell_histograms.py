@@ -48,7 +48,8 @@ def dwell_figures(study: Study) -> Iterator[Drawn]:
             by_row[without(group, *conditions)].append(group)
     kinds = list(dict.fromkeys(without(group, *others) for group in study.members))
     order = in_order([study.factors[i] for i in others], by_row)
-    states = ["open", "closed"] + ["burst"] * any("burst" in x for x in study.components.values())
+    bursting = ["burst" in study.components[x] for groups in by_row.values() for x in groups]
+    states = ["open", "closed"] + ["burst"] * (2 * sum(bursting) >= len(bursting))
     for ending, page in in_pages(order, ROWS_PER_PAGE):
         figure = new_figure(PAGE, 0.7 + (1.15 if len(page) > 1 else 1.7) * len(page))
         grid = figure.subplots(len(page), len(states), sharex="col", squeeze=False)
@@ -102,6 +103,8 @@ def _histogram(ax: "Axes", study: Study, group: Group, state: str, style: int) -
 
 
 def _scale(ax: "Axes") -> None:
+    if not ax.has_data():
+        ax.text(0.5, 0.5, "too few to fit", transform=ax.transAxes, ha="center", size=7)
     top = 1.15 * max(ax.dataLim.y1, 1)
     ax.set_xscale("log")
     plain_log(ax.xaxis, *ax.get_xlim())
