@@ -64,9 +64,8 @@ class Topic:
         doses = indices_of(layer.factors, *DOSES)
         for x in self.tests:
             varying = [i for i in doses if x.first[i] == x.second[i]] or doses
-            series[tuple(varying), without(x.first, *varying), without(x.second, *varying)].append(
-                x
-            )
+            rest = without(x.first, *varying), without(x.second, *varying)
+            series[tuple(varying), *rest].append(x)
         for (places, first, second), tests in series.items():
             if not (found := [x for x in tests if x.p < ALPHA]):
                 continue
@@ -87,12 +86,8 @@ def topics_of(study: Study) -> list[Topic]:
     kept: list[str] = []
     repeated = {}
     # Of two that say the same, one with a curve is kept, and then the one that assumes less.
-    order = ("p_open", "npo") if study.curves.get("p_open") else ("npo", "p_open")
-    names = [
-        *(x for x in order if x in study.samples),
-        *(x for x in study.samples if x not in order),
-    ]
-    for name in sorted(names, key=lambda x: not study.curves[x]):
+    first = "p_open" if study.curves.get("p_open") else "npo"
+    for name in sorted(study.samples, key=lambda x: (not study.curves[x], x != first)):
         if same := [x for x in LIKE.get(name, ()) if x in kept and _agree(study, name, x)]:
             repeated[name] = study.measures[same[0]].label_in_text
         else:

@@ -46,6 +46,11 @@ def test_a_paired_study_has_its_figures_and_its_page(browser):
     assert MARKUP in page.inner_text("#npo .comparisons")
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 100)")
     assert (page.title(), trouble) == ("Study: the design", [])
+    assert "NPo" in page.inner_text("#differences table")
+    # With one channel, the open probability repeats NPo.
+    assert not page.is_visible("#p_open img")
+    page.click("summary >> text=Open probability per channel")
+    assert page.is_visible("#p_open img")
     page.click("#npo >> text=SVG")
     assert page.url.endswith("/npo.svg")
     page.close()

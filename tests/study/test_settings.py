@@ -35,13 +35,13 @@ def scripted():
 def test_the_designs_voltage_settles_a_close_call_and_stays_with_the_result():
     file = write_tagged("a.nix", current(-1, 2))
     assert "close call" in studied({"file": [file]})[1]
-    # A weak voltage confirms the fit's own leaning, but is not enough to overrule it.
-    assert "close call" not in studied({"file": [file], "V_mV": [-30]})[1]
-    assert "close call" in studied({"file": [file], "V_mV": [30]})[1]
-    tables, warnings = studied({"file": [file], "V_mV": [80]})
+    # Against the fit's own leaning the voltage prevails, but it may be the pipette's.
+    tables, warnings = studied({"file": [file], "V_mV": [30]})
+    assert (tables["patches"].amplitude.item() > 0, "close call" in warnings) == (True, True)
+    tables, warnings = studied({"file": [file], "V_mV": [-30]})
     result, codes = stored("a")
-    assert tables["patches"].amplitude.item() == pytest.approx(2, rel=0.03)
-    assert (result.command_voltage, result.quality.verdict) == (80 * pq.mV, "good")
+    assert tables["patches"].amplitude.item() == pytest.approx(-2, rel=0.03)
+    assert (result.command_voltage, result.quality.verdict) == (-30 * pq.mV, "good")
     assert "direction_from_voltage" in codes
     assert "close call" not in warnings
     assert np.array_equal(scripted().states, result.states)

@@ -142,7 +142,7 @@ def _against_dose(study: Study, measure: str, dose: int) -> Drawn:
                 ax.plot(x, curve.at(x), color=colour(style), linewidth=1, zorder=2)
     axis.label(ax, literal(factor.axis_label))
     _scale(ax, study.measures[measure], samples)
-    if len(shown) > 1:
+    if len(every) > 1:
         styles = [every.index(series) for series in shown]
         handles = [
             Line2D([], [], color=colour(i), marker=MARKERS[i % len(MARKERS)], ms=3.5, ls="")
