@@ -29,8 +29,8 @@ from neo_ai2._work.task import Task, identity
 
 # The present fits, and enough earlier ones for an undo to be instant.
 KEPT_FITS = 8
-# The findings that are made anew after each fit.
 FROM_PATCHES = "direction_from_patches"
+# The findings that are made anew after each fit.
 AFTER_FIT = ("hint_outside", "recording_changed", FROM_PATCHES)
 # The corrections that say which way a channel opens.
 ON_DIRECTION = {"polarity", "closed", "baseline", "levels"}

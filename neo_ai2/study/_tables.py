@@ -199,18 +199,15 @@ def _patch_curves(study: Study) -> Iterator[Keyed]:
             for measure, curve in x.curves.items():
                 doubts = {y: x.doubts(name_of(measure, y)) for y in curve.estimates}
                 causes = (worded(y.cause) for found in doubts.values() for y in found)
-                yield (
-                    row
-                    | {name: value for name, (value, *_) in curve.estimates.items()}
-                    | {
-                        "measure": measure,
-                        "model": curve.model,
-                        "against": factor.name,
-                        "n_doses": curve.n_doses,
-                        "doubtful": _joined(name for name in doubts if doubts[name]),
-                        "notes": _joined([curve.note, *causes], " | "),
-                    }
-                )
+                yield row | {
+                    **{name: value for name, (value, *_) in curve.estimates.items()},
+                    "measure": measure,
+                    "model": curve.model,
+                    "against": factor.name,
+                    "n_doses": curve.n_doses,
+                    "doubtful": _joined(name for name in doubts if doubts[name]),
+                    "notes": _joined([curve.note, *causes], " | "),
+                }
 
 
 def _components(study: Study) -> Iterator[Keyed]:
