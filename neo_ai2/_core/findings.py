@@ -30,7 +30,6 @@ class Basis(Flag):
     CORRECTION = auto()
     OPEN_FIT = auto()
     CLOSED_FIT = auto()
-    BURST_FIT = auto()
     BURSTS = auto()
     CLUSTERS = auto()
     CAPTURES = auto()
@@ -43,7 +42,7 @@ class Basis(Flag):
     STEADY_GAPS = auto()
 
 
-FITS = Basis.OPEN_FIT | Basis.CLOSED_FIT | Basis.BURST_FIT
+FITS = Basis.OPEN_FIT | Basis.CLOSED_FIT
 GROUPING = Basis.BURSTS | Basis.CLUSTERS
 # The codes of the doubts about one analysis. Any other warning spoils every measure.
 SPOILS = {
@@ -55,9 +54,9 @@ SPOILS = {
     "correction": Basis.CORRECTION,
     "open_times": Basis.OPEN_FIT,
     "closed_times": Basis.CLOSED_FIT,
-    "burst_times": Basis.BURST_FIT,
-    "bursts": GROUPING | Basis.BURST_FIT,
-    "stacked_bursts": Basis.BURSTS | Basis.BURST_FIT,
+    "burst_times": Basis.BURSTS,
+    "bursts": GROUPING,
+    "stacked_bursts": Basis.BURSTS,
     "clusters": Basis.CLUSTERS,
     "several_channels": FITS | GROUPING,
     "captures": Basis.CAPTURES,

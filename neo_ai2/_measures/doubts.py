@@ -39,6 +39,12 @@ def span_of(relative_error: float) -> float:
     return math.exp(min(2 * Z_95 * relative_error, 100))
 
 
+def too_wide(labels: str = "") -> Finding:
+    """About values that span more than `MAX_SPAN`."""
+    advice = f"see {labels}" if labels else ""
+    return doubt("wide_interval", "a 95 % interval spans over threefold", advice)
+
+
 def change_doubts(stretches: Stretches) -> Iterator[Finding]:
     if len(stretches.start) < 2:
         return

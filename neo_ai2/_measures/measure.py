@@ -7,10 +7,10 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from neo_ai2._core.findings import Basis, Finding, doubt
+from neo_ai2._core.findings import Basis, Finding
 from neo_ai2._core.levels import Levels
 from neo_ai2._measures.analysis import Analysis
-from neo_ai2._measures.doubts import MAX_SPAN
+from neo_ai2._measures.doubts import MAX_SPAN, too_wide
 from neo_ai2._measures.missing import Missing
 
 Subject = TypeVar("Subject", contravariant=True)
@@ -81,7 +81,7 @@ def doubts_of(measures: Iterable[Measure[Analysed]], subject: Analysed) -> Doubt
     found = {x.name: subject.doubts(x.basis) for x in known}
     if vague := [x for x in known if not found[x.name] and x.span and x.span(subject) > MAX_SPAN]:
         labels = ", ".join(dict.fromkeys(x.label.lower() for x in vague))
-        wide = doubt("wide_interval", "a 95 % interval spans over threefold", f"see {labels}")
+        wide = too_wide(labels)
         found |= {x.name: [wide] for x in vague}
     return {name: findings for name, findings in found.items() if findings}
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._measures.columns import BURSTS, TIMES
-from neo_ai2._measures.doubts import MAX_SPAN, span_of
+from neo_ai2._measures.doubts import MAX_SPAN, span_of, too_wide
 from neo_ai2._measures.missing import Missing, attempt
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._words.numbers import time_text
@@ -51,7 +51,7 @@ class Components:
             cause = f"the group's is {time_text(usual)}, so this may be another component"
             found.append(doubt("other_component", cause))
         if not found and span_of(float(fit.time_constant_errors[i]) / tau) > MAX_SPAN:
-            found.append(doubt("wide_interval", "a 95 % interval spans over threefold"))
+            found.append(too_wide())
         return [*dict.fromkeys(found)]
 
 

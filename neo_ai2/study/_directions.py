@@ -70,6 +70,6 @@ def _seen(design: Design, path: Path, results: list[Result]) -> _Seen | None:
     codes = {y.code for x in active for y in x.fit.findings}
     codes &= {CLOSE_CALL, FROM_VOLTAGE, FROM_PATCHES}
     sound = sum(x.n_openings for x in active if x.quality.verdict != "unreliable") >= MIN_DWELLS
-    rows = [row for row in design.rows if row.path == path]
+    rows = design.by_file[path]
     groups = {row.group for row in rows}
     return _Seen(rows[0].patch, groups, voltage, direction, codes, sound and not codes)

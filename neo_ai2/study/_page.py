@@ -1,11 +1,10 @@
 """One page with the figures and the tables of a study, which needs no network."""
 
 import base64
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._measures.measure import Row
@@ -40,6 +39,7 @@ def page_of(
             {"name": x.name, "caption": x.caption, "svg": svg}
         )
     topics = topics_of(study)
+    of_measures = {x.section for x in topics}
     telling = [x for x in topics if x.tests and not x.repeats]
     return render(
         "study.html",
@@ -56,9 +56,7 @@ def page_of(
         alike=[x for x in telling if not any(x.differences)],
         components={LABELS[x]: rows for x in STATES if (rows := _components(study, x))},
         measures=[_measure(x, sections) for x in topics],
-        sections={
-            name: x for name, x in sections.items() if name not in {y.section for y in topics}
-        },
+        sections={name: x for name, x in sections.items() if name not in of_measures},
         rates=[(x.label(study.factors), x) for x in study.series_rates],
         titles={x: study.measures[x].title for x in study.samples},
         patches=list(_patches(study, tables["patches"][1])),
@@ -98,9 +96,8 @@ def _differences(topic: Topic) -> Iterator[dict[str, Any]]:
     samples = topic.layer.samples[topic.measure.name]
     for x in topic.differences:
         one, *more = x.found
-        sizes = sorted(y.ratio if topic.has_ratio else y.difference for y in x.found)
-        is_ratio = topic.has_ratio and not np.isnan(sizes).any()
-        sizes = sizes if is_ratio else sorted(y.difference for y in x.found)
+        is_ratio = topic.has_ratio and not any(math.isnan(y.ratio) for y in x.found)
+        sizes = sorted(y.ratio if is_ratio else y.difference for y in x.found)
         change = " to ".join(dict.fromkeys(map(_number, (sizes[0], sizes[-1]))))
         means = [] if more else [_number(Mean.of(samples[y]).mean) for y in (one.first, one.second)]
         yield vars(x) | {

@@ -1,9 +1,9 @@
 """A curve for each patch that has enough doses, whose parameters are then compared as measures."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from neo_ai2.study._design.factors import Factor, Group, without
 from neo_ai2.study._measures import Measured
 from neo_ai2.study._observations import Observation
 from neo_ai2.study._rates import Rates
-from neo_ai2.study._statistics.curves import MODELS, PARAMETERS, Curve, curve_through
+from neo_ai2.study._statistics.curves import LINES, MODELS, PARAMETERS, Curve, curve_through
 from neo_ai2.study._statistics.least_squares import Known, Points
 
 # The parameters that are a place on the axis of the doses, and may have either sign.
@@ -88,7 +88,7 @@ def series_along(
     for measure, whole in ((x, y) for x in pooled for y in pooled[x] if y.dose == dose):
         # A line needs no point to spare. Without one, any three points would lie on a sigmoid.
         has_bottom = "bottom" in whole.estimates
-        needed = 2 if "line" in whole.model else 4
+        needed = 2 if whole.model in LINES else 4
         members = {
             key: own
             for key, doses in by_patch.items()
@@ -132,7 +132,7 @@ def _parameters(factor: Factor, curves: list[dict[str, Curve]]) -> Iterator[Para
             label[0].upper() + label[1:],
             unit.format(factor.unit or factor.stem),
             lambda patch: None,
-            f"that of each patch's own {model}{' curve' * ('line' not in model)} against "
+            f"that of each patch's own {model}{' curve' * (model not in LINES)} against "
             f"{factor.stem or factor.kind}",
             Basis.NOTHING if parameter in PLACES else base.basis,
             is_share=base.is_share and parameter == "top",
@@ -185,6 +185,12 @@ def _of_patch(
         general.append(doubt("misfit", "the patch's values do not lie on its fitted curve"))
     if curve.estimates.get("conductance_ps", (0,))[0] < 0:
         general.append(doubt("conductance", curve.note))
+
+    @cache
+    def refit(levels: tuple[float, ...]) -> Curve | Missing:
+        some = _points({x: doses[x] for x in levels}, measure, relative)
+        return attempt(curve_through, some, factor, measure)
+
     doubts = {}
     for parameter, (_, low, high) in curve.estimates.items():
         if parameter in PLACES:
@@ -192,7 +198,7 @@ def _of_patch(
         else:
             vague = not (low * high > 0 and 1 / MAX_SPAN <= high / low <= MAX_SPAN)
         cause = f"the doses do not settle the patch's {PARAMETERS[parameter][0]}"
-        found = [*general, *_inherited(doses, factor, measure, relative, parameter, (low, high))]
+        found = [*general, *_inherited(doses, measure, refit, parameter, (low, high))]
         found += [doubt("wide_interval", cause)] * vague
         if found and parameter not in UNCOMPARED:
             doubts[name_of(measure, parameter)] = found
@@ -201,9 +207,8 @@ def _of_patch(
 
 def _inherited(
     doses: dict[float, Measured],
-    factor: Factor,
     measure: str,
-    relative: Known,
+    refit: Callable[[tuple[float, ...]], Curve | Missing],
     parameter: str,
     interval: tuple[float, float],
 ) -> list[Finding]:
@@ -211,9 +216,9 @@ def _inherited(
     harmless = None if parameter in SIZES else Basis.ALL_CHANNELS
     own = {v: [y for y in x.doubts(measure) if y.spoils != harmless] for v, x in doses.items()}
     found = [*dict.fromkeys(x for doubts in own.values() for x in doubts)]
-    sound = {level: x for level, x in doses.items() if not own[level]}
+    sound = tuple(level for level in doses if not own[level])
     if found and 2 * len(sound) > len(doses):
-        other = attempt(curve_through, _points(sound, measure, relative), factor, measure)
+        other = refit(sound)
         if other and interval[0] <= other.estimates[parameter][0] <= interval[1]:
             return []
     return found

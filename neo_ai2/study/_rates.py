@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 import quantities as pq
 
-from neo_ai2._core.findings import Basis, Finding, doubt
+from neo_ai2._core.findings import Basis, Finding
 from neo_ai2._measures.columns import SENSITIVE, TIMES
-from neo_ai2._measures.doubts import MAX_SPAN
+from neo_ai2._measures.doubts import MAX_SPAN, too_wide
 from neo_ai2._measures.measure import Doubts, Measure, by_name
 from neo_ai2._measures.missing import Missing, attempt
 from neo_ai2._measures.patch import Patch
@@ -164,8 +164,6 @@ def _derived(fit: SchemeFit, patch: Patch) -> Iterator[tuple[str, float, list[Fi
     for measure, (name, label, _) in DERIVED.items():
         value, low, high = map(float, derived.get(name, (math.nan,) * 3))
         if math.isfinite(high) or low > 0:
-            wide = doubt(
-                "wide_interval", "a 95 % interval spans over threefold", f"see {label.lower()}"
-            )
+            wide = too_wide(label.lower())
             counts = [x for x in fit.findings if x.code == "channel_count" and name == INTERBURST]
             yield measure, 1e3 * value, general + counts + [wide] * (high > MAX_SPAN * low)

@@ -56,7 +56,7 @@ def _voltages(design: Design, path: Path) -> list[list[float]] | None:
     """Rows of (start, stop, mV) for a file; None unless each of its periods has one of its own."""
     places = indices_of(design.factors, "voltage")[-1:]
     found: list[list[float]] = []
-    for row in sorted((x for x in design.rows if x.path == path), key=period_of):
+    for row in sorted(design.by_file[path], key=period_of):
         if not places or not isinstance(level := row.group[places[0]], float):
             return None
         (start, stop), voltage = period_of(row), level * design.factors[places[0]].size

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -52,6 +52,13 @@ class Design:
     name: str
     factors: list[Factor]
     rows: list[Row]
+
+    @cached_property
+    def by_file(self) -> dict[Path, list[Row]]:
+        found: dict[Path, list[Row]] = {}
+        for row in self.rows:
+            found.setdefault(row.path, []).append(row)
+        return found
 
 
 def refuse(name: str, faults: Sequence[Words]) -> None:

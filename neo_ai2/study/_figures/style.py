@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from neo_ai2._figures.style import FONTS, literal
-from neo_ai2._figures.style import PAGE as PAGE
-from neo_ai2._figures.style import round_down as round_down
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

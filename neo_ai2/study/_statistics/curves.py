@@ -210,11 +210,12 @@ def _capture(points: Points, factor: Factor, ceiling: float) -> Curve:
     return Curve("", estimates, lambda x: rate(x, *fit.parameters))
 
 
+LINES = LINE, CURRENT_VOLTAGE = "line", "i-V line"
 # By the kind of the dose and the measure. Each is given the measure's upper bound.
 MODELS = {
     **{("concentration", x): ("Hill", _hill) for x in ("cluster_p_open", "npo", "block")},
-    ("concentration", "capture_rate_hz"): ("line", _capture),
-    ("voltage", "amplitude"): ("i-V line", _current_voltage),
+    ("concentration", "capture_rate_hz"): (LINE, _capture),
+    ("voltage", "amplitude"): (CURRENT_VOLTAGE, _current_voltage),
     ("voltage", "p_open"): ("Boltzmann", _boltzmann),
     **{("quantity", x): ("sigmoid", _boltzmann) for x in ("cluster_p_open", "npo", "p_open")},
 }
