@@ -1,9 +1,8 @@
 """One HTML page for a recording, which needs no network and no other file."""
 
-import base64
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -22,7 +21,6 @@ from neo_ai2._figures.events import event_course, event_histogram, event_scatter
 from neo_ai2._figures.overview import spread, title_of
 from neo_ai2._figures.style import signal_label
 from neo_ai2._figures.traces import sweeps
-from neo_ai2._figures.vector import vector_file
 from neo_ai2._findings.sweeps import findings_by_sweep, sweep_names, sweeps_text
 from neo_ai2._measures.analysis import dead_time_in_force, kind_of
 from neo_ai2._measures.columns import OF_SWEEP
@@ -33,6 +31,7 @@ from neo_ai2._measures.sweep import Sweep, analysis_of
 from neo_ai2._safe_writing import atomic_write
 from neo_ai2._web import viewer
 from neo_ai2._web.levels import LevelSection, level_section
+from neo_ai2._web.pictures import Picture, picture_of
 from neo_ai2._web.repeats import repeat_sections
 from neo_ai2._web.templates import render, text_of
 from neo_ai2._web.voltage import voltage_section
@@ -53,14 +52,6 @@ STACKED_SWEEPS = 20
 MAX_LISTED_TAGS = 100
 COLUMNS = ["verdict", "t_start_s", "command_voltage_mv", "n_openings", "p_open"]
 COLUMNS += ["mean_open_time_ms", "mean_closed_time_ms", "levels", "snr"]
-
-
-@dataclass(frozen=True)
-class Picture:
-    svg: str
-    caption: str
-    doubts: Sequence[Words]
-    wide: bool
 
 
 @dataclass(frozen=True)
@@ -165,8 +156,8 @@ def report_page(
         headlines=_headlines(results, limits),
         pores=_pores(results, limits),
         guessed=limits.kind is None,
-        by_voltage=voltage_section(results, _picture),
-        repeats=repeat_sections(results, limits, _picture),
+        by_voltage=voltage_section(results, picture_of),
+        repeats=repeat_sections(results, limits, picture_of),
         sections=_sections(results, limits),
         total=total,
         max_samples=max_samples,
@@ -227,12 +218,12 @@ def _sections(results: list[Result], limits: TimeLimits) -> dict[str, Section]:
             _histograms(x, "parts" if cut else "sweeps", limits) + _detection_curve(x, limits),
             _transitions(x),
             _detection_text(x, limits),
-            level_section(x, limits, _picture),
+            level_section(x, limits, picture_of),
         )
     first = Section([]) if len(groups) > 1 else sections.popitem()[1]
     general = first.pictures
     general.append(
-        _picture(
+        picture_of(
             partial(stability, results),
             "The activity over time. If it changes, a line gives the mean of each steady stretch.",
         )
@@ -240,11 +231,13 @@ def _sections(results: list[Result], limits: TimeLimits) -> dict[str, Section]:
     if swept := [i for i, result in enumerate(results) if result.fit.sweep is not None]:
         of_sweep = f" Sweep {sweep_names(results)[swept[0]]}." if len(results) > 1 else ""
         caption = f"How well each Kalman filter separates two levels; lower is better.{of_sweep}"
-        general.append(_picture(partial(kappa_sweep, results[swept[0]]), caption))
+        general.append(picture_of(partial(kappa_sweep, results[swept[0]]), caption))
     if len(results) > 1:
         shown = spread(results, STACKED_SWEEPS)
         caption = f"{len(shown)} of the {len(results)} sweeps, less baseline and hum."
-        general.append(_picture(partial(sweeps, shown), caption, size=(11, 1.2 + 0.5 * len(shown))))
+        general.append(
+            picture_of(partial(sweeps, shown), caption, size=(11, 1.2 + 0.5 * len(shown)))
+        )
     return {"Figures": first} | sections
 
 
@@ -266,7 +259,7 @@ def _events(results: list[Result], blockades: bool) -> list[Picture]:
         event_course: f"{what} over time.",
     }
     return [
-        _picture(partial(x, results, blockades=blockades), text) for x, text in captions.items()
+        picture_of(partial(x, results, blockades=blockades), text) for x, text in captions.items()
     ]
 
 
@@ -294,13 +287,15 @@ def _detection_curve(results: list[Result], limits: TimeLimits) -> list[Picture]
     caption = "Test pulses found in this recording's own noise; nine in ten at the resolution."
     if len(measured) > 1:
         caption += f" Of {len(measured)} curves, that with the longest dead time."
-    return [_picture(partial(detection_curve, worst, dead_time_in_force(results, limits)), caption)]
+    return [
+        picture_of(partial(detection_curve, worst, dead_time_in_force(results, limits)), caption)
+    ]
 
 
 def _histograms(results: list[Result], noun: str, limits: TimeLimits) -> list[Picture]:
     pooled = f" {len(results)} {noun}, pooled." if len(results) > 1 else ""
     caption = f"All samples, with the levels and the noise that were found.{pooled}"
-    pictures = [_picture(partial(amplitude_histogram, results), caption)]
+    pictures = [picture_of(partial(amplitude_histogram, results), caption)]
     if any(result.n_openings for result in results):
         for state in ("open", "closed"):
             fit = quiet_fit(results, state, limits)
@@ -309,21 +304,7 @@ def _histograms(results: list[Result], noun: str, limits: TimeLimits) -> list[Pi
             )
             about = "with the fitted exponentials" if fit else "too few for a fit"
             caption = f"{state.title()} times above the dead time, {about}.{pooled}"
-            pictures.append(_picture(draw, caption, fit.findings if fit and pooled else ()))
+            pictures.append(picture_of(draw, caption, fit.findings if fit and pooled else ()))
     if kind_of(results, limits) == CHANNEL and share_off_level(results, CHANNEL):
         pictures += _events(results, False)
     return pictures
-
-
-def _picture(
-    draw: Callable[..., Any],
-    caption: str,
-    doubts: Sequence[Words] = (),
-    size: tuple[float, float] | None = None,
-) -> Picture:
-    from matplotlib.figure import Figure
-
-    figure = Figure(size or (4.2, 3.1), layout="constrained")
-    draw(ax=figure.subplots())
-    svg = base64.b64encode(vector_file(figure, "svg")).decode()
-    return Picture(svg, caption, doubts, size is not None)

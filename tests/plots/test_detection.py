@@ -66,7 +66,7 @@ def test_the_report_and_the_row_state_the_limits(tmp_path, monkeypatch):
         plots.report(results, tmp_path / "a.html", overwrite=True, **options)
         return (tmp_path / "a.html").read_text("utf-8")
 
-    monkeypatch.setattr(report, "_picture", undrawn)
+    monkeypatch.setattr(report, "picture_of", undrawn)
     assert table_row(measured())["false_events"] == pytest.approx(2.5)
     pooled = page([measured(), measured(1)], dead_time=0.1 * pq.ms)
     assert "Dead time: 0.1 ms (as given). False events: 5 expected" in pooled
