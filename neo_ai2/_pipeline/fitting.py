@@ -67,7 +67,7 @@ def fitted(
         return results
     unhinted = (refit or partial(fitted, sources))(
         [replace(own, closed=own.closed[:0]) for own in marks],
-        {name: value for name, value in options.items() if name not in hints},
+        {name: value for name, value in options.items() if name not in (*hints, "closed_shift")},
     )
     return with_overturns_noted(results, unhinted, hints)
 
@@ -84,12 +84,13 @@ def _fit_alike(
     n_channels: int | None = None,
     baseline: pq.Quantity | None = None,
     levels: pq.Quantity | None = None,
+    closed_shift: pq.Quantity | None = None,
     progress: bool | None = None,
     **settings: Any,
 ) -> list[Result]:
     options = check_options(method, detrend, polarity, n_levels, n_channels, settings)
-    check_hints(method, options, marks, baseline, levels)
-    options = hinted_options(options, baseline, levels, sources[0])
+    check_hints(method, options, marks, baseline, levels, closed_shift)
+    options = hinted_options(options, baseline, levels, closed_shift, sources[0])
     if progress is None:
         progress = sum(source.n for source in sources) > LONG_RECORDING
     rounded = [replace(x, rate=float(f"{x.rate:.{RATE_DIGITS}g}")) for x in sources]
@@ -141,8 +142,8 @@ def check_options(
         if name not in known:
             raise TypeError(
                 f"unknown option {name!r}; method {method!r} takes channel, detrend, polarity, "
-                f"n_levels, n_channels, exclude, closed, baseline, levels, breaks, edits, voltage, "
-                f"progress, {', '.join(known)}"
+                f"n_levels, n_channels, exclude, closed, baseline, levels, closed_shift, breaks, "
+                f"edits, voltage, progress, {', '.join(known)}"
             )
     options = Options(detrend, polarity, n_channels=channel_count(n_channels))
     if isinstance(n_levels, str) and n_levels == "auto":

@@ -18,11 +18,13 @@ from neo_ai2._protocols.pieces import polarity_of
 from neo_ai2._words.errors import BadInput
 from neo_ai2._words.messages import USE_REFINED, Option
 
-HINTS = ("closed", "baseline", "levels", "breaks")
+HINTS = ("closed", "baseline", "levels", "breaks", "closed_shift")
 LEAVE_ONE_OUT = "leave one of them out"
 
 
-def hinted_options(options: Options, baseline: Any, levels: Any, source: Source) -> Options:
+def hinted_options(
+    options: Options, baseline: Any, levels: Any, closed_shift: Any, source: Source
+) -> Options:
     """With the currents in the signal's unit, and the direction of the levels."""
     options = replace(options, unit=source.unit_name)
     if baseline is not None:
@@ -30,6 +32,9 @@ def hinted_options(options: Options, baseline: Any, levels: Any, source: Source)
     if levels is not None:
         amplitudes = _levels(levels, source.units)
         options = replace(options, levels=amplitudes, polarity=polarity_of(amplitudes[-1]))
+        if closed_shift is not None:
+            shift = number("closed_shift", closed_shift, source.units)
+            options = replace(options, closed_shift=shift)
     return options
 
 
@@ -49,13 +54,20 @@ def recorded_hints(options: Options, trace: Trace, source: Source, marks: Marks)
         found["baseline"] = options.baseline
     if options.levels is not None:
         found["levels"] = list(options.levels)
+    if options.closed_shift is not None:
+        found["closed_shift"] = options.closed_shift
     if options.n_channels is not None:
         found["n_channels"] = options.n_channels
     return found
 
 
 def check_hints(
-    method: str, options: Options, marks: Sequence[Marks], baseline: Any, levels: Any
+    method: str,
+    options: Options,
+    marks: Sequence[Marks],
+    baseline: Any,
+    levels: Any,
+    closed_shift: Any,
 ) -> None:
     """Check all that can be checked without the signal."""
     closed, breaks = any(len(x.closed) for x in marks), any(len(x.breaks) for x in marks)
@@ -67,6 +79,10 @@ def check_hints(
         )
     if baseline is not None:
         number("baseline", baseline, _own_unit(baseline))
+    if closed_shift is not None:
+        number("closed_shift", closed_shift, _own_unit(closed_shift))
+        if levels is None:
+            raise BadInput((Option("closed_shift"), " needs ", Option("levels")))
     _check_room("n_levels", options.n_levels or 0, options.n_channels)
     if levels is not None:
         amplitudes = _levels(levels, _own_unit(levels))

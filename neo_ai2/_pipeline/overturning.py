@@ -17,7 +17,7 @@ from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._protocols.joining import parts_of
 from neo_ai2._protocols.pieces import polarity_of
 from neo_ai2._words.messages import PASS, Message, Option, Words, joined_by
-from neo_ai2._words.numbers import figure
+from neo_ai2._words.numbers import counted, figure
 
 CODE = "hint_overturns"
 # A hint overturns a result if it changes this share of the closed or of the open time. Moving the
@@ -36,11 +36,11 @@ class _Comparison:
     """Pooled over the parts that share their levels, as a short sweep says little by itself.
 
     `times` are the samples that are closed or open without the hints (rows) and with them
-    (columns), `furthest` is the last level likewise, and `doubts` are the codes without them.
+    (columns), `levels` are those without and with them, and `doubts` are the codes without them.
     """
 
     times: Floats = field(default_factory=lambda: np.zeros((2, 2)))
-    furthest: tuple[float, float] = (0.0, 0.0)
+    levels: tuple[Floats, ...] = ()
     doubts: set[str] = field(default_factory=set)
 
 
@@ -54,7 +54,7 @@ def with_overturns_noted(
             hinted = next(x for x in parts_of(result.fit) if x.stop > (part.start + part.stop) // 2)
             comparison = comparisons[part.levels.tobytes()]
             comparison.times += _times(free, result, part.start, part.stop)
-            comparison.furthest = part.levels[-1], hinted.levels[-1]
+            comparison.levels = part.levels, hinted.levels
             comparison.doubts |= {x.code for x in warned(own.fit.findings)}
     found = {key: _finding(comparison, hints) for key, comparison in comparisons.items()}
     noted = []
@@ -75,18 +75,27 @@ def _times(before: Result, after: Result, start: int, stop: int) -> Floats:
     return np.bincount((2 * was + now)[seen], np.diff(edges)[seen], 4).reshape(2, 2).astype(float)
 
 
-def _finding(comparison: _Comparison, hints: Sequence[str]) -> Finding | None:
-    times, (own, hinted) = comparison.times, comparison.furthest
+def overturn_in(times: Floats) -> str:
+    """In words, or empty if there is none. `times` are as in `_Comparison`."""
     changed = np.fliplr(times).diagonal() / np.maximum(times.sum(axis=1), 1)
-    flipped = own * hinted < 0
-    asked_for = comparison.doubts & (DIRECTION_CODES if flipped else CLOSED_LEVEL_CODES)
-    if not own or changed.max() < OVERTURNED or (asked_for and abs(hinted / own) < MAX_RANGE_RATIO):
-        return None
     was, now = ("open", "closed") if changed.argmax() else ("closed", "open")
-    change = f"makes {changed.max():.0%} of the {was} time {now}"
+    return f"makes {changed.max():.0%} of the {was} time {now}" * bool(changed.max() >= OVERTURNED)
+
+
+def _finding(comparison: _Comparison, hints: Sequence[str]) -> Finding | None:
+    times, (own, hinted) = comparison.times, (x[-1] for x in comparison.levels)
+    flipped = own * hinted < 0
+    lost = len(comparison.levels[0]) - len(comparison.levels[1])
+    asked_for = comparison.doubts & CLOSED_LEVEL_CODES
+    if flipped:
+        # An answer on the direction alone turns the levels over, and leaves them all there.
+        asked_for = comparison.doubts & DIRECTION_CODES if lost <= 0 or asked_for else set()
+    change = overturn_in(times)
+    if not own or not change or (asked_for and abs(hinted / own) < MAX_RANGE_RATIO):
+        return None
     advice: Words = "look at the overlay"
     if flipped:
-        change = "swaps open and closed"
+        change = "swaps open and closed" + f" and loses {counted(lost, 'level')}" * (lost > 0)
         polarity = Option("polarity", polarity_of(hinted))
         advice = "if the openings do go that way, ", PASS, polarity, " instead"
     before, after = (figure(x / times.sum()) for x in (times[1].sum(), times[:, 1].sum()))

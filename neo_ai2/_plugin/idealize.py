@@ -27,6 +27,7 @@ def idealize(
     closed: neo.Epoch | None = None,
     baseline: pq.Quantity | None = None,
     levels: pq.Quantity | None = None,
+    closed_shift: pq.Quantity | None = None,
     breaks: pq.Quantity | None = None,
     edits: neo.Epoch | None = None,
     voltage: neo.AnalogSignal | pq.Quantity | str | None = "auto",
@@ -60,10 +61,13 @@ def idealize(
     baseline : Quantity, optional
         The closed current, for a record that never closes.
     levels : Quantity, optional
-        The signed amplitudes, from 0. They are kept, even one that is never visited.
+        The signed amplitudes, from 0. They are kept, even one that is never visited, and move
+        up or down together to where they fit best.
+    closed_shift : Quantity, optional
+        Holds `levels` in place instead: they start this far above where the closed current rests.
     breaks : Quantity, optional
         Absolute times at which baseline, noise and amplitudes may change at once. Only the default
-        method takes these four hints. Plain numbers are in seconds, or in the signal's unit.
+        method takes these five hints. Plain numbers are in seconds, or in the signal's unit.
         With `closed`, `baseline` or `levels`, the signal is also fitted without them, and a clear
         result that they overturn gets a finding.
     edits : neo.Epoch, optional
@@ -133,7 +137,8 @@ def idealize(
     """
     source = source_in_context(signal, channel, voltage)
     options = {"method": method, "detrend": detrend, "polarity": polarity, "n_levels": n_levels}
-    hints = {"baseline": baseline, "levels": levels, "n_channels": n_channels, "progress": progress}
+    hints = {"baseline": baseline, "levels": levels, "closed_shift": closed_shift}
+    hints |= {"n_channels": n_channels, "progress": progress}
     marks = marks_of(exclude, closed, breaks, edits)
     (result,) = idealize_sweeps([source], [marks], options | hints | settings)
     warn(*warned(result.quality.findings))

@@ -80,4 +80,5 @@ def free_of_hints(options: Options) -> Options:
 
     The number of channels is true of the whole patch, and stays.
     """
-    return replace(options, polarity="auto", n_levels=None, baseline=None, levels=None)
+    free = replace(options, polarity="auto", n_levels=None, baseline=None, levels=None)
+    return replace(free, closed_shift=None)

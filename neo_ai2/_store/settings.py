@@ -122,7 +122,8 @@ def checked_options(given: dict[str, Any]) -> dict[str, Any]:
     if shared.n_channels:
         options["n_channels"] = shared.n_channels  # a plain int, also for one of numpy's
     marks = marks_of(*map(options.get, ("exclude", "closed", "breaks")))
-    check_hints(options["method"], shared, [marks], options.get("baseline"), options.get("levels"))
+    currents = map(options.get, ("baseline", "levels", "closed_shift"))
+    check_hints(options["method"], shared, [marks], *currents)
     # Bare copies, as a neo object would take its whole Segment along to the workers.
     for name, value in options.items():
         if isinstance(value, neo.Epoch):

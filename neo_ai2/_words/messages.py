@@ -59,6 +59,7 @@ CONTROLS = {
     "breaks": "Break",
     "channel": "Channel",
     "closed": "Mark closed",
+    "closed_shift": "Levels",
     "critical_time": "Critical time",
     "dead_time": "Dead time",
     "exclude": "Exclude",

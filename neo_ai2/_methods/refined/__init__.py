@@ -12,6 +12,7 @@ from neo_ai2._events.calibration import calibration_of
 from neo_ai2._events.excerpts import IdealizedSweep
 from neo_ai2._methods.refined.estimate import estimate_of
 from neo_ai2._methods.refined.fits import baseline_of, fits_of
+from neo_ai2._methods.refined.placed_levels import estimate_at
 from neo_ai2._methods.refined.starts import baselines
 from neo_ai2._methods.refined.starts.backgrounds import first_backgrounds
 from neo_ai2._methods.refined.sweep_groups import conditions
@@ -23,8 +24,9 @@ def fit(traces: Sequence[Trace], options: Options, *, posterior: bool = False) -
     if not isinstance(posterior, bool):
         raise TypeError(f"posterior must be True or False, not {posterior!r}")
     fits: dict[int, Fit] = {}
+    placed = options.levels is not None and options.closed_shift is not None
     for members in conditions(traces):
-        estimate = estimate_of([traces[i] for i in members], options)
+        estimate = (estimate_at if placed else estimate_of)([traces[i] for i in members], options)
         found = fits_of(estimate, options, posterior)
         if len(members) > 1:
             # A short sweep has too few edges to show the filter by itself.

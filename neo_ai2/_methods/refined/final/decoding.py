@@ -66,8 +66,14 @@ def final_fit(first: Iterate, background: Background) -> tuple[Dwells, PulseTest
     while (more := min(_further_rounds(iterate, noise) - done, ROUNDS_PER_ANCHOR)) > 0:
         iterate = continued(Iterate.of(_anchored(iterate.improved, iterate.dwells)), more - 1)
         done += more
-    excerpt = EqualizedRecord.of(iterate.improved, without_flanks(iterate.model, iterate.runs))
-    chain, false = strict_chain(excerpt, len(iterate.runs.states) / 2)
+    runs = without_flanks(iterate.model, iterate.runs)
+    return decoded(iterate.improved, runs, len(iterate.runs.states) / 2)
+
+
+def decoded(model: Model, runs: Runs, fitted_events: float) -> tuple[Dwells, PulseTest]:
+    """The final states under a model that was fitted to these events, and has given these runs."""
+    excerpt = EqualizedRecord.of(model, runs)
+    chain, false = strict_chain(excerpt, fitted_events)
     model = replace(excerpt.model, chain=chain)
     return Dwells.of(model, cleaned(model, model.runs())), PulseTest(excerpt, chain, false)
 

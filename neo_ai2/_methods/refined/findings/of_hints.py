@@ -45,7 +45,9 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
             distance = amount(options.unit, miss * scale)
             cause = f"the closed level lies {distance} from the baseline that was given"
             yield Finding("hint_contradicted", "check", cause, Option("baseline", None))
-    miss = np.ptp(dwells.levels - model.chain.levels)
+    errors = dwells.levels - model.chain.levels
+    # Levels that may move together can miss the current only by their spacing.
+    miss = np.ptp(errors) if options.closed_shift is None else np.abs(errors).max()
     if model.fixed and miss > MAX_LEVEL_ERROR * model.step:
         distance = amount(options.unit, miss * scale)
         cause = f"the current rests up to {distance} from the levels that were given"
