@@ -1,19 +1,19 @@
 """What the page is told about a recording, as JSON holds it."""
 
+from pathlib import Path
 from typing import Any
 
 from neo_ai2._core.findings import Finding, worst_verdict
 from neo_ai2._core.result import shown_unit
 from neo_ai2._figures.style import signal_label
 from neo_ai2._findings.warning import collecting
-from neo_ai2._measures.columns import OF_SWEEP
-from neo_ai2._measures.measure import Row, doubts_of, row_of
-from neo_ai2._measures.sweep import Sweep
-from neo_ai2._pipeline.overturning import CODE as OVERTURNS
+from neo_ai2._pipeline.edits import without_edits
 from neo_ai2._review.labels import listed_corrections, listed_findings
-from neo_ai2._review.recording import Fitted, Reviewed
+from neo_ai2._review.recording import Reviewed
 from neo_ai2._review.session import Session
+from neo_ai2._review.values import side_by_side, values_of
 from neo_ai2._store.corrections import READING
+from neo_ai2._store.names import title_of
 from neo_ai2._store.reviews import ACCEPTED, REJECTED
 from neo_ai2._store.status import (
     CHANGED,
@@ -26,25 +26,24 @@ from neo_ai2._store.status import (
 )
 from neo_ai2._web.viewer import stretch_data, sweep_data
 from neo_ai2._words.messages import Words, for_review, options_in
-from neo_ai2._words.numbers import counted, figure, time_text
+from neo_ai2._words.numbers import counted
 from neo_ai2.io import read
 
 # A sweep is sent whole up to this many samples, which is a minute at 10 kHz.
 SWEEP_POINTS = 600_000
 # Of a longer sweep, the part in view follows with this many.
 STRETCH_POINTS = 60_000
-VALUES = ["verdict", "n_openings", "p_open", "levels", "mean_open_time_ms", "mean_closed_time_ms"]
-VALUES += ["dead_time_ms", "false_events", "excluded_fraction"]
 
 
 def line(session: Session, recording: Reviewed) -> dict[str, Any]:
     """A recording in the list."""
     session.refresh(recording)
     name = recording.task.name
+    title = title_of(name, Path(recording.task.file))
     if recording.failed:
         pending = _is_worth_retrying(recording)
         return {
-            "name": name,
+            "name": title,
             "verdict": "failed",
             "status": PENDING * pending,
             "pending": pending,
@@ -55,7 +54,7 @@ def line(session: Session, recording: Reviewed) -> dict[str, Any]:
     words = OUT_OF_REACH * (not recording.reachable), entry.review, examples
     decided = entry.is_wholly(ACCEPTED) or entry.is_wholly(REJECTED)
     return {
-        "name": name,
+        "name": title,
         "verdict": entry.verdict,
         "status": ", ".join(filter(None, words)),
         "pending": entry.pending,
@@ -73,9 +72,10 @@ def told(words: Words) -> dict[str, Any]:
 
 def _is_worth_retrying(failed: Reviewed) -> bool:
     try:
-        return bool(failed.task.review().effect or failed.undos)
+        effect = failed.task.review().effect
     except (ValueError, OSError):
         return False
+    return bool(effect or failed.undos) if failed.tried is None else effect != failed.tried
 
 
 def saved(session: Session, recording: Reviewed) -> dict[str, Any]:
@@ -99,19 +99,6 @@ def saved(session: Session, recording: Reviewed) -> dict[str, Any]:
     }
 
 
-def question(recording: Reviewed, change: Any, sweep: int | None) -> dict[str, Any]:
-    """What to ask before a correction is made, if it would overturn a clear result."""
-
-    def overturned(fitted: Fitted) -> dict[int, Words]:
-        findings = ((i, x) for i, result in fitted.results.items() for x in result.fit.findings)
-        return {i: x.cause for i, x in findings if x.code == OVERTURNS}
-
-    review = recording.task.review()
-    after = overturned(recording.fitted_for(recording.after(review, "add", change, sweep)))
-    new = after.keys() - overturned(recording.fitted_for(review)).keys() if after else ()
-    return {"question": for_review(after[min(new)]) if new else None}
-
-
 def sweep(recording: Reviewed, number: int | None, known_samples: str = "") -> dict[str, Any]:
     """One sweep of the last results, or else the first, and the findings of all.
 
@@ -123,14 +110,11 @@ def sweep(recording: Reviewed, number: int | None, known_samples: str = "") -> d
     )
     results, result = fitted.results, recording.shown(fitted, number)
     alike = fitted.alike(result)
+    unit = shown_unit(alike)
     rows = {i: main_row(x) for i, x in results.items()}
     before = next((row for row in recording.record.rows if row["sweep"] == number), {})
     limits = recording.task.settings_with(fitted.review).limits
-    shown = {key: OF_SWEEP[key] for key in VALUES}
-    now: Row = {}
-    if number in results:
-        sweep = Sweep(result, limits)
-        now = row_of(shown, sweep) | {"doubtful": doubts_of(shown.values(), sweep)}
+    now = values_of(result, limits) if number in results else {}
     samples = f"{number} {fitted.keys[number]}" if number in results else ""
     review = recording.task.review()
     return {
@@ -140,10 +124,7 @@ def sweep(recording: Reviewed, number: int | None, known_samples: str = "") -> d
         "verdict": worst_verdict(x.quality.verdict for x in results.values()),
         "findings": listed_findings(results),
         "read_warnings": [*map(told, recording.read_warnings)],
-        "values": [
-            [x.label, _cell(before, key), _cell(now or {"verdict": REJECTED}, key)]
-            for key, x in shown.items()
-        ],
+        "values": side_by_side(before, now or {"verdict": REJECTED}),
         "sweeps": [
             {
                 "number": i,
@@ -155,12 +136,8 @@ def sweep(recording: Reviewed, number: int | None, known_samples: str = "") -> d
         "sweep": number,
         "label": signal_label(alike),
         "samples": samples,
-        "data": sweep_data(
-            result,
-            SWEEP_POINTS,
-            shown_unit(alike),
-            not samples or samples != known_samples,
-        ),
+        "data": sweep_data(result, SWEEP_POINTS, unit, not samples or samples != known_samples),
+        "unedited": result.fit.unedited and sweep_data(without_edits(result), 1, unit, False),
     }
 
 
@@ -195,19 +172,3 @@ def channels(recording: Reviewed) -> dict[str, Any]:
 
 def _acceptance(status: SweepStatus) -> str:
     return ACCEPTED if status.decision == ACCEPTED else CHANGED * status.changed
-
-
-def _cell(row: Row, key: str) -> str:
-    return _value(row.get(key), key) + " (doubtful)" * (key in row.get("doubtful", ()))
-
-
-def _value(value: Any, key: str) -> str:
-    if value is None:
-        return ""
-    if key.endswith("_ms"):
-        return time_text(value / 1e3)
-    if key == "excluded_fraction":
-        return f"{figure(100 * value, 2)} %"
-    if key == "false_events":
-        return figure(round(value, 1), 2)
-    return figure(value) if isinstance(value, float) else str(value)

@@ -8,7 +8,8 @@ from neo_ai2._core.findings import Finding, described, worst_first
 from neo_ai2._core.marks import MARKS
 from neo_ai2._core.result import Result
 from neo_ai2._findings.sweeps import sweeps_text
-from neo_ai2._store.corrections import Corrections, amended
+from neo_ai2._review.steps import change_of
+from neo_ai2._store.corrections import SHIFT, Corrections, amended, without
 from neo_ai2._store.reviews import Review
 from neo_ai2._words.messages import for_review
 from neo_ai2._words.numbers import counted, time_text
@@ -42,6 +43,10 @@ def correction_text(name: str, value: Any, unit: str) -> str:
             return f"{name} {value[0]:.7g} to {value[1]:.7g} s"
         case "breaks":
             return f"break at {value:.7g} s"
+        case "edits":
+            return counted(len(value), "edit")
+        case "closed_shift":
+            return f"closed moved by {amount(unit, value)}"
         case "levels":
             return f"levels {amount(unit, *value)}"
         case "baseline":
@@ -58,14 +63,14 @@ def correction_text(name: str, value: Any, unit: str) -> str:
 def listed_corrections(review: Review, unit: str) -> Iterator[dict[str, Any]]:
     """Each place by itself, but the edits of a sweep as one. `sweep` is None for all."""
     for sweep in (None, *review.sweeps):
-        for name, value in review.corrections_of(sweep).items():
+        own = review.corrections_of(sweep)
+        for name, value in without(own, SHIFT).items():
             for one in value if name in MARKS and name != "edits" else [value]:
-                text = (
-                    counted(len(one), "edit")
-                    if name == "edits"
-                    else correction_text(name, one, unit)
-                )
-                yield {"sweep": sweep, "name": name, "value": one, "text": text}
+                change = {} if name == "edits" else change_of(own, name, one)
+                text = correction_text(name, one, unit)
+                if change.get(SHIFT):
+                    text += f", {correction_text(SHIFT, change[SHIFT], unit)}"
+                yield {"sweep": sweep, "name": name, "value": one, "text": text, "change": change}
 
 
 def listed_findings(results: dict[int, Result]) -> list[dict[str, Any]]:

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,14 +19,22 @@ from neo_ai2._work.task import Task
 
 
 def python_call(task: Task, fitted: Fitted) -> str:
+    """It leaves the `results`, and prints their values."""
+    limits = task.settings_with(fitted.review).limits
+    times = {"dead_time": limits.dead_time, "critical_time": limits.critical_time}
+    given = {name: _literal(time) for name, time in times.items() if time is not None}
+    printing = ["for result in results:", f"    print(result.summary({_arguments('', given)}))"]
+    return "\n".join([*_fitting(task, fitted), *printing])
+
+
+def _fitting(task: Task, fitted: Fitted) -> list[str]:
     settings = task.settings_with(fitted.review)
-    path = task.path.relative_to(Path.cwd()) if task.path.is_relative_to(Path.cwd()) else task.path
     reading = {k: _literal(v) for k, v in settings.reading.items() if v is not None}
     if settings.reading["columns"] == "auto":
         del reading["columns"]
     lines = [
         "import neo, neo_ai2, quantities as pq",
-        f"block = neo_ai2.read({_arguments(repr(str(path)), reading)})",
+        f"block = neo_ai2.read({_arguments(repr(str(task.path)), reading)})",
     ]
     if settings.start or settings.stop is not None:
         start, stop = (
@@ -51,7 +58,7 @@ def python_call(task: Task, fitted: Fitted) -> str:
             settings = replace(settings, voltage=held * pq.mV)
     groups = groups_of(task, fitted.review, fitted.sweeps)
     if not settings.sweeps and groups[0].taken == fitted.sweeps:
-        return "\n".join([*lines, f"results = {_annotate(groups[0], settings, fitted)}"])
+        return [*lines, f"results = {_annotate(groups[0], settings, fitted)}"]
     lines.append("segments, by_sweep = list(block.segments), {}")
     for group in groups:
         lines += [
@@ -60,7 +67,7 @@ def python_call(task: Task, fitted: Fitted) -> str:
             f"found = {_annotate(group, settings, fitted)}",
             f"by_sweep |= {{i: found[sweeps.index(i)] for i in {_numbers(group.taken)}}}",
         ]
-    return "\n".join([*lines, "results = [by_sweep[i] for i in sorted(by_sweep)]"])
+    return [*lines, "results = [by_sweep[i] for i in sorted(by_sweep)]"]
 
 
 def _numbers(sweeps: list[int]) -> str:
@@ -89,7 +96,7 @@ def _annotate(group: Group, settings: Settings, fitted: Fitted) -> str:
 
 
 def _arguments(first: str, keywords: dict[str, str]) -> str:
-    return ", ".join([first, *(f"{name}={value}" for name, value in keywords.items())])
+    return ", ".join(filter(None, [first, *(f"{name}={x}" for name, x in keywords.items())]))
 
 
 def _marks(rows: Floats) -> str:

@@ -12,13 +12,13 @@ from neo_ai2._core.source import Source
 from neo_ai2._findings.warning import collecting
 from neo_ai2._protocols.pieces import left_out
 from neo_ai2._review.steps import after_step, examples_after
+from neo_ai2._review.undoing import taken_back
 from neo_ai2._store.content import DIGITS
 from neo_ai2._store.corrections import LIMITS, READING, without
 from neo_ai2._store.records import Failure, Record
 from neo_ai2._store.reviews import Review
 from neo_ai2._store.status import digest
 from neo_ai2._store.writer import Writer
-from neo_ai2._words.errors import BadInput
 from neo_ai2._work.fitting import Fitter, groups_of
 from neo_ai2._work.process import process, stored_of
 from neo_ai2._work.sources import sources_in
@@ -49,15 +49,24 @@ class Fitted:
         return digest(self.results.values())
 
 
+@dataclass(frozen=True, eq=False)
+class Undo:
+    """Takes one step back in each recording that it was made in."""
+
+    parts: "dict[Reviewed, Callable[[], None]]"
+
+
 class Reviewed:
     """The file of corrections is read anew for each step, so two pages cannot undo each other.
 
-    `record` has no rows if the recording `failed` in the last run.
+    `record` has no rows if the recording `failed` in the last run. `tried` is the `effect` of the
+    review with which it has last failed here.
     """
 
     def __init__(self, task: Task, record: Record, failed: bool = False) -> None:
         self.task, self.record, self.failed = task, record, failed
-        self.undos: list[Callable[[], None]] = []
+        self.undos: list[Undo] = []
+        self.tried: str | None = None
         self.read_warnings = record.read_warnings
         self._editing, self._fitting = threading.RLock(), threading.RLock()
         self.release()
@@ -70,23 +79,29 @@ class Reviewed:
         """Free the memory that samples and fits take."""
         self._fitter = Fitter()
         self._latest: Fitted | None = None
+        self._unrejected: tuple[Fitted, Fitted] | None = None
         self._sources: tuple[str, dict[int, Source]] | None = None
 
-    def edit(self, action: str, value: Any, sweep: int | None = None) -> None:
-        """Check one step and save it. If this raises, the file is as it was."""
+    def edit(self, action: str, value: Any, sweep: int | None = None) -> "list[Reviewed]":
+        """Check one step and save it; give the recordings that it has changed.
+
+        If this raises, the file is as it was.
+        """
+        if action == "undo":
+            return self._undo()
         with self._editing:
             before = self.task.review()
-            if action == "undo":
-                if self.undos:
-                    self.undos[-1]()
-                    self.undos.pop()
-            elif action == "example":
+            if action == "example":
                 save = partial(self.task.store.save_examples, self.task.name)
                 save(examples_after(before, value))
-                self.undos.append(partial(save, before.examples))
-            elif (after := self.after(before, action, value, sweep)) != before:
+                self.undos.append(Undo({self: partial(save, before.examples)}))
+            elif (after := self.after(before, action, value, sweep)) == before:
+                return []
+            else:
                 self._save(after)
-                self.undos += [partial(self._restore, before)] * (action != "note")
+                back = Undo({self: partial(self._take_back, before, after)})
+                self.undos += [back] * (action != "note")
+        return [self]
 
     def after(self, before: Review, action: str, value: Any, sweep: int | None) -> Review:
         """The review that a step would lead to, checked against the run's options."""
@@ -141,7 +156,7 @@ class Reviewed:
         return self._latest or self.fitted()
 
     def shown(self, fitted: Fitted, sweep: int) -> Result:
-        """A rejected sweep has no result, and is shown as excluded."""
+        """A rejected sweep has no result, and is shown with the one that it would have."""
         if sweep in fitted.results:
             return fitted.results[sweep]
         if sweep not in fitted.sweeps:
@@ -149,8 +164,9 @@ class Reviewed:
         if not self.reachable:
             other = next(iter(fitted.results.values()))
             return Result(left_out(other.source.trace()), replace(other.source, samples=None), "")
-        source = self.sources(fitted.review)[sweep]
-        return Result(left_out(source.trace()), source, "")
+        if not (known := self._unrejected) or known[0] is not fitted:
+            known = self._unrejected = fitted, self.fitted_for(fitted.review.without_rejections())
+        return known[1].results[sweep]
 
     def sources(self, review: Review) -> dict[int, Source]:
         if not self.reachable:
@@ -164,14 +180,18 @@ class Reviewed:
             self.read_warnings = doubts
         return known[1]
 
-    def write_results(self, writer: Writer) -> None:
+    def write_results(self, writer: Writer) -> Failure | None:
         """Do what another run would."""
         if not self.reachable:
             raise FileNotFoundError(RELINK)
         with self._fitting:
-            if isinstance(stored := stored_of(process(self.task, writer, self._fitter)), Failure):
-                raise BadInput(stored.error)
-        self.failed = False
+            effect = self.task.review().effect
+            stored = stored_of(process(self.task, writer, self._fitter))
+        self.failed = isinstance(stored, Failure)
+        if not isinstance(stored, Failure):
+            return None
+        self.record, self.tried, self._latest = stored.attempt, effect, None
+        return stored
 
     def _channel(self, review: Review) -> tuple[str, float, str] | None:
         """Its name, rate and unit, if they are known without reading the file."""
@@ -183,8 +203,18 @@ class Reviewed:
             return row["channel"], row["sampling_rate_hz"], row["units"]
         return None
 
-    def _restore(self, review: Review) -> None:
-        self._save(replace(review, note=self.task.review().note))
+    def _undo(self) -> "list[Reviewed]":
+        parts = self.undos[-1].parts if self.undos else {}
+        changed = [*parts]
+        for recording in changed:
+            parts[recording]()
+            del parts[recording]
+            recording.undos = [x for x in recording.undos if recording in x.parts]
+        return changed
+
+    def _take_back(self, before: Review, after: Review) -> None:
+        with self._editing:
+            self._save(taken_back(self.task.review(), before, after))
 
     def _save(self, review: Review) -> None:
         self.task.store.save_review(self.task.name, review)

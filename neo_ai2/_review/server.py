@@ -13,11 +13,13 @@ from tornado import httpserver, netutil, web
 
 from neo_ai2._arguments import whole
 from neo_ai2._review import answers
+from neo_ai2._review.checking import Checked, checked
 from neo_ai2._review.histograms import histograms
 from neo_ai2._review.python_call import python_call
 from neo_ai2._review.recording import Reviewed
 from neo_ai2._review.session import Session
-from neo_ai2._review.spreading import spread
+from neo_ai2._review.spreading import copy_for, spread
+from neo_ai2._review.steps import Step
 from neo_ai2._web.review import review_page
 from neo_ai2._words.errors import explain
 from neo_ai2._words.messages import Words, for_review
@@ -56,7 +58,7 @@ class Server:
             ("/recordings", _List),
             (one, _Corrections),
             (f"{one}/(fit|sweep|samples|histograms|channels|python)", _Views),
-            (f"{one}/(question|spread|place|results)", _Tasks),
+            (f"{one}/(check|copy|spread|place|results)", _Tasks),
         ]
         # No log of requests, which would show the token.
         application = web.Application(
@@ -115,12 +117,11 @@ class _Handler(web.RequestHandler):
             raise web.HTTPError(400)
         return int(text)
 
-    def step(self) -> tuple[Any, Any, int | None]:
-        """The action, its value, and the sweep that it is for."""
+    def step(self) -> Step:
         match json.loads(self.request.body):
             case dict(body):
                 sweep = None if body.get("sweep") is None else whole("sweep", body["sweep"], 0)
-                return body.get("action"), body.get("value"), sweep
+                return Step(str(body.get("action") or ""), body.get("value"), sweep)
         raise ValueError("the request names no action")
 
     async def answer(self, pool: ThreadPoolExecutor, work: Callable[[], dict[str, Any]]) -> None:
@@ -161,12 +162,11 @@ class _Corrections(_Handler):
         session, recording = self.server.session, self.recording(number)
 
         def save() -> dict[str, Any]:
-            action, value, sweep = self.step()
-            if not isinstance(action, str):
+            if not (step := self.step()).action:
                 raise ValueError("the request names no action")
-            recording.edit(action, value, sweep)
+            changed = recording.edit(*step)
             session.update_tables_soon()
-            return answers.saved(session, recording)
+            return answers.saved(session, recording) | {"changed": len(changed)}
 
         await self.answer(self.server.quick, save)
 
@@ -208,12 +208,15 @@ class _Tasks(_Handler):
         session, recording = self.server.session, self.recording(number)
 
         def work() -> dict[str, Any]:
-            _, value, sweep = self.step()
-            match name, value:
-                case "question", dict():
-                    return answers.question(recording, value, sweep)
-                case "spread", dict():
-                    refused = spread(value, recording, session.recordings)
+            step = self.step()
+            match name, value := step.value:
+                case "check", _:
+                    seen = whole("seen", json.loads(self.request.body).get("seen", 0), 0)
+                    return _as_answer(checked(recording, step, seen))
+                case "copy", [int(origin), dict(change)]:
+                    return _as_answer(copy_for(change, session.open(origin), recording))
+                case "spread", list():
+                    refused = spread({session.recordings[i]: x for i, x in value}, recording)
                     session.update_tables_soon()
                     return answers.saved(session, recording) | {
                         "refused": [*map(for_review, refused)]
@@ -227,3 +230,7 @@ class _Tasks(_Handler):
             raise ValueError(f"cannot do {name!r} with {value!r}")
 
         await self.answer(self.server.slow, work)
+
+
+def _as_answer(found: Checked) -> dict[str, Any]:
+    return vars(found) | {"step": found.step._asdict()}

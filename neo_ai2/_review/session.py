@@ -17,7 +17,7 @@ from neo_ai2._store.records import Record
 from neo_ai2._store.settings import Settings
 from neo_ai2._store.store import Store, doubtful_first
 from neo_ai2._store.writer import Writer
-from neo_ai2._words.errors import Busy, explain
+from neo_ai2._words.errors import BadInput, Busy, explain
 from neo_ai2._words.messages import for_command_line
 from neo_ai2._work.inputs import recordings_in
 from neo_ai2._work.tables import renew_tables
@@ -114,9 +114,13 @@ class Session:
     def write_results(self, recording: Reviewed) -> None:
         with self._writer() as writer:
             self.refresh(recording)
-            recording.write_results(writer)
-            writer.set_failures(without(writer.failures(), recording.task.name))
+            name, failure = recording.task.name, recording.write_results(writer)
+            writer.set_failures(
+                without(writer.failures(), name) | ({name: failure} if failure else {})
+            )
             renew_tables(writer)
+        if failure:
+            raise BadInput(failure.error)
 
     @contextmanager
     def _writer(self) -> Iterator[Writer]:

@@ -1,40 +1,55 @@
 """One correction for all recordings of a review."""
 
-from collections.abc import Callable
 from typing import Any
 
-from neo_ai2._review.recording import Reviewed
-from neo_ai2._store.corrections import Corrections, check_corrections
+from neo_ai2._review.answers import channels
+from neo_ai2._review.checking import Checked, checked
+from neo_ai2._review.recording import Reviewed, Undo
+from neo_ai2._review.steps import Step
+from neo_ai2._store.corrections import READING, SHIFT, Corrections, check_corrections
 from neo_ai2._words.errors import explain
 from neo_ai2._words.messages import Words
 from neo_ai2._words.units import in_si, same_kind
 
-CURRENTS = ("baseline", "levels")
+CURRENTS = ("baseline", "levels", SHIFT)
 
 
-def spread(change: Corrections, origin: Reviewed, recordings: list[Reviewed]) -> list[Words]:
-    """Add it to all sweeps of each; say which cannot take it, and why. One undo takes it back."""
+def copy_for(change: Corrections, origin: Reviewed, other: Reviewed) -> Checked:
+    """The step that adds it to all sweeps of the `other`. This raises if that cannot take it."""
     check_corrections(change)
     if "edits" in change:
         raise ValueError("an edit belongs to one recording")
-    done: list[tuple[Reviewed, Callable[[], None]]] = []
-    refused: list[Words] = []
-    for other in (x for x in recordings if x is not origin):
-        steps = len(other.undos)
+    if change.keys() & READING:
+        _check_reading(change, other)
+    return checked(other, Step("copy", _in_own_unit(change, origin, other)))
+
+
+def spread(copies: dict[Reviewed, Corrections], origin: Reviewed) -> list[Words]:
+    """Save them; say which could not be, and why. One undo in any of them takes all back."""
+    undo, refused = Undo({}), list[Words]()
+    for other, change in copies.items():
         try:
-            other.edit("add", _in_own_unit(change, origin, other))
+            if other.edit("copy", change):
+                undo.parts.update(other.undos.pop().parts)
         except (ValueError, TypeError, OSError) as error:
             refused.append((f"{other.task.name}: ", explain(error)))
-        done += [(other, undo) for undo in other.undos[steps:]]
-
-    def undo_all() -> None:
-        """But not where the user has gone on since."""
-        for other, undo in done:
-            if other.undos[-1:] == [undo]:
-                other.edit("undo", None)
-
-    origin.undos += [undo_all] * bool(done)
+    if undo.parts:
+        undo.parts[origin] = lambda: None
+    for recording in undo.parts:
+        recording.undos.append(undo)
     return refused
+
+
+def _check_reading(change: Corrections, other: Reviewed) -> None:
+    """A file's own rate and unit prevail, so the correction would do nothing."""
+    file = channels(other)
+    if "sampling_rate" in change and file["rate_is_stated"]:
+        raise ValueError("the file states its own sampling rate")
+    if "units" in change and all(x["unit"] for x in file["channels"]):
+        raise ValueError("the file states its own unit")
+    names = [x["name"] for x in file["channels"]]
+    if change.get("channel") not in (None, *names, *range(len(names))):
+        raise ValueError("the file has no such channel")
 
 
 def _in_own_unit(change: Corrections, origin: Reviewed, other: Reviewed) -> Corrections:

@@ -2,6 +2,9 @@
 
 They are arguments of a run as JSON holds them: times in seconds, stretches as rows of
 (start, stop), and currents in the signal's unit. `voltage` can only be None.
+
+An edit is a row of (from, to, level). It may go on with the current of that level, and then with
+the fitted dwells before and after it: each is None, or the time of its far end and its current.
 """
 
 from dataclasses import replace
@@ -31,6 +34,10 @@ OF_RECORDING = (*READING, *LIMITS, "refit_all")
 NAMES = (*OF_FIT, "edits", *OF_RECORDING)
 # Far more than anyone marks by hand. Each break costs a fit of its own.
 MAX_PLACES = {"exclude": 10_000, "closed": 10_000, "breaks": 1000, "edits": 10_000}
+EDIT_COLUMNS = 8
+EDITS_EXAMPLE = "edits must be a list of [from, to, level], such as [[1.0, 1.002, 0]]"
+# It says where the `levels` start, and so comes and goes with them.
+SHIFT = "closed_shift"
 # What each correction would contradict, and so takes the place of.
 SUPERSEDES = {
     "polarity": ("levels", "baseline"),
@@ -107,29 +114,38 @@ def corrected_settings(settings: Settings, corrections: Corrections) -> Settings
 
 
 def edit_rows(corrections: Corrections) -> Floats:
-    """Of (start, stop, level, current). The current is that of the level when the edit was made,
-    and NaN for an edit that gives none."""
+    """Of `EDIT_COLUMNS` numbers, with NaN for all that an edit does not give."""
     edits = corrections.get("edits", [])
-    example = "edits must be a list of [from, to, level], such as [[1.0, 1.002, 0]]"
-    if not (
-        isinstance(edits, list) and all(isinstance(x, list) and len(x) in (3, 4) for x in edits)
-    ):
-        raise ValueError(example)
+    if not isinstance(edits, list):
+        raise ValueError(EDITS_EXAMPLE)
     _check_count("edits", len(edits))
-    for edit in edits:
-        whole("the level of an edit", edit[2], EXCLUDED, MAX_LEVELS - 1)
-        if (
-            not all(type(x) in (int, float) and np.isfinite(float(x)) for x in edit)
-            or edit[0] >= edit[1]
-        ):
-            raise ValueError(example)
-    return np.array([[*edit, np.nan][:4] for edit in edits], np.float64).reshape(-1, 4)
+    return np.array([*map(_edit_row, edits)], np.float64).reshape(-1, EDIT_COLUMNS)
+
+
+def _edit_row(edit: Any) -> list[float]:
+    match edit:
+        case [*own, None | [_, _] as before, None | [_, _] as after] if len(own) == 4:
+            pass
+        case [*own] if len(own) in (3, 4):
+            before = after = None
+        case _:
+            raise ValueError(EDITS_EXAMPLE)
+    whole("the level of an edit", own[2], EXCLUDED, MAX_LEVELS - 1)
+    given = [*own, *(before or ()), *(after or ())]
+    if (
+        not all(type(x) in (int, float) and np.isfinite(float(x)) for x in given)
+        or own[0] >= own[1]
+    ):
+        raise ValueError(EDITS_EXAMPLE)
+    unknown = [np.nan, np.nan]
+    return [*[*own, np.nan][:4], *(before or unknown), *(after or unknown)]
 
 
 def without_superseded(given: dict[str, Any], change: Corrections) -> dict[str, Any]:
     """A change to None takes a hint back, and so contradicts nothing."""
     stated = (name for name, value in change.items() if value is not None)
-    return without(given, *(other for name in stated for other in SUPERSEDES.get(name, ())))
+    dropped = [other for name in stated for other in SUPERSEDES.get(name, ())]
+    return without(given, *dropped, *[SHIFT] * ("levels" in (*dropped, *change)))
 
 
 def _check_count(name: str, count: int) -> None:

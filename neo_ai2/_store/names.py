@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from pathlib import Path
@@ -115,6 +116,13 @@ def whereabouts(folder: Folder, records: dict[str, Record]) -> dict[str, Path | 
         name: path if path and owners.get(path, name) == name else None
         for name, path in paths.items()
     }
+
+
+def title_of(name: str, recording: Path) -> str:
+    """The name of its results, and that of the file if it has been renamed since."""
+    stem = re.escape(_possible_names(recording)[0])
+    alike = re.fullmatch(rf"(.*_)?{stem}(_\d+|_{re.escape(recording.suffix[1:])})?", name)
+    return name if alike else f"{name} (now {recording.name})"
 
 
 def _stamp(path: Path) -> str:

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from neo_ai2._safe_writing import atomic_write
-from neo_ai2._store.corrections import without
+from neo_ai2._store.corrections import SHIFT, without
 from neo_ai2._store.reviews import Review, SweepReview
 from neo_ai2._words.errors import BadInput, Worded
 
 # Raise this when an earlier version would misread the file. Format 1 has no `sweeps`.
 FORMAT = 3
-# A file with no `examples` is written in the format that version 0.7 can read.
-WITHOUT_EXAMPLES = 2
+# A file that needs no more is written in the format that version 0.4 can read.
+EARLIER_FORMAT = 2
 MAX_BYTES = 2**22
 
 
@@ -50,10 +50,16 @@ def _sweeps(stored: Any) -> dict[int, SweepReview]:
     return {int(key): SweepReview(**own) for key, own in stored.items()}
 
 
+def _format_of(review: Review) -> int:
+    each = [review.corrections_of(sweep) for sweep in (None, *review.sweeps)]
+    with_neighbours = any(len(edit) > 4 for x in each for edit in x.get("edits", ()))
+    newer = review.examples or with_neighbours or any(SHIFT in x for x in each)
+    return FORMAT if newer else EARLIER_FORMAT
+
+
 def write_review(path: Path, review: Review) -> None:
-    stored = {"format": FORMAT, **without(asdict(review), "lapsed")}
-    if not review.examples:
-        stored = without(stored, "examples") | {"format": WITHOUT_EXAMPLES}
+    stored = without(asdict(review), "lapsed", *["examples"] * (not review.examples))
+    stored = {"format": _format_of(review), **stored}
     stored["sweeps"] = {i: {k: v for k, v in x.items() if v} for i, x in stored["sweeps"].items()}
     text = json.dumps(stored, indent=2, ensure_ascii=False)
     # A list of numbers reads better on one line. JSON has no line break within a string.

@@ -7,7 +7,8 @@ from neo_ai2._web import viewer
 from neo_ai2._web.templates import render, text_of
 
 HISTOGRAMS = ("amplitude", "open", "closed")
-SCRIPTS = ("viewer", "editor", "selection", "histograms", "panels", "dialogs", "list", "review")
+SCRIPTS = ["viewer", "editor", "selection", "histograms", "panels", "dialogs", "list"]
+SCRIPTS += ["steps", "note", "review"]
 
 
 def review_page(title: str) -> str:

@@ -5,25 +5,21 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-import numpy as np
-
 from neo_ai2._convert.marks import marks_of
 from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._core.marks import MARKS, Marks
 from neo_ai2._core.protocol import IGNORED
 from neo_ai2._core.result import Result
-from neo_ai2._core.source import Source, positions
-from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.runs import EXCLUDED
+from neo_ai2._core.source import Source
 from neo_ai2._pipeline.edits import with_edits, without_edits
 from neo_ai2._pipeline.fitting import fitted
 from neo_ai2._pipeline.marks import with_stray_marks_noted
-from neo_ai2._protocols.joining import parts_of
 from neo_ai2._protocols.pieces import without as without_findings
 from neo_ai2._store.content import checksum
-from neo_ai2._store.corrections import corrected, edit_rows, without
+from neo_ai2._store.corrections import corrected, without
 from neo_ai2._store.reviews import Review
 from neo_ai2._store.settings import as_json
+from neo_ai2._work.edits import edits_for
 from neo_ai2._work.sources import DESIGN
 from neo_ai2._work.task import Task, identity
 
@@ -165,7 +161,7 @@ def _finished(
     fits: dict[int, Result],
 ) -> dict[int, Result]:
     marks = {i: group.marks[i] for group in groups for i in group.taken}
-    edits = {i: _edits(review, i, result) for i, result in fits.items()}
+    edits = {i: edits_for(review, i, result) for i, result in fits.items()}
     results = [with_edits(result, edits[i]) for i, result in fits.items()]
     if len(fits) == len(sweeps):  # or else a time for all sweeps may lie in a rejected one
         results = with_stray_marks_noted(results, [replace(marks[i], edits=edits[i]) for i in fits])
@@ -188,19 +184,6 @@ def _finished(
             result = result.noting(Finding(FROM_PATCHES, "note", message))
         found[sweep] = result.noting(*findings)
     return found
-
-
-def _edits(review: Review, sweep: int, result: Result) -> Floats:
-    """An edit keeps to its current, as a later correction may give the levels other numbers."""
-    rows = np.r_[edit_rows(review.corrections), edit_rows(review.of(sweep).corrections)]
-    middles, parts = positions(result.source, rows[:, :2]).mean(axis=1), parts_of(result.fit)
-    above = rows[:, 3] - result.fit.baseline.at(middles)
-    for i in np.flatnonzero(np.isfinite(above) & (rows[:, 2] != EXCLUDED)):
-        part = next((x for x in parts if middles[i] < x.stop), parts[-1])
-        states = np.arange(len(part.levels))
-        levels = part.amplitudes(states, np.full(len(states), middles[i]))
-        rows[i, 2] = np.abs(levels - above[i]).argmin()
-    return np.asarray(rows[:, :3])
 
 
 def _changed_since(review: Review, sweeps: list[int], now: dict[str, Any]) -> list[Finding]:

@@ -95,7 +95,7 @@ def test_a_changed_recording_is_a_finding_until_it_is_reviewed_again():
 
 def test_a_decision_needs_no_new_fit_and_an_acceptance_holds_only_for_what_was_seen():
     run()
-    review(("accept", None), ("note", "=1+1, é"))
+    review(("accept", None), ("note", ["", "=1+1, é"]))
     assert (row()["review"], row()["review_note"]) == ("accepted", "'=1+1, é")
     assert run().reused
     assert not (OUT / "previous_results").exists()

@@ -16,8 +16,7 @@ from neo_ai2._cli import main
 from neo_ai2._review import answers
 from neo_ai2._review.python_call import python_call
 from neo_ai2._review.session import Session
-from neo_ai2._review.spreading import spread
-from neo_ai2._words.messages import worded
+from neo_ai2._review.spreading import copy_for, spread
 from neo_ai2._work import fitting as _fitting
 
 OUT = Path("out")
@@ -147,8 +146,10 @@ def test_a_correction_reaches_all_recordings_in_their_own_units_and_one_undo_tak
         np.save(f"{name}.npy", scale * current(10))
         batch.run(f"{name}.npy", OUT, **FAST | {"units": unit})
     recordings = {x.task.name: x for x in Session(OUT).recordings}
-    (refused,) = spread({"levels": [0, 2]}, recordings["p"], [*recordings.values()])
-    assert worded(refused) == "v: its unit is unknown, or of another kind"
+    with pytest.raises(ValueError, match="its unit is unknown, or of another kind"):
+        copy_for({"levels": [0, 2]}, recordings["p"], recordings["v"])
+    copy = copy_for({"levels": [0, 2]}, recordings["p"], recordings["n"])
+    assert spread({recordings["n"]: copy.step.value}, recordings["p"]) == []
     assert recordings["n"].task.review().corrections == {"levels": [0, 0.002]}
     recordings["p"].edit("undo", None)
     assert recordings["n"].task.review().corrections == {}

@@ -17,8 +17,9 @@ VIEWS = ("fit", "sweep", "samples?stop=9", "histograms", "channels", "python")
 # Every route, with a body for those that are posted to.
 ROUTES = dict.fromkeys(["/", "/recordings", *(f"/recordings/0/{view}" for view in VIEWS)]) | {
     "/recordings/0": {"action": "reject"},
-    "/recordings/0/question": {"value": {"baseline": 0}},
-    "/recordings/0/spread": {"value": {"n_levels": 2}},
+    "/recordings/0/check": {"action": "add", "value": {"baseline": 0}},
+    "/recordings/0/copy": {"value": [0, {"n_levels": 2}]},
+    "/recordings/0/spread": {"value": [[0, {"n_levels": 2}]]},
     "/recordings/0/place": {"value": "a.npy"},
     "/recordings/0/results": {"value": None},
 }

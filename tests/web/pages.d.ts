@@ -35,7 +35,7 @@ interface Sweep extends Omit<SweepData, "edges" | "states" | "knots" | "baseline
 
 // Corrections, from _store/corrections.py, and steps, from _review/steps.py.
 
-type EventEdit = [start: number, stop: number, level: number, ...current: number[]];
+type EventEdit = [start: number, stop: number, level: number, current?: number, before?: Pair | null, after?: Pair | null];
 type Limit = "dead_time" | "critical_time";
 
 interface Reading {
@@ -52,6 +52,7 @@ interface Change extends Reading, Partial<Record<Limit, number>> {
   edits?: EventEdit[];
   baseline?: number | null;
   levels?: number[] | null;
+  closed_shift?: number;
   n_levels?: number | "auto";
   polarity?: "positive" | "negative" | "auto";
   method?: string;
@@ -72,8 +73,11 @@ interface Actions {
   reject: undefined;
   reopen: undefined;
   undo: undefined;
-  note: string;
+  note: [known: string, typed: string];
   example: Example;
+  // Only "/check" takes these, from _review/checking.py.
+  flip: undefined;
+  line: { at: number; from: number | null; to: number | null };
 }
 
 type Action = keyof Actions;
@@ -84,7 +88,7 @@ type Step = { action: Action; value: Actions[Action]; sweep?: Scope };
 /** Each place is listed by itself. */
 type ListedValues = Omit<Required<Change>, "exclude" | "closed" | "breaks"> & { exclude: Pair; closed: Pair; breaks: number };
 type Correction<N extends CorrectionName = CorrectionName> = {
-  [K in N]: { sweep: Scope; name: K; value: ListedValues[K]; text: string };
+  [K in N]: { sweep: Scope; name: K; value: ListedValues[K]; text: string; change: Change };
 }[N];
 
 interface Finding {
@@ -134,6 +138,7 @@ interface Shown {
   label: string;
   samples: string;
   data: SweepData;
+  unedited: SweepData | null;
 }
 
 interface Channels {
@@ -170,6 +175,9 @@ interface HistogramData extends Record<HistogramName, Bars>, Record<Limit, numbe
 // The routes of _review/server.py.
 
 type Refusal = { error: string; of_reading: boolean };
+/** `changed` counts the recordings that a step has changed. The page adds the `notice`. */
+type Stored = Saved & { changed?: number; notice?: string };
+type Checked = { step: Step; overturns: string; values: Shown["values"]; replaced: string; idle: boolean };
 type StretchQuery = { view: ViewName; start: number; stop: number };
 
 interface Views {
@@ -182,9 +190,10 @@ interface Views {
 }
 
 interface Tasks {
-  "": { body: Step; answer: Saved };
-  "/question": { body: Step; answer: { question: string | null } };
-  "/spread": { body: { value: Change }; answer: Saved & { refused: string[] } };
+  "": { body: Step; answer: Stored };
+  "/check": { body: Step & { seen?: number }; answer: Checked };
+  "/copy": { body: { value: [origin: number, change: Change] }; answer: Checked };
+  "/spread": { body: { value: [number: number, change: Change][] }; answer: Saved & { refused: string[] } };
   "/place": { body: { value: string }; answer: Saved };
   "/results": { body: {}; answer: Line };
 }
@@ -192,7 +201,9 @@ interface Tasks {
 interface Ask {
   (path: "recordings"): Promise<{ lines: Line[] }>;
   (path: `recordings/${number}`): Promise<Saved>;
+  (path: `recordings/${number}`, body: Step): Promise<Stored>;
   (path: `recordings/${number}/results`, body: {}): Promise<Line>;
+  (path: `recordings/${number}/copy`, body: Tasks["/copy"]["body"]): Promise<Checked>;
   <V extends keyof Views>(path: `recordings/${number}/${V}?${string}`): Promise<Views[V]["answer"]>;
   <T extends keyof Tasks>(path: `recordings/${number}${T}`, body: Tasks[T]["body"]): Promise<Tasks[T]["answer"]>;
 }
@@ -209,8 +220,14 @@ type Curve = { x: number[]; y: number[] };
 type Tool = "select" | "add" | "exclude" | "closed" | "breaks" | "levels";
 type Pointer = { x: number; y: number; exact: number; position: number; current: number };
 type Grip = HTMLElement | null;
-type Tour = { events: BarEvent[]; count: number; label: string; index: number };
-type Visit = { fitting?: boolean; written?: boolean; loading?: Promise<Shown> | null; then?: (() => void) | null };
+/** `value` lies in its bar, and `last` was visited last. If that has left the bar, `index` lies between two. */
+type Tour = { name: HistogramName; group: string; value: number; label: string } & TourPlace;
+type TourPlace = { events: BarEvent[]; count: number; index: number; last: BarEvent };
+type Save = (post: Post, number: number) => Promise<Stored | null>;
+/** A recording's steps. `hitches` counts those that failed or led to a question, and `last` is its file. */
+type Backlog = { done: Promise<void>; unsaved: number; saves: number; hitches: number; asking: boolean; last?: Saved };
+type Note = { number: number; known: string; text: string };
+type Visit = { fitting?: boolean; written?: string; loading?: Promise<Shown> | null; then?: (() => void) | null };
 type Tag = keyof HTMLElementTagNameMap;
 type MakeElement = <T extends Tag>(
   tag: T,
@@ -228,7 +245,7 @@ type ButtonId =
 type InputId = Limit | "note" | "overlay" | "place" | "sampling_rate";
 type SelectId = "channel" | "filter" | "group" | "sweep" | "units";
 type OtherId =
-  | "below" | "bursts" | "call" | "corrections" | "doubts" | "editing" | "error" | "findings" | "how" | "list"
+  | "below" | "bursts" | "call" | "compared" | "corrections" | "doubts" | "editing" | "error" | "findings" | "how" | "list"
   | "name" | "notice" | "plots" | "pooled" | "relevel" | "relink" | "saved" | "stage" | "status"
   | "sweep-controls" | "values" | "verdict" | "viewer" | "layer" | `${HistogramName}-${"plot" | "title"}`;
 type Holding<First, Last = First> = { firstElementChild: First; lastElementChild: Last };
@@ -242,6 +259,7 @@ interface Elements
   order: HTMLSelectElement & { value: "doubt" | "name" | "review" };
   progress: HTMLElement & Holding<HTMLProgressElement, HTMLElement>;
   question: HTMLDialogElement & Holding<HTMLElement>;
+  waiting: HTMLElement & Holding<HTMLElement>;
   scope: HTMLButtonElement & Holding<HTMLElement>;
   view: HTMLSelectElement & { value: ViewName };
 }

@@ -16,11 +16,13 @@ function typedNumber(id, units) {
 }
 
 /** The index of the answer; the first is the harmless one, and is also that of Escape.
- * @param {string} text @param {string[]} answers @returns {Promise<number>} */
-function askUser(text, ...answers) {
+ * @param {string} text @param {string[]} answers @param {string[][]} rows @returns {Promise<number>} */
+function askUser(text, answers, rows = []) {
   const dialog = byId("question");
   const buttons = answers.map((answer, i) => element("button", { onclick: () => dialog.close(String(i)) }, answer));
   dialog.firstElementChild.textContent = text;
+  const cell = (/** @type {string} */ content, /** @type {boolean} */ heading) => element(heading ? "th" : "td", {}, content);
+  byId("compared").replaceChildren(...rows.map((row, i) => element("tr", {}, ...row.map((x, j) => cell(x, !i || !j)))));
   dialog.lastElementChild.replaceChildren(...buttons);
   dialog.returnValue = "0";
   dialog.showModal();

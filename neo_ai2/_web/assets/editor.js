@@ -15,6 +15,7 @@ class Editor extends Viewer {
   /** @type {Tool} */ tool = "select";
   /** @type {Samples & {end: number} | null} */ stretch = null;
   /** @type {StretchQuery | null} */ wanted = null;
+  /** The sweep as it was fitted, if it has edits. @type {Sweep | null} */ unedited = null;
 
   /** @param {TracePlots} plots @param {Page} page */
   constructor(plots, page) {
@@ -127,7 +128,7 @@ class Editor extends Viewer {
     const label = element("span", {}, i ? this.sweep.amount(level) : "closed");
     label.style.marginRight = `${(i % 3) * 6.5}rem`; // or those of close levels would cover each other
     if (i) {
-      const remove = () => this.setLevels(this.sweep.levels.filter((_, other) => other !== i));
+      const remove = () => this.moveLine(level, null);
       label.append(element("button", { ariaLabel: `Remove level ${i}`, onclick: remove }, "×"));
     }
     const handle = element("div", { className: "handle" }, label);
@@ -210,22 +211,35 @@ class Editor extends Viewer {
     const { tool, sweep } = this;
     if (tool === "breaks") return this.page.correct({ breaks: [this.timeOf(last.position)] });
     if (tool === "exclude" || tool === "closed") {
-      const stretch = [first.position, last.position].sort((a, b) => a - b).map((x) => this.timeOf(x));
-      return moved && stretch[0] < stretch[1] && this.page.correct({ [tool]: [stretch] });
+      const [start, stop] = [first.position, last.position].sort((a, b) => a - b);
+      if (!moved || start === stop) return;
+      const edit = tool === "closed" ? this.editOf(start, stop, 0) : undefined;
+      return this.page.correct({ [tool]: [[this.timeOf(start), this.timeOf(stop)]] }, this.page.scope(), edit);
     }
     if (tool !== "levels" || Boolean(grip) !== moved) return; // a level is dragged, and a new one is clicked
-    const levels = [...sweep.levels];
-    const i = grip ? Number(grip.dataset.level) : levels.length;
-    levels[i] = last.current - this.closedInView();
-    if (i) return this.setLevels(levels);
-    const closed = (sweep.baselineAt(this.middle()) + levels[0]) / sweep.factor;
-    this.page.correct({ baseline: Number(closed.toPrecision(5)) });
+    this.moveLine(grip && sweep.levels[Number(grip.dataset.level)], last.current - this.closedInView());
   }
 
-  /** Corrections are in the recording's own unit. @param {number[]} amplitudes */
-  setLevels(amplitudes) {
-    const levels = amplitudes.map((level) => Number((level / this.sweep.factor).toPrecision(4)));
-    levels.sort((a, b) => Math.abs(a) - Math.abs(b));
-    this.page.correct(levels.length > 1 ? { levels } : { n_levels: 1 });
+  /** From one amplitude to another; null for a line that is added or removed. @param {number | null} from @param {number | null} to */
+  moveLine(from, to) {
+    const [{ sweep, page }, at] = [this, this.middle()];
+    const current = (/** @type {number | null} */ x) => (x === null ? null : (sweep.baselineAt(at) + x) / sweep.factor);
+    page.steps.check("line", { at, from: current(from), to: current(to) }, page.scope());
+  }
+
+  /** With the current of its level and the fitted dwells beside it, by which it outlasts a refit.
+   * @param {number} start @param {number} stop @param {number} level @returns {EventEdit} */
+  editOf(start, stop, level) {
+    const sweep = this.unedited ?? this.sweep;
+    const currentOf = (/** @type {number} */ state, /** @type {number} */ at) =>
+      Number(((sweep.baselineAt(at) + sweep.levelsAt(at)[state]) / sweep.factor).toPrecision(7));
+    /** @param {number} sample @param {number} side @returns {Pair | null} */
+    const dwellAt = (sample, side) => {
+      const run = lastAtMost(sweep.edges, sample);
+      const current = sample < 0 ? NaN : currentOf(sweep.states[run], sample);
+      return Number.isFinite(current) ? [this.timeOf(sweep.edges[run + side]), current] : null;
+    };
+    const [from, to, current] = [this.timeOf(start), this.timeOf(stop), currentOf(level, (start + stop) / 2)];
+    return Number.isFinite(current) ? [from, to, level, current, dwellAt(start - 1, 0), dwellAt(stop, 1)] : [from, to, level];
   }
 }

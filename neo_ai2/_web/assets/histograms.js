@@ -31,7 +31,10 @@ class Histograms {
       };
     }
     byId("group").onchange = () => this.load();
-    for (const name of LIMITS) byId(name).onchange = () => this.setLimit(name);
+    for (const name of LIMITS) {
+      byId(name).onchange = () => byId(name).value === this.limitText(name) || this.setLimit(name);
+      byId(name).onkeydown = ({ key }) => void (key === "Escape" && (byId(name).value = this.limitText(name)));
+    }
   }
 
   /** @template {keyof HistogramModels} K @param {HistogramName} name @param {K} part */
@@ -80,6 +83,7 @@ class Histograms {
     byId("bursts").textContent = data.bursts;
     byId("doubts").replaceChildren(...data.doubts.map((text) => element("li", {}, text)));
     document.querySelector("aside").classList.remove("stale");
+    this.renewTour();
   }
 
   /** @param {HistogramName} name @param {number[]} lines */
@@ -135,28 +139,49 @@ class Histograms {
   /** Another click on the same bar goes on to its next event. @param {HistogramName} name @param {number | null} bar */
   visit(name, bar) {
     if (bar === null) return;
-    const { events, counts } = present(this.data)[name];
-    const label = `${{ amplitude: "events", open: "openings", closed: "closures" }[name]} of ${this.range(name, bar)}`;
-    if (this.page.tour?.events !== events[bar]) {
-      this.page.tour = { events: events[bar], count: counts[bar], label, index: -1 };
-    }
-    this.highlight(name, bar);
+    if (this.page.tour?.events !== present(this.data)[name].events[bar]) this.startTour(name, bar);
     this.page.stepTour(1);
   }
 
-  /** @param {Correction[]} corrections */
-  showLimits(corrections) {
-    for (const name of LIMITS) {
-      const [given] = named(corrections, name);
-      if (document.activeElement !== byId(name)) byId(name).value = given ? `${Number((1e3 * given.value).toPrecision(10))}` : "";
-    }
+  /** @param {HistogramName} name @param {number} bar */
+  startTour(name, bar) {
+    const { group, [name]: { events, counts, edges } } = present(this.data);
+    const label = `${{ amplitude: "events", open: "openings", closed: "closures" }[name]} of ${this.range(name, bar)}`;
+    const value = (edges[bar] + edges[bar + 1]) / 2;
+    this.highlight(name, bar);
+    return (this.page.tour = { name, group, value, events: events[bar], count: counts[bar], label, index: -1, last: events[bar][0] });
+  }
+
+  // It goes on from the same place, through the events that its bar has now.
+  renewTour() {
+    if (!this.page.tour) return;
+    const { name, group, value, last } = this.page.tour;
+    const { edges, counts } = present(this.data)[name];
+    const bar = lastAtMost(edges, value);
+    if (group === present(this.data).group && value >= edges[0] && counts[bar]) {
+      const tour = Object.assign(this.startTour(name, bar), { last });
+      const next = tour.events.findIndex(([sweep, , stop]) => sweep > last[0] || (sweep === last[0] && stop > last[1]));
+      const isThere = next >= 0 && tour.events[next][0] === last[0] && tour.events[next][1] < last[2];
+      tour.index = isThere ? next : (next < 0 ? tour.events.length : next) - 0.5;
+    } else this.page.endTour();
+    this.page.editor.drawSoon();
+  }
+
+  /** As it is saved. @param {Limit} name */
+  limitText(name) {
+    const [given] = named(this.page.corrections(), name);
+    return given ? `${Number((1e3 * given.value).toPrecision(10))}` : "";
+  }
+
+  showLimits() {
+    for (const name of LIMITS) if (document.activeElement !== byId(name)) byId(name).value = this.limitText(name);
   }
 
   /** @param {Limit} name */
   setLimit(name) {
     try {
-      if (!byId(name).value.trim()) this.page.edit("remove", [name], null);
-      else this.page.edit("add", { [name]: typedNumber(name, PER_UNIT) }, null);
+      if (!byId(name).value.trim()) this.page.steps.save("remove", [name], null);
+      else this.page.steps.save("add", { [name]: typedNumber(name, PER_UNIT) }, null);
     } catch (error) {
       this.page.complain(error, "Not saved: ");
     }

@@ -17,17 +17,16 @@ function showValues(values) {
 /** Each with buttons to remove it, and to extend it from one sweep to all, or else to all recordings.
  * @param {Correction[]} corrections @param {Page} page */
 function showCorrections(corrections, page) {
-  const chips = corrections.map(({ sweep, name, value, text }) => {
+  const chips = corrections.map(({ sweep, name, value, text, change }) => {
     const own = sweep !== null && page.hasSweeps();
     const item = element("li", {}, own ? `sweep ${sweep}: ${text}` : text);
     /** @param {string} label @param {Partial<HTMLButtonElement>} more */
     const add = (label, more) => item.append(element("button", more, label));
-    const change = { [name]: PLACES.includes(name) ? [value] : value };
-    const remove = () => page.edit("remove", name === "edits" ? [name] : [name, value], sweep);
+    const remove = () => page.steps.check("remove", name === "edits" ? [name] : [name, value], sweep);
     if (name !== "edits" && sweep !== null) {
-      add("all sweeps", { className: "wider", onclick: () => page.edit("widen", [name, value], sweep) });
+      add("all sweeps", { className: "wider", onclick: () => page.steps.check("widen", [name, value], sweep) });
     } else if (name !== "edits" && page.list.lines.length > 1) {
-      add("all recordings", { className: "wider", onclick: () => page.spread(change, text) });
+      add("all recordings", { className: "wider", onclick: () => page.steps.spread(change, text) });
     }
     add("×", { ariaLabel: `Remove ${text}`, onclick: remove });
     return item;
@@ -47,7 +46,7 @@ function exampleChip(example, page) {
     { className: "example" },
     text,
     element("button", { className: "wider", onclick: show }, "show"),
-    element("button", { ariaLabel: `Remove ${text}`, onclick: () => page.edit("example", example) }, "×"),
+    element("button", { ariaLabel: `Remove ${text}`, onclick: () => page.steps.save("example", example) }, "×"),
   );
 }
 

@@ -1,16 +1,16 @@
-// The review's state: which recording and sweep are shown, and the steps that are being saved.
+// The review's state: which recording and sweep are shown, and what the buttons do.
 // The server keeps all that lasts: what this page shows as saved has come back from the file.
 "use strict";
 
 const TOKEN = new URLSearchParams(location.search).get("token") ?? "";
 const GONE = "the server does not answer; start neo-ai2 review again and open its new address";
-// These say what is closed, so one slip can overturn the whole record.
-const HINTS = /** @type {const} */ (["closed", "baseline", "levels"]);
 
 /** @type {(thrown: unknown) => Failure} */
 const asError = (thrown) => (thrown instanceof Error ? thrown : new Error(String(thrown)));
 /** @type {<N extends CorrectionName>(corrections: Correction[], name: N) => Correction<N>[]} */
 const named = (corrections, name) => /** @type {Correction<typeof name>[]} */ (corrections.filter((x) => x.name === name));
+
+const counted = (/** @type {number} */ count, /** @type {string} */ noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 /** @type {Ask} */
 const ask = async (/** @type {string} */ path, /** @type {object | undefined} */ body = undefined) => {
@@ -34,8 +34,9 @@ class Page {
 
   /** @param {TracePlots} plots @param {HistogramPlots} histograms @param {Line[]} lines */
   constructor(plots, histograms, lines) {
-    this.steps = Promise.resolve();
-    this.unsaved = 0;
+    this.steps = new Steps(this);
+    this.note = new NoteField(this);
+    this.outcome = "";
     this.forAll = false;
     this.list = new RecordingList(lines, this);
     this.histograms = new Histograms(histograms, this);
@@ -49,20 +50,16 @@ class Page {
     };
     byId("alone").onclick = () => (byId("alone").ariaPressed = String(document.body.classList.toggle("alone")));
     byId("finding").onclick = () => this.visitNextFinding();
-    byId("example").onclick = () => this.edit("example", this.view());
-    byId("undo").onclick = () => this.edit("undo").then(() => (this.hasSpread ? this.list.reload() : undefined));
-    byId("flip").onclick = () => this.correct({ polarity: (this.shown?.data.levels.at(-1) ?? 0) > 0 ? "negative" : "positive" });
+    byId("example").onclick = () => this.steps.save("example", this.view());
+    byId("undo").onclick = () => this.steps.undo();
+    byId("flip").onclick = () => this.steps.check("flip", undefined, this.scope());
     byId("together").onclick = () => this.correct({ refit_all: true }, null);
     byId("refined").onclick = () => this.correct({ method: "refined" }, null);
-    byId("accept").onclick = () =>
-      this.decide("accepted", "accept", this.scope() === null ? this.shown?.digest : this.shown?.main_values);
-    byId("reject").onclick = () => this.decide("rejected", "reject");
+    byId("accept").onclick = () => this.accept();
+    byId("reject").onclick = () => this.reject();
     byId("read").onclick = () => this.chooseReading().catch((error) => this.complain(error));
     byId("python").onclick = () => this.get("python").then((x) => showScript(x.call), (x) => this.complain(x));
     byId("find").onclick = () => this.relink();
-    byId("type").onclick = () => byId("note").focus();
-    byId("note").oninput = () => this.saveNoteSoon();
-    byId("note").onchange = () => this.saveNote();
     // A field or a list that kept the focus would take the next key for itself.
     document.addEventListener("change", (event) => targetOf(event).matches("select:not(dialog *)") && targetOf(event).blur());
     document.addEventListener("keydown", (event) => {
@@ -71,7 +68,9 @@ class Page {
       if (target.id === "place" && key === "Enter") this.relink();
       if ((event.ctrlKey || event.metaKey) && key === "z" && !isTyping(event)) byId("undo").click();
     });
-    addEventListener("beforeunload", (event) => (this.unsaved || this.typing) && event.preventDefault());
+    addEventListener("beforeunload", (event) => (this.steps.areUnsaved() || this.note.isUnsaved()) && event.preventDefault());
+    // Another tab may have changed the files.
+    document.addEventListener("visibilitychange", () => document.hidden || this.list.reload().then(() => this.reload(), (x) => this.complain(x)));
 
     this.open(Math.max(lines.findIndex((_, i) => `#${i}` === location.hash), 0));
   }
@@ -88,34 +87,37 @@ class Page {
     byId("notice").textContent = "";
   }
 
+  /** About the recording with this `number`. @param {string} text */
+  notify(text, number = this.number) {
+    byId("notice").textContent = (number === this.number ? "" : `${this.list.lines[number].name}: `) + text;
+  }
+
   /** @param {number} number */
   async open(number) {
     if (!this.list.lines[number] || number === this.number) return;
-    this.saveNote();
+    this.note.open(number);
     this.number = number;
     this.visit = {}; // what arrives for an earlier visit is dropped
-    this.saved = this.shown = this.sweep = this.finding = null;
+    this.saved = null;
     history.replaceState(null, "", `#${number}`);
     this.list.choose(number);
     byId("name").textContent = this.list.lines[number].name;
-    for (const id of /** @type {const} */ (["note", "place", ...LIMITS])) byId(id).value = "";
-    const filled = /** @type {const} */ (["saved", "sweep", "verdict", "findings", "values", "corrections"]);
-    for (const id of filled) byId(id).replaceChildren();
-    this.histograms.reset();
-    this.editor.choose("select");
+    for (const id of /** @type {const} */ (["place", ...LIMITS])) byId(id).value = "";
+    byId("corrections").replaceChildren();
+    this.showNothing();
     this.complain(null);
-    this.enable();
+    this.showSaving("");
     await this.reload();
   }
 
   async reload() {
-    const { number, visit } = this;
+    const [{ number, visit }, own] = [this, this.steps.of()];
+    const { saves } = own;
+    this.note.reload();
     try {
-      await this.steps;
       const saved = await ask(`recordings/${number}`);
-      if (visit !== this.visit) return;
-      if (!this.saved) byId("note").value = saved.note;
-      await this.showSaved(saved);
+      // A step that was saved meanwhile has brought a later state.
+      if (visit === this.visit && saves === own.saves) await this.showSaved(saved);
     } catch (error) {
       if (visit === this.visit) this.complain(error);
     }
@@ -135,35 +137,6 @@ class Page {
     return (this.saved?.corrections ?? []).filter(({ sweep }) => sweep === null || !this.shown || sweep === this.shown.sweep);
   }
 
-  /** Steps are saved one at a time, in the order in which they were made. `save` gives the file's
-   * new state, or nothing if the user has thought better of it. @param {(post: Post) => Promise<Saved | null>} save */
-  queue(save) {
-    const { number, visit } = this;
-    this.unsaved++;
-    byId("saved").textContent = "Saving…";
-    this.complain(null);
-    this.enable();
-    this.steps = this.steps.then(async () => {
-      try {
-        const saved = await save((view, body) => ask(`recordings/${number}${view}`, body)).finally(() => this.unsaved--);
-        if (saved) this.list.show(number, saved.line);
-        if (visit !== this.visit) return;
-        if (!this.unsaved && !this.typing) byId("saved").textContent = saved ? "Saved" : "";
-        if (saved) this.showSaved(saved);
-      } catch (error) {
-        byId("saved").textContent = "Not saved";
-        this.complain(error, `Not saved for ${this.list.lines[number].name}: `);
-      }
-      this.enable();
-    });
-    return this.steps;
-  }
-
-  /** @template {Action} A @param {A} action @param {Actions[A]} [value] @param {Scope} sweep */
-  edit(action, value, sweep = null) {
-    return this.queue((post) => post("", { action, value, sweep }));
-  }
-
   /** The stretch in view, to the nearest samples. @returns {Example} */
   view() {
     const [from, to] = this.editor.window().map((position) => this.editor.timeOf(Math.round(position)));
@@ -177,42 +150,17 @@ class Page {
 
   /** @param {EventEdit} edit */
   addEdit(edit) {
-    if (this.shown && this.isEditable()) this.edit("add", { edits: [edit] }, this.shown.sweep);
+    this.steps.check("add", { edits: [edit] }, present(this.shown).sweep);
   }
 
-  /** @param {Change} change */
-  correct(change, sweep = this.scope()) {
-    const step = /** @satisfies {Step} */ ({ action: "add", value: change, sweep });
-    if (!HINTS.some((name) => (change[name] ?? null) !== null)) return this.queue((post) => post("", step));
-    const edits = change.closed?.map((stretch) => /** @satisfies {EventEdit} */ ([...stretch, 0]));
-    const alternative = { ...step, value: { edits }, sweep: present(this.shown).sweep };
-    return this.queue(async (post) => {
-      const { question } = await this.withProgress(post("/question", step));
-      if (!question) return post("", step);
-      const answers = ["Cancel", ...(edits ? ["Close only this stretch"] : []), "Apply anyway"];
-      const answer = await askUser(`${question}.`, ...answers);
-      return answer ? post("", answer === answers.length - 1 ? step : alternative) : null;
-    });
-  }
-
-  /** @param {Change} change @param {string} text */
-  async spread(change, text) {
-    const others = this.list.lines.length - 1;
-    const question = `Add “${text}” to the ${others} other recording${others > 1 ? "s" : ""}? Undo takes it back.`;
-    if (!(await askUser(question, "Cancel", "Apply to all"))) return;
-    this.hasSpread = true;
-    this.queue(async (post) => {
-      const saved = await post("/spread", { value: change });
-      await this.list.reload();
-      if (saved.refused.length) this.complain(new Error(saved.refused.join(". ")), "Not applied to ");
-      else byId("notice").textContent = `“${text}” now holds for all recordings.`;
-      return saved;
-    });
+  /** `edit` is what a stretch that is marked as closed would be by itself. @param {Change} change @param {EventEdit} [edit] */
+  correct(change, sweep = this.scope(), edit) {
+    this.steps.check("add", change, sweep, edit && { action: "add", value: { edits: [edit] }, sweep: present(this.shown).sweep });
   }
 
   relink() {
     const value = byId("place").value;
-    this.queue((post) => post("/place", { value }).finally(() => this.list.reload()));
+    this.steps.queue((post) => post("/place", { value }).finally(() => this.list.reload()));
   }
 
   async chooseReading() {
@@ -221,17 +169,37 @@ class Page {
     const file = await this.get("channels");
     const chosen = visit === this.visit && (await askReading(file, given));
     if (!chosen) return;
-    this.queue(async (post) => {
+    this.steps.queue(async (post) => {
+      let changed = 0;
       for (const name of /** @type {(keyof Reading)[]} */ (Object.keys(chosen))) {
-        if (name in given && chosen[name] === undefined) await post("", { action: "remove", value: [name] });
+        if (name in given && chosen[name] === undefined) changed = (await post("", { action: "remove", value: [name] })).changed ?? 0;
       }
-      return post("", { action: "add", value: chosen });
+      const saved = await post("", { action: "add", value: chosen });
+      return { ...saved, changed: saved.changed || changed };
     });
   }
 
-  /** The same button again takes it back. @param {Decision} decision @param {Action} action @param {Actions["accept"]} [value] */
-  decide(decision, action, value) {
-    this.edit(this.decision() === decision ? "reopen" : action, value, this.scope());
+  // That of a decision, which may be for a sweep that is still on its way.
+  decisionScope() {
+    return this.scope() === null ? null : this.sweep;
+  }
+
+  // The same button again takes it back. During a refit, it is for the result to come.
+  accept() {
+    const [{ shown, steps }, sweep] = [this, this.decisionScope()];
+    if (!shown || !this.upToDate() || steps.of().unsaved) {
+      const step = /** @satisfies {Step} */ ({ action: "accept", value: "", sweep });
+      steps.follow(async (post) => post("", (await post("/check", step)).step));
+    } else if (this.decision() === "accepted") steps.save("reopen", undefined, sweep);
+    else steps.save("accept", sweep === null ? shown.digest : shown.main_values, sweep);
+  }
+
+  reject() {
+    const [own, sweep] = [this.steps.of(), this.decisionScope()];
+    this.steps.queue((post) => {
+      const decision = sweep === null ? own.last?.decision : own.last?.decisions[sweep];
+      return post("", { action: decision === "rejected" ? "reopen" : "reject", value: undefined, sweep });
+    });
   }
 
   // An acceptance holds only for the result that was seen.
@@ -251,25 +219,20 @@ class Page {
     return Boolean(this.shown) && this.sweepInView()?.verdict !== "rejected";
   }
 
-  saveNoteSoon() {
-    clearTimeout(this.typing);
-    this.typing = setTimeout(() => this.saveNote(), 500);
-    byId("saved").textContent = "Saving…";
-  }
-
-  saveNote() {
-    if (!this.typing) return;
-    clearTimeout(this.typing);
-    this.typing = undefined;
-    this.edit("note", byId("note").value);
+  /** Without an `outcome`, the last one stays. @param {string} [outcome] */
+  showSaving(outcome) {
+    this.outcome = outcome ?? this.outcome;
+    byId("saved").textContent = this.steps.of().unsaved || this.note.isUnsaved() ? "Saving…" : this.outcome;
+    this.enable();
   }
 
   /** @param {Saved} saved */
   showSaved(saved) {
-    this.saved = saved;
+    this.saved = this.steps.of().last = saved;
     this.list.show(this.number, saved.line);
+    byId("name").textContent = saved.line.name;
     byId("name").title = saved.file;
-    this.histograms.showLimits(saved.corrections);
+    this.histograms.showLimits();
     this.showMarks();
     return this.refresh();
   }
@@ -291,20 +254,19 @@ class Page {
 
   enable() {
     const { saved, shown } = this;
-    const settled = this.upToDate() && !this.unsaved;
+    const { unsaved } = this.steps.of();
     document.body.classList.toggle("stale", !this.upToDate());
     document.body.classList.toggle("empty", !shown);
-    document.body.ariaBusy = String(Boolean(this.unsaved || this.visit.fitting || this.visit.loading));
-    byId("accept").disabled = !this.upToDate() || (this.scope() !== null && !this.isEditable());
-    byId("reject").disabled = !saved || (shown ? shown.sweep !== this.sweep : saved.line.verdict === "failed");
-    byId("flip").disabled = !shown || !settled || shown.data.levels.length < 2;
+    document.body.ariaBusy = String(Boolean(unsaved || this.visit.fitting || this.visit.loading));
+    byId("accept").disabled = !shown;
+    byId("reject").disabled = !saved || (!shown && saved.line.verdict === "failed");
+    byId("flip").disabled = !shown || shown.data.levels.length < 2;
     byId("finding").disabled = !shown?.findings.some((x) => x.place);
     byId("example").disabled = !shown || shown.sweep !== this.sweep || !this.isEditable();
     this.showIfExample();
     byId("python").disabled = !shown;
     byId("read").disabled = !saved?.reachable;
-    byId("note").disabled = !saved;
-    byId("undo").disabled = !saved?.undoable;
+    byId("undo").disabled = !saved?.undoable && !unsaved;
     byId("relink").hidden = !saved || saved.reachable;
     byId("refined").hidden = !saved || saved.method === "refined";
     const singled = saved?.corrections.some(({ sweep, name }) => sweep !== null && name !== "edits");
@@ -329,25 +291,42 @@ class Page {
         const { effect } = await this.withProgress(this.get("fit"));
         if (visit !== this.visit) break;
         // Another page or an editor has changed the file.
-        if (effect !== asked.effect && asked === this.saved && !this.unsaved) {
+        if (effect !== asked.effect && asked === this.saved && !this.steps.of().unsaved) {
           const saved = await ask(`recordings/${number}`);
           if (visit === this.visit) this.showSaved(saved);
         }
         if (visit === this.visit) await this.loadSweep();
         // A file that had failed has no results to replace, so it gets them at once.
-        if (asked.line.verdict === "failed" && !visit.written) {
-          visit.written = true;
-          this.list.show(number, await ask(`recordings/${number}/results`, {}));
-          if (visit === this.visit) this.reload();
-        }
+        if (asked.line.verdict === "failed") await this.writeOnce(asked, number, visit);
       } catch (error) {
         if (visit !== this.visit || asked !== this.saved) continue;
+        if (asked.reachable) this.showNothing();
         this.complain(error, "No result: ");
         byId("error").append(" ", readingButton(asError(error), "Choose…"));
+        // Nor does a file keep its results once the correction that mended it is gone.
+        if (asked.line.pending && asked.reachable) await this.writeOnce(asked, number, visit).catch(() => {});
       }
     }
     visit.fitting = false;
     this.enable();
+  }
+
+  /** Do what a run would with these corrections. @param {Saved} saved @param {number} number @param {Visit} visit */
+  async writeOnce({ effect }, number, visit) {
+    if (visit.written === effect) return;
+    visit.written = effect;
+    try {
+      this.list.show(number, await ask(`recordings/${number}/results`, {}));
+    } finally {
+      if (visit === this.visit) await this.reload();
+    }
+  }
+
+  showNothing() {
+    this.shown = this.sweep = this.finding = null;
+    for (const id of /** @type {const} */ (["sweep", "verdict", "findings", "values"])) byId(id).replaceChildren();
+    this.histograms.reset();
+    this.editor.choose("select");
   }
 
   /** @template T @param {Promise<T>} request */
@@ -421,6 +400,8 @@ class Page {
       this.editor.leaveSweep();
       byId("below").scrollTop = 0;
     }
+    if (before?.samples !== shown.samples) this.editor.selected = null; // another fit has other edges
+    this.editor.unedited = shown.unedited && new Sweep(shown.unedited);
     this.editor.display(shown.data, alike);
     if (before?.effect !== shown.effect || before.digest !== shown.digest) this.histograms.load();
     this.visit.then?.();
@@ -446,8 +427,9 @@ class Page {
   /** A tour leads through the events of one bar of a histogram. @param {number} direction */
   stepTour(direction) {
     const tour = present(this.tour);
-    tour.index = clamp(tour.index + direction, 0, tour.events.length - 1);
-    const [sweep, start, stop] = tour.events[tour.index];
+    const next = direction > 0 ? Math.floor(tour.index + 1) : Math.ceil(tour.index - 1);
+    tour.index = clamp(next, 0, tour.events.length - 1);
+    const [sweep, start, stop] = (tour.last = tour.events[tour.index]);
     this.nameSteps("event");
     this.goTo(sweep, () => this.editor.visitEvent(start, stop));
   }

@@ -12,7 +12,7 @@ class EventEditor extends Editor {
     byId("restore").onclick = () => {
       for (const { sweep, value } of named(page.corrections(), "edits")) {
         const within = value.filter((edit) => this.touchesSelection(edit));
-        if (within.length) page.edit("remove", ["edits", ...within], sweep);
+        if (within.length) page.steps.save("remove", ["edits", ...within], sweep);
       }
     };
   }
@@ -52,16 +52,15 @@ class EventEditor extends Editor {
     return this.selected !== null && start < this.selected[1] && stop > this.selected[0];
   }
 
-  /** With the current of the level, to which the edit keeps if the levels get other numbers.
-   * @param {number} start @param {number} stop @param {number} level */
+  /** @param {number} start @param {number} stop @param {number} level */
   setLevel(start, stop, level) {
-    const { sweep } = this;
+    const { sweep, page } = this;
     const run = lastAtMost(sweep.edges, start);
-    if (start >= stop || (sweep.states[run] === level && sweep.edges[run + 1] >= stop)) return;
-    const middle = (start + stop) / 2;
-    const current = (sweep.baselineAt(middle) + sweep.levelsAt(middle)[level]) / sweep.factor;
-    const anchor = Number.isFinite(current) ? [Number(current.toPrecision(7))] : [];
-    this.page.addEdit([this.timeOf(start), this.timeOf(stop), level, ...anchor]);
+    if (start >= stop) return;
+    // While a step is on its way, what is drawn may no longer be so.
+    const isSo = sweep.states[run] === level && sweep.edges[run + 1] >= stop && !page.steps.of().unsaved;
+    if (isSo) page.notify("It has that level already.");
+    else page.addEdit(this.editOf(start, stop, level));
   }
 
   /** A brief event beside the pointer is meant rather than the long one under it. @param {Pointer} pointer */
@@ -155,7 +154,8 @@ class EventEditor extends Editor {
   /** @param {number} bin */
   describe(bin) {
     const { tour } = this.page;
-    const place = tour ? `${tour.index + 1} of ${tour.count} ${tour.label}. ` : "";
+    const which = tour && Number.isInteger(tour.index) ? `${tour.index + 1} of ` : "";
+    const place = tour ? `${which}${tour.count} ${tour.label}. ` : "";
     return place + super.describe(bin);
   }
 }
