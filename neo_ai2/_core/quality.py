@@ -8,12 +8,16 @@ import quantities as pq
 
 from neo_ai2._core.findings import Finding, from_warnings, verdict_items, verdict_of, warned
 from neo_ai2._core.fit import Fit
+from neo_ai2._core.parts import curve_within, fit_of_part
 from neo_ai2._core.source import Source
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._words.messages import worded
 from neo_ai2._words.notebook import known, percent, table
 from neo_ai2._words.numbers import time_text
 from neo_ai2._words.units import readable
+
+# In seconds. This long after a change of voltage, the baseline still holds the capacitive decay.
+DECAY_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Quality:
     noise : Quantity
         The standard deviation at the closed level, after baseline and hum are taken out.
     drift : Quantity
-        The range of the baseline.
+        The largest range of the baseline at one voltage, from 0.1 s after a step on; NaN in a ramp.
     hum, hum_frequency : Quantity
         The root mean square and the frequency of the hum taken out; 0 and NaN without any.
     resolution : Quantity
@@ -96,11 +100,12 @@ def quality_of(fit: Fit, source: Source) -> Quality:
     with np.errstate(divide="ignore"):
         snr = float(step / fit.noise[0])
     excluded = float(fit.runs.lengths[fit.runs.states == EXCLUDED].sum())
-    false_rate = fit.detection.false_rate.sum() if fit.detection else np.nan
+    parts = [fit_of_part(fit, x) for x in fit.parts] if len(fit.parts) > 1 else [fit]
+    drift = np.fmax.reduce([_drift(x, source.rate) for x in parts])
     return Quality(
         snr=snr,
         noise=fit.noise[0] * source.units,
-        drift=np.ptp(fit.baseline.values) * source.units,
+        drift=drift * source.units,
         hum=(fit.hum.rms if fit.hum else 0.0) * source.units,
         hum_frequency=(fit.hum.frequency * source.rate if fit.hum else np.nan) * pq.Hz,
         resolution=fit.resolution / source.rate * pq.s,
@@ -108,8 +113,30 @@ def quality_of(fit: Fit, source: Source) -> Quality:
         warnings=tuple(x.message for x in warned(fit.findings)),
         findings=findings_in_seconds(fit, source),
         dead_time=fit.dead_time / source.rate * pq.s,
-        false_events=float(false_rate * (source.n - excluded)),
+        false_events=false_events_in(parts),
     )
+
+
+def _drift(part: Fit, rate: float) -> float:
+    """A part that follows a step begins with excluded samples. A ramp's baseline is its leak."""
+    runs = part.runs
+    analysed = runs.states != EXCLUDED
+    if not analysed.any() or any(x.is_ramp for x in part.parts):
+        return np.nan
+    if analysed[0]:
+        return float(np.ptp(part.baseline.values))
+    start, stop = round(DECAY_SECONDS * rate), runs.edges[1:][analysed][-1]
+    return float(np.ptp(curve_within(part.baseline, start, stop).values)) if start < stop else np.nan
+
+
+def false_events_in(parts: list[Fit]) -> float:
+    """Each part has its own rate. One with a single level has no events, and so no false ones."""
+    expected = [
+        x.detection.false_rate.sum() * analysed if x.detection else np.nan
+        for x in parts
+        if len(x.levels) > 1 and (analysed := x.runs.lengths[x.runs.states != EXCLUDED].sum())
+    ]
+    return float(sum(expected)) if expected else np.nan
 
 
 def findings_in_seconds(fit: Fit, source: Source) -> tuple[Finding, ...]:

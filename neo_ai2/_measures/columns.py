@@ -248,7 +248,7 @@ OF_SWEEP = by_name(
     OfSweep("noise", "Noise", OWN_UNIT, lambda x: float(x.result.quality.noise),
         "the standard deviation at the closed level"),
     OfSweep("drift", "Drift", OWN_UNIT, lambda x: float(x.result.quality.drift),
-        "the range of the baseline"),
+        "the baseline's largest range at one voltage, from 0.1 s after a step"),
     OfSweep("hum", "Hum", OWN_UNIT, lambda x: float(x.result.quality.hum),
         "the root mean square of the hum taken out"),
     OfSweep("hum_frequency_hz", "Hum frequency", "Hz",

@@ -12,6 +12,7 @@ import quantities as pq
 
 from neo_ai2._arguments import whole
 from neo_ai2._core.findings import Finding, described, verdict_of
+from neo_ai2._core.quality import false_events_in
 from neo_ai2._core.result import Result, shown_unit
 from neo_ai2._figures.amplitudes import amplitude_histogram
 from neo_ai2._figures.checks import in_one_unit
@@ -272,8 +273,7 @@ def _detection_text(results: list[Result], limits: TimeLimits) -> str:
     if math.isnan(dead := dead_time_in_force(results, limits)):
         return ""
     origin = "--dead-time sets another" if limits.dead is None else "as given"
-    # A sweep with one level has no events, and so no false ones.
-    expected = sum(x.quality.false_events for x in results if len(x.fit.levels) > 1)
+    expected = false_events_in([x.fit for x in results])
     false = "not estimated" if math.isnan(expected) else false_events_text(expected)
     return f"Dead time: {time_text(dead)} ({origin}). False events: {false}."
 
