@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
@@ -24,6 +25,9 @@ from neo_ai2._store.layout import (
 )
 from neo_ai2._store.records import Failure, Record, stored_failures
 from neo_ai2._store.review_file import read_review
+
+# The body of a report begins well within this many bytes. The whole may have 30 MB.
+TOP_BYTES = 2**15
 
 
 class Writer(Folder):
@@ -99,6 +103,13 @@ class Writer(Folder):
             else:
                 path.unlink(missing_ok=True)
         self._note(LAST_RUN, noted)
+
+    def amend_report(self, name: str, amended: Callable[[bytes], bytes]) -> None:
+        """Change the top of a report in place. The rest stays, so nothing needs to be retired."""
+        with (path := self.output(name, REPORT)).open("rb") as file:
+            top = file.read(TOP_BYTES)
+        if amended(top) != top:
+            self._put(path, amended(path.read_bytes()))
 
     def set_study(self, files: dict[str, bytes]) -> None:
         """In place of those of the last study. One that the user has edited is retired first."""

@@ -1,13 +1,17 @@
-"""What sums up a run's folder: summary.csv, by_voltage.csv, failed.csv and index.html."""
+"""What sums up a run's folder: summary.csv, by_voltage.csv, failed.csv and index.html; and the
+review's notice in each report."""
+
+from functools import partial
 
 from neo_ai2._measures.columns import OF_SWEEP, OF_TRUST
 from neo_ai2._measures.measure import Row, as_cells
 from neo_ai2._store.corrections import without
-from neo_ai2._store.layout import BY_VOLTAGE, FAILED, INDEX, SUMMARY
+from neo_ai2._store.layout import BY_VOLTAGE, FAILED, INDEX, REPORT, SUMMARY
 from neo_ai2._store.status import Entry
 from neo_ai2._store.store import Store
 from neo_ai2._store.writer import Writer
 from neo_ai2._web.index import index_page
+from neo_ai2._web.notice import with_notice
 from neo_ai2._words.messages import for_command_line
 from neo_ai2.io.writers.csv import as_csv
 
@@ -31,6 +35,9 @@ def renew_tables(writer: Writer, after_run: bool = False) -> None:
         INDEX: index_page(store.path.name, entries, failures).encode(errors="replace"),
     }
     writer.set_tables(tables, after_run)
+    for entry in entries:
+        if entry.report and REPORT in entry.record.endings:
+            writer.amend_report(entry.name, partial(with_notice, entry=entry))
 
 
 def summary_cells(entry: Entry) -> list[Row]:
