@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from neo_ai2._former_names import typed_finding
 from neo_ai2._words.messages import Message, Option, Words, joined_by, options_in, worded
+from neo_ai2._words.numbers import moment
 
 Severity = Literal["note", "check", "unreliable"]
 # From best to worst.
@@ -166,7 +167,7 @@ def described(finding: Finding) -> Message:
     """The message, with the place in seconds, and the remedy unless the message names it."""
     extras: list[Words] = []
     if finding.start is not None:
-        times = (f"{round(float(time), 4):.10g}" for time in (finding.start, finding.stop))
+        times = map(moment, (finding.start, finding.stop))
         extras.append(f"at {' to '.join(dict.fromkeys(times))} s")
     if finding.option and finding.option not in options_in(finding):
         extras.append(("remedy: ", finding.option))

@@ -126,7 +126,9 @@ def _drift(part: Fit, rate: float) -> float:
     if analysed[0]:
         return float(np.ptp(part.baseline.values))
     start, stop = round(DECAY_SECONDS * rate), runs.edges[1:][analysed][-1]
-    return float(np.ptp(curve_within(part.baseline, start, stop).values)) if start < stop else np.nan
+    return (
+        float(np.ptp(curve_within(part.baseline, start, stop).values)) if start < stop else np.nan
+    )
 
 
 def false_events_in(parts: list[Fit]) -> float:

@@ -1,6 +1,7 @@
 """The evidence for the choice of κ, for the limits of detection, and for a steady recording."""
 
-from typing import TYPE_CHECKING
+import math
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import quantities as pq
@@ -8,12 +9,13 @@ import quantities as pq
 from neo_ai2._core.detection import CLOSURES, OPENINGS
 from neo_ai2._core.result import Result, ResultFace
 from neo_ai2._figures.checks import single
+from neo_ai2._figures.events import COLOURS, clock_label
 from neo_ai2._figures.style import BASELINE, DATA, FILL, FIT, axes, legend, mark_dead_time, say
 from neo_ai2._measures.sweep import analysis_of
 from neo_ai2._words.numbers import time_text
-from neo_ai2.dwells import p_open_over_time
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._pooling import channels_of_patch
+from neo_ai2.dwells._time_courses import activity_lines
 from neo_ai2.dwells._time_limits import AUTOMATIC
 
 if TYPE_CHECKING:
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
 SMALLEST_SCORE = 1e-12
 # The share of the events that are detected at the resolution, by its definition.
 FOUND_AT_RESOLUTION = 0.9
+# A legend of three rows holds this many voltages. Of more, it names evenly spaced ones.
+MAX_LEGEND_VOLTAGES = 12
 
 
 def kappa_sweep(result: ResultFace | Result, *, ax: "Axes | None" = None) -> "Axes":
@@ -117,15 +121,16 @@ def stability(
 ) -> "Axes":
     """Draw the open probability over time, to show rundown or a change of mode.
 
-    With stacked channels it is NPo, the mean number that are open. If the activity changes, a line
-    gives the mean of each stretch of `dwells.modes`.
+    With stacked channels it is NPo, the mean number that are open. Each voltage has its own
+    colour, and a window with under half the usual analysed time is left out. If the activity at a
+    single voltage changes, a line gives the mean of each stretch of `dwells.modes`.
 
     Parameters
     ----------
     results : Idealization or several
         The sweeps, which follow each other on the axis.
     window : Quantity, optional
-        A time. By default a fiftieth of all the time recorded.
+        A time. By default about a fiftieth of all the time recorded.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new pyplot figure.
 
@@ -148,15 +153,26 @@ def stability(
     """
     results = as_list(results)
     stacked = channels_of_patch(results) > 1
-    course = p_open_over_time(results, window, npo=stacked)
+    lines = activity_lines(results, window, stacked)
     ax = axes(ax)
-    values = course.magnitude[:, 0]
-    style = "o-" if len(values) <= 100 else "o"  # a line through more would hide them
-    ax.plot(course.times.magnitude, values, style, color=BASELINE, markersize=2.5, linewidth=1)
-    if (found := analysis_of(results, AUTOMATIC).stretches) and len(found.start) > 1:
+    values = np.concatenate([values for _, values in lines.values()])
+    style = "o-" if np.isfinite(values).sum() <= 100 else "o"  # a line through more would hide them
+    colours = COLOURS[1:] if len(lines) < len(COLOURS) else _shades(len(lines))
+    for (voltage, line), colour in zip(lines.items(), colours, strict=False):
+        label = f"{voltage} mV" if voltage else "unknown voltage"
+        ax.plot(*line, style, color=colour, markersize=2.5, linewidth=1, label=label)
+    if len(lines) > 1:
+        legend(ax, [*ax.lines[-len(lines) :: math.ceil(len(lines) / MAX_LEGEND_VOLTAGES)]])
+    elif (found := analysis_of(results, AUTOMATIC).stretches) and len(found.start) > 1:
         ax.hlines(found.n_channels * found.p_open, found.start, found.stop, color=FIT, zorder=3)
-    ax.set(xlabel="Time (s)", ylabel="NPo" if stacked else "Open probability")
+    ax.set(xlabel=clock_label(results), ylabel="NPo" if stacked else "Open probability")
     ax.ticklabel_format(axis="x", useOffset=False)
     top = np.fmax.reduce(values, initial=0) or 1
     ax.set_ylim(-0.03 * top, 1.05 * top)
     return ax
+
+
+def _shades(count: int) -> list[Any]:
+    from matplotlib import colormaps
+
+    return list(colormaps["viridis"](np.linspace(0, 0.9, count)))

@@ -14,6 +14,7 @@ from neo_ai2._figures.style import BASELINE, DATA, FIT, MARKED, axes, legend, sa
 from neo_ai2._numerics.arrays import Floats, Ints
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2.dwells._arguments import Results
+from neo_ai2.dwells._pooling import are_moved, starts_in_turn
 from neo_ai2.dwells._single_events.amplitudes import is_pore
 from neo_ai2.dwells._single_events.blockades import blockades_of
 
@@ -123,8 +124,9 @@ def event_course(
     >>> ax = plots.event_course(idealize(pore.signal))
     >>> plt.show()
     """
+    results = in_one_unit(results)
     events, ax = _events(results, blockades), axes(ax)
-    ax.set(xlabel="Time (s)")
+    ax.set(xlabel=clock_label(results))
     events.label(ax.yaxis)
     if _points(ax, events, events.times):
         ax.ticklabel_format(axis="x", useOffset=False)
@@ -184,6 +186,11 @@ def event_histogram(
     return ax
 
 
+def clock_label(results: list[Result]) -> str:
+    """Of an axis along which these sweeps follow each other."""
+    return "Time, with the sweeps end to end (s)" if are_moved(results) else "Time (s)"
+
+
 def _points(ax: "Axes", events: Events, x: Floats) -> bool:
     """Draw each event at its `x`, and say whether there was any."""
     if not len(x):
@@ -220,10 +227,7 @@ def _events(given: Results, blockades: bool | None) -> Events:
     results = in_one_unit(given)
     if blockades is not None and not isinstance(blockades, bool):
         raise TypeError(f"blockades must be True, False or None, not {type(blockades).__name__}")
-    starts = np.array([result.source.t_start for result in results])
-    lengths = np.array([result.source.duration for result in results])
-    overlap = np.any(np.diff(starts) < lengths[:-1] * (1 - 1e-9))
-    shifts = np.cumsum(lengths) - lengths - starts if overlap else np.zeros(len(results))
+    shifts = np.array(starts_in_turn(results)) - [result.source.t_start for result in results]
     pore = is_pore(results) if blockades is None else blockades
     return _blockades(results, shifts) if pore else _dwells(results, shifts)
 

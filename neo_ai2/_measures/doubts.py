@@ -66,7 +66,8 @@ def change_doubts(stretches: Stretches) -> Iterator[Finding]:
             told.append(f"the {what} ranges from {text(low)} to {text(high)}")
     if changed:
         places = ", ".join(dict.fromkeys(figure(x, 4) for x in stretches.start[1:]))
-        cause = f"the activity changes at {places} s: {told[0]}"
+        clock = ", with the sweeps end to end" * stretches.end_to_end
+        cause = f"the activity changes at {places} s{clock}: {told[0]}"
         words = Message(cause, "analyse a steady period")
         yield Change("activity_changes", "check", words, changed=changed)
 

@@ -61,4 +61,5 @@ def _first_sound(
             interval = " to ".join(figure(end.of(analysis)) for end in ends)
             text = f"{figure(value)} ms" + f" (95 % interval {interval})" * bool(ends)
             return Headline(name, text, meaning, reasons[:1])
-    return Headline(name, "", "", [*dict.fromkeys(reasons)][-1:])
+    # Why the best measure is not given, and why the last resort is not.
+    return Headline(name, "", "", [*dict.fromkeys(reasons[:1] + reasons[-1:])])

@@ -14,8 +14,9 @@ from neo_ai2._core.findings import Basis, Finding, doubt
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import factor
 from neo_ai2._events.measurement import measurement_of
-from neo_ai2._measures.analysis import Analysis, Blockades, Bursts, kinetics_within
+from neo_ai2._measures.analysis import Blockades, Bursts, kinetics_within
 from neo_ai2._measures.missing import Missing, attempt, reasons_for
+from neo_ai2._measures.pool import Pool
 from neo_ai2._numerics.arrays import Bools
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._words.errors import CannotEstimate
@@ -51,7 +52,7 @@ class Clusters:
     findings: tuple[Finding, ...] = ()
 
 
-class Patch(Analysis):
+class Patch(Pool):
     """The study says what `kind` it is, as given or as guessed for all. It also sets what only the
     patch's other groups or the other patches tell: its `channels`, `block` and `outside_doubts`.
     And it sets the values `of_scheme`, if it fits one."""

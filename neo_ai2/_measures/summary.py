@@ -15,13 +15,14 @@ from neo_ai2._measures.columns import CLOSED_TIME, OPEN_TIME, sweep_doubts
 from neo_ai2._measures.measure import reasons_in
 from neo_ai2._measures.sweep import Sweep
 from neo_ai2._words.messages import Audience, Words, worded
-from neo_ai2._words.numbers import counted, figure, time_text
+from neo_ai2._words.numbers import counted, figure, moment, time_text
 from neo_ai2._words.units import Unit
-from neo_ai2.dwells._by_voltage import parts_text
+from neo_ai2.dwells._by_voltage import MAX_LISTED
 from neo_ai2.dwells._distributions.exponentials import MAX_COMPONENTS
 from neo_ai2.dwells._occupancy import Occupancy
 from neo_ai2.dwells._single_events.blockades import blockade_text
-from neo_ai2.dwells._sweep_levels import levels_lines
+from neo_ai2.dwells._sweep_levels import levels_lines, main_levels
+from neo_ai2.dwells._sweep_voltages import analysed_voltages, voltage_text
 from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits
 
 
@@ -50,18 +51,20 @@ def summary_items(result: Result, limits: TimeLimits = AUTOMATIC) -> list[tuple[
 
     p_open = figure(result.p_open, 4) if math.isfinite(result.p_open) else "none"
     kappa = "" if result.fit.kappa is None else f", kappa {result.fit.kappa:.3g}"
+    voltages = " and ".join(filter(None, analysed_voltages(result)))
+    where = f" at {voltages} mV" * (len(result.parts) > 1 and bool(voltages))
     rows = [
         ("recording", _recording(result)),
         ("method", result.method + kappa),
         ("levels", levels_lines(result, unit)),
-        ("openings", result.n_openings),
-        ("open probability", marked(p_open, "p_open")),
+        ("openings", f"{result.n_openings}{where}"),
+        ("open probability", marked(p_open + where, "p_open")),
     ]
     if analysis.blockades:
         text = marked(blockade_text(analysis.blockades.events), "capture_rate_hz")
         rows.insert(2, ("blockades", text))
     if result.fit.parts:
-        rows.append(("parts", parts_text(result, unit)))
+        rows.append(("parts", _parts(result, unit)))
     several = len(result.fit.levels) > 2 or (result.n_channels or 1) > 1
     if several and analysis.occupancy:
         rows.append(("occupancy", marked(_occupancy(analysis.occupancy), "occupancies", "npo")))
@@ -101,6 +104,23 @@ def _recording(result: Result) -> str:
     return ", ".join(filter(None, parts))
 
 
+def _parts(result: Result, unit: Unit) -> str:
+    """A line for each, with its times on the recording's clock."""
+    lines = []
+    for part in result.parts:
+        span = f"{moment(part.source.t_start)} to {moment(part.source.t_stop)} s"
+        voltage, found = voltage_text(part), "excluded"
+        if part.quality.excluded < 1:
+            found = (
+                f"levels {unit.text(*part.fit.levels)}, {counted(part.n_openings, 'opening')}, "
+                f"open probability {figure(part.p_open)}"
+            )
+        lines.append(f"{span}{f' at {voltage} mV' * bool(voltage)}: {found}")
+    if len(lines) > MAX_LISTED:
+        lines[MAX_LISTED - 1 :] = [f"and {len(lines) - MAX_LISTED + 1} more"]
+    return "\n".join(lines)
+
+
 def _occupancy(occupancy: Occupancy) -> str:
     shares = ", ".join(map(figure, occupancy.fractions))
     if occupancy.n_channels == 1:
@@ -121,13 +141,15 @@ def _mean(time: pq.Quantity) -> str:
 
 
 def _quality(result: Result, unit: Unit) -> str:
-    quality = result.quality
+    quality, voltage = result.quality, main_levels(result)[1]
+    # These are of one part, where the drift and the hum are of all.
+    at = f" at {voltage:.4g} mV" if len(result.parts) > 1 and voltage is not None else ""
     parts: list[tuple[str, Callable[[float], str], Any]] = [
-        ("SNR {}", figure, quality.snr),
-        ("noise {}", unit.text, quality.noise),
+        ("SNR {}" + at, figure, quality.snr),
+        ("noise {}" + at, unit.text, quality.noise),
         ("drift {}", unit.text, quality.drift),
         (f"hum {{}} at {float(quality.hum_frequency):.1f} Hz", unit.text, quality.hum or np.nan),
-        ("resolution {}", time_text, quality.resolution),
+        ("resolution {}" + at, time_text, quality.resolution),
     ]
     known = [form.format(text(float(x))) for form, text, x in parts if not math.isnan(x)]
     return ", ".join(known) or "nothing was analysed"

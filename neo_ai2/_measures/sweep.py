@@ -8,8 +8,8 @@ from neo_ai2._core.findings import Basis, Finding, doubt
 from neo_ai2._core.levels import Levels
 from neo_ai2._core.protocol import RESOLVED_MV
 from neo_ai2._core.result import Result
-from neo_ai2._measures.analysis import Analysis
 from neo_ai2._measures.missing import reasons_for
+from neo_ai2._measures.pool import Pool
 from neo_ai2._words.messages import Term
 from neo_ai2.dwells._pooling import command_voltage
 from neo_ai2.dwells._single_events.amplitudes import share_off_level
@@ -20,7 +20,7 @@ from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits
 _made: "WeakKeyDictionary[Result, dict[TimeLimits, dict[str, Any]]]" = WeakKeyDictionary()
 
 
-class Sweep(Analysis):
+class Sweep(Pool):
     """Its analyses are kept for as long as the result is."""
 
     def __init__(self, result: Result, limits: TimeLimits = AUTOMATIC) -> None:
@@ -63,5 +63,5 @@ class Sweep(Analysis):
         return notes + reasons_for(analyses)
 
 
-def analysis_of(parts: list[Result], limits: TimeLimits) -> Analysis:
-    return Sweep(parts[0], limits) if len(parts) == 1 else Analysis(parts, limits)
+def analysis_of(parts: list[Result], limits: TimeLimits) -> Pool:
+    return Sweep(parts[0], limits) if len(parts) == 1 else Pool(parts, limits)

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -39,11 +39,13 @@ from neo_ai2._web.voltage import voltage_section
 from neo_ai2._words.messages import Words
 from neo_ai2._words.numbers import figure as rounded
 from neo_ai2._words.numbers import time_text
+from neo_ai2._words.units import Unit
 from neo_ai2.dwells._arguments import Results
 from neo_ai2.dwells._by_voltage import parts_by_voltage
 from neo_ai2.dwells._single_events.amplitudes import level_transitions, share_off_level
 from neo_ai2.dwells._single_events.blockades import blockade_text, blockades_of
 from neo_ai2.dwells._sweep_levels import levels_lines
+from neo_ai2.dwells._sweep_voltages import at_each_voltage
 from neo_ai2.dwells._time_limits import CHANNEL, PORE, TimeLimits, time_limits
 
 # A page of about 28 MB, which a browser opens in a few seconds.
@@ -51,8 +53,9 @@ MAX_SAMPLES = 5_000_000
 STACKED_SWEEPS = 20
 # Triggers that were recorded as tags must not fill the page.
 MAX_LISTED_TAGS = 100
-COLUMNS = ["verdict", "t_start_s", "command_voltage_mv", "n_openings", "p_open"]
-COLUMNS += ["mean_open_time_ms", "mean_closed_time_ms", "levels", "snr"]
+OF_WHOLE_SWEEP = ["verdict", "t_start_s"]
+AT_EACH_VOLTAGE = ["command_voltage_mv", "n_openings", "p_open"]
+AT_EACH_VOLTAGE += ["mean_open_time_ms", "mean_closed_time_ms", "levels", "snr"]
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,7 @@ class Section:
     transitions: list[list[int]] | None = None
     detection: str = ""
     levels: LevelSection | None = None
+    doubts: Sequence[Finding] = ()
 
 
 @dataclass(frozen=True)
@@ -137,6 +141,8 @@ def report_page(
     findings = findings_by_sweep(results)
     total = sum(result.source.n for result in results)
     shares = [max(result.source.n * max_samples // total, 2) for result in results]
+    groups = parts_by_voltage(results)
+    clogs = {name: analysis_of(x, limits).clog_doubts for name, x in groups.items()}
     return render(
         "report.html",
         title=title_of(results),
@@ -159,7 +165,8 @@ def report_page(
         guessed=limits.kind is None,
         by_voltage=voltage_section(results, picture_of),
         repeats=repeat_sections(results, limits, picture_of),
-        sections=_sections(results, limits),
+        sections=_sections(results, limits, clogs),
+        clogs=clogs,
         total=total,
         max_samples=max_samples,
         plots=viewer.empty_plots(signal_label(results)),
@@ -176,7 +183,8 @@ def _headlines(results: list[Result], limits: TimeLimits) -> dict[str, list[Head
         sound = [x for x in group if x.quality.verdict != "unreliable"]
         if any(x.n_openings for x in sound):
             pooled = f"{len(sound)} pooled" * (len(sound) > 1)
-            title = ", ".join(filter(None, [name * (len(groups) > 1), pooled]))
+            without = f"{len(group) - len(sound)} unreliable left out" * (len(sound) < len(group))
+            title = ", ".join(filter(None, [name * (len(groups) > 1), pooled, without]))
             found[title] = headlines(analysis_of(sound, limits))
     return found
 
@@ -193,15 +201,27 @@ def _settings(results: list[Result]) -> list[str]:
 
 
 def _table(results: list[Result], limits: TimeLimits) -> dict[str, list[str]]:
-    unit = shown_unit(results)
-    shown = {key: OF_SWEEP[key] for key in COLUMNS}
-    rows = []
-    for sweep in (Sweep(x, limits) for x in results):
-        row = row_of(shown, sweep) | {"levels": levels_lines(sweep.result, unit)}
-        doubts = doubts_of(shown.values(), sweep)
-        rows.append({key: _cell(key, x) + "?" * (key in doubts) for key, x in row.items()})
-    columns = {x.title: [row[key] for row in rows] for key, x in shown.items()}
-    return {title: cells for title, cells in columns.items() if any(cells)}
+    """The cells of each column. That of a sweep with several voltages has a line for each."""
+    unit, rows = shown_unit(results), []
+    for result in results:
+        sweep, voltages = Sweep(result, limits), at_each_voltage(result).items()
+        lines = [_line(Sweep(x, limits), voltage, unit) for voltage, x in voltages]
+        rows.append(
+            {key: _cell(key, OF_SWEEP[key].of(sweep)) for key in OF_WHOLE_SWEEP}
+            | {key: "\n".join(line[key] for line in lines) for key in AT_EACH_VOLTAGE}
+        )
+    columns = {OF_SWEEP[key].title: [row[key] for row in rows] for key in rows[0]}
+    return {title: cells for title, cells in columns.items() if "".join(cells).strip()}
+
+
+def _line(sweep: Sweep, voltage: str, unit: Unit) -> dict[str, str]:
+    shown, result = {key: OF_SWEEP[key] for key in AT_EACH_VOLTAGE}, sweep.result
+    levels = unit.text(*result.fit.levels)
+    if not voltage:  # then its parts may differ in their levels
+        levels = levels_lines(result, unit)
+    row = row_of(shown, sweep) | {"command_voltage_mv": voltage, "levels": levels}
+    doubts = doubts_of(shown.values(), sweep)
+    return {key: _cell(key, x) + "?" * (key in doubts) for key, x in row.items()}
 
 
 def _cell(key: str, value: Any) -> str:
@@ -210,7 +230,9 @@ def _cell(key: str, value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _sections(results: list[Result], limits: TimeLimits) -> dict[str, Section]:
+def _sections(
+    results: list[Result], limits: TimeLimits, clogs: dict[str, list[Finding]]
+) -> dict[str, Section]:
     groups = parts_by_voltage(results)
     cut = any(len(result.parts) > 1 for result in results)
     sections = {}
@@ -220,13 +242,15 @@ def _sections(results: list[Result], limits: TimeLimits) -> dict[str, Section]:
             _transitions(x),
             _detection_text(x, limits),
             level_section(x, limits, picture_of),
+            clogs[name],
         )
     first = Section([]) if len(groups) > 1 else sections.popitem()[1]
     general = first.pictures
     general.append(
         picture_of(
             partial(stability, results),
-            "The activity over time. If it changes, a line gives the mean of each steady stretch.",
+            "The activity over time. If it changes at a single voltage, a line gives the mean of "
+            "each steady stretch, with the dead time imposed.",
         )
     )
     if swept := [i for i, result in enumerate(results) if result.fit.sweep is not None]:

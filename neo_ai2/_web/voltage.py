@@ -64,7 +64,11 @@ def voltage_section(results: list[Result], picture: Callable[..., Any]) -> Volta
                 f"The unitary current. {about_line}{hollow}",
                 doubts,
             ),
-            picture(partial(activation, results), f"Bars are standard errors. {about_curve}", ()),
+            picture(
+                partial(activation, results),
+                f"The open probability, with standard errors. {about_curve}",
+                (),
+            ),
         ],
     )
 

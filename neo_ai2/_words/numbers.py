@@ -15,6 +15,11 @@ def time_text(seconds: float) -> str:
     return f"{figure(seconds)} s" if seconds >= 10 else f"{figure(1e3 * seconds)} ms"
 
 
+def moment(seconds: float) -> str:
+    """A time on the recording's clock, to 0.1 ms however late it is."""
+    return f"{round(float(seconds), 4):.10g}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{('es' if noun.endswith('ch') else 's') * (count != 1)}"
 

@@ -167,7 +167,7 @@ def latency_of(
     seen = [_parts_within(x, *window) for x, window in zip(results, windows, strict=True)]
     if dead_time is None and _false_openings(seen) < HARMLESS_FALSE_OPENINGS * len(results):
         dead_time = 0 * pq.s
-    dead = dead_time_of(results, dead_time)
+    dead = dead_time_of([x for parts in seen for x in parts] or results, dead_time)
     waits = [_wait(x, *window, dead) for x, window in zip(results, windows, strict=True)]
     latencies = np.array([x.latency for x in waits])
     blind = np.array([x.blind for x in waits])

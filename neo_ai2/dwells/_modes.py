@@ -18,6 +18,7 @@ from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._dead_time import dead_time_of, in_samples, resolved
 from neo_ai2.dwells._lengths import MIN_DWELLS
 from neo_ai2.dwells._pooling import (
+    are_moved,
     by_channels_open,
     channels_in,
     channels_of_patch,
@@ -43,6 +44,7 @@ class Stretches:
     one for the open channels: the time so spent, and how often it was seen to end.
 
     `usual_closure` is the geometric mean of the closed times, which a few long ones hardly move.
+    The times are `end_to_end` if the sweeps overlap on the recording's own clock.
     """
 
     start: Floats
@@ -51,6 +53,7 @@ class Stretches:
     ends: Floats
     usual_closure: Floats
     n_channels: int
+    end_to_end: bool
 
     @property
     def p_open(self) -> Floats:
@@ -152,7 +155,8 @@ def modes_of(results: list[Result]) -> Stretches:
     times, ends = np.diff(totals[:, borders]).reshape(2, 2, -1)
     pairs = _blocks(len(start), len(start))
     usual = np.exp(_within(_log_means(totals, pairs), pairs, borders)[0])
-    return Stretches(start[borders[:-1]], stop[borders[1:] - 1], times, ends, usual, n)
+    spans = start[borders[:-1]], stop[borders[1:] - 1]
+    return Stretches(*spans, times, ends, usual, n, are_moved(results))
 
 
 def _blocks(n_dwells: int, count: int) -> Ints:

@@ -139,3 +139,9 @@ def starts_in_turn(results: list[Result]) -> list[float]:
         starts.append(max(result.source.t_start, end))
         end = starts[-1] + result.source.duration
     return starts
+
+
+def are_moved(results: list[Result]) -> bool:
+    """Whether `starts_in_turn` leaves the recording's own clock."""
+    pairs = zip(results, starts_in_turn(results), strict=True)
+    return any((start - x.source.t_start) * x.source.rate > 1 for x, start in pairs)

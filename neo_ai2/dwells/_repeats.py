@@ -83,7 +83,10 @@ def latency_text(found: FirstLatency) -> str:
     if active:
         start, median = (float(np.median(x.magnitude)) for x in (found.starts, found.times))
         origin = "the test step" if start else "the start of the sweep"
-        text += f" The median first latency of the others is {time_text(median)} from {origin}."
+        # A censored latency is an upper limit.
+        limit = "at most " * bool(np.any(found.latencies.magnitude[found.censored] >= median))
+        wait = limit + time_text(median)
+        text += f" The median first latency of the others is {wait} from {origin}."
     if blind := float(np.median(found.blind_times.magnitude)):
         text += f" The first {time_text(blind)} are excluded."
     if dead := float(found.dead_time):

@@ -6,7 +6,7 @@ from neo_ai2._core.fit import Part
 from neo_ai2._core.parts import main_part
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._words.numbers import figure
+from neo_ai2._words.numbers import moment
 from neo_ai2._words.units import Unit
 from neo_ai2.dwells._by_voltage import MAX_LISTED
 
@@ -27,8 +27,11 @@ def placed_levels(result: Result) -> list[tuple[Floats, str]]:
     active = [x for x in fit.parts if fit.runs.window(x.start, x.stop).states.max() > 0]
     sets: dict[tuple[bytes, float | None], tuple[Floats, str]] = {}
     for part in [main_part(fit.runs, fit.parts), *active]:
-        voltage, start = _constant_voltage(part), figure(part.start / result.source.rate, 4)
-        place = f"from {start} s" if voltage is None else f"at {voltage:g} mV"
+        voltage, start = (
+            _constant_voltage(part),
+            result.source.t_start + part.start / result.source.rate,
+        )
+        place = f"from {moment(start)} s" if voltage is None else f"at {voltage:g} mV"
         sets.setdefault((part.levels.tobytes(), voltage), (part.levels, place))
     return list(sets.values())
 

@@ -1,5 +1,7 @@
 """Time courses: the ensemble average, and open probability over time."""
 
+from collections import defaultdict
+
 import neo
 import numpy as np
 import quantities as pq
@@ -13,10 +15,14 @@ from neo_ai2.dwells._arguments import Results, as_list, duration
 from neo_ai2.dwells._dead_time import in_samples
 from neo_ai2.dwells._pooling import by_channels_open, pooling_doubts, starts_in_turn, unit_factor
 from neo_ai2.dwells._repeats import repeats
+from neo_ai2.dwells._sweep_voltages import at_each_voltage
 
 AVERAGES = ("idealized", "corrected", "p_open")
 # Shows a change of a few per cent of the record, and leaves each window many events.
 DEFAULT_WINDOWS = 50
+# A window with under this share of the usual analysed time is not drawn. It holds so few dwells
+# that it would pass for a change of activity.
+LEAST_FILLING = 0.5
 
 
 def ensemble_average(results: Results, of: str = "idealized") -> neo.AnalogSignal:
@@ -118,8 +124,8 @@ def p_open_over_time(
     results : Idealization or several, or annotated Block
         A sweep that starts before the one before it ends is moved to follow it.
     window : Quantity, optional
-        A time. By default a fiftieth of all the time recorded. No window spans two sweeps, so the
-        last of each may be shorter.
+        A time. No window spans two sweeps, so the last of each may be shorter. By default each
+        sweep is divided evenly, into windows of about a fiftieth of all the time recorded.
     npo : bool, default False
         Give the mean number of open channels instead. A sublevel counts as one open channel.
 
@@ -150,23 +156,64 @@ def p_open_over_time(
     [0.3 0.3]
     """
     results = as_list(results)
-    recorded = sum(result.source.duration for result in results)
-    width = recorded / DEFAULT_WINDOWS if window is None else duration("window", window)
-    if not width:
-        raise ValueError("window is 0; pass a positive time")
-    times, values, counted = [], [], by_channels_open(results) if npo else results
-    for result, start in zip(counted, starts_in_turn(results), strict=True):
-        source, runs = result.source, result.fit.runs
-        step = min(in_samples(width, source.rate), source.n)
-        edges = np.r_[np.arange(0, source.n, step), source.n]
-        analysed = np.diff(runs.sum_before(runs.states != EXCLUDED, edges))
-        opened = np.diff(runs.sum_before(np.clip(runs.states, 0, None if npo else 1), edges))
-        values.append(opened / np.where(analysed, analysed, np.nan))
-        times.append(start + (edges[:-1] + edges[1:]) / 2 / source.rate)
+    width, starts = _width(results, window), starts_in_turn(results)
+    times, values, _ = np.hstack(_windows(results, starts, width, window is None, npo))
     return neo.IrregularlySampledSignal(
-        np.concatenate(times) * pq.s,
-        np.concatenate(values),
+        times * pq.s,
+        values,
         units=pq.dimensionless,
         window=width * pq.s,
         **about(results[0], "npo_over_time" if npo else "p_open_over_time"),
     )
+
+
+def activity_lines(
+    results: list[Result], window: pq.Quantity | None, npo: bool
+) -> dict[str, tuple[Floats, Floats]]:
+    """`p_open_over_time` to draw: the times and the values, by the `voltage_text` of each voltage.
+
+    NaN breaks a line between sweeps that do not touch, and where too little was analysed.
+    """
+    groups: dict[str, list[tuple[Result, float]]] = defaultdict(list)
+    for result, start in zip(results, starts_in_turn(results), strict=True):
+        for voltage, alone in at_each_voltage(result).items():
+            groups[voltage].append((alone, start))
+    lines, width = {}, _width(results, window)
+    for voltage, placed in groups.items():
+        pieces, end = [], np.inf
+        sweeps, starts = [x for x, _ in placed], [x for _, x in placed]
+        tables = _windows(sweeps, starts, width, window is None, npo)
+        for (sweep, start), table in zip(placed, tables, strict=True):
+            apart = (start - end) * sweep.source.rate > 1
+            pieces += [np.array([[end], [np.nan], [0]])] * apart + [table]
+            end = start + sweep.source.duration
+        times, values, analysed = np.hstack(pieces)
+        usual = np.median(analysed[analysed > 0]) if analysed.any() else 0
+        lines[voltage] = times, np.where(analysed < LEAST_FILLING * usual, np.nan, values)
+    return {voltage: x for voltage, x in lines.items() if np.isfinite(x[1]).any()} or lines
+
+
+def _width(results: list[Result], window: pq.Quantity | None) -> float:
+    recorded = sum(result.source.duration for result in results)
+    if width := recorded / DEFAULT_WINDOWS if window is None else duration("window", window):
+        return width
+    raise ValueError("window is 0; pass a positive time")
+
+
+def _windows(
+    results: list[Result], starts: list[float], width: float, evenly: bool, npo: bool
+) -> list[Floats]:
+    """For each sweep, rows of the windows' centres, their values, and their analysed seconds."""
+    tables = []
+    for result, start in zip(by_channels_open(results) if npo else results, starts, strict=True):
+        source, runs = result.source, result.fit.runs
+        step = min(in_samples(width, source.rate), source.n)
+        edges = np.r_[np.arange(0, source.n, step), source.n]
+        if evenly:
+            edges = np.linspace(0, source.n, round(source.n / step) + 1).round().astype(np.int64)
+        analysed = np.diff(runs.sum_before(runs.states != EXCLUDED, edges))
+        opened = np.diff(runs.sum_before(np.clip(runs.states, 0, None if npo else 1), edges))
+        centres = start + (edges[:-1] + edges[1:]) / 2 / source.rate
+        values = opened / np.where(analysed, analysed, np.nan)
+        tables.append(np.array([centres, values, analysed / source.rate]))
+    return tables

@@ -73,7 +73,7 @@ def test_events_in_either_direction_and_their_steps():
 @pytest.mark.parametrize("state", [0, -1], ids=["as a level", "excluded"])
 def test_a_clog_is_set_apart_even_if_it_fills_most_of_the_record(state):
     lengths, states = [500, 50] * 20 + [500, 40_000, 500], [1, 0] * 20 + [1, state, 1]
-    with pytest.warns(AI2Warning, match="1 clog left out, 4 s"):
+    with pytest.warns(AI2Warning, match="1 clog left out of the blockades, 4 s"):
         events = dwells.blockades(pore(lengths, states, [1, 0.4] * 20 + [1, 0.1, 1]))
     assert len(events) == 20
     assert events.annotations["clog_times"].magnitude == pytest.approx([1.15])

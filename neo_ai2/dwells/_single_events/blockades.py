@@ -18,7 +18,7 @@ from neo_ai2._numerics.arrays import Bools, Floats, Ints
 from neo_ai2._numerics.censored import length_quantiles
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._words.messages import Option, Term
-from neo_ai2._words.numbers import figure, time_text
+from neo_ai2._words.numbers import counted, figure, time_text
 from neo_ai2._words.units import amount
 from neo_ai2.dwells._arguments import Results, as_list, duration
 from neo_ai2.dwells._missed_events.batches import BATCHES
@@ -178,7 +178,8 @@ def pore_doubts(
     clogs = np.concatenate([np.diff(pore.clogs)[:, 0] / pore.part.source.rate for pore in pores])
     if clog is None and len(clogs):
         advice = Term("to count long blockades as events, pass a longer clog= to dwells.blockades")
-        yield doubt("captures", _clog_text(len(clogs), clogs.sum()), advice)
+        cause = f"{counted(len(clogs), 'clog')} left out of the blockades"
+        yield doubt("captures", f"{cause}, {figure(clogs.sum())} s in all", advice)
     if (lost := sum(pore.lost for pore in pores)) > TOLERABLE_LOST * len(residual):
         yield doubt(
             "captures",
@@ -333,10 +334,4 @@ def blockade_text(events: neo.Epoch) -> str:
             + f" of {amount(current.dimensionality.string, float(np.median(current.magnitude)))}",
             "median length {1} (quartiles {0} and {2})".format(*length),
         ]
-    if count := len(notes["clog_times"]):
-        lines.append(_clog_text(count, float(notes["clog_durations"].sum())))
     return "\n".join(lines)
-
-
-def _clog_text(count: int, seconds: float) -> str:
-    return f"{count} clog{'s' * (count > 1)} left out, {figure(seconds)} s in all"

@@ -8,7 +8,7 @@ import numpy as np
 
 from neo_ai2._core.result import Result
 from neo_ai2._figures.style import PAGE
-from neo_ai2.dwells import p_open_over_time
+from neo_ai2.dwells._time_courses import activity_lines
 from neo_ai2.study._design.factors import label_of
 from neo_ai2.study._design.periods import period_of
 from neo_ai2.study._design.table import Row
@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 PANELS_PER_PAGE = 12
 # The characters of a label that fit across one panel.
 CHARACTERS_PER_PANEL = 62
-CAPTION = "NPo in 50 windows of each file. Shaded periods are those that the design names."
+CAPTION = (
+    "NPo in about 50 windows of each file, with a line for each voltage. Shaded periods are those "
+    "that the design names."
+)
 
 
 def time_course_figures(study: Study) -> Iterator[Drawn]:
@@ -42,11 +45,12 @@ def time_course_figures(study: Study) -> Iterator[Drawn]:
 
 
 def _course(ax: "Axes", study: Study, rows: list[Row], results: list[Result]) -> None:
-    course = p_open_over_time(results, npo=True)
-    times, values = course.times.magnitude, course.magnitude[:, 0]
-    ax.plot(times, values, ".-", color=colour(0), linewidth=0.6, markersize=2, clip_on=False)
+    lines = activity_lines(results, None, npo=True).values()
+    for line in lines:
+        ax.plot(*line, ".-", color=colour(0), linewidth=0.6, markersize=2, clip_on=False)
+    times, values = np.hstack([*lines])
     first = results[0].source.t_start
-    last = max(times[-1], *(x.source.t_stop for x in results))
+    last = max(times.max(), *(x.source.t_stop for x in results))
     factors, groups = study.design.factors, [row.group for row in rows]
     periods = [row for row in rows if (row.start, row.stop) != (None, None)]
     varies = len(set(groups)) > 1
