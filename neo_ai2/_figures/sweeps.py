@@ -32,7 +32,7 @@ def ensemble_current(sweeps: list[Result], ax: "Axes | None" = None) -> "Axes":
 
 
 def latency_distribution(found: FirstLatency, ax: "Axes | None" = None) -> "Axes":
-    """The share of the sweeps that has opened by each time, with the blind time shaded."""
+    """The share of the sweeps that has opened by each time, with the least blind time shaded."""
     ax = axes(ax)
     ax.set(xlabel="First latency (ms)", ylabel="Share of sweeps opened")
     if not len(found.times):
@@ -41,8 +41,8 @@ def latency_distribution(found: FirstLatency, ax: "Axes | None" = None) -> "Axes
     times = 1e3 * found.times.magnitude
     shares = np.r_[0, found.cumulative, found.cumulative[-1]]
     ax.step(np.r_[0, times, 1.1 * times[-1]], shares, where="post", color=FIT)
-    if blind := 1e3 * float(np.median(found.blind_times.magnitude)):
-        ax.axvspan(0, blind, color=LEFT_OUT, alpha=0.5, linewidth=0, label="excluded")
+    if blind := 1e3 * float(found.blind_times.magnitude.min()):
+        ax.axvspan(0, blind, color=LEFT_OUT, alpha=0.5, linewidth=0, label="excluded in all")
         legend(ax)
     ax.set_xlim(left=0)
     ax.set_ylim(0, 1.02)

@@ -69,7 +69,7 @@ def _other_voltages(result: Result) -> Iterator[Finding]:
     ):
         voltages = " and ".join(filter(None, analysed_voltages(result)))
         cause = (
-            f"the sweep's openings and times are those at {voltages} mV, not {command:g} mV alone"
+            f"the command voltage is {command:g} mV, but the values cover the time at {voltages} mV"
         )
         advice = "take each voltage's from ", Term("dwells.by_voltage", "by_voltage.csv")
         yield Change("pooled_voltages", "check", Message(cause, advice), changed=GATING)

@@ -51,8 +51,9 @@ def summary_items(result: Result, limits: TimeLimits = AUTOMATIC) -> list[tuple[
 
     p_open = figure(result.p_open, 4) if math.isfinite(result.p_open) else "none"
     kappa = "" if result.fit.kappa is None else f", kappa {result.fit.kappa:.3g}"
-    voltages = " and ".join(filter(None, analysed_voltages(result)))
-    where = f" at {voltages} mV" * (len(result.parts) > 1 and bool(voltages))
+    voltages = [*filter(None, analysed_voltages(result))] if len(result.parts) > 1 else []
+    where = ", pooled over" if len(voltages) > 1 else " at"
+    where = f"{where} {' and '.join(voltages)} mV" * bool(voltages)
     rows = [
         ("recording", _recording(result)),
         ("method", result.method + kappa),

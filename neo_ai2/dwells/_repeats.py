@@ -87,8 +87,9 @@ def latency_text(found: FirstLatency) -> str:
         limit = "at most " * bool(np.any(found.latencies.magnitude[found.censored] >= median))
         wait = limit + time_text(median)
         text += f" The median first latency of the others is {wait} from {origin}."
-    if blind := float(np.median(found.blind_times.magnitude)):
-        text += f" The first {time_text(blind)} are excluded."
+    if (blind := found.blind_times.magnitude).any():
+        span = " to ".join(dict.fromkeys(map(time_text, (blind.min(), blind.max()))))
+        text += f" The first {span} are excluded."
     if dead := float(found.dead_time):
         text += f" Openings of under {time_text(dead)} do not count."
     return text

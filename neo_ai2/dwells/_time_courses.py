@@ -23,6 +23,8 @@ DEFAULT_WINDOWS = 50
 # A window with under this share of the usual analysed time is not drawn. It holds so few dwells
 # that it would pass for a change of activity.
 LEAST_FILLING = 0.5
+# No line joins windows that lie further apart than this many times their analysed time.
+MAX_SPACING = 1.5
 
 
 def ensemble_average(results: Results, of: str = "idealized") -> neo.AnalogSignal:
@@ -125,7 +127,7 @@ def p_open_over_time(
         A sweep that starts before the one before it ends is moved to follow it.
     window : Quantity, optional
         A time. No window spans two sweeps, so the last of each may be shorter. By default each
-        sweep is divided evenly, into windows of about a fiftieth of all the time recorded.
+        sweep's analysed time is divided evenly, into about a fiftieth of all the time recorded.
     npo : bool, default False
         Give the mean number of open channels instead. A sublevel counts as one open channel.
 
@@ -172,7 +174,7 @@ def activity_lines(
 ) -> dict[str, tuple[Floats, Floats]]:
     """`p_open_over_time` to draw: the times and the values, by the `voltage_text` of each voltage.
 
-    NaN breaks a line between sweeps that do not touch, and where too little was analysed.
+    NaN breaks a line where time is missing, and where too little was analysed.
     """
     groups: dict[str, list[tuple[Result, float]]] = defaultdict(list)
     for result, start in zip(results, starts_in_turn(results), strict=True):
@@ -180,16 +182,12 @@ def activity_lines(
             groups[voltage].append((alone, start))
     lines, width = {}, _width(results, window)
     for voltage, placed in groups.items():
-        pieces, end = [], np.inf
         sweeps, starts = [x for x, _ in placed], [x for _, x in placed]
-        tables = _windows(sweeps, starts, width, window is None, npo)
-        for (sweep, start), table in zip(placed, tables, strict=True):
-            apart = (start - end) * sweep.source.rate > 1
-            pieces += [np.array([[end], [np.nan], [0]])] * apart + [table]
-            end = start + sweep.source.duration
-        times, values, analysed = np.hstack(pieces)
+        times, values, analysed = np.hstack(_windows(sweeps, starts, width, window is None, npo))
         usual = np.median(analysed[analysed > 0]) if analysed.any() else 0
-        lines[voltage] = times, np.where(analysed < LEAST_FILLING * usual, np.nan, values)
+        values[analysed < LEAST_FILLING * usual] = np.nan
+        gaps = np.flatnonzero(np.diff(times) > MAX_SPACING * (analysed[:-1] + analysed[1:]) / 2)
+        lines[voltage] = np.insert(times, gaps, times[gaps]), np.insert(values, gaps + 1, np.nan)
     return {voltage: x for voltage, x in lines.items() if np.isfinite(x[1]).any()} or lines
 
 
@@ -209,11 +207,14 @@ def _windows(
         source, runs = result.source, result.fit.runs
         step = min(in_samples(width, source.rate), source.n)
         edges = np.r_[np.arange(0, source.n, step), source.n]
-        if evenly:
-            edges = np.linspace(0, source.n, round(source.n / step) + 1).round().astype(np.int64)
+        centres = (edges[:-1] + edges[1:]) / 2
+        so_far = runs.sum_before(runs.states != EXCLUDED, runs.edges)
+        if evenly and so_far[-1]:
+            marks = np.linspace(0, so_far[-1], 2 * max(round(so_far[-1] / step), 1) + 1)
+            places = np.interp(marks, so_far, runs.edges)
+            edges, centres = places[::2].round().astype(np.int64), places[1::2]
         analysed = np.diff(runs.sum_before(runs.states != EXCLUDED, edges))
         opened = np.diff(runs.sum_before(np.clip(runs.states, 0, None if npo else 1), edges))
-        centres = start + (edges[:-1] + edges[1:]) / 2 / source.rate
         values = opened / np.where(analysed, analysed, np.nan)
-        tables.append(np.array([centres, values, analysed / source.rate]))
+        tables.append(np.array([start + centres / source.rate, values, analysed / source.rate]))
     return tables

@@ -107,7 +107,7 @@ def test_steady_activity_is_drawn_steady_and_not_across_a_missing_sweep():
     sweeps = [stays([50] * 200, np.arange(1, 201) % 2, t_start=t) for t in (0, 2, 3, 4, 5, 6, 7)]
     assert dwells.p_open_over_time(sweeps).magnitude == pytest.approx(0.5, abs=0.03)
     times, values = activity(sweeps).lines[0].get_data()
-    assert np.flatnonzero(np.isnan(values)).tolist() == [np.argmax(times >= 1)]
+    assert np.flatnonzero(np.isnan(values)).tolist() == [np.argmax(times > 1) - 1]
     assert np.nanmin(values) > 0.47
 
 
