@@ -77,7 +77,11 @@ class Result:
 
     @property
     def n_edits(self) -> int:
-        return len(self.settings.get("edits", ()))
+        """One edit of a review may take several stretches to keep its edges."""
+        stretches = self.settings.get("edits", ())
+        return min(
+            len(stretches), len(self.settings.get("corrections", {}).get("edits", stretches))
+        )
 
     @property
     def p_open(self) -> float:
@@ -98,10 +102,10 @@ class Result:
     def settings_text(self, name: str) -> str:
         """The value of one of the `settings` as people read it."""
         value = self.settings[name]
-        if name in ("baseline", "levels"):
+        if name in ("baseline", "levels", "closed_shift"):
             return amount(self.source.unit_name, *np.ravel(value))
         if name == "edits":
-            return str(len(value))
+            return str(self.n_edits)
         if name in ("exclude", "closed", "breaks") and value:
             places = (" to ".join(f"{time:.7g}" for time in np.ravel(place)) for place in value)
             return f"{', '.join(places)} s"

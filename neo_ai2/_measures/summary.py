@@ -26,16 +26,20 @@ from neo_ai2.dwells._sweep_voltages import analysed_voltages, voltage_text
 from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits
 
 
-def summary_text(result: Result, audience: Audience = Audience.PYTHON) -> str:
-    rows = summary_rows(result, audience)
+def summary_text(
+    result: Result, audience: Audience = Audience.PYTHON, limits: TimeLimits = AUTOMATIC
+) -> str:
+    rows = summary_rows(result, audience, limits)
     width = max(len(name) for name, _ in rows) + 2
     return "\n".join(
         name.ljust(width) + text.replace("\n", "\n" + " " * width) for name, text in rows
     )
 
 
-def summary_rows(result: Result, audience: Audience = Audience.PYTHON) -> list[tuple[str, str]]:
-    items = [*verdict_items(result.quality.findings), *summary_items(result)]
+def summary_rows(
+    result: Result, audience: Audience = Audience.PYTHON, limits: TimeLimits = AUTOMATIC
+) -> list[tuple[str, str]]:
+    items = [*verdict_items(result.quality.findings), *summary_items(result, limits)]
     return [(name, worded(words, audience)) for name, words in items]
 
 

@@ -17,6 +17,7 @@ from neo_ai2._numerics.arrays import Ints
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._words.notebook import table
 from neo_ai2.dwells._arguments import measured
+from neo_ai2.dwells._time_limits import time_limits
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -243,11 +244,24 @@ class Idealization(ResultFace):
             raise ValueError(f"there is no sample from {asked}; give a t_stop after t_start")
         return with_face(Idealization, sliced(self._record, start, stop))
 
-    def summary(self) -> str:
-        """The verdict, the findings and the main values, as text."""
+    def summary(
+        self, *, dead_time: pq.Quantity | None = None, critical_time: pq.Quantity | None = None
+    ) -> str:
+        """The verdict, the findings and the main values, as text.
+
+        Parameters
+        ----------
+        dead_time, critical_time : Quantity, optional
+            For the exponentials and the bursts. By default they follow from the record.
+
+        Returns
+        -------
+        str
+            A line or several for each value.
+        """
         from neo_ai2._measures.summary import summary_text
 
-        return summary_text(self._record)
+        return summary_text(self._record, limits=time_limits(dead_time, critical_time))
 
     def to_dataframe(self) -> "pd.DataFrame":
         """One row for each dwell at one level. The column names carry the units."""

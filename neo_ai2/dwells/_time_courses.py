@@ -126,8 +126,8 @@ def p_open_over_time(
     results : Idealization or several, or annotated Block
         A sweep that starts before the one before it ends is moved to follow it.
     window : Quantity, optional
-        A time. No window spans two sweeps, so the last of each may be shorter. By default each
-        sweep's analysed time is divided evenly, into about a fiftieth of all the time recorded.
+        A time. By default a fiftieth of all the time recorded. No window spans two sweeps, so the
+        last of each may be shorter.
     npo : bool, default False
         Give the mean number of open channels instead. A sublevel counts as one open channel.
 
@@ -159,7 +159,7 @@ def p_open_over_time(
     """
     results = as_list(results)
     width, starts = _width(results, window), starts_in_turn(results)
-    times, values, _ = np.hstack(_windows(results, starts, width, window is None, npo))
+    times, values, _ = np.hstack(_windows(results, starts, width, False, npo))
     return neo.IrregularlySampledSignal(
         times * pq.s,
         values,
@@ -174,7 +174,8 @@ def activity_lines(
 ) -> dict[str, tuple[Floats, Floats]]:
     """`p_open_over_time` to draw: the times and the values, by the `voltage_text` of each voltage.
 
-    NaN breaks a line where time is missing, and where too little was analysed.
+    Default windows divide each sweep's analysed time evenly. NaN breaks a line where time is
+    missing, and where too little was analysed.
     """
     groups: dict[str, list[tuple[Result, float]]] = defaultdict(list)
     for result, start in zip(results, starts_in_turn(results), strict=True):

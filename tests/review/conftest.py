@@ -1,9 +1,14 @@
 import asyncio
 import contextlib
 import threading
+from pathlib import Path
 
 import pytest
+from batch_support import FAST
+from page_support import settle
+from review_support import OUT
 
+from neo_ai2 import batch
 from neo_ai2._review.server import Server
 from neo_ai2._review.session import Session
 
@@ -31,3 +36,16 @@ def serve():
             return server
 
         yield start
+
+
+@pytest.fixture
+def review(page, serve):
+    """Idealizes the folder "day", and opens its review."""
+
+    def start(**options):
+        batch.run("day", OUT, **FAST | options)
+        page.goto(serve(OUT).address)
+        settle(page)
+
+    Path("day").mkdir()
+    return start

@@ -1,52 +1,18 @@
 """The review in a real browser, with mouse and keyboard."""
 
-import json
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from batch_support import COMMAND, FAST, current, table, write_recording, write_sweeps
+from batch_support import FAST, current, table, write_recording, write_sweeps
 from click.testing import CliRunner
 from page_support import MARKUP, click, drag, drawn, pixel, press, settle, values
+from review_support import OUT, asked, compared, openings, rerun, stored
 from study_support import example_figure, traces_in
 
 from neo_ai2 import batch
 from neo_ai2._cli import main
-
-OUT = Path("out")
-
-
-@pytest.fixture
-def review(page, serve):
-    """Idealizes the folder "day", and opens its review."""
-
-    def start(**options):
-        batch.run("day", OUT, **FAST | options)
-        page.goto(serve(OUT).address)
-        settle(page)
-
-    Path("day").mkdir()
-    return start
-
-
-def asked(page):
-    page.locator("dialog[open]").wait_for()
-
-
-def openings(samples):
-    """The start and the stop of each, in seconds."""
-    return np.flatnonzero(np.diff(samples > 1)).reshape(-1, 2) / 1e4 + 1e-4
-
-
-def stored(name="a"):
-    return json.loads((OUT / f"{name}_corrections.json").read_text("utf-8"))
-
-
-def rerun(more=""):
-    done = CliRunner().invoke(main, f"{COMMAND} {more}".split())
-    assert done.exit_code == 0
-    return done.stdout
 
 
 def test_a_note_an_edit_and_a_rejected_sweep_outlast_a_move_and_a_rerun(page, review):
@@ -181,7 +147,9 @@ def test_the_page_asks_before_a_hint_overturns_the_record(page, review):
     start, stop = openings(current(10))[2]
     press(page, "c")
     drag(page, [start + 0.002], [stop - 0.002], asked)
-    assert "“Mark closed” swaps open and closed" in page.inner_text("#question")
+    assert "makes 100% of the" in page.inner_text("#question")
+    assert compared(page, "Open probability, any channel")[0] == "0.25"
+    then = compared(page, "Detected openings")[1]
     press(page, "Escape")
     assert not (OUT / "a_corrections.json").exists()
     drag(page, [start - 0.001], [stop + 0.001], asked)
@@ -191,7 +159,9 @@ def test_the_page_asks_before_a_hint_overturns_the_record(page, review):
     drag(page, [start + 0.002], [stop - 0.002], asked)
     click(page, "Apply anyway")
     assert values(page, "Verdict") == ["good", "check"]
-    click(page, "Apply: no stretch marked closed")
+    assert values(page, "Detected openings") == ["10", then]
+    page.get_by_role("button", name="Apply: no stretch marked closed").click()
+    click(page, "Apply anyway")
     assert values(page, "Open probability, any channel") == ["0.25", "0.25"]
 
 
@@ -207,7 +177,7 @@ def test_the_mouse_gives_every_hint_and_a_break_mends_a_jump(page, review):
     page.mouse.wheel(0, -1000)
     page.locator("#status", has_text="Every sample is drawn").wait_for()
     page.mouse.click(*pixel(page, 0.8, 3))
-    settle(page)
+    click(page, "Apply anyway")
     assert stored()["corrections"] == {"breaks": [0.8]}
     assert values(page, "Detected openings")[1] == "40"
     assert float(values(page, "Open probability, any channel")[1]) == pytest.approx(0.25, abs=0.002)
@@ -220,11 +190,11 @@ def test_the_mouse_gives_every_hint_and_a_break_mends_a_jump(page, review):
     drag(page, [0.1, 1.0], [0.1, 1.2])
     found = stored()["corrections"]
     assert found["closed"] == [pytest.approx(closure, abs=0.001)]
-    assert found["levels"] == pytest.approx([0, 1.8], abs=0.05)
-    assert found["baseline"] == pytest.approx(1.2, abs=0.05)
+    assert found["levels"] == pytest.approx([0, 1.6], abs=0.05)
+    assert found["closed_shift"] == pytest.approx(0.2, abs=0.05)
     page.get_by_label("Remove levels").click()
     settle(page)
-    assert sorted(stored()["corrections"]) == ["baseline", "breaks", "closed"]
+    assert sorted(stored()["corrections"]) == ["breaks", "closed"]
 
 
 def test_a_long_record_opens_on_its_events_and_a_finding_is_remedied(page, review, monkeypatch):

@@ -305,6 +305,7 @@ class Viewer {
     document.addEventListener("keydown", (event) => {
       if (event.ctrlKey || event.metaKey || event.altKey || isTyping(event)) return;
       if (document.querySelector("dialog[open]")) return;
+      if (this.frame) this.drawNow(); // which enables the buttons for what has just been selected
       const button = document.querySelector(`[data-key~="${CSS.escape(event.key)}"]`);
       if (button) event.preventDefault();
       button?.click();
@@ -434,7 +435,13 @@ class Viewer {
 
   drawSoon() {
     cancelAnimationFrame(this.frame);
-    this.frame = requestAnimationFrame(() => this.loaded && this.draw());
+    this.frame = requestAnimationFrame(() => this.drawNow());
+  }
+
+  drawNow() {
+    cancelAnimationFrame(this.frame);
+    this.frame = 0;
+    if (this.loaded) this.draw();
   }
 
   draw() {
