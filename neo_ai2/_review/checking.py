@@ -144,17 +144,17 @@ def _overturned(
             tally = _tally(before, after, part.start, part.stop)
             if tally[:2].any():
                 pools[part.levels.tobytes()] += [
-                    (sweep, tally, len(then.levels) - len(part.levels))
+                    (sweep, tally, len(part.levels) - len(then.levels))
                 ]
     for pool in sorted(pools.values(), key=lambda x: -sum(tally[2, 0] for _, tally, _ in x)):
         total = np.sum([tally for _, tally, _ in pool], axis=0)
-        sweep, _, gained = max(pool, key=lambda x: (x[0] == seen, x[1][0, 1] + x[1][1, 0]))
+        sweep, _, lost = max(pool, key=lambda x: (x[0] == seen, x[1][0, 1] + x[1][1, 0]))
         few, many = np.sort(total[2])
         how = overturn_in(total[:2]) * (not swap_is_meant)
         if not (how or swap_is_meant) and many >= max(COUNT_RATIO * few, few + FEWEST_OPENINGS):
             how = f"turns {counted(int(total[2, 0]), 'opening')} into {total[2, 1]:.0f}"
-        if not (how or levels_are_meant) and gained:
-            how = f"{'adds' if gained > 0 else 'loses'} {counted(abs(gained), 'level')}"
+        if not (how or levels_are_meant) and lost > 0:
+            how = f"loses {counted(lost, 'level')}"
         if how:
             return sweep, how
     return None
