@@ -25,7 +25,7 @@ class Options:
     `baseline` and `levels` are the user's, in the signal's unit. The levels start with 0 and lead
     away from it, and `polarity` is then their direction. `unit` names that unit, for messages.
     `n_channels` is the number of like channels in the patch, if the user knows it.
-    With `closed_shift`, the `levels` start this far from where the closed current rests.
+    With `closed_shift`, the `levels` start this far from the closed level of a fit without them.
     """
 
     detrend: str | None = "auto"

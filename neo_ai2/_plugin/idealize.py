@@ -64,7 +64,7 @@ def idealize(
         The signed amplitudes, from 0. They are kept, even one that is never visited, and move
         up or down together to where they fit best.
     closed_shift : Quantity, optional
-        Holds `levels` in place instead: they start this far above where the closed current rests.
+        Holds `levels` in place instead: they start this far above the closed level without them.
     breaks : Quantity, optional
         Absolute times at which baseline, noise and amplitudes may change at once. Only the default
         method takes these five hints. Plain numbers are in seconds, or in the signal's unit.

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from neo_ai2._core.marks import MARKS
 from neo_ai2._core.result import Result
 from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.runs import EXCLUDED
@@ -72,16 +71,17 @@ def checked(recording: Reviewed, step: Step, seen: int = 0) -> Checked:
         return Checked(step)
     sweeps = [i for i in before.results if step.sweep in (None, i) or step.action == "widen"]
     pairs = {i: (before.results[i], after.results[i]) for i in sweeps}
-    replaced = _replaced(recording, review, then) if step.action in ("add", "copy") else ""
+    replaced = _lacking(recording, review, then, whole=True) * (step.action in ("add", "copy"))
     if all(_alike(*pair) for pair in pairs.values()):
         return Checked(step, replaced=replaced, idle=True)
     swap_is_meant = "polarity" in names and step.action != "copy"
     if not (found := _overturned(pairs, seen, swap_is_meant, bool(names & ON_LEVELS))):
         return Checked(step, replaced=replaced)
-    sweep, overturns = found
+    sweep, how = found
     limits = recording.task.settings_with(review).limits
     now, later = (values_of(x, limits, MAIN_VALUES) for x in pairs[sweep])
-    overturns += f"; in sweep {sweep}" * (len(before.sweeps) > 1)
+    what = _lacking(recording, then, review) or f"Removing {_lacking(recording, review, then)}"
+    overturns = f"{what} {how}." + f" In sweep {sweep}:" * (len(before.sweeps) > 1)
     return Checked(step, overturns, side_by_side(now, later, MAIN_VALUES), replaced)
 
 
@@ -112,14 +112,15 @@ def _changed_names(before: Review, after: Review) -> set[str]:
     return {x for old, new in pairs for x in old | new if old.get(x, ...) != new.get(x, ...)}
 
 
-def _replaced(recording: Reviewed, before: Review, after: Review) -> str:
-    """Of corrections that have had to give way to one of another name, or for other sweeps."""
-    lost = [
-        f"sweep {x['sweep']}: " * (x["sweep"] is not None) + x["text"]
-        for x in listed_corrections(before, recording.unit_name(before))
-        if x["name"] not in (*MARKS, *after.corrections_of(x["sweep"]))
-    ]
-    return ", ".join(f"“{text}”" for text in lost)
+def _lacking(recording: Reviewed, review: Review, other: Review, whole: bool = False) -> str:
+    """The corrections of the `review` that the `other` lacks; with `whole`, under any value."""
+    unit = recording.unit_name(review)
+    others = [*listed_corrections(other, unit)]
+    return ", ".join(
+        "“" + f"sweep {x['sweep']}: " * (x["sweep"] is not None) + f"{x['text']}”"
+        for x in listed_corrections(review, unit)
+        if x not in others and not (whole and x["name"] in other.corrections_of(x["sweep"]))
+    )
 
 
 def _alike(before: Result, after: Result) -> bool:

@@ -32,7 +32,7 @@ def with_line_moved(result: Result, move: dict[str, Any], trial: Trial) -> Corre
     at, old, new = move["at"], move["from"], move["to"]
     lines = _lines(result, at)
     if old is None:
-        return _placed(result, np.r_[lines, new], at, trial, adding=True)
+        return _placed(result, np.r_[lines, new], at, trial)
     moved = int(np.abs(lines - old).argmin())
     if new is None:
         lines = np.delete(lines, max(moved, 1))
@@ -86,17 +86,12 @@ def _rounded(current: float) -> float:
     return float(f"{current:.4g}") + 0.0
 
 
-def _placed(
-    result: Result, lines: Floats, at: float, trial: Trial, adding: bool = False
-) -> Corrections:
+def _placed(result: Result, lines: Floats, at: float, trial: Trial) -> Corrections:
     shift = result.settings.get(SHIFT, 0.0) + lines[0] - _lines(result, at)[0]
     change: Corrections = {"levels": _amplitudes(lines), SHIFT: _rounded(shift)}
     # The levels would take the place of a direction that was given, and then seem to overturn it.
     if result.settings["polarity"] == polarity_of(change["levels"][-1]):
         change["polarity"] = result.settings["polarity"]
-    # A baseline that had followed the openings to a missed level is meant to move.
-    if adding and abs(_lines(trial(change), at)[0] - lines[0]) > abs(change["levels"][1]) / 2:
-        return change
     return _landed(result, change, SHIFT, lines[0], at, trial)
 
 

@@ -78,7 +78,7 @@ class Steps {
       const { step, overturns, values, replaced, idle } = await this.page.withProgress(post("/check", { action, value, sweep, seen }));
       if (overturns) {
         const answers = ["Cancel", ...(local ? ["Close only this stretch"] : []), "Apply anyway"];
-        const answer = await this.question(number, `This step ${overturns}.`, answers, [["", "Now", "Then"], ...values]);
+        const answer = await this.question(number, overturns, answers, [["", "Now", "Then"], ...values]);
         if (answer < answers.length - 1) return answer && local ? post("", local) : null;
       }
       const notice = replaced ? `This has replaced ${replaced}.` : idle ? "Saved, but the result is as it was." : "";

@@ -52,6 +52,17 @@ def test_given_levels_at_which_the_current_does_not_rest_are_flagged():
     assert "hint_contradicted" in codes(result, "check")
 
 
+@pytest.mark.parametrize("levels", [[0, 1.4], [0, 1.4, 4]])
+def test_levels_with_a_shift_stay_where_they_were_put(levels):
+    recording = patch(duration=2, baseline=1)
+    result = idealize(recording.signal, levels=levels, closed_shift=2e-4 * pq.nA)
+    assert np.median(result.baseline.magnitude) == pytest.approx(1.2, abs=0.03)
+    assert np.mean((result.states > 0) != recording.states) < 0.01
+    assert "hint_contradicted" in codes(result, "check")
+    with pytest.raises(ValueError, match=r"closed_shift.* needs levels"):
+        idealize(recording.signal, closed_shift=0)
+
+
 @pytest.mark.parametrize("hint", ["closed", "baseline above", "baseline below", "levels"])
 def test_a_hint_that_overturns_a_clear_result_is_flagged(hint):
     recording = patch(duration=2)
@@ -77,3 +88,10 @@ def test_hints_that_agree_with_the_record_or_settle_a_close_call_are_not():
         settled = idealize(straddling.signal, closed=longest_stay(straddling, level))
         assert settled.quality.verdict == "good"
     assert "hint_overturns" in codes(idealize(straddling.signal, baseline=50))
+
+
+def test_no_inner_level_of_a_stack_passes_for_an_answer_on_the_direction():
+    stack = patch(duration=2, baseline=-4.2, n_channels=4)
+    assert codes(idealize(stack.signal), "check") == {"direction"}
+    for level in (1, 3):
+        assert idealize(stack.signal, closed=longest_stay(stack, level)).quality.verdict == "check"

@@ -39,7 +39,7 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
         )
         yield Finding("hint_contradicted", "check", message, Option("n_channels", None))
     scale = abs(model.record.scale)
-    if options.baseline is not None:
+    if options.baseline is not None and options.closed_shift is None:
         miss = abs(model.background.level_of(options.baseline) - numbering.levels[0])
         if miss > (AT_CLOSED * model.step or dwells.noise[0]):
             distance = amount(options.unit, miss * scale)
