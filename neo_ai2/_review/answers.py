@@ -120,7 +120,7 @@ def sweep(recording: Reviewed, number: int | None, known_samples: str = "") -> d
     return {
         "effect": fitted.review.effect,
         "digest": fitted.digest,
-        "main_values": main_values(now),
+        "main_values": main_values(rows.get(number) or main_row(result)),
         "verdict": worst_verdict(x.quality.verdict for x in results.values()),
         "findings": listed_findings(results),
         "read_warnings": [*map(told, recording.read_warnings)],

@@ -112,12 +112,18 @@ class Steps {
   }
 
   undo() {
-    this.follow(async (post) => {
+    this.follow(async (post, number) => {
       const saved = await post("", { action: "undo", value: undefined });
       if (!saved.changed || saved.changed < 2) return saved;
-      await this.page.list.reload();
+      await this.showOthers(number);
       return { ...saved, notice: `Taken back in ${counted(saved.changed - 1, "recording")}.` };
     });
+  }
+
+  /** After a step in one recording has changed others. @param {number} origin */
+  async showOthers(origin) {
+    await this.page.list.reload();
+    if (this.page.number !== origin) this.page.reload();
   }
 
   /** Copy a correction to the other recordings. @param {Change} change @param {string} text */
@@ -139,7 +145,7 @@ class Steps {
       }
       const value = chosen.map(({ number, step }) => /** @type {[number, Change]} */ ([number, step.value]));
       const saved = await post("/spread", { value });
-      await list.reload();
+      await this.showOthers(origin);
       const [others, count] = [list.lines.length - 1, chosen.length - saved.refused.length];
       refused.push(...saved.refused);
       if (refused.length) this.page.complain(new Error(refused.join(". ")), "Not applied to ");
