@@ -58,16 +58,17 @@ def overview(results: Results, *, figure: "Figure | None" = None) -> "Figure":
     >>> figure = plots.overview(result)
     >>> plt.show()
     """
-    return overview_of(in_one_unit(results), figure, AUTOMATIC)
-
-
-def overview_of(results: list[Result], figure: "Figure | None", limits: TimeLimits) -> "Figure":
-    """`overview`, with the user's dead time in the dwell histograms."""
+    results = in_one_unit(results)
     if figure is None:
         import matplotlib.pyplot as plt
 
         figure = plt.figure(figsize=page_size(results))
     figure.set_layout_engine("constrained")
+    return overview_of(results, figure, AUTOMATIC)
+
+
+def overview_of(results: list[Result], figure: "Figure", limits: TimeLimits) -> "Figure":
+    """`overview`, with the user's dead time in the dwell histograms."""
     single = len(results) == 1
     heights = [1 if single else 2, 1, 1.15, 0.85]
     top, second, third, fourth = figure.subfigures(4, 1, height_ratios=heights)  # type: ignore[misc]

@@ -23,9 +23,9 @@ def picture_of(
     doubts: Sequence[Words] = (),
     size: tuple[float, float] | None = None,
 ) -> Picture:
-    from matplotlib.figure import Figure
+    from neo_ai2._figures.final import FinalFigure
 
-    figure = Figure(size or (4.2, 3.1), layout="constrained")
+    figure = FinalFigure(size or (4.2, 3.1))
     draw(ax=figure.subplots())
     svg = base64.b64encode(vector_file(figure, "svg")).decode()
     return Picture(svg, caption, doubts, size is not None)

@@ -13,6 +13,9 @@ from neo_ai2.dwells._repeats import latencies_of
 from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits
 from neo_ai2.io import save
 
+# Packing takes 60 % of the time of zlib's usual level 6, for a file that is 7 % larger.
+PNG_COMPRESSION = 3
+
 
 def write(
     results: list[Result],
@@ -25,16 +28,16 @@ def write(
     if ending not in (FIGURE, REPORT):
         save(results, path)
         return
-    from matplotlib.figure import Figure
-
     from neo_ai2._figures.checks import in_one_unit
+    from neo_ai2._figures.final import FinalFigure
     from neo_ai2._figures.overview import overview_of, page_size
     from neo_ai2._web.report import report_page
 
     if ending == REPORT:
         path.write_text(report_page(in_one_unit(results), doubts, limits), "utf-8", "replace")
     else:
-        overview_of(in_one_unit(results), Figure(page_size(results)), limits).savefig(path, dpi=150)
+        figure = overview_of(in_one_unit(results), FinalFigure(page_size(results)), limits)
+        figure.savefig(path, dpi=150, pil_kwargs={"compress_level": PNG_COMPRESSION})
 
 
 def rows_of(
