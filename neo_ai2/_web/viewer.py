@@ -1,6 +1,7 @@
 """The report's zoomable trace: Bokeh's plots, and the data that viewer.js draws in them."""
 
 import base64
+import functools
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ GAIN_POINTS = 33
 VIEWS = ("recorded", "corrected")
 
 
+@functools.cache
 def library() -> str:
     """BokehJS, as the installed package ships it."""
     from bokeh.resources import Resources
@@ -36,10 +38,12 @@ def empty_source(name: str, *columns: str) -> Any:
     return ColumnDataSource({column: [] for column in columns}, name=name)
 
 
+@functools.lru_cache(16)
 def empty_plots(label: str, filling: bool = False) -> Any:
     """The detail plot above a navigator, as JSON for `Bokeh.embed.embed_item`.
 
-    One that is `filling` takes all the height that the page gives it, and has no toolbar.
+    One that is `filling` takes all the height that the page gives it, and has no toolbar. Pages
+    share the answer, so it must not be changed.
     """
     from bokeh import models
     from bokeh.embed import json_item
