@@ -7,9 +7,9 @@ only the recording and a data array beside the Segment, which neo ignores.
 from pathlib import Path
 from typing import Any
 
+import h5py
 import neo
 import nixio
-import numpy as np
 import quantities as pq
 from neo.io.nixio import NixIO
 
@@ -24,26 +24,16 @@ from neo_ai2._words.messages import Term
 from neo_ai2.io._lazy import SignalProxy
 from neo_ai2.io._recording import Channel
 from neo_ai2.io.readers.nix import check_arrays, sweeps_of
+from neo_ai2.io.writers.nix_epochs import add_epoch
 
 # `load` leaves a longer recording on disk; this many samples take 80 to 160 MB.
 LARGEST_LOADED = 20_000_000
 
 
-class _Writer(NixIO):  # type: ignore[misc]
-    def _write_property(self, section: Any, name: str, v: Any) -> Any:
-        """Hand over plain numbers: neo makes a Quantity of each element, which is slow."""
-        if not (isinstance(v, np.ndarray) and v.size > 1):
-            return super()._write_property(section, name, v)
-        stored = section.create_property(name, np.asarray(v).tolist())
-        if isinstance(v, pq.Quantity):
-            stored.unit = v.dimensionality.string
-        return stored
-
-
 def write(results: list[Result], path: Path) -> None:
     block = neo.Block(name="neo_ai2 results", **{VERSION_KEY: FORMAT_VERSION})
     block.segments = list(map(_segment, results, sweep_names(results)))
-    with _Writer(str(path), mode="ow") as io:
+    with NixIO(str(path), mode="ow") as io:
         io.write_block(block)
         (stored,) = io.nix_file.blocks
         for i, (result, segment) in enumerate(zip(results, block.segments, strict=True)):
@@ -52,16 +42,25 @@ def write(results: list[Result], path: Path) -> None:
                 array = stored.data_arrays[f"{segment.analogsignals[0].annotations['nix_name']}.0"]
                 for start in range(PIECE, result.source.n, 16 * PIECE):
                     array.append(samples[start : start + 16 * PIECE])
+    with h5py.File(path, "r+") as file:
+        (stored,) = file["data"].values()
+        for result, segment in zip(results, block.segments, strict=True):
+            for epoch in _epochs(result):
+                add_epoch(stored, segment.annotations["nix_name"], epoch)
+
+
+def _epochs(result: Result) -> list[neo.Epoch]:
+    epochs = [to_neo.dwell_epochs(result, label) for label in ("open", "closed")]
+    epochs.append(to_neo.level_epochs(result))
+    if len(excluded := to_neo.excluded_epochs(result)):
+        epochs.append(excluded)
+    return epochs
 
 
 def _segment(result: Result, sweep: str) -> neo.Segment:
-    """The result's Epochs, and the first piece of its recording."""
+    """The result's tags, and the first piece of its recording."""
     source = result.source
     segment = neo.Segment(name=f"sweep {sweep}")
-    segment.epochs = [to_neo.dwell_epochs(result, label) for label in ("open", "closed")]
-    segment.epochs.append(to_neo.level_epochs(result))
-    if len(excluded := to_neo.excluded_epochs(result)):
-        segment.epochs.append(excluded)
     if source.tags:
         times, labels = zip(*source.tags, strict=True)
         segment.events.append(neo.Event(times * pq.s, labels=labels, name="comments"))
