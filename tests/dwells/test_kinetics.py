@@ -7,12 +7,15 @@ import numpy as np
 import pytest
 import quantities as pq
 from dwell_support import BURSTING, CLOSE, ENTER, LEAVE, OPEN, gated, perfect, seconds, stays
+from scipy.optimize import least_squares
 from support import with_fit
 
 import neo_ai2
 from neo_ai2 import AI2Warning, dwells, estimate_kinetics, simulate
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Gating
+from neo_ai2.dwells._missed_events.components import _Table
+from neo_ai2.dwells._missed_events.response import Response, Sensitivity
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::neo_ai2.AI2Warning")
 
@@ -281,3 +284,13 @@ def test_an_import_says_that_it_cannot_know_its_missing_gaps(tmp_path):
     imported = dwells.impose_dead_time(neo_ai2.load(tmp_path / "a.dwt"), 0.4 * pq.ms)
     with pytest.warns(AI2Warning, match="cannot show the gaps well below its dead time of 0.4 ms"):
         estimate_kinetics(imported)
+
+
+def test_the_jacobian_of_the_components_is_the_one_that_scipy_takes():
+    response = Response.of([Sensitivity(None, 1.0, 500, 50_000)], 0, 2, 400)
+    ending = np.arange(len(response.bins), 0.0, -1)
+    table = _Table(response, np.cumsum(ending[::-1])[::-1], ending)
+    theta = np.array([-0.3, 1.5, 4.0, -2.0])
+    low, high = theta - 1, theta + np.array([1, 1, 1e-8, 1])
+    theirs = least_squares(table.residuals, theta, bounds=(low, high), max_nfev=1)
+    np.testing.assert_allclose(table.jacobian(theirs.x, low, high), theirs.jac, atol=1e-5)

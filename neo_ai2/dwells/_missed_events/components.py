@@ -1,6 +1,7 @@
 """The exponential components that, seen through a `Response`, give the detected lengths."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import softmax, xlogy
@@ -23,6 +24,8 @@ BIN_ERROR = 0.15
 PRIOR_SD = 1.0
 # Parameter sets drawn for the 95 % interval, which leaves ten beyond each of its ends.
 DRAWS = 400
+# The relative step at which a forward difference errs as much from rounding as from curvature.
+DIFFERENCE_STEP = float(np.finfo(float).eps) ** 0.5
 
 
 @dataclass(frozen=True)
@@ -48,18 +51,24 @@ class _Table:
     ending: Floats
 
     def chances(self, theta: Floats) -> Floats:
-        """The chance of each bin. `theta` has the logs of gain, time constants and share ratios."""
-        count, response = len(theta) // 2, self.response
-        seen = response.seen @ response.masses(np.exp(theta[1 : count + 1]))
-        seen[0] *= np.exp(theta[0])
-        true = seen / (seen.sum(axis=0) + 1e-300) @ softmax(np.r_[theta[count + 1 :], 0])
+        """The chance of each bin. `theta` has the logs of gain, time constants and share ratios.
+
+        Several rows of `theta` give as many rows, here and in `residuals`.
+        """
+        count, response = theta.shape[-1] // 2, self.response
+        seen = response.seen @ response.masses(np.exp(theta[..., 1 : count + 1]))
+        seen[..., 0, :] *= np.exp(theta[..., :1])
+        ratios = np.append(theta[..., count + 1 :], np.zeros_like(theta[..., :1]), axis=-1)
+        shares = softmax(ratios, axis=-1)[..., None]
+        true = (seen / (seen.sum(axis=-2, keepdims=True) + 1e-300) @ shares)[..., 0]
         false = response.false / max(self.entering[0], 2 * response.false.sum())
         return np.asarray(true * (1 - false.sum()) + false + 1e-12)
 
     def residuals(self, theta: Floats) -> Floats:
         """Their squares sum to the deviance."""
         chances = self.chances(theta)
-        hazards = np.clip(chances / np.cumsum(chances[::-1])[::-1], 1e-12, 1 - 1e-12)[:-1]
+        reaching = np.cumsum(chances[..., ::-1], axis=-1)[..., ::-1]
+        hazards = np.clip(chances / reaching, 1e-12, 1 - 1e-12)[..., :-1]
         entering, ending = self.entering[:-1], self.ending[:-1]
         expected, staying = entering * hazards + 1e-300, entering - ending
         deviance = xlogy(ending, ending / expected)
@@ -67,7 +76,14 @@ class _Table:
         error = BIN_ERROR * np.minimum((self.response.blind + 1) / self.response.bins[:-1], 1)
         deviance /= 1 + ending * error**2
         signed = np.sign(ending - expected) * np.sqrt(2 * np.maximum(deviance, 0))
-        return np.append(signed, theta[0] / FIRST_BIN_ERROR)
+        return np.append(signed, theta[..., :1] / FIRST_BIN_ERROR, axis=-1)
+
+    def jacobian(self, theta: Floats, low: Floats, high: Floats) -> Floats:
+        """By scipy's own forward differences within the bounds, but with all steps in one call."""
+        steps = DIFFERENCE_STEP * np.where(theta < 0, np.minimum(theta, -1), np.maximum(theta, 1))
+        steps[(theta + steps < low) | (theta + steps > high)] *= -1
+        residuals = self.residuals(np.vstack([theta, theta + np.diag(steps)]))
+        return np.asarray((residuals[1:] - residuals[0]).T / (theta + steps - theta))
 
     def misfit(self, theta: Floats) -> float:
         observed = np.cumprod(1 - self.ending / np.maximum(self.entering, 1))
@@ -109,7 +125,8 @@ def _fitted(table: _Table, start: Floats, bounds: Floats) -> tuple[float, Floats
     count = len(start) // 2
     low, high = np.repeat([[-2, 2], bounds, [-15, 15]], [1, count, count - 1], axis=0).T
     start = np.clip(start, low + 1e-3, high - 1e-3)
-    fit = least_squares(table.residuals, start, bounds=(low, high), ftol=1e-4, max_nfev=40)
+    jacobian = partial(table.jacobian, low=low, high=high)
+    fit = least_squares(table.residuals, start, jacobian, (low, high), ftol=1e-4, max_nfev=40)
     curvatures, axes = np.linalg.eigh(fit.jac.T @ fit.jac)
     return 2 * fit.cost, fit.x, axes / np.sqrt(np.maximum(curvatures, 0) + PRIOR_SD**-2)
 

@@ -81,8 +81,12 @@ class Response:
         return (self.cells[:-1] + self.cells[1:]) / 2
 
     def masses(self, time_constants: Floats) -> Floats:
-        """The share of each exponential (columns) in each cell (rows); the last has no end."""
-        return -np.diff(np.exp(-self.cells[:-1, None] / time_constants), axis=0, append=0)
+        """The share of each exponential (columns) in each cell (rows); the last has no end.
+
+        Several rows of time constants give as many such tables.
+        """
+        beyond = np.exp(-self.cells[:-1, None] / time_constants[..., None, :])
+        return -np.diff(beyond, axis=-2, append=0)
 
 
 def _growing(first: float, last: float, ratio: float) -> Floats:
