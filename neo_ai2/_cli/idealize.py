@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from neo_ai2._cli.collector import seldom_collecting
 from neo_ai2._cli.common import METHODS, as_typed, complain, reading_options, say
 from neo_ai2._cli.runs import (
     MAX_WARNINGS,
@@ -115,6 +116,7 @@ def _numbers(text: str) -> list[float]:
 )
 @run_options
 @resumable()
+@seldom_collecting()
 def idealize(paths: tuple[str, ...], out: str, no_report: bool, quiet: bool, **given: Any) -> None:
     """Idealize recordings, and write each one's results, report, summary.csv and index.html.
 

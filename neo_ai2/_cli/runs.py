@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from neo_ai2._cli.collector import set_survivors_aside
 from neo_ai2._cli.common import complain, say, several_options
 from neo_ai2._store.layout import SUMMARY
 from neo_ai2._words.numbers import counted
@@ -104,6 +105,7 @@ def teller(quiet: bool) -> Callable[["Outcome"], None]:
     from neo_ai2._work.process import stored_of
 
     def tell(outcome: "Outcome") -> None:
+        set_survivors_aside()
         if isinstance(stored := stored_of(outcome), Failure):
             return complain("error", outcome.file, stored.error)
         if not quiet:

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from neo_ai2._cli.collector import seldom_collecting
 from neo_ai2._cli.common import METHODS, as_typed, reading_options, say
 from neo_ai2._cli.runs import (
     channel_options,
@@ -66,6 +67,7 @@ def study(design: str, out: str, no_report: bool, quiet: bool, **given: Any) -> 
 
 
 @resumable()
+@seldom_collecting()
 def run_study(design: str, out: str, quiet: bool, **given: Any) -> dict[str, Any]:
     """The tables, after telling the user of them."""
     from neo_ai2._store.store import Store
