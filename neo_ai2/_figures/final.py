@@ -6,6 +6,7 @@ twice.
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.transforms import Bbox
@@ -15,9 +16,9 @@ from neo_ai2._numerics.arrays import Floats
 
 # In points: the free space around each heading, and around each axes with its labels.
 PAD = 3
-# In points: the usual margins of axes, left, below, right and above. Ticks are chosen for the size
-# that these leave, and then the true margins are measured.
-USUAL_MARGINS = (48, 36, 8, 16)
+# In points: the usual margins of axes, left, below, right and above, without the labels of the y
+# ticks. Ticks are chosen for the size that is left, and then the true margins are measured.
+USUAL_MARGINS = (22, 36, 8, 16)
 # However long their labels are, axes keep this share of the width and the height of their row.
 MIN_AXES_SHARE = 0.3
 
@@ -72,19 +73,28 @@ def _fill_row(panel: Figure | SubFigure, room: Bbox, renderer: RendererBase) -> 
                 ax.set_position(box.transformed(panel.transSubfigure.inverted()))
 
     point = panel.dpi / 72
-    place(point * np.tile(USUAL_MARGINS, (len(columns), 1)))
-    place(point * PAD + np.array([_margins(column, renderer) for column in columns]))
+    usual = point * np.tile(USUAL_MARGINS, (len(columns), 1))
+    place(usual)
+    # The labels of the y axis decide the width, and so how many fit along the x axis.
+    of_y = np.array([_reach(x, _fixed([ax.yaxis for ax in x], renderer)) for x in columns])
+    place(usual + of_y * [1, 0, 1, 0])
+    of_rest = []
+    for column in columns:
+        boxes = _fixed([ax.xaxis for ax in column], renderer)
+        boxes += [ax.get_tightbbox(renderer, for_layout_only=True) or ax.bbox for ax in column]
+        of_rest.append(_reach(column, boxes))
+    place(point * PAD + np.maximum(of_y, of_rest))
 
 
-def _margins(twins: list[Axes], renderer: RendererBase) -> Floats:
-    """In dots, how far their labels reach to the left, below, to the right and above."""
-    boxes = []
-    for ax in twins:
-        for axis in ax.xaxis, ax.yaxis:
-            if ax.axison and axis.get_visible():
-                boxes += fix_ticks(axis, renderer)
-        boxes.append(ax.get_tightbbox(renderer, for_layout_only=True) or ax.bbox)
-    reach: Floats = np.subtract(Bbox.union(boxes).extents, twins[0].bbox.extents)
+def _fixed(axes: list[Axis], renderer: RendererBase) -> list[Bbox]:
+    shown = [axis for axis in axes if axis.get_visible() and axis.axes.axison]
+    return [box for axis in shown for box in fix_ticks(axis, renderer)]
+
+
+def _reach(twins: list[Axes], boxes: list[Bbox]) -> Floats:
+    """In dots, how far the boxes reach beyond the axes: left, below, right and above."""
+    inner = twins[0].bbox
+    reach: Floats = np.subtract(Bbox.union([inner, *boxes]).extents, inner.extents)
     return np.abs(reach)
 
 

@@ -90,3 +90,13 @@ def test_a_legend_wider_than_the_page_leaves_room_for_the_axes():
     legend(ax := figure.subplots(), [ax.axhline(0, label="very " * 60)])
     figure.savefig(io.BytesIO())
     assert ax.get_position().width > 0.25
+
+
+def test_wide_numbers_on_the_left_leave_room_for_fewer_below():
+    figure = FinalFigure(SIZE)
+    ax = figure.subplots()
+    ax.set(xlim=(-0.68, 1.28), ylim=(0, 14_000), ylabel="Samples per bin")
+    pixels(figure)
+    boxes = [text.get_window_extent().padded(2) for text in ax.texts]
+    assert len(boxes) > 8
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
