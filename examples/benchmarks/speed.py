@@ -4,7 +4,8 @@
     python examples/benchmarks/speed.py [--quick] FILE...
 
 With files, the default method is timed on the first signal of each, beside hmmlearn from its own
-start and from a good one. A ratio is our time over the other's.
+start and from a good one. Then the command, with all its files and figures, is timed on them
+together, beside their fits alone. A ratio is our time over the other's.
 
 `--hour` also writes an hour at 50 kHz (720 MB) to a temporary folder and idealizes it from there.
 Peak memory is read from the operating system, on Linux and macOS.
@@ -101,6 +102,17 @@ def file_row(path, repeats):
     print(f"| {path.stem} | {len(signal):,} | {ours:.3g} s | {ratios} |", flush=True)
 
 
+def command_beside_fits(files, repeats):
+    """The fits are timed in this process, which has already imported and compiled all they need."""
+    fits = seconds(lambda: [neo_ai2.annotate(neo_ai2.read(file)) for file in files], repeats)
+    times = []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as out:
+            times.append(seconds(lambda: python("-m", "neo_ai2", "idealize", *files, "-o", out)))
+    whole = min(times)
+    print(f"\nthe command takes {whole:.3g} s, {whole / fits:.2f} times as long as the fits")
+
+
 def methods(n, repeats):
     signal = patch(n)
     column = signal.magnitude.astype(float)
@@ -192,7 +204,9 @@ def hour(folder):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path, metavar="FILE")
-    parser.add_argument("--quick", action="store_true", help="small sizes, and no start-up")
+    parser.add_argument(
+        "--quick", action="store_true", help="small sizes, and no start-up or command"
+    )
     parser.add_argument("--hour", action="store_true")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", neo_ai2.AI2Warning)
@@ -201,6 +215,8 @@ if __name__ == "__main__":
         print(f"| {titles} |\n|{' --- |' * 5}")
         for file in arguments.files:
             file_row(file, 1 if arguments.quick else 3)
+        if not arguments.quick:
+            command_beside_fits(arguments.files, 2)
     else:
         print("| task | time | beside | its time | ratio |\n| --- | --- | --- | --- | --- |")
         methods(*((5000, 1) if arguments.quick else (500_000, 3)))
