@@ -21,6 +21,7 @@ from neo_ai2._measures.measure import doubts_of
 from neo_ai2._measures.sweep import Sweep
 from neo_ai2._words.messages import for_command_line
 from neo_ai2._words.numbers import figure as rounded
+from neo_ai2._words.numbers import moment
 from neo_ai2.dwells._arguments import Results
 from neo_ai2.dwells._by_voltage import parts_by_voltage
 from neo_ai2.dwells._time_limits import AUTOMATIC, TimeLimits
@@ -84,6 +85,8 @@ def overview_of(results: list[Result], figure: "Figure", limits: TimeLimits) -> 
         busiest, start=start * pq.s, stop=stop * pq.s, corrected=True, ax=second.subplots()
     )
     of_sweep = "" if single else f" of sweep {sweep_names(results)[results.index(busiest)]}"
+    if not single and busiest.source.t_start:  # the stack above counts from each sweep's start
+        of_sweep += f", which starts at {moment(busiest.source.t_start)} s"
     detail.set_title(literal(f"Detail{of_sweep}"), loc="left", size="medium")
 
     groups, part = parts_by_voltage(results), busiest_of(busiest.parts)

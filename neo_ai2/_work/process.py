@@ -148,7 +148,7 @@ def _process(task: Task, writer: Writer, fitter: Fitter) -> Record:
 
     record, results = writer.claim(name, planned), [*found.values()]
     rejected = [i for i in sources if i not in found]
-    left_out = [f"rejected in the review, and left out: {sweeps_text(rejected)}"] * bool(rejected)
+    left_out = [f"left out of this report: {sweeps_text(rejected)}"] * bool(rejected)
     for ending in task.endings:
         if not writer.holds(name, [ending]):
             with collecting(doubts), writer.new_output(name, ending) as path:

@@ -53,7 +53,7 @@ def findings(estimate: Estimate, numbering: Numbering, options: Options) -> Iter
         message = Message(
             f"the steps {'grow' if model.growth > 0 else 'run down'} by {abs(model.growth):.0%} "
             "over the record",
-            "the levels are those of its middle",
+            "the levels are their mean",
         )
         yield Finding("run_down", "check" if abs(model.growth) > MUCH_GROWTH else "note", message)
     yield from _unlike_sweeps(estimate)
