@@ -24,11 +24,8 @@ SATURATED = 0.02
 MAX_DECAY_RATIO = 2
 
 
-def settling(trace: Trace, whole_decay: bool) -> int:
-    """The samples until the spike has passed the filter, and is a smooth decay of modest size.
-
-    With `whole_decay`, until that too has sunk into the range of the later current.
-    """
+def settling(trace: Trace) -> int:
+    """The samples until the spike has passed the filter, and is a smooth decay of modest size."""
     compared = max(round(COMPARED_SECONDS * trace.rate), COMPARED_SAMPLES)
     samples = trace.read(0, min(trace.n, compared))
     later = samples[len(samples) // 2 :]
@@ -45,14 +42,4 @@ def settling(trace: Trace, whole_decay: bool) -> int:
     # The filter needs as long again as the spike took to rise, and then it rings a little.
     last = top[np.flatnonzero(np.diff(top, append=np.inf) > LEAST_SETTLING)[0]]
     end = int(last + top[0]) + LEAST_SETTLING
-    if not whole_decay:
-        return max(end, peak + int(np.argmax(beyond[peak:] <= MAX_DECAY_RATIO * (high - low))))
-    # From the range's edge to a level within it takes about as long again as from thrice as far.
-    inside, near = (int(np.argmax(beyond[peak:] <= x * noise)) for x in (0, 3 * OUTSIDE_SDS))
-    return max(end, peak + 2 * inside - near)
-
-
-def decay_of(trace: Trace) -> int:
-    """The samples for which a piece still begins with a decay; 0 if it has none."""
-    length = settling(trace, whole_decay=True)
-    return length if length > LEAST_SETTLING else 0
+    return max(end, peak + int(np.argmax(beyond[peak:] <= MAX_DECAY_RATIO * (high - low))))

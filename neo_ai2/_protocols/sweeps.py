@@ -13,16 +13,18 @@ from neo_ai2._core.findings import Finding, Severity
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._core.parts import main_part
 from neo_ai2._core.trace import Trace
+from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._protocols.breaks import fit_across_breaks
 from neo_ai2._protocols.joining import joined_as_parts, padded, parts_of
 from neo_ai2._protocols.pieces import Method, as_notes, free_of_hints, is_active, left_out, without
 from neo_ai2._protocols.ramps.bands import fit_ramps
 from neo_ai2._protocols.ramps.unitary import Ramp, line_through
-from neo_ai2._protocols.settling import decay_of, settling
+from neo_ai2._protocols.settling import settling
 from neo_ai2._protocols.sharing import NO_ACTIVITY_CODES
 from neo_ai2._protocols.steps.one_voltage import Piece, fit_held
 from neo_ai2._protocols.steps.voltages import fit_steps
 from neo_ai2._protocols.stretches import Stretch, main_stretch
+from neo_ai2._protocols.tails import tails_of
 from neo_ai2._words.messages import Option
 
 # In samples: a recorded voltage may lag the current by this, so a part ends this much earlier.
@@ -37,7 +39,8 @@ MAIN_PART_OPTIONS = ("polarity", "n_levels", "levels", "baseline")
 
 @dataclass(frozen=True)
 class _Cut:
-    """Stretch number `order` of a sweep. A method sees it from `skipped` samples on, as `trace`."""
+    """Stretch number `order` of a sweep. A method sees it from `skipped` samples on, and less
+    the `tail` of the transient, as `trace`."""
 
     sweep: int
     order: int
@@ -45,6 +48,7 @@ class _Cut:
     skipped: int
     trace: Trace
     history: tuple[float, ...] | None
+    tail: Curve | None = None
 
 
 def fit_sweeps(
@@ -120,7 +124,7 @@ def _fit_cuts(
 def _cuts(
     traces: Sequence[Trace], protocols: Sequence[Sequence[Stretch]], options: Options, hinted: bool
 ) -> list[_Cut]:
-    cuts, waits = [], defaultdict(list)
+    cuts, alike = [], defaultdict(list)
     for sweep, (trace, stretches) in enumerate(zip(traces, protocols, strict=True)):
         for order, stretch in enumerate(stretches):
             history = _history(stretches, order)
@@ -128,25 +132,46 @@ def _cuts(
             if order < len(stretches) - 1:
                 own = own.without(own.n - LAG, own.n)
             if order:
-                follows = hinted and options.detrend == "auto" and not stretch.is_ramp
-                waits[history].append(max(stretch.settling + LAG, _wait(own, stretch, follows)))
+                alike[history].append(len(cuts))
             cuts.append(_Cut(sweep, order, stretch, 0, own, history))
-    for i, cut in enumerate(cuts):
-        if cut.order:
-            # Pieces with one history must stay in step, as they have a transient in common.
-            skipped = min(math.ceil(np.median(waits[cut.history])), cut.trace.n - 1)
-            cuts[i] = replace(cut, skipped=skipped, trace=cut.trace.window(skipped, cut.trace.n))
+    for members in alike.values():
+        settled = _settled([cuts[i] for i in members], hinted and options.detrend == "auto")
+        for i, cut in zip(members, settled, strict=True):
+            cuts[i] = cut
     return cuts
 
 
-def _wait(trace: Trace, stretch: Stretch, follows_decay: bool) -> int:
-    if stretch.is_ramp:  # its own rise must not be taken for a decay
-        samples = trace.read(0, min(trace.n, 2**14))
-        later = slice(len(samples) // 8, None)
-        times = np.arange(len(samples), dtype=np.float64)
-        line = line_through(times[later], samples[later], np.ones(len(times))[later])
-        trace = Trace.of(samples - line(times), trace.rate)
-    return settling(trace, whole_decay=not follows_decay)
+def _settled(cuts: list[_Cut], subtracts: bool) -> list[_Cut]:
+    """Pieces with one history, without their transient. They stay in step, as it is common to all.
+
+    Its spike is skipped. So is its tail, unless the baseline may take that and `subtracts` it.
+    """
+    waits = [max(x.stretch.settling + LAG, settling(_levelled(x))) for x in cuts]
+    cuts = [_later(cut, math.ceil(np.median(waits))) for cut in cuts]
+    tails = tails_of([_levelled(cut) for cut in cuts])
+    if not subtracts or cuts[0].stretch.is_ramp:
+        wait = math.ceil(np.median([tail.length if tail else 0 for tail in tails]))
+        return [_later(cut, wait) for cut in cuts]
+    return [
+        replace(cut, trace=tail.taken_from(cut.trace), tail=tail.current) if tail else cut
+        for cut, tail in zip(cuts, tails, strict=True)
+    ]
+
+
+def _later(cut: _Cut, count: int) -> _Cut:
+    count = min(count, cut.trace.n - 1)
+    return replace(cut, skipped=cut.skipped + count, trace=cut.trace.window(count, cut.trace.n))
+
+
+def _levelled(cut: _Cut) -> Trace:
+    """A ramp's own rise must not be taken for a decay."""
+    if not cut.stretch.is_ramp:
+        return cut.trace
+    samples = cut.trace.read(0, min(cut.trace.n, 2**14))
+    later = slice(len(samples) // 8, None)
+    times = np.arange(len(samples), dtype=np.float64)
+    line = line_through(times[later], samples[later], np.ones(len(times))[later])
+    return Trace.of(samples - line(times), cut.trace.rate)
 
 
 def _history(stretches: Sequence[Stretch], order: int) -> tuple[float, ...] | None:
@@ -159,12 +184,7 @@ def _history(stretches: Sequence[Stretch], order: int) -> tuple[float, ...] | No
 
 
 def _pieces(cuts: list[_Cut]) -> list[Piece]:
-    """Pieces with one history share one decay. Early openings make a piece's own look longer."""
-    lengths = defaultdict(list)
-    for cut in cuts:
-        lengths[cut.history].append(decay_of(cut.trace) if cut.order else 0)
-    decays = {history: int(np.median(some)) for history, some in lengths.items()}
-    return [Piece(x.trace, x.sweep, x.history, decays[x.history]) for x in cuts]
+    return [Piece(x.trace, x.sweep, x.history) for x in cuts]
 
 
 def _ramp(cut: _Cut) -> Ramp:
@@ -204,6 +224,8 @@ def _as_part(fit: Fit, cut: _Cut, is_main: bool) -> Fit:
     stretch = cut.stretch
     if cut.history is None and not (fit.parts and stretch.is_known):
         return fit
+    if cut.tail:
+        fit = replace(fit, baseline=fit.baseline + cut.tail)
     fit = padded(fit, cut.skipped)
     slope = (stretch.last - stretch.first) / (stretch.n - 1 or 1)
     parts = tuple(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from dwell_support import stays
-from support import result_of, table_row
+from support import table_row
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options, Part
@@ -17,9 +17,8 @@ from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.runs import Runs
 from neo_ai2._protocols.current_signs import Point
 from neo_ai2._protocols.reversal import why_hidden
-from neo_ai2._protocols.steps.one_voltage import Piece, _without_levels_of_decay
 from neo_ai2._protocols.stretches import Stretch
-from neo_ai2._protocols.sweeps import _Cut, _pieces, fit_sweeps
+from neo_ai2._protocols.sweeps import fit_sweeps
 
 NOISE = np.random.default_rng(0).normal(0, 0.2, 1000)
 
@@ -71,30 +70,3 @@ def test_a_hint_of_gating_asks_for_a_check_in_the_test_step_but_not_at_holding()
     protocol = [Stretch(0, 300, -120, -120), Stretch(300, 1000, -40, -40, is_test=True)]
     (fit,) = fit_sweeps(method, [Trace.of(NOISE, 1e4)], [protocol], Options(), True)
     assert [x.severity for x in fit.findings] == ["note", "check"]
-
-
-def test_an_early_opening_does_not_lengthen_the_decay_of_its_sweep():
-    decay, opening = 5 * np.exp(-np.arange(1000) / 10), 3.0 * (np.arange(1000) < 200)
-    traces = [Trace.of(NOISE + decay + x, 1e4) for x in (0, 0, opening)]
-    cuts = [_Cut(i, 1, Stretch(0, 1000), 0, x, (-120, 40, 40)) for i, x in enumerate(traces)]
-    assert all(10 < piece.decay < 100 for piece in _pieces(cuts))
-
-
-@pytest.mark.parametrize(
-    ("states", "count"),
-    [([0, 1, 2, 1, 0], 3), ([2, 1, 0, 1, 0], 2)],
-    ids=["two channels open after a latency", "the rest of a decay"],
-)
-def test_a_level_that_is_seen_only_soon_after_the_step_stays_if_it_follows_a_closure(states, count):
-    fit = record_of(result_of(np.repeat(states, [15, 10, 10, 200, 765]), (0, 2, 4))).fit
-    piece = Piece(Trace.of(NOISE, 1e4), 0, (), decay=30)
-    assert len(_without_levels_of_decay([piece], [fit])[0].levels) == count
-
-
-def test_one_later_spike_does_not_save_a_level_that_the_decays_made():
-    sweeps = [[2, 1, 0, 1, 0]] * 3 + [[1, 0, 1, 2, 1]]
-    fits = [
-        record_of(result_of(np.repeat(x, [15, 10, 500, 5, 470]), (0, 2, 4))).fit for x in sweeps
-    ]
-    pieces = [Piece(Trace.of(NOISE, 1e4), i, (), decay=30) for i in range(4)]
-    assert [len(x.levels) for x in _without_levels_of_decay(pieces, fits)] == [2] * 4

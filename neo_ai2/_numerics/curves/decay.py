@@ -84,12 +84,12 @@ def _amplitudes(changes: Floats, sd: float) -> Floats:
             abrupt = np.abs(changes - fitted) > limit * sd + 0.1 * np.abs(fitted)
             beside = np.convolve(abrupt, np.ones(3), "same") > 0
             kept = valid & ~(beside if limit < 6 else abrupt)
-        amplitudes = sign * _non_negative(design[kept], sign * changes[kept])
+        amplitudes = sign * non_negative(design[kept], sign * changes[kept])
     # One that has gone within a few windows cannot be told from an opening that ends.
     return amplitudes * (np.count_nonzero(np.abs(design @ amplitudes)[kept] > sd / 10) > 4)
 
 
-def _non_negative(design: Floats, target: Floats) -> Floats:
+def non_negative(design: Floats, target: Floats) -> Floats:
     """Least squares without negative terms: take in the most useful, and drop any that turn."""
     gram, moments = design.T @ design, design.T @ target
     solution = np.zeros(len(moments))

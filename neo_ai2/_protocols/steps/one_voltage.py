@@ -5,14 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from neo_ai2._channels.ladder import times_of
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._core.trace import Trace
 from neo_ai2._numerics.arrays import Floats
-from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._protocols import brief
 from neo_ai2._protocols.pieces import Method, fit_pieces, polarity_of, transitions_of
 from neo_ai2._protocols.sharing import (
@@ -25,21 +22,18 @@ from neo_ai2._protocols.sharing import (
 
 # From fewer sweeps, what they have in common may as well be openings, so each is fitted alone.
 MIN_REPEATS = 6
-# Fewer visits to a level may be spikes.
-FEW_SPIKES = 3
 
 
 @dataclass(frozen=True)
 class Piece:
     """The samples of one stretch. Pieces with one `history` follow the same change of voltage.
 
-    That is None for a whole sweep. The capacitive current lasts for `decay` more samples.
+    That is None for a whole sweep.
     """
 
     trace: Trace
     sweep: int
     history: tuple[float, ...] | None
-    decay: int = 0
 
 
 def fit_held(method: Method, pieces: Sequence[Piece], options: Options, hinted: bool) -> list[Fit]:
@@ -49,8 +43,6 @@ def fit_held(method: Method, pieces: Sequence[Piece], options: Options, hinted: 
     if all(piece.history is None for piece in pieces):
         return fits
     fits = with_shared_levels(fits, options, refit if hinted else None)
-    if options.levels is None and options.n_levels is None:
-        fits = _without_levels_of_decay(pieces, fits)
     fits = [
         _anchored(
             i, fits, pieces, partial(fit_again, method, pieces[i], options) if hinted else None
@@ -86,36 +78,10 @@ def _by_history(
 def fit_again(
     method: Method, piece: Piece, options: Options, levels: Floats, baseline: float | None = None
 ) -> Fit:
-    """With these levels, and without the decay."""
     given = replace(options, levels=tuple(levels), polarity=polarity_of(levels[-1]), n_levels=None)
     given = given if baseline is None else replace(given, baseline=baseline)
-    (fit,) = fit_pieces(method, [piece.trace.without(0, piece.decay)], given)
+    (fit,) = fit_pieces(method, [piece.trace], given)
     return on_levels(without_few_event_doubts(fit), levels)
-
-
-def _without_levels_of_decay(pieces: Sequence[Piece], fits: list[Fit]) -> list[Fit]:
-    """Further open levels that are visited during the decays are what was left of those, unless
-    they are visited later too: as often, or more often than a few spikes would explain."""
-    visits = {fit.levels.tobytes(): np.zeros((2, len(fit.levels))) for fit in fits if not fit.parts}
-    for piece, fit in zip(pieces, fits, strict=True):
-        if fit.parts:
-            continue
-        later = fit.runs.edges[1:] > 2 * piece.decay  # its last traces outlast it
-        # Once the current has rested at the closed level, a decay cannot leave it again.
-        later |= np.logical_or.accumulate(
-            (fit.runs.states == 0) & (fit.runs.lengths > fit.resolution)
-        )
-        seen = fit.runs.states != EXCLUDED
-        np.add.at(visits[fit.levels.tobytes()], (later[seen] * 1, fit.runs.states[seen]), 1)
-    cleaned = list(fits)
-    for key, (early, late) in visits.items():
-        lasting = np.flatnonzero(late >= early.clip(1, FEW_SPIKES))
-        levels = np.frombuffer(key)[: lasting.max(initial=0) + 1].copy()
-        for i, fit in enumerate(fits):
-            if fit.levels.tobytes() == key and 1 < len(levels) < len(fit.levels) and not fit.parts:
-                states = np.where(fit.runs.states < len(levels), fit.runs.states, EXCLUDED)
-                cleaned[i] = on_levels(replace(fit, runs=fit.runs.relabelled(states)), levels)
-    return cleaned
 
 
 def _anchored(

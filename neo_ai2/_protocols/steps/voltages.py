@@ -90,8 +90,6 @@ def fit_steps(
             if far_off and hinted and v not in given and own[v].n_levels is None:
                 levels = np.array([0, expected])
                 fits[v] = _at_expected_levels(method, pieces[v], own[v], levels)
-            else:
-                fits[v] = _unless_in_decay(method, pieces[v], own[v], fits[v], hinted)
         if v not in given and (current or as_expected):
             against = len(own) == 1 and np.sign(current or 0) * v < -USUAL_REVERSAL
             fits[v] = _directed(fits[v], current or expected, settled, against, refit)
@@ -107,20 +105,6 @@ def _at_expected_levels(
     """Fitted anew with levels that only the other voltages vouch for, and kept only if visited."""
     fits = [without_imposed(fit_again(method, x, options, levels)) for x in pieces]
     return fits if any(map(transitions_of, fits)) else [on_levels(x, np.zeros(1)) for x in fits]
-
-
-def _unless_in_decay(
-    method: Method, pieces: Sequence[Piece], options: Options, fits: list[Fit], hinted: bool
-) -> list[Fit]:
-    """A few events that no other voltage confirms, and that end with the decay, are part of it."""
-    for piece, fit in zip(pieces, fits, strict=True):
-        late = fit.runs.window(min(2 * piece.decay, piece.trace.n - 1), piece.trace.n)
-        if transitions_of(replace(fit, runs=late)):
-            return fits
-    if not any(piece.decay for piece in pieces):
-        return fits
-    later = [replace(x, trace=x.trace.without(0, 2 * x.decay), decay=0) for x in pieces]
-    return fit_held(method, later, options, hinted)
 
 
 def _is_given(options: Options, pieces: Sequence[Piece]) -> bool:
