@@ -24,7 +24,7 @@ from neo_ai2._protocols.sharing import NO_ACTIVITY_CODES
 from neo_ai2._protocols.steps.one_voltage import Piece, fit_held
 from neo_ai2._protocols.steps.voltages import fit_steps
 from neo_ai2._protocols.stretches import Stretch, main_stretch
-from neo_ai2._protocols.tails import tails_of
+from neo_ai2._protocols.tails import less, tails_of
 from neo_ai2._words.messages import Option
 
 # In samples: a recorded voltage may lag the current by this, so a part ends this much earlier.
@@ -144,18 +144,17 @@ def _cuts(
 def _settled(cuts: list[_Cut], subtracts: bool) -> list[_Cut]:
     """Pieces with one history, without their transient. They stay in step, as it is common to all.
 
-    Its spike is skipped. So is its tail, unless the baseline may take that and `subtracts` it.
+    Its spike is skipped. So is its tail, unless the baseline may follow that and `subtracts` it.
     """
     waits = [max(x.stretch.settling + LAG, settling(_levelled(x))) for x in cuts]
     cuts = [_later(cut, math.ceil(np.median(waits))) for cut in cuts]
-    tails = tails_of([_levelled(cut) for cut in cuts])
+    if not (tails := tails_of([_levelled(cut) for cut in cuts])):
+        return cuts
     if not subtracts or cuts[0].stretch.is_ramp:
-        wait = math.ceil(np.median([tail.length if tail else 0 for tail in tails]))
-        return [_later(cut, wait) for cut in cuts]
-    return [
-        replace(cut, trace=tail.taken_from(cut.trace), tail=tail.current) if tail else cut
-        for cut, tail in zip(cuts, tails, strict=True)
-    ]
+        return [_later(cut, tails.length) for cut in cuts]
+    cuts = [_later(cut, tails.rough) for cut in cuts]
+    currents = [replace(x, knots=x.knots - tails.rough) for x in tails.currents]
+    return [replace(x, trace=less(x.trace, y), tail=y) for x, y in zip(cuts, currents, strict=True)]
 
 
 def _later(cut: _Cut, count: int) -> _Cut:
