@@ -68,9 +68,12 @@ def _with_mean_sweep(background: Background) -> Background:
     with_mean = replace(background, transient=mean.astype(np.float32))
     rows = _rows(with_mean)
     mean = np.where(weights > 0, mean - np.median(mean[weights > 0]), np.nan)
-    scatter = np.sqrt(np.nanmean((rows - _median(rows.T)[:, None]) ** 2))
+    rows -= _median(rows.T)[:, None]
+    scatter = np.sqrt(np.nanmean(rows**2))
     error = scatter / np.sqrt(len(record.traces) - 1)
-    if np.nanstd(mean) <= 1.6 * error and np.nanmax(np.abs(mean)) <= 6 * error:
+    # One sweep's spike shows in the mean sweep, but not in the median one.
+    peaks = np.minimum(np.abs(mean), np.abs(mean + _median(rows)))
+    if np.nanstd(mean) <= 1.6 * error and np.nanmax(peaks) <= 6 * error:
         return background  # the sweeps have nothing in common
     # Repeated steps of one size are gating, even if each sweep has them at the same times.
     scales = NoiseScales.of(background)
