@@ -1,7 +1,7 @@
 """What every method is asked, and what it answers: plain numbers, with time in samples."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from neo_ai2._core.calibration import Calibration
 from neo_ai2._core.decision import Decision
 from neo_ai2._core.detection import Detection
 from neo_ai2._core.findings import Finding, from_warnings
+from neo_ai2._core.memo import Memo
 from neo_ai2._core.trace import Trace
 from neo_ai2._former_names import restore
 from neo_ai2._numerics.arrays import Floats, Ints
@@ -26,6 +27,7 @@ class Options:
     away from it, and `polarity` is then their direction. `unit` names that unit, for messages.
     `n_channels` is the number of like channels in the patch, if the user knows it.
     With `closed_shift`, the `levels` start this far from the closed level of a fit without them.
+    The `memo` saves time, and changes no result.
     """
 
     detrend: str | None = "auto"
@@ -37,6 +39,7 @@ class Options:
     unit: str = ""
     n_channels: int | None = None
     closed_shift: float | None = None
+    memo: Memo = field(default_factory=Memo, compare=False, repr=False)
 
 
 @dataclass(frozen=True)

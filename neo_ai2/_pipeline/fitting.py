@@ -12,6 +12,7 @@ import quantities as pq
 from neo_ai2._arguments import channel_count
 from neo_ai2._core.fit import Fit, Options
 from neo_ai2._core.marks import Marks
+from neo_ai2._core.memo import Memo
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import Source, samples_within
 from neo_ai2._core.trace import Trace
@@ -51,21 +52,25 @@ def fitted(
     marks: Sequence[Marks],
     options: dict[str, Any],
     refit: Refit | None = None,
+    memo: Memo | None = None,
 ) -> list[Result]:
     """Fit together the sweeps that have one sampling rate and unit.
 
     Hints on what is closed are checked against a fit without them, which `refit` may have at hand.
+    The `memo` of earlier fits spares the work on whatever has not changed since.
     """
+    memo = memo or Memo()
     found: dict[int, Result] = {}
     for members in fitted_together(sources):
-        group = _fit_alike([sources[i] for i in members], [marks[i] for i in members], **options)
+        chosen = [sources[i] for i in members], [marks[i] for i in members]
+        group = _fit_alike(*chosen, memo, **options)
         found.update(zip(members, group, strict=True))
     results = [found[i] for i in range(len(sources))]
     hints = ["closed"] * any(len(own.closed) for own in marks)
     hints += [name for name in ("baseline", "levels") if options.get(name) is not None]
     if not hints or all(len(result.fit.levels) == 1 for result in results):
         return results
-    unhinted = (refit or partial(fitted, sources))(
+    unhinted = (refit or partial(fitted, sources, memo=memo))(
         [replace(own, closed=own.closed[:0]) for own in marks],
         {name: value for name, value in options.items() if name not in (*hints, "closed_shift")},
     )
@@ -75,6 +80,7 @@ def fitted(
 def _fit_alike(
     sources: Sequence[Source],
     marks: Sequence[Marks],
+    memo: Memo,
     /,
     *,
     method: str = "refined",
@@ -93,6 +99,7 @@ def _fit_alike(
     options = hinted_options(options, baseline, levels, closed_shift, sources[0])
     if progress is None:
         progress = sum(source.n for source in sources) > LONG_RECORDING
+    options = replace(options, progress=progress, memo=memo)
     rounded = [replace(x, rate=float(f"{x.rate:.{RATE_DIGITS}g}")) for x in sources]
     traces = [
         replace(hinted_trace(x.trace(samples_within(x, own.exclude)), x, own), rate=seen.rate)
@@ -105,7 +112,7 @@ def _fit_alike(
 
     def fit_all(some: list[Trace]) -> list[Fit]:
         run, stretches = partial(method_named(method), **settings), [protocols[i] for i in varying]
-        return fit_sweeps(run, some, stretches, replace(options, progress=progress), hinted)
+        return fit_sweeps(run, some, stretches, options, hinted)
 
     # The other methods have filters of their own.
     chosen = [traces[i] for i in varying]

@@ -5,8 +5,10 @@ Scores, odds and penalties are in nats, as docs/refined-method.md defines them.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from neo_ai2._core.fit import Fit, Options
+from neo_ai2._core.memo import Memo
 from neo_ai2._core.trace import Trace
 from neo_ai2._events.calibration import calibration_of
 from neo_ai2._events.excerpts import IdealizedSweep
@@ -24,17 +26,22 @@ def fit(traces: Sequence[Trace], options: Options, *, posterior: bool = False) -
     if not isinstance(posterior, bool):
         raise TypeError(f"posterior must be True or False, not {posterior!r}")
     fits: dict[int, Fit] = {}
-    placed = options.levels is not None and options.closed_shift is not None
+    key = _fit_alike, replace(options, memo=Memo()), posterior
     for members in conditions(traces):
-        estimate = (estimate_at if placed else estimate_of)([traces[i] for i in members], options)
-        found = fits_of(estimate, options, posterior)
-        if len(members) > 1:
-            # A short sweep has too few edges to show the filter by itself.
-            sweeps = [IdealizedSweep(traces[i], x) for i, x in zip(members, found, strict=True)]
-            calibration = calibration_of(sweeps)
-            found = [replace(fit, calibration=calibration) for fit in found]
+        work = partial(_fit_alike, options=options, posterior=posterior)
+        found = options.memo.recalled(work, [traces[i] for i in members], key)
         fits.update(zip(members, found, strict=True))
     return [fits[i] for i in range(len(traces))]
+
+
+def _fit_alike(traces: Sequence[Trace], options: Options, posterior: bool) -> list[Fit]:
+    placed = options.levels is not None and options.closed_shift is not None
+    fits = fits_of((estimate_at if placed else estimate_of)(traces, options), options, posterior)
+    if len(traces) == 1:
+        return fits
+    # A short sweep has too few edges to show the filter by itself.
+    calibration = calibration_of([IdealizedSweep(*x) for x in zip(traces, fits, strict=True)])
+    return [replace(fit, calibration=calibration) for fit in fits]
 
 
 def free_baseline(trace: Trace) -> Curve:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -46,12 +47,11 @@ class Estimate:
 
 
 def estimate_of(traces: Sequence[Trace], options: Options) -> Estimate:
-    decisions: list[Decision] = []
-    (selection, penalty), *rivals = (
-        (select(x, options.n_channels), cost) for x, cost in first_backgrounds(traces, options)
-    )
-    for rival in rivals:
-        selection, penalty = _better((selection, penalty), rival, decisions)
+    # The search takes most of the time, and is the same whatever levels or direction are given.
+    unhinted = Options(options.detrend, progress=options.progress, n_channels=options.n_channels)
+    search = partial(_searched, options=unhinted)
+    selection, decided = options.memo.recalled(search, traces, (_searched, unhinted))
+    decisions = list(decided)
     first, supported = _first_pass(selection, options, decisions)
     background = own_background(first)
     # The gating has biased the first estimate of a common transient, and may have that of hum.
@@ -75,6 +75,17 @@ def estimate_of(traces: Sequence[Trace], options: Options) -> Estimate:
         supported = SupportedLevels(1)
         dwells, pulse_test = final_fit(first, own_background(first))
     return Estimate(dwells, selection, supported, pulse_test, tuple(decisions))
+
+
+def _searched(traces: Sequence[Trace], options: Options) -> tuple[Selection, list[Decision]]:
+    """The best model on the best of the first backgrounds."""
+    decisions: list[Decision] = []
+    (selection, penalty), *rivals = (
+        (select(x, options.n_channels), cost) for x, cost in first_backgrounds(traces, options)
+    )
+    for rival in rivals:
+        selection, penalty = _better((selection, penalty), rival, decisions)
+    return selection, decisions
 
 
 def _better(
