@@ -124,7 +124,8 @@ def _fit_cuts(
 def _cuts(
     traces: Sequence[Trace], protocols: Sequence[Sequence[Stretch]], options: Options, hinted: bool
 ) -> list[_Cut]:
-    cuts, alike = [], defaultdict(list)
+    cuts: list[_Cut] = []
+    alike = defaultdict(list)
     for sweep, (trace, stretches) in enumerate(zip(traces, protocols, strict=True)):
         for order, stretch in enumerate(stretches):
             history = _history(stretches, order)

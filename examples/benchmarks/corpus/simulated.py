@@ -6,6 +6,7 @@ The step is 1 pA. Times are in rise times of the filter, so that every rig gets 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import quantities as pq
 from case import Case, Record, Truth, as_signal, of_channels, of_levels, of_samples, of_silence
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter, resample_poly
@@ -14,6 +15,8 @@ from neo_ai2 import simulate
 
 # The rise time times the cutoff frequency of a Bessel filter.
 RISE_TIMES_CUTOFF = 0.34
+# In rise times: the dwells this soon after a step are checked one by one.
+TAIL_RISES = 100
 
 
 def between(rng, low, high):
@@ -221,6 +224,29 @@ def pulsed(rng, rig):
     return current + gaussian_filter1d(1.0 * pulses, 0.39 * rig.rise), truth, of_channels
 
 
+def stepped(rng, rig):
+    """Pulses of voltage that start the gating, each with a transient of one or two exponentials."""
+    current, truth = rig.record(rng, *gating(rng))
+    count, rest = rng.choice([1, 3, 8]), rig.n // 100
+    since = np.arange(rig.n) % (rig.n // count + 1) - rest
+    pulsing, onward = since >= 0, np.maximum(since, 0) / rig.rise
+    # At rest the voltage is 0, so only the noise is left of the current.
+    noise, _ = rig.record(rng, [[0, 0], [1, 0]], snr=25, baseline=0)
+    decay = between(rng, 2, 100) * np.exp(-onward / between(rng, 2, 20))
+    decay += rng.choice([0, between(rng, 0.4, 3)]) * np.exp(-onward / between(rng, 20, 100))
+    current = np.where(pulsing, current + rng.choice([1, 1, -1]) * decay, noise)
+    truth = replace(truth, states=np.where(pulsing, truth.states, -1))
+    early = pulsing & (onward < TAIL_RISES)
+
+    def faults(result, truth):
+        yield from of_channels(result, truth)
+        wrong = early & (result.states >= 0) & (result.states != truth.states)
+        if np.convolve(wrong, np.ones(n := round(3 * rig.rise)), "valid").max() == n:
+            yield "a wrong dwell in a transient"
+
+    return current, truth, faults, {"voltage": 60.0 * pulsing * pq.mV}
+
+
 def empty(rng, rig):
     rig = replace(rig, n=int(between(rng, 1000, rig.n)))
     current, _ = rig.record(rng, [[0, 0], [1, 0]], hum=rng.choice([0, 0.2]), snr=5)
@@ -244,6 +270,7 @@ FAMILIES = {
     sublevel: (27, 8),
     outliers: (12, 4),
     pulsed: (10, 0),
+    stepped: (24, 0),
     empty: (50, 16),
 }
 
@@ -251,9 +278,9 @@ FAMILIES = {
 def made(maker, number, seed, rig_of=Rig.drawn):
     rng = np.random.default_rng([seed, number, *maker.__name__.encode()])
     rig = rig_of(rng)
-    current, truth, faults = maker(rng, rig)
+    current, truth, faults, *options = maker(rng, rig)
     factor = len(current) // (rig.n // 3) if maker is resampled else 1
-    return Record(as_signal(current, rig.rate * factor), truth, faults)
+    return Record(as_signal(current, rig.rate * factor), truth, faults, *options)
 
 
 def cases(seed):
