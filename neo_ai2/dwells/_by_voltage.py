@@ -10,9 +10,11 @@ import numpy as np
 from neo_ai2._core.findings import worst_verdict
 from neo_ai2._core.protocol import BIN_MV
 from neo_ai2._core.result import Result
+from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.runs import EXCLUDED
 from neo_ai2._words.numbers import figure
 from neo_ai2._words.units import Unit
+from neo_ai2.dwells._agreement import agreeing, disagreement
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._conductance import measured_currents
 from neo_ai2.dwells._p_open_error import Observed, p_open_error
@@ -79,6 +81,11 @@ def by_voltage(results: Results) -> "pd.DataFrame":
     ValueError
         If no voltage is known.
 
+    Warns
+    -----
+    AI2Warning
+        If the parts at one voltage disagree in amplitude.
+
     Notes
     -----
     The standard error of the open probability p is by batch means [1]_, so it allows for bursts,
@@ -111,6 +118,7 @@ def by_voltage(results: Results) -> "pd.DataFrame":
 
     if not (rows := voltage_rows(as_list(results))):
         raise ValueError("no result has a known voltage; pass voltage= to idealize or annotate")
+    warn(*disagreement([row["voltage_mv"] for row in rows if row["n_disagreeing"]]))
     values = [key for key, value in rows[0].items() if not isinstance(value, str | int)]
     return pd.DataFrame(rows).astype(dict.fromkeys(values, float))
 
@@ -119,17 +127,19 @@ def voltage_rows(results: list[Result]) -> list[Row]:
     """The rows of `by_voltage`, with None where there is no figure."""
     sums: dict[tuple[float, str], _Sums] = defaultdict(_Sums)
     parts = [part for result in results for part in result.parts]
-    for part, ladder in zip(parts, ladders(parts), strict=True):
+    known = [x for x in zip(parts, ladders(parts), strict=True) if any(_spans(x[0]))]
+    parts = [part for part, _ in known]
+    currents, others = agreeing(parts, [measured_currents(*x) for x in known])
+    for part, rows in zip(parts, currents, strict=True):
         protocol = "step" if part.voltage is not None else "ramp"
-        spans = list(_spans(part))
-        for voltage, start, stop in spans:
+        for voltage, start, stop in _spans(part):
             sums[voltage, protocol].add(part, start, stop)
-        for voltage, current, weight in measured_currents(part, ladder).tolist() if spans else ():
+        for voltage, current, weight in rows.tolist():
             if (key := (round(voltage, 4), protocol)) in sums:
                 sums[key].charge += current * weight * unit_factor(part, results[0])
                 sums[key].weight += weight
     units = str(results[0].source.units.dimensionality)
-    return [_row(*key, sums[key], units) for key in sorted(sums)]
+    return [_row(*key, sums[key], units, others[key]) for key in sorted(sums)]
 
 
 def _spans(part: Result) -> Iterator[tuple[float, int, int]]:
@@ -147,7 +157,7 @@ def _spans(part: Result) -> Iterator[tuple[float, int, int]]:
                 yield voltage, start, stop
 
 
-def _row(voltage: float, protocol: str, sums: _Sums, units: str) -> Row:
+def _row(voltage: float, protocol: str, sums: _Sums, units: str, disagreeing: int) -> Row:
     analysed = float(sums.times.sum())
     p_open = float(sums.times[1] / analysed) if analysed else None
     closed, opened = (
@@ -157,7 +167,7 @@ def _row(voltage: float, protocol: str, sums: _Sums, units: str) -> Row:
     return {
         "voltage_mv": voltage,
         "protocol": protocol,
-        "verdict": worst_verdict(sums.verdicts),
+        "verdict": worst_verdict(sums.verdicts + ["check"] * bool(disagreeing)),
         "amplitude": sums.charge / sums.weight if sums.weight else None,
         "units": units,
         "p_open": p_open,
@@ -168,6 +178,7 @@ def _row(voltage: float, protocol: str, sums: _Sums, units: str) -> Row:
         "n_parts": len(sums.verdicts),
         "analysed_s": round(analysed, 9),
         "excluded_s": round(sums.recorded - analysed, 9) + 0.0,
+        "n_disagreeing": disagreeing,
     }
 
 
