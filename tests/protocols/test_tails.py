@@ -9,7 +9,7 @@ import neo_ai2
 from neo_ai2._core.trace import Trace
 from neo_ai2._protocols.tails import tails_of
 
-STEP, N = 50, 2000
+STEP, N = 50, 4000
 TIMES = np.arange(N)
 
 
@@ -17,7 +17,7 @@ def stepped(count, holding, opening, closing, **options):
     """The results; and their states and the true ones, for the 15 ms after a step to 60 mV."""
     rates = {"opening": lambda v: np.where(v == 60, *opening)}
     rates["closing"] = lambda v: np.where(v == 60, *closing)
-    block, truth = patch(family([60] * count, holding, (STEP, N, 0)), **rates)
+    block, truth = patch(family([60] * count, holding, (STEP, N, 0)), capacitance=0.3, **rates)
     results = neo_ai2.annotate(block, **options)
     states, early = np.array([x.states for x in results]), slice(STEP, STEP + 150)
     return results, states[:, early], truth.reshape(count, -1)[:, early]
