@@ -9,7 +9,7 @@ from neo_ai2._core.trace import Trace
 
 R = TypeVar("R")
 
-# The samples that all entries together may stand for. Each takes up to about 30 bytes.
+# The samples that all entries together may stand for. Each takes about 15 bytes.
 MAX_SAMPLES = 2**22
 # In samples: what an entry takes besides them.
 OVERHEAD = 2**13
