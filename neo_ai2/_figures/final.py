@@ -51,7 +51,7 @@ def _lay_out(panel: Figure | SubFigure, bottom: float, top: float, renderer: Ren
         else:
             anchor, bottom = bottom + pad, bottom + height
         text.set_y(text.get_transform().inverted().transform((0, anchor))[1])
-    if not panel.subfigs:
+    if panel.axes and not panel.subfigs:
         _fill_row(panel, Bbox.from_extents(panel.bbox.x0, bottom, panel.bbox.x1, top), renderer)
     for row in panel.subfigs:
         low, high = np.interp(row.bbox.intervaly, panel.bbox.intervaly, (bottom, top))

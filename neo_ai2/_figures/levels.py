@@ -31,7 +31,14 @@ def level_histogram(levels: list[Level], parts: list[Result], ax: "Axes | None" 
     if not len(values):
         say(ax, "no event is long enough to measure")
         return ax
-    places = np.array([np.median(level.amplitudes) for level in levels])
+    # If the sweeps open both ways, a level has a place on each side of the baseline.
+    numbered = {
+        float(np.median(side)): str(i)
+        for i, own in enumerate(level.amplitudes for level in levels)
+        for side in (own[own < 0], own[own >= 0])
+        if len(side)
+    }
+    places = np.array([*numbered])
     edges = _edges(values, places)
     counts = np.histogram(values, edges)[0]
     if beyond := len(values) - counts.sum():
@@ -40,7 +47,7 @@ def level_histogram(levels: list[Level], parts: list[Result], ax: "Axes | None" 
     for amplitude in np.concatenate([level.amplitudes for level in levels]):
         ax.axvline(amplitude, color=FIT, linewidth=0.9, zorder=0)
     numbers = ax.secondary_xaxis("top")
-    numbers.set_xticks(places, [str(i) for i in range(len(levels))], color=FIT, size="small")
+    numbers.set_xticks(places, [*numbered.values()], color=FIT, size="small")
     numbers.tick_params(color=FIT)
     numbers.spines["top"].set_visible(False)
     ax.set(yscale="log", ylim=(0.5, max(2 * counts.max(), 12)))

@@ -8,6 +8,7 @@ from typing import Any
 from neo_ai2._convert.marks import marks_of
 from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._core.marks import MARKS, Marks
+from neo_ai2._core.memo import Memo
 from neo_ai2._core.protocol import IGNORED
 from neo_ai2._core.result import Result
 from neo_ai2._core.source import Source
@@ -93,6 +94,7 @@ class Fitter:
 
     def __init__(self) -> None:
         self._fits: dict[str, dict[int, Result]] = {}
+        self._memo = Memo()
 
     def results(
         self, task: Task, review: Review, sweeps: list[int], read: Callable[[], dict[int, Source]]
@@ -126,7 +128,7 @@ class Fitter:
                 if group.ignores_voltage:
                     chosen = [replace(source, protocol=IGNORED) for source in chosen]
                 options = group.options | {"progress": task.progress}
-                results = fitted(chosen, [*group.marks.values()], options, refit)
+                results = fitted(chosen, [*group.marks.values()], options, refit, self._memo)
                 found = dict(zip(group.marks, results, strict=True))
             self._fits = dict([*self._fits.items(), (key, found)][-KEPT_FITS - len(groups) :])
             return {i: found[i] for i in group.taken}

@@ -12,8 +12,6 @@ from neo_ai2._core.protocol import BIN_MV
 from neo_ai2._core.result import Result
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.runs import EXCLUDED
-from neo_ai2._words.numbers import figure
-from neo_ai2._words.units import Unit
 from neo_ai2.dwells._agreement import agreeing, disagreement
 from neo_ai2.dwells._arguments import Results, as_list
 from neo_ai2.dwells._conductance import measured_currents
@@ -201,18 +199,3 @@ def parts_by_voltage(results: list[Result]) -> dict[str, list[Result]]:
         named.setdefault(name, []).extend(group)
     seen = {name: x for name, x in named.items() if any(p.quality.excluded < 1 for p in x)}
     return seen or named
-
-
-def parts_text(result: Result, unit: Unit) -> str:
-    """A line for each part of a sweep."""
-    lines = []
-    for part, own in zip(result.parts, result.fit.parts, strict=True):
-        start, stop = (figure(x / result.source.rate, 4) for x in (own.start, own.stop))
-        voltage = " to ".join(dict.fromkeys(f"{v:g}" for v in own.voltage if not np.isnan(v)))
-        found = "excluded"
-        if part.quality.excluded < 1:
-            found = f"levels {unit.text(*own.levels)}, open probability {figure(part.p_open)}"
-        lines.append(f"{start} to {stop} s{f' at {voltage} mV' * bool(voltage)}: {found}")
-    if len(lines) > MAX_LISTED:
-        lines[MAX_LISTED - 1 :] = [f"and {len(lines) - MAX_LISTED + 1} more"]
-    return "\n".join(lines)

@@ -18,6 +18,7 @@ from neo_ai2._words.errors import CannotEstimate
 from neo_ai2._words.messages import Option, Term
 from neo_ai2._words.notebook import table, with_error
 from neo_ai2._words.numbers import estimate, figure
+from neo_ai2.dwells._agreement import agreeing, disagreement
 from neo_ai2.dwells._arguments import Results, as_list, measured
 from neo_ai2.dwells._occupancy import occupancy_of
 from neo_ai2.dwells._pooling import ladders, voltages_of
@@ -81,8 +82,8 @@ def conductance(
 
     A part's unitary current is the step between stacked channels, or else the commonest open level
     of one channel; `occupancy` says how the two are told apart. A ramp gives one for every 10 mV
-    with openings. Parts at one voltage are averaged by their open time, and blank ones are left
-    out.
+    with openings. Parts at one voltage are averaged by their open time. Blank ones are left out,
+    and so are those that disagree with the rest in sign or size.
 
     Parameters
     ----------
@@ -109,7 +110,8 @@ def conductance(
     -----
     AI2Warning
         If the slope is negative, the points are not on a line, a level is in doubt, the channels
-        differ, or the transitions cannot tell sublevels from further channels.
+        or the parts at one voltage differ, or the transitions cannot tell sublevels from further
+        channels.
 
     Notes
     -----
@@ -143,7 +145,8 @@ def conductance(
 def conductance_of(results: list[Result], known: float | None = None) -> Conductance:
     """`conductance`, with its doubts recorded and not raised. `known` is the reversal in mV."""
     parts = _parts(results)
-    rows = [measured_currents(*x) * [1, _to_picoamperes(x[0]), 1] for x in parts]
+    currents, others = agreeing([x[0] for x in parts], [measured_currents(*x) for x in parts])
+    rows = [own * [1, _to_picoamperes(x[0]), 1] for x, own in zip(parts, currents, strict=True)]
     v, i, times = _points(np.concatenate(rows))
     # Some bins of a ramp catch only a few open samples, and must not count like the others.
     ramps = any(part.is_ramp for result in results for part in result.fit.parts)
@@ -169,6 +172,7 @@ def conductance_of(results: list[Result], known: float | None = None) -> Conduct
             spread = variance * (1 / w.sum() + (reversal - pivot_v) ** 2 / leverage)
             reversal_error = np.sqrt(spread) / abs(slope)
     doubts = [*_doubtful_levels(results), *dict.fromkeys(_doubtful_steps(parts))]
+    doubts += disagreement([voltage for voltage, _ in others])
     if slope <= 0:
         advice = (
             "check each result's polarity, and that the voltages are membrane potentials, not "

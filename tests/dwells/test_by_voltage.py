@@ -180,3 +180,10 @@ def test_boltzmann_takes_voltages_as_conductance_does():
         dwells.boltzmann(results, [0, 10] * pq.mV)
     with pytest.raises(ValueError, match="voltages="):
         dwells.boltzmann(stays([9, 9]))
+
+
+def test_a_flipped_sweep_stays_out_of_the_conductance():
+    sweeps = [at_60_mv(-3, 90), at_60_mv(2.9), at_60_mv(3.1)]
+    with pytest.warns(AI2Warning, match="at 60 mV disagree"):
+        line = dwells.conductance(sweeps, reversal_potential=0 * pq.mV)
+    assert float(line.conductance) == pytest.approx(50)

@@ -60,3 +60,14 @@ def test_repeated_sweeps_are_averaged_with_their_blanks():
     assert "1 of 2 sweeps (50%) are blank" in section.text
     assert "is 2 ms from the start" in section.text
     assert not repeat_sections(sweeps[:1], AUTOMATIC, drawn)
+
+
+def test_a_level_of_sweeps_that_open_both_ways_is_numbered_on_both_sides():
+    states = np.repeat([0, 1] * 20, 60)
+    parts = [record_of(result_of(states, (0, x), noise=0.1)) for x in (-3, 3)]
+    (numbers,) = level_section(parts, AUTOMATIC, drawn).amplitudes.child_axes
+    assert {x.get_position()[0]: x.get_text() for x in numbers.get_xticklabels()} == {
+        0: "0",
+        -3: "1",
+        3: "1",
+    }
