@@ -5,16 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from neo_ai2._core.findings import Basis, Finding
+from neo_ai2._core.findings import Basis, Finding, worst_verdict
 from neo_ai2._core.protocol import RESOLVED_MV
 from neo_ai2._core.result import Result
 from neo_ai2._measures.analysis import Analysis
 from neo_ai2._measures.doubts import Change
 from neo_ai2._words.messages import Message, Option, Term
 from neo_ai2._words.numbers import figure, moment
+from neo_ai2.dwells._by_voltage import Row, parts_by_voltage, voltage_rows
 from neo_ai2.dwells._pooling import command_voltage
 from neo_ai2.dwells._single_events.blockades import pores_of
 from neo_ai2.dwells._sweep_voltages import analysed_voltages
+from neo_ai2.dwells._time_limits import TimeLimits
 
 # What is pooled over voltages is not that of one.
 GATING = Basis.STEADY_ACTIVITY | Basis.STEADY_OPENINGS | Basis.STEADY_CLOSURES
@@ -54,6 +56,18 @@ class Pool(Analysis):
     @cached_property
     def _voltage_doubts(self) -> list[Finding]:
         return [x for result in self.parts for x in _other_voltages(result)]
+
+
+def rows_by_voltage(results: list[Result], limits: TimeLimits) -> list[Row]:
+    """Those of `by_voltage`. One that counts a pore's clogs as dwells asks for a check."""
+    if not (rows := voltage_rows(results)):
+        return []
+    groups = [x for x in parts_by_voltage(results).values() if x[0].voltage is not None]
+    clogged = [x[0].voltage for x in groups if Pool(x, limits).clog_doubts]
+    for row in rows:
+        if row["protocol"] == "step" and np.isclose(clogged, row["voltage_mv"], atol=1e-4).any():
+            row["verdict"] = worst_verdict([row["verdict"], "check"])
+    return rows
 
 
 def _other_voltages(result: Result) -> Iterator[Finding]:

@@ -162,4 +162,4 @@ def _quality(result: Result, unit: Unit) -> str:
 
 def false_events_text(expected: float) -> str:
     count = "under 0.01" if expected < 0.01 else figure(expected, 2)
-    return f"{count} expected from noise alone, among all that were detected"
+    return f"{count} expected from noise alone, among all detected openings and closures"

@@ -2,12 +2,13 @@
 
 import os
 from collections import Counter
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import quote
 
 from neo_ai2._measures.columns import OF_SWEEP
 from neo_ai2._store.layout import SIGNATURE
+from neo_ai2._store.names import title_of
 from neo_ai2._store.records import Failure
 from neo_ai2._store.status import Entry
 from neo_ai2._store.store import doubtful_first
@@ -27,6 +28,7 @@ def index_page(title: str, entries: list[Entry], failures: list[Failure]) -> str
         lines=[(entry, _values(entry)) for entry in entries],
         failures=failures,
         shortened=_shortened([failure.file for failure in failures]),
+        title_of=lambda entry: title_of(entry.name, Path(entry.record.rows[0]["file"])),
         measures=OF_SWEEP,
         link=lambda file: quote(os.fsencode(file), safe=""),
         box=f"0 0 {thumbnail.WIDTH} {thumbnail.HEIGHT}",

@@ -163,7 +163,7 @@ def report_page(
         headlines=_headlines(results, limits),
         pores=_pores(results, limits),
         guessed=limits.kind is None,
-        by_voltage=voltage_section(results, picture_of),
+        by_voltage=voltage_section(results, limits, picture_of),
         repeats=repeat_sections(results, limits, picture_of),
         sections=_sections(results, limits, clogs),
         clogs=clogs,

@@ -9,12 +9,13 @@ from neo_ai2._core.result import Result, shown_unit
 from neo_ai2._figures.voltage import activation, current_voltage
 from neo_ai2._measures.columns import OF_SWEEP
 from neo_ai2._measures.missing import attempt
+from neo_ai2._measures.pool import rows_by_voltage
 from neo_ai2._words.messages import Words
 from neo_ai2._words.numbers import figure
 from neo_ai2._words.units import Unit
 from neo_ai2.dwells._boltzmann import boltzmann_of
-from neo_ai2.dwells._by_voltage import voltage_rows
 from neo_ai2.dwells._conductance import conductance_of
+from neo_ai2.dwells._time_limits import TimeLimits
 
 COLUMNS = {
     "voltage_mv": "Voltage (mV)",
@@ -37,9 +38,11 @@ class VoltageSection:
     pictures: list[Any]
 
 
-def voltage_section(results: list[Result], picture: Callable[..., Any]) -> VoltageSection | None:
+def voltage_section(
+    results: list[Result], limits: TimeLimits, picture: Callable[..., Any]
+) -> VoltageSection | None:
     """None without two voltages. `picture(draw, caption, doubts)` makes each figure."""
-    rows = voltage_rows(results)
+    rows = rows_by_voltage(results, limits)
     if len(rows) < 2:
         return None
     line, curve = attempt(conductance_of, results), attempt(boltzmann_of, rows)

@@ -11,6 +11,7 @@ from neo_ai2._core.findings import Finding
 from neo_ai2._findings.sweeps import sweeps_text, warnings_by_sweep
 from neo_ai2._findings.warning import collecting
 from neo_ai2._measures.measure import Row
+from neo_ai2._measures.pool import rows_by_voltage
 from neo_ai2._store.content import stamp_of
 from neo_ai2._store.layout import is_result
 from neo_ai2._store.records import Failure, Record
@@ -24,7 +25,6 @@ from neo_ai2._work.outputs import rows_of, write
 from neo_ai2._work.sources import sources_in
 from neo_ai2._work.tables import summary_cells
 from neo_ai2._work.task import Task
-from neo_ai2.dwells._by_voltage import voltage_rows
 from neo_ai2.io import READABLE
 
 
@@ -165,7 +165,7 @@ def _process(task: Task, writer: Writer, fitter: Fitter) -> Record:
         digest=digest(results),
         seconds=round(seconds, 1),
         thumbnails=thumbnails(results),
-        voltage_rows=[{"file": task.file} | row for row in voltage_rows(results)],
+        voltage_rows=[{"file": task.file} | x for x in rows_by_voltage(results, settings.limits)],
     )
     writer.note(name, record)
     return record

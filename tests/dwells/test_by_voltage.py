@@ -14,6 +14,7 @@ from neo_ai2._numerics.runs import Runs
 from neo_ai2._web.voltage import voltage_section
 from neo_ai2.dwells._by_voltage import voltage_rows
 from neo_ai2.dwells._p_open_error import Observed, p_open_error
+from neo_ai2.dwells._time_limits import AUTOMATIC
 
 VOLTAGES = [-70, -50, -30, -10, 10, 30, 50]
 
@@ -157,7 +158,9 @@ def test_the_figures_draw_the_line_and_the_curve():
 
 def test_the_report_gives_the_line_and_the_curve(tmp_path):
     results = series(boltzmann(-15, 12), [-50, -25, -10, 30], n=8000)
-    section = voltage_section(list(map(record_of, results)), lambda draw, caption, doubts: caption)
+    section = voltage_section(
+        list(map(record_of, results)), AUTOMATIC, lambda draw, caption, doubts: caption
+    )
     assert [row[0] for row in section.rows] == ["-50", "-25", "-10", "30"]
     assert str(dwells.conductance(results)) in section.pictures[0]
     assert str(dwells.boltzmann(results)) in section.pictures[1]

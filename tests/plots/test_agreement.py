@@ -17,6 +17,7 @@ from neo_ai2._core.fit import Part
 from neo_ai2._core.parts import with_parts, with_voltage
 from neo_ai2._core.result import record_of, with_face
 from neo_ai2._measures.headline import headlines
+from neo_ai2._measures.pool import rows_by_voltage
 from neo_ai2._measures.sweep import analysis_of
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._web.report import _table
@@ -100,6 +101,8 @@ def test_a_clog_that_counts_as_closed_time_is_said_to(state, counted):
     assert ("clogs count as 4 s of closed time" in row["notes"]) == counted
     assert ("p_open" in row["doubtful"].split("; ")) == counted
     assert bool(headlines(analysis_of([record_of(result)], AUTOMATIC))[1].value) != counted
+    held = replace(record_of(result), source=with_voltage(record_of(result).source, 100))
+    assert (rows_by_voltage([held], AUTOMATIC)[0]["verdict"] == "check") == counted
 
 
 def test_steady_activity_is_drawn_steady_and_not_across_a_missing_sweep():

@@ -207,6 +207,7 @@ def test_the_script_runs_elsewhere_and_a_renamed_file_has_both_names(page, serve
     page.goto(serve(OUT).address)
     settle(page)
     assert page.inner_text("#name") == "a (now cell 7.npy)"
+    assert "a (now cell 7.npy)" in (OUT / "index.html").read_text("utf-8")
     click(page, "Script")
     asked(page)
     script = [sys.executable, "-c", page.inner_text("#call")]
