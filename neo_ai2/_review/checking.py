@@ -153,7 +153,7 @@ def _overturned(
         few, many = np.sort(total[2])
         how = overturn_in(total[:2]) * (not swap_is_meant)
         if not (how or swap_is_meant) and many >= max(COUNT_RATIO * few, few + FEWEST_OPENINGS):
-            how = f"turns {counted(int(total[2, 0]), 'opening')} into {total[2, 1]:.0f}"
+            how = f"at least {'halves' if total[2, 1] == few else 'doubles'} the openings"
         if not (how or levels_are_meant) and lost > 0:
             how = f"loses {counted(lost, 'level')}"
         if how:

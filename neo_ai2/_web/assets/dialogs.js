@@ -19,14 +19,19 @@ function typedNumber(id, units) {
  * @param {string} text @param {string[]} answers @param {string[][]} rows @returns {Promise<number>} */
 function askUser(text, answers, rows = []) {
   const dialog = byId("question");
-  const buttons = answers.map((answer, i) => element("button", { onclick: () => dialog.close(String(i)) }, answer));
   dialog.firstElementChild.textContent = text;
   const cell = (/** @type {string} */ content, /** @type {boolean} */ heading) => element(heading ? "th" : "td", {}, content);
   byId("compared").replaceChildren(...rows.map((row, i) => element("tr", {}, ...row.map((x, j) => cell(x, !i || !j)))));
-  dialog.lastElementChild.replaceChildren(...buttons);
-  dialog.returnValue = "0";
-  dialog.showModal();
-  return new Promise((resolve) => (dialog.onclose = () => resolve(Number(dialog.returnValue))));
+  return new Promise((resolve) => {
+    // The event of closing comes late: after the next key, or even after the next question.
+    const give = (/** @type {number} */ i) => () => {
+      dialog.close();
+      resolve(i);
+    };
+    dialog.lastElementChild.replaceChildren(...answers.map((answer, i) => element("button", { onclick: give(i) }, answer)));
+    dialog.onclose = () => dialog.open || resolve(0);
+    dialog.showModal();
+  });
 }
 
 /** The corrections that the user chooses for a file with these channels, or null.
