@@ -12,7 +12,7 @@ from neo_ai2._numerics.linkage import linked
 from neo_ai2._words.messages import Term
 from neo_ai2.dwells._pooling import unit_factor
 
-# One channel's amplitude varies by less than this factor between like patches or over a recording.
+# One channel's amplitude varies by less than this factor over a recording.
 SAME_AMPLITUDE = 1.15
 
 # A voltage in mV, and "step" or "ramp".
@@ -39,7 +39,9 @@ def agreeing(
         # Turning a sweep over changes its open time, but not its number of openings.
         upward = np.sign(values) @ [parts[i].n_openings + 1 for i, _ in members] >= 0
         usual = (values > 0) == upward
-        if place[1] == "step":  # a bin of one ramp is too brief to give more than the sign
+        # Patches may well differ in size, and a bin of one ramp is too brief to show it.
+        files = {parts[i].source.file_origin for i, _ in members}
+        if place[1] == "step" and len(files) == 1 and all(files):
             usual[usual] = _longest_open(values[usual], times[usual])
         for (i, j), agrees in zip(members, usual, strict=True):
             kept[i][j] = agrees

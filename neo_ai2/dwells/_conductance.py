@@ -83,7 +83,7 @@ def conductance(
     A part's unitary current is the step between stacked channels, or else the commonest open level
     of one channel; `occupancy` says how the two are told apart. A ramp gives one for every 10 mV
     with openings. Parts at one voltage are averaged by their open time. Blank ones are left out,
-    and so are those that disagree with the rest in sign or size.
+    and so are those of the other sign or, within one file, of another size.
 
     Parameters
     ----------

@@ -16,6 +16,7 @@ from neo_ai2.dwells._by_voltage import voltage_rows
 from neo_ai2.dwells._p_open_error import Observed, p_open_error
 from neo_ai2.dwells._time_limits import AUTOMATIC
 
+SWEEP_AT_60_MV = {"command_voltage": 60 * pq.mV, "file_origin": "patch.abf"}
 VOLTAGES = [-70, -50, -30, -10, 10, 30, 50]
 
 
@@ -34,9 +35,9 @@ def series(rates, voltages=VOLTAGES, seed=0, n=30_000):
 def test_a_row_pools_the_sweeps_of_its_voltage():
     states = np.repeat([1, 0, 1, 0, -1, 0], [10, 30, 20, 100, 40, 100])
     noted = {"command_voltage": -0.04 * pq.V}
-    pair = result_of(states, (0, -2), **noted), result_of(states, (0, -0.0022), units="nA", **noted)
+    pair = result_of(states, (0, -2), **noted), result_of(states, (0, -0.003), units="nA", **noted)
     (row,) = dwells.by_voltage([*pair, result_of(states)]).to_dict("records")
-    expected = {"voltage_mv": -40, "amplitude": -2.1, "p_open": 30 / 260, "n_openings": 4}
+    expected = {"voltage_mv": -40, "amplitude": -2.5, "p_open": 30 / 260, "n_openings": 4}
     expected |= {"mean_open_time_ms": 3 / 2, "mean_closed_time_ms": 23 / 1, "excluded_s": 0.008}
     assert {key: row[key] for key in expected} == pytest.approx(expected)
     with pytest.raises(ValueError, match="no result has a known voltage"):
@@ -45,7 +46,7 @@ def test_a_row_pools_the_sweeps_of_its_voltage():
 
 def at_60_mv(amplitude, opened=10):
     states = np.tile(np.repeat([0, 1], [100 - opened, opened]), 20)
-    return result_of(states, (0, amplitude), command_voltage=60 * pq.mV)
+    return result_of(states, (0, amplitude), **SWEEP_AT_60_MV)
 
 
 @pytest.mark.parametrize(("odd", "opened"), [(-3, 90), (1.5, 10)], ids=["flipped", "half"])
@@ -62,7 +63,7 @@ def test_sweeps_that_disagree_give_no_amplitude_between_theirs(odd, opened):
 
 def test_a_sweep_that_stays_at_a_sublevel_neither_lowers_the_amplitude_nor_disagrees():
     sweeps = [
-        result_of(np.tile(np.repeat([0, 1, 2], x), 20), (0, 1, 3), command_voltage=60 * pq.mV)
+        result_of(np.tile(np.repeat([0, 1, 2], x), 20), (0, 1, 3), **SWEEP_AT_60_MV)
         for x in ([70, 5, 25], [70, 5, 25], [70, 25, 5])
     ]
     (row,) = dwells.by_voltage(sweeps).to_dict("records")
