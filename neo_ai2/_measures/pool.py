@@ -62,8 +62,8 @@ def rows_by_voltage(results: list[Result], limits: TimeLimits) -> list[Row]:
     """Those of `by_voltage`. One that counts a pore's clogs as dwells asks for a check."""
     if not (rows := voltage_rows(results)):
         return []
-    groups = [x for x in parts_by_voltage(results).values() if x[0].voltage is not None]
-    clogged = [x[0].voltage for x in groups if Pool(x, limits).clog_doubts]
+    groups = [(x[0].voltage, x) for x in parts_by_voltage(results).values()]
+    clogged = [mv for mv, parts in groups if mv is not None and Pool(parts, limits).clog_doubts]
     for row in rows:
         if row["protocol"] == "step" and np.isclose(clogged, row["voltage_mv"], atol=1e-4).any():
             row["verdict"] = worst_verdict([row["verdict"], "check"])
