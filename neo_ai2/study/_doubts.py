@@ -29,7 +29,7 @@ INNATE = re.compile("genotype|mutant|mutation|construct|variant|strain|isoform|r
 def doubts_about(study: Study) -> list[Finding]:
     kinds = [_dead_time, _critical_times, _unlike_groups, _mixed_voltages, _directions]
     kinds += [_patches, _columns, _scheme, _discoveries]
-    return [finding for kind in kinds for finding in kind(study)]
+    return [*study.design.doubts, *(finding for kind in kinds for finding in kind(study))]
 
 
 def listed(names: Iterable[str]) -> str:

@@ -19,6 +19,7 @@ from neo_ai2._work.fitting import FROM_PATCHES
 from neo_ai2.dwells._time_limits import PORE
 from neo_ai2.schemes._doubts import equivalence, naming
 from neo_ai2.study._design.factors import indices_of, label_of
+from neo_ai2.study._design.sheet import UNUSED
 from neo_ai2.study._directions import FROM_VOLTAGE
 from neo_ai2.study._observations import omissions
 from neo_ai2.study._rates import Fitting
@@ -152,7 +153,9 @@ def _numbers(study: Study) -> Iterator[str]:
     yield from _analysed(study)
     for what, x in omissions(study.left_out):
         yield f"Left out was {what}, as {for_command_line(x.reason.cause)}."
-    if not study.left_out:
+    for finding in study.design.doubts:
+        yield f"In the design, {for_command_line(finding.cause)}."
+    if not study.left_out and all(x.code != UNUSED for x in study.design.doubts):
         yield "No recording was left out."
 
 

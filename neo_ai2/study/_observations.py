@@ -12,6 +12,7 @@ from neo_ai2._words.messages import Message, Words, worded
 from neo_ai2.dwells._pooling import SAME_VOLTAGE
 from neo_ai2.study._design.factors import Factor, Group, in_order, indices_of
 from neo_ai2.study._design.periods import period_of
+from neo_ai2.study._design.sheet import rows_text
 from neo_ai2.study._design.table import Design, Row
 from neo_ai2.study._recordings import Idealized
 
@@ -73,7 +74,7 @@ def omissions(left_out: list[LeftOut]) -> list[tuple[str, LeftOut]]:
         alike[share, x.row.path, worded(x)].append(x)
     found = []
     for (share, *_), some in alike.items():
-        rows = f"row{'s' * (len(some) > 1)} {', '.join(str(x.row.number) for x in some)}"
+        rows = rows_text([x.row.number for x in some])
         found.append((f"{share}{some[0].row.file} ({rows})", some[0]))
     return found
 

@@ -45,7 +45,7 @@ if TYPE_CHECKING:
 
 
 def run(
-    design: "str | os.PathLike[str] | pd.DataFrame",
+    design: "str | os.PathLike[str] | pd.DataFrame | list[dict[str, Any]]",
     out: str | os.PathLike[str],
     *,
     dead_time: pq.Quantity | None = None,
@@ -68,7 +68,7 @@ def run(
 
     Parameters
     ----------
-    design : path or pandas.DataFrame
+    design : path, pandas.DataFrame or list of dict
         A CSV or Excel table with a row for each recording or period: `file`, and optionally
         `patch`, `start_s`, `stop_s`, `dead_time_ms`, `critical_time_ms`, `n_channels`, `notes`,
         doses such as `agonist_uM`, `voltage_mV` or `pH`, and conditions under any other title.
@@ -112,7 +112,7 @@ def run(
     Warns
     -----
     AI2Warning
-        For what is left out, and if a comparison may be biased.
+        For what is left out or hidden, and if a comparison may be biased.
 
     Notes
     -----
@@ -149,6 +149,7 @@ def run(
     fitting = fitting_of(scheme, fit_within)
     workers, store = Workers(jobs, scheduler, progress, on_done), Store(as_path(out), overwrite)
     files = Recordings(store, options, report, kind)
+    design = pd.DataFrame(design) if isinstance(design, list) else design
     if not isinstance(design, pd.DataFrame) and existing(design).is_dir():
         rows = draft_for(as_path(design), store.path, "dtype" in options, files.sweeps_in)
         # The mark tells Excel the encoding, which it would otherwise garble on saving.

@@ -14,7 +14,7 @@ from neo_ai2._measures.measure import Row
 from neo_ai2._words.errors import explain
 from neo_ai2._work.inputs import recordings_in
 from neo_ai2.study._design.factors import dose_unit, key_of
-from neo_ai2.study._design.sheet import sheet_in
+from neo_ai2.study._design.sheet import grids_in
 
 # More tags in a file are triggers, and no changes of solution.
 MAX_TAGS = 30
@@ -50,7 +50,7 @@ def draft_for(
 def _is_listed(path: Path) -> bool:
     """An earlier design may lie among the recordings."""
     try:
-        return path.is_file() and not sheet_in(path)
+        return path.is_file() and not any(grid.header for grid in grids_in(path))
     except ValueError:
         return True
 

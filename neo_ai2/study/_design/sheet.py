@@ -1,154 +1,216 @@
-"""The cells of a design, from text, a workbook or a data frame, and the numbers typed in them."""
+"""The rows of a table that make its design, and a doubt for each that does not."""
 
-import csv
-import io
-import math
 import re
-import zipfile
-from collections.abc import Callable, Iterable
-from contextlib import closing
-from dataclasses import dataclass
-from numbers import Real
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from neo_ai2._words.errors import Unreadable
+from neo_ai2._core.findings import Finding, doubt
+from neo_ai2._words.errors import BadInput, Unreadable
 from neo_ai2.io._formats import FORMATS, TEXT
-from neo_ai2.io._limits import check_unpacked
 from neo_ai2.io._read import explained
-from neo_ai2.io.text.lines import passages_of
+from neo_ai2.study._design.factors import key_of
+from neo_ai2.study._design.grid import NOTES, Cell, Grid, cell_of, is_comment, text_of
+from neo_ai2.study._design.paths import found
+from neo_ai2.study._design.text import grids_in_text
+from neo_ai2.study._design.workbook import grids_in_workbook
 
-Cell = str | float
-FILE_TITLE = re.compile(r"file([ _]?name)?", re.I)
-SEPARATORS = ",;\t|"
 # Far above any design, and low enough that a recording named by mistake is refused at once.
 MAX_BYTES = 2**24
 # Far more periods than any study has.
 MAX_ROWS = 20_000
-# Columns of a workbook beyond these are not read, as stray formatting can make thousands.
-MAX_COLUMNS = 100
-# The header is sought no further down than this.
-MAX_ROWS_ABOVE_HEADER = 100
 NO_HEADER = "no row has the title 'file'; a design has that column, and a row for each recording"
-_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(\S*)", re.I)
-# "1,500" is over a thousand in one country, and one and a half in the next.
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+# The code of a doubt about rows that name recordings, but were not used.
+UNUSED = "unused_rows"
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """The `rows` are under the numbers that their editor shows. An empty cell is "".
-
-    `decimal_mark` is that which the separator suggests, or "" if it could be either.
-    """
+    """The `rows` have a cell for each title, and are under the numbers that their editor shows."""
 
     titles: list[str]
     rows: dict[Any, list[Cell]]
-    decimal_mark: str = "."
+    decimal_mark: str
+    doubts: Sequence[Finding]
 
 
-def sheet_in(path: Path) -> Sheet:
+def grids_in(path: Path) -> list[Grid]:
     is_workbook = path.suffix.lower() in (".xlsx", ".xlsm")
     with explained(path, FORMATS[".xlsx"] if is_workbook else TEXT):
         if path.suffix.lower() in (".xls", ".ods", ".numbers"):
             raise Unreadable("save the design as .xlsx or .csv")
         if path.stat().st_size > MAX_BYTES:
             raise Unreadable("it is too large for a design; name the table that lists the files")
-        return _from_workbook(path) if is_workbook else _from_text(path)
+        return grids_in_workbook(path) if is_workbook else grids_in_text(path)
+
+
+def sheet_in(path: Path) -> Sheet:
+    try:
+        return _sheet(grids_in(path), path)
+    except Unreadable as fault:
+        raise BadInput(fault.words, file=path) from None
 
 
 def sheet_of(frame: Any) -> Sheet:
     cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     numbers = frame.index if frame.index.is_unique else range(len(frame))
+    rows = zip([None, *numbers], [frame.columns, *cells], strict=True)
+    doubts = [
+        doubt("design", f"the index {name!r} was not used", "reset_index() makes it a column")
+        for name in frame.index.names
+        if name is not None and name not in frame.columns
+    ]
+    grid = Grid([(number, [*map(cell_of, row)]) for number, row in rows], doubts=doubts)
     try:
-        if sheet := _below_header(zip([None, *numbers], [frame.columns, *cells], strict=True)):
-            return sheet
-        raise Unreadable(NO_HEADER)
+        return _sheet([grid], Path("the design"))
     except Unreadable as fault:
         raise ValueError(f"the design: {fault}") from None
 
 
-def _from_text(path: Path) -> Sheet:
-    try:
-        text = "".join(passage.text for passage in passages_of(path))
-    except Unreadable:
-        raise Unreadable("it is no text, so no design; name the table of the files") from None
-    for separator in SEPARATORS:
-        lines = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        if sheet := _below_header(enumerate(lines, 1)):
-            return Sheet(sheet.titles, sheet.rows, "" if separator == ";" else ".")
-    raise Unreadable(NO_HEADER)
+def rows_text(numbers: Sequence[Any]) -> str:
+    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
 
 
-def _from_workbook(path: Path) -> Sheet:
-    import openpyxl
-
-    with zipfile.ZipFile(path) as archive:
-        check_unpacked(path, sum(x.file_size for x in archive.infolist()), packing=1)
-    with closing(openpyxl.load_workbook(path, data_only=True)) as book:
-        for page in book.worksheets:
-            size = min(page.max_row, MAX_ROWS + 1), min(page.max_column, MAX_COLUMNS)
-            rows = [list(x) for x in page.iter_rows(1, size[0], 1, size[1], values_only=True)]
-            # Merged cells show one value, which only the first of them holds.
-            for left, top, _, bottom in (x.bounds for x in page.merged_cells.ranges):
-                for row in rows[top:bottom] if left <= size[1] else ():
-                    row[left - 1] = rows[top - 1][left - 1]
-            if sheet := _below_header(enumerate(rows, 1)):
-                return sheet
-    raise Unreadable(NO_HEADER)
-
-
-def _below_header(numbered: Iterable[tuple[Any, Iterable[Any]]]) -> Sheet | None:
-    """None if no row has the title "file". Rows that start with # are comments."""
-    titles: list[str] = []
-    rows = {}
-    for i, (number, stored) in enumerate(numbered):
-        if not titles and i > MAX_ROWS_ABOVE_HEADER:
-            break
-        cells = list(map(_cell, stored))
-        if all(x == "" for x in cells) or str(cells[0]).startswith("# "):
-            continue
-        if not titles:
-            if any(FILE_TITLE.fullmatch(str(x)) for x in cells):
-                titles = list(map(str, cells))
-        elif any(x != "" for x in cells[len(titles) :]):
+def _sheet(grids: list[Grid], path: Path) -> Sheet:
+    """The first table that is visible and names a recording, or else the nearest to that."""
+    tables = [_Table(grid, *grid.header, path) for grid in grids if grid.header]
+    if not tables:
+        raise Unreadable(NO_HEADER)
+    own = min(tables, key=lambda x: (x.grid.is_hidden, not x.files))
+    sheet = own.sheet()
+    doubts = [*sheet.doubts]
+    for grid in (x for x in grids if x is not own.grid):
+        other = next((x for x in tables if x.grid is grid and not grid.is_hidden), None)
+        if other and other.continues(own):
             raise Unreadable(
-                f"row {number} has more cells than the header; put quotes around a cell that "
-                "holds the separator, as a decimal comma may be"
+                f"the sheets {own.grid.name!r} and {grid.name!r} both list recordings; put all "
+                "rows on one sheet, or hide the sheet that is no part of the study"
             )
-        elif cells != titles:
-            rows[number] = (cells + [""] * len(titles))[: len(titles)]
-        if len(rows) >= MAX_ROWS:
+        named = {x for _, cells in grid.rows for x in own.named_in(cells)}
+        if named - own.files or (other and other.adds_to(own)):
+            cause = f"the sheet {grid.name!r} names recordings, but only {own.grid.name!r} was used"
+            doubts.append(doubt(UNUSED, cause, "move there what belongs to the study"))
+    return replace(sheet, doubts=doubts)
+
+
+class _Table:
+    """A grid whose row `top` has the titles, with that of the files at `place`."""
+
+    def __init__(self, grid: Grid, top: int, place: int, path: Path) -> None:
+        self.grid, self.place, self.folder = grid, place, path.parent
+        self.titles = [*map(text_of, grid.rows[top][1])]
+        self.keys = [*map(key_of, self.titles)]
+        self.lengths = {number: len(cells) for number, cells in grid.rows[top + 1 :]}
+        below = {
+            number: cells + [""] * (len(self.titles) - len(cells))
+            for number, cells in grid.rows[top + 1 :]
+            if any(x != "" for x in cells) and _trimmed(cells) != _trimmed(self.titles)
+        }
+        self.itself = found(self.folder, path.name)
+        self.endings = {_ending(cells[place]) for cells in below.values()} - {""}
+        # With a file in a later cell, a first one such as "# 4" may be a name.
+        self.marked = {
+            n: x
+            for n, x in below.items()
+            if place and is_comment(x) and found(self.folder, x[place])
+        }
+        self.rows = {n: x for n, x in below.items() if not is_comment(x)}
+        if all(str(x[0]).startswith("#") for x in self.rows.values()):
+            names = {n for n, x in self.marked.items() if str(x[0]).count("#") == 1}
+            self.rows = {n: x for n, x in below.items() if n in names or n in self.rows}
+        self.skipped = dict(grid.rows[:top]), {n: below[n] for n in below if n not in self.rows}
+        # A file that is missing counts too, so that a wrong folder hides no sheet.
+        listed = {x: found(self.folder, x) for x in {cells[place] for cells in self.rows.values()}}
+        self.files = {y or Path(str(x)) for x, y in listed.items() if y or _ending(x)}
+
+    def sheet(self) -> Sheet:
+        width = len(self.titles)
+        if len(self.rows) >= MAX_ROWS:
             raise Unreadable(f"it has {MAX_ROWS:,} rows or more; split the study")
-    return Sheet(titles, rows) if titles else None
+        for number, cells in self.marked.items():
+            if number not in self.rows and re.fullmatch(r"# +\d+", str(cells[0])):
+                raise Unreadable(
+                    f"row {number} starts with {cells[0]!r}, which may be a name or a comment; "
+                    "remove the space to use the row, or start with '# #' to leave it out"
+                )
+        for number, cells in self.rows.items():
+            if any(x != "" for x in cells[width:]):
+                raise Unreadable(
+                    f"row {number} has more cells than the header; put quotes around a cell that "
+                    "holds the separator, as a decimal comma may be"
+                )
+        rows = {number: cells[:width] for number, cells in self.rows.items()}
+        doubts = [*self.grid.doubts, *self._unused(), *self._unsure()]
+        return Sheet(self.titles, rows, self.grid.decimal_mark, doubts)
+
+    def named_in(self, cells: list[Cell]) -> set[Path]:
+        """The recordings with which any of these cells end."""
+        texts = (str(x).lstrip("# ") for x in cells if _ending(x) in self.endings)
+        names = (name for x in texts for name in (x, x.split()[-1]))
+        return {x for name in names if (x := found(self.folder, name)) and x != self.itself}
+
+    def continues(self, first: "_Table") -> bool:
+        """Whether it has most of the same titles, and other recordings."""
+        ours, theirs = {*self.keys} - {""}, {*first.keys} - {""}
+        is_alike = len(ours & theirs) > len(ours ^ theirs)
+        return is_alike and bool(self.files) and not self.files & first.files
+
+    def adds_to(self, first: "_Table") -> bool:
+        """Whether it says more of its recordings than notes, or than a copy of the first."""
+        known = {_trimmed(x) for x in first.rows.values()}
+        is_copy = all(_trimmed(x) in known for x in self.rows.values())
+        return bool(self.files and self._telling() != [self.place] and not is_copy)
+
+    def _telling(self) -> list[int]:
+        """The places of the columns that hold anything but notes."""
+        titled = (i for i, key in enumerate(self.keys) if key and not NOTES.fullmatch(key))
+        return [i for i in titled if any(cells[i] != "" for cells in self.rows.values())]
+
+    def _unused(self) -> Iterator[Finding]:
+        reasons = "lies above the header", "starts with '# '"
+        for rows, reason in zip(self.skipped, reasons, strict=True):
+            for number, cells in rows.items():
+                named = self.named_in(cells)
+                # A comment may mention a recording that is used, but a row is one of its periods.
+                is_row = len(_trimmed(cells)) > 1 and self.named_in(cells[self.place :][:1])
+                if named - self.files or is_row:
+                    cause = f"row {number} ({min(named).name}) was left out, as it {reason}"
+                    yield doubt(UNUSED, cause)
+
+    def _unsure(self) -> Iterator[Finding]:
+        """What was used, but perhaps not as it was meant."""
+        grid, width, telling = self.grid, len(self.titles), self._telling()
+        if hidden := [n for n in self.rows if grid.is_hidden or n in grid.hidden_rows]:
+            cause = f"what is hidden or struck through in {rows_text(hidden)} was used"
+            yield doubt("design", cause, "delete a row to leave it out")
+        for i in (i for i in telling if i in grid.hidden_places):
+            cause = f"the hidden column {self.titles[i]!r} was used"
+            yield doubt("design", cause, "show it or delete it")
+        marked = [n for n, cells in self.rows.items() if str(cells[0]).startswith("#")]
+        if 0 < len(marked) < len(self.rows):
+            cause = f"the '#' that starts {rows_text(marked)} was taken as part of a name"
+            yield doubt("design", cause, "start a row with '# #' to leave it out")
+        # A separator too many pushes a cell into the last column, and one too few empties that.
+        # Each row may end with a separator, unless that leaves decimals as its note.
+        shortest = min((self.lengths[n] for n in self.rows), default=0)
+        last = {n: str(cells[width - 1]) for n, cells in self.rows.items()}
+        if shifted := [
+            n
+            for n in self.rows
+            if self.lengths[n] <= max(telling, default=0)
+            or (self.lengths[n] > max(width, shortest) and last[n])
+            or (self.lengths[n] > width and width - 1 not in telling and last[n].isdigit())
+        ]:
+            cause = f"the cells of {rows_text(shifted)} are not as many as the titles"
+            yield doubt("design", cause, "see that each is in its column, and count the separators")
 
 
-def _cell(value: Any) -> Cell:
-    if isinstance(value, Real) and not isinstance(value, bool):
-        return float(value) if math.isfinite(value) else ""
-    text = re.sub(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]", " ", "" if value is None else str(value))
-    # The apostrophe with which a table keeps a spreadsheet from running the text.
-    return re.sub(r"^'(?=[-+=@])", "", text.strip())
+def _trimmed(cells: Sequence[Cell]) -> tuple[str, ...]:
+    """Equal for rows that differ in spelling, or in empty cells at their end."""
+    return tuple("\n".join(key_of(text_of(x)) for x in cells).rstrip().split("\n"))
 
 
-def decimal_mark(cells: Iterable[Cell], otherwise: str) -> str:
-    """The decimal mark of the cells that leave no doubt; "" if they have both."""
-    numbers = (x[1] for cell in cells if isinstance(cell, str) and (x := _NUMBER.fullmatch(cell)))
-    marks = {mark for x in numbers if not _GROUPED.fullmatch(x) for mark in ".," if mark in x}
-    return otherwise if not marks else marks.pop() * (not marks)
-
-
-def number_in(cell: Cell, mark: str, size_of: Callable[[str], float | None]) -> float | None:
-    """None if it is no number. `size_of` gives a unit's size in that of the column, if it fits."""
-    if isinstance(cell, float):
-        return cell
-    match = _NUMBER.fullmatch(re.sub("[−–]", "-", cell))
-    if not match or (size := size_of(match[2]) if match[2] else 1.0) is None:
-        return None
-    if (grouped := _GROUPED.fullmatch(match[1])) and grouped[1] != mark:
-        raise ValueError(
-            f"{cell!r} has two readings; write {match[1].replace(grouped[1], '')}, or "
-            f"{match[1]}0 if the mark is decimal"
-        )
-    value = float(f"{float(match[1].replace(',', '.')) * size:.12g}")
-    return value + 0.0 if math.isfinite(value) else None
+def _ending(cell: Cell) -> str:
+    match = re.search(r"\.[a-z]\w*$", str(cell).lower())
+    return match[0] if match else ""
