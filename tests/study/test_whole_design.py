@@ -89,10 +89,11 @@ def test_a_text_that_would_lose_cells_is_refused(lines, cause):
     [
         ('file,notes / A,2" tube / B,"big" one / C,"last', "abc", ""),
         ('file,x,notes / A,1,"leaky, like / B, and / C" / B,2,"a ""b"" /  / c" ', "ab", ""),
-        ('notes,file / "two / lines",A / ok,B', "ab", ""),
+        ('notes,file,remarks / "two / lines",A,"and / more" / ok,B', "ab", ""),
         ("patch,file / #1,A / # 2,B / # #3,C", "ab", "row 4 (c.dwt) was left out"),
         ("patch,file / # 1,A / # 2,B / # to do, soon", "ab", ""),
         ("patch,file / p1,A / # p2,B", "a", "row 3 (b.dwt) was left out, as it starts with '# '"),
+        ("patch,file / p1,A / # p2,gone.dwt", "a", "row 3 (gone.dwt) was left out"),
         ("patch,file / 1,A / #2,B", "ab", "'#' that starts row 3"),
         ("file,stop_s / A,1 / # A,2", "a", "row 3 (a.dwt) was left out"),
         ("file,x / A,1 / # leaky: B,2", "a", "row 3 (b.dwt) was left out"),

@@ -113,7 +113,7 @@ class _Table:
         self.marked = {
             n: x
             for n, x in below.items()
-            if place and is_comment(x) and found(self.folder, x[place])
+            if place and is_comment(x) and (_ending(x[place]) or found(self.folder, x[place]))
         }
         self.rows = {n: x for n, x in below.items() if not is_comment(x)}
         if all(str(x[0]).startswith("#") for x in self.rows.values()):
@@ -168,15 +168,19 @@ class _Table:
         return [i for i in titled if any(cells[i] != "" for cells in self.rows.values())]
 
     def _unused(self) -> Iterator[Finding]:
+        usual = {x.suffix.lower() for x in self.files} - {""}
         reasons = "lies above the header", "starts with '# '"
         for rows, reason in zip(self.skipped, reasons, strict=True):
             for number, cells in rows.items():
-                named = self.named_in(cells)
-                # A comment may mention a recording that is used, but a row is one of its periods.
-                is_row = len(_trimmed(cells)) > 1 and self.named_in(cells[self.place :][:1])
-                if named - self.files or is_row:
-                    cause = f"row {number} ({min(named).name}) was left out, as it {reason}"
-                    yield doubt(UNUSED, cause)
+                files = [x.name for x in sorted(self.named_in(cells) - self.files)]
+                # A whole row counts also if its file is gone, or is used for another period.
+                if (
+                    len(_trimmed(cells)) > max(1, self.place)
+                    and _ending(cells[self.place]) in usual
+                ):
+                    files = files or [str(cells[self.place]).lstrip("# ")]
+                if files:
+                    yield doubt(UNUSED, f"row {number} ({files[0]}) was left out, as it {reason}")
 
     def _unsure(self) -> Iterator[Finding]:
         """What was used, but perhaps not as it was meant."""
@@ -192,7 +196,7 @@ class _Table:
             cause = f"the '#' that starts {rows_text(marked)} was taken as part of a name"
             yield doubt("design", cause, "start a row with '# #' to leave it out")
         # A separator too many pushes a cell into the last column, and one too few empties that.
-        # Each row may end with a separator, unless that leaves decimals as its note.
+        # If every row has one more, it only ends them, unless the last column's notes are digits.
         shortest = min((self.lengths[n] for n in self.rows), default=0)
         last = {n: str(cells[width - 1]) for n, cells in self.rows.items()}
         if shifted := [

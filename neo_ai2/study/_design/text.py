@@ -47,11 +47,11 @@ def _rows(lines: list[str], separator: str, place: int, folder: Path) -> Iterato
             if quoted is not None and (own[1:] or separator in row[quoted]):
                 # Raises unless each quote closes at the end of a cell.
                 next(_reader((re.sub('" +', '"', x) for x in own), separator, strict=True))
-                numbered = [*enumerate(own, start + 1)]
-                # The row's own file is in its first line, or else in its last.
-                for i, line in numbered[1:] if place < quoted else numbered[:-1]:
+                line_of_file = start + 1 + "".join(row[:place]).count("\n")
+                for i, line in enumerate(own, start + 1):
                     cells = _cells(line.replace('"', ""), separator)
-                    if len(cells) > max(quoted, place) and found(folder, cells[place]):
+                    is_row = len(cells) > max(quoted, place) and found(folder, cells[place])
+                    if is_row and i != line_of_file:
                         raise Unreadable(
                             f"a quote in line {start + 1} takes the row in line {i} into its cell; "
                             "remove the quote, or reword that line if it is part of a note"
