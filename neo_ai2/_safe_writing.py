@@ -1,18 +1,21 @@
 """Writing that loses nothing: whole files or none, and text that stays text."""
 
 import os
+import tempfile
 import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from neo_ai2._words.errors import InTheWay
+from neo_ai2._words.errors import NO_ROOM, InTheWay
 from neo_ai2._words.messages import Option
 
 # Windows replaces no file that is open. A virus scanner, or another of our threads, lets go of it
 # within these pauses, in seconds.
 PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6)
+# In bytes: what is written at a time to see whether there is room.
+PROBE_BYTES = 2**20
 
 
 @contextmanager
@@ -31,9 +34,23 @@ def atomic_write(
         # Again, because a long write leaves time for someone else to create the file.
         _check_target(target, overwrite)
         _replace(temporary, target)
+    except OSError as error:
+        if error.errno not in NO_ROOM:
+            raise
+        raise OSError(error.errno, NO_ROOM[error.errno], str(target)) from error
     finally:
         if temporary.exists():
             temporary.unlink()
+
+
+def check_room(folder: Path, n_bytes: int) -> None:
+    """Raise the system's error if no file of this size fits.
+
+    Only writing one shows that: the free space tells nothing of quotas and limits.
+    """
+    with tempfile.TemporaryFile(dir=folder) as file:
+        for start in range(0, n_bytes, PROBE_BYTES):
+            file.write(bytes(min(n_bytes - start, PROBE_BYTES)))
 
 
 def _replace(temporary: Path, target: Path) -> None:

@@ -1,6 +1,15 @@
 """Errors that keep their message as a record, so that each place can word it in its own way."""
 
+import errno
+
 from neo_ai2._words.messages import Message, Words, worded
+
+# What to say for each of the system's errors that mean a lack of room.
+NO_ROOM = {
+    errno.ENOSPC: "the disk is full; free some space or choose another folder, and try again",
+    errno.EDQUOT: "your disk quota is full; free some space or choose another disk, and try again",
+    errno.EFBIG: "the disk or a limit allows no file this large; choose another disk, or save less",
+}
 
 
 class Worded(Exception):
@@ -37,7 +46,8 @@ def explain(error: BaseException, known_file: object = "") -> Words:
         return "there is not enough memory; run fewer jobs at once, or analyse a part"
     if isinstance(error, OSError) and error.strerror:  # without Python's "[Errno 2]"
         file = "" if str(error.filename) == str(known_file) else error.filename
-        return ": ".join(map(str, filter(None, [file, error.strerror.lower()])))
+        cause = NO_ROOM.get(error.errno or 0, error.strerror.lower())
+        return ": ".join(map(str, filter(None, [file, cause])))
     expected = isinstance(error, ValueError | TypeError | OSError | ImportError)
     return str(error) if expected else f"unexpected {type(error).__name__}: {error}"
 

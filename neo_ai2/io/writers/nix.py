@@ -12,6 +12,7 @@ import neo
 import nixio
 import quantities as pq
 from neo.io.nixio import NixIO
+from numpy.typing import NDArray
 
 from neo_ai2._convert import to_neo
 from neo_ai2._convert.archive import FORMAT_VERSION, VERSION_KEY, pack, unpack
@@ -19,6 +20,7 @@ from neo_ai2._core.result import Result
 from neo_ai2._core.source import LazyColumn
 from neo_ai2._core.trace import PIECE
 from neo_ai2._findings.sweeps import sweep_names
+from neo_ai2._safe_writing import check_room
 from neo_ai2._words.errors import Unreadable
 from neo_ai2._words.messages import Term
 from neo_ai2.io._lazy import SignalProxy
@@ -28,24 +30,53 @@ from neo_ai2.io.writers.nix_epochs import add_epoch
 
 # `load` leaves a longer recording on disk; this many samples take 80 to 160 MB.
 LARGEST_LOADED = 20_000_000
+# The groups and attributes of one sweep take up to this many bytes.
+SWEEP_BYTES = 300_000
+# The time, duration, label and annotations of one interval take up to this many bytes.
+EPOCH_BYTES = 120
+# Arrays are stored in chunks, which have an index and of which the last is not full.
+CHUNK_SLACK = 1.1
 
 
 def write(results: list[Result], path: Path) -> None:
+    archives, epochs = list(map(pack, results)), list(map(_epochs, results))
+    size = sum(map(_size, results, archives, epochs))
+    # HDF5 does not recover from a write that fails: it floods the terminal, and may crash.
+    check_room(path.parent, size)
+    try:
+        _write(results, archives, epochs, path)
+    except Exception:
+        # The disk may have filled meanwhile, which h5py reports with any kind of exception.
+        check_room(path.parent, size)
+        raise
+
+
+def _size(result: Result, archive: NDArray[Any], epochs: list[neo.Epoch]) -> int:
+    """The bytes that it takes in the file, or somewhat more."""
+    samples = result.source.samples
+    recording = 0 if samples is None else result.source.n * samples[:1].itemsize
+    data = recording + archive.nbytes + EPOCH_BYTES * sum(map(len, epochs))
+    return int(SWEEP_BYTES + CHUNK_SLACK * data)
+
+
+def _write(
+    results: list[Result], archives: list[NDArray[Any]], epochs: list[list[neo.Epoch]], path: Path
+) -> None:
     block = neo.Block(name="neo_ai2 results", **{VERSION_KEY: FORMAT_VERSION})
     block.segments = list(map(_segment, results, sweep_names(results)))
     with NixIO(str(path), mode="ow") as io:
         io.write_block(block)
         (stored,) = io.nix_file.blocks
         for i, (result, segment) in enumerate(zip(results, block.segments, strict=True)):
-            stored.create_data_array(f"result.{i}", "neo_ai2.result", data=pack(result))
+            stored.create_data_array(f"result.{i}", "neo_ai2.result", data=archives[i])
             if (samples := result.source.samples) is not None:
                 array = stored.data_arrays[f"{segment.analogsignals[0].annotations['nix_name']}.0"]
                 for start in range(PIECE, result.source.n, 16 * PIECE):
                     array.append(samples[start : start + 16 * PIECE])
     with h5py.File(path, "r+") as file:
         (stored,) = file["data"].values()
-        for result, segment in zip(results, block.segments, strict=True):
-            for epoch in _epochs(result):
+        for own, segment in zip(epochs, block.segments, strict=True):
+            for epoch in own:
                 add_epoch(stored, segment.annotations["nix_name"], epoch)
 
 
