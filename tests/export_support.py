@@ -1,6 +1,7 @@
 """Three sweeps of a current and a voltage, and ways to see what a file gives back."""
 
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -71,3 +72,10 @@ def tags(path, **options):
         for event in segment.events
         for time, label in zip(event.times.rescale(pq.s), event.labels, strict=True)
     ]
+
+
+def told(path, **options):
+    """The Block, and the text of each warning."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        block = neo_ai2.read(path, **options)
+    return block, [str(x.message) for x in caught if x.category is neo_ai2.AI2Warning]

@@ -62,7 +62,7 @@ FORMATS = {
     ".raw": RAW,
     ".scn": Format("DCProgs intervals", writer="writers.scn", loader="loaders.scn"),
     ".smr": Format("Spike2", "readers.through_neo"),
-    ".tdms": Format("TDMS", "readers.tdms", extra="tdms"),
+    ".tdms": Format("TDMS", "readers.tdms.recording", extra="tdms"),
     ".tsv": TEXT,
     ".txt": TEXT,
     ".wcp": Format("WinWCP", "readers.strathclyde"),

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._words.errors import Unreadable
 
 # pCLAMP stores at most 10,000 sweeps of a protocol.
@@ -18,6 +19,8 @@ MAX_DEPTH = 50
 MAX_PACKING = 1100
 # Data of up to 64 MB fit into memory, however tightly they are packed.
 HARMLESS_BYTES = 2**26
+# A file with less than this share of the data that it declares has lost more than its end.
+LEAST_SHARE = 0.1
 
 
 def check_count(what: str, count: int, limit: int) -> None:
@@ -44,6 +47,22 @@ def check_extent(path: Path, start: int, n_bytes: int) -> None:
             f"the file is truncated, with {size:,} of the {start + n_bytes:,} bytes that its "
             "header announces; copy it again"
         )
+
+
+def bytes_held(path: Path, start: int, n_bytes: int, doubts: list[Finding]) -> int:
+    """How many of these bytes the file holds, which may lack its end."""
+    held = min(path.stat().st_size - start, n_bytes)
+    if start < 0 or held < LEAST_SHARE * n_bytes:
+        check_extent(path, start, n_bytes)
+    doubts += cut_short(n_bytes - held, f" of the {start + n_bytes:,} that it declares")
+    return held
+
+
+def cut_short(missing: int, detail: str = " or more") -> list[Finding]:
+    """The doubt about a file that lacks this many bytes, if any."""
+    cause = f"the file is cut short by {missing:,} byte{'s' * (missing > 1)}{detail}"
+    advice = "what is there was read; if this is a copy, copy it again"
+    return [doubt("data_ignored", cause, advice)] if missing else []
 
 
 def check_unpacked(path: Path, n_bytes: int, packing: int = MAX_PACKING) -> None:

@@ -50,7 +50,8 @@ def read(
     sampling_rate : float or Quantity, optional
         In Hz if a plain number. For a file that has none of its own.
     units : str or Quantity, optional
-        For the channels that have none of their own, for instance "pA".
+        For the channels that have none of their own, for instance "pA". Also for a current that is
+        believable in this unit and not in its own, as when picoamperes pass for amperes.
     lazy : bool, default False
         Give neo proxies, which `idealize` and `annotate` read in pieces. A format that cannot be
         read in pieces is loaded all the same.
@@ -58,8 +59,8 @@ def read(
         What the columns of a table or array are. With "auto" they are channels, unless their
         names number them as sweeps, give their voltages or repeat.
     gain, offset : float, default 1 and 0
-        For the channels that have no unit of their own: a value is the stored number times `gain`,
-        plus `offset`.
+        For the same channels: a value is the file's number times `gain`, plus `offset`. Without
+        `units`, they also mend any current that has a unit. A voltage beside it stays as it is.
     dtype : str or numpy.dtype, optional
         The numbers of a raw binary file, such as "<f4" or ">i2"; "<i2,<i2" for two channels that
         take turns. A file of a format that describes itself is read as it says.
@@ -87,7 +88,7 @@ def read(
     -----
     AI2Warning
         If a unit is unknown or had to be assumed, the command voltage cannot be worked out, or the
-        file contradicts an argument.
+        file is cut short or contradicts itself or an argument.
 
     Examples
     --------
@@ -171,6 +172,13 @@ def explained(path: Any, form: Format) -> Iterator[None]:
         cause = f"{type(error).__name__}: {error}"
         if isinstance(error, ImportError) or _while_importing(error):
             name = error.name if isinstance(error, ModuleNotFoundError) else None
+            if not (getattr(error, "name", None) or _while_importing(error)):
+                # The reader has found a package missing, and says which in its own words.
+                raise MissingReader(
+                    f"reading this format needs a package that is missing ({error})",
+                    "install it, or export the file in another format",
+                    file=path,
+                ) from error
             package = f'".[{form.extra}]"' if form.extra else name or "."
             where = "" if package == name else "in the folder that neo_ai2 was installed from, run "
             how = "" if name else "--upgrade --upgrade-strategy eager "

@@ -45,7 +45,8 @@ class Request:
 class Channel:
     """One channel of one sweep. `rate` is in Hz, or None if the file has none; `t_start` in s.
 
-    `units` is a Quantity, or the text that the file gives.
+    `units` is a Quantity, or the text that the file gives. `rate_from` names the variable that
+    was taken for the rate, where no format says that it is one.
     """
 
     samples: Samples
@@ -54,6 +55,7 @@ class Channel:
     rate: float | None = None
     t_start: float = 0.0
     annotations: dict[str, Any] = field(default_factory=dict)
+    rate_from: str = ""
 
     @property
     def t_stop(self) -> float:

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import quantities as pq
 
-from neo_ai2._core.source import factor
+from neo_ai2._core.source import dimensions_of, factor
 
 # Each prefix's long form and power of ten.
 _PREFIXES = {
@@ -18,6 +18,10 @@ _PREFIXES = {
     "": ("", 0),
 }
 _WORDS = {"A": "amp(ere)?s?", "V": "volts?", "S": "siemens", "s": "sec(ond)?s?"}
+# A conductance stands in for the current.
+_QUANTITIES = {"current": (pq.A, pq.S), "voltage": (pq.V,), "time": (pq.s,)}
+# For each unit of a rate, in lower case.
+HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6}
 
 
 @lru_cache(maxsize=256)
@@ -40,6 +44,13 @@ def unit_named(text: str) -> pq.Quantity | None:
                 except LookupError:
                     return pq.Quantity(1.0, pq.CompoundUnit(f"1e{power}*{symbol}"))
     return None
+
+
+def quantity_of(unit: str | pq.Quantity) -> str:
+    """Which of "current", "voltage" and "time" a unit measures, if any."""
+    known = unit_named(unit) if isinstance(unit, str) else unit
+    own = "" if known is None else dimensions_of(known)
+    return next((name for name, x in _QUANTITIES.items() if own in map(dimensions_of, x)), "")
 
 
 def common_unit(units: list[pq.Quantity]) -> tuple[str, list[float]]:

@@ -94,7 +94,7 @@ def test_raw_binary_is_read_as_the_user_says(tmp_path, name, lazy):
     holds(path, COUNTS[:1] / 2 + 3, lazy=lazy, **layout, **RAW)
     with pytest.raises(ValueError, match=f"{name}.*dtype="):
         neo_ai2.read(path, **RAW)
-    with pytest.raises(ValueError, match="no whole number of samples"):
+    with pytest.warns(AI2Warning, match="cut short by 1 byte.*header_bytes="):
         neo_ai2.read(path, dtype=">i2", **RAW)
 
 
@@ -128,6 +128,33 @@ def test_the_chunks_of_elements_are_one_recording(tmp_path, lazy):
         neo_ai2.read(path)
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        np.linspace(-100, 100, 200),
+        abs(np.arange(200) % 25 * 8 - 100),
+        50 * np.sin(np.arange(200) / 8),
+    ],
+    ids=["ramp", "triangle", "sine"],
+)
+def test_the_voltage_of_elements_may_change_throughout(tmp_path, command):
+    path = instrument_files.write_elements(tmp_path / "a.edh", np.c_[CURRENT[0] / 1e3, command])
+    holds(path, CURRENT[:1], [command], rate=1250)
+    CURRENT.astype("<f4").tofile(tmp_path / "a_000.dat")
+    with pytest.raises(ValueError, match="not rows of currents and a voltage"):
+        neo_ai2.read(tmp_path / "a_000.dat")
+
+
+def test_files_without_a_count_that_end_within_a_sample_are_told(tmp_path):
+    header = instrument_files.write_elements(tmp_path / "a.edh", np.c_[CURRENT[0] / 1e3, [9] * 200])
+    log = instrument_files.write_vc400(tmp_path / "a.log", COUNTS[0], True)
+    for path, cut in (header, tmp_path / "a_002.dat"), (log, log):
+        whole = signals(path)[0].magnitude
+        cut.write_bytes(cut.read_bytes()[:-1])
+        with pytest.warns(AI2Warning, match="cut short by 1 byte or more"):
+            np.testing.assert_array_equal(signals(path)[0].magnitude, whole[:-1])
+
+
 def test_the_chunks_of_elements_may_be_abf(tmp_path):
     (tmp_path / "a.edh").write_text("EDH Version: 2.0\n")
     for i, counts in enumerate(COUNTS):
@@ -151,6 +178,14 @@ def test_the_message_for_smrx_names_its_reader(tmp_path, monkeypatch):
     (tmp_path / "a.smrx").write_bytes(bytes(100))
     with pytest.raises(ImportError, match=r"a\.smrx.*sonpy.*export the file from Spike2"):
         neo_ai2.read(tmp_path / "a.smrx")
+
+
+@pytest.mark.parametrize(("name", "package"), [("a.cfs", "stfio"), ("a.edf", "pyedflib")])
+def test_a_package_that_neo_lacks_is_named(tmp_path, monkeypatch, name, package):
+    monkeypatch.setitem(sys.modules, package, None)
+    (tmp_path / name).write_bytes(bytes(100))
+    with pytest.raises(ImportError, match=f"{name}: .*{package}, which is missing; .*install"):
+        neo_ai2.read(tmp_path / name)
 
 
 def test_a_search_takes_each_recording_once_and_no_log_of_text(tmp_path):

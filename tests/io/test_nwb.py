@@ -71,3 +71,33 @@ def test_version_1_is_named(tmp_path):
         old["nwb_version"] = "NWB-1.0.5"
     with pytest.raises(ValueError, match="version 1 of NWB"):
         neo_ai2.read(tmp_path / "a.nwb")
+
+
+def test_a_conversion_left_at_1_is_mended_only_where_it_was(file, tmp_path):
+    for name, current in zip("abc", [*CURRENT[:2], 0 * CURRENT[2]], strict=True):
+        file.add_acquisition(series(file, name, current))
+    with h5py.File(path := written(file, tmp_path), "r+") as stored:
+        for name in "bc":
+            stored[f"acquisition/{name}/data"].attrs["conversion"] = 1.0
+    holds(path, CURRENT * [[1], [1], [0]], units="pA", lazy=True)
+
+
+@pytest.mark.parametrize("conversion", [1.0, 1e-12])
+def test_the_unit_in_the_file_counts_unless_the_conversion_leads_to_amperes(
+    file, tmp_path, conversion
+):
+    file.add_acquisition(series(file, "a", CURRENT[0]))
+    with h5py.File(path := written(file, tmp_path), "r+") as stored:
+        stored["acquisition/a/data"].attrs.update(unit="pA", conversion=conversion)
+    holds(path, CURRENT[:1])
+
+
+def test_a_stimulus_of_millivolts_that_pass_for_volts_is_no_command(file, tmp_path):
+    file.add_acquisition(response := series(file, "a", CURRENT[0]))
+    about = {"electrode": response.electrode, "gain": 1.0, "rate": 1e4}
+    file.add_stimulus(
+        pynwb.icephys.VoltageClampStimulusSeries(name="v", data=[-60.0] * 200, **about)
+    )
+    with pytest.warns(neo_ai2.AI2Warning, match="voltage is unknown.*conversion"):
+        (signal,) = holds(written(file, tmp_path), CURRENT[:1])
+    assert "command_voltage" not in signal.annotations

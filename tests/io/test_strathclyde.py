@@ -113,3 +113,25 @@ def test_markers_are_tags(tmp_path):
         file.seek(1024 + 2048 + 32)
         file.write(b"drug")
     assert tags(tmp_path / "a.wcp") == [(1, 2.5, "drug")]
+
+
+@pytest.mark.parametrize(("missing", "rows"), [(1, 255), (401, 155)])
+def test_an_edr_file_that_lacks_its_end_is_read(tmp_path, missing, rows):
+    keys = TWO_CHANNELS | {"NBH": 2048, "NP": 512, "AD": 1, "DT": 0.001, "YCF0": 1, "YCF1": 1}
+    (path := tmp_path / "a.edr").write_bytes(text(2048, keys) + COUNTS[0].tobytes()[:-missing])
+    with pytest.warns(AI2Warning, match=f"cut short by {missing} byte"):
+        np.testing.assert_allclose(values(neo_ai2.read(path)), COUNTS[:1, :rows] / 1000, 1e-6)
+    path.write_bytes(text(2048, keys | {"NP": 2 * 10**9}) + COUNTS[0].tobytes())
+    with pytest.raises(ValueError, match="truncated"):
+        neo_ai2.read(path)
+
+
+@pytest.mark.parametrize("count", [3, 0])
+@pytest.mark.parametrize(("missing", "rows"), [(1, [256, 256, 255]), (2040, [256, 256])])
+def test_a_wcp_file_that_lacks_its_end_is_read(tmp_path, missing, rows, count):
+    whole, path = values(wcp(tmp_path, NR=count)), tmp_path / "a.wcp"
+    path.write_bytes(path.read_bytes()[:-missing])
+    with pytest.warns(AI2Warning, match=f"cut short by {missing:,} byte"):
+        segments = neo_ai2.read(path).segments
+    for segment, sweep, n in zip(segments, whole[: len(rows)], rows, strict=True):
+        np.testing.assert_array_equal(segment.analogsignals[1].magnitude[:, 0], sweep[:n, 1])

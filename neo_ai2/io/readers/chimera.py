@@ -14,6 +14,7 @@ import quantities as pq
 from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._companions import END_OF_HEADER, LONGEST_HEADER, beside, is_plain_log
 from neo_ai2.io._lazy import BinaryColumn
+from neo_ai2.io._limits import cut_short
 from neo_ai2.io._recording import Channel, Contents, Request
 from neo_ai2.io.readers.matlab.variables import scalar, variables_of
 
@@ -54,19 +55,23 @@ def _vc100(path: Path, settings: dict[str, float]) -> Contents:
     # Despite its name, the offset is in amperes.
     shift = PA_PER_AMPERE * settings["SETUP_pAoffset"] - reach * per_volt
     scale = 2 * reach * per_volt / 2**SAMPLE_BITS, shift
-    n, mask = path.stat().st_size // 2, 2**SAMPLE_BITS - 2 ** (SAMPLE_BITS - bits)
+    n, odd = divmod(path.stat().st_size, 2)
+    mask = 2**SAMPLE_BITS - 2 ** (SAMPLE_BITS - bits)
     samples = BinaryColumn(path, np.dtype("<u2"), 0, 2, n, scale, mask)
     bias = settings.get("SETUP_biasvoltage")
     noted = {"command_voltage": bias * pq.mV} if bias else {}
-    return Contents([[Channel(samples, "I", "pA", settings["ADCSAMPLERATE"], 0.0, noted)]])
+    current = Channel(samples, "I", "pA", settings["ADCSAMPLERATE"], 0.0, noted)
+    return Contents([[current]], cut_short(odd))
 
 
 def _vc400(path: Path, settings: dict[str, Any], first: int) -> Contents:
     common, own = settings["global"], settings["channel"]
     gain = PA_PER_AMPERE * VC400_SPAN / 2**SAMPLE_BITS / (common["filter_gain"] * own["tia_gain"])
-    n = (path.stat().st_size - first) // 2
+    n, odd = divmod(path.stat().st_size - first, 2)
     shift = -PA_PER_AMPERE * own["i_offset"]
     samples = BinaryColumn(path, np.dtype("<i2"), first, 2, n, (gain, shift))
-    recording = Contents([[Channel(samples, "I", "pA", float(common["f_sampling"]))]])
+    recording = Contents(
+        [[Channel(samples, "I", "pA", float(common["f_sampling"]))]], cut_short(odd)
+    )
     recording.block.description = str(settings.get("log", {}).get("comments") or "") or None
     return recording

@@ -1,23 +1,21 @@
 """HDF5 files: Oxford Nanopore's bulk fast5, and a user's own datasets."""
 
 import re
-from dataclasses import replace
-from pathlib import Path, PurePosixPath
+from collections import defaultdict
+from pathlib import Path
 from typing import Any
 
 import h5py
-import numpy as np
 
-from neo_ai2._core.findings import Finding, doubt
-from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2._words.errors import Unreadable
-from neo_ai2._words.messages import Option
 from neo_ai2.io._formats import FORMATS, OTHER, implementation
 from neo_ai2.io._lazy import HDF5Column, ScaledColumn, register_hdf5_filters
-from neo_ai2.io._limits import MAX_OBJECTS, check_count, check_sweeps, check_unpacked
+from neo_ai2.io._limits import MAX_OBJECTS, MAX_SWEEPS, check_count, check_sweeps, check_unpacked
 from neo_ai2.io._recording import Channel, Contents, Request
-from neo_ai2.io.readers.matlab.arrays import with_stated_rate
-from neo_ai2.io.text.columns import arrange, column_name
+from neo_ai2.io.readers.described import described, signals_among
+from neo_ai2.io.text.columns import column_name
+from neo_ai2.io.text.scopes import SETTINGS_GROUP, Place, outwards
+from neo_ai2.io.text.settings import items_of, topic_of
 from neo_ai2.io.text.titles import SWEEP, in_natural_order, split_title
 
 # The groups by which neo knows the files of Maxwell's and 3Brain's electrode arrays.
@@ -26,8 +24,6 @@ ELECTRODE_ARRAY_GROUPS = {"wells", "mapping", "3BData"}
 BIAS_STEP = -5.0
 FAST5_SETTINGS = {"offset", "range", "digitisation", "sample_rate"}
 _SWEEP_GROUP = re.compile(rf"({SWEEP}|segment)[\s_#-]*\d+", re.I)
-# Attributes that may scale counts. None is applied: programs differ in how they mean them.
-_SCALE_NAME = re.compile("scal|gain|conversion|factor|range|digiti[sz]ation", re.I)
 # The filter with which Oxford Nanopore compresses signals.
 VBZ = 32020
 
@@ -84,31 +80,35 @@ def _current(path: Path, file: h5py.File, name: str) -> Channel:
 
 def _from_datasets(file: h5py.File, request: Request) -> Contents:
     """They count as the variables of a MATLAB file do."""
-    datasets = _datasets(file)
-    signals = {name: x for name, x in datasets.items() if max(x.shape or [0]) >= MIN_SAMPLES}
-    settings = {name: _plain(x[...]) for name, x in datasets.items() if x.size == 1}
-    doubts: list[Finding] = []
-    columns: list[Channel] = []
-    for name in in_natural_order(signals):
-        path = PurePosixPath(name)
-        about: dict[str, Any] = {}
-        for place in [*reversed(path.parents), path]:
-            about |= _attributes_of(file[f"/{place}".removesuffix("/.") or "/"])
-        settings |= {f"{name}.{key}": value for key, value in about.items()}
-        title = "/".join(part for part in path.parent.parts if not _SWEEP_GROUP.fullmatch(part))
-        found = _columns(request.path, signals[name], f"{title}/{path.name}".lstrip("/"))
-        check_sweeps(1, len(columns) + len(found))
-        unit = _unit(signals[name], about, doubts)
-        columns += [replace(column, units=column.units or unit) for column in found]
-    if not columns:
-        return Contents([])
-    numbers = {k.replace("/", "."): v for k, v in settings.items() if isinstance(v, int | float)}
-    recording = with_stated_rate(arrange(columns, request), numbers, request)
-    return replace(recording, doubts=recording.doubts + doubts * (request.units is None))
+    nodes = _nodes(file)
+    datasets = {
+        name: x for name, x in nodes.items() if isinstance(x, h5py.Dataset) and x.shape is not None
+    }
+    arrays, width = {}, 0
+    lengths = {name: max(x.shape, default=1) for name, x in datasets.items()}
+    for name in in_natural_order(signals_among(lengths)):
+        *groups, own = place = tuple(name.split("/"))
+        title = "/".join([*(x for x in groups if not _SWEEP_GROUP.fullmatch(x)), own])
+        arrays[place] = _columns(request.path, datasets[name], title)
+        check_sweeps(1, width := width + len(arrays[place]))
+    used = {x for place, columns in arrays.items() if columns for x in outwards(place)}
+    values: dict[Place, dict[str, Any]] = defaultdict(dict, {(): _settings_of(file)})
+    for name, node in nodes.items():
+        place = tuple(name.split("/"))
+        if place in used or (name not in datasets and SETTINGS_GROUP.search(place[-1])):
+            values[place] |= _settings_of(node)
+        elif name in datasets and topic_of(place[-1]) and node.size <= MAX_SWEEPS:
+            check_unpacked(request.path, node.nbytes)
+            beside = values[place[:-1]]
+            # An attribute may have the same name.
+            key = place[-1] + " " * (place[-1] in beside)
+            beside[key] = node[()]
+            beside |= {f"{key}_{x}": unit for x, unit in _settings_of(node).items()}
+    return described(arrays, values, request)
 
 
-def _datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
-    """Each once, and none that a link fetches from another file."""
+def _nodes(file: h5py.File) -> dict[str, h5py.HLObject]:
+    """Each group and dataset once, and none that a link fetches from another file."""
     names: list[str] = []
 
     def note(name: str) -> None:
@@ -116,7 +116,11 @@ def _datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
         check_count("groups and datasets or more", len(names), MAX_OBJECTS)
 
     file.visit(note)
-    return {name: x for name in names if isinstance(x := file[name], h5py.Dataset)}
+    return {name: file[name] for name in names}
+
+
+def _settings_of(node: h5py.HLObject) -> dict[str, Any]:
+    return {name: node.attrs[name] for name in node.attrs if topic_of(name)}
 
 
 def _columns(path: Path, dataset: h5py.Dataset, title: str) -> list[Channel]:
@@ -138,17 +142,6 @@ def _columns(path: Path, dataset: h5py.Dataset, title: str) -> list[Channel]:
     ]
 
 
-def _unit(dataset: h5py.Dataset, about: dict[str, Any], doubts: list[Finding]) -> str:
-    """The unit that the attributes name, unless the values are counts yet to be scaled."""
-    scales = [key for key, value in about.items() if _SCALE_NAME.search(key) and value != 1]
-    if scales and dataset.dtype.kind in "iu":
-        cause = f"the attribute {scales[0]!r} may scale its counts, and was not applied"
-        options = Option("gain"), ", ", Option("offset"), " and ", Option("units")
-        doubts.append(doubt("unit_unknown", cause, ("give the scale with ", options)))
-        return ""
-    return str(next((v for k, v in about.items() if k.lower() in ("unit", "units")), ""))
-
-
 def _column_of(path: Path, dataset: h5py.Dataset, *index: int | str, axis: int = 0) -> HDF5Column:
     """The values along one axis, at this place on the other or in this field."""
     check_unpacked(path, dataset.nbytes)
@@ -165,10 +158,5 @@ def _column_of(path: Path, dataset: h5py.Dataset, *index: int | str, axis: int =
 
 def _attributes_of(node: h5py.HLObject) -> dict[str, Any]:
     """The attributes that are one number or one text."""
-    values = {name: np.asarray(node.attrs[name]) for name in node.attrs}
-    return {name: _plain(value) for name, value in values.items() if value.size == 1}
-
-
-def _plain(value: np.ndarray) -> Any:
-    item = value.item()
-    return item.decode(errors="replace") if isinstance(item, bytes) else item
+    values = {name: items_of(node.attrs[name]) for name in node.attrs}
+    return {name: items[0] for name, items in values.items() if len(items) == 1}

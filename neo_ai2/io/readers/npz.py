@@ -1,7 +1,6 @@
 """NumPy archives, whose arrays count as the variables of a MATLAB file do."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._limits import MAX_OBJECTS, check_count, check_unpacked
 from neo_ai2.io._recording import Contents, Request
-from neo_ai2.io._units import unit_named
 from neo_ai2.io.readers.matlab.arrays import from_variables
 
 
@@ -24,14 +22,7 @@ def read(request: Request) -> Contents:
             raise Unreadable(
                 "it holds pickled objects, which can run code; save plain arrays of numbers"
             ) from None
-    recording = from_variables(variables, request)
-    stated = variables.get("units", variables.get("unit", np.empty(0)))
-    unit = unit_named(stated.item()) if stated.size == 1 and stated.dtype.kind == "U" else None
-    if unit is None:
-        return recording
-    return recording.mapped(
-        lambda x: replace(x, units=unit) if isinstance(x.units, str) and not x.units else x
-    )
+    return from_variables(variables, request)
 
 
 def _declared_bytes(archive: Any) -> int:

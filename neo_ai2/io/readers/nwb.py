@@ -14,14 +14,19 @@ import h5py
 import neo
 import numpy as np
 import pynwb
+import quantities as pq
 
 from neo_ai2._convert.attached import are_transitions
+from neo_ai2._convert.voltage import AMPLIFIER_LIMIT
 from neo_ai2._core.protocol import delayed_rows, padded, sampled_rows, waveform_annotations
+from neo_ai2._core.source import factor
 from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._lazy import HDF5Column, ScaledColumn
 from neo_ai2.io._limits import MAX_TAGS, check_count, check_sweeps, check_unpacked
 from neo_ai2.io._recording import Channel, Contents, Request, Tag
+from neo_ai2.io._units import unit_named
 from neo_ai2.io.text.clock import interval_of
+from neo_ai2.io.text.settings import items_of
 from neo_ai2.io.text.titles import in_natural_order
 
 
@@ -153,6 +158,17 @@ def _name(series: Any) -> str:
     return str(series.electrode.name if hasattr(series, "electrode") else series.name)
 
 
+def _unit(series: Any) -> str:
+    """pynwb puts amperes or volts in place of the unit that a file gives for a clamp's series.
+
+    That is right only if the conversion leads there, as 1e-12 does from pA.
+    """
+    stored = "".join(map(str, items_of(series.data.attrs.get("unit"))))
+    own, usual = unit_named(stored), unit_named(series.unit)
+    size = None if usual is None else factor(own, usual)
+    return stored if size and abs(series.conversion) > 1.001 * size else str(series.unit)
+
+
 def _channels(path: Path, series: Any, rows: range) -> list[Channel]:
     data, rate = series.data, series.rate
     check_unpacked(path, max(data.nbytes, len(rows)))
@@ -173,7 +189,7 @@ def _channels(path: Path, series: Any, rows: range) -> list[Channel]:
                 float(series.offset),
             ),
             _name(series) if width == 1 else f"{_name(series)} {i}",
-            series.unit,
+            _unit(series),
             float(rate),
             float(t_start),
         )
@@ -194,7 +210,13 @@ def _commanded(path: Path, response: _Stretch, reasons: list[str]) -> list[Chann
         reasons.append(f"the stimulus of {response.series.name} lies at another time")
         return channels
     n, delay = len(volts.samples), volts.t_start - current.t_start if placed else 0.0
-    rows = sampled_rows(lambda a, b: 1e3 * volts.samples[a:b], n, volts.rate or 1.0)
+    millivolts = factor(unit_named(volts.units), pq.mV) or 1e3
+    rows = sampled_rows(lambda a, b: millivolts * volts.samples[a:b], n, volts.rate or 1.0)
+    if (np.abs(rows[:, 2:]) > AMPLIFIER_LIMIT).any():
+        reasons.append(
+            "its stimulus is larger than any amplifier gives, so its conversion is wrong"
+        )
+        return channels
     rows = padded(delayed_rows(rows, delay), 0.0, duration)
     noted = waveform_annotations(rows, current.t_start)
     return [replace(channel, annotations=noted) for channel in channels]

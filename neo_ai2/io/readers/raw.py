@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from neo_ai2._core.findings import doubt
 from neo_ai2._words.errors import Unreadable
 from neo_ai2._words.messages import Option, Term
 from neo_ai2.io._lazy import BinaryColumn
+from neo_ai2.io._limits import cut_short
 from neo_ai2.io._recording import Channel, Contents, Request
 from neo_ai2.io.text.columns import arrange, column_name
 from neo_ai2.io.text.titles import split_title
@@ -19,14 +21,11 @@ ASK_FOR_TYPE = (
 def read(request: Request) -> Contents:
     if (row := request.dtype) is None:
         raise Unreadable("raw binary data say nothing of themselves", ASK_FOR_TYPE)
-    size = request.path.stat().st_size - request.header_bytes
-    n, rest = divmod(size, row.itemsize)
-    if size < 0 or rest:
-        raise Unreadable(
-            f"the {max(size, 0):,} bytes after its header are no whole number of samples of "
-            f"{row.itemsize} bytes",
-            ("check ", Option("dtype"), " and ", Option("header_bytes")),
-        )
+    size = max(request.path.stat().st_size - request.header_bytes, 0)
+    n = size // row.itemsize
+    advice = "check ", Option("dtype"), " and ", Option("header_bytes")
+    if not n:
+        raise Unreadable(f"the {size:,} bytes after its header hold no sample", advice)
     fields = fields_of(row)
     columns = [
         Channel(
@@ -35,7 +34,10 @@ def read(request: Request) -> Contents:
         )
         for i, (title, kind, place) in enumerate(fields)
     ]
-    return arrange(columns, request)
+    recording = arrange(columns, request)
+    for found in cut_short(-size % row.itemsize, " or more, or holds other numbers"):
+        recording.doubts.append(doubt(found.code, found.cause, advice))
+    return recording
 
 
 def fields_of(row: np.dtype[np.generic]) -> list[tuple[str, np.dtype[np.generic], int]]:

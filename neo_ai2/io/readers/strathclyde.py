@@ -10,11 +10,11 @@ from pathlib import Path
 import neo
 import numpy as np
 
-from neo_ai2._core.findings import doubt
+from neo_ai2._core.findings import Finding, doubt
 from neo_ai2._words.errors import Unreadable
 from neo_ai2._words.messages import Option
 from neo_ai2.io._lazy import interleaved
-from neo_ai2.io._limits import check_count, check_extent, check_sweeps
+from neo_ai2.io._limits import bytes_held, check_count, check_sweeps
 from neo_ai2.io._recording import Channel, Contents, Request, Tag, rate_of, text_of
 
 # The most channels that WinWCP records.
@@ -113,7 +113,8 @@ def _edr(request: Request) -> Contents:
     slots, first = header.slots(), int(header.number("NBH", EDR_HEADER_BYTES))
     # A recording that was not closed has lost its count.
     total = int(header.number("NP", 0)) or max(header.size - first, 0) // SAMPLE.itemsize
-    check_extent(request.path, first, total * SAMPLE.itemsize)
+    doubts: list[Finding] = []
+    total = bytes_held(request.path, first, total * SAMPLE.itemsize, doubts) // SAMPLE.itemsize
     interval = header.number("DT") / (1000 if header.values.get("TU") == "ms" else 1)
     columns = interleaved(request.path, SAMPLE, first, total // header.width, header.width)
     channels = []
@@ -126,7 +127,7 @@ def _edr(request: Request) -> Contents:
         for key in header.values
         if key.startswith("MKTIM")
     ]
-    return Contents([channels], [], header.block(), tags)
+    return Contents([channels], doubts, header.block(), tags)
 
 
 def _wcp(request: Request) -> Contents:
@@ -139,13 +140,17 @@ def _wcp(request: Request) -> Contents:
     room = data // (SAMPLE.itemsize * width)
     n = min(int(header.number("NP", 0)) or room, room)
     # A recording that was not closed has lost its count.
-    count = int(header.number("NR", 0)) or (header.size - first) // (analysis + data)
-    check_extent(request.path, first, count * (analysis + data))
+    count = int(header.number("NR", 0)) or -((first - header.size) // (analysis + data))
+    doubts: list[Finding] = []
+    held = bytes_held(request.path, first, count * (analysis + data), doubts)
     check_sweeps(count, count * width)
     layout = struct.Struct(f"<8s4s3f{width}f16s")
     sweeps, tags, marked = [], [], dict[str, list[str]]()
     with request.path.open("rb") as file:
         for record in range(count):
+            left = (held - record * (analysis + data) - analysis) // (SAMPLE.itemsize * width)
+            if left <= 0:
+                break
             file.seek(start := first + record * (analysis + data))
             status, kind, _, time, interval, *ranges, marker = layout.unpack(file.read(layout.size))
             text = text_of(marker)
@@ -155,7 +160,8 @@ def _wcp(request: Request) -> Contents:
             for mark, found in ("rejected", status[:4] == b"REJE"), ("leak", kind == b"LEAK"):
                 if found:
                     marked.setdefault(mark, []).append(str(record))
-            channels, columns = [], interleaved(request.path, SAMPLE, start + analysis, n, width)
+            columns = interleaved(request.path, SAMPLE, start + analysis, min(n, left), width)
+            channels = []
             for i, slot in enumerate(slots):
                 own = 0 if 0 < version < FIRST_WINDOWS_VERSION else ranges[i]
                 input_range = own or ranges[0] or header.number("AD")
@@ -163,7 +169,6 @@ def _wcp(request: Request) -> Contents:
                 samples = replace(columns[slot], scale=scale)
                 channels.append(Channel(samples, *header.title(i), rate, _decimal(time)))
             sweeps.append(channels)
-    doubts = []
     for mark, records in marked.items():
         cause = f"WinWCP has marked these sweeps as {mark}, and they are read like the others"
         advice = "choose with ", Option("sweeps"), " in a batch run"

@@ -1,5 +1,6 @@
 """The formats that neo reads: AxoGraph, Spike2 and the rest."""
 
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,11 @@ UNSAFE_READERS = (
     "Plexon2IO",
     "RawBinarySignalIO",
 )
+# The package that a reader needs and whose absence it does not report as such, and the remedy.
+PACKAGES = {
+    "EDFIO": ("pyedflib", "pip install pyedflib"),
+    "StimfitIO": ("stfio", "export the file from Signal as .mat, or install Stimfit, which has it"),
+}
 
 
 def read(request: Request) -> Contents:
@@ -70,15 +76,22 @@ def _open(path: Path) -> Any:
             # NixIO would open it for writing.
             return kind(str(path), mode="ro") if kind is neo.NixIO else kind(str(path))
         except Exception as error:
+            package, remedy = PACKAGES.get(kind.__name__, ("", ""))
+            if package and not find_spec(package):
+                cause = f"reading this format needs the package {package}, which is missing"
+                raise MissingReader(cause, remedy) from error
             errors.append(error)
-    if path.is_dir():
+    # A reader that lacks a package might have read what the others refuse.
+    errors.sort(key=lambda error: not isinstance(error, ImportError))
+    lacking = bool(errors) and isinstance(errors[0], ImportError)
+    if path.is_dir() and not lacking:
         raise Unreadable("it is a folder, and not one that neo reads as a whole; name a file in it")
-    if extension == ".smrx" and errors and isinstance(errors[0], ImportError):
+    if extension == ".smrx" and lacking:
         raise MissingReader(
             "only CED's own package sonpy reads .smrx, and it is missing or is not made for this "
             "Python; export the file from Spike2 as .smr or .mat, or pip install sonpy"
         )
-    if errors and extension:
+    if lacking or (errors and extension):
         raise errors[0]
     raise Unreadable(
         "its extension is not that of a known format",

@@ -42,7 +42,7 @@ def arrange(
     `where` names a row in messages. `restarts` are rows known to start a sweep, and `labels` are
     the texts for which the numbers in a column of sweeps stand.
     """
-    clock = next(filter(_named_time, columns), None)
+    clock = next(filter(named_time, columns), None)
     parts = stacked_sweeps(columns, clock, restarts, labels)
     return joined(
         _side_by_side(part, request, lambda i, rows=rows: where(rows[i]))  # type: ignore[misc]
@@ -55,11 +55,11 @@ def _side_by_side(
 ) -> Contents:
     """Give each column the clock of the time column before it."""
     doubts: list[Finding] = []
-    timed = any(map(_named_time, columns))
+    timed = any(map(named_time, columns))
     while len(columns) > 1 and _counts_rows(columns[0], timed):
         columns = columns[1:]
-    clocks = [i for i, column in enumerate(columns) if _named_time(column)]
-    if not clocks and len(columns) > 1 and _climbs(columns[0]):
+    clocks = [i for i, column in enumerate(columns) if named_time(column)]
+    if not clocks and len(columns) > 1 and climbs(columns[0]):
         others = (i for i in range(2, len(columns) - 1) if _keeps_pace(columns[i], columns[0]))
         clocks = [0, *others]
     timings = {i: _timing(columns[i], request.rate, where, doubts) for i in clocks}
@@ -72,7 +72,7 @@ def _side_by_side(
             if len(column.samples) > (n_times := len(columns[clock].samples)):
                 raise Unreadable(f"{where(n_times)} has no time; mend or remove it")
             rate, t_start = timings[clock]
-            column = replace(column, rate=rate, t_start=t_start)
+            column = replace(column, rate=rate, t_start=t_start, rate_from="")
         channels.append(column)
     if not channels:
         raise Unreadable("it has a time column but no numbers beside it; export the current too")
@@ -94,17 +94,17 @@ def _keeps_pace(column: Channel, clock: Channel) -> bool:
     """Whether a column is another sweep's time, and not a ramp."""
     n = min(len(column.samples), len(clock.samples), CHECKED_ROWS)
     spans = [float(c.samples[n - 1 : n][0]) - float(c.samples[:1][0]) for c in (column, clock)]
-    return _climbs(column) and math.isclose(*spans, rel_tol=1e-2)
+    return climbs(column) and math.isclose(*spans, rel_tol=1e-2)
 
 
-def _named_time(column: Channel) -> bool:
+def named_time(column: Channel) -> bool:
     unit = unit_named(column.units)
     if unit is not None:
         return factor(unit, pq.s) is not None
-    return bool(TIME.search(column.name)) and (column.name.lower() == "time" or _climbs(column))
+    return bool(TIME.search(column.name)) and (column.name.lower() == "time" or climbs(column))
 
 
-def _climbs(column: Channel) -> bool:
+def climbs(column: Channel) -> bool:
     return unit_named(column.units) is None and looks_like_time(column.samples[:CHECKED_ROWS] * 1.0)
 
 

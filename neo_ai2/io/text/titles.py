@@ -20,6 +20,12 @@ _SUFFIXED = re.compile(r"(.*?\S)(\s+in\s+|\s*[/,_]\s*|\s+)(\w+)")
 _QUANTITY = re.compile("current|voltage|conductance|i|v|g", re.I)
 # As likely the letter of a channel, or sodium, as a unit.
 _AMBIGUOUS_UNITS = ("A", "V", "S", "NA", "na")
+# The words by which people name what an array holds.
+_WORDS = {
+    "current": "i|im|imon|ipatch|curr|currents?|conductance",
+    "voltage": "v|vm|vmon|vcmd|vhold|volts?|voltages?|potential|command|cmd",
+    "other": "temp|temperature|pressure|trigger|ttl|labels?|states?|index",
+}
 _NO_UNIT = ("", "-", "--", "a.u.")
 
 
@@ -48,6 +54,14 @@ def split_title(title: str) -> tuple[str, str]:
 def is_time(name: str, unit: str) -> bool:
     known = unit_named(unit)
     return bool(TIME.search(name)) if known is None else factor(known, pq.s) is not None
+
+
+def quantity_named(name: str, whole: bool = False) -> str:
+    """Whether a word of a name, or the `whole`, speaks of "current", "voltage" or some "other"."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)
+    find = re.fullmatch if whole else re.search
+    pattern = r"(?<![a-z])({})(?![a-z]|[\W_]?clamp)"
+    return next((x for x, own in _WORDS.items() if find(pattern.format(own), words, re.I)), "")
 
 
 def voltage_in(title: str) -> pq.Quantity | None:

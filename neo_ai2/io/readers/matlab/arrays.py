@@ -1,7 +1,8 @@
 """A user's own variables: arrays, also within structs, and cells or structs that are sweeps."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,14 +10,13 @@ from neo_ai2._core.findings import doubt
 from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2._words.errors import Unreadable
 from neo_ai2._words.messages import Option
-from neo_ai2.io._recording import CONFIRM_RATE, Contents, Request, joined
-from neo_ai2.io.readers.matlab.variables import Opaque, Variables, is_cells, is_numbers, scalar
-from neo_ai2.io.text.columns import SLOWEST_HZ, arrange, split_matrix
+from neo_ai2.io._recording import Contents, Request, joined
+from neo_ai2.io.readers.described import described, signals_among
+from neo_ai2.io.readers.matlab.variables import Opaque, Variables, is_cells, is_numbers
+from neo_ai2.io.text.columns import split_matrix
+from neo_ai2.io.text.scopes import Place
+from neo_ai2.io.text.settings import items_of, topic_of
 from neo_ai2.io.text.titles import SWEEP, split_title
-
-_RATE = re.compile(r"(.*\.)?(fs|s_?rate|sr|rate|sampl(e|ing)_?(rate|freq(uency)?))_?(k?hz)?", re.I)
-_INTERVAL = re.compile(r"(.*\.)?(dt|si|(sampl(e|ing)_?)?(interval|period))(_([mu]?s))?", re.I)
-_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6}
 
 
 def from_variables(variables: Variables, request: Request) -> Contents:
@@ -43,9 +43,15 @@ def from_variables(variables: Variables, request: Request) -> Contents:
             "channel, with one cell for each sweep"
         )
     shared = {name: value for name, value in flat.items() if name not in lists}
+    sweeps = list(zip(*(cells.ravel() for cells in lists.values()), strict=True))
     recording = joined(
-        _sweep(shared | dict(_flattened(dict(zip(lists, cells, strict=True)))), shortest, request)
-        for cells in zip(*(cells.ravel() for cells in lists.values()), strict=True)
+        _sweep(
+            {name: _own(name, value, i, len(sweeps)) for name, value in shared.items()}
+            | dict(_flattened(dict(zip(lists, cells, strict=True)))),
+            shortest,
+            request,
+        )
+        for i, cells in enumerate(sweeps)
     )
     if request.columns == "channels":
         return replace(recording, sweeps=[[c for sweep in recording.sweeps for c in sweep]])
@@ -75,44 +81,22 @@ def _length(value: Any) -> int:
     return max(map(_length, inner), default=0)
 
 
+def _own(name: str, value: Any, sweep: int, n_sweeps: int) -> Any:
+    """Of a rate for each sweep, this sweep's."""
+    rates = items_of(value) if topic_of(name.rpartition(".")[2]) == "rate" else []
+    return rates[sweep] if len(rates) == n_sweeps else value
+
+
 def _sweep(flat: Variables, shortest: int, request: Request) -> Contents:
-    columns = []
+    arrays, values = {}, defaultdict[Place, dict[str, Any]](dict)
+    signals = set(signals_among({name: _length(x) for name, x in flat.items()}, shortest))
     for title, value in flat.items():
-        if _length(value) < shortest:
-            continue
-        if is_cells(value):
+        place = tuple(title.split("."))
+        if title not in signals:
+            values[place[:-1]][place[-1]] = value
+        elif is_cells(value):
             raise Unreadable(f"{title} has cells within cells; save one array for each sweep")
-        name, unit = split_title(title)
-        columns += [replace(column, units=unit) for column in split_matrix(value, name)]
-    if not columns:
-        return Contents([])
-    numbers = {name: scalar(value) for name, value in flat.items()}
-    return with_stated_rate(arrange(columns, request), numbers, request)
-
-
-def with_stated_rate(
-    recording: Contents, numbers: Mapping[str, float | None], request: Request
-) -> Contents:
-    """If it has no rate, with the one that the names of these numbers point to."""
-    rates = {name: rate for name, value in numbers.items() if (rate := _rate(name, value))}
-    if request.rate or recording.sweeps[0][0].rate or len(set(rates.values())) != 1:
-        return recording
-    name, rate = next(iter(rates.items()))
-    what = "rate" if _RATE.fullmatch(name) else "interval"
-    cause = f"its variable {name} was taken as the sampling {what} ({rate:g} Hz)"
-    sweeps = recording.mapped(lambda channel: replace(channel, rate=rate)).sweeps
-    return Contents(sweeps, [doubt("rate_assumed", cause, CONFIRM_RATE)])
-
-
-def _rate(name: str, value: float | None) -> float | None:
-    """In Hz, if the variable states a rate or an interval."""
-    if not value or value < 0:
-        return None
-    if _RATE.fullmatch(name):
-        return value * (1000 if name.lower().endswith("khz") else 1)
-    if not (match := _INTERVAL.fullmatch(name)):
-        return None
-    # abfload's "si" is in µs.
-    unit = match[7] or ("us" if match[2].lower() == "si" and value >= 1 else "s")
-    rate = float(f"{_PER_SECOND[unit.lower()] / value:.15g}")
-    return rate if match[7] or rate > SLOWEST_HZ else None
+        else:
+            name, unit = split_title(title)
+            arrays[place] = [replace(column, units=unit) for column in split_matrix(value, name)]
+    return described(arrays, values, request)
