@@ -103,7 +103,7 @@ def on_dask(
     work: Callable[[T], R], tasks: Sequence[T], client: Any
 ) -> Iterator[tuple[T, R | None]]:
     """On a cluster, with one thread for each task: Dask gives every core a task of its own."""
-    from distributed import KilledWorker
+    from distributed import KilledWorker, scheduler
 
     async def fetched(future: Any) -> R | None:
         try:
@@ -128,6 +128,11 @@ def on_dask(
                     yield waiting.pop(done), done.result()
         except CancelledError:
             raise ConnectionError(GONE) from None
+        except getattr(scheduler, "NoWorkerError", ()):  # older Dask has none
+            raise ConnectionError(
+                "the Dask cluster has had no worker for too long; the finished files are kept, "
+                "so start workers and run again to resume"
+            ) from None
         finally:
             if waiting and client.status == "running":
                 client.cancel(futures)

@@ -143,6 +143,19 @@ def test_a_cluster_that_has_lost_its_workers_ends_the_run(study, tmp_path, monke
     assert openings(tmp_path) == {"a": 8}
 
 
+def test_a_scheduler_that_gives_up_waiting_for_workers_is_explained(study, tmp_path):
+    dask, distributed = pytest.importorskip("dask"), pytest.importorskip("distributed")
+    local = {"processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with dask.config.set({_pools.PATIENCE_SETTING: "0.2s"}):
+        cluster = distributed.LocalCluster(n_workers=0, protocol="tcp://", silence_logs=50, **local)
+    with (
+        cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+        pytest.raises(ConnectionError, match=r"no worker for too long.*start workers"),
+    ):
+        batch.run(study[0], tmp_path, scheduler=client, **FAST)
+
+
 def test_a_dead_worker_costs_only_its_file(study, workers, tmp_path, monkeypatch):
     def process_or_die(task, writer):
         return os._exit(1) if task.name == "fatal" else _work.process(task, writer)
