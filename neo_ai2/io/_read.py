@@ -60,7 +60,7 @@ def read(
         names number them as sweeps, give their voltages or repeat.
     gain, offset : float, default 1 and 0
         For the same channels: a value is the file's number times `gain`, plus `offset`. Without
-        `units`, they also mend any current that has a unit. A voltage beside it stays as it is.
+        `units`, a current that only they make believable keeps its unit.
     dtype : str or numpy.dtype, optional
         The numbers of a raw binary file, such as "<f4" or ">i2"; "<i2,<i2" for two channels that
         take turns. A file of a format that describes itself is read as it says.

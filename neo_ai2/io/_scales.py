@@ -25,8 +25,8 @@ ABSURD = {dimensions_of(pq.A): (pq.A, 1.0), dimensions_of(pq.V): (pq.V, 1e5)}
 ABSURD_NUMBER = 2.0**64
 # In Hz: hundreds of times the rate of the fastest amplifiers.
 ABSURD_RATE = 1e11
-# In A: from far below the noise of any amplifier to far above the current of any patch or pore.
-LEAST_CURRENT, GREATEST_CURRENT = 1e-17, 1e-6
+# In A: from below the peaks of any amplifier's noise to above the current of any patch or pore.
+LEAST_CURRENT, GREATEST_CURRENT = 5e-14, 1e-6
 # In A: a whole oocyte passes up to this, so the file's own unit could still be right.
 OOCYTE_CURRENT = 1e-4
 # Sweeps of one channel that differ in size by more than this factor are in different units.
@@ -80,13 +80,14 @@ def with_units(sweeps: Sweeps, request: Request, doubts: list[Finding]) -> Sweep
     sweeps = [[_with_own_unit(channel) for channel in sweep] for sweep in sweeps]
     given, scaling = request.units, (request.gain, request.offset) != (1, 0)
     kind = "" if given is None else quantity_of(given)
-    wrong = _mislabelled(sweeps, request) if kind == "current" else {}
+    mends = kind == "current" or (scaling and given is None)
+    wrong = _mislabelled(sweeps, request) if mends else {}
     unknown: dict[str, None] = {}
     stated: dict[str, None] = {}
     rescaled: dict[str, None] = {}
 
     def settled(channel: Channel, sweep: list[Channel]) -> Channel:
-        unit, own = channel.units, quantity_of(channel.units)
+        unit = channel.units
         if isinstance(unit, str):
             if kind == "current" and _is_voltage(channel, sweep):
                 return replace(channel, units=pq.dimensionless)
@@ -94,13 +95,9 @@ def with_units(sweeps: Sweeps, request: Request, doubts: list[Finding]) -> Sweep
             unit = pq.dimensionless if given is None else given
         elif (least := wrong.get(_kind(channel))) and not 0 < (_size(channel) or 0) < least:
             own_size = least * WIDEST_SPREAD * (factor(unit, pq.A) or 0.0)
-            told = rescaled if GREATEST_CURRENT <= own_size < OOCYTE_CURRENT else unknown
-            told[f"{_label(channel)} in {unit.dimensionality}"], unit = None, given
-        elif scaling and given is None and own == "current":
-            rescaled[f"{_label(channel)} in {unit.dimensionality}"] = None
-        elif scaling and kind == "current" and own == "voltage" and len(sweep) == 1:
-            # An amplifier's output, as a converter has recorded it.
-            rescaled[f"{_label(channel)} in {unit.dimensionality}"], unit = None, given
+            if GREATEST_CURRENT <= own_size < OOCYTE_CURRENT:
+                rescaled[f"{_label(channel)} in {unit.dimensionality}"] = None
+            unit = unit if given is None else given
         else:
             stated[unit.dimensionality.string] = None
             return channel
@@ -108,7 +105,6 @@ def with_units(sweeps: Sweeps, request: Request, doubts: list[Finding]) -> Sweep
         return replace(channel, samples=samples if scaling else channel.samples, units=unit)
 
     sweeps = [[settled(channel, sweep) for channel in sweep] for sweep in sweeps]
-    mend = "if that is wrong, give ", Option("gain"), " without ", Option("units")
     if unknown and given is None:
         listed = ", ".join([*unknown][:4]) + ", …" * (len(unknown) > 4)
         cause = f"the unit of {listed} is unknown, so the values are dimensionless"
@@ -118,16 +114,15 @@ def with_units(sweeps: Sweeps, request: Request, doubts: list[Finding]) -> Sweep
         option = Option("gain" if scaling else "units")
         said = f"its own scale, of {next(iter(rescaled))}, was changed by the ", option, " given"
         doubts.append(Finding("rescaled", "note", Message(said)))
-    if unknown or rescaled:
+    if unknown or wrong:
         return sweeps
-    advice = mend if "current" in map(quantity_of, stated) else ""
     if given is not None and given.dimensionality.string not in stated:
         in_file = ", ".join(stated)
         cause = f"its own units ({in_file}) are used, not the {given.dimensionality} given"
-        doubts.append(doubt("option_unused", cause, advice))
+        doubts.append(doubt("option_unused", cause))
     if scaling:
         unused = "not the ", Option("gain"), " and ", Option("offset"), " given"
-        doubts.append(doubt("option_unused", ("its own scale is used, ", unused), advice))
+        doubts.append(doubt("option_unused", ("its own scale is used, ", unused)))
     return sweeps
 
 
@@ -149,13 +144,14 @@ def _kind(channel: Channel) -> tuple[str, str]:
 
 
 def _mislabelled(sweeps: Sweeps, request: Request) -> dict[tuple[str, str], float]:
-    """The currents that are believable only in the user's unit, and the least size of each."""
+    """The currents that are believable only as the user gives them, and the least size of each."""
     currents = defaultdict(list)
     for channel in (x for sweep in sweeps for x in sweep if quantity_of(x.units) == "current"):
         currents[_kind(channel)].append(channel)
-    found, given = {}, factor(request.units, pq.A) or 0.0
+    found = {}
     for kind, channels in currents.items():
-        own = factor(channels[0].units, pq.A)
+        own = factor(channels[0].units, pq.A) or 0.0
+        given = own if request.units is None else factor(request.units, pq.A) or 0.0
         size = max(_size(x) or 0.0 for x in channels[:: len(channels) // CHECKED_SIGNALS + 1])
         if own and LEAST_CURRENT < size * own < GREATEST_CURRENT:
             if own == given:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import quantities as pq
-from export_support import CURRENT, VOLTAGE, holds, rows, told
+from export_support import CURRENT, VOLTAGE, holds, rows
 
 import neo_ai2
 from neo_ai2 import AI2Warning
@@ -26,7 +26,9 @@ def array(folder, unit, current):
         ("A", 1e-3, {"units": "nA"}),
         ("A", 1e-3, {"units": "pA", "gain": 1e3}),
         ("A", 1, {"units": "A", "gain": 1e-12}),
+        ("A", 1e-3, {"gain": 1e-9}),
         ("pA", 1e-12, {"units": "A"}),
+        ("fA", 1, {"units": "pA"}),
     ],
 )
 def test_an_unbelievable_unit_gives_way(tmp_path, stated, stored, options, lazy):
@@ -34,25 +36,15 @@ def test_an_unbelievable_unit_gives_way(tmp_path, stated, stored, options, lazy)
     holds(path, CURRENT[:1], VOLTAGE[:1], lazy=lazy, **options, **RATE)
 
 
-def test_a_believable_unit_gives_way_only_to_a_gain_alone(tmp_path):
-    path = array(tmp_path, "nA", CURRENT[0])
-    for options in {"units": "pA"}, {"units": "nA", "gain": 1e-3}:
-        with pytest.warns(AI2Warning, match="its own .* used.*gain= without units="):
-            holds(path, 1e3 * CURRENT[:1], VOLTAGE[:1], **options, **RATE)
-    with pytest.warns(AI2Warning, match="'I' in nA, was changed by the gain="):
-        holds(path, CURRENT[:1], VOLTAGE[:1], gain=1e-3, lazy=True, **RATE)
+@pytest.mark.parametrize("options", [{"units": "pA"}, {"units": "nA", "gain": 0.1}, {"gain": 0.1}])
+def test_a_believable_current_ignores_options_that_other_files_may_need(tmp_path, options):
+    with pytest.warns(AI2Warning, match="its own .* used"):
+        holds(array(tmp_path, "nA", CURRENT[0]), 1e3 * CURRENT[:1], VOLTAGE[:1], **options, **RATE)
 
 
 def test_the_refusal_of_amperes_names_the_remedy(tmp_path):
     with pytest.raises(ValueError, match=r"no amplifier gives.*units="):
         neo_ai2.read(array(tmp_path, "A", CURRENT[0]), **RATE)
-
-
-def test_a_lone_signal_in_volts_may_be_an_amplifier_s_output(tmp_path):
-    (path := tmp_path / "a.csv").write_text("ai0 (V)\n" + rows(CURRENT[0] / 100))
-    assert told(path, units="pA", **RATE)[0].segments[0].analogsignals[0].units == pq.V
-    with pytest.warns(AI2Warning, match="was changed by the gain="):
-        holds(path, CURRENT[:1], units="pA", gain=100, **RATE)
 
 
 def test_a_spare_input_beside_the_current_is_left_alone(tmp_path):
