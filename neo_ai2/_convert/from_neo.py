@@ -64,9 +64,8 @@ def _spelt(names: list[str], title: str) -> list[int]:
 def source_of(signal: Any, channel: int | str | None) -> Source:
     _check_type(signal)
     n = signal.shape[0]
-    if n < MIN_SAMPLES or not signal.shape[1]:
-        size = f"too short ({n} samples)" if n and signal.shape[1] else "empty"
-        raise ValueError(f"signal is {size}; pass at least {MIN_SAMPLES} samples")
+    if not signal.shape[1]:
+        raise ValueError(f"signal is empty; pass at least {MIN_SAMPLES} samples")
     if n > MAX_SAMPLES:
         raise ValueError(
             f"signal has {n:,} samples, above the limit of {MAX_SAMPLES:,}; idealize it in parts"

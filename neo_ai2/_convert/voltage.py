@@ -74,6 +74,8 @@ def with_protocol(
     """
     if voltage is None:
         return replace(source, protocol=IGNORED)
+    if not source.n:
+        return source
     if isinstance(voltage, str) and voltage == AUTO:
         return replace(source, protocol=_found(source, columns, own, whole))
     protocol = replace(_given(source, voltage, columns), given=True)
@@ -121,6 +123,8 @@ def _given(source: Source, voltage: Any, columns: list[Column]) -> Protocol:
 
 
 def _recorded(signal: Any, column: int, origin: str) -> Protocol:
+    if not signal.shape[0]:
+        raise ValueError(f"voltage is empty ({origin}); give it the current's length")
     if not measures(signal, pq.V):
         raise ValueError(
             f"voltage is in {signal.units.dimensionality} ({origin}); give it in mV or V, or "
@@ -169,10 +173,11 @@ def _placed(protocol: Protocol, source: Source, whole: Landmarks | None) -> Prot
 
 def _membrane_channel(columns: list[Column], own: int, by_unit: bool) -> int | None:
     """One that is named like a membrane voltage, or else `by_unit` one that was scaled to mV."""
+    least = np.clip(columns[own][0].shape[0], 1, MIN_SAMPLES) if own >= 0 else MIN_SAMPLES
     possible = [
         i
         for i in columns_in(columns, pq.V)
-        if columns[i][0].shape[0] >= MIN_SAMPLES and not _OTHER_SENSOR_NAME.search(columns[i][2])
+        if columns[i][0].shape[0] >= least and not _OTHER_SENSOR_NAME.search(columns[i][2])
     ]
     named = [i for i in possible if _MEMBRANE_NAME.search(columns[i][2])]
     in_mv = [i for i in possible if columns[i][0].units.dimensionality == pq.mV.dimensionality]

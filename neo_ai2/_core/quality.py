@@ -109,7 +109,7 @@ def quality_of(fit: Fit, source: Source) -> Quality:
         hum=(fit.hum.rms if fit.hum else 0.0) * source.units,
         hum_frequency=(fit.hum.frequency * source.rate if fit.hum else np.nan) * pq.Hz,
         resolution=fit.resolution / source.rate * pq.s,
-        excluded=excluded / source.n,
+        excluded=excluded / source.n if source.n else 1.0,
         warnings=tuple(x.message for x in warned(fit.findings)),
         findings=findings_in_seconds(fit, source),
         dead_time=fit.dead_time / source.rate * pq.s,

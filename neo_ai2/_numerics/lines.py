@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._numerics.padding import padding_starts
 
 # The search for corners is quadratic at worst, so it is done in chunks of this many samples.
 CHUNK = 2**15
@@ -63,7 +64,8 @@ def straight_stretches(
     A departure from a line counts if it exceeds both `least` and the noise, which is taken within
     `window` samples.
     """
-    tolerance = min(max(least, NOISE_REACH * _noise(read, n, window)), MAX_TOLERANCE_RATIO * least)
+    noise = _noise(read, padding_starts([(read, n)])[0] or n, window)
+    tolerance = min(max(least, NOISE_REACH * noise), MAX_TOLERANCE_RATIO * least)
     lines: list[_Line] = []
     for start in range(0, n, CHUNK):
         for line in _lines(read(start, min(start + CHUNK, n)), start, tolerance):

@@ -23,9 +23,12 @@ from neo_ai2._pipeline.edits import with_edits
 from neo_ai2._pipeline.hints import check_hints, hinted_options, hinted_trace, recorded_hints
 from neo_ai2._pipeline.marks import with_stray_marks_noted
 from neo_ai2._pipeline.overturning import with_overturns_noted
-from neo_ai2._pipeline.screening import screen, unit_findings
+from neo_ai2._pipeline.plausibility import plausibility_findings
+from neo_ai2._pipeline.screening import check_length, screen
 from neo_ai2._pipeline.sweep_order import fitted_together
 from neo_ai2._pipeline.voltages import described, recorded_voltage, stretches_with_findings
+from neo_ai2._protocols.joining import extended
+from neo_ai2._protocols.short_sweeps import lenders, with_levels_of
 from neo_ai2._protocols.sweeps import fit_sweeps
 
 # From this many samples on, a fit takes long enough for the user to wonder.
@@ -59,11 +62,12 @@ def fitted(
     Hints on what is closed are checked against a fit without them, which `refit` may have at hand.
     The `memo` of earlier fits spares the work on whatever has not changed since.
     """
+    check_length(sources)
     memo = memo or Memo()
     found: dict[int, Result] = {}
     for members in fitted_together(sources):
         chosen = [sources[i] for i in members], [marks[i] for i in members]
-        group = _fit_alike(*chosen, memo, **options)
+        group = _fit_alike(*chosen, memo, len(sources) > 1, **options)
         found.update(zip(members, group, strict=True))
     results = [found[i] for i in range(len(sources))]
     hints = ["closed"] * any(len(own.closed) for own in marks)
@@ -81,6 +85,7 @@ def _fit_alike(
     sources: Sequence[Source],
     marks: Sequence[Marks],
     memo: Memo,
+    several: bool,
     /,
     *,
     method: str = "refined",
@@ -105,26 +110,35 @@ def _fit_alike(
         replace(hinted_trace(x.trace(samples_within(x, own.exclude)), x, own), rate=seen.rate)
         for x, seen, own in zip(sources, rounded, marks, strict=True)
     ]
-    screened = [screen(trace, several=len(traces) > 1) for trace in traces]
-    varying = [i for i, (fit, _) in enumerate(screened) if not fit]
+    screened = screen(traces, several)
+    varying = [i for i, x in enumerate(screened) if not x.fit]
     hinted = method in HINTED_METHODS
-    protocols, changes = stretches_with_findings(rounded, traces, varying if hinted else [])
+    protocols, changes = stretches_with_findings(
+        [source.window(0, x.end) for source, x in zip(rounded, screened, strict=True)],
+        [x.trace for x in screened],
+        varying if hinted else [],
+    )
 
     def fit_all(some: list[Trace]) -> list[Fit]:
         run, stretches = partial(method_named(method), **settings), [protocols[i] for i in varying]
         return fit_sweeps(run, some, stretches, options, hinted)
 
     # The other methods have filters of their own.
-    chosen = [traces[i] for i in varying]
+    chosen = [screened[i].trace.window(0, protocols[i][-1].stop) for i in varying]
     fits, factor = fits_at_useful_bandwidth(chosen, fit_all) if hinted else (fit_all(chosen), 1)
     found = dict(zip(varying, fits, strict=True))
+    starts = {i: (protocols[i][0].first, fit) for i, fit in found.items()}
+    for i, x in enumerate(screened):
+        if x.is_short and (others := lenders(i, protocols[i][0].first, starts)):
+            found[i] = with_levels_of(x.trace.filtered(factor), others)
+    doubts = [*plausibility_findings(sources[0], fits)]
     shared = {"detrend": detrend, "polarity": polarity, "n_levels": options.n_levels or "auto"}
     recorded = shared | {name: _plain(value) for name, value in settings.items()}
     results = []
     for i, (source, trace) in enumerate(zip(sources, traces, strict=True)):
-        trivial, findings = screened[i]
-        fit = trivial or found[i]
-        findings = [*unit_findings(source), *findings, *changes[i], *fit.findings]
+        fit = extended(found[i], trace.n) if i in found else screened[i].fit
+        assert fit is not None
+        findings = [*doubts, *screened[i].findings, *changes[i], *fit.findings]
         fit = replace(fit, findings=(*findings, *filter_findings(trace.rate, factor)))
         own = {"exclude": (source.t_start + trace.gaps / source.rate).tolist()}
         known = recorded_hints(options, trace, source, marks[i]) | recorded_voltage(source)

@@ -1,37 +1,64 @@
 """What is wrong with a signal before any method sees it."""
 
-import numpy as np
-import quantities as pq
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from neo_ai2._core.findings import Finding
+import numpy as np
+
+from neo_ai2._core.findings import Finding, Severity
 from neo_ai2._core.fit import Fit
-from neo_ai2._core.source import MIN_SAMPLES, Source, dimensions_of
+from neo_ai2._core.source import MIN_SAMPLES, Source
 from neo_ai2._core.trace import Trace
 from neo_ai2._numerics.arrays import Ints
 from neo_ai2._numerics.curves.curve import Curve
-from neo_ai2._numerics.runs import EXCLUDED, Runs
+from neo_ai2._numerics.padding import padding_starts
+from neo_ai2._numerics.runs import Runs
 from neo_ai2._numerics.stretches import union
+from neo_ai2._protocols.pieces import all_excluded
 from neo_ai2._words.messages import Message, Option
+from neo_ai2._words.numbers import counted
 
 # No noise repeats a value this many times.
 FROZEN = 128
+# Leaving out more than this share of a sweep can change its statistics.
+MUCH_PADDING = 0.03
 
 
-def unit_findings(source: Source) -> list[Finding]:
-    if dimensions_of(source.units) != dimensions_of(pq.V):
-        return []
-    message = Message(
-        f"the signal is a voltage ({source.units.dimensionality}), not a current",
-        "unless it is an amplifier's unscaled output, choose the current's channel",
-    )
-    return [Finding("not_a_current", "check", message)]
+@dataclass(frozen=True)
+class Screened:
+    """A sweep whose `trace` has a gap for any padding, which begins at `end`.
+
+    It has a `fit` if it leaves a method nothing to do. It `is_short` if that is only because it
+    ends within its first few samples.
+    """
+
+    trace: Trace
+    end: int
+    findings: list[Finding]
+    fit: Fit | None = None
+    is_short: bool = False
 
 
-def screen(trace: Trace, several: bool) -> tuple[Fit | None, list[Finding]]:
-    """The fit of a trace that leaves a method nothing to do, else None; and its findings."""
+def check_length(sources: Sequence[Source]) -> None:
+    """Short sweeps need a longer one, whose levels they take."""
+    if (n := max(source.n for source in sources)) < MIN_SAMPLES:
+        which = "signal" if len(sources) == 1 else "even the longest sweep"
+        size = f"too short ({counted(n, 'sample')})" if n else "empty"
+        raise ValueError(f"{which} is {size}; pass at least {MIN_SAMPLES} samples")
+
+
+def screen(traces: Sequence[Trace], several: bool) -> list[Screened]:
+    """Of sweeps that are fitted together. A recording of `several` may have unusable ones."""
+    whole = [replace(trace, gaps=trace.gaps[:0]) for trace in traces]
+    ends = padding_starts([(x.read, x.n) for x in whole])
+    return [_screened(trace, end, several) for trace, end in zip(traces, ends, strict=True)]
+
+
+def _screened(given: Trace, end: int, several: bool) -> Screened:
+    trace, padded = given.without(end, given.n), _usable(given.window(end, given.n))
     low, high, usable, changing = np.inf, -np.inf, 0, 0
     frozen: dict[int, float] = {}
-    for start, samples in trace.pieces():
+    for start, samples in trace.window(0, end).pieces():
         usable += len(samples) - int(np.count_nonzero(np.isnan(samples)))
         low, high = np.fmin.reduce(samples, initial=low), np.fmax.reduce(samples, initial=high)
         moves = samples[1:] != samples[:-1]
@@ -39,28 +66,46 @@ def screen(trace: Trace, several: bool) -> tuple[Fit | None, list[Finding]]:
         still = FROZEN * np.flatnonzero(~blocks.any(axis=1))
         frozen.update(zip((start + still).tolist(), samples[still].tolist(), strict=True))
         changing += int(np.count_nonzero(moves & ~np.isnan(samples[1:])))
-    findings = []
+    findings = [_padding(end, trace.n, padded)] if padded else []
     held = [start for start, value in frozen.items() if low < value < high]
     if held and changing > (usable - FROZEN * len(frozen)) / 2:
         findings.append(_dropout(np.array(held), trace.n))
-    if broken := trace.n - usable - int(np.sum(trace.gaps[:, 1] - trace.gaps[:, 0])):
+    if broken := trace.n - usable - padded - int(np.sum(given.gaps[:, 1] - given.gaps[:, 0])):
         cause = f"{broken} samples are NaN or infinite, and were excluded"
         findings.append(Finding("not_finite", "check", cause))
     if usable >= MIN_SAMPLES and low < high:
-        return None, findings
+        return Screened(trace, end, findings)
     if usable >= MIN_SAMPLES:
         message = Message("the signal is constant, so it has no openings", "check the channel")
         findings.append(Finding("constant_signal", "unreliable", message))
         runs = Runs.joined(
             Runs.of(-np.isnan(samples).astype(np.int8), start) for start, samples in trace.pieces()
         )
-        return Fit(runs, np.zeros(1), Curve.constant(low), np.zeros(1), np.nan), findings
+        fit = Fit(runs, np.zeros(1), Curve.constant(low), np.zeros(1), np.nan)
+        return Screened(trace, end, findings, fit)
     problem = f"only {usable} samples are finite and not excluded"
+    if not several and padded:
+        raise ValueError(f"{problem}, as the rest is padding; at least {MIN_SAMPLES} are needed")
     if not several:
         raise ValueError(f"{problem}; at least {MIN_SAMPLES} are needed, so exclude less")
-    runs = Runs(np.array([0, trace.n]), np.full(1, EXCLUDED, np.int8))
-    fit = Fit(runs, np.zeros(1), Curve.constant(np.nan), np.full(1, np.nan), np.nan)
-    return fit, [Finding("no_samples", "unreliable", f"{problem}, so the whole sweep was excluded")]
+    finding = Finding("no_samples", "unreliable", f"{problem}, so the whole sweep was excluded")
+    is_short = end < MIN_SAMPLES or 0 < usable == _usable(trace.window(0, MIN_SAMPLES))
+    fit = replace(all_excluded(trace.n), findings=(finding,))
+    return Screened(trace, end, findings, fit, is_short)
+
+
+def _usable(trace: Trace) -> int:
+    return sum(int(np.count_nonzero(~np.isnan(samples))) for _, samples in trace.pieces())
+
+
+def _padding(start: int, n: int, count: int) -> Finding:
+    message = Message(
+        "the sweep ends in samples that are exactly constant, as when it is aborted and padded, "
+        "or the amplifier saturates",
+        "they are no data, and were excluded",
+    )
+    severity: Severity = "check" if count > MUCH_PADDING * n else "note"
+    return Finding("padding", severity, message, None, start, n)
 
 
 def _dropout(blocks: Ints, n: int) -> Finding:

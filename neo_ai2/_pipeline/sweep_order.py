@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from neo_ai2._core.source import RATE_TOLERANCE, Source
+from neo_ai2._core.source import MIN_SAMPLES, RATE_TOLERANCE, Source
 from neo_ai2._numerics.linkage import linked
 from neo_ai2._numerics.turns import turn_patterns
 
@@ -32,7 +32,7 @@ def _order(sources: Sequence[Source]) -> list[int]:
     Where neither tells, the samples decide.
     """
     # Sweeps that overlap by half cannot have followed each other, whatever their start times.
-    half = min(source.duration for source in sources) / 2
+    half = min((x.duration for x in sources if x.n >= MIN_SAMPLES), default=0) / 2
     moments = linked(np.array([source.t_start for source in sources]), half)
     places = list(zip(moments.tolist(), map(_number, sources), strict=True))
     counts = Counter(places)
@@ -55,6 +55,8 @@ def _signature(source: Source) -> list[int]:
     Unlike a mean or a variance, a hash does not sort the sweeps by amplitude, which would look like
     run-down.
     """
+    if not source.n:
+        return []
     patterns = turn_patterns(source.trace().read(0, min(source.n, SIGNATURE_SAMPLES)))
     hashes = np.sort(patterns * HASH_FACTOR)
     distinct = hashes[np.append(True, hashes[1:] > hashes[:-1])]

@@ -11,9 +11,15 @@ import numpy as np
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.parts import with_voltage
 from neo_ai2._core.protocol import IGNORED, annotated_voltage
-from neo_ai2._core.source import Source
+from neo_ai2._core.source import MIN_SAMPLES, Source
 from neo_ai2._core.trace import Trace
-from neo_ai2._protocols.stretches import Stretch, main_stretch, stretches_in
+from neo_ai2._protocols.stretches import (
+    Stretch,
+    main_stretch,
+    short_stretch,
+    stretches_in,
+    with_aborted_completed,
+)
 from neo_ai2._protocols.unrecorded import unrecorded_changes
 from neo_ai2._words.messages import Message, Option, Term
 
@@ -26,14 +32,19 @@ GAIN_ERROR = 0.05
 def stretches_with_findings(
     sources: Sequence[Source], traces: Sequence[Trace], searched: Iterable[int]
 ) -> tuple[list[list[Stretch]], list[list[Finding]]]:
-    """For each sweep. The `searched` sweeps are also cut at changes that are not on record."""
-    protocols = stretches_in(sources)
-    findings = [
-        [x.protocol.doubt] if x.protocol and x.protocol.doubt else _mismatch(x) + _unsteady(x, own)
-        for x, own in zip(sources, protocols, strict=True)
-    ]
+    """For each sweep. The `searched` sweeps are also cut at changes that are not on record.
+
+    The `sources` end where any padding begins, and the stretches need not cover that.
+    """
+    long = [i for i, source in enumerate(sources) if source.n >= MIN_SAMPLES]
+    found = dict(zip(long, stretches_in([sources[i] for i in long]), strict=True))
+    protocols = [found.get(i) or [short_stretch(x)] for i, x in enumerate(sources)]
+    findings: list[list[Finding]] = [[] for _ in sources]
+    for i, own in found.items():
+        doubt = (protocol := sources[i].protocol) and protocol.doubt
+        findings[i] = [doubt] if doubt else _mismatch(sources[i]) + _unsteady(sources[i], own)
     for i in searched:
-        protocol, trace = sources[i].protocol, traces[i]
+        protocol, trace = sources[i].protocol, traces[i].window(0, sources[i].n)
         if (protocol is None or protocol.nominal) and (changes := unrecorded_changes(trace)):
             protocols[i] = [Stretch(*ends) for ends in pairwise([0, *changes, trace.n])]
             more = f", here and at {len(changes) - 1} more" * (len(changes) > 1)
@@ -45,7 +56,9 @@ def stretches_with_findings(
             findings[i] += [
                 Finding("voltage_change", "check", message, Option("voltage", None), changes[0])
             ]
-    return protocols, findings
+    whole = max(protocols, key=lambda sweep: sweep[-1].stop)
+    pairs = zip(protocols, traces, strict=True)
+    return [with_aborted_completed(sweep, trace.n, whole) for sweep, trace in pairs], findings
 
 
 def _unsteady(source: Source, stretches: Sequence[Stretch]) -> list[Finding]:

@@ -14,7 +14,7 @@ from neo_ai2._numerics.arrays import Floats
 from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.curves.hum import Hum
 from neo_ai2._numerics.runs import EXCLUDED, Runs
-from neo_ai2._protocols.pieces import transitions_of
+from neo_ai2._protocols.pieces import all_excluded, transitions_of
 from neo_ai2._protocols.sharing import FEW_TRANSITIONS
 
 # In radians: a phase that turns by this between two knots is followed within half a per cent.
@@ -59,14 +59,24 @@ def padded(fit: Fit, count: int) -> Fit:
     """After this many excluded samples."""
     if not count:
         return fit
-    runs = Runs(np.array([0, count]), np.full(1, EXCLUDED, np.int8))
     start = Curve.constant(fit.baseline.at(np.zeros(1))[0])
-    whole = _end_to_end([Fit(runs, fit.levels, start, fit.noise, np.nan), fit], fit)
+    whole = _end_to_end([replace(all_excluded(count), baseline=start), fit], fit)
     parts = [replace(x, start=x.start + count, stop=x.stop + count) for x in fit.parts]
     if parts:
         gain = parts[0].gain and replace(parts[0].gain, knots=parts[0].gain.knots + count)
         parts[0] = replace(parts[0], start=0, gain=gain)
     return replace(whole, parts=tuple(parts))
+
+
+def extended(fit: Fit, n: int) -> Fit:
+    """With excluded samples after its own, up to `n` in all."""
+    if not (count := n - int(fit.runs.edges[-1])):
+        return fit
+    rest = all_excluded(count)
+    if fit.parts and fit.parts[-1].is_ramp:  # whose voltage is known by its two ends
+        return joined_as_parts([fit, rest])
+    parts = (*fit.parts[:-1], *(replace(x, stop=n) for x in fit.parts[-1:]))
+    return replace(_end_to_end([fit, rest], fit), parts=parts)
 
 
 def parts_of(fit: Fit) -> tuple[Part, ...]:

@@ -37,8 +37,12 @@ def left_out(trace: Trace) -> Fit:
     samples = trace.read(max(trace.n - MIN_SAMPLES, 0), trace.n)
     samples = samples[~np.isnan(samples)]
     baseline = Curve.constant(float(np.median(samples)) if len(samples) else np.nan)
-    runs = Runs(np.array([0, trace.n]), np.full(1, EXCLUDED, np.int8))
-    return Fit(runs, np.zeros(1), baseline, np.full(1, np.nan), np.nan)
+    return replace(all_excluded(trace.n), baseline=baseline)
+
+
+def all_excluded(n: int) -> Fit:
+    runs = Runs(np.array([0, n]), np.full(1, EXCLUDED, np.int8))
+    return Fit(runs, np.zeros(1), Curve.constant(np.nan), np.full(1, np.nan), np.nan)
 
 
 def transitions_of(fit: Fit) -> int:

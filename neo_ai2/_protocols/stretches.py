@@ -59,7 +59,29 @@ class Stretch:
 def stretches_in(sources: Sequence[Source]) -> list[list[Stretch]]:
     """For each sweep, stretches that cover it. Voltages that hardly differ are made the same."""
     sweeps = _with_common_voltages([_own_stretches(source) for source in sources])
-    return [_with_test_step(sweep, sweeps) for sweep in sweeps]
+    whole = max(sweeps, key=lambda sweep: sweep[-1].stop, default=[])
+    return [_with_test_step(sweep, sweeps, whole) for sweep in sweeps]
+
+
+def with_aborted_completed(sweep: list[Stretch], n: int, whole: list[Stretch]) -> list[Stretch]:
+    """The last stretch runs on for as long as in a `whole` sweep, within the `n` samples stored.
+
+    Only pieces of like length are fitted together, and so share their levels and transient.
+    """
+    *earlier, last = sweep
+    if last.is_ramp or len(whole) < len(sweep):
+        return sweep
+    return [*earlier, replace(last, stop=min(max(last.stop, whole[len(earlier)].stop), n))]
+
+
+def short_stretch(source: Source) -> Stretch:
+    """All of a sweep that is too short to be cut, at its voltage if it has just one."""
+    if source.protocol is None or not source.n:
+        return Stretch(0, source.n)
+    rows, margin = source.protocol.rows, 0.5 / source.rate
+    own = rows[(rows[:, 1] > source.t_start + margin) & (rows[:, 0] < source.t_stop - margin), 2:]
+    voltage = _rounded(own.mean()) if own.size and np.ptp(own) < RAMP_MV else math.nan
+    return Stretch(0, source.n, voltage, voltage)
 
 
 def main_stretch(sweep: Sequence[Stretch]) -> Stretch:
@@ -138,10 +160,19 @@ def _rounded(millivolts: float) -> float:
     return round(float(millivolts), 1) + 0.0
 
 
-def _with_test_step(sweep: list[Stretch], sweeps: list[list[Stretch]]) -> list[Stretch]:
-    """The test step is the longest that differs between sweeps, or else one away from holding."""
+def _with_test_step(
+    sweep: list[Stretch], sweeps: list[list[Stretch]], whole: list[Stretch]
+) -> list[Stretch]:
+    """The test step is the longest that differs between sweeps, or else one away from holding.
+
+    One that was aborted has that of the `whole` sweep which it repeats.
+    """
     if len(sweep) == 1:
         return sweep
+    is_cut = len(sweep) < len(whole) and sweep[-1].stop < whole[-1].stop
+    if is_cut and all(x.first == y.first for x, y in zip(sweep, whole, strict=False)):
+        model = _with_test_step(whole, sweeps, whole)
+        return [replace(x, is_test=y.is_test) for x, y in zip(sweep, model, strict=False)]
     steps, holding, n = [x for x in sweep if x.is_constant], sweep[0].first, sweep[-1].stop
     # A protocol repeats itself, so a few sweeps show what varies.
     others = sweeps[:: len(sweeps) // 16 + 1] + sweeps[:2]
