@@ -69,7 +69,8 @@ def _result_of(segment: neo.Segment, owner: str) -> Result:
         raise BadInput(error.words, file=owner) from None
     except (ValueError, TypeError, KeyError) as error:
         raise BadInput(f"the annotation {RECORD} of {owner} is damaged", AGAIN) from error
-    source = result.source
+    if not (source := result.source).n:
+        return replace(result, source=replace(source, samples=np.empty(0)))
     times = (number_of(x, pq.s) for x in (train.t_start, train.t_stop))
     start, stop = samples_between(source, *times)
     stop -= stop == source.n + 1  # two roundings can add up to a sample
@@ -195,7 +196,7 @@ def _recognised(
 
 
 def _places(n: int) -> Ints:
-    return np.arange(N_PROBES) * (n - 1) // (N_PROBES - 1)
+    return np.arange(N_PROBES if n else 0) * (n - 1) // (N_PROBES - 1)
 
 
 def _samples_at(samples: Any, places: Ints) -> Floats:

@@ -25,8 +25,9 @@ class Runs:
 
     @classmethod
     def merged(cls, edges: Ints, states: Ints) -> "Runs":
-        """Drop the empty runs, and join neighbours of one state."""
+        """Drop the empty runs, and join neighbours of one state. An empty record keeps one run."""
         filled = edges[1:] > edges[:-1]
+        filled[0] |= edges[0] == edges[-1]
         starts, states = edges[:-1][filled], states[filled]
         first = np.append(True, states[1:] != states[:-1])
         return cls(np.append(starts[first], np.int64(edges[-1])), states[first].astype(np.int8))
