@@ -230,7 +230,7 @@ class _Lines:
 
     def _samples_within(self, limits: tuple[float, float]) -> tuple[int, int]:
         first, last = (np.sort(limits) - self.origin) * self.source.rate
-        start = int(np.clip(first, 0, self.source.n - 1))
+        start = int(np.clip(first, 0, max(self.source.n - 1, 0)))
         return start, int(np.clip(last + 2, start + 1, self.source.n))
 
     def _points(self, read: Reader) -> tuple[Floats, Floats]:

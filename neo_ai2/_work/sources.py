@@ -43,7 +43,14 @@ def sweeps_in(path: Path, settings: Settings) -> dict[int, Source]:
     }
     if settings.voltages and (protocol := _designed(settings.voltages, [*sources.values()])):
         sources = {i: replace(source, protocol=protocol) for i, source in sources.items()}
-    return {i: _part(source, settings.start, settings.stop) for i, source in sources.items()}
+    parts = {i: _part(source, settings.start, settings.stop) for i, source in sources.items()}
+    if (most := max(x.n for x in parts.values())) < MIN_SAMPLES:
+        longest = max(x.duration for x in sources.values())
+        raise BadInput(
+            f"the time range holds {most} samples of a sweep that lasts {longest:g} s",
+            (Option("start"), " and ", Option("stop"), " count from the start of each sweep"),
+        )
+    return parts
 
 
 def _designed(periods: list[list[float]], sources: list[Source]) -> Protocol | None:
@@ -70,9 +77,4 @@ def _part(source: Source, start: float, stop: float | None) -> Source:
     """The samples between two times from the start of the sweep."""
     end = None if stop is None else round(stop * source.rate)
     kept = range(source.n)[round(start * source.rate) : end]
-    if len(kept) < MIN_SAMPLES:
-        raise BadInput(
-            f"the time range holds {len(kept)} samples of a sweep that lasts {source.duration:g} s",
-            (Option("start"), " and ", Option("stop"), " count from the start of each sweep"),
-        )
-    return source.window(kept.start, kept.stop)
+    return source.window(kept.start, kept.start + len(kept))

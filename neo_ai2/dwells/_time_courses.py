@@ -206,7 +206,7 @@ def _windows(
     tables = []
     for result, start in zip(by_channels_open(results) if npo else results, starts, strict=True):
         source, runs = result.source, result.fit.runs
-        step = min(in_samples(width, source.rate), source.n)
+        step = min(in_samples(width, source.rate), source.n or 1)
         edges = np.r_[np.arange(0, source.n, step), source.n]
         centres = (edges[:-1] + edges[1:]) / 2
         so_far = runs.sum_before(runs.states != EXCLUDED, runs.edges)
