@@ -54,3 +54,8 @@ def test_the_blocker_has_its_true_rates_and_channels(run):
     found = run("rate_constants.py")
     assert found["fit"].values == pytest.approx(dict(found["truth"].values), rel=0.15)
     assert (found["fit"].n_channels, found["fit"].warnings) == ((2, 2, 1), ())
+
+
+@pytest.mark.filterwarnings("error::neo_ai2.AI2Warning")
+def test_fret_traces_without_their_bleached_tails_give_the_true_rates(run):
+    assert run("fret_traces.py")["fit"].values == pytest.approx({"up": 0.5, "down": 1}, rel=0.15)

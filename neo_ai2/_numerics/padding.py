@@ -15,8 +15,8 @@ WITNESSES = 2**12
 FEWEST_WITNESSES = 50
 # Fewer equal samples may be the crest of smooth noise, and change no result.
 MIN_PADDING = 8
-# If a larger share of the samples repeat the one before, the noise is far below the digitizer's step
-# or absent, and a long dwell may be constant.
+# If a larger share of the samples repeat the one before, the noise is absent or far below the
+# digitizer's step, and a long dwell may be constant.
 MAX_REPEATS = 0.9
 # Noise is taken never to make a run of equal samples that is less likely than this.
 CHANCE = 1e-12

@@ -17,8 +17,10 @@ LARGEST_STEP = 1e-6
 SMALLEST_STEP = 5e-15
 # Traces bleach if over this share of them end in the lowest level. Some outlast the film.
 MOST_TRACES = 0.7
-# A level is never left if it has under this share of the upward steps, which noise may fake.
+# Noise may fake steps out of a level that is never left: up to this share of all upward steps.
 STRAY_RISES = 0.1
+# The most such steps for each trace that ends there. A channel opens more often in a sweep.
+STRAY_RETURNS = 0.5
 # Fewer upward steps than this do not show that the higher levels interconvert.
 FEWEST_RISES = 10
 
@@ -66,7 +68,7 @@ def _bleaching(fits: Sequence[Fit]) -> Iterator[Finding]:
     ending = sum(x[-1] == 0 for x in paths)
     if (
         len(rises) >= FEWEST_RISES
-        and np.mean(rises == 0) < STRAY_RISES
+        and np.sum(rises == 0) < min(STRAY_RISES * len(rises), STRAY_RETURNS * ending)
         and ending > MOST_TRACES * len(paths)
     ):
         yield doubt(
