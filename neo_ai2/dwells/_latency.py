@@ -9,7 +9,6 @@ import quantities as pq
 from neo_ai2._core.detection import OPENINGS
 from neo_ai2._core.findings import Doubted, doubt
 from neo_ai2._core.result import Result
-from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2._findings.warning import warn
 from neo_ai2._numerics.arrays import Bools, Floats
 from neo_ai2._numerics.runs import EXCLUDED
@@ -215,7 +214,7 @@ def _searched(result: Result, start: float | None) -> tuple[int, int]:
     n, rate = result.source.n, result.source.rate
     test = [part for part in result.fit.parts if part.is_test]
     begin, end = (test[0].start, test[-1].stop) if test else (0, n)
-    if start is None or n < MIN_SAMPLES:
+    if start is None or _is_short(result):
         return begin, end
     if (first := round(start * rate)) >= n:
         raise ValueError(
@@ -223,6 +222,11 @@ def _searched(result: Result, start: float | None) -> tuple[int, int]:
             "of the sweep, without t_start"
         )
     return first, end if first < end - NEGLIGIBLE_GAP else n
+
+
+def _is_short(result: Result) -> bool:
+    """Whether the sweep ends at once, and so has no latency and is no blank."""
+    return not result.source.n or any(x.code == "short_sweep" for x in result.fit.findings)
 
 
 def _parts_within(result: Result, first: int, stop: int) -> list[Result]:
@@ -257,7 +261,7 @@ class _Wait:
 
 
 def _wait(result: Result, first: int, stop: int, dead: float) -> _Wait:
-    if result.source.n < MIN_SAMPLES:  # too short to be called blank
+    if _is_short(result):
         return _Wait(np.nan, 0.0, False, False, False)
     rate = result.source.rate
     runs = resolved(result.fit.runs, in_samples(dead, rate)).open_or_closed().window(first, stop)

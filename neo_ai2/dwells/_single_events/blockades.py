@@ -251,6 +251,8 @@ def _blocked_exclusions(part: Result, events: Departures) -> Ints:
     if part.source.samples is not None and len(events.first) and not part.settings.get("exclude"):
         excluded = np.flatnonzero(runs.states == EXCLUDED)
         depth, sign = np.median(np.abs(events.depth)), np.sign(np.median(events.open_current))
+        if any(x.code == "padding" for x in part.fit.findings):
+            excluded = excluded[:-1]
         for i in excluded[np.argsort(-runs.lengths[excluded])][:MAX_EXAMINED_EXCLUSIONS]:
             start, stop = runs.edges[i : i + 2]
             samples = part.corrected(start, min(stop, start + PIECE))
