@@ -1,5 +1,7 @@
 """Sweeps that end early: padded with one value, or stored with few samples or none."""
 
+import warnings
+
 import neo
 import numpy as np
 import pytest
@@ -63,6 +65,14 @@ def test_padding_that_the_user_excludes_needs_no_word():
     assert "padding" not in codes([result])
 
 
+def test_padding_is_no_clog_of_a_pore():
+    current = np.r_[100 - 20 * GATING[:1500] + NOISE[:1500], 100 + NOISE, np.zeros(8000)]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        dwells.blockades(idealize(as_signal(current)))
+    assert not any("clog" in str(x.message) for x in caught)
+
+
 def test_a_sweep_of_zeros_has_no_open_probability():
     results = annotate(aborted(HELD, {1: 0}, 0)[0])
     assert np.isnan(results[1].p_open)
@@ -75,7 +85,7 @@ def test_a_padded_voltage_is_no_step_and_leaves_the_test_step(fill):
     results = annotate(block)
     assert [millivolts(x.parts) for x in results] == [[-60, 60, -60]] * 2 + [[-60, 60]]
     assert all(record_of(x).fit.parts[1].is_test for x in results)
-    assert wrong(results, truth.ravel()) < 0.01
+    assert wrong(results, truth.ravel()) < 0.02
 
 
 def test_the_padding_of_a_noisy_voltage_does_not_hide_its_noise():

@@ -23,7 +23,7 @@ CURRENT = np.tile(np.repeat([0.0, 1.0], [60, 40]), 20) + NOISE
         (2e-3, "pA", True),
         (2e-12, "A", False),
         (300, "nA", False),
-        (20, "fA", False),
+        (0.02, "pA", False),
         (2, "S", False),
         (2, "dimensionless", False),
     ],
