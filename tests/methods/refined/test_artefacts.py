@@ -152,3 +152,10 @@ def test_what_is_left_of_a_mostly_missing_record_is_never_excluded_whole():
     result = idealize(as_signal(values, 25e3), levels=[0, 2] * pq.pA, detrend=None)
     assert np.any(result.states >= 0)
     assert result.quality.verdict != "good"
+
+
+def test_a_dropout_that_fills_most_of_the_record_is_flagged():
+    current = np.tile(np.repeat([0.0, 2.0], [150, 50]), 50)
+    current += np.random.default_rng(0).normal(0, 0.2, len(current))
+    current[4000:-30] = 0
+    assert warned(idealize(as_signal(current)), "drops out")

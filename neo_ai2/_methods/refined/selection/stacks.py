@@ -86,6 +86,8 @@ def best_stack(
         samples = _excerpt(background)
         if np.count_nonzero(~np.isnan(np.diff(samples))) < STRETCH / 8:
             continue
+        if not np.nanvar(samples):  # the excerpt of a long dropout
+            continue
         # The survey of a short record may have seen only the steps of two channels at once.
         is_long = len(samples) >= STRETCHES * STRETCH
         least = LEAST_STEP_RATIO * steps[0] if steps and is_long else 0.0
