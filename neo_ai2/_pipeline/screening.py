@@ -89,7 +89,8 @@ def _screened(given: Trace, end: int, several: bool) -> Screened:
     if not several:
         raise ValueError(f"{problem}; at least {MIN_SAMPLES} are needed, so exclude less")
     finding = Finding("no_samples", "unreliable", f"{problem}, so the whole sweep was excluded")
-    is_short = end < MIN_SAMPLES or 0 < usable == _usable(trace.window(0, MIN_SAMPLES))
+    is_blank = not end and padded == trace.n
+    is_short = is_blank or 0 < usable == _usable(trace.window(0, min(end, MIN_SAMPLES)))
     fit = replace(all_excluded(trace.n), findings=(finding,))
     return Screened(trace, end, findings, fit, is_short)
 
