@@ -43,7 +43,7 @@ reading_options = several_options(
         default="auto",
         help="What the columns of a table are.",
     ),
-    click.option("--gain", type=float, metavar="X", help="Multiplies numbers that have no unit."),
+    click.option("--gain", type=float, metavar="X", help="Scales numbers with no believable unit."),
     click.option("--offset", type=float, metavar="X", help="Is then added to them."),
     click.option(
         "--dtype", metavar="TYPE", help='Of raw binary: "<f4", or "<i2,<i2" for two channels.'

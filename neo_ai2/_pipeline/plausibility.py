@@ -15,14 +15,15 @@ from neo_ai2._words.messages import Option, Term
 LARGEST_STEP = 1e-6
 # In A. The smallest unitary currents that were resolved, those of proton channels, are about 10 fA.
 SMALLEST_STEP = 5e-15
+IMPLAUSIBLE = "implausible_size"
 # Traces bleach if over this share of them end in the lowest level. Some outlast the film.
 MOST_TRACES = 0.7
-# Noise may fake steps out of a level that is never left: up to this share of all upward steps.
-STRAY_RISES = 0.1
+# Noise may fake steps out of a level that is never left: up to this share of all steps.
+STRAY_STEPS = 0.05
 # The most such steps for each trace that ends there. A channel opens more often in a sweep.
 STRAY_RETURNS = 0.5
-# Fewer upward steps than this do not show that the higher levels interconvert.
-FEWEST_RISES = 10
+# In fewer steps than this, a level may never be left by chance.
+FEWEST_STEPS = 10
 
 
 def plausibility_findings(source: Source, fits: Sequence[Fit]) -> Iterator[Finding]:
@@ -48,7 +49,7 @@ def _scale(fits: Sequence[Fit], amperes: float) -> Iterator[Finding]:
     # A quiet record with no opening may well have less noise than any step.
     if size > LARGEST_STEP or size < SMALLEST_STEP / (1 if steps else 10):
         yield doubt(
-            "implausible_size",
+            IMPLAUSIBLE,
             f"{'a step' if steps else 'the noise'} of {size:.2g} A is too "
             f"{'large' if size > LARGEST_STEP else 'small'} for a single-channel recording, so the "
             "unit or the scale is probably wrong",
@@ -64,11 +65,11 @@ def _scale(fits: Sequence[Fit], amperes: float) -> Iterator[Finding]:
 def _bleaching(fits: Sequence[Fit]) -> Iterator[Finding]:
     """A channel opens from the closed level in which it ends; a bleached dye moves only before."""
     paths = [x for fit in fits if len(x := fit.runs.states[fit.runs.states != EXCLUDED])]
-    rises = np.concatenate([[], *(x[:-1][x[1:] > x[:-1]] for x in paths)])
-    ending = sum(x[-1] == 0 for x in paths)
+    left = np.concatenate([[], *(x[:-1][x[1:] != x[:-1]] for x in paths)])
+    ending = sum(x[-1] == 0 and x.any() for x in paths)
     if (
-        len(rises) >= FEWEST_RISES
-        and np.sum(rises == 0) < min(STRAY_RISES * len(rises), STRAY_RETURNS * ending)
+        len(left) >= FEWEST_STEPS
+        and np.sum(left == 0) < min(STRAY_STEPS * len(left), STRAY_RETURNS * ending)
         and ending > MOST_TRACES * len(paths)
     ):
         yield doubt(

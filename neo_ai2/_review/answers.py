@@ -1,5 +1,6 @@
 """What the page is told about a recording, as JSON holds it."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ from neo_ai2._core.result import shown_unit
 from neo_ai2._figures.style import signal_label
 from neo_ai2._findings.warning import collecting
 from neo_ai2._pipeline.edits import without_edits
+from neo_ai2._pipeline.plausibility import IMPLAUSIBLE
 from neo_ai2._review.labels import listed_corrections, listed_findings
 from neo_ai2._review.recording import Reviewed
 from neo_ai2._review.session import Session
@@ -151,23 +153,39 @@ def stretch(recording: Reviewed, sweep: int, view: str, start: int, stop: int) -
 
 def channels(recording: Reviewed) -> dict[str, Any]:
     """Those of the first sweep, to choose from. The rate and the unit are only the file's own."""
-    reading: Any = recording.task.settings.reading | {"sampling_rate": None, "units": None}
-    path, doubts, rate = recording.task.path, list[Finding](), True
+    doubts: list[Finding] = []
     with collecting(doubts):
-        try:
-            block = read(path, lazy=True, **reading)
-        except ValueError:  # if it is not for want of a rate, it is raised again
-            block, rate = read(path, lazy=True, **reading | {"sampling_rate": 1}), False
+        block, added = _with_least_added(recording)
     signals = block.segments[0].analogsignals
     units = [signal.units.dimensionality.string.replace("dimensionless", "") for signal in signals]
+    has_rate = "sampling_rate" not in added
     return {
         "channels": [
-            {"name": str(x.name or ""), "unit": unit}
+            {"name": str(x.name or ""), "unit": unit * ("units" not in added)}
             for x, unit in zip(signals, units, strict=True)
         ],
-        "sampling_rate": float(signals[0].sampling_rate) if rate else None,
-        "rate_is_stated": rate and not any(x.code == "rate_assumed" for x in doubts),
+        "sampling_rate": float(signals[0].sampling_rate) if has_rate else None,
+        "rate_is_stated": has_rate and not any(x.code == "rate_assumed" for x in doubts),
+        "unit_is_stated": all(units) and "units" not in added and not _is_implausible(recording),
     }
+
+
+def _with_least_added(recording: Reviewed) -> tuple[Any, dict[str, Any]]:
+    """A file may be refused for want of a rate, or for a unit that makes its current absurd."""
+    reading: Any = recording.task.settings.reading | {"sampling_rate": None, "units": None}
+    rate, unit = dict[str, Any](sampling_rate=1), dict[str, Any](units="pA")
+    for added in ({}, rate, unit):
+        with suppress(ValueError):
+            return read(recording.task.path, lazy=True, **reading | added), added
+    return read(recording.task.path, lazy=True, **reading | rate | unit), rate | unit
+
+
+def _is_implausible(recording: Reviewed) -> bool:
+    try:
+        results = recording.latest().results.values()
+    except (ValueError, OSError):
+        return False
+    return any(x.code == IMPLAUSIBLE for result in results for x in result.fit.findings)
 
 
 def _acceptance(status: SweepStatus) -> str:

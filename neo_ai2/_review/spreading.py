@@ -45,7 +45,7 @@ def _check_reading(change: Corrections, other: Reviewed) -> None:
     file = channels(other)
     if "sampling_rate" in change and file["rate_is_stated"]:
         raise ValueError("the file states its own sampling rate")
-    if "units" in change and all(x["unit"] for x in file["channels"]):
+    if "units" in change and file["unit_is_stated"]:
         raise ValueError("the file states its own unit")
     names = [x["name"] for x in file["channels"]]
     if change.get("channel") not in (None, *names, *range(len(names))):

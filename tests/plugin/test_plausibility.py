@@ -52,5 +52,6 @@ def ending_at_zero(first, second, units):
 
 def test_traces_that_bleach_are_told_from_channels_that_inactivate():
     assert "bleaching" in ending_at_zero(0.3, 0.7, "dimensionless")
+    assert "bleaching" in ending_at_zero(0.7, 0.7, "dimensionless")
     assert "bleaching" not in ending_at_zero(0, 0.7, "dimensionless")
     assert "bleaching" not in ending_at_zero(0.3, 0.7, "pA")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import quantities as pq
-from batch_support import FAST, current, table, write_recording
+from batch_support import COMMAND, FAST, current, table, write_recording
 from click.testing import CliRunner
 from page_support import click, drag, drawn, pixel, press, settle, values
 from review_support import OUT, asked, compared, openings, rerun, stored
@@ -227,3 +227,16 @@ def test_a_rejected_sweep_is_drawn_as_before(page, review):
     press(page, "r")
     assert values(page, "Verdict")[1] == "rejected"
     assert pixel(page, 0.1, 2)[1] - pixel(page, 0.1, 0)[1] == scale < -100
+
+
+@pytest.mark.parametrize(("stored_as", "factor"), [("nA", 1e-3), ("pA", 1)])
+def test_a_unit_that_passes_for_amperes_is_mended(page, serve, stored_as, factor):
+    Path("day").mkdir()
+    np.save("day/a.npy", np.rec.fromarrays([factor * current(10)], [("I (A)", "f8")]))
+    CliRunner().invoke(main, COMMAND.replace("--units pA", "").split())
+    page.goto(serve(OUT).address)
+    page.locator("#read").click()
+    page.locator("#units").select_option(stored_as)
+    page.locator("#reading-apply").click()
+    page.locator("#values tr", has_text="Now").filter(has_text="2 pA").wait_for()
+    assert values(page, "Verdict")[1] == "good"

@@ -145,6 +145,7 @@ interface Channels {
   channels: { name: string; unit: string }[];
   sampling_rate: number | null;
   rate_is_stated: boolean;
+  unit_is_stated: boolean;
 }
 
 // From _review/histograms.py.

@@ -36,7 +36,7 @@ function askUser(text, answers, rows = []) {
 
 /** The corrections that the user chooses for a file with these channels, or null.
  * `given` are the present ones. @param {Channels} file @param {Reading} given @returns {Promise<Reading | null>} */
-function askReading({ channels, sampling_rate: ownRate, rate_is_stated: stated }, given) {
+function askReading({ channels, sampling_rate: ownRate, rate_is_stated: stated, unit_is_stated }, given) {
   const [dialog, channel, rate, units] = [byId("reading"), byId("channel"), byId("sampling_rate"), byId("units")];
   const names = channels.map((x) => x.name);
   const values = names.map((x, i) => (x && names.indexOf(x) === names.lastIndexOf(x) ? x : i));
@@ -47,7 +47,7 @@ function askReading({ channels, sampling_rate: ownRate, rate_is_stated: stated }
   rate.disabled = stated;
   units.replaceChildren(new Option("as in the file", ""), ...UNITS.map((unit) => new Option(unit)));
   units.value = given.units ?? "";
-  units.disabled = channels.every((x) => x.unit);
+  units.disabled = unit_is_stated && !given.units;
 
   return new Promise((resolve) => {
     rate.oninput = () => rate.setCustomValidity("");
