@@ -168,3 +168,19 @@ def test_a_short_sweep_is_not_taken_for_a_setting(tmp_path):
 def test_row_numbers_are_no_time(tmp_path):
     path = hdf5(tmp_path, root=FS, index=np.arange(200), trace_pA=AMPS)
     assert seen(path) == ([[("pA", 10_000)]], "")
+
+
+@pytest.mark.parametrize("length", [1, 20])
+@pytest.mark.parametrize("layout", ["groups", "variables", "cells"])
+def test_a_sweep_of_few_samples_is_read_or_named(tmp_path, layout, length):
+    sweeps = [AMPS, AMPS[:length], AMPS[:-1]]
+    named, path = {f"sweep_{i}": x for i, x in enumerate(sweeps)}, tmp_path / "a.mat"
+    if layout == "groups":
+        path = hdf5(tmp_path, **{f"{name}__I": x for name, x in named.items()})
+    else:
+        cells = {"sweeps": np.array(sweeps, object)}
+        scipy.io.savemat(path, cells if layout == "cells" else named)
+    block, said = told(path, sampling_rate=1e4, units="pA")
+    found = [len(x.analogsignals[0]) for x in block.segments]
+    assert found == [len(x) for x in sweeps if len(x) > 1]
+    assert ["single sample" in x for x in said] == [True] * (length == 1)

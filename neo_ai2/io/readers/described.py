@@ -16,7 +16,7 @@ from neo_ai2.io.text.columns import arrange, climbs, named_time
 from neo_ai2.io.text.scopes import Column, Place, Scopes, outwards
 from neo_ai2.io.text.settings import Setting, topic_of
 from neo_ai2.io.text.sweeps import adjacent_sweeps
-from neo_ai2.io.text.titles import split_title
+from neo_ai2.io.text.titles import SWEEP, split_title
 
 # Rates agree to within this, also if one comes from an interval that was rounded.
 SAME_RATE = 1e-3
@@ -31,7 +31,14 @@ def signals_among(lengths: Mapping[str, int], shortest: int = MIN_SAMPLES) -> li
         if n == longest or topic_of(re.split("[/.]", name)[-1]) != "rate"
     }
     long = {kind for name, kind in kinds.items() if lengths[name] >= shortest}
-    return [name for name, kind in kinds.items() if kind in long and lengths[name] > 1]
+    # A single number such as "t0" may stand beside the arrays "t1" and "t2".
+    least = {name: 1 if re.search(SWEEP, name, re.I) else 2 for name in kinds}
+    return [name for name, kind in kinds.items() if kind in long and lengths[name] >= least[name]]
+
+
+def lone_sample(name: str) -> Finding:
+    """A single sample has no interval, and may as well be a setting."""
+    return doubt("data_ignored", f"{name} has a single sample, and was not taken for a sweep")
 
 
 def described(
@@ -40,9 +47,10 @@ def described(
     request: Request,
 ) -> Contents:
     """`arrays` has the columns of each, and `values` the named values of any array or group."""
-    columns, doubts = list(_columns(arrays)), list[Finding]()
-    if not columns:
-        return Contents([])
+    lone = [place for place, own in arrays.items() if own and len(own[0].samples) == 1]
+    doubts = [lone_sample("/".join(place)) for place in lone]
+    if not (columns := list(_columns({x: own for x, own in arrays.items() if x not in lone}))):
+        return Contents([], doubts)
     scopes, clocks = Scopes(columns, values), dict[Place, Channel]()
     for column in columns:
         unit = _unit(column, scopes, doubts)

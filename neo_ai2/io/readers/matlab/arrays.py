@@ -10,7 +10,7 @@ from neo_ai2._core.findings import doubt
 from neo_ai2._core.source import MIN_SAMPLES
 from neo_ai2._words.errors import Unreadable
 from neo_ai2._words.messages import Option
-from neo_ai2.io._recording import Contents, Request, joined
+from neo_ai2.io._recording import Channel, Contents, Request, joined
 from neo_ai2.io.readers.described import described, signals_among
 from neo_ai2.io.readers.matlab.variables import Opaque, Variables, is_cells, is_numbers
 from neo_ai2.io.text.columns import split_matrix
@@ -33,7 +33,8 @@ def from_variables(variables: Variables, request: Request) -> Contents:
         x: value for x, value in flat.items() if is_cells(value) and _length(value) >= shortest
     }
     if not lists:
-        return _sweep(flat, shortest, request)
+        lengths = {name: _length(x) for name, x in flat.items()}
+        return _sweep(flat, {*signals_among(lengths, shortest)}, request)
     if len({cells.size for cells in lists.values()}) > 1 or any(
         cells.size != max(cells.shape) for cells in lists.values()
     ):
@@ -44,15 +45,17 @@ def from_variables(variables: Variables, request: Request) -> Contents:
         )
     shared = {name: value for name, value in flat.items() if name not in lists}
     sweeps = list(zip(*(cells.ravel() for cells in lists.values()), strict=True))
-    recording = joined(
-        _sweep(
-            {name: _own(name, value, i, len(sweeps)) for name, value in shared.items()}
-            | dict(_flattened(dict(zip(lists, cells, strict=True)))),
-            shortest,
-            request,
-        )
+    flats = [
+        {name: _own(name, value, i, len(sweeps)) for name, value in shared.items()}
+        | dict(_flattened(dict(zip(lists, cells, strict=True))))
         for i, cells in enumerate(sweeps)
-    )
+    ]
+    # What is a signal in one cell is one in all, however short.
+    lengths = defaultdict[str, int](int)
+    for name, value in (item for own in flats for item in own.items()):
+        lengths[name] = max(lengths[name], _length(value))
+    signals = {*signals_among(lengths, shortest)}
+    recording = joined(_sweep(own, signals, request) for own in flats)
     if request.columns == "channels":
         return replace(recording, sweeps=[[c for sweep in recording.sweeps for c in sweep]])
     unclear = len(lists) == 1 < len(recording.sweeps) and not re.search(SWEEP, min(lists), re.I)
@@ -87,16 +90,16 @@ def _own(name: str, value: Any, sweep: int, n_sweeps: int) -> Any:
     return rates[sweep] if len(rates) == n_sweeps else value
 
 
-def _sweep(flat: Variables, shortest: int, request: Request) -> Contents:
+def _sweep(flat: Variables, signals: set[str], request: Request) -> Contents:
     arrays, values = {}, defaultdict[Place, dict[str, Any]](dict)
-    signals = set(signals_among({name: _length(x) for name, x in flat.items()}, shortest))
     for title, value in flat.items():
         place = tuple(title.split("."))
-        if title not in signals:
+        if title not in signals or not _length(value):
             values[place[:-1]][place[-1]] = value
         elif is_cells(value):
             raise Unreadable(f"{title} has cells within cells; save one array for each sweep")
         else:
             name, unit = split_title(title)
-            arrays[place] = [replace(column, units=unit) for column in split_matrix(value, name)]
+            found = split_matrix(value, name) if value.size > 1 else [Channel(value.ravel(), name)]
+            arrays[place] = [replace(column, units=unit) for column in found]
     return described(arrays, values, request)

@@ -24,7 +24,7 @@ from neo_ai2._words.errors import Unreadable
 from neo_ai2.io._limits import check_count, check_sweeps, cut_short
 from neo_ai2.io._recording import Channel, Contents, Request, joined, rate_of
 from neo_ai2.io._units import quantity_of, unit_named
-from neo_ai2.io.readers.described import described
+from neo_ai2.io.readers.described import described, lone_sample
 from neo_ai2.io.readers.tdms.segments import FileUpTo, changes_in, gives_meaning
 from neo_ai2.io.text.scopes import SETTINGS_GROUP, Place
 from neo_ai2.io.text.titles import split_title
@@ -88,7 +88,7 @@ def read(request: Request) -> Contents:
         if file.file_status.incomplete_final_segment and not missing:
             cause = "its last segment is incomplete, as when LabVIEW was stopped; the rest was read"
             doubts.append(doubt("data_ignored", cause))
-        signals, settings = _sorted(file)
+        signals, settings = _sorted(file, doubts)
         check_sweeps(len(signals), sum(map(len, signals.values())))
         states = _states(path, [*changes, size], signals, doubts)
     parts = {
@@ -118,7 +118,9 @@ def read(request: Request) -> Contents:
     return Contents(sweeps, doubts + joined(parts.values()).doubts)
 
 
-def _sorted(file: TdmsFile) -> tuple[dict[str, list[Place]], dict[Place, dict[Place, Any]]]:
+def _sorted(
+    file: TdmsFile, doubts: list[Finding]
+) -> tuple[dict[str, list[Place]], dict[Place, dict[Place, Any]]]:
     """The signals of each group; and the values of short channels, by the group they concern."""
     channels = [x for group in file.groups() for x in group.channels()]
     numeric = [x for x in channels if len(x) > 1 and x.dtype.kind in "fiu"]
@@ -127,6 +129,8 @@ def _sorted(file: TdmsFile) -> tuple[dict[str, list[Place]], dict[Place, dict[Pl
     for x in numeric:
         if x.name in names:
             signals[x.group_name].append((x.group_name, x.name))
+    lone = (x for x in channels if len(x) == 1 and x.name in names)
+    doubts += [lone_sample(f"{x.group_name}/{x.name}") for x in lone]
     settings: dict[Place, dict[Place, Any]] = defaultdict(dict)
     for group in file.groups():
         short = (x for x in group.channels() if 0 < len(x) < shortest and x.name not in names)
