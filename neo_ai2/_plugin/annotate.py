@@ -34,7 +34,8 @@ def annotate(
     With the default method, the sweeps of one condition share their levels and noise, and the
     transient that they have in common is removed. Stretches at different voltages, and sweeps with
     different amplitudes, are fitted apart. A second call replaces the objects of the first and
-    leaves all others.
+    leaves all others. The padding of an aborted sweep is excluded, and a sweep of under 50 samples
+    takes the levels of its neighbours.
 
     The functions of `dwells`, `schemes` and `plots` then take the Block or a Segment in place of
     the results, also after `Segment.time_slice` or a round trip through `neo.NixIO`. For that, the
