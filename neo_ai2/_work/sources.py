@@ -9,6 +9,7 @@ from neo_ai2._convert.context import current_of
 from neo_ai2._core.protocol import Protocol
 from neo_ai2._core.source import MIN_SAMPLES, Source
 from neo_ai2._numerics.arrays import Floats
+from neo_ai2._pipeline.screening import check_length
 from neo_ai2._protocols.stretches import CONSTANT_MV
 from neo_ai2._store.settings import Settings
 from neo_ai2._words.errors import BadInput
@@ -41,6 +42,7 @@ def sweeps_in(path: Path, settings: Settings) -> dict[int, Source]:
     sources = {
         i: current_of(segments[i], settings.channel, owners[i], settings.voltage) for i in numbers
     }
+    check_length([*sources.values()])
     if settings.voltages and (protocol := _designed(settings.voltages, [*sources.values()])):
         sources = {i: replace(source, protocol=protocol) for i, source in sources.items()}
     parts = {i: _part(source, settings.start, settings.stop) for i, source in sources.items()}

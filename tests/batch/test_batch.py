@@ -210,3 +210,11 @@ def test_a_wrong_option_stops_the_run_before_anything_is_written(options, messag
     with pytest.raises((TypeError, ValueError), match=message):
         run(**options)
     assert not OUT.exists()
+
+
+def test_a_time_range_is_blamed_only_if_the_recording_is_long_enough(tmp_path):
+    write_recording(long := tmp_path / "long.npy", 10)
+    np.save(short := tmp_path / "short.npy", np.load(long)[:20])
+    outcomes = batch.run([long, short], tmp_path / "out", stop=2 * pq.ms, **FAST)
+    assert "the time range holds 20 samples" in outcomes[0].error
+    assert "too short (20 samples)" in outcomes[1].error
