@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neo_ai2._numerics.arrays import Floats, Ints
+from neo_ai2._numerics.curves.curve import Curve
 from neo_ai2._numerics.filters.gaussian import low_pass, reach_of
 from neo_ai2._numerics.stretches import blank, union
 
@@ -74,6 +75,13 @@ class Trace:
 
         return replace(self, fetch=fetch, oversampling=factor)
 
+    def less(self, current: Curve) -> "Trace":
+        def fetch(start: int, stop: int) -> Floats:
+            samples = np.asarray(self.fetch(start, stop), np.float64)
+            return samples - current.render(start, start + len(samples))
+
+        return replace(self, fetch=fetch)
+
     def without(self, start: int, stop: int) -> "Trace":
         """With one more stretch left out."""
         row = np.clip([[start, stop]], 0, self.n)
@@ -83,3 +91,7 @@ class Trace:
         """The first sample's index and the samples of each piece, in order."""
         for start in range(0, self.n, PIECE):
             yield start, self.read(start, min(start + PIECE, self.n))
+
+    def count_usable(self) -> int:
+        """The samples that are finite and not left out. This reads them all."""
+        return sum(int(np.count_nonzero(~np.isnan(samples))) for _, samples in self.pieces())

@@ -72,7 +72,7 @@ def drift_slope(trace: Trace, seed: int) -> float:
 
 def _pool(trace: Trace) -> tuple[Floats, Floats]:
     """The positions and values of evenly spaced usable samples."""
-    usable = sum(np.count_nonzero(~np.isnan(samples)) for _, samples in trace.pieces())
+    usable = trace.count_usable()
     stride, seen, positions, values = -(-usable // POOL), 0, [], []
     for start, samples in trace.pieces():
         finite = np.flatnonzero(~np.isnan(samples))

@@ -55,7 +55,7 @@ def screen(traces: Sequence[Trace], several: bool) -> list[Screened]:
 
 
 def _screened(given: Trace, end: int, several: bool) -> Screened:
-    trace, padded = given.without(end, given.n), _usable(given.window(end, given.n))
+    trace, padded = given.without(end, given.n), given.window(end, given.n).count_usable()
     low, high, usable, changing = np.inf, -np.inf, 0, 0
     frozen: dict[int, float] = {}
     for start, samples in trace.window(0, end).pieces():
@@ -90,13 +90,9 @@ def _screened(given: Trace, end: int, several: bool) -> Screened:
         raise ValueError(f"{problem}; at least {MIN_SAMPLES} are needed, so exclude less")
     finding = Finding("no_samples", "unreliable", f"{problem}, so the whole sweep was excluded")
     is_blank = not end and padded == trace.n
-    is_short = is_blank or 0 < usable == _usable(trace.window(0, min(end, MIN_SAMPLES)))
+    is_short = is_blank or 0 < usable == trace.window(0, min(end, MIN_SAMPLES)).count_usable()
     fit = replace(all_excluded(trace.n), findings=(finding,))
     return Screened(trace, end, findings, fit, is_short)
-
-
-def _usable(trace: Trace) -> int:
-    return sum(int(np.count_nonzero(~np.isnan(samples))) for _, samples in trace.pieces())
 
 
 def _padding(start: int, n: int, count: int) -> Finding:

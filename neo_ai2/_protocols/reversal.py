@@ -7,8 +7,8 @@ import numpy as np
 
 from neo_ai2._core.findings import Finding
 from neo_ai2._core.fit import Fit
-from neo_ai2._numerics.runs import EXCLUDED, Runs
 from neo_ai2._protocols.current_signs import USUAL_REVERSAL, Point
+from neo_ai2._protocols.pieces import all_excluded
 
 # Openings of fewer deviations of the noise than this go unseen, unless they are many and long.
 VISIBLE_SDS = 2.0
@@ -66,7 +66,7 @@ def hidden(fit: Fit, reason: Finding) -> Fit:
     n, chance = int(fit.runs.edges[-1]), fit.open_probability
     return replace(
         fit,
-        runs=Runs(np.array([0, n]), np.full(1, EXCLUDED, np.int8)),
+        runs=all_excluded(n).runs,
         findings=(replace(reason, start=0, stop=n),),
         open_probability=None if chance is None else np.full_like(chance, np.nan),
     )

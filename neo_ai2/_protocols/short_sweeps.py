@@ -16,7 +16,6 @@ from neo_ai2._protocols import brief
 from neo_ai2._protocols.joining import extended
 from neo_ai2._protocols.pieces import all_excluded, transitions_of
 from neo_ai2._protocols.stretches import CONSTANT_MV
-from neo_ai2._protocols.tails import less
 
 # The median baseline of this many sweeps follows a drift, and passes over one that is misjudged.
 NEIGHBOURS = 7
@@ -45,7 +44,7 @@ def with_levels_of(trace: Trace, neighbours: list[Fit]) -> Fit:
     same_way = [x for x in neighbours if x.levels[-1] * like.levels[-1] >= 0]
     usual = np.median([x.baseline.render(0, head.n) for x in same_way], axis=0)
     baseline = Curve(np.arange(head.n, dtype=np.float64), usual)
-    fit, agrees = _decoded(less(head, baseline), like)
+    fit, agrees = _decoded(head.less(baseline), like)
     cause = f"with under {MIN_SAMPLES} samples, the sweep takes the levels of its neighbours"
     own = Finding("short_sweep", "note", cause)
     if not agrees:

@@ -24,7 +24,7 @@ from neo_ai2._protocols.sharing import NO_ACTIVITY_CODES
 from neo_ai2._protocols.steps.one_voltage import Piece, fit_held
 from neo_ai2._protocols.steps.voltages import fit_steps
 from neo_ai2._protocols.stretches import Stretch, main_stretch
-from neo_ai2._protocols.tails import less, tails_of
+from neo_ai2._protocols.tails import tails_of
 from neo_ai2._words.messages import Option
 
 # In samples: a recorded voltage may lag the current by this, so a part ends this much earlier.
@@ -155,7 +155,7 @@ def _settled(cuts: list[_Cut], subtracts: bool) -> list[_Cut]:
         return [_later(cut, tails.length) for cut in cuts]
     cuts = [_later(cut, tails.rough) for cut in cuts]
     currents = [replace(x, knots=x.knots - tails.rough) for x in tails.currents]
-    return [replace(x, trace=less(x.trace, y), tail=y) for x, y in zip(cuts, currents, strict=True)]
+    return [replace(x, trace=x.trace.less(y), tail=y) for x, y in zip(cuts, currents, strict=True)]
 
 
 def _later(cut: _Cut, count: int) -> _Cut:

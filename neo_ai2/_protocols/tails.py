@@ -1,7 +1,7 @@
 """The tail of the capacitive transient, which a method would take for an opening."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -73,11 +73,3 @@ def _end_of_ripple(left: Floats) -> int:
     most = np.maximum(np.sum(moves > RIPPLE_SDS, axis=0), np.sum(moves < -RIPPLE_SDS, axis=0))
     common = np.flatnonzero(most >= max(0.75 * len(left), MIN_REPEATS))
     return int(common[-1]) + RIPPLE_WINDOWS if len(common) else 0
-
-
-def less(trace: Trace, current: Curve) -> Trace:
-    def fetch(start: int, stop: int) -> Floats:
-        samples = np.asarray(trace.fetch(start, stop), np.float64)
-        return samples - current.render(start, start + len(samples))
-
-    return replace(trace, fetch=fetch)

@@ -19,6 +19,10 @@ PATIENCE_SETTING = "distributed.scheduler.no-workers-timeout"
 # In seconds: how often a worker looks whether its run is still there.
 WATCH_INTERVAL = 0.25
 GONE = "the Dask cluster has gone, or has cancelled the work; run again to resume"
+NO_WORKER = (
+    "the Dask cluster has had no worker for {}; the finished files are kept, so start workers and "
+    "run again to resume"
+)
 
 
 def on_joblib(
@@ -129,10 +133,7 @@ def on_dask(
         except CancelledError:
             raise ConnectionError(GONE) from None
         except getattr(scheduler, "NoWorkerError", ()):  # older Dask has none
-            raise ConnectionError(
-                "the Dask cluster has had no worker for too long; the finished files are kept, "
-                "so start workers and run again to resume"
-            ) from None
+            raise ConnectionError(NO_WORKER.format("too long")) from None
         finally:
             if waiting and client.status == "running":
                 client.cancel(futures)
@@ -162,10 +163,7 @@ def _next_done(waiting: Iterable[Future[R]], client: Any) -> set[Future[R]]:
         if client.nthreads():
             last_seen = time.monotonic()
         elif time.monotonic() - last_seen > patience:
-            raise ConnectionError(
-                f"the Dask cluster has had no worker for {patience:g} s; the finished files are "
-                "kept, so start workers and run again to resume"
-            )
+            raise ConnectionError(NO_WORKER.format(f"{patience:g} s"))
     return done
 
 

@@ -93,9 +93,8 @@ def with_units(sweeps: Sweeps, request: Request, doubts: list[Finding]) -> Sweep
                 return replace(channel, units=pq.dimensionless)
             unknown[f"{_label(channel)} (given as {unit!r})" if unit else _label(channel)] = None
             unit = pq.dimensionless if given is None else given
-        elif (least := wrong.get(_kind(channel))) and not 0 < (_size(channel) or 0) < least:
-            own_size = least * WIDEST_SPREAD * (factor(unit, pq.A) or 0.0)
-            if GREATEST_CURRENT <= own_size < OOCYTE_CURRENT:
+        elif (size := wrong.get(_kind(channel))) and not _is_far_below(channel, size):
+            if GREATEST_CURRENT <= size * (factor(unit, pq.A) or 0.0) < OOCYTE_CURRENT:
                 rescaled[f"{_label(channel)} in {unit.dimensionality}"] = None
             unit = unit if given is None else given
         else:
@@ -139,12 +138,16 @@ def _is_voltage(channel: Channel, sweep: list[Channel]) -> bool:
     return quantity_named(channel.name) == "voltage" and "current" in others
 
 
+def _is_far_below(channel: Channel, size: float) -> bool:
+    return 0 < (_size(channel) or 0) < size / WIDEST_SPREAD
+
+
 def _kind(channel: Channel) -> tuple[str, str]:
     return channel.name, pq.Quantity(channel.units).dimensionality.string
 
 
 def _mislabelled(sweeps: Sweeps, request: Request) -> dict[tuple[str, str], float]:
-    """The currents that are believable only as the user gives them, and the least size of each."""
+    """The currents that are believable only as the user gives them, and the size of each."""
     currents = defaultdict(list)
     for channel in (x for sweep in sweeps for x in sweep if quantity_of(x.units) == "current"):
         currents[_kind(channel)].append(channel)
@@ -157,7 +160,7 @@ def _mislabelled(sweeps: Sweeps, request: Request) -> dict[tuple[str, str], floa
             if own == given:
                 return {}  # this is the current that was meant, and the others are spare inputs
         elif own and LEAST_CURRENT < size * given * abs(request.gain) < GREATEST_CURRENT:
-            found[kind] = size / WIDEST_SPREAD
+            found[kind] = size
     return found
 
 

@@ -33,8 +33,7 @@ def from_variables(variables: Variables, request: Request) -> Contents:
         x: value for x, value in flat.items() if is_cells(value) and _length(value) >= shortest
     }
     if not lists:
-        lengths = {name: _length(x) for name, x in flat.items()}
-        return _sweep(flat, {*signals_among(lengths, shortest)}, request)
+        return _sweeps([flat], shortest, request)
     if len({cells.size for cells in lists.values()}) > 1 or any(
         cells.size != max(cells.shape) for cells in lists.values()
     ):
@@ -50,12 +49,7 @@ def from_variables(variables: Variables, request: Request) -> Contents:
         | dict(_flattened(dict(zip(lists, cells, strict=True))))
         for i, cells in enumerate(sweeps)
     ]
-    # What is a signal in one cell is one in all, however short.
-    lengths = defaultdict[str, int](int)
-    for name, value in (item for own in flats for item in own.items()):
-        lengths[name] = max(lengths[name], _length(value))
-    signals = {*signals_among(lengths, shortest)}
-    recording = joined(_sweep(own, signals, request) for own in flats)
+    recording = _sweeps(flats, shortest, request)
     if request.columns == "channels":
         return replace(recording, sweeps=[[c for sweep in recording.sweeps for c in sweep]])
     unclear = len(lists) == 1 < len(recording.sweeps) and not re.search(SWEEP, min(lists), re.I)
@@ -88,6 +82,16 @@ def _own(name: str, value: Any, sweep: int, n_sweeps: int) -> Any:
     """Of a rate for each sweep, this sweep's."""
     rates = items_of(value) if topic_of(name.rpartition(".")[2]) == "rate" else []
     return rates[sweep] if len(rates) == n_sweeps else value
+
+
+def _sweeps(flats: list[Variables], shortest: int, request: Request) -> Contents:
+    """What is a signal in one sweep is one in all, however short."""
+    lengths = defaultdict[str, int](int)
+    for flat in flats:
+        for name, value in flat.items():
+            lengths[name] = max(lengths[name], _length(value))
+    signals = set(signals_among(lengths, shortest))
+    return joined(_sweep(flat, signals, request) for flat in flats)
 
 
 def _sweep(flat: Variables, signals: set[str], request: Request) -> Contents:
